@@ -1,0 +1,32 @@
+PYTHON ?= python3
+VENV ?= .venv
+CORES ?= 2
+ARGS ?=
+BIN := $(VENV)/bin
+
+.PHONY: all install test lint test-slurm
+
+all: install
+	$(BIN)/snakemake --cores $(CORES) --quiet rules $(ARGS)
+
+install: $(VENV)/installed
+
+$(VENV)/installed: pyproject.toml constraints.txt
+	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11+ is needed: make PYTHON=...")'
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --compile --constraint constraints.txt --editable '.[test]'
+	$(BIN)/python -m compileall -q gss_methods
+	touch $@
+
+test: install
+	$(BIN)/python -m pytest -n $(CORES) $(ARGS)
+
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/snakefmt --check Snakefile workflow
+
+# Opt-in: needs root, installs SLURM from Debian's packages, and runs it on localhost.
+test-slurm: install
+	PATH="$(abspath $(BIN)):$$PATH" bash tests/slurm/run.sh
