@@ -1,0 +1,25 @@
+"""What can go wrong, and how a method says that it has no controller."""
+
+
+class InputError(ValueError):
+    """A bad argument, matrix, file or config. The message names the cause."""
+
+
+class AccuracyWarning(UserWarning):
+    """Run by message passing, a controller would differ from the one that was evaluated."""
+
+
+class NoDesign(Exception):
+    """A method ended without a controller. `synthesize` turns this into a status."""
+
+    def __init__(self, message: str, iterations: int = 0) -> None:
+        super().__init__(message)
+        self.iterations = iterations
+
+
+class Infeasible(NoDesign):
+    """The method holds a proof that its problem has no solution."""
+
+
+class Unsolved(NoDesign):
+    """The method gave up, and proved nothing."""

@@ -1,0 +1,64 @@
+"""The choices and limits that the library, the config and the command line share."""
+
+import difflib
+import numbers
+from collections.abc import Collection
+
+from gss_methods.errors import InputError
+
+NORMS = ("hinf", "l1")
+SOLVERS = ("native", "clarabel", "scs", "mosek")
+LEADING_TAPS = ("free", "scalar", "identity")
+AXES = ("norm", "leading_tap", "taps", "horizon", "gamma", "solver")
+
+AUTO = "auto"
+LARGEST_AUTO_GAMMA = 0.999
+MAX_NODES = 10_000
+MAX_HORIZON = 200
+MAX_UNKNOWNS = 10_000
+DEFAULT_TOLERANCE = 5e-3
+
+
+def suggestion(word: object, known: Collection[str]) -> str:
+    """The likely fix for a word that is not among `known`."""
+    close = difflib.get_close_matches(str(word).lower(), known, n=1)
+    guess = f"did you mean '{close[0]}'? " if close else ""
+    return f"{guess}(one of: {', '.join(known)})"
+
+
+def check_choice(name: str, value: object, known: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in known:
+        raise InputError(f"unknown {name} {value!r}; {suggestion(value, known)}")
+    return value
+
+
+def check_count(name: str, value: object, largest: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise InputError(f"{name} must be a whole number, not {value!r}")
+    if not 1 <= int(value) <= largest:
+        raise InputError(f"{name} must be from 1 to {largest}, not {value}")
+    return int(value)
+
+
+def check_gamma(value: object) -> float | None:
+    """Gamma as a number, or None for "auto"."""
+    if isinstance(value, str) and value == AUTO:
+        return None
+    if not isinstance(value, numbers.Real) or not 0 < float(value) < 1:
+        raise InputError(
+            f"gamma must lie strictly between 0 and 1 (0.98, say) or be 'auto', not {value!r}"
+        )
+    return float(value)
+
+
+def check_size(nodes: int, what: str) -> None:
+    if nodes > MAX_NODES:
+        raise InputError(f"{what} has {nodes:,} nodes; the limit is {MAX_NODES:,}")
+
+
+def check_unknowns(taps: int, horizon: int) -> None:
+    if 2 * taps * horizon > MAX_UNKNOWNS:
+        raise InputError(
+            f"taps = {taps} and horizon = {horizon} give {2 * taps * horizon:,} unknowns; "
+            f"the limit is {MAX_UNKNOWNS:,}, so lower one of them"
+        )

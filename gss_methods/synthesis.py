@@ -1,0 +1,64 @@
+"""From a system and a method's name to a judged design."""
+
+import os
+
+from gss_methods import options
+from gss_methods.errors import Infeasible, InputError, NoDesign
+from gss_methods.evaluation import Design, Status, evaluate
+from gss_methods.problem import Problem
+from gss_methods.registry import find_method
+from gss_methods.system import System
+
+
+def checked_problem(
+    system: System,
+    taps: int,
+    horizon: int,
+    gamma: float | str,
+    norm: str,
+    leading_tap: str,
+    solver: str,
+) -> Problem:
+    if not isinstance(system, System):
+        raise InputError(
+            f"system must be a System, from System.from_matrices, not {type(system).__name__}"
+        )
+    problem = Problem(
+        system,
+        options.check_count("taps", taps, options.MAX_NODES),
+        options.check_count("horizon", horizon, options.MAX_HORIZON),
+        options.check_gamma(gamma),
+        options.check_choice("norm", norm, options.NORMS),
+        options.check_choice("leading_tap", leading_tap, options.LEADING_TAPS),
+        options.check_choice("solver", solver, options.SOLVERS),
+    )
+    if problem.taps > system.nodes:
+        raise InputError(f"taps = {taps} is more than the system's {system.nodes} nodes")
+    options.check_unknowns(problem.taps, problem.horizon)
+    return problem
+
+
+def synthesize(
+    system: System,
+    method: str | os.PathLike[str] = "robust_sls",
+    *,
+    taps: int,
+    horizon: int = 10,
+    gamma: float | str = 0.98,
+    norm: str = "hinf",
+    leading_tap: str = "free",
+    solver: str = "native",
+) -> Design:
+    """Design a controller whose filters have `taps` taps, and so reach `taps` - 1 hops.
+
+    `method` is a built-in name or the path of a method file. `gamma` bounds the `norm` of
+    Delta, and may be "auto". A solve that fails is a status, not an exception.
+    """
+    problem = checked_problem(system, taps, horizon, gamma, norm, leading_tap, solver)
+    design = find_method(method).load()
+    try:
+        candidate = design(problem)
+    except NoDesign as failure:
+        status = Status.INFEASIBLE if isinstance(failure, Infeasible) else Status.UNSOLVED
+        return Design(status=status, message=str(failure), iterations=failure.iterations)
+    return evaluate(problem, candidate)
