@@ -1,0 +1,1 @@
+"""One file for each method. A new file here is found by its name."""

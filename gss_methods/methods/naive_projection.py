@@ -1,0 +1,11 @@
+"""The optimal response projected onto F taps, with no promise of stability."""
+
+from gss_methods.optimum import optimal_response
+from gss_methods.problem import Candidate, Problem
+
+AXES = ("taps", "horizon")
+
+
+def design(problem: Problem) -> Candidate:
+    """Minimise |Phi - Phi*| in H2 over filters of F taps."""
+    return problem.project(*optimal_response(problem.system, problem.horizon))

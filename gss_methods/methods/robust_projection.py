@@ -1,0 +1,18 @@
+"""The optimal response projected onto the F-tap filters that robust SLS certifies."""
+
+from gss_methods.optimum import optimal_response
+from gss_methods.problem import Candidate, Problem
+from gss_methods.solvers.dispatch import solve
+from gss_methods.solvers.program import Program
+
+AXES = ("norm", "leading_tap", "taps", "horizon", "gamma", "solver")
+
+
+def design(problem: Problem) -> Candidate:
+    """Minimise |Phi - Phi*| in H2 over filters of F taps,
+
+    subject to (zI - A) Phi_x - B Phi_u = I + Delta and |Delta| <= gamma. A larger gamma only
+    widens the choice, so "auto" is the upper limit.
+    """
+    target = optimal_response(problem.system, problem.horizon)
+    return solve(Program.nearest(problem, target), problem.solver)

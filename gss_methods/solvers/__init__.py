@@ -1,0 +1,1 @@
+"""Solvers for the robust program, and the descent that goes beyond it."""

@@ -1,0 +1,52 @@
+"""The joint minimum over the responses and gamma."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+from gss_methods.errors import NoDesign
+from gss_methods.problem import Candidate
+from gss_methods.solvers.program import Program
+
+BOUND_TOLERANCE = 1e-3
+GOLDEN = (math.sqrt(5) - 1) / 2
+
+
+def minimise_bound(program: Program, solve_at: Callable[[float], Candidate]) -> Candidate:
+    """Golden-section search on the quasi-convex bound nominal_cost(gamma) / (1 - gamma).
+
+    The nominal cost never rises with gamma, so over [low, high] the bound is at least
+    nominal_cost(high) / (1 - low). The search ends when the best point is that good.
+    """
+    found = {program.gamma: solve_at(program.gamma)}
+    iterations = found[program.gamma].iterations
+
+    def nominal(gamma: float) -> float:
+        return math.sqrt(program.objective(found[gamma].coefficients))
+
+    def bound(gamma: float) -> float:
+        return nominal(gamma) / (1 - gamma) if gamma in found else math.inf
+
+    def probe(start: float, end: float) -> float:
+        """Solve at the golden point, on a scale of log(1 - gamma)."""
+        nonlocal iterations
+        gamma = 1 - math.pow(1 - start, 1 - GOLDEN) * math.pow(1 - end, GOLDEN)
+        try:
+            found[gamma] = solve_at(gamma)
+            iterations += found[gamma].iterations
+        except NoDesign as failure:
+            iterations += failure.iterations
+        return gamma
+
+    low, high = 0.0, program.gamma
+    left, right = probe(high, low), probe(low, high)
+    while high - low > 1e-7:
+        if min(map(bound, found)) <= (1 + BOUND_TOLERANCE / 2) * nominal(high) / (1 - low):
+            break
+        if right in found and bound(left) < bound(right):
+            high, right = right, left
+            left = probe(high, low)
+        else:
+            low, left = left, right
+            right = probe(low, high)
+    return replace(found[min(found, key=bound)], iterations=iterations)

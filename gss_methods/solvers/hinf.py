@@ -1,0 +1,186 @@
+"""The native H-infinity solver: one small LMI for each mode.
+
+|delta| <= level on the unit circle exactly when some [[G, d], [d', level]] is semidefinite,
+where d holds the taps of delta, the main diagonal of G sums to level, and the others to 0.
+"""
+
+from contextlib import suppress
+from functools import cache
+
+import numpy as np
+from scipy.linalg import lapack
+
+from gss_methods.arrays import Floats, Indices
+from gss_methods.polynomials import peak_gains
+from gss_methods.solvers.cone import Cone, triangular_factor
+from gss_methods.solvers.program import Program
+from gss_methods.solvers.working_set import Constraint
+
+ALL_MODES = 32
+"""Up to this many modes, a working set saves nothing."""
+CHOLESKY_PIVOT = 1e-6
+"""A smaller relative pivot shows that a Schur block needs the slower, safer QR."""
+
+
+@cache
+def _equalities(taps: int) -> Floats:
+    """The matrices of A: one for each tap, one for each diagonal of G, one for the corner."""
+    matrices = np.zeros((2 * taps + 1, taps + 1, taps + 1))
+    for k in range(taps):
+        matrices[k, k, taps] = 1
+        matrices[taps + k, :taps, :taps] = np.eye(taps, k=k)
+    matrices[-1, taps, taps] = 1
+    return (matrices + matrices.swapaxes(1, 2)) / 2
+
+
+class ModeCone(Cone):
+    def __init__(self, program: Program, modes: Indices) -> None:
+        self.basis = basis = program.basis[modes]
+        a, b = program.system.a[modes, None], program.system.b[modes, None]
+        gains = np.hstack([basis, -a * basis, -b * basis])
+        super().__init__(program, gains[:, None], np.ones((len(modes), 1)))
+        n = program.horizon
+        self.order = n + 2
+        self.degree = self.blocks * self.order
+        self.level_row = np.zeros(n + 2)
+        self.level_row[[0, -1]] = 1
+        matrices = _equalities(n + 1)
+        self.flat, self.diagonals = matrices.reshape(len(matrices), -1), matrices[n + 1 :]
+        i, j = np.triu_indices(self.order)
+        self.upper, self.lower = i * self.order + j, j * self.order + i
+        self.upper_weights = np.where(i == j, 0.5, np.sqrt(0.5))
+        self.delicate = False
+        # The taps of delta from a mode's own responses (x, u), and those from the coefficients.
+        now, late = np.eye(n + 1, n), np.eye(n + 1, n, k=-1)
+        self.loop = np.concatenate([now - a[..., None] * late, -b[..., None] * late], axis=2)
+        self.products = (basis[:, :, None] * basis[:, None, :]).reshape(self.blocks, -1)
+
+    def start(self, level: float, multiplier: float) -> tuple[Floats, Floats]:
+        sizes = np.append(np.full(self.order - 1, 1 / (self.order - 1)), 1.0)
+        y = np.zeros((self.blocks, len(self.flat)))
+        y[:, self.entries], y[:, -1] = multiplier, multiplier / (self.order - 1)
+        return np.tile(np.diag(max(level, 0.5) * sizes), (self.blocks, 1, 1)), y
+
+    def apply(self, x: Floats) -> Floats:
+        return x.reshape(self.blocks, -1) @ self.flat.T
+
+    def slack(self, y: Floats) -> Floats:
+        return (y @ self.flat).reshape(self.blocks, self.order, self.order)
+
+    def scaling(self, x: Floats, y: Floats) -> "ModeScaling":
+        return ModeScaling(self, x, self.slack(y))
+
+    def dual_norms(self, y: Floats) -> Floats:
+        # Adding c to the two level multipliers adds cI to the slack, which makes it semidefinite.
+        repair = -np.linalg.eigvalsh(self.slack(y))[:, 0]
+        return np.asarray(y[:, self.entries :] @ self.level_row + 2 * repair)
+
+
+class ModeScaling:
+    def __init__(self, cone: ModeCone, x: Floats, z: Floats) -> None:
+        self.cone, order = cone, cone.order
+        left, right = np.linalg.cholesky(np.stack([x, z]))
+        product = right.swapaxes(1, 2) @ left
+        squares, vectors = np.linalg.eigh(product.swapaxes(1, 2) @ product)
+        if not squares.min() > 0:
+            raise np.linalg.LinAlgError("the iterate has left the cone")
+        self.values = np.sqrt(squares)
+        self.point = self.values[:, :, None] * np.eye(order)
+        self.root = left @ vectors / np.sqrt(self.values)[:, None, :]
+        self.whiten = np.array([lapack.dtrtri(triangle)[0] for triangle in self._block_roots()])
+
+    def _block_roots(self) -> Floats:
+        """Upper triangular T for each mode, with T'T its Schur block B B'."""
+        cone, root, order = self.cone, self.root, self.cone.order
+        # Row k of B is R' A_k R, a sum of outer products of rows of R.
+        rows: Floats = np.empty((cone.blocks, len(cone.flat), order, order))
+        np.matmul(
+            root.swapaxes(1, 2)[:, None], cone.diagonals @ root[:, None], out=rows[:, order - 1 :]
+        )
+        np.multiply(root[:, :-1, :, None], root[:, -1:, None, :], out=rows[:, : order - 1])
+        rows = rows.reshape(cone.blocks, -1, order * order)
+        packed = rows[:, :, cone.upper]
+        packed += rows[:, :, cone.lower]
+        packed *= cone.upper_weights
+        if not cone.delicate:
+            block = packed @ packed.swapaxes(1, 2)
+            with suppress(np.linalg.LinAlgError):
+                lower = np.linalg.cholesky(block)
+                if (lower.diagonal(0, 1, 2) ** 2 / block.diagonal(0, 1, 2)).min() > CHOLESKY_PIVOT:
+                    return lower.swapaxes(1, 2)
+            cone.delicate = True
+        # QR of the square root keeps the digits that forming the block would lose.
+        return triangular_factor(packed.swapaxes(1, 2))
+
+    def gather(self, scaled: Floats) -> Floats:
+        return self.cone.apply(self.root @ scaled @ self.root.swapaxes(1, 2))
+
+    def spread(self, multipliers: Floats) -> Floats:
+        return self.root.swapaxes(1, 2) @ self.cone.slack(multipliers) @ self.root
+
+    def solve(self, rows: Floats) -> Floats:
+        return (self.whiten @ (rows[:, None] @ self.whiten).swapaxes(1, 2))[..., 0]
+
+    def schur(self) -> Floats:
+        cone = self.cone
+        _, horizon, taps = cone.program.shape
+        root = self._by_response()
+        total = (root.swapaxes(1, 2) @ root).reshape(cone.blocks, -1).T @ cone.products
+        total = total.reshape(2 * horizon, 2 * horizon, taps, taps)
+        return total.swapaxes(1, 2).reshape(cone.size, cone.size)
+
+    def schur_root(self) -> Floats:
+        rows = self._by_response()[..., None] * self.cone.basis[:, None, None]
+        return rows.reshape(-1, self.cone.size)
+
+    def _by_response(self) -> Floats:
+        return self.whiten[:, : self.cone.entries].swapaxes(1, 2) @ self.cone.loop
+
+    def correction(self, target: float, dx: Floats, dz: Floats) -> Floats:
+        cross = dx @ dz
+        sums = self.values[:, :, None] + self.values[:, None, :]
+        return (2 * target * np.eye(self.cone.order) - cross - cross.swapaxes(1, 2)) / sums
+
+    def recentring(self, target: float, dx: Floats, dz: Floats) -> Floats:
+        cross = (self.point + dx) @ (self.point + dz)
+        products, vectors = np.linalg.eigh((cross + cross.swapaxes(1, 2)) / 2)
+        wanted = np.maximum(np.clip(products, target / 10, target * 10) - products, -10 * target)
+        sums = self.values[:, :, None] + self.values[:, None, :]
+        return 2 * (vectors * wanted[:, None]) @ vectors.swapaxes(1, 2) / sums
+
+    def relative_range(self, directions: Floats) -> tuple[float, float]:
+        sizes = np.sqrt(self.values[:, :, None] * self.values[:, None, :])
+        ratios = np.linalg.eigvalsh(directions / sizes)
+        return float(ratios.min()), float(ratios.max())
+
+    def unscale(self, dx: Floats) -> Floats:
+        step = self.root @ dx @ self.root.swapaxes(1, 2)
+        return (step + step.swapaxes(1, 2)) / 2
+
+
+def _first(program: Program) -> Indices:
+    """Modes spread by rank and by eigenvalue, those that pin the filters, and the hardest."""
+    system, count = program.system, max(8, 2 * program.shape[2])
+    if system.nodes <= max(ALL_MODES, 2 * count):
+        return np.arange(system.nodes)
+    ranks = np.linspace(0, system.nodes - 1, count).astype(int)
+    even = np.linspace(system.spectrum[0], system.spectrum[-1], count)
+    spaced = np.abs(system.spectrum[:, None] - even).argmin(axis=0)
+    hardest = np.argmax((np.abs(system.a) - 1) / (np.abs(system.b) + 1e-12))
+    return np.unique([*ranks, *spaced, *np.abs(program.basis).argmax(axis=0), hardest])
+
+
+def _choose(program: Program, excess: Floats) -> Indices:
+    """The worst mode of each stretch of violated modes, as neighbours tend to be alike."""
+    violated = np.flatnonzero(excess)
+    stretches = np.split(violated, np.flatnonzero(np.diff(violated) > 1) + 1)
+    worst = np.array([s[excess[s].argmax()] for s in stretches if len(s)], dtype=int)
+    return worst[np.argsort(-excess[worst])][: max(16, 2 * program.shape[2])]
+
+
+def _norms(program: Program, coefficients: Floats, floor: float) -> Floats:
+    return peak_gains(program.delta(coefficients), floor)
+
+
+CONSTRAINT = Constraint(_first, ModeCone, _norms, _choose)
+solve = CONSTRAINT.solve
