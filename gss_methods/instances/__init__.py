@@ -1,0 +1,1 @@
+"""Graphs, families of dynamics on them, and readers of users' files."""

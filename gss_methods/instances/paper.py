@@ -1,0 +1,62 @@
+"""The paper's own instances."""
+
+from collections.abc import Collection, Iterator
+
+import numpy as np
+
+from gss_methods.arrays import Floats
+from gss_methods.diagonalise import ROUNDOFF, merge_repeated
+from gss_methods.errors import InputError
+from gss_methods.shift import Shift
+from gss_methods.system import System
+
+STREAM_SEED = 2022
+SHIFT_DRAWS = 100
+MAX_NODES = 30
+MAX_SEED = 100_000
+
+
+def check_paper_size(nodes: int) -> None:
+    if nodes > MAX_NODES:
+        raise InputError(
+            f"the paper's recipe redraws its graph until it is connected, which hardly ever "
+            f"happens above {MAX_NODES} nodes; for {nodes} nodes use the family 'random_spectrum'"
+        )
+
+
+def nearest_neighbours(points: Floats) -> np.ndarray:
+    """The adjacency matrix that links each point on a line to its two nearest others."""
+    nearest = np.argsort(np.abs(points[:, None] - points), axis=1)[:, 1:3]
+    linked = np.zeros((len(points), len(points)), dtype=bool)
+    linked[np.arange(len(points))[:, None], nearest] = True
+    return linked | linked.T
+
+
+def best_conditioned(draws: Floats, linked: np.ndarray) -> Floats:
+    """Of the shifts M + M' on a graph, at spectral radius 1, the best for monomial taps."""
+    shifts = (draws + draws.swapaxes(1, 2)) * (linked | np.eye(len(linked), dtype=bool))
+    spectra = np.linalg.eigvalsh(shifts)
+    radii = np.abs(spectra).max(axis=1)
+    vandermonde = (spectra / radii[:, None])[..., None] ** np.arange(len(linked))
+    best = np.argmin(np.linalg.cond(vandermonde))
+    return np.asarray(shifts[best] / radii[best])
+
+
+def paper_instances(nodes: int, seeds: Collection[int]) -> Iterator[tuple[int, System]]:
+    """One random stream serves all instances in turn, so seed k is its k-th."""
+    check_paper_size(nodes)
+    stream, wanted = np.random.RandomState(STREAM_SEED), set(seeds)
+    names, ones = tuple(map(str, range(nodes))), np.ones(nodes)
+    for seed in range(max(wanted) + 1):
+        while True:
+            points = stream.random_sample(nodes)
+            linked, order = nearest_neighbours(points), np.argsort(points)
+            if linked[order[:-1], order[1:]].all():  # on a line, that is being connected
+                break
+        draws = stream.normal(0, 1, (SHIFT_DRAWS, nodes, nodes))
+        a, b = stream.randn(nodes), stream.randn(nodes)
+        if seed in wanted:
+            S = best_conditioned(draws, linked)
+            spectrum, vectors = np.linalg.eigh(S)
+            spectrum = merge_repeated(spectrum, ROUNDOFF)
+            yield seed, System(Shift.from_dense(S), spectrum, vectors, a, b, ones, ones, names)
