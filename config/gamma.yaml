@@ -1,0 +1,8 @@
+# Gamma hardly matters with a free leading tap, and does with the identity.
+name: gamma
+seeds: 20
+methods: [robust_sls, robust_projection]
+norms: [hinf]
+taps: [7]
+gammas: [0.3, 0.5, 0.7, 0.9, 0.98, auto]
+leading_taps: [free, identity]

@@ -1,0 +1,5 @@
+# How long the FIR responses need to be.
+name: horizon
+seeds: 20
+taps: [6, 8]
+horizons: [1, 2, 4, 8, 16]

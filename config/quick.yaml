@@ -1,0 +1,11 @@
+# A few of the paper's instances, in seconds.
+name: quick
+family: paper
+nodes: [10]
+seeds: 5
+methods: [naive_projection, robust_sls]
+norms: [hinf, l1]
+taps: [4, 7]
+horizons: [10]
+gammas: [0.98]
+leading_taps: [free]

@@ -1,0 +1,1 @@
+"""The gss command, one module for each group of subcommands."""

@@ -1,0 +1,44 @@
+"""Entry point of the gss command."""
+
+import argparse
+import sys
+import warnings
+from collections.abc import Sequence
+
+from gss_methods.cli import inspect, pipeline, simulate, synthesize
+from gss_methods.errors import InputError
+
+BAD_INPUT = 2
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if argv is None else argv)
+    parser = argparse.ArgumentParser(
+        prog="gss",
+        description="Distributed optimal control of graph symmetric systems.",
+        epilog="'gss COMMAND --help' has examples.",
+    )
+    commands = parser.add_subparsers(metavar="COMMAND", required=True)
+    for module in (inspect, synthesize, simulate, pipeline):
+        module.register(commands)
+    try:
+        if words[:1] == ["run"] and words[1:] not in (["-h"], ["--help"]):
+            return pipeline.run(words[1:])
+        arguments = parser.parse_args(words or ["--help"])
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", UserWarning)
+            warnings.showwarning = lambda message, *_, **__: _say(f"warning: {message}")
+            return int(arguments.command(arguments))
+    except (InputError, OSError) as error:
+        _say(f"error: {error}")
+        return BAD_INPUT
+    except KeyboardInterrupt:
+        return 130
+
+
+def _say(text: str) -> None:
+    print(f"gss: {text}", file=sys.stderr)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,111 @@
+"""gss init, gss run and gss prune: the benchmark pipeline, from any folder."""
+
+import argparse
+import os
+import re
+import sys
+from pathlib import Path
+from typing import Any, NoReturn
+
+from gss_methods.cli.common import add_command
+from gss_methods.errors import InputError
+from gss_methods.options import check_choice
+
+RUN_EXAMPLES = """\
+    Every option goes to Snakemake. It reads config/config.yaml if that exists, and otherwise
+    runs the paper's experiment. Shipped configs and profiles are found from any folder.
+
+    examples:
+      gss run --cores 2
+      gss run --cores 2 --configfile config/quick.yaml
+      gss run --dry-run --config 'taps=[5,8]' seeds=10
+      gss run --profile profiles/slurm
+"""
+INIT_EXAMPLES = """\
+    examples:
+      gss init
+      gss init real_network
+"""
+PRUNE_EXAMPLES = """\
+    It keeps what the current code needs for the configs in config/, for each experiment that has
+    a folder in results/, and for the configs named. It never deletes an experiment's own folder.
+
+    examples:
+      gss prune --dry-run
+      gss prune
+      gss prune --unsolved
+"""
+
+
+def register(commands: Any) -> None:
+    parser = add_command(
+        commands, "init", "write a starting config/config.yaml", INIT_EXAMPLES, init
+    )
+    parser.add_argument(
+        "example", nargs="?", default="quick", help="a shipped config to start from"
+    )
+    add_command(commands, "run", "run the benchmark pipeline here", RUN_EXAMPLES, run)
+    parser = add_command(
+        commands, "prune", "delete results that nothing uses", PRUNE_EXAMPLES, prune
+    )
+    parser.add_argument("configs", nargs="*", type=Path, help="more configs whose results to keep")
+    parser.add_argument("-n", "--dry-run", action="store_true", help="only list the files")
+    parser.add_argument(
+        "--unsolved",
+        action="store_true",
+        help="instead delete job files with an unsolved row, so that the next run tries them again",
+    )
+
+
+def init(arguments: argparse.Namespace) -> int:
+    from gss_methods.experiment.config_files import DEFAULT_FILE, pipeline_folder
+
+    shipped = pipeline_folder() / "config"
+    examples = {
+        "paper" if p.stem == "config" else p.stem: p for p in sorted(shipped.glob("*.yaml"))
+    }
+    text = examples[check_choice("example", arguments.example, examples)].read_text("utf-8")
+    if DEFAULT_FILE.exists():
+        raise InputError(f"{DEFAULT_FILE} already exists; edit it, or move it away first")
+    DEFAULT_FILE.parent.mkdir(exist_ok=True)
+    DEFAULT_FILE.write_text(text, "utf-8")
+    if not (keys := DEFAULT_FILE.with_name("README.md")).exists():
+        keys.write_bytes((shipped / keys.name).read_bytes())
+    print(f"Wrote {DEFAULT_FILE}; {keys} lists the keys. Next: gss run --cores 2")
+    return 0
+
+
+def run(words: list[str]) -> NoReturn:
+    """Become Snakemake, so that signals and the exit status are its own."""
+    from gss_methods.experiment.config_files import pipeline_folder, read_config_file
+
+    home = pipeline_folder()
+
+    def shipped(word: str) -> str:
+        found = re.fullmatch(r"(--\w+=)?((?:config|profiles)/[\w.]+)/?", word)
+        if found and not Path(found[2]).exists() and (home / found[2]).exists():
+            return f"{found[1] or ''}{home / found[2]}"
+        return word
+
+    words = list(map(shipped, words))
+    # Snakemake reads these itself before our checks, and answers a bad one with a traceback.
+    for flag, value in zip(words, words[1:], strict=False):
+        if flag in ("--configfile", "--configfiles"):
+            read_config_file(Path(value))
+    if not any(re.match(r"--cores|--jobs|--profile|-[a-zA-Z]?[cj]", word) for word in words):
+        words = ["--cores=all", *words]
+    command = [sys.executable, "-m", "snakemake", "--snakefile", str(home / "Snakefile"), *words]
+    os.execv(sys.executable, command)
+
+
+def prune(arguments: argparse.Namespace) -> int:
+    from gss_methods.experiment.prune import delete, unsolved_files, unused_files
+
+    files = unsolved_files() if arguments.unsolved else unused_files(arguments.configs)
+    size = f"{len(files):,} files, {sum(path.stat().st_size for path in files) / 1e6:,.1f} MB"
+    if arguments.dry_run:
+        print(*files, f"Would delete {size}.", sep="\n")
+    else:
+        delete(files)
+        print(f"Deleted {size}.")
+    return 0

@@ -1,0 +1,119 @@
+"""gss synthesize: a controller for a user's system."""
+
+import argparse
+import logging
+from pathlib import Path
+from typing import Any
+
+from gss_methods import options
+from gss_methods.cli.common import add_command, add_system, check_output, progress, show
+from gss_methods.controller import Controller
+from gss_methods.evaluation import Design, Status
+from gss_methods.instances.system_files import read_system
+from gss_methods.optimum import optimal_cost
+from gss_methods.registry import built_in_methods, find_method
+from gss_methods.synthesis import synthesize
+
+log = logging.getLogger(__name__)
+
+NO_CONTROLLER = 1
+EXAMPLES = """\
+    examples:
+      gss synthesize plant.npz --taps 3 -o controller.npz
+      gss synthesize plant.mat --taps 4 --method refined -o controller.npz
+      gss synthesize matrices/ --taps 5 --norm l1 --gamma auto --json
+
+    exit status: 0 with a stable controller, 1 with none (nothing is saved), 2 for bad input
+"""
+
+
+def register(commands: Any) -> None:
+    parser = add_command(commands, "synthesize", "design a controller", EXAMPLES, run)
+    add_system(parser)
+    add = parser.add_argument
+    default = " (default: %(default)s)"
+    add("--taps", type=int, required=True, metavar="F", help="filter taps; they reach F-1 hops")
+    add("-o", "--output", type=Path, metavar="FILE", help="where to save the controller (.npz)")
+    methods = ", ".join(built_in_methods())
+    add("--method", default="robust_sls", help=f"{methods}, or a .py file{default}")
+    add("--horizon", type=int, default=10, help=f"length of the responses{default}")
+    add("--gamma", type=gamma, default=0.98, help=f"bound on Delta, or 'auto'{default}")
+    add("--norm", choices=options.NORMS, default="hinf", help=f"norm of Delta{default}")
+    add(
+        "--leading-tap",
+        choices=options.LEADING_TAPS,
+        default="scalar",
+        help=f"'free' is the paper's choice, and is not local{default}",
+    )
+    add("--solver", choices=options.SOLVERS, default="native", help=default)
+
+
+def gamma(text: str) -> float | str:
+    return text if text == options.AUTO else float(text)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    settings = {axis: getattr(arguments, axis) for axis in options.AXES}
+    method = find_method(arguments.method)
+    options.check_gamma(arguments.gamma)
+    if arguments.output:
+        check_output(arguments.output, arguments.system)
+    fewest, advice = None, list[str]()
+    with progress():
+        system = read_system(arguments.system, arguments.tolerance)
+        log.info("solving %s", method.name)
+        design = synthesize(system, method.path, **settings)
+        controller = design.controller if design.status == Status.STABLE else None
+        if not controller:
+            from gss_methods.cli.advice import advise
+
+            fewest, advice = advise(system, method.name, settings)
+        elif arguments.output:
+            controller.save(arguments.output)
+
+    optimum = optimal_cost(system)
+    facts = {key: value for key, value in vars(design).items() if key != "controller"}
+    facts |= {
+        "method": method.name,
+        "norm": arguments.norm,
+        "optimal_cost": optimum,
+        "cost_ratio": design.cost / optimum if optimum else None,
+        "mismatch": system.mismatch,
+        "hops": controller.taps - 1 if controller else None,
+    }
+    for key in (
+        "taps",
+        "leading_tap",
+        "local",
+        "rounds_per_step",
+        "messages_per_step",
+        "recurrence_error",
+    ):
+        facts[key] = getattr(controller, key, settings.get(key))
+    saved = str(arguments.output) if controller and arguments.output else None
+    facts |= {"output": saved, "fewest_taps": fewest, "suggestions": advice}
+
+    lines: dict[str, str | None] = {"status": design.status.value, "why": design.message}
+    if controller:
+        lines |= _describe(design, controller, facts)
+        lines["saved"] = saved or "nothing; pass -o FILE"
+    show(facts, lines | {"try": f"\n{'or':<16}".join(advice)}, arguments.json)
+    return 0 if controller else NO_CONTROLLER
+
+
+def _describe(design: Design, controller: Controller, facts: dict[str, Any]) -> dict[str, str]:
+    ratio = f", {facts['cost_ratio']:.4f} times" if facts["cost_ratio"] else ", against"
+    reach = (
+        "strictly local"
+        if controller.local
+        else "not local, as each step solves across the network"
+    )
+    return {
+        "status": f"stable, {'certified' if design.certified else 'not certified'}",
+        "cost": f"{design.cost:.6g}{ratio} the centralised optimum {facts['optimal_cost']:.6g}",
+        "norm of Delta": f"{design.delta_norm:.6g} ({facts['norm']})",
+        "pole radius": f"{design.pole_radius:.4g}",
+        "hops": f"{facts['hops']} a filter; {controller.leading_tap} leading tap: {reach}",
+        "a step takes": f"{controller.rounds_per_step:,} rounds, "
+        f"{controller.messages_per_step:,} messages",
+    }

@@ -1,0 +1,1 @@
+"""The pipeline: config, plan, jobs, results, figures and report."""

@@ -1,0 +1,65 @@
+"""From YAML files and overrides to a checked config."""
+
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from gss_methods.errors import InputError
+from gss_methods.experiment.config import GENERATED_GRAPHS, NAMED_NETWORKS, Config, validate
+from gss_methods.instances.text import MEGABYTE, read_text
+
+DEFAULT_FILE = Path("config/config.yaml")
+
+
+def pipeline_folder() -> Path:
+    """Where the Snakefile, profiles and shipped configs are: in the wheel, or in a checkout."""
+    package = Path(__file__).resolve().parents[1]
+    return package / "pipeline" if (package / "pipeline").is_dir() else package.parent
+
+
+def load_config(files: Sequence[Path], overrides: Mapping[str, Any] | None = None) -> Config:
+    """Later files win over earlier ones, and overrides over all.
+
+    With no file, config/config.yaml in the working folder is read if it is there.
+    """
+    values: dict[Any, Any] = {}
+    for path in files or ([DEFAULT_FILE] if DEFAULT_FILE.is_file() else []):
+        values |= read_config_file(Path(path))
+    if files:  # so that a file without a name does not overwrite the paper's results
+        values.setdefault("name", re.sub(r"[^\w.+-]", "_", Path(files[-1]).stem))
+    return validate(values | dict(overrides or {}))
+
+
+def read_config_file(path: Path) -> dict[Any, Any]:
+    text = read_text(path, MEGABYTE)
+    try:
+        values, tree = yaml.safe_load(text), yaml.compose(text, yaml.SafeLoader)
+    except yaml.YAMLError as error:
+        mark = getattr(error, "problem_mark", None)
+        where = f"{path}, line {mark.line + 1}" if mark else path
+        raise InputError(f"{where}: not valid YAML: {getattr(error, 'problem', error)}") from None
+    if not isinstance(values, dict) or tree is None:
+        raise InputError(f"{path} must hold lines of the form 'key: value'")
+    seen = set()
+    for key, _ in tree.value:
+        if key.value in seen:
+            raise InputError(f"{path}, line {key.start_mark.line + 1}: '{key.value}' is set twice")
+        seen.add(key.value)
+    if "\ufffd" in repr(values):
+        raise InputError(f"{path} has a value that is not in UTF-8; save the file as UTF-8")
+
+    def located(value: Any) -> Any:
+        """A path that is not in the working folder may be beside the config."""
+        if not isinstance(value, str) or value in GENERATED_GRAPHS + NAMED_NETWORKS:
+            return value
+        beside = path.parent / value
+        return str(beside) if not Path(value).exists() and beside.exists() else value
+
+    values |= {key: located(values[key]) for key in ("graph", "system") if key in values}
+    if methods := values.get("methods"):
+        listed = methods if isinstance(methods, list) else [methods]
+        values["methods"] = [located(m) if str(m).endswith(".py") else m for m in listed]
+    return values

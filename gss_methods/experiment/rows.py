@@ -1,0 +1,81 @@
+"""The row that a solve leaves, and the job file that holds a block of them."""
+
+import json
+import platform
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gss_methods.archive import atomic
+from gss_methods.evaluation import Design
+from gss_methods.experiment.setting import Setting
+from gss_methods.options import AUTO
+
+FORMAT_VERSION = 1
+METADATA_KEY = b"gss_methods"
+MAX_MESSAGE = 2000
+COLUMNS = {
+    "family": "string",
+    "graph": "string",
+    "nodes": "int64",
+    "seed": "int64",
+    "diameter": "int64",
+    "method": "string",
+    "norm": "string",
+    "leading_tap": "string",
+    "taps": "int64",
+    "horizon": "int64",
+    "gamma": "float64",
+    "gamma_auto": "bool",
+    "solver": "string",
+    "status": "string",
+    "message": "string",
+    "certified": "bool",
+    "cost": "float64",
+    "nominal_cost": "float64",
+    "optimal_cost": "float64",
+    "delta_norm": "float64",
+    "bound": "float64",
+    "pole_radius": "float64",
+    "leading_tap_condition": "float64",
+    "local": "bool",
+    "rounds_per_step": "int64",
+    "messages_per_step": "int64",
+    "recurrence_error": "float64",
+    "iterations": "int64",
+    "seconds": "float64",
+}
+_OF_CONTROLLER = ("local", "rounds_per_step", "messages_per_step", "recurrence_error")
+
+
+def setting_columns(setting: Setting) -> dict[str, Any]:
+    auto = setting.gamma == AUTO
+    return setting._asdict() | {"gamma": None if auto else setting.gamma, "gamma_auto": auto}
+
+
+def design_columns(design: Design, seconds: float) -> dict[str, Any]:
+    row = {key: value for key, value in vars(design).items() if key in COLUMNS and key != "gamma"}
+    message = design.message[:MAX_MESSAGE].encode(errors="replace").decode()
+    row |= {"status": design.status.value, "message": message, "seconds": seconds}
+    row["gamma_found"] = design.gamma
+    if controller := design.controller:
+        row |= {key: getattr(controller, key) for key in _OF_CONTROLLER}
+        # A few kilobytes, which let controllers be saved later without solving again.
+        row["coefficients"] = controller._coefficients.ravel().tolist()
+    return row
+
+
+def write_rows(path: Path, rows: list[dict[str, Any]]) -> None:
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    rows = [row | {"gamma": row["gamma_found"]} if row["gamma_auto"] else row for row in rows]
+    fields = [(name, pa.type_for_alias(kind)) for name, kind in COLUMNS.items()]
+    machine = f"{platform.system()} {platform.machine()}, Python {platform.python_version()}"
+    metadata = {"format_version": FORMAT_VERSION, "solved_on": f"{machine}, NumPy {np.__version__}"}
+    schema = pa.schema(
+        [*fields, ("coefficients", pa.list_(pa.float64()))], {METADATA_KEY: json.dumps(metadata)}
+    )
+    with atomic(path) as scratch:
+        pq.write_table(pa.Table.from_pylist(rows, schema), scratch, write_page_checksum=True)
