@@ -13,6 +13,7 @@ from gss_methods.diagonalise import compose
 from gss_methods.errors import AccuracyWarning, InputError
 from gss_methods.filters import Basis, by_mode
 from gss_methods.options import LEADING_TAPS
+from gss_methods.polynomials import closed_loop
 from gss_methods.runtime import Runtime, inner_products
 from gss_methods.shift import Shift
 from gss_methods.system import System
@@ -68,8 +69,12 @@ class Controller:
         return self.rounds_per_step * self._shift.links
 
     def responses(self) -> tuple[Floats, Floats]:
-        """Dense Phi_x and Phi_u, each (horizon, N, N). Index 0 is the z^-1 tap."""
-        if self.recurrence_error <= 1e-10:
+        """Dense Phi_x and Phi_u, each (horizon, N, N). Index 0 is the z^-1 tap.
+
+        They are exactly zero beyond F - 1 hops, unless the recurrence on S is inaccurate. Then
+        they come from its eigenvectors, and are zero there only to round-off.
+        """
+        if self.recurrence_error <= RECURRENCE_TOLERANCE / 10:
             filters = self._basis.signals(self._shift.__matmul__, np.eye(self.nodes))
             phi = np.tensordot(self._coefficients, filters, axes=1)
         else:
@@ -186,11 +191,21 @@ def build_controller(system: System, basis: Basis, coefficients: Floats) -> Cont
     if system._given:
         vectors = system._given.shift_vectors
         basis = Basis(basis.at(system._given.shift_spectrum), basis.alpha, basis.beta)
-    probe = np.cos(np.arange(1.0, system.nodes + 1) ** 2)  # as good as noise, and repeatable
-    with np.errstate(over="ignore", invalid="ignore"):
-        modal = basis.signals(system._shift.__matmul__, probe) @ vectors
-        meant = basis.values.T * modal[0]
-        wrong, size = (np.linalg.norm(coefficients @ m) for m in (modal - meant, meant))
-    error = float(np.nan_to_num(wrong / (size or 1.0), nan=np.inf, posinf=np.inf))
+    error = _recurrence_error(system, vectors, basis, coefficients)
     values = basis.values @ leading
     return Controller(system._shift, basis, coefficients, values, system.names, kind, error)
+
+
+def _recurrence_error(system: System, vectors: Floats, basis: Basis, coefficients: Floats) -> float:
+    """The relative error, on a probe, of the filters and of I + Delta, whichever is larger.
+
+    Large responses cancel in I + Delta, so an error that is tiny beside them may still matter.
+    """
+    probe = np.cos(np.arange(1.0, system.nodes + 1) ** 2)  # as good as noise, and repeatable
+    with np.errstate(over="ignore", invalid="ignore"):
+        modal = (basis.signals(system._shift.__matmul__, probe) @ vectors).T
+        meant = basis.values * modal[:, :1]
+        filters = [by_mode(values, coefficients) for values in (modal - meant, meant)]
+        loops = [closed_loop(system.a, system.b, responses) for responses in filters]
+        errors = [np.linalg.norm(e) / (np.linalg.norm(size) or 1.0) for e, size in (filters, loops)]
+    return float(np.nan_to_num(np.max(errors), nan=np.inf, posinf=np.inf))

@@ -6,6 +6,7 @@ from enum import StrEnum
 import numpy as np
 
 from gss_methods.controller import Controller, build_controller
+from gss_methods.diagonalise import ROUNDOFF
 from gss_methods.filters import by_mode
 from gss_methods.mismatch import DENSE_ORDER, GivenLoop
 from gss_methods.norms import measure
@@ -82,16 +83,21 @@ def evaluate(problem: Problem, candidate: Candidate) -> Design:
         if not decided:
             return design
 
+    # The modes stand for A and B only up to round-off, and huge responses magnify that.
+    gains = np.abs([system.a, system.b]).max(axis=1)
+    noise = ROUNDOFF * float(gains @ np.abs(responses).sum(axis=2).max(axis=1))
     if design.pole_radius >= 1 - STABILITY_MARGIN:
         message = f"a closed-loop pole has radius {design.pole_radius:.6g}"
         if np.isinf(design.pole_radius):
             message = "the leading tap is singular, so the controller cannot be run"
+        message = "; ".join(filter(None, [message, design.message]))
         design = replace(design, status=Status.UNSTABLE, cost=np.inf, message=message)
-    elif not np.isfinite(design.cost):
-        return replace(design, cost=np.inf, message="the cost is lost to round-off")
+    elif not np.isfinite(design.cost) or (noise > 1e-6 * leading.min() and noise > least_gain(p)):
+        message = "round-off in A and B could decide whether this loop is stable"
+        return replace(design, cost=np.inf, message=message)
     else:
         design = replace(design, status=Status.STABLE)
-        if design.delta_norm < 1 - STABILITY_MARGIN:
+        if design.delta_norm + noise < 1 - STABILITY_MARGIN:
             bound = design.nominal_cost / (1 - design.delta_norm)
             design = replace(design, certified=True, bound=bound)
     return replace(design, controller=build_controller(system, problem._polynomials, coefficients))

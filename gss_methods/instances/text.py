@@ -68,7 +68,7 @@ class Table:
             for number, line in enumerate(text.split("\n"), 1)
             if line.strip() and not line.lstrip().startswith(("#", "%", "//", "sep="))
         ]
-        sample = lines[:: 1 + len(lines) // 50] + lines[-1:]
+        sample = lines[:: -1 - len(lines) // 50]
         self.delimiter = _delimiter([line[:2000] for _, line in sample])
         self.rows = []
         for number, line in lines:
@@ -141,7 +141,7 @@ def _delimiter(lines: list[str]) -> str:
     bare = [re.sub(r'"[^"]*"', "x", line).strip(" ") for line in lines]
 
     def mostly(holds: Iterable[bool]) -> bool:
-        return 2 * sum(holds) > len(bare)
+        return 2 * sum(holds) >= len(bare)
 
     # "1 2 0,5" has a comma, but only inside a number.
     spaced = mostly(
