@@ -1,0 +1,105 @@
+"""Dense, vertex-domain references that share no code with the package."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+
+class Plant(NamedTuple):
+    S: np.ndarray
+    A: np.ndarray
+    B: np.ndarray
+    Q: np.ndarray
+    R: np.ndarray
+
+
+def path_laplacian(nodes):
+    W = np.eye(nodes, k=1) + np.eye(nodes, k=-1)
+    return np.diag(W.sum(axis=1)) - W
+
+
+def random_plant(seed, nodes=4, spread=0.9):
+    """A weighted path with random modes, and Q and R that are not the identity."""
+    rng = np.random.default_rng(seed)
+    S = np.diag(rng.uniform(0.5, 1.5, nodes - 1), 1) + np.diag(rng.normal(size=nodes)) / 2
+    S = (S + S.T) / np.linalg.norm(S + S.T, 2)
+    V = np.linalg.eigh(S)[1]
+    a = spread * rng.normal(size=nodes)
+    b = rng.choice([-1, 1], nodes, p=[0.2, 0.8]) * rng.uniform(0.3, 1.5, nodes)
+    q, r = rng.uniform(0.3, 3, (2, nodes))
+    return Plant(S, *(V @ np.diag(values) @ V.T for values in (a, b, q, r)))
+
+
+def smooth_plant(L):
+    """Unstable dynamics that are polynomials in a Laplacian."""
+    S, eye = L / np.linalg.norm(L, 2), np.eye(len(L))
+    return Plant(S, 1.3 * eye - 1.4 * S + 0.6 * S @ S, eye - 0.6 * S, eye + S, 2 * eye - S)
+
+
+def delta_taps(plant, phi_x, phi_u):
+    delta = np.concatenate([phi_x, 0 * phi_x[:1]])
+    delta[1:] -= plant.A @ phi_x + plant.B @ phi_u
+    delta[0] -= np.eye(len(plant.A))
+    return delta
+
+
+def dense_norm(delta, norm, points=4096):
+    if norm == "l1":
+        return np.abs(delta).sum(axis=(0, 1)).max()
+    return np.linalg.norm(np.fft.rfft(delta, points, axis=0), 2, axis=(1, 2)).max()
+
+
+def closed_loop(plant, phi_x, phi_u):
+    """Pole radius and H2 norm of the plant with the controller's textbook realisation."""
+    n, N = len(phi_x), len(plant.A)
+    past = np.hstack([np.eye(N), *-phi_x[1:]])
+    estimate = np.linalg.solve(phi_x[0], past)
+    u = phi_u[0] @ estimate + np.hstack([np.zeros((N, N)), *phi_u[1:]])
+    x = np.eye(N, n * N)
+    loop = np.vstack([plant.A @ x + plant.B @ u, estimate, np.eye(n * N)[N:]])[: n * N]
+    radius = np.abs(np.linalg.eigvals(loop)).max()
+    if radius >= 1:
+        return radius, np.inf
+    gramian = linalg.solve_discrete_lyapunov(loop, x.T @ x)
+    return radius, np.sqrt(np.trace((x.T @ plant.Q @ x + u.T @ plant.R @ u) @ gramian))
+
+
+def fir_optimum(plant, horizon):
+    """The achievable FIR response of least cost, from one KKT system."""
+    N, n = len(plant.A), horizon
+    now, late = np.eye(n + 1, n), np.eye(n + 1, n, k=-1)
+    C = np.hstack([np.kron(now, np.eye(N)) - np.kron(late, plant.A), -np.kron(late, plant.B)])
+    H = linalg.block_diag(*[plant.Q] * n, *[plant.R] * n)
+    kkt = np.block([[H, C.T], [C, np.zeros((len(C), len(C)))]])
+    right = np.vstack([np.zeros((len(H), N)), np.eye(len(C), N)])
+    return np.linalg.solve(kkt, right)[: len(H)].reshape(2, n, N, N)
+
+
+def dense_program(plant, method, taps, horizon, gamma, norm, leading_tap="free"):
+    """The paper's formulation: monomial taps, and one LMI of order N(n + 2) or N column sums."""
+    import cvxpy as cp
+
+    N, n = len(plant.S), horizon
+    powers = np.array([np.linalg.matrix_power(plant.S, k).ravel() for k in range(taps)]).T
+    x, u = cp.Variable((n, taps)), cp.Variable((n, taps))
+    X, U = ([cp.reshape(powers @ v[t], (N, N), order="C") for t in range(n)] for v in (x, u))
+    delta = [X[0] - np.eye(N)]
+    delta += [(X[t + 1] if t + 1 < n else 0) - plant.A @ X[t] - plant.B @ U[t] for t in range(n)]
+    constraints = []
+    if leading_tap != "free":
+        constraints.append(X[0] == (x[0, 0] if leading_tap == "scalar" else 1) * np.eye(N))
+    if norm == "l1":
+        constraints.append(cp.sum(cp.abs(cp.vstack(delta)), axis=0) <= gamma)
+    else:
+        whole = cp.Variable((N * (n + 2),) * 2, PSD=True)
+        constraints += [whole[:-N, -N:] == cp.vstack(delta), whole[-N:, -N:] == np.eye(N)]
+        for k in range(n + 1):
+            blocks = (whole[(t + k) * N :, t * N :][:N, :N] for t in range(n + 1 - k))
+            constraints.append(sum(blocks) == (k == 0) * gamma**2 * np.eye(N))
+    if method == "robust_sls":
+        q, r = (np.linalg.cholesky(weight).T for weight in (plant.Q, plant.R))
+        errors = [q @ tap for tap in X] + [r @ tap for tap in U]
+    else:
+        errors = [a - b for a, b in zip(X + U, np.concatenate(fir_optimum(plant, n)), strict=True)]
+    return cp.Problem(cp.Minimize(cp.sum_squares(cp.vstack(errors))), constraints)

@@ -1,0 +1,158 @@
+import json
+import re
+import subprocess
+import sys
+
+import pandas as pd
+import pyarrow.parquet as pq
+import pytest
+from pipeline import ROOT, copy_checkout
+
+from gss_methods import Controller, synthesize
+from gss_methods.instances.paper import paper_instances
+
+COLUMNS = """family graph nodes seed diameter method norm leading_tap taps horizon gamma solver
+status message certified cost nominal_cost optimal_cost delta_norm bound iterations seconds
+pole_radius leading_tap_condition""".split()
+
+
+def test_a_sweep_gives_the_librarys_results_with_figures_and_a_report(project):
+    project.configure(
+        nodes=[4, 6],
+        taps=[3, 5],
+        gammas=[0.9, "auto"],
+        leading_taps=["identity"],
+        methods=["static_truncation", "robust_sls"],
+        save_controllers=True,
+    )
+    run, folder = project.run(), project.work / "results/t"
+    assert run.text.count("Skipped, as there are more taps than nodes: taps 5 at 4 nodes.") == 1
+    assert f"Figures: {folder / 'figures'}" in run.text
+
+    rows = project.rows()
+    assert set(COLUMNS) <= set(rows) and len(rows) == 3 * 3 * 2
+    static = rows[rows["method"] == "static_truncation"]
+    assert static[["norm", "leading_tap", "horizon", "gamma", "solver"]].isna().all(axis=None)
+    ((_, system),) = paper_instances(6, [1])
+    design = synthesize(system, taps=5, horizon=3, gamma="auto", leading_tap="identity")
+    (row,) = rows.query("nodes == 6 and seed == 1 and taps == 5 and gamma_auto").itertuples()
+    assert (row.cost, row.gamma) == pytest.approx((design.cost, design.gamma))
+    saved = Controller.load(
+        folder / "controllers/N6_robust_sls_hinf_identity_F5_n3_gauto_seed1.npz"
+    )
+    assert saved.responses()[1] == pytest.approx(design.controller.responses()[1])
+    assert len(list(folder.glob("controllers/*.npz"))) == (rows["status"] == "stable").sum()
+
+    metadata = json.loads(pq.read_metadata(folder / "results.parquet").metadata[b"gss_methods"])
+    assert metadata["format_version"] == 1 and metadata["config"]["taps"] == [3, 5]
+    assert metadata["versions"]["pandas"] == pd.__version__
+    assert (
+        len(pd.read_parquet(folder / "summary.parquet"))
+        == len(pd.read_csv(folder / "summary.csv"))
+        == 9
+    )
+
+    names = {
+        f"{m}_vs_{a}"
+        for m in ("cost_ratio", "stable", "seconds")
+        for a in ("nodes", "taps", "gamma")
+    }
+    names |= {"cost_vs_taps", "cost_ratio_vs_messages"}
+    figures = {path.name for path in (folder / "figures").iterdir()}
+    assert figures == {f"{name}.{kind}" for name in names for kind in ("png", "pdf")}
+    report = (folder / "report.html").read_text()
+    assert report.count('src="data:image/png') == len(names)
+    assert not re.findall(r'(?:src|href)="(?!data:|#)', report)
+
+    project.run("--report", "snakemake.html")
+    assert "cost_vs_taps" in (project.work / "snakemake.html").read_text()
+
+
+def test_lint(project):
+    assert "good condition" in project.run("--lint").text
+
+
+def test_users_text_stays_text(project):
+    name = "=1+1<b>.csv"
+    (project.work / name).write_text("1,2\n2,3\n4,5\n")
+    project.configure(family="polynomial", graph=name, methods=["naive_projection"])
+    assert project.run().text.count("the graph is disconnected") == 1
+    assert pd.read_csv(project.work / "results/t/summary.csv")["graph"].tolist() == [f"'{name}"]
+    assert project.rows()["graph"].tolist() == [name, name]
+    report = (project.work / "results/t/report.html").read_text()
+    assert "=1+1&lt;b&gt;.csv" in report and name not in report
+
+
+def test_the_documented_own_method_runs_and_is_rerun_when_it_changes(project):
+    page = (ROOT / "docs/own-methods.md").read_text()
+    source = re.search(r"```python\n(.*?)```", page, re.S)[1]
+    (project.work / "mine").mkdir()
+    (project.work / "mine/helper.py").write_text("SCALE = 1\n")
+    (project.work / "mine/weighted_gain.py").write_text(source + "\nimport helper\n")
+    project.configure(methods=["naive_projection", "mine/weighted_gain.py"], taps=[5])
+    project.run()
+    own = project.rows().query("method == 'weighted_gain'")
+    assert own["cost"].tolist() == pytest.approx(own["optimal_cost"].tolist())
+    assert "weighted_gain" in (project.work / "results/t/report.html").read_text()
+    (project.work / "mine/helper.py").write_text("SCALE = 2\n")
+    assert project.solve().methods == {"weighted_gain"}
+
+    (project.checkout / "gss_methods/methods/in_package.py").write_text(source)
+    project.configure(methods=["naive_projection", "in_package"], taps=[5])
+    assert project.solve().methods == {"in_package"}
+
+
+@pytest.mark.parametrize("setting", ["tap=3", "gammas=[1.5]", "solver=mosek", "seeds=1e9"])
+def test_a_bad_config_ends_before_any_job_with_no_traceback(project, setting):
+    unlicensed = {"MOSEKLM_LICENSE_FILE": str(project.work / "none"), "HOME": str(project.work)}
+    run = project.run("--config", setting, check=False, **unlicensed)
+    assert run.code != 0 and f"'{setting.partition('=')[0]}'" in run.text
+    assert "Traceback" not in run.text and 'File "' not in run.text
+    assert not (project.work / "results").exists()
+
+
+def test_the_command_line_equals_its_yaml_however_that_is_saved(project):
+    text = (
+        "name: t\r\nseeds: 2\r\ntaps: [5, 8]\r\ngammas: [0.001, 0.98, 0.9801]\r\nhorizons: [7]\r\n"
+    )
+    (project.work / "e.yaml").write_bytes(text.encode("utf-8-sig"))
+    (project.work / "config/config.yaml").unlink()
+    words = "name=t seeds=2 taps=[5,8] gammas=[1e-3,0.98,0.980,0.9801] horizons=7".split()
+    from_file = project.run("--dry-run", "--configfile", "e.yaml")
+    assert len(from_file.solves) == 2 + 2 * 2 * 2 * 3
+    assert project.run("--dry-run", "--config", *words).solves == from_file.solves
+
+
+@pytest.mark.parametrize("origin", ["wheel", "git"])
+def test_installed_outside_the_checkout(project, tmp_path, origin):
+    source, site = tmp_path / "source", tmp_path / "site"
+    copy_checkout(source)
+    if origin == "wheel":
+        subprocess.run(
+            [sys.executable, "-m", "hatchling", "build", "-t", "wheel"], cwd=source, check=True
+        )
+        (requirement,) = (source / "dist").iterdir()
+    else:
+        for words in ("init -q", "add .", "-c user.name=t -c user.email=t@localhost commit -qm t"):
+            subprocess.run(["git", *words.split()], cwd=source, check=True)
+        requirement = f"git+{source.as_uri()}"
+    offline = ["--no-index", "--no-deps", "--no-build-isolation", "--quiet"]
+    project.call([sys.executable, "-m", "pip", "install", *offline, "--target", site, requirement])
+    source.rename(tmp_path / "gone")
+    (project.work / "config/config.yaml").unlink()
+
+    def gss(*words):
+        return project.call([site / "bin/gss", *words], PYTHONPATH=str(site))
+
+    gss("init")
+    run = gss("run", "--cores", "2", "--config", "seeds=1", "taps=7", "norms=hinf")
+    assert str(site / "gss_methods/pipeline") in run.text
+    assert (project.work / "results/quick/report.html").exists() and len(project.rows("quick")) == 2
+    assert gss("run", "-n", "--configfile", "config/gamma.yaml").rules["solve"] == 24
+
+
+def test_the_slurm_test_refuses_an_existing_set_up(project):
+    (project.work / "slurm.conf").touch()
+    script = ["bash", ROOT / "tests/slurm/run.sh"]
+    run = project.call(script, check=False, SLURM_CONF=str(project.work / "slurm.conf"))
+    assert run.code == 1 and "not touching it" in run.text
