@@ -1,0 +1,48 @@
+"""Timing helpers. Importing this first gives BLAS one thread."""
+
+import os
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any, TypeVar
+
+ROOT = Path(__file__).resolve().parents[1]
+T = TypeVar("T")
+
+
+def timed(function: Callable[..., T], *arguments: Any, **keywords: Any) -> tuple[float, T]:
+    """CPU seconds, and the result."""
+    start = time.process_time()
+    result = function(*arguments, **keywords)
+    return time.process_time() - start, result
+
+
+def measured(command: Sequence[object], folder: str | Path) -> tuple[float, float, float]:
+    """Wall seconds, CPU seconds and the peak MB of the largest process, children included."""
+    start, log = time.perf_counter(), Path(folder, "benchmark.log")
+    with log.open("w") as file:
+        process = subprocess.Popen(list(map(str, command)), cwd=folder, stdout=file, stderr=file)
+        _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        sys.exit(log.read_text()[-3000:])
+    return (
+        time.perf_counter() - start,
+        usage.ru_utime + usage.ru_stime,
+        usage.ru_maxrss * 1024 / 1e6,
+    )
+
+
+def snakemake(*words: object) -> list[object]:
+    return [sys.executable, "-m", "snakemake", "-s", ROOT / "Snakefile", "--cores", 2, *words]
+
+
+def verdict(what: str, value: float, *, least: float = -1e300, most: float = 1e300) -> bool:
+    met = least <= value <= most
+    target = f"at least {least:g}" if least > -1e300 else f"at most {most:.4g}"
+    print(f"{what}: {value:.4g} (target {target}){'' if met else ' MISSED'}", flush=True)
+    return met

@@ -1,0 +1,81 @@
+"""What the pipeline adds to the default run's solves, and how it copes with 100,000 of them.
+
+python benchmarks/overhead.py
+"""
+
+import math
+import os
+import sys
+import tempfile
+from contextlib import chdir
+from pathlib import Path
+
+from common import measured, snakemake, verdict
+
+LARGE = {
+    "seeds": 250,
+    "methods": ["robust_sls", "robust_projection"],
+    "taps": [3, 4, 5, 6, 7],
+    "horizons": [4, 6, 8, 10, 12],
+    "gammas": [0.9, 0.98],
+    "leading_taps": ["free", "scalar"],
+}
+
+
+def solve_default() -> None:
+    from gss_methods import synthesize
+    from gss_methods.experiment.config import Config
+    from gss_methods.experiment.plan import Plan
+    from gss_methods.instances.paper import paper_instances
+
+    systems = [system for _, system in paper_instances(10, range(50))]
+    for setting in Plan(Config()).settings():
+        for system in systems:
+            synthesize(system, setting.method, **setting.arguments())
+
+
+def stand_in_job_files() -> None:
+    """Job files for the large sweep. Each row copies one real solve: only gathering is measured."""
+    from gss_methods import synthesize
+    from gss_methods.experiment.config import validate
+    from gss_methods.experiment.plan import Plan
+    from gss_methods.experiment.rows import design_columns, setting_columns, write_rows
+    from gss_methods.experiment.seeds import block_seeds
+    from gss_methods.instances.paper import paper_instances
+
+    ((_, system),) = paper_instances(10, [0])
+    row = design_columns(synthesize(system, taps=7), 0.03)
+    row |= {"family": "paper", "graph": "line_knn", "diameter": 6, "optimal_cost": 7.0}
+    for setting, block, path in Plan(validate(LARGE)).runs:
+        rows = [row | setting_columns(setting) | {"seed": seed} for seed in block_seeds(block)]
+        write_rows(Path(path), rows)
+
+
+def main() -> int:
+    if len(sys.argv) > 1:  # a part that runs in a process of its own
+        {"solve": solve_default, "stand-in": stand_in_job_files}[sys.argv[1]]()
+        return 0
+    myself = [sys.executable, os.path.abspath(__file__)]
+    with tempfile.TemporaryDirectory() as folder, chdir(folder):
+        small = measured(snakemake("--dry-run"), folder)[0]
+        alone = measured([*myself, "solve"], folder)[1]
+        wall, cpu, peak = measured(snakemake(), folder)
+        print(f"default run: {wall:.0f} s, {cpu:.0f} CPU s; its solves alone: {alone:.0f} CPU s")
+        met = [verdict("pipeline CPU / CPU in one process", cpu / alone, most=2)]
+        met.append(verdict("largest process, MB", peak, most=500))
+
+    with tempfile.TemporaryDirectory() as folder, chdir(folder):
+        Path("large.yaml").write_text(repr(LARGE))
+        jobs = 2 * math.prod(len(v) for v in LARGE.values() if isinstance(v, list)) * 250 // 50
+        large = measured(snakemake("--dry-run", "--configfile", "large.yaml"), folder)[0]
+        print(f"dry runs: default {small:.1f} s; {50 * jobs:,} solves in {jobs} jobs {large:.1f} s")
+        met.append(verdict("large dry run, s", large, most=5 * small + 0.01 * jobs))
+        measured([*myself, "stand-in"], folder)
+        gather = snakemake("--configfile", "large.yaml", "--until", "aggregate")
+        wall, _, peak = measured(gather, folder)
+        met.append(verdict(f"aggregation in {wall:.0f} s, MB", peak, most=1000))
+    return int(not all(met))
+
+
+if __name__ == "__main__":
+    sys.exit(main())

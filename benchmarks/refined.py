@@ -1,0 +1,41 @@
+"""`refined` against robust SLS on 50 of the paper's instances.
+
+python benchmarks/refined.py [--first-seed 0]
+"""
+
+import argparse
+from statistics import median
+
+from common import timed
+
+from gss_methods import synthesize, theory
+from gss_methods.instances.paper import paper_instances
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--first-seed", type=int, default=0, help="0 gives the paper's own 50")
+    first = parser.parse_args().first_seed
+    systems = [system for _, system in paper_instances(10, range(first, first + 50))]
+    optima = [theory.optimal_cost(system) for system in systems]
+    print("leading tap, F | robust SLS, refined: stable | median cost / optimum | time ratio")
+    for leading_tap in ("free", "scalar"):
+        for taps in range(2, 7):
+            stable, costs, times = [], [], []
+            for method in ("robust_sls", "refined"):
+                runs = [
+                    timed(synthesize, s, method, taps=taps, leading_tap=leading_tap)
+                    for s in systems
+                ]
+                stable.append(sum(design.status == "stable" for _, design in runs))
+                costs.append(median(d.cost / o for (_, d), o in zip(runs, optima, strict=True)))
+                times.append(median(spent for spent, _ in runs))
+            print(
+                f"{leading_tap}, {taps} | {stable[0]}, {stable[1]} | "
+                f"{costs[0]:.3f}, {costs[1]:.3f} | {times[1] / times[0]:.1f}",
+                flush=True,
+            )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,63 @@
+"""Robust SLS with three taps on diffusion over large geometric graphs.
+
+python benchmarks/scale.py
+"""
+
+import sys
+import tempfile
+import tracemalloc
+from pathlib import Path
+from statistics import geometric_mean
+
+from common import measured, timed, verdict
+
+from gss_methods import System, synthesize
+from gss_methods.experiment.generate import drawn_instances
+
+
+def instance(nodes: int, seed: int = 0) -> System:
+    return next(drawn_instances("generated", "diffusion", "geometric", nodes, [seed]))[1]
+
+
+def seconds(system: System, norm: str = "hinf", solver: str = "native") -> float:
+    """CPU time after the eigendecomposition, with the evaluation on all modes."""
+    spent, design = timed(synthesize, system, taps=3, norm=norm, solver=solver)
+    print(
+        f"  N = {system.nodes}, {norm}, {solver}: {spent:.2f} s, {design.status}, "
+        f"cost {design.cost:.5f} {design.message}",
+        flush=True,
+    )
+    if solver == "native" and not design.certified:
+        sys.exit("the native solver gave no certified design")
+    return spent
+
+
+def main() -> int:
+    if sys.argv[1:] == ["large-l1"]:
+        seconds(instance(1000), "l1")
+        return 0
+    with tempfile.TemporaryDirectory() as folder:
+        wall, _, peak = measured([sys.executable, Path(__file__).resolve(), "large-l1"], folder)
+    met = [verdict(f"l1 at N = 1000 in {wall:.0f} s, MB", peak, most=4000)]
+
+    for solver in ("native", "clarabel"):  # imports are not part of a solve
+        synthesize(instance(10), taps=3, solver=solver)
+    small, large = (geometric_mean(seconds(instance(n, s)) for s in range(3)) for n in (200, 2000))
+    met.append(verdict("hinf: N = 2000 / N = 200", large / small, most=3))
+
+    system = instance(2000)
+    tracemalloc.start()
+    synthesize(system, taps=3)
+    matrices = tracemalloc.get_traced_memory()[1] / (8 * 2000**2)
+    tracemalloc.stop()
+    met.append(verdict("hinf at N = 2000: N x N matrices beyond the system", matrices, most=2))
+
+    for nodes, norm, target in ((1000, "hinf", 20), (100, "l1", 100)):
+        system = instance(nodes)
+        ratio = seconds(system, norm, "clarabel") / seconds(system, norm)
+        met.append(verdict(f"{norm} at N = {nodes}: Clarabel / native", ratio, least=target))
+    return int(not all(met))
+
+
+if __name__ == "__main__":
+    sys.exit(main())

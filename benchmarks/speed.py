@@ -1,0 +1,58 @@
+"""The native solvers against CVXPY by mode and the paper's dense LMI, on its own instances.
+
+python benchmarks/speed.py [--seeds 10] [--dense-seeds 2]
+"""
+
+import argparse
+import sys
+import warnings
+from itertools import product
+from statistics import geometric_mean
+
+from common import ROOT, timed, verdict
+
+from gss_methods import System, synthesize
+from gss_methods.instances.paper import paper_instances
+
+sys.path.append(str(ROOT / "tests"))
+from reference import Plant, dense_program
+
+METHODS, TAPS = ("robust_sls", "robust_projection"), range(3, 11)
+
+
+def dense_scs(system: System, method: str, taps: int) -> None:
+    """At SCS's default accuracy, which is far looser than ours."""
+    with warnings.catch_warnings(action="ignore"):
+        dense_program(Plant(*system.matrices()), method, taps, 10, 0.98, "hinf").solve(solver="SCS")
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seeds", type=int, default=10)
+    parser.add_argument("--dense-seeds", type=int, default=2)
+    arguments = parser.parse_args()
+    systems = dict(paper_instances(10, range(arguments.seeds)))
+    for solver in ("native", "clarabel"):  # imports are not part of a solve
+        synthesize(systems[0], taps=3, solver=solver)
+
+    met = []
+    for norm in ("hinf", "l1"):
+        native, clarabel, dense = [], [], []
+        for seed, method, taps in product(systems, METHODS, TAPS):
+            for times, solver in ((native, "native"), (clarabel, "clarabel")):
+                settings = {"taps": taps, "norm": norm, "solver": solver}
+                times.append(timed(synthesize, systems[seed], method, **settings)[0])
+            if norm == "hinf" and seed < arguments.dense_seeds and taps % 2 == 0:
+                dense.append((timed(dense_scs, systems[seed], method, taps)[0], native[-1]))
+        ours, theirs = geometric_mean(native), geometric_mean(clarabel)
+        print(f"{norm}, {len(native)} solves: native {ours:.4f} s, Clarabel {theirs:.4f} s")
+        met.append(verdict(f"{norm}: Clarabel / native", theirs / ours, least=4))
+        if dense:
+            theirs, ours = map(geometric_mean, zip(*dense, strict=True))
+            print(f"{norm}, {len(dense)} solves: native {ours:.4f} s, dense SCS {theirs:.1f} s")
+            met.append(verdict("hinf: dense LMI with SCS / native", theirs / ours, least=200))
+    return int(not all(met))
+
+
+if __name__ == "__main__":
+    sys.exit(main())
