@@ -90,6 +90,7 @@ def test_a_first_edge_is_not_mistaken_for_a_header(tmp_path):
         ("n.csv", "left,right\na,b\nb,c\n", "line 1: .*may be a header or an edge"),
         ("n.tsv", "1\t2\t1,234\n2\t3\t5\n", "line 1: .*decimals or thousands"),
         ("n.csv", "1;2;1.234\n2;3;0,5\n", "line 1: '1.234' has a point"),
+        ("n.csv", "source,weight\na,1.5\nb,2\n", "line 1: .*an edge needs two"),
         ("n.csv", "\n# nothing\n", "holds no data"),
         ("n.csv", "".join(f"{i},{i + 1}\n" for i in range(10_001)), "the limit is 10,000"),
         ("n.m", CASE.replace("\t7\t10\t0", "\t7\t11\t0"), "line 17: bus 11 is not in mpc.bus"),
@@ -142,3 +143,9 @@ def test_warnings(tmp_path):
         assert len(edges(written(tmp_path, "1,2\n3,4\n"))) == 2
     with pytest.warns(UserWarning, match="1 negative weights"):
         assert edges(written(tmp_path, "1,2,-3\n")) == {("1", "2"): 3}
+    with pytest.warns(UserWarning, match="'BERN' and 'Bern' are taken as different"):
+        read_graph(written(tmp_path, "Bern,Chur\nChur,BERN\n"))
+
+
+def test_composed_and_decomposed_accents_are_one_name(tmp_path):
+    assert len(read_graph(written(tmp_path, "a,Z\u00fc\nZu\u0308,b\nb,a\n")).names) == 3

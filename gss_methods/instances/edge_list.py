@@ -86,6 +86,8 @@ def _under_header(table: Table) -> list[Row]:
 def _without_header(table: Table) -> list[Row]:
     """The rows from the first edge on. Titles and headers above it are told by their form."""
     rows = table.rows
+    if len(rows[0].cells) == 2 and "weight" in map(str.lower, rows[0].cells):
+        raise table.error(rows[0], "the header has a weight and one node, but an edge needs two")
     uses = Counter(cell for row in rows for cell in row.cells[:2])
     last = rows[-1].cells
     numbered = all(map(is_number, last[:2])) and 2 * sum(map(is_number, uses)) > len(uses)

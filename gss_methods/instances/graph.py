@@ -1,6 +1,7 @@
 """An undirected, weighted graph with named nodes."""
 
 import re
+import unicodedata
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -69,7 +70,17 @@ class GraphBuilder:
                 f"{self._source}: {negative} negative weights count by their magnitude",
                 stacklevel=2,
             )
+        self._warn_of_twins(names)
         return Graph(names, dict(sorted(edges.items())))
+
+    def _warn_of_twins(self, names: Iterable[str]) -> None:
+        seen: dict[str, str] = {}
+        for name in names:
+            plain = unicodedata.normalize("NFKC", name).casefold().rstrip(".").lstrip("0")
+            if (twin := seen.setdefault(plain, name)) != name:
+                message = f"{self._source}: {twin!r} and {name!r} are taken as different nodes"
+                warnings.warn(message, stacklevel=3)
+                return
 
 
 def _natural(name: str) -> tuple[list[str], str]:

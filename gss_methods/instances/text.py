@@ -3,6 +3,7 @@
 import codecs
 import csv
 import re
+import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -92,7 +93,7 @@ class Table:
             raise self.error(row, f"the name {cell!r} is not in UTF-8; save the file as UTF-8")
         if not cell:
             raise self.error(row, "a node's name is empty")
-        return cell
+        return unicodedata.normalize("NFC", cell)
 
     def settle_decimal_mark(self, rows: Iterable[Row]) -> None:
         """Decide, from all the numbers of a file, whether a comma is the decimal mark."""
