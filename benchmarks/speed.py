@@ -1,6 +1,6 @@
 """The native solvers against CVXPY by mode and the paper's dense LMI, on its own instances.
 
-python benchmarks/speed.py [--seeds 10] [--dense-seeds 2]
+python benchmarks/speed.py [--seeds 10] [--dense-seeds 3]
 """
 
 import argparse
@@ -29,7 +29,7 @@ def dense_scs(system: System, method: str, taps: int) -> None:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=10)
-    parser.add_argument("--dense-seeds", type=int, default=2)
+    parser.add_argument("--dense-seeds", type=int, default=3)
     arguments = parser.parse_args()
     systems = dict(paper_instances(10, range(arguments.seeds)))
     for solver in ("native", "clarabel"):  # imports are not part of a solve
@@ -42,7 +42,7 @@ def main() -> int:
             for times, solver in ((native, "native"), (clarabel, "clarabel")):
                 settings = {"taps": taps, "norm": norm, "solver": solver}
                 times.append(timed(synthesize, systems[seed], method, **settings)[0])
-            if norm == "hinf" and seed < arguments.dense_seeds and taps % 2 == 0:
+            if norm == "hinf" and seed < arguments.dense_seeds:
                 dense.append((timed(dense_scs, systems[seed], method, taps)[0], native[-1]))
         ours, theirs = geometric_mean(native), geometric_mean(clarabel)
         print(f"{norm}, {len(native)} solves: native {ours:.4f} s, Clarabel {theirs:.4f} s")

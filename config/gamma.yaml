@@ -1,4 +1,4 @@
-# Gamma hardly matters with a free leading tap, and does with the identity.
+# For robust SLS, gamma hardly matters with a free leading tap, and does with the identity.
 name: gamma
 seeds: 20
 methods: [robust_sls, robust_projection]

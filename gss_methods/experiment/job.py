@@ -1,6 +1,7 @@
 """The entry point of every rule. It imports only what its step needs, as jobs are short."""
 
 import argparse
+import gc
 import json
 import logging
 import os
@@ -124,4 +125,8 @@ def main() -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    # A job is mostly imports. Collecting their garbage and unloading them would add a fifth.
+    gc.set_threshold(100_000)
+    status = main()
+    logging.shutdown()
+    os._exit(status)

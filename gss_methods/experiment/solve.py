@@ -1,5 +1,6 @@
 """The job that solves one setting on a block of seeds. Every solve leaves a row."""
 
+import gc
 import importlib
 import logging
 import multiprocessing
@@ -90,6 +91,8 @@ def _work(
         find_method(method).load()
         if setting.solver:
             importlib.import_module("scipy.linalg" if setting.solver == "native" else "cvxpy")
+    gc.freeze()  # the imports live for good; a method's own garbage is collected as usual
+    gc.set_threshold(700)
     try:
         for path in instances:
             for seed, system, diameter in read_instances(path, seeds):

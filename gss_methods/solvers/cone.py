@@ -69,6 +69,7 @@ class Cone(ABC):
         x, u = np.arange(self.size).reshape(program.shape)
         none = np.full((1, x.shape[1]), self.size)
         self.layout = np.hstack([np.vstack([x, none]), np.vstack([none, x]), np.vstack([none, u])])
+        self._present = 1.0 * (self.layout < self.size)
 
     @abstractmethod
     def start(self, level: float, multiplier: float) -> tuple[Floats, Floats]:
@@ -88,8 +89,7 @@ class Cone(ABC):
 
     def linear(self, v: Floats) -> Floats:
         """The right-hand sides, less their constant."""
-        taps = v[self.layout]
-        taps[self.layout == self.size] = 0
+        taps = v[self.layout] * self._present
         rows = np.empty((self.blocks, self.entries + len(self.level_row)))
         flat = self.gains.reshape(-1, taps.shape[1]) @ taps.T
         rows[:, : self.entries] = flat.reshape(self.blocks, -1)
