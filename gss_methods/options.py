@@ -19,6 +19,15 @@ MAX_UNKNOWNS = 10_000
 DEFAULT_TOLERANCE = 5e-3
 
 
+def backend(norm: str, solver: str) -> str:
+    """The module that solves a robust program.
+
+    It is imported by name so that CVXPY loads only on request, and so that a result's code
+    fingerprint covers just the solver that made it.
+    """
+    return f"gss_methods.solvers.{norm if solver == 'native' else 'cvxpy_model'}"
+
+
 def suggestion(word: object, known: Collection[str]) -> str:
     """The likely fix for a word that is not among `known`."""
     close = difflib.get_close_matches(str(word).lower(), known, n=1)

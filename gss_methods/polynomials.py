@@ -96,12 +96,14 @@ def _cosine_peaks(c: Floats, floor: float | None) -> Floats:
     angle = centres[cell]
     while len(row):
         half /= SUBDIVISIONS
-        finer = angle[:, None] + half * np.arange(1 - SUBDIVISIONS, SUBDIVISIONS, 2)
-        values = np.polynomial.chebyshev.chebval(np.cos(finer), c[row].T[..., None], tensor=False)
+        offsets = half * np.arange(1 - SUBDIVISIONS, SUBDIVISIONS, 2)
+        # The offsets are the same in every cell, so the angle-sum formula needs few cosines.
+        terms = c[row] * np.exp(1j * angle[:, None] * k)
+        values = (terms @ np.exp(1j * k[:, None] * offsets)).real
         np.maximum.at(best, row, values.max(axis=1))
         bar = np.maximum(best, floor) + allowed - curvature * half**2
         cell, part = np.nonzero(values > bar[row, None])
-        row, angle = row[cell], finer[cell, part]
+        row, angle = row[cell], angle[cell] + offsets[part]
     return np.asarray(np.maximum(best, floor) + allowed)
 
 

@@ -7,9 +7,8 @@ from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
-from gss_methods.options import NORMS, SOLVERS
+from gss_methods.options import NORMS, SOLVERS, backend
 from gss_methods.registry import FOLDER, Method, built_in_methods, parse
-from gss_methods.solvers.dispatch import backend
 
 PACKAGE = Path(__file__).resolve().parents[1]
 LENGTH = 12

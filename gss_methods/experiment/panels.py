@@ -22,7 +22,8 @@ LOOKS = {
 }
 SPARE_COLOURS = ("#000000", "#56B4E9", "#882255", "#999933", "#332288", "#777777")
 SPARE_MARKERS = "P*h<>pd"
-NORM_LABELS = {"hinf": r"$\mathcal{H}_\infty$", "l1": r"$\ell_1$"}
+# Plain text: each further font that mathtext brings in takes a fifth of a second a PDF.
+NORM_LABELS = {"hinf": "H∞", "l1": "ℓ₁"}
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,7 @@ METRICS = {
             f"{what}\n(median, 25th to 75th percentile)",
         )
         for name, what in {
-            "cost": "$\\mathcal{H}_2$ cost",
+            "cost": "H₂ cost",
             "cost_ratio": "cost / optimum",
             "seconds": "seconds a solve",
         }.items()

@@ -19,6 +19,7 @@ from gss_methods.experiment.rows import design_columns, setting_columns
 from gss_methods.experiment.setting import Setting
 from gss_methods.instances.store import read_instances
 from gss_methods.optimum import optimal_cost
+from gss_methods.options import backend
 from gss_methods.registry import find_method
 from gss_methods.synthesis import synthesize
 
@@ -89,8 +90,8 @@ def _work(
     # Import now what the first solve would be timed for. A failure recurs there, into a row.
     with suppress(Exception):
         find_method(method).load()
-        if setting.solver:
-            importlib.import_module("scipy.linalg" if setting.solver == "native" else "cvxpy")
+        if setting.solver and setting.norm:
+            importlib.import_module(backend(setting.norm, setting.solver))
     gc.freeze()  # the imports live for good; a method's own garbage is collected as usual
     gc.set_threshold(700)
     try:

@@ -2,17 +2,9 @@
 
 import importlib
 
+from gss_methods.options import backend
 from gss_methods.problem import Candidate
 from gss_methods.solvers.program import Program
-
-
-def backend(norm: str, solver: str) -> str:
-    """The module that solves such a program.
-
-    It is imported by name so that CVXPY loads only on request, and so that a result's code
-    fingerprint covers just the solver that made it.
-    """
-    return f"gss_methods.solvers.{norm if solver == 'native' else 'cvxpy_model'}"
 
 
 def solve(program: Program, solver: str) -> Candidate:

@@ -8,17 +8,17 @@ from contextlib import suppress
 from functools import cache
 
 import numpy as np
-from scipy.linalg import lapack
 
 from gss_methods.arrays import Floats, Indices
 from gss_methods.polynomials import peak_gains
 from gss_methods.solvers.cone import Cone, triangular_factor
+from gss_methods.solvers.lapack import lapack
 from gss_methods.solvers.program import Program
 from gss_methods.solvers.working_set import Constraint
 
 ALL_MODES = 32
 """Up to this many modes, a working set saves nothing."""
-CHOLESKY_PIVOT = 1e-6
+CHOLESKY_PIVOT = 1e-8
 """A smaller relative pivot shows that a Schur block needs the slower, safer QR."""
 
 
@@ -45,10 +45,11 @@ class ModeCone(Cone):
         self.level_row = np.zeros(n + 2)
         self.level_row[[0, -1]] = 1
         matrices = _equalities(n + 1)
-        self.flat, self.diagonals = matrices.reshape(len(matrices), -1), matrices[n + 1 :]
-        i, j = np.triu_indices(self.order)
-        self.upper, self.lower = i * self.order + j, j * self.order + i
-        self.upper_weights = np.where(i == j, 0.5, np.sqrt(0.5))
+        self.flat = matrices.reshape(len(matrices), -1)
+        self.diagonals = matrices[n + 1 :].reshape(-1, self.order)
+        self.eye = np.eye(self.order)
+        self.upper = np.flatnonzero(np.tri(self.order))
+        self.upper_weights = np.sqrt(2 - self.eye.ravel()[self.upper])
         self.delicate = False
         # The taps of delta from a mode's own responses (x, u), and those from the coefficients.
         now, late = np.eye(n + 1, n), np.eye(n + 1, n, k=-1)
@@ -78,45 +79,59 @@ class ModeCone(Cone):
 
 class ModeScaling:
     def __init__(self, cone: ModeCone, x: Floats, z: Floats) -> None:
-        self.cone, order = cone, cone.order
-        left, right = np.linalg.cholesky(np.stack([x, z]))
+        self.cone = cone
+        left, right = np.linalg.cholesky(np.array([x, z]))
         product = right.swapaxes(1, 2) @ left
         squares, vectors = np.linalg.eigh(product.swapaxes(1, 2) @ product)
         if not squares.min() > 0:
             raise np.linalg.LinAlgError("the iterate has left the cone")
         self.values = np.sqrt(squares)
-        self.point = self.values[:, :, None] * np.eye(order)
-        self.root = left @ vectors / np.sqrt(self.values)[:, None, :]
-        self.whiten = np.array([lapack.dtrtri(triangle)[0] for triangle in self._block_roots()])
-
-    def _block_roots(self) -> Floats:
-        """Upper triangular T for each mode, with T'T its Schur block B B'."""
-        cone, root, order = self.cone, self.root, self.cone.order
-        # Row k of B is R' A_k R, a sum of outer products of rows of R.
-        rows: Floats = np.empty((cone.blocks, len(cone.flat), order, order))
-        np.matmul(
-            root.swapaxes(1, 2)[:, None], cone.diagonals @ root[:, None], out=rows[:, order - 1 :]
+        self.point = self.values[:, :, None] * cone.eye
+        halves = np.sqrt(self.values)
+        self.sizes = halves[:, :, None] * halves[:, None, :]
+        self.sums = self.values[:, :, None] + self.values[:, None, :]
+        self.root = left @ vectors / halves[:, None, :]
+        self.root_t = np.ascontiguousarray(self.root.swapaxes(1, 2))
+        lower = None if cone.delicate else self._by_cholesky()
+        cone.delicate = lower is None
+        # whiten whiten' is the inverse of each mode's Schur block.
+        self.whiten = np.array(
+            [lapack.dtrtri(t.T)[0] for t in (self._by_qr() if lower is None else lower)]
         )
-        np.multiply(root[:, :-1, :, None], root[:, -1:, None, :], out=rows[:, : order - 1])
-        rows = rows.reshape(cone.blocks, -1, order * order)
-        packed = rows[:, :, cone.upper]
-        packed += rows[:, :, cone.lower]
-        packed *= cone.upper_weights
-        if not cone.delicate:
-            block = packed @ packed.swapaxes(1, 2)
-            with suppress(np.linalg.LinAlgError):
-                lower = np.linalg.cholesky(block)
-                if (lower.diagonal(0, 1, 2) ** 2 / block.diagonal(0, 1, 2)).min() > CHOLESKY_PIVOT:
-                    return lower.swapaxes(1, 2)
-            cone.delicate = True
-        # QR of the square root keeps the digits that forming the block would lose.
-        return triangular_factor(packed.swapaxes(1, 2))
+
+    def _by_cholesky(self) -> Floats | None:
+        """Lower factors of the Schur blocks, or None once these are too badly conditioned.
+
+        Entry (k, l) is trace(A_k W A_l W), with W = root root' = [[P, w], [w', s]].
+        """
+        cone, taps = self.cone, self.cone.entries
+        W = self.root @ self.root_t
+        images = (cone.diagonals @ W).reshape(cone.blocks, -1, cone.order, cone.order)
+        flat, turned = (m.reshape(*m.shape[:2], -1) for m in (images, images.swapaxes(2, 3)))
+        w, s = W[:, :taps, -1:], W[:, -1:, -1:]
+        block = np.zeros((cone.blocks, len(cone.flat), len(cone.flat)))  # its lower half
+        block[:, :taps, :taps] = (s * W[:, :taps, :taps] + w * w.swapaxes(1, 2)) / 2
+        block[:, taps:, :taps] = images[..., -1] @ W[:, :, :taps]
+        block[:, taps:, taps:] = flat @ turned.swapaxes(1, 2)
+        with suppress(np.linalg.LinAlgError):
+            lower = np.linalg.cholesky(block)
+            if (lower.diagonal(0, 1, 2) ** 2 / block.diagonal(0, 1, 2)).min() > CHOLESKY_PIVOT:
+                return lower
+        return None
+
+    def _by_qr(self) -> Floats:
+        """The same from QR of the blocks' square roots, which keeps twice the digits."""
+        cone, order = self.cone, self.cone.order
+        half = (cone.flat.reshape(-1, order) @ self.root).reshape(cone.blocks, -1, order, order)
+        whole = half.swapaxes(2, 3).reshape(cone.blocks, -1, order) @ self.root
+        packed = whole.reshape(cone.blocks, -1, order**2)[:, :, cone.upper] * cone.upper_weights
+        return triangular_factor(packed.swapaxes(1, 2)).swapaxes(1, 2)
 
     def gather(self, scaled: Floats) -> Floats:
-        return self.cone.apply(self.root @ scaled @ self.root.swapaxes(1, 2))
+        return self.cone.apply(self.root @ scaled @ self.root_t)
 
     def spread(self, multipliers: Floats) -> Floats:
-        return self.root.swapaxes(1, 2) @ self.cone.slack(multipliers) @ self.root
+        return self.root_t @ self.cone.slack(multipliers) @ self.root
 
     def solve(self, rows: Floats) -> Floats:
         return (self.whiten @ (rows[:, None] @ self.whiten).swapaxes(1, 2))[..., 0]
@@ -138,23 +153,20 @@ class ModeScaling:
 
     def correction(self, target: float, dx: Floats, dz: Floats) -> Floats:
         cross = dx @ dz
-        sums = self.values[:, :, None] + self.values[:, None, :]
-        return (2 * target * np.eye(self.cone.order) - cross - cross.swapaxes(1, 2)) / sums
+        return (2 * target * self.cone.eye - cross - cross.swapaxes(1, 2)) / self.sums
 
     def recentring(self, target: float, dx: Floats, dz: Floats) -> Floats:
         cross = (self.point + dx) @ (self.point + dz)
         products, vectors = np.linalg.eigh((cross + cross.swapaxes(1, 2)) / 2)
         wanted = np.maximum(np.clip(products, target / 10, target * 10) - products, -10 * target)
-        sums = self.values[:, :, None] + self.values[:, None, :]
-        return 2 * (vectors * wanted[:, None]) @ vectors.swapaxes(1, 2) / sums
+        return 2 * (vectors * wanted[:, None]) @ vectors.swapaxes(1, 2) / self.sums
 
     def relative_range(self, directions: Floats) -> tuple[float, float]:
-        sizes = np.sqrt(self.values[:, :, None] * self.values[:, None, :])
-        ratios = np.linalg.eigvalsh(directions / sizes)
+        ratios = np.linalg.eigvalsh(directions / self.sizes)
         return float(ratios.min()), float(ratios.max())
 
     def unscale(self, dx: Floats) -> Floats:
-        step = self.root @ dx @ self.root.swapaxes(1, 2)
+        step = self.root @ dx @ self.root_t
         return (step + step.swapaxes(1, 2)) / 2
 
 

@@ -7,14 +7,18 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import lapack
 
 from gss_methods.arrays import Floats, Indices
 from gss_methods.solvers.cone import Cone, Scaling, triangular_factor
+from gss_methods.solvers.lapack import lapack
 
 MAX_ITERATIONS = 150
 SHORT_STEP, RECENTRINGS = 0.45, 3
 """A step shorter than this gets up to this many of Gondzio's correctors."""
+
+# Freeing one large block teaches glibc to keep blocks of that size. Otherwise each iteration hands
+# its work arrays back to the kernel and faults them in again, at up to a quarter of its time.
+np.empty(2**21)
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,11 +96,11 @@ def _step(
         dz = scaling.spread(dy)
         # Near the optimum the reduced matrix loses digits; refinement wins them back.
         rows = scaling.gather(aim - dz) - primal - cone.linear(dv)
-        if np.abs(rows).max() > 1e-11 or gap < 1e-4:
+        if np.abs(rows).max() > 1e-10 or gap < 1e-5 or goal.root is not None:
             more_v, more_y = newton(rows, dual + goal.hessian @ dv[free] - cone.adjoint(dy)[free])
             dv, dy, dz = dv + more_v, dy + more_y, dz + scaling.spread(more_y)
         dx: Floats = aim - dz
-        least, _ = scaling.relative_range(np.stack([dx, dz]))
+        least, _ = scaling.relative_range(np.array([dx, dz]))
         return dv, dy, dx, 1 / max(-least / fraction, 1.0)
 
     aim: Floats = scaling.correction(target, dx, dz) - point
@@ -133,7 +137,7 @@ def _solver(lower: Floats) -> Callable[[Floats], Floats]:
 def _factor(matrix: Floats, damping: float) -> Callable[[Floats], Floats]:
     """Cholesky, or LU where round-off has cost the matrix its definiteness."""
     diagonal = matrix.diagonal()
-    matrix.flat[:: len(matrix) + 1] = np.where(diagonal > 0, diagonal * (1 + damping), 1.0)
+    np.fill_diagonal(matrix, np.where(diagonal > 0, diagonal * (1 + damping), 1.0))
     root, failed = lapack.dpotrf(matrix.T, lower=True, clean=False)
     if not failed:
         return _solver(root)

@@ -36,7 +36,7 @@ class Objective:
         if program.target is not None:
             pull = basis.T @ (weights[..., None] * program.target)
             linear = linear - 2 * pull.swapaxes(1, 2).reshape(linear.shape)
-        fixed = np.setdiff1d(np.arange(taps), free)
+        fixed = [k for k in range(taps) if k not in free[:taps]]
         blocks[0, fixed, :] = blocks[0, :, fixed] = 0
         # A semidefinite Q leaves directions with no curvature.
         ridge = 1e-12 * np.abs(blocks).max(axis=(1, 2), keepdims=True) + 1e-14 * blocks.max()
@@ -45,7 +45,8 @@ class Objective:
         def assemble(parts: Floats) -> Floats:
             matrix = np.zeros((2 * horizon, taps, 2 * horizon, taps))
             matrix[np.arange(2 * horizon), :, np.arange(2 * horizon)] = parts
-            return matrix.reshape(linear.size, -1)[np.ix_(free, free)]
+            square = matrix.reshape(linear.size, -1)
+            return square[np.ix_(free, free)] if fixed else square
 
         inverse, best = assemble(inverses), program.origin()
         best.flat[free] = -inverse @ linear.ravel()[free]

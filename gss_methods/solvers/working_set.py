@@ -50,6 +50,8 @@ class Constraint:
                 failure.iterations += spent
                 raise
             spent += count
+            if len(chosen) == program.system.nodes and not rough:
+                return Candidate(coefficients, spent, gamma)
             excess = self.norms(program, coefficients, gamma) - gamma
             own, worst = excess[chosen].max(), excess.max()
             log.info("%d blocks in the working set; norm over gamma by %.1e", len(chosen), worst)
