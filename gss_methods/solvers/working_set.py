@@ -16,7 +16,7 @@ from gss_methods.solvers.verdict import GAP_GOAL, Objective, least_level, minimi
 log = logging.getLogger(__name__)
 
 ROUGH_GAP = 1e-4
-"""Enough to tell which blocks are missing while some are violated grossly."""
+"""Enough for the first round, which serves mostly to tell which blocks are missing."""
 MAX_EXCESS = 6e-7
 
 
@@ -61,8 +61,7 @@ class Constraint:
                 if worst > MAX_EXCESS:
                     raise Unsolved(f"round-off leaves the norm {worst:.1e} above gamma", spent)
                 return Candidate(coefficients, spent, gamma)
-            rough = rough and excess.max() > 30 * ROUGH_GAP * (1 - gamma) and len(more) > 0
-            chosen = np.union1d(chosen, more)
+            chosen, rough = np.union1d(chosen, more), False
 
     def least_norm(self, program: Program) -> tuple[Floats, float, float]:
         """Coefficients of least norm, their measured norm, and a proven lower bound on it."""
