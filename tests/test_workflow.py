@@ -58,7 +58,7 @@ def test_a_sweep_gives_the_librarys_results_with_figures_and_a_report(project):
         for a in ("nodes", "taps", "gamma")
     }
     names |= {"cost_vs_taps", "cost_ratio_vs_messages"}
-    figures = {path.name for path in (folder / "figures").iterdir()}
+    figures = {path.name for path in folder.glob("figures/[!.]*")}
     assert figures == {f"{name}.{kind}" for name in names for kind in ("png", "pdf")}
     report = (folder / "report.html").read_text()
     assert report.count('src="data:image/png') == len(names)
