@@ -46,7 +46,7 @@ def smallest_gamma(
     """
     problem = checked_problem(system, taps, horizon, AUTO, norm, leading_tap, "native")
     constraint = hinf.CONSTRAINT if norm == "hinf" else l1.CONSTRAINT
-    return constraint.least_norm(Program.least_cost(problem))[1]
+    return constraint.least_norm(Program.least_cost(problem))
 
 
 def monomial_taps(controller: Controller) -> tuple[Floats, Floats]:

@@ -32,7 +32,7 @@ class Constraint:
     def solve(self, program: Program) -> Candidate:
         """Infeasibility on some blocks proves it for all; a minimiser is checked on all."""
         objective, gamma = Objective.of(program), program.gamma
-        # With no target this is zero, or I/z, which is seldom feasible and not worth measuring.
+        # With no target and no identity to hold, the unconstrained minimiser is zero: infeasible.
         if program.target is not None or program.leading_tap == "identity":
             if self.norms(program, objective.unconstrained, gamma).max() <= gamma + 1e-9:
                 return Candidate(objective.unconstrained, 0, gamma)
@@ -50,7 +50,7 @@ class Constraint:
                 failure.iterations += spent
                 raise
             spent += count
-            if len(chosen) == program.system.nodes and not rough:
+            if len(chosen) == program.system.nodes:
                 return Candidate(coefficients, spent, gamma)
             excess = self.norms(program, coefficients, gamma) - gamma
             own, worst = excess[chosen].max(), excess.max()
@@ -63,8 +63,8 @@ class Constraint:
                 return Candidate(coefficients, spent, gamma)
             chosen, rough = np.union1d(chosen, more), False
 
-    def least_norm(self, program: Program) -> tuple[Floats, float, float]:
-        """Coefficients of least norm, their measured norm, and a proven lower bound on it."""
+    def least_norm(self, program: Program) -> float:
+        """The least norm of Delta, as measured on the best coefficients found."""
         chosen = self.first(program)
         while True:
             with np.errstate(all="ignore"):
@@ -73,5 +73,5 @@ class Constraint:
             excess = norms - norms[chosen].max()
             more = self.choose(program, np.where(excess > MAX_EXCESS, excess, 0))
             if not len(more):
-                return coefficients, float(norms.max()), lower
+                return float(norms.max())
             chosen = np.union1d(chosen, more)
