@@ -1,0 +1,96 @@
+"""Programs written for release b1687cc, and files that it stored, keep working."""
+
+import json
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import program
+import pytest
+from pipeline import ROOT
+
+from gss_methods import Controller, synthesize
+from gss_methods.experiment.config_files import load_config
+from gss_methods.experiment.tables import read_table
+from gss_methods.instances.store import read_instances
+
+SAVED = Path(__file__).with_name("saved")
+FIGURES = json.loads((SAVED / "figures.json").read_text())
+
+
+def same(now, then, where=""):
+    """Every figure of then is there now. There may be more."""
+    if isinstance(then, dict):
+        for key, value in then.items():
+            assert key in now, f"{where}/{key}"
+            same(now[key], value, f"{where}/{key}")
+    elif isinstance(then, list):
+        assert len(now) == len(then), where
+        for k, pair in enumerate(zip(now, then, strict=True)):
+            same(*pair, f"{where}/{k}")
+    elif isinstance(then, float):
+        assert now == pytest.approx(then, rel=1e-4, abs=1e-6, nan_ok=True), where
+    else:
+        assert now == then, where
+
+
+@pytest.fixture
+def files(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    program.write_files()
+
+
+@pytest.mark.parametrize(
+    "part", ["library", "command_line", pytest.param("pipeline", marks=pytest.mark.snakemake)]
+)
+def test_a_released_program_gives_the_same_figures(files, part):
+    same(getattr(program, part)(), FIGURES[part])
+
+
+@pytest.mark.parametrize("kind", program.LEADING_TAPS)
+def test_saved_controllers_open_whole(kind, tmp_path):
+    controller = Controller.load(SAVED / f"controller_{kind}.npz")
+    same(program.controller_figures(controller), FIGURES["library"][kind])
+    controller.save(tmp_path / "again.npz")
+    again = np.load(tmp_path / "again.npz")
+    for name, array in np.load(SAVED / f"controller_{kind}.npz").items():
+        np.testing.assert_array_equal(again[name], array, strict=True)
+
+
+@pytest.mark.parametrize("kind", program.LEADING_TAPS)
+def test_the_released_numpy_runner_runs_a_new_controller(kind, files):
+    controller = program.controllers()[kind]
+    controller.save("k.npz")
+    runner = {"np": np}
+    exec((SAVED / "runner.txt").read_text(), runner)
+    same([runner["step"](x).tolist() for x in program.STATES], FIGURES["library"][kind]["inputs"])
+    assert re.sub(r"\s", "", (SAVED / "runner.txt").read_text()) in re.sub(
+        r"\s", "", (ROOT / "docs/controllers.md").read_text()
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "source"),
+    [("instances.npz", "rows"), ("instances_rounded.npz", "family=file system=rounded.npz")],
+)
+def test_saved_instances_give_the_released_rows(name, source):
+    rows = {r["seed"]: r for r in FIGURES["pipeline"][source] if r["method"] == "robust_sls"}
+    instances = list(read_instances(SAVED / name, range(5)))
+    assert [seed for seed, _, _ in instances] == list(rows)
+    for seed, system, diameter in instances:
+        design = synthesize(system, taps=3, horizon=3, gamma=0.9, norm="l1", leading_tap="scalar")
+        figures = {"diameter": diameter, "cost": design.cost, "delta_norm": design.delta_norm}
+        same(rows[seed], figures)
+
+
+@pytest.mark.parametrize("name", ["job.parquet", "results.parquet", "summary.parquet"])
+def test_saved_tables_open_whole(name):
+    table, metadata = read_table(SAVED / name)
+    stored = pd.read_parquet(SAVED / name)
+    pd.testing.assert_frame_equal(table.to_pandas()[list(stored)], stored)
+    assert metadata["format_version"] == 1 and len(stored) >= 2
+
+
+def test_a_saved_config_opens_whole():
+    same(load_config([SAVED / "config.json"]).model_dump(), program.CONFIG)
