@@ -11,7 +11,7 @@ min_version("9.0")
 if Path(workflow.basedir, "gss_methods").is_dir():
     sys.path.insert(0, str(workflow.basedir))
 
-from gss_methods.experiment import wiring
+from gss_methods.experiment.planning import wiring
 
 plan = wiring.prepare(workflow)
 

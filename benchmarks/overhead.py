@@ -25,7 +25,7 @@ LARGE = {
 def solve_default() -> None:
     from gss_methods import synthesize
     from gss_methods.experiment.config import Config
-    from gss_methods.experiment.plan import Plan
+    from gss_methods.experiment.planning.plan import Plan
     from gss_methods.instances.paper import paper_instances
 
     systems = [system for _, system in paper_instances(10, range(50))]
@@ -38,7 +38,7 @@ def stand_in_job_files() -> None:
     """Job files for the large sweep. Each row copies one real solve: only gathering is measured."""
     from gss_methods import synthesize
     from gss_methods.experiment.config import validate
-    from gss_methods.experiment.plan import Plan
+    from gss_methods.experiment.planning.plan import Plan
     from gss_methods.experiment.rows import design_columns, setting_columns, write_rows
     from gss_methods.experiment.seeds import block_seeds
     from gss_methods.instances.paper import paper_instances

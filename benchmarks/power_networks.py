@@ -10,7 +10,7 @@ from pathlib import Path
 from common import measured, snakemake
 
 from gss_methods.experiment.tables import read_table
-from gss_methods.instances.graph_files import read_graph
+from gss_methods.readers.graph_files import read_graph
 
 
 def main(cases: list[Path]) -> None:

@@ -15,10 +15,10 @@ from common import verdict
 import numpy as np
 
 from gss_methods import Design, System, synthesize
-from gss_methods.optimum import optimal_response
 from gss_methods.options import LEADING_TAPS, NORMS
 from gss_methods.solvers.program import Program
 from gss_methods.synthesis import checked_problem
+from gss_methods.systems.optimum import optimal_response
 from gss_methods.theory import smallest_gamma
 
 RIVAL_SIZE = 120

@@ -12,7 +12,7 @@ from statistics import geometric_mean
 from common import measured, timed, verdict
 
 from gss_methods import System, synthesize
-from gss_methods.experiment.generate import drawn_instances
+from gss_methods.experiment.jobs.generate import drawn_instances
 
 
 def instance(nodes: int, seed: int = 0) -> System:

@@ -3,12 +3,12 @@
 The public interface is the names below and `gss_methods.theory`. Other modules are internal.
 """
 
-from gss_methods.controller import Controller
+from gss_methods.controllers.filter import Controller
 from gss_methods.errors import AccuracyWarning, Infeasible, InputError, Unsolved
-from gss_methods.evaluation import Design, Status
+from gss_methods.evaluation.judge import Design, Status
 from gss_methods.problem import Candidate, Problem
 from gss_methods.synthesis import synthesize
-from gss_methods.system import System
+from gss_methods.systems.system import System
 
 __all__ = [
     "AccuracyWarning",

@@ -25,7 +25,7 @@ def backend(norm: str, solver: str) -> str:
     It is imported by name so that CVXPY loads only on request, and so that a result's code
     fingerprint covers just the solver that made it.
     """
-    return f"gss_methods.solvers.{norm if solver == 'native' else 'cvxpy_model'}"
+    return f"gss_methods.solvers.convex.{norm if solver == 'native' else 'cvxpy_model'}"
 
 
 def suggestion(word: object, known: Collection[str]) -> str:

@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gss_methods.arrays import Floats
 from gss_methods.errors import InputError
-from gss_methods.filters import Basis
-from gss_methods.system import System
+from gss_methods.numerics.arrays import Floats
+from gss_methods.numerics.filters import Basis
+from gss_methods.systems.system import System
 
 
 @dataclass(frozen=True, eq=False)

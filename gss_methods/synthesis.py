@@ -4,10 +4,10 @@ import os
 
 from gss_methods import options
 from gss_methods.errors import Infeasible, InputError, NoDesign
-from gss_methods.evaluation import Design, Status, evaluate
+from gss_methods.evaluation.judge import Design, Status, evaluate
 from gss_methods.problem import Problem
 from gss_methods.registry import find_method
-from gss_methods.system import System
+from gss_methods.systems.system import System
 
 
 def checked_problem(

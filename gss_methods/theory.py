@@ -4,17 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gss_methods.arrays import Floats
-from gss_methods.controller import Controller
+from gss_methods.controllers.filter import Controller
 from gss_methods.errors import InputError
-from gss_methods.filters import Basis, by_mode
-from gss_methods.optimum import optimal_cost, optimal_gain, optimal_response
+from gss_methods.numerics.arrays import Floats
+from gss_methods.numerics.filters import Basis, by_mode
+from gss_methods.numerics.polynomials import closed_loop, peak_gain, residual
 from gss_methods.options import AUTO, check_count
-from gss_methods.polynomials import closed_loop, peak_gain, residual
-from gss_methods.solvers import hinf, l1
+from gss_methods.solvers.convex import hinf, l1
 from gss_methods.solvers.program import Program
 from gss_methods.synthesis import checked_problem
-from gss_methods.system import System
+from gss_methods.systems.optimum import optimal_cost, optimal_gain, optimal_response
+from gss_methods.systems.system import System
 
 __all__ = [
     "Suboptimality",

@@ -13,6 +13,12 @@ def paper():
     return [system for _, system in paper_instances(10, range(50))]
 
 
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "project" in item.fixturenames:
+            item.add_marker("snakemake")
+
+
 @pytest.fixture
 def project(tmp_path):
     return Project(tmp_path)

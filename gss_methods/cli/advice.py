@@ -5,7 +5,7 @@ from typing import Any
 
 from gss_methods.options import LARGEST_AUTO_GAMMA, MAX_UNKNOWNS
 from gss_methods.synthesis import synthesize
-from gss_methods.system import System
+from gss_methods.systems.system import System
 from gss_methods.theory import smallest_gamma
 
 log = logging.getLogger(__name__)

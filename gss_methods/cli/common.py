@@ -14,8 +14,8 @@ from pathlib import Path
 from typing import Any
 
 from gss_methods.errors import InputError
-from gss_methods.instances.system_files import files_of
 from gss_methods.options import DEFAULT_TOLERANCE
+from gss_methods.readers.system_files import files_of
 
 PROGRESS_SECONDS = 2.0
 

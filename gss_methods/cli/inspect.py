@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from gss_methods.cli.common import add_command, add_system, progress, show
-from gss_methods.instances.system_files import read_system
-from gss_methods.optimum import optimal_cost
+from gss_methods.readers.system_files import read_system
+from gss_methods.systems.optimum import optimal_cost
 
 log = logging.getLogger(__name__)
 

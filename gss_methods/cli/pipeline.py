@@ -99,7 +99,7 @@ def run(words: list[str]) -> NoReturn:
 
 
 def prune(arguments: argparse.Namespace) -> int:
-    from gss_methods.experiment.prune import delete, unsolved_files, unused_files
+    from gss_methods.experiment.planning.prune import delete, unsolved_files, unused_files
 
     files = unsolved_files() if arguments.unsolved else unused_files(arguments.configs)
     size = f"{len(files):,} files, {sum(path.stat().st_size for path in files) / 1e6:,.1f} MB"

@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 
 from gss_methods.archive import atomic
-from gss_methods.arrays import Floats
 from gss_methods.cli.common import add_command, add_system, check_output, progress, show
-from gss_methods.controller import Controller
+from gss_methods.controllers.filter import Controller
+from gss_methods.controllers.simulation import Trajectory, simulate
 from gss_methods.errors import InputError
-from gss_methods.instances.system_files import read_system
+from gss_methods.numerics.arrays import Floats
 from gss_methods.options import check_count, suggestion
-from gss_methods.simulation import Trajectory, simulate
-from gss_methods.system import System
+from gss_methods.readers.system_files import read_system
+from gss_methods.systems.system import System
 
 log = logging.getLogger(__name__)
 

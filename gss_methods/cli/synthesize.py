@@ -7,12 +7,12 @@ from typing import Any
 
 from gss_methods import options
 from gss_methods.cli.common import add_command, add_system, check_output, progress, show
-from gss_methods.controller import Controller
-from gss_methods.evaluation import Design, Status
-from gss_methods.instances.system_files import read_system
-from gss_methods.optimum import optimal_cost
+from gss_methods.controllers.filter import Controller
+from gss_methods.evaluation.judge import Design, Status
+from gss_methods.readers.system_files import read_system
 from gss_methods.registry import built_in_methods, find_method
 from gss_methods.synthesis import synthesize
+from gss_methods.systems.optimum import optimal_cost
 
 log = logging.getLogger(__name__)
 

@@ -9,7 +9,7 @@ import yaml
 
 from gss_methods.errors import InputError
 from gss_methods.experiment.config import GENERATED_GRAPHS, NAMED_NETWORKS, Config, validate
-from gss_methods.instances.text import MEGABYTE, read_text
+from gss_methods.readers.text import MEGABYTE, read_text
 
 DEFAULT_FILE = Path("config/config.yaml")
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from gss_methods.archive import atomic
-from gss_methods.evaluation import Design
+from gss_methods.evaluation.judge import Design
 from gss_methods.experiment.setting import Setting
 from gss_methods.options import AUTO
 

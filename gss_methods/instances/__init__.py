@@ -1,1 +1,1 @@
-"""Graphs, families of dynamics on them, and readers of users' files."""
+"""Generated graphs, families of dynamics on them, and their store."""

@@ -5,12 +5,12 @@ from functools import lru_cache
 
 import numpy as np
 
-from gss_methods.arrays import Floats
-from gss_methods.diagonalise import ROUNDOFF, merge_repeated
 from gss_methods.instances import paper
-from gss_methods.instances.graph import Graph
-from gss_methods.shift import Shift
-from gss_methods.system import System
+from gss_methods.numerics.arrays import Floats
+from gss_methods.numerics.diagonalise import ROUNDOFF, merge_repeated
+from gss_methods.systems.graph import Graph
+from gss_methods.systems.shift import Shift
+from gss_methods.systems.system import System
 
 Modes = tuple[Shift, Floats, Floats]
 

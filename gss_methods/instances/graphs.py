@@ -7,8 +7,8 @@ import networkx as nx
 import numpy as np
 from scipy.spatial import KDTree
 
-from gss_methods.arrays import Floats
-from gss_methods.instances.graph import Graph, GraphBuilder
+from gss_methods.numerics.arrays import Floats
+from gss_methods.systems.graph import Graph, GraphBuilder
 
 
 def from_networkx(graph: Any, source: object) -> Graph:

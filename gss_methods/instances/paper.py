@@ -4,11 +4,11 @@ from collections.abc import Collection, Iterator
 
 import numpy as np
 
-from gss_methods.arrays import Floats
-from gss_methods.diagonalise import ROUNDOFF, merge_repeated
 from gss_methods.errors import InputError
-from gss_methods.shift import Shift
-from gss_methods.system import System
+from gss_methods.numerics.arrays import Floats
+from gss_methods.numerics.diagonalise import ROUNDOFF, merge_repeated
+from gss_methods.systems.shift import Shift
+from gss_methods.systems.system import System
 
 STREAM_SEED = 2022
 SHIFT_DRAWS = 100

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from gss_methods.archive import read_archive, write_archive
-from gss_methods.shift import Shift
-from gss_methods.system import AsGiven, System
+from gss_methods.systems.shift import Shift
+from gss_methods.systems.system import AsGiven, System
 
 FORMAT, FORMAT_VERSION = "gss-methods instances", 1
 _MODAL = ("spectrum", "eigenvectors", "a", "b", "q", "r")

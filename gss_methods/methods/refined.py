@@ -5,14 +5,14 @@ from itertools import islice
 
 import numpy as np
 
-from gss_methods.arrays import Floats
 from gss_methods.errors import NoDesign, Unsolved
-from gss_methods.evaluation import evaluate
+from gss_methods.evaluation.judge import evaluate
 from gss_methods.methods import naive_projection, robust_sls, static_truncation
+from gss_methods.numerics.arrays import Floats
 from gss_methods.problem import Candidate, Problem
-from gss_methods.solvers.descent import SCOUTING, Descent, Loop, best_scale
+from gss_methods.solvers.descent.search import SCOUTING, Descent, Loop, best_scale
+from gss_methods.solvers.descent.starts import signed_solutions
 from gss_methods.solvers.program import Program
-from gss_methods.solvers.starts import signed_solutions
 
 AXES = ("norm", "leading_tap", "taps", "horizon", "gamma", "solver")
 

@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 from gss_methods.problem import Candidate, Problem
-from gss_methods.solvers.dispatch import solve
-from gss_methods.solvers.gamma_search import minimise_bound
+from gss_methods.solvers.convex.dispatch import solve
+from gss_methods.solvers.convex.gamma_search import minimise_bound
 from gss_methods.solvers.program import Program
 
 AXES = ("norm", "leading_tap", "taps", "horizon", "gamma", "solver")

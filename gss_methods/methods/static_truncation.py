@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from gss_methods.optimum import optimal_gain
 from gss_methods.problem import Candidate, Problem
+from gss_methods.systems.optimum import optimal_gain
 
 AXES = ("taps",)
 

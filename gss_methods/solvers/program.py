@@ -5,13 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from gss_methods.arrays import Floats, Indices
-from gss_methods.filters import by_mode
-from gss_methods.optimum import optimal_cost
+from gss_methods.numerics.arrays import Floats, Indices
+from gss_methods.numerics.filters import by_mode
+from gss_methods.numerics.polynomials import closed_loop, residual
 from gss_methods.options import LARGEST_AUTO_GAMMA
-from gss_methods.polynomials import closed_loop, residual
 from gss_methods.problem import Problem
-from gss_methods.system import System
+from gss_methods.systems.optimum import optimal_cost
+from gss_methods.systems.system import System
 
 
 @dataclass(frozen=True, eq=False)

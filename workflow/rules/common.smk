@@ -1,13 +1,13 @@
 import json
 
-from gss_methods.experiment import resources as estimate
+from gss_methods.experiment.planning import resources as estimate
 from gss_methods.experiment import seeds as seed_blocks
 from gss_methods.experiment.setting import INSTANCE_FILE, RUN_FILE, log_of
 
 ENVIRONMENT = str(Path(workflow.basedir, "environment.yml"))
 
 shell.prefix(
-    'set -euo pipefail; gss_job() {{ "$GSS_PYTHON" -P -m gss_methods.experiment.job "$@"; }}; '
+    'set -euo pipefail; gss_job() {{ "$GSS_PYTHON" -P -m gss_methods.experiment.jobs.main "$@"; }}; '
 )
 
 

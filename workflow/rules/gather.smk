@@ -2,7 +2,7 @@ rule aggregate:
     """Gather the experiment's rows and summarise them over seeds."""
     input:
         plan.run_files,
-        code=wiring.sources("aggregate"),
+        code=wiring.sources("jobs.aggregate"),
     output:
         stamp=plan.stamp,
         results=f"{plan.folder}/results.parquet",
@@ -25,7 +25,7 @@ rule plot:
     """Draw the percentile plots, as PNG and PDF."""
     input:
         summary=rules.aggregate.output.summary,
-        code=wiring.sources("figures"),
+        code=wiring.sources("reporting.figures"),
     output:
         report(
             directory(f"{plan.folder}/figures"),
@@ -51,7 +51,7 @@ rule report_page:
         rules.aggregate.output.results,
         rules.aggregate.output.summary,
         rules.plot.output,
-        code=[*wiring.sources("report"), wiring.REPORT_TEMPLATE],
+        code=[*wiring.sources("reporting.report"), wiring.REPORT_TEMPLATE],
     output:
         f"{plan.folder}/report.html",
     log:

@@ -1,0 +1,1 @@
+"""Controllers: how they run, and how they are saved."""

@@ -1,0 +1,1 @@
+"""The judge, and one file for each way to measure a loop."""

@@ -1,0 +1,100 @@
+"""What a design is worth on matrices that are only nearly graph symmetric.
+
+A design is made for the model V diag(.) V'. It runs as filters of the given S on the given
+A and B, where I + Delta = (zI - A) Phi_x(S) - B Phi_u(S).
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from gss_methods.numerics.arrays import Floats
+from gss_methods.numerics.diagonalise import compose, spectral_norm
+from gss_methods.numerics.filters import Basis, by_mode
+from gss_methods.numerics.polynomials import peak_gain
+from gss_methods.systems.system import AsGiven, System
+
+DENSE_ORDER = 1200
+"""Largest N * n at which the given loop's poles and cost are computed outright."""
+
+
+@dataclass(frozen=True, eq=False)
+class GivenLoop:
+    system: System
+    given: AsGiven
+    modelled: Floats
+    actual: Floats
+
+    @classmethod
+    def of(cls, system: System, given: AsGiven, basis: Basis, coefficients: Floats) -> "GivenLoop":
+        actual = by_mode(basis.at(given.shift_spectrum), coefficients)
+        return cls(system, given, by_mode(basis.values, coefficients), actual)
+
+    @property
+    def small(self) -> bool:
+        return self.actual[0].size <= DENSE_ORDER
+
+    def hinf_allowance(self) -> float:
+        """A bound on the H-infinity distance between the given loop's Delta and the model's.
+
+        It is |E_A| |Phi_x| + |E_B| |Phi_u|, plus what the filters lose by acting on the
+        given S, which the model's eigenvectors diagonalise only nearly as well.
+        """
+        system, given = self.system, self.given
+        total = given.error_a * peak_gain(self.actual[0])
+        total += given.error_b * peak_gain(self.actual[1])
+        # Entry (j, i) of V'(Phi(S) - Phi(model S))V0 is overlap[j, i] (actual_i - modelled_j).
+        overlap = system.eigenvectors.T @ given.shift_vectors
+        previous = np.zeros_like(overlap)
+        for t in range(self.actual.shape[2]):
+            x, u = (
+                overlap * (self.actual[k, None, :, t] - self.modelled[k, :, t, None])
+                for k in range(2)
+            )
+            total += spectral_norm(x - previous)
+            previous = system.a[:, None] * x + system.b[:, None] * u
+        return total + spectral_norm(previous)
+
+    def l1_norm(self) -> float:
+        """The l1 norm of the given Delta. Row sums count too, as it is not quite symmetric."""
+        total = np.zeros_like(self.given.A)
+        for t, tap in enumerate(self._loop_taps()):
+            total += np.abs(tap - np.eye(len(tap)) if t == 0 else tap)
+        return float(max(total.sum(axis=0).max(), total.sum(axis=1).max()))
+
+    def nominal_cost(self) -> float:
+        vectors = self.given.shift_vectors
+        weights = [np.sum(vectors * (m @ vectors), axis=0) for m in (self.given.Q, self.given.R)]
+        return float(np.sqrt(max(np.sum(np.array(weights)[..., None] * self.actual**2), 0.0)))
+
+    def radius_and_cost(self) -> tuple[float, float]:
+        """Pole radius and H2 norm of the given loop, from its block companion matrix."""
+        from scipy.linalg import solve_discrete_lyapunov
+
+        if not self.actual[0, :, 0].all():
+            return np.inf, np.inf
+        leading, *rest = self._loop_taps()
+        nodes, order = len(leading), self.actual[0].size
+        entry = np.zeros((order, nodes))
+        entry[:nodes] = np.linalg.inv(leading)
+        companion = np.eye(order, k=-nodes)
+        companion[:nodes] = -entry[:nodes] @ np.hstack(rest)
+        radius = float(np.abs(np.linalg.eigvals(companion)).max())
+        if radius >= 1:
+            return radius, np.inf
+        covariance = solve_discrete_lyapunov(companion, entry @ entry.T)
+        energy = 0.0
+        for weight, taps in zip((self.given.Q, self.given.R), self.actual, strict=True):
+            output = np.hstack([compose(self.given.shift_vectors, tap) for tap in taps.T])
+            energy += np.trace(weight @ output @ covariance @ output.T)
+        return radius, float(np.sqrt(max(energy, 0.0)))
+
+    def _loop_taps(self) -> Iterator[Floats]:
+        """The n + 1 taps of I + Delta, one N x N matrix at a time."""
+        previous = np.zeros_like(self.given.A)
+        for t in range(self.actual.shape[2]):
+            x, u = (compose(self.given.shift_vectors, taps[:, t]) for taps in self.actual)
+            yield x - previous
+            previous = self.given.A @ x + self.given.B @ u
+        yield -previous

@@ -1,0 +1,97 @@
+"""The job that gathers an experiment's rows and summarises them."""
+
+import os
+import platform
+from collections import Counter
+from contextlib import suppress
+from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gss_methods.archive import atomic
+from gss_methods.errors import InputError
+from gss_methods.evaluation.judge import Status
+from gss_methods.experiment.planning.plan import Plan
+from gss_methods.experiment.reporting.summary import summarise
+from gss_methods.experiment.rows import COLUMNS, FORMAT_VERSION
+from gss_methods.experiment.seeds import block_seeds
+from gss_methods.experiment.tables import read_table, write_table
+
+PACKAGES = (
+    *("gss-methods", "snakemake", "numpy", "scipy", "pandas", "pyarrow", "matplotlib", "networkx"),
+    *("cvxpy", "clarabel", "scs", "mosek"),
+)
+BATCH = 256
+
+
+def aggregate(plan: Plan, stamp: Path) -> None:
+    if stamp != Path(plan.stamp):
+        raise InputError("code or data changed after this run was planned; start the run again")
+    table, solved_on = _gather(plan)
+    metadata = {
+        "config": plan.config.model_dump(),
+        "versions": _versions(),
+        "machine": f"{platform.platform()}, {os.cpu_count()} cores",
+        "solved_on": sorted(solved_on),
+    }
+    folder = stamp.parent
+    write_table(folder / "results.parquet", table, metadata)
+    summary = summarise(table.drop_columns("message").to_pandas())
+    write_table(folder / "summary.parquet", pa.Table.from_pandas(summary), metadata)
+    with atomic(folder / "summary.csv") as scratch:
+        summary.map(_inert).assign(format_version=FORMAT_VERSION).to_csv(scratch, index=False)
+    for old in folder.glob(".stamp-*"):
+        old.unlink()
+    with atomic(stamp) as scratch:
+        scratch.write_text(_tally(Counter(table["status"].to_pylist())), encoding="utf-8")
+
+
+def _gather(plan: Plan) -> tuple[Any, set[str]]:
+    """The rows of the config's seeds, each once, in the order of the config."""
+    wanted, solved_on = set(plan.config.seed_list), set()
+    batches: list[Any] = []
+    parts, previous, seen = [], None, set[int]()
+    for rank, (setting, block, path) in enumerate(plan.runs):
+        if setting != previous:
+            previous, seen, order = setting, set(), rank
+        part, metadata = read_table(path, list(COLUMNS))
+        solved_on.add(metadata["solved_on"])
+        seeds = part["seed"].to_pylist()
+        if seeds != list(block_seeds(block)):
+            raise InputError(f"{path} does not hold the seeds in its name. Delete it and run again")
+        if not all(keep := [seed in wanted and seed not in seen for seed in seeds]):
+            part = part.filter(keep)
+        seen.update(seeds)
+        parts.append(part.append_column("order", pa.repeat(order, len(part))))
+        if len(parts) == BATCH:  # many tiny chunks take far more memory than their rows
+            batches, parts = [*batches, pa.concat_tables(parts).combine_chunks()], []
+    table = pa.concat_tables(batches + parts)
+    table = table.take(pc.sort_indices(table, [("order", "ascending"), ("seed", "ascending")]))
+    # Job files are shared by content, and another experiment may know the file by another path.
+    graph = pa.repeat(plan.source.graph, len(table))
+    table = table.set_column(table.column_names.index("graph"), "graph", graph)
+    return table.drop_columns("order"), solved_on
+
+
+def _versions() -> dict[str, str]:
+    versions = {"python": platform.python_version()}
+    for name in PACKAGES:
+        with suppress(PackageNotFoundError):
+            versions[name] = version(name)
+    return versions
+
+
+def _inert(cell: Any) -> Any:
+    """Keep a spreadsheet from reading text as a formula."""
+    risky = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{cell}" if risky else cell
+
+
+def _tally(counts: Counter[str]) -> str:
+    line = f"{counts.total():,} solves: " + ", ".join(f"{counts[s]:,} {s}" for s in Status) + "."
+    if counts[Status.UNSOLVED]:
+        line += " The report says why; 'gss prune --unsolved' has the next run try them again."
+    return line

@@ -1,0 +1,60 @@
+"""Finding stored results that no current code or config uses."""
+
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+
+from gss_methods.errors import InputError
+from gss_methods.experiment.config import RESERVED_NAMES
+from gss_methods.experiment.config_files import load_config
+from gss_methods.experiment.planning.plan import Plan
+from gss_methods.experiment.setting import log_of
+from gss_methods.experiment.tables import read_table
+
+RESULTS = Path("results")
+
+
+def unused_files(extra: Sequence[Path]) -> list[Path]:
+    """Shared files that neither `extra`, nor config/, nor any experiment in results/ needs."""
+    kept = set()
+    for plan in _plans(extra):
+        for name in plan.run_files + plan.all_instance_files():
+            kept |= {Path(name), Path(log_of(name))}
+    folders = [RESULTS / top / kind for top in (".", "logs") for kind in RESERVED_NAMES[:2]]
+    files = (path for folder in folders for path in folder.rglob("*") if path.is_file())
+    return sorted(path for path in files if path not in kept)
+
+
+def unsolved_files() -> list[Path]:
+    """Job files with an unsolved row."""
+    files = sorted((RESULTS / "runs").rglob("*.parquet"))
+    return [f for f in files if "unsolved" in read_table(f, ["status"])[0]["status"].to_pylist()]
+
+
+def delete(files: Sequence[Path]) -> None:
+    if any(Path(".snakemake/locks").glob("*")):
+        raise InputError(
+            "Snakemake is running in this folder, or was killed; wait for it, or pass it --unlock"
+        )
+    for path in files:
+        path.unlink()
+        for folder in path.parents:
+            if folder.parent == RESULTS or any(folder.iterdir()):
+                break
+            folder.rmdir()
+
+
+def _plans(extra: Sequence[Path]) -> list[Plan]:
+    files = [*extra, *Path("config").glob("*.y*ml"), *RESULTS.glob("*/config.json")]
+    if not files:
+        raise InputError("this folder has no config/ and no experiment, so nothing was deleted")
+    plans = []
+    for path in files:
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                plans.append(Plan(load_config([path])))
+        except InputError as error:
+            raise InputError(
+                f"cannot tell what {path} uses, so nothing was deleted; mend or remove it. {error}"
+            ) from None
+    return plans

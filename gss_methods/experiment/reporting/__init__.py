@@ -1,0 +1,1 @@
+"""From rows to a summary, figures and a report."""

@@ -1,0 +1,74 @@
+"""Percentiles and shares over the seeds of each setting. Nothing else is ever pooled."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gss_methods.evaluation.judge import Status
+from gss_methods.numerics.arrays import Floats
+
+KEYS = [
+    *("family", "graph", "nodes", "method", "norm", "leading_tap"),
+    *("taps", "horizon", "gamma", "gamma_auto", "solver"),
+]
+QUARTILES = {"q25": 0.25, "median": 0.5, "q75": 0.75}
+Z_95 = 1.959963984540054
+
+
+def percentiles(values: Floats, fractions: Sequence[float]) -> list[float]:
+    """NumPy's linear percentiles, but infinite, not NaN, where they touch an infinite value."""
+    if not len(values):
+        return [math.nan] * len(fractions)
+    ordered, result = np.sort(values), []
+    for fraction in fractions:
+        position = fraction * (len(values) - 1)
+        low, high = ordered[math.floor(position)], ordered[math.ceil(position)]
+        result.append(float(high if math.isinf(high) else low + (high - low) * (position % 1)))
+    return result
+
+
+def wilson_interval(successes: int, trials: int) -> tuple[float, float]:
+    """The 95% score interval for a share, which stays sensible at 0 and 1."""
+    centre = successes + Z_95**2 / 2
+    spread = Z_95 * math.sqrt(successes * (trials - successes) / trials + Z_95**2 / 4)
+    low, high = ((centre + sign * spread) / (trials + Z_95**2) for sign in (-1, 1))
+    return 0.0 if successes == 0 else low, 1.0 if successes == trials else high
+
+
+def summarise(rows: pd.DataFrame) -> pd.DataFrame:
+    keys = rows[KEYS].astype({"horizon": "Int64"})
+    keys["gamma"] = keys["gamma"].mask(keys["gamma_auto"])
+    groups = keys.groupby(KEYS, dropna=False, sort=False).ngroup().to_numpy()
+    members = np.split(np.argsort(groups, kind="stable"), np.cumsum(np.bincount(groups))[:-1])
+
+    numeric = ("cost", "seconds", "optimal_cost", "diameter", "certified", "messages_per_step")
+    data = {name: rows[name].to_numpy(float) for name in (*numeric, "gamma")}
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ratio = data["cost"] / data["optimal_cost"]
+    data["cost_ratio"] = np.where(data["cost"] == data["optimal_cost"], 1.0, ratio)
+    statuses = {status.value: (rows["status"] == status).to_numpy() for status in Status}
+
+    records = []
+    for own in members:
+        record: dict[str, Any] = {"solves": len(own)}
+        record |= {status: int(flags[own].sum()) for status, flags in statuses.items()}
+        record["certified"] = int(data["certified"][own].sum())
+        record["share_stable"] = record["stable"] / len(own)
+        record["share_low"], record["share_high"] = wilson_interval(record["stable"], len(own))
+        for name in ("cost", "cost_ratio", "seconds"):
+            values = percentiles(data[name][own], list(QUARTILES.values()))
+            record |= {f"{name}_{q}": value for q, value in zip(QUARTILES, values, strict=True)}
+        stable = own[statuses["stable"][own]]
+        for name, among in (
+            ("optimal_cost", own),
+            ("messages_per_step", stable),
+            ("gamma", stable),
+        ):
+            record[f"{name}_median"] = percentiles(data[name][among], [0.5])[0]
+        record["diameter_mean"] = data["diameter"][own].mean()
+        records.append(record)
+    settings = keys.iloc[[own[0] for own in members]].reset_index(drop=True)
+    return pd.concat([settings, pd.DataFrame(records)], axis=1)

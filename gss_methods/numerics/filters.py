@@ -1,0 +1,67 @@
+"""Graph filters, written in polynomials that are orthonormal on the spectrum of S."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from gss_methods.numerics.arrays import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Basis:
+    """p_0 = 1 and beta[k] p_{k+1}(s) = (s - alpha[k]) p_k(s) - beta[k-1] p_{k-1}(s).
+
+    `values[i, k]` is p_k at eigenvalue i, and values' values = N I. Monomials span the same
+    filters, but their Vandermonde matrix is too badly conditioned to optimise over.
+    """
+
+    values: Floats
+    alpha: Floats
+    beta: Floats
+
+    @classmethod
+    def on(cls, spectrum: Floats, taps: int) -> "Basis":
+        """Arnoldi with reorthogonalisation. Taps beyond the distinct eigenvalues are dropped."""
+        points, mode_point, counts = np.unique(spectrum, return_inverse=True, return_counts=True)
+        weights = counts / len(spectrum)
+        taps = min(taps, len(points))
+        values = np.ones((len(points), taps))
+        alpha, beta = np.zeros(taps - 1), np.zeros(taps - 1)
+        for k in range(taps - 1):
+            known, column = values[:, : k + 1], points * values[:, k]
+            for _ in range(2):
+                overlap = (weights * column) @ known
+                column = column - known @ overlap
+                alpha[k] += overlap[k]
+            beta[k] = np.sqrt(weights @ column**2)
+            values[:, k + 1] = column / beta[k]
+        return cls(values[mode_point], alpha, beta)
+
+    @property
+    def taps(self) -> int:
+        return int(self.values.shape[1])
+
+    def fit(self, by_mode: Floats) -> Floats:
+        """Least-squares coefficients (..., n, F) for values (..., N, n) on the spectrum."""
+        return np.swapaxes(by_mode, -1, -2) @ self.values / len(self.values)
+
+    def signals(self, shift: Callable[[Floats], Floats], signal: Floats) -> Floats:
+        """p_k(S) signal for every k, stacked first, from F - 1 calls of `shift`."""
+        stack = np.empty((self.taps, *signal.shape))
+        stack[0] = signal
+        for k in range(self.taps - 1):
+            following = shift(stack[k]) - self.alpha[k] * stack[k]
+            if k:
+                following -= self.beta[k - 1] * stack[k - 1]
+            stack[k + 1] = following / self.beta[k]
+        return stack
+
+    def at(self, points: Floats) -> Floats:
+        """The polynomials at other points, shaped like `values`."""
+        return self.signals(lambda v: points * v, np.ones_like(points)).T
+
+
+def by_mode(values: Floats, coefficients: Floats) -> Floats:
+    """Filter coefficients (..., n, F) as responses (..., N, n) of each mode."""
+    return values @ np.swapaxes(coefficients, -1, -2)

@@ -1,0 +1,122 @@
+"""Batches of polynomials in 1/z, one a row, with the constant term first."""
+
+from functools import cache
+
+import numpy as np
+
+from gss_methods.numerics.arrays import Floats, Indices
+
+PEAK_ERROR = 1e-11
+"""`peak_gains` overestimates a squared gain by at most this fraction of the row's energy."""
+SUBDIVISIONS = 16
+
+
+def closed_loop(a: Floats, b: Floats, responses: Floats) -> Floats:
+    """p[t] = x[t+1] - a x[t] - b u[t] for t = 0..n, from responses (2, N, n). p = 1 + delta."""
+    x, u = responses
+    p = np.zeros((x.shape[0], x.shape[1] + 1))
+    p[:, :-1] = x
+    p[:, 1:] -= a[:, None] * x + b[:, None] * u
+    return p
+
+
+def residual(p: Floats) -> Floats:
+    """delta = p - 1."""
+    delta = p.copy()
+    delta[:, 0] -= 1
+    return delta
+
+
+def root_radius(p: Floats) -> float:
+    """The largest root of any row; infinite if a constant term vanishes."""
+    if not np.all(np.abs(p[:, 0]) > 1e-14 * np.abs(p).max()):
+        return np.inf
+    order = p.shape[1] - 1
+    companion = np.zeros((len(p), order, order))
+    companion[:, 0] = -p[:, 1:] / p[:, :1]
+    companion[:, np.arange(1, order), np.arange(order - 1)] = 1
+    return float(np.abs(np.linalg.eigvals(companion)).max())
+
+
+@cache
+def lags(length: int) -> Indices:
+    """|j - k|, which indexes an autocorrelation into its Toeplitz matrix."""
+    return np.abs(np.subtract.outer(np.arange(length), np.arange(length)))
+
+
+@cache
+def _folding(length: int) -> tuple[Indices, Indices]:
+    k, m = np.indices((length, length))
+    below = np.where(k >= m, k - m, length)
+    above = np.where((k + m < length) & (m > 0), k + m, length)
+    return below, above
+
+
+def yule_walker(p: Floats) -> Floats:
+    """M with M c = e_0 / p[0], where c is the autocorrelation of 1/p for a stable p."""
+    below, above = _folding(p.shape[1])
+    padded = np.concatenate([p, np.zeros((len(p), 1))], axis=1)
+    return padded[:, below] + padded[:, above]
+
+
+def filtered_energy(numerators: Floats, p: Floats) -> Floats:
+    """The squared H2 norm of numerators (..., N, n) over p. Meaningless unless p is stable."""
+    unit = np.zeros((*p.shape, 1))
+    unit[:, 0, 0] = 1 / p[:, 0]
+    correlation = np.linalg.solve(yule_walker(p), unit)[..., 0]
+    toeplitz = correlation[:, lags(numerators.shape[-1])]
+    return np.asarray(np.sum((toeplitz @ numerators[..., None])[..., 0] * numerators, axis=-1))
+
+
+def _correlation(taps: Floats) -> Floats:
+    """c with |taps(w)|^2 = sum of c[k] cos(kw)."""
+    length = taps.shape[1]
+    c = np.stack([np.einsum("it,it->i", taps[:, k:], taps[:, : length - k]) for k in range(length)])
+    c[1:] *= 2
+    return c.T
+
+
+def _cosine_peaks(c: Floats, floor: float | None) -> Floats:
+    """An upper bound on the maximum of each cosine series, tight where it exceeds `floor`.
+
+    Branch and bound: the slope vanishes at a peak, so within h of one the series is at most
+    C h^2 / 2 lower, with C = sum of k^2 |c[k]|. A `floor` of None asks for the overall peak.
+    """
+    k = np.arange(c.shape[1])
+    curvature = np.abs(c) @ k**2 / 2
+    allowed = PEAK_ERROR * np.abs(c[:, 0]) + 1e-300
+    half = np.pi / (16 * len(k))
+    centres = (2 * np.arange(8 * len(k)) + 1) * half
+    grid = c @ np.cos(np.outer(k, centres))
+    best = grid.max(axis=1)
+    floor = float(best.max()) if floor is None else floor
+    row, cell = np.nonzero(
+        grid > (np.maximum(best, floor) + allowed - curvature * half**2)[:, None]
+    )
+    angle = centres[cell]
+    while len(row):
+        half /= SUBDIVISIONS
+        offsets = half * np.arange(1 - SUBDIVISIONS, SUBDIVISIONS, 2)
+        # The offsets are the same in every cell, so the angle-sum formula needs few cosines.
+        terms = c[row] * np.exp(1j * angle[:, None] * k)
+        values = (terms @ np.exp(1j * k[:, None] * offsets)).real
+        np.maximum.at(best, row, values.max(axis=1))
+        bar = np.maximum(best, floor) + allowed - curvature * half**2
+        cell, part = np.nonzero(values > bar[row, None])
+        row, angle = row[cell], angle[cell] + offsets[part]
+    return np.asarray(np.maximum(best, floor) + allowed)
+
+
+def peak_gains(taps: Floats, floor: float) -> Floats:
+    """For each row, the larger of `floor` and its H-infinity norm, never underestimated."""
+    return np.sqrt(_cosine_peaks(_correlation(taps), floor**2))
+
+
+def peak_gain(taps: Floats) -> float:
+    """The largest H-infinity norm of any row, never underestimated."""
+    return float(np.sqrt(_cosine_peaks(_correlation(taps), None).max()))
+
+
+def least_gain(taps: Floats) -> float:
+    """The smallest modulus of any row on the unit circle, never overestimated."""
+    return float(np.sqrt(max(-_cosine_peaks(-_correlation(taps), None).max(), 0.0)))

@@ -1,0 +1,1 @@
+"""The robust program, solved to optimality or proved infeasible."""

@@ -1,0 +1,198 @@
+"""The native H-infinity solver: one small LMI for each mode.
+
+|delta| <= level on the unit circle exactly when some [[G, d], [d', level]] is semidefinite,
+where d holds the taps of delta, the main diagonal of G sums to level, and the others to 0.
+"""
+
+from contextlib import suppress
+from functools import cache
+
+import numpy as np
+
+from gss_methods.numerics.arrays import Floats, Indices
+from gss_methods.numerics.polynomials import peak_gains
+from gss_methods.solvers.convex.cone import Cone, triangular_factor
+from gss_methods.solvers.convex.lapack import lapack
+from gss_methods.solvers.convex.working_set import Constraint
+from gss_methods.solvers.program import Program
+
+ALL_MODES = 32
+"""Up to this many modes, a working set saves nothing."""
+CHOLESKY_PIVOT = 1e-8
+"""A smaller relative pivot shows that a Schur block needs the slower, safer QR."""
+
+
+@cache
+def _equalities(taps: int) -> Floats:
+    """The matrices of A: one for each tap, one for each diagonal of G, one for the corner."""
+    matrices = np.zeros((2 * taps + 1, taps + 1, taps + 1))
+    for k in range(taps):
+        matrices[k, k, taps] = 1
+        matrices[taps + k, :taps, :taps] = np.eye(taps, k=k)
+    matrices[-1, taps, taps] = 1
+    return (matrices + matrices.swapaxes(1, 2)) / 2
+
+
+class ModeCone(Cone):
+    def __init__(self, program: Program, modes: Indices) -> None:
+        self.basis = basis = program.basis[modes]
+        a, b = program.system.a[modes, None], program.system.b[modes, None]
+        gains = np.hstack([basis, -a * basis, -b * basis])
+        super().__init__(program, gains[:, None], np.ones((len(modes), 1)))
+        n = program.horizon
+        self.order = n + 2
+        self.degree = self.blocks * self.order
+        self.level_row = np.zeros(n + 2)
+        self.level_row[[0, -1]] = 1
+        matrices = _equalities(n + 1)
+        self.flat = matrices.reshape(len(matrices), -1)
+        self.diagonals = matrices[n + 1 :].reshape(-1, self.order)
+        self.eye = np.eye(self.order)
+        self.upper = np.flatnonzero(np.tri(self.order))
+        self.upper_weights = np.sqrt(2 - self.eye.ravel()[self.upper])
+        self.delicate = False
+        # The taps of delta from a mode's own responses (x, u), and those from the coefficients.
+        now, late = np.eye(n + 1, n), np.eye(n + 1, n, k=-1)
+        self.loop = np.concatenate([now - a[..., None] * late, -b[..., None] * late], axis=2)
+        self.products = (basis[:, :, None] * basis[:, None, :]).reshape(self.blocks, -1)
+
+    def start(self, level: float, multiplier: float) -> tuple[Floats, Floats]:
+        sizes = np.append(np.full(self.order - 1, 1 / (self.order - 1)), 1.0)
+        y = np.zeros((self.blocks, len(self.flat)))
+        y[:, self.entries], y[:, -1] = multiplier, multiplier / (self.order - 1)
+        return np.tile(np.diag(max(level, 0.5) * sizes), (self.blocks, 1, 1)), y
+
+    def apply(self, x: Floats) -> Floats:
+        return x.reshape(self.blocks, -1) @ self.flat.T
+
+    def slack(self, y: Floats) -> Floats:
+        return (y @ self.flat).reshape(self.blocks, self.order, self.order)
+
+    def scaling(self, x: Floats, y: Floats) -> "ModeScaling":
+        return ModeScaling(self, x, self.slack(y))
+
+    def dual_norms(self, y: Floats) -> Floats:
+        # Adding c to the two level multipliers adds cI to the slack, which makes it semidefinite.
+        repair = -np.linalg.eigvalsh(self.slack(y))[:, 0]
+        return np.asarray(y[:, self.entries :] @ self.level_row + 2 * repair)
+
+
+class ModeScaling:
+    def __init__(self, cone: ModeCone, x: Floats, z: Floats) -> None:
+        self.cone = cone
+        left, right = np.linalg.cholesky(np.array([x, z]))
+        product = right.swapaxes(1, 2) @ left
+        squares, vectors = np.linalg.eigh(product.swapaxes(1, 2) @ product)
+        if not squares.min() > 0:
+            raise np.linalg.LinAlgError("the iterate has left the cone")
+        self.values = np.sqrt(squares)
+        self.point = self.values[:, :, None] * cone.eye
+        halves = np.sqrt(self.values)
+        self.sizes = halves[:, :, None] * halves[:, None, :]
+        self.sums = self.values[:, :, None] + self.values[:, None, :]
+        self.root = left @ vectors / halves[:, None, :]
+        self.root_t = np.ascontiguousarray(self.root.swapaxes(1, 2))
+        lower = None if cone.delicate else self._by_cholesky()
+        cone.delicate = lower is None
+        # whiten whiten' is the inverse of each mode's Schur block.
+        self.whiten = np.array(
+            [lapack.dtrtri(t.T)[0] for t in (self._by_qr() if lower is None else lower)]
+        )
+
+    def _by_cholesky(self) -> Floats | None:
+        """Lower factors of the Schur blocks, or None once these are too badly conditioned.
+
+        Entry (k, l) is trace(A_k W A_l W), with W = root root' = [[P, w], [w', s]].
+        """
+        cone, taps = self.cone, self.cone.entries
+        W = self.root @ self.root_t
+        images = (cone.diagonals @ W).reshape(cone.blocks, -1, cone.order, cone.order)
+        flat, turned = (m.reshape(*m.shape[:2], -1) for m in (images, images.swapaxes(2, 3)))
+        w, s = W[:, :taps, -1:], W[:, -1:, -1:]
+        block = np.zeros((cone.blocks, len(cone.flat), len(cone.flat)))  # its lower half
+        block[:, :taps, :taps] = (s * W[:, :taps, :taps] + w * w.swapaxes(1, 2)) / 2
+        block[:, taps:, :taps] = images[..., -1] @ W[:, :, :taps]
+        block[:, taps:, taps:] = flat @ turned.swapaxes(1, 2)
+        with suppress(np.linalg.LinAlgError):
+            lower = np.linalg.cholesky(block)
+            if (lower.diagonal(0, 1, 2) ** 2 / block.diagonal(0, 1, 2)).min() > CHOLESKY_PIVOT:
+                return lower
+        return None
+
+    def _by_qr(self) -> Floats:
+        """The same from QR of the blocks' square roots, which keeps twice the digits."""
+        cone, order = self.cone, self.cone.order
+        half = (cone.flat.reshape(-1, order) @ self.root).reshape(cone.blocks, -1, order, order)
+        whole = half.swapaxes(2, 3).reshape(cone.blocks, -1, order) @ self.root
+        packed = whole.reshape(cone.blocks, -1, order**2)[:, :, cone.upper] * cone.upper_weights
+        return triangular_factor(packed.swapaxes(1, 2)).swapaxes(1, 2)
+
+    def gather(self, scaled: Floats) -> Floats:
+        return self.cone.apply(self.root @ scaled @ self.root_t)
+
+    def spread(self, multipliers: Floats) -> Floats:
+        return self.root_t @ self.cone.slack(multipliers) @ self.root
+
+    def solve(self, rows: Floats) -> Floats:
+        return (self.whiten @ (rows[:, None] @ self.whiten).swapaxes(1, 2))[..., 0]
+
+    def schur(self) -> Floats:
+        cone = self.cone
+        _, horizon, taps = cone.program.shape
+        root = self._by_response()
+        total = (root.swapaxes(1, 2) @ root).reshape(cone.blocks, -1).T @ cone.products
+        total = total.reshape(2 * horizon, 2 * horizon, taps, taps)
+        return total.swapaxes(1, 2).reshape(cone.size, cone.size)
+
+    def schur_root(self) -> Floats:
+        rows = self._by_response()[..., None] * self.cone.basis[:, None, None]
+        return rows.reshape(-1, self.cone.size)
+
+    def _by_response(self) -> Floats:
+        return self.whiten[:, : self.cone.entries].swapaxes(1, 2) @ self.cone.loop
+
+    def correction(self, target: float, dx: Floats, dz: Floats) -> Floats:
+        cross = dx @ dz
+        return (2 * target * self.cone.eye - cross - cross.swapaxes(1, 2)) / self.sums
+
+    def recentring(self, target: float, dx: Floats, dz: Floats) -> Floats:
+        cross = (self.point + dx) @ (self.point + dz)
+        products, vectors = np.linalg.eigh((cross + cross.swapaxes(1, 2)) / 2)
+        wanted = np.maximum(np.clip(products, target / 10, target * 10) - products, -10 * target)
+        return 2 * (vectors * wanted[:, None]) @ vectors.swapaxes(1, 2) / self.sums
+
+    def relative_range(self, directions: Floats) -> tuple[float, float]:
+        ratios = np.linalg.eigvalsh(directions / self.sizes)
+        return float(ratios.min()), float(ratios.max())
+
+    def unscale(self, dx: Floats) -> Floats:
+        step = self.root @ dx @ self.root_t
+        return (step + step.swapaxes(1, 2)) / 2
+
+
+def _first(program: Program) -> Indices:
+    """Modes spread by rank and by eigenvalue, those that pin the filters, and the hardest."""
+    system, count = program.system, max(8, 2 * program.shape[2])
+    if system.nodes <= max(ALL_MODES, 2 * count):
+        return np.arange(system.nodes)
+    ranks = np.linspace(0, system.nodes - 1, count).astype(int)
+    even = np.linspace(system.spectrum[0], system.spectrum[-1], count)
+    spaced = np.abs(system.spectrum[:, None] - even).argmin(axis=0)
+    hardest = np.argmax((np.abs(system.a) - 1) / (np.abs(system.b) + 1e-12))
+    return np.unique([*ranks, *spaced, *np.abs(program.basis).argmax(axis=0), hardest])
+
+
+def _choose(program: Program, excess: Floats) -> Indices:
+    """The worst mode of each stretch of violated modes, as neighbours tend to be alike."""
+    violated = np.flatnonzero(excess)
+    stretches = np.split(violated, np.flatnonzero(np.diff(violated) > 1) + 1)
+    worst = np.array([s[excess[s].argmax()] for s in stretches if len(s)], dtype=int)
+    return worst[np.argsort(-excess[worst])][: max(16, 2 * program.shape[2])]
+
+
+def _norms(program: Program, coefficients: Floats, floor: float) -> Floats:
+    return peak_gains(program.delta(coefficients), floor)
+
+
+CONSTRAINT = Constraint(_first, ModeCone, _norms, _choose)
+solve = CONSTRAINT.solve

@@ -1,0 +1,148 @@
+"""Mehrotra's predictor-corrector method on a batch of cone blocks.
+
+Each block is eliminated by itself, which leaves one linear system of order 2nF an iteration.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from gss_methods.numerics.arrays import Floats, Indices
+from gss_methods.solvers.convex.cone import Cone, Scaling, triangular_factor
+from gss_methods.solvers.convex.lapack import lapack
+
+MAX_ITERATIONS = 150
+SHORT_STEP, RECENTRINGS = 0.45, 3
+"""A step shorter than this gets up to this many of Gondzio's correctors."""
+
+# Freeing one large block teaches glibc to keep blocks of that size. Otherwise each iteration hands
+# its work arrays back to the kernel and faults them in again, at up to a quarter of its time.
+np.empty(2**21)
+
+
+@dataclass(frozen=True, eq=False)
+class Quadratic:
+    """v'Hv / 2 + g'v in the positions `free` of the point."""
+
+    hessian: Floats
+    linear: Floats
+    free: Indices
+    damping: float = 1e-15
+    root: Floats | None = None
+    """R with R'R = H. If given, steps come from QR, which is slower and keeps twice the digits."""
+
+
+@dataclass(frozen=True, eq=False)
+class Iterate:
+    point: Floats
+    multipliers: Floats
+    slack: float
+    """y . (Delta, level): the objective less the Lagrangian."""
+    violation: float
+    """A bound, within a small factor, on how far any block's norm exceeds the level."""
+    stationarity: Floats
+    """The gradient of the Lagrangian."""
+
+
+def iterates(cone: Cone, goal: Quadratic, v: Floats, multiplier: float) -> Iterator[Iterate]:
+    """The path from the point v, until round-off ends it. The caller decides when to stop."""
+    free = goal.free
+    x, y = cone.start(v[-1], multiplier)
+    for _ in range(MAX_ITERATIONS):
+        sides = cone.affine(v)
+        primal = sides - cone.apply(x)
+        dual = goal.hessian @ v[free] + goal.linear - cone.adjoint(y)[free]
+        if not np.isfinite(primal.sum() + dual.sum()):
+            return
+        yield Iterate(v, y, float(np.vdot(y, sides)), np.abs(primal).sum(axis=1).max(), dual)
+        try:
+            scaling = cone.scaling(x, y)
+            dv, dy, dx, step = _step(cone, goal, scaling, primal, dual)
+        except np.linalg.LinAlgError:
+            return
+        if not step > 1e-8:
+            return
+        v, y, x = v + step * dv, y + step * dy, x + step * scaling.unscale(dx)
+
+
+def _step(
+    cone: Cone, goal: Quadratic, scaling: Scaling, primal: Floats, dual: Floats
+) -> tuple[Floats, Floats, Floats, float]:
+    free, point = goal.free, scaling.point
+    if goal.root is None:
+        solve = _factor(_reduced_matrix(cone, goal, scaling), goal.damping)
+    else:
+        solve = _solver(triangular_factor(np.vstack([scaling.schur_root()[:, free], goal.root])).T)
+
+    def newton(rows: Floats, gradient: Floats) -> tuple[Floats, Floats]:
+        dv = np.zeros(cone.size + 1)
+        dv[free] = solve(cone.adjoint(scaling.solve(rows))[free] - gradient)
+        return dv, scaling.solve(rows - cone.linear(dv))
+
+    dv, dy = newton(scaling.gather(-point) - primal, dual)
+    dz = scaling.spread(dy)
+    dx: Floats = -point - dz
+    least, most = scaling.relative_range(dz)
+    step = 1 / max(-least, 1 + most, 1.0)
+    gap = float(np.vdot(point, point))
+    centring = min(float(np.vdot(point + step * dx, point + step * dz)) / gap, 1.0) ** 3
+
+    target = centring * gap / cone.degree
+    fraction = 0.95 + 0.049 * step
+
+    def towards(aim: Floats) -> tuple[Floats, Floats, Floats, float]:
+        dv, dy = newton(scaling.gather(aim) - primal, dual)
+        dz = scaling.spread(dy)
+        # Near the optimum the reduced matrix loses digits; refinement wins them back.
+        rows = scaling.gather(aim - dz) - primal - cone.linear(dv)
+        if np.abs(rows).max() > 1e-10 or gap < 1e-5 or goal.root is not None:
+            more_v, more_y = newton(rows, dual + goal.hessian @ dv[free] - cone.adjoint(dy)[free])
+            dv, dy, dz = dv + more_v, dy + more_y, dz + scaling.spread(more_y)
+        dx: Floats = aim - dz
+        least, _ = scaling.relative_range(np.array([dx, dz]))
+        return dv, dy, dx, 1 / max(-least / fraction, 1.0)
+
+    aim: Floats = scaling.correction(target, dx, dz) - point
+    best = towards(aim)
+    for _ in range(RECENTRINGS):
+        *_, dx, step = best
+        if step > SHORT_STEP:
+            break
+        reach = min(2 * step + 0.1, 1.0)
+        aim = aim + scaling.recentring(target, reach * dx, reach * (aim - dx))
+        if (other := towards(aim))[3] < 1.02 * step:
+            break
+        best = other
+    return best
+
+
+def _reduced_matrix(cone: Cone, goal: Quadratic, scaling: Scaling) -> Floats:
+    matrix = scaling.schur()
+    if goal.free[-1] == cone.size:  # the level is an unknown too
+        unit = np.zeros(cone.size + 1)
+        unit[-1] = 1
+        matrix = np.pad(matrix, (0, 1))
+        matrix[-1] = matrix[:, -1] = cone.adjoint(scaling.solve(cone.linear(unit)))
+    if len(goal.free) < len(matrix):
+        matrix = matrix[np.ix_(goal.free, goal.free)]
+    matrix += goal.hessian
+    return matrix
+
+
+def _solver(lower: Floats) -> Callable[[Floats], Floats]:
+    return lambda right: np.asarray(lapack.dpotrs(lower, right, lower=True)[0])
+
+
+def _factor(matrix: Floats, damping: float) -> Callable[[Floats], Floats]:
+    """Cholesky, or LU where round-off has cost the matrix its definiteness."""
+    diagonal = matrix.diagonal()
+    np.fill_diagonal(matrix, np.where(diagonal > 0, diagonal * (1 + damping), 1.0))
+    root, failed = lapack.dpotrf(matrix.T, lower=True, clean=False)
+    if not failed:
+        return _solver(root)
+    scale = 1 / np.sqrt(matrix.diagonal())
+    factors, pivots, failed = lapack.dgetrf(matrix * scale * scale[:, None])
+    if failed:
+        raise np.linalg.LinAlgError("the reduced matrix is singular")
+    return lambda right: np.asarray(scale * lapack.dgetrs(factors, pivots, scale * right)[0])

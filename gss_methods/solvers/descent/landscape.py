@@ -1,0 +1,124 @@
+"""The exact closed-loop cost with barriers that keep a loop from becoming fragile."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from gss_methods.numerics.arrays import Floats
+from gss_methods.numerics.filters import by_mode
+from gss_methods.numerics.polynomials import closed_loop, lags, yule_walker
+from gss_methods.solvers.program import Program
+
+FREQUENCIES = 64
+RIDGE = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Landscape:
+    """cost_weight log(cost^2) + barrier_weight (pole barrier + leading-tap barrier).
+
+    The pole barrier, log(sum |1/p(radius z)|^2 sum |p|^2), grows without bound as a pole nears
+    `radius`. The other keeps each mode's leading tap strictly between `low` and `high`, both of
+    that tap's sign. The argument is the program's free coefficients.
+    """
+
+    program: Program
+    radius: float
+    low: Floats
+    high: Floats
+    cost_weight: float
+    barrier_weight: float
+
+    def coefficients(self, free: Floats) -> Floats:
+        coefficients = self.program.origin()
+        coefficients.reshape(-1)[self.program.free] = free
+        return coefficients
+
+    @cached_property
+    def _stretch(self) -> Floats:
+        return np.asarray(self.radius ** -np.arange(self.program.horizon + 1.0))
+
+    @cached_property
+    def _lag_sums(self) -> Floats:
+        """Sums a flattened n x n matrix over each |j - k|."""
+        n = self.program.horizon
+        return np.eye(n + 1)[lags(n).ravel()]
+
+    def __call__(self, free: Floats) -> tuple[float, Floats]:
+        """The value and its gradient; the value is infinite outside the margins."""
+        program, system = self.program, self.program.system
+        modes, n = system.nodes, program.horizon
+        responses = by_mode(program.basis, self.coefficients(free))
+        p = closed_loop(system.a, system.b, responses)
+        above, below = p[:, 0] - self.low, self.high - p[:, 0]
+        if not (room := above * below).min() > 0:
+            return np.inf, free
+        both = np.concatenate([p, p * self._stretch])
+        try:
+            inverse = np.linalg.inv(yule_walker(both))
+            toeplitz = (inverse[:, :, 0] / both[:, :1])[:, lags(n + 1)]
+            # By Lyapunov's theorem it is definite exactly when the poles are within the radius.
+            np.linalg.cholesky(toeplitz[modes:])
+        except np.linalg.LinAlgError:
+            return np.inf, free
+
+        weighted = program.weights[..., None] * responses
+        pull = (toeplitz[:modes, :n, :n] @ weighted[..., None])[..., 0]
+        cost = float(np.vdot(pull, responses)) + 1e-300
+        ringing, size = toeplitz[modes:, 0, 0].sum(), float(np.vdot(p, p))
+        if not (cost > 0 and ringing > 0):
+            return np.inf, free
+        barrier = np.log(ringing * size) - np.log(room).sum() / modes
+        value = self.cost_weight * np.log(cost) + self.barrier_weight * barrier
+
+        # Both terms are linear in the autocorrelations, so one adjoint solve gives d/dp.
+        sensitivity = np.zeros_like(both)
+        outer = weighted.transpose(1, 2, 0) @ responses.swapaxes(0, 1)
+        sensitivity[:modes] = outer.reshape(modes, -1) @ self._lag_sums * (self.cost_weight / cost)
+        sensitivity[modes:, 0] = self.barrier_weight / ringing
+        adjoint = sensitivity[:, None] @ inverse
+        slopes = -(adjoint @ toeplitz)[:, 0]
+        slopes[:, 0] -= adjoint[:, 0, 0] / both[:, 0] ** 2
+        by_p = slopes[:modes] + slopes[modes:] * self._stretch + 2 * self.barrier_weight / size * p
+        by_p[:, 0] += self.barrier_weight / modes * (above - below) / room
+        pull *= 2 * self.cost_weight / cost
+        pull[0] += by_p[:, :-1] - system.a[:, None] * by_p[:, 1:]
+        pull[1] -= system.b[:, None] * by_p[:, 1:]
+        return float(value), (pull.swapaxes(1, 2) @ program.basis).ravel()[program.free]
+
+    def inverse_curvature(self, free: Floats) -> Floats:
+        """A definite stand-in for the inverse Hessian: Gauss-Newton on a frequency grid.
+
+        Modes differ in scale by orders of magnitude, which BFGS would take hundreds of steps
+        to learn.
+        """
+        program, system = self.program, self.program.system
+        _, n, taps = program.shape
+        responses = by_mode(program.basis, self.coefficients(free))
+        p = closed_loop(system.a, system.b, responses)
+        points = max(FREQUENCIES, 4 * n)
+        delay = np.exp(-1j * np.pi * (np.arange(points) + 0.5) / points)
+        powers = delay ** np.arange(n + 1)[:, None]
+        loop = p @ powers
+        closed = responses @ powers[:n] / loop
+        energy = np.sum(program.weights[..., None] * np.abs(closed) ** 2) + 1e-300
+        by_response = np.stack([1 - system.a[:, None] * delay, -system.b[:, None] * delay])
+
+        # density[j, k] is the weight, at each mode and frequency, of d(response j)* d(response k).
+        density = np.zeros((2, 2, *loop.shape), dtype=complex)
+        for k in range(2):
+            slope = (np.eye(2)[k, :, None, None] - closed[k] * by_response) / loop
+            scale = self.cost_weight * program.weights[k, :, None] / energy
+            density += scale * slope.conj()[:, None] * slope
+        ringing = np.abs(p * self._stretch @ powers) ** -2
+        scale = self.barrier_weight * ringing**2 / ringing.sum()
+        density += scale * by_response.conj()[:, None] * by_response
+        correlation = (density @ (delay[:, None] ** np.arange(1 - n, n))).real
+        products = (program.basis[:, :, None] * program.basis[:, None]).reshape(system.nodes, -1)
+        by_lag = (correlation.swapaxes(2, 3) @ products).reshape(2, 2, -1, taps, taps)
+        blocks = by_lag[:, :, n - 1 - np.subtract.outer(np.arange(n), np.arange(n))]
+        hessian = 2 * blocks.transpose(0, 2, 4, 1, 3, 5).reshape(2 * n * taps, -1)
+        hessian = hessian[np.ix_(program.free, program.free)]
+        ridge = RIDGE * (np.diag(hessian) + 1e-3 * np.diag(hessian).mean()) + 1e-30
+        return np.linalg.inv(hessian + np.diag(ridge))

@@ -1,0 +1,1 @@
+"""Plants, their graphs, and their centralised optimum."""

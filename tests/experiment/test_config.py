@@ -1,0 +1,122 @@
+import re
+from pathlib import Path
+
+import pytest
+from pipeline import ROOT
+
+from gss_methods import InputError
+from gss_methods.experiment.config import Config, validate
+from gss_methods.experiment.config_files import load_config
+from gss_methods.experiment.planning import resources
+from gss_methods.experiment.planning.plan import Plan
+from gss_methods.experiment.seeds import block_seeds, cover
+
+
+@pytest.fixture(autouse=True)
+def empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("values", "message"),
+    [
+        ({"horizon": 3}, "'horizon': no such key; did you mean 'horizons'"),
+        ({"methods": ["robust_sl"]}, "'methods': unknown method.*did you mean 'robust_sls'"),
+        ({"methods": ["missing.py"]}, "'methods': the method file missing.py does not exist"),
+        ({"gammas": [0]}, "'gammas': gamma must lie strictly between 0 and 1"),
+        ({"gammas": "0,98"}, "'gammas'"),
+        ({"taps": []}, "'taps': the list is empty"),
+        ({"taps": None}, "'taps': the list is empty"),
+        ({"taps": [2.5]}, "'taps': 2.5 is not a whole number"),
+        ({"taps": [True]}, "'taps'"),
+        ({"taps": [11]}, "'taps': every value is above the 10 nodes"),
+        ({"seeds": 0}, "'seeds': give a count of at least 1"),
+        ({"seeds": [-1]}, "'seeds'"),
+        ({"name": "../up"}, "'name'.*inside results/"),
+        ({"name": "/tmp"}, "'name'"),
+        ({"name": ".."}, "'name'"),
+        ({"name": "runs"}, "'name'.*share"),
+        ({"nodes": 50}, "'nodes'.*random_spectrum"),
+        ({"nodes": 10**5}, "'nodes'.*10000"),
+        ({"graph": "ring"}, "'graph'.*set 'family'"),
+        ({"family": "diffusion", "graph": "rnig"}, "'graph'.*did you mean 'ring'"),
+        ({"family": "file"}, "'system'"),
+        ({"system": "plant.npz"}, "'system'.*family: file"),
+        ({"seeds": 10**12}, "800,000,000,000 jobs"),
+    ],
+)
+def test_a_fault_names_the_key_and_the_fix(values, message):
+    with pytest.raises(InputError, match=message):
+        Plan(validate(values))
+
+
+@pytest.mark.parametrize(
+    ("source", "message"),
+    [
+        ("def design(:", "not valid Python"),
+        ("x = 1", "must define a function design"),
+        ("AXES = ('taps', 'gama')\ndef design(problem): ...", "did you mean 'gamma'"),
+    ],
+)
+def test_a_faulty_method_file_is_caught_before_any_job(source, message):
+    Path("own.py").write_text(source)
+    with pytest.raises(InputError, match=message):
+        Plan(validate({"methods": "own.py"}))
+
+
+def test_spellings_that_mean_the_same():
+    assert validate({"gammas": ["1e-3", 0.98, "0.980", 0.9801]}).gammas == [0.001, 0.98, 0.9801]
+    assert validate({"taps": 7}) == validate({"taps": ["7", 7.0]})
+    assert validate({"gamma": "auto"}) == validate({"gammas": ["auto"]})
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_files(encoding):
+    Path("study").mkdir()
+    Path("study/net.csv").touch()
+    Path("study/my study.yaml").write_bytes("graph: net.csv\r\ntaps: 7\r\n".encode(encoding))
+    config = load_config([Path("study/my study.yaml")], {"taps": 2})
+    assert (config.name, config.graph, config.taps) == ("my_study", "study/net.csv", [2])
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("taps: 3\ntaps: 4", "line 2: 'taps' is set twice"),
+        ("a: 1\n b: [", "line 2"),
+        ("- 1", "key"),
+    ],
+)
+def test_bad_files(text, message):
+    Path("c.yaml").write_text(text)
+    with pytest.raises(InputError, match=f"c.yaml.*{message}"):
+        load_config([Path("c.yaml")])
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("config/*.yaml")), ids=lambda path: path.stem)
+def test_shipped_configs_plan(path):
+    files = Plan(load_config([path])).run_files
+    assert len(files) == len(set(files)) > 0
+
+
+def test_the_default_is_the_paper_and_every_key_is_documented():
+    assert load_config([ROOT / "config/config.yaml"]) == Config()
+    documented = re.findall(r"^\| `(\w+)` \|", (ROOT / "config/README.md").read_text(), re.M)
+    assert documented == list(Config.model_fields)
+
+
+def test_scattered_seeds_get_short_names():
+    seeds = list(range(10**6, 10**6 + 600, 3))
+    blocks = cover("nowhere", ".npz", seeds, 100)
+    assert [seed for block in blocks for seed in block_seeds(block)] == seeds
+    assert max(map(len, blocks)) < 150
+
+
+def test_resources_grow_with_the_problem_and_with_retries():
+    small = next(s for s in Plan(Config()).settings() if s.norm).wildcards()
+    small |= {"source": "paper", "seeds": "0-49"}
+    large = small | {"nodes": "3000", "norm": "l1"}
+    for estimate in ("solve_memory", "solve_minutes", "instance_memory", "instance_minutes"):
+        need = getattr(resources, estimate)
+        assert need(small, 1) < need(small, 2) and need(small, 1) < need(large, 1)
+    assert resources.solve_group(small) and not resources.solve_group(large)

@@ -1,0 +1,77 @@
+import networkx as nx
+import numpy as np
+import pytest
+from reference import random_plant
+from scipy import linalg, signal
+
+from gss_methods import InputError, System, synthesize, theory
+from gss_methods.experiment.config import GENERATED_GRAPHS, NAMED_NETWORKS
+from gss_methods.experiment.jobs.generate import drawn_instances
+from gss_methods.instances import graphs
+from gss_methods.instances.paper import paper_instances
+from gss_methods.instances.store import read_instances, write_instances
+
+
+def instance(family, graph="geometric", nodes=30, seed=0):
+    return next(drawn_instances("generated", family, graph, nodes, [seed]))[1]
+
+
+@pytest.mark.parametrize("kind", GENERATED_GRAPHS)
+def test_graphs_are_connected_and_sparse_at_any_size(kind):
+    for nodes in (2, 3, 4, 5, 7, 50, 601):
+        graph = graphs.generate(kind, nodes, np.random.default_rng(nodes))
+        assert len(graph.names) == nodes and len(graph.edges) < 4 * nodes
+        assert nx.is_connected(nx.from_numpy_array(graph.adjacency()))
+
+
+def test_named_networks():
+    assert [len(graphs.named_network(name).names) for name in NAMED_NETWORKS] == [34, 77, 15]
+
+
+@pytest.mark.parametrize("nodes", [12, 40])
+@pytest.mark.parametrize("family", ["random_spectrum", "diffusion", "polynomial"])
+def test_families_are_graph_symmetric_and_repeatable(family, nodes):
+    system = instance(family, nodes=nodes)
+    S, A, *_ = matrices = system.matrices()
+    assert System.from_matrices(*matrices).mismatch == 0
+    assert np.linalg.norm(S, 2) == pytest.approx(1) and np.abs(system.a).max() > 1
+    assert system._shift.diameter == nx.diameter(nx.from_numpy_array(S))
+    np.testing.assert_array_equal(instance(family, nodes=nodes).matrices()[1], A)
+    assert not np.allclose(instance(family, nodes=nodes, seed=1).matrices()[1], A)
+
+
+def test_diffusion_is_an_exact_discretisation():
+    S, A, B, *_ = instance("diffusion", "ring", 8).matrices()
+    rate = linalg.logm(A)
+    parameters = np.linalg.lstsq(np.array([np.eye(8).ravel(), -S.ravel()]).T, rate.ravel())[0]
+    exact = signal.cont2discrete(
+        (parameters[0] * np.eye(8) - parameters[1] * S, *[np.eye(8)] * 3), 1
+    )
+    np.testing.assert_allclose(A, exact[0], atol=1e-9)
+    np.testing.assert_allclose(B, exact[1] * B[0, 0] / exact[1][0, 0], atol=1e-9)
+
+
+def test_more_taps_help_on_diffusion():
+    system = instance("diffusion", nodes=80)
+    one, three, six = (
+        synthesize(system, taps=F).cost / theory.optimal_cost(system) for F in (1, 3, 6)
+    )
+    assert one > 1.3 > three > 1.02 > six
+
+
+def test_a_paper_seed_does_not_depend_on_the_others(paper):
+    ((_, alone),) = paper_instances(10, [7])
+    np.testing.assert_array_equal(alone.matrices(), paper[7].matrices())
+    with pytest.raises(InputError, match="random_spectrum"):
+        next(paper_instances(50, [0]))
+
+
+def test_stored_instances_come_back_whole(tmp_path):
+    exact = System.from_matrices(*random_plant(0), names="wxyz")
+    inexact = System.from_matrices(*np.round(random_plant(2), 4))
+    write_instances(tmp_path / "i.npz", [(3, exact), (8, inexact)])
+    loaded = list(read_instances(tmp_path / "i.npz", [3, 5, 8]))
+    assert [(seed, diameter) for seed, _, diameter in loaded] == [(3, 3), (8, 3)]
+    for (_, ours, _), original in zip(loaded, (exact, inexact), strict=True):
+        assert (ours.names, ours.mismatch) == (original.names, original.mismatch)
+        assert synthesize(ours, taps=4).bound == pytest.approx(synthesize(original, taps=4).bound)

@@ -1,0 +1,81 @@
+import numpy as np
+import pytest
+from reference import Plant, closed_loop, path_laplacian, random_plant, smooth_plant
+from scipy import linalg
+
+from gss_methods import System, synthesize, theory
+from gss_methods.instances.paper import paper_instances
+from gss_methods.solvers.convex import hinf
+from gss_methods.solvers.descent.landscape import Landscape
+from gss_methods.solvers.descent.starts import MAX_PATTERNS
+from gss_methods.solvers.program import Program
+from gss_methods.synthesis import checked_problem
+
+
+@pytest.mark.parametrize("leading_tap", ["free", "scalar", "identity"])
+@pytest.mark.parametrize("norm", ["hinf", "l1"])
+def test_never_worse_than_robust_sls_and_within_the_margins(norm, leading_tap):
+    gains = []
+    for _, system in paper_instances(10, range(100, 106)):
+        settings = {"taps": 6, "norm": norm, "leading_tap": leading_tap}
+        robust, refined = (synthesize(system, m, **settings) for m in ("robust_sls", "refined"))
+        assert refined.cost <= robust.cost * (1 + 1e-12)
+        if refined.status == "stable":
+            start = np.nan_to_num(robust.pole_radius)
+            assert refined.pole_radius <= max(0.98, start + 0.05 * (1 - start))
+            assert refined.leading_tap_condition <= np.fmax(
+                100, 1.01 * robust.leading_tap_condition
+            )
+            assert refined.certified == (refined.delta_norm < 1)
+            assert refined.controller.local or leading_tap == "free"
+            gains.append(robust.cost / refined.cost)
+    assert np.median(gains) > 1.02
+
+
+def test_sign_patterns_stabilise_what_robust_sls_cannot(paper):
+    rescued = 0
+    for system in paper[:12]:
+        if synthesize(system, taps=3).status == "infeasible":
+            design = synthesize(system, "refined", taps=3)
+            if design.status == "stable":
+                rescued += 1
+                radius, cost = closed_loop(
+                    Plant(*system.matrices()), *design.controller.responses()
+                )
+                assert radius <= 0.98 + 1e-6 and cost == pytest.approx(design.cost, rel=1e-6)
+                assert design.leading_tap_condition <= 100 and not design.certified
+    assert rescued >= 3
+
+
+def test_no_start_is_unsolved_and_the_search_has_a_budget(monkeypatch):
+    system, calls, solve = System.from_matrices(*random_plant(0, 120, spread=3)), [], hinf.solve
+    monkeypatch.setattr(hinf, "solve", lambda program: calls.append(1) or solve(program))
+    design = synthesize(system, "refined", taps=4, horizon=3)
+    assert design.status == "unsolved" and "no other stabilising start" in design.message
+    assert len(calls) == 1 + MAX_PATTERNS
+
+
+def test_with_every_tap_it_reaches_the_riccati_optimum():
+    system = System.from_matrices(*smooth_plant(path_laplacian(4)))
+    design = synthesize(system, "refined", taps=4, horizon=2, leading_tap="scalar")
+    assert design.cost == pytest.approx(theory.optimal_cost(system), rel=1e-5)
+
+
+def test_the_gradient_matches_finite_differences():
+    system = System.from_matrices(*random_plant(2))
+    program = Program.least_cost(checked_problem(system, 3, 4, 0.5, "hinf", "free", "native"))
+    point = synthesize(system, taps=3, horizon=4, gamma=0.8).controller._coefficients.ravel()
+    landscape = Landscape(program, 0.98, np.full(4, 0.01), np.full(4, 3.0), 1.0, 0.1)
+    slopes = [(landscape(point + h)[0] - landscape(point - h)[0]) / 2e-6 for h in 1e-6 * np.eye(24)]
+    np.testing.assert_allclose(landscape(point)[1], slopes, rtol=1e-5, atol=1e-6)
+
+
+def test_static_truncation_is_the_projected_riccati_gain():
+    plant = random_plant(3, 6)
+    P = linalg.solve_discrete_are(*plant[1:])
+    K = -np.linalg.solve(plant.R + plant.B @ P @ plant.B, plant.B @ P @ plant.A)
+    basis = np.array([np.linalg.matrix_power(plant.S, k).ravel() for k in range(3)]).T
+    design = synthesize(System.from_matrices(*plant), "static_truncation", taps=3)
+    A, _, _, D = design.controller.state_space()
+    assert A.size == 0
+    np.testing.assert_allclose(D.ravel(), basis @ np.linalg.lstsq(basis, K.ravel())[0], atol=1e-9)
