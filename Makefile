@@ -4,7 +4,7 @@ CORES ?= 2
 ARGS ?=
 BIN := $(VENV)/bin
 
-.PHONY: all install test lint test-slurm
+.PHONY: all install test test-quick lint test-slurm
 
 all: install
 	$(BIN)/snakemake --cores $(CORES) --quiet rules $(ARGS)
@@ -21,10 +21,14 @@ $(VENV)/installed: pyproject.toml constraints.txt
 test: install
 	$(BIN)/python -m pytest -n $(CORES) $(ARGS)
 
+test-quick: install
+	$(BIN)/python -m pytest -n $(CORES) -m "not snakemake" $(ARGS)
+
 lint: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 	$(BIN)/snakefmt --check Snakefile workflow
 
 # Opt-in: needs root, installs SLURM from Debian's packages, and runs it on localhost.

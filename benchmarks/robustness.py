@@ -71,7 +71,7 @@ def objective(system: System, method: str, settings: dict[str, Any], design: Des
     program = Program.least_cost(problem)
     if method == "robust_projection":
         program = Program.nearest(problem, optimal_response(system, problem.horizon))
-    return program.objective(design.controller._coefficients) / program.typical_objective()
+    return program.objective(design.controller.coefficients) / program.typical_objective()
 
 
 def judge(seed: int) -> tuple[str, str, bool]:

@@ -40,7 +40,7 @@ class Problem:
     solver: str
 
     @cached_property
-    def _polynomials(self) -> Basis:
+    def polynomials(self) -> Basis:
         return Basis.on(self.system.spectrum, self.taps)
 
     @property
@@ -49,7 +49,7 @@ class Problem:
 
         There are fewer than F columns if S has fewer distinct eigenvalues.
         """
-        return self._polynomials.values
+        return self.polynomials.values
 
     def project(self, state: ArrayLike, input: ArrayLike) -> Candidate:
         """The F-tap filters nearest in H2 to responses given by mode, each shaped (N, n)."""
@@ -59,4 +59,4 @@ class Problem:
                 f"state and input must both have shape ({self.system.nodes}, horizon), "
                 f"not {x.shape} and {u.shape}"
             )
-        return Candidate(self._polynomials.fit(np.stack([x, u])))
+        return Candidate(self.polynomials.fit(np.stack([x, u])))

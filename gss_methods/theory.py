@@ -51,8 +51,8 @@ def smallest_gamma(
 
 def monomial_taps(controller: Controller) -> tuple[Floats, Floats]:
     """The paper's taps, each (n, F): Phi_x[t + 1] is the sum over k of x[t, k] S^k."""
-    spectrum = np.linalg.eigvalsh(controller._shift.dense())
-    taps = _in_monomials(controller._basis, controller._coefficients, spectrum)
+    spectrum = np.linalg.eigvalsh(controller.shift.dense())
+    taps = _in_monomials(controller.basis, controller.coefficients, spectrum)
     return taps[0], taps[1]
 
 

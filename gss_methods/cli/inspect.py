@@ -29,9 +29,9 @@ def run(arguments: argparse.Namespace) -> int:
         log.info("measuring the diameter")
         facts = {
             "nodes": system.nodes,
-            "edges": system._shift.links // 2,
-            "components": system._shift.components(),
-            "diameter": system._shift.diameter,
+            "edges": system.shift.links // 2,
+            "components": system.shift.components(),
+            "diameter": system.shift.diameter,
             "distinct_eigenvalues": len(np.unique(system.spectrum)),
             "mismatch": system.mismatch,
             "unstable_modes": int(np.sum(np.abs(system.a) >= 1)),

@@ -60,7 +60,7 @@ def run(arguments: argparse.Namespace) -> int:
         system = read_system(arguments.system, arguments.tolerance)
         log.info("simulating")
         trajectory = simulate(system, controller, _disturbances(system, arguments))
-        if not np.array_equal(controller._shift.dense(), system._shift.dense()):
+        if not np.array_equal(controller.shift.dense(), system.shift.dense()):
             warnings.warn(
                 "the controller was designed on another S than this system's", stacklevel=1
             )

@@ -32,25 +32,25 @@ class Controller:
     is not. `recurrence_error` is the measured relative error of the filters as they are run.
     """
 
-    _shift: Shift
-    _basis: Basis
-    _coefficients: Floats
-    _leading_values: Floats
+    shift: Shift
+    basis: Basis
+    coefficients: Floats
+    leading_values: Floats
     names: tuple[str, ...]
     leading_tap: str
     recurrence_error: float
 
     @property
     def nodes(self) -> int:
-        return self._shift.nodes
+        return self.shift.nodes
 
     @property
     def taps(self) -> int:
-        return self._basis.taps
+        return self.basis.taps
 
     @property
     def horizon(self) -> int:
-        return int(self._coefficients.shape[1])
+        return int(self.coefficients.shape[1])
 
     @property
     def local(self) -> bool:
@@ -60,13 +60,13 @@ class Controller:
     @property
     def rounds_per_step(self) -> int:
         """Exchanges between neighbours in one step, the inner iteration included."""
-        inner = 0 if self.local else inner_products(self._leading_values)
+        inner = 0 if self.local else inner_products(self.leading_values)
         return (self.taps - 1) * (1 + inner)
 
     @property
     def messages_per_step(self) -> int:
         """Numbers sent in one step: one each way on every edge in every round."""
-        return self.rounds_per_step * self._shift.links
+        return self.rounds_per_step * self.shift.links
 
     def responses(self) -> tuple[Floats, Floats]:
         """Dense Phi_x and Phi_u, each (horizon, N, N). Index 0 is the z^-1 tap.
@@ -75,19 +75,19 @@ class Controller:
         they come from its eigenvectors, and are zero there only to round-off.
         """
         if self.recurrence_error <= RECURRENCE_TOLERANCE / 10:
-            filters = self._basis.signals(self._shift.__matmul__, np.eye(self.nodes))
-            phi = np.tensordot(self._coefficients, filters, axes=1)
+            filters = self.basis.signals(self.shift.__matmul__, np.eye(self.nodes))
+            phi = np.tensordot(self.coefficients, filters, axes=1)
         else:
-            vectors = np.linalg.eigh(self._shift.dense())[1]
-            modes = by_mode(self._basis.values, self._coefficients)
+            vectors = np.linalg.eigh(self.shift.dense())[1]
+            modes = by_mode(self.basis.values, self.coefficients)
             phi = np.array([[compose(vectors, tap) for tap in taps.T] for taps in modes])
         return phi[0], phi[1]
 
     def runtime(self) -> Runtime:
         """A fresh, stateful implementation by message passing."""
         self._warn_if_inaccurate()
-        leading = None if self.local else self._leading_values
-        return Runtime(self._shift, self._basis, self._coefficients, leading)
+        leading = None if self.local else self.leading_values
+        return Runtime(self.shift, self.basis, self.coefficients, leading)
 
     def state_space(self) -> tuple[Floats, Floats, Floats, Floats]:
         """Dense (A, B, C, D) from x to u. The states are the last n - 1 disturbance estimates."""
@@ -118,15 +118,15 @@ class Controller:
         """Write a versioned NPZ file that NumPy alone can run."""
         self._warn_if_inaccurate()
         arrays = {
-            **self._shift.arrays(),
+            **self.shift.arrays(),
             "names": np.array(self.names),
-            "alpha": self._basis.alpha,
-            "beta": self._basis.beta,
-            "basis_values": self._basis.values,
-            "state_taps": self._coefficients[0],
-            "input_taps": self._coefficients[1],
+            "alpha": self.basis.alpha,
+            "beta": self.basis.beta,
+            "basis_values": self.basis.values,
+            "state_taps": self.coefficients[0],
+            "input_taps": self.coefficients[1],
             "leading_tap": self.leading_tap,
-            "leading_values": self._leading_values,
+            "leading_values": self.leading_values,
             "recurrence_error": self.recurrence_error,
         }
         write_archive(path, FORMAT, FORMAT_VERSION, arrays.items())
@@ -149,12 +149,12 @@ class Controller:
         return controller
 
     def _consistent(self) -> bool:
-        shift, basis, taps = self._shift, self._basis, self._coefficients
+        shift, basis, taps = self.shift, self.basis, self.coefficients
         return bool(
             taps.ndim == 3
             and basis.values.shape == (self.nodes, taps.shape[2])
             and basis.alpha.shape == basis.beta.shape == (self.taps - 1,)
-            and self._leading_values.shape == (self.nodes,)
+            and self.leading_values.shape == (self.nodes,)
             and shift.rows.shape == shift.columns.shape == shift.values.shape
             and np.isin([shift.rows, shift.columns], np.arange(self.nodes)).all()
             and all(np.isfinite(v).all() for v in (taps, shift.values, basis.alpha, basis.beta))
@@ -188,12 +188,12 @@ def build_controller(system: System, basis: Basis, coefficients: Floats) -> Cont
             leading[0], kind = 1, "identity"
 
     vectors = system.eigenvectors
-    if system._given:
-        vectors = system._given.shift_vectors
-        basis = Basis(basis.at(system._given.shift_spectrum), basis.alpha, basis.beta)
+    if system.given:
+        vectors = system.given.shift_vectors
+        basis = Basis(basis.at(system.given.shift_spectrum), basis.alpha, basis.beta)
     error = _recurrence_error(system, vectors, basis, coefficients)
     values = basis.values @ leading
-    return Controller(system._shift, basis, coefficients, values, system.names, kind, error)
+    return Controller(system.shift, basis, coefficients, values, system.names, kind, error)
 
 
 def _recurrence_error(system: System, vectors: Floats, basis: Basis, coefficients: Floats) -> float:
@@ -203,7 +203,7 @@ def _recurrence_error(system: System, vectors: Floats, basis: Basis, coefficient
     """
     probe = np.cos(np.arange(1.0, system.nodes + 1) ** 2)  # as good as noise, and repeatable
     with np.errstate(over="ignore", invalid="ignore"):
-        modal = (basis.signals(system._shift.__matmul__, probe) @ vectors).T
+        modal = (basis.signals(system.shift.__matmul__, probe) @ vectors).T
         meant = basis.values * modal[:, :1]
         filters = [by_mode(values, coefficients) for values in (modal - meant, meant)]
         loops = [closed_loop(system.a, system.b, responses) for responses in filters]

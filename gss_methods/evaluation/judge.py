@@ -83,8 +83,8 @@ def evaluate(problem: Problem, candidate: Candidate) -> Design:
         energy = np.sum(weights * filtered_energy(responses, p))
         design = replace(design, cost=float(np.sqrt(energy)))
 
-    if system._given:
-        loop = GivenLoop.of(system, system._given, problem._polynomials, coefficients)
+    if system.given:
+        loop = GivenLoop.of(system, system.given, problem.polynomials, coefficients)
         design, decided = _on_given_matrices(design, loop, problem.norm, least_gain(p))
         if not decided:
             return design
@@ -106,7 +106,7 @@ def evaluate(problem: Problem, candidate: Candidate) -> Design:
         if design.delta_norm + noise < 1 - STABILITY_MARGIN:
             bound = design.nominal_cost / (1 - design.delta_norm)
             design = replace(design, certified=True, bound=bound)
-    return replace(design, controller=build_controller(system, problem._polynomials, coefficients))
+    return replace(design, controller=build_controller(system, problem.polynomials, coefficients))
 
 
 def _malformed(problem: Problem, candidate: Candidate) -> str:

@@ -8,10 +8,10 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 
 from gss_methods import options
 from gss_methods.errors import InputError
+from gss_methods.instances.families import FAMILIES
 
-FAMILIES = ("paper", "random_spectrum", "diffusion", "polynomial", "file")
-GENERATED_GRAPHS = ("line_knn", "ring", "grid", "geometric", "small_world")
-NAMED_NETWORKS = ("karate_club", "les_miserables", "florentine_families")
+PAPER, FILE = "paper", "file"
+"""The two families that bring their own graph."""
 RESERVED_NAMES = ("runs", "instances", "logs")
 MAX_LISTED_SEEDS = 10_000
 
@@ -87,7 +87,7 @@ class Config(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
     name: Annotated[str, BeforeValidator(_name)] = "paper"
-    family: Annotated[str, BeforeValidator(_choice("family", FAMILIES))] = "paper"
+    family: Annotated[str, BeforeValidator(_choice("family", (PAPER, *FAMILIES, FILE)))] = "paper"
     graph: str = "line_knn"
     system: str | None = None
     tolerance: Annotated[float, Field(ge=0, lt=1)] = options.DEFAULT_TOLERANCE
@@ -111,7 +111,7 @@ class Config(BaseModel):
 
     @property
     def seed_list(self) -> Sequence[int]:
-        if self.family == "file":  # one system, with nothing to draw
+        if self.family == FILE:  # one system, with nothing to draw
             return [0]
         return range(self.seeds) if isinstance(self.seeds, int) else self.seeds
 

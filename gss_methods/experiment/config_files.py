@@ -8,7 +8,8 @@ from typing import Any
 import yaml
 
 from gss_methods.errors import InputError
-from gss_methods.experiment.config import GENERATED_GRAPHS, NAMED_NETWORKS, Config, validate
+from gss_methods.experiment.config import Config, validate
+from gss_methods.instances.graphs import GRAPHS
 from gss_methods.readers.text import MEGABYTE, read_text
 
 DEFAULT_FILE = Path("config/config.yaml")
@@ -53,7 +54,7 @@ def read_config_file(path: Path) -> dict[Any, Any]:
 
     def located(value: Any) -> Any:
         """A path that is not in the working folder may be beside the config."""
-        if not isinstance(value, str) or value in GENERATED_GRAPHS + NAMED_NETWORKS:
+        if not isinstance(value, str) or value in GRAPHS:
             return value
         beside = path.parent / value
         return str(beside) if not Path(value).exists() and beside.exists() else value

@@ -62,7 +62,7 @@ def design_columns(design: Design, seconds: float) -> dict[str, Any]:
     if controller := design.controller:
         row |= {key: getattr(controller, key) for key in _OF_CONTROLLER}
         # A few kilobytes, which let controllers be saved later without solving again.
-        row["coefficients"] = controller._coefficients.ravel().tolist()
+        row["coefficients"] = controller.coefficients.ravel().tolist()
     return row
 
 

@@ -1,11 +1,12 @@
-"""Generated graphs, connected at any size, and the real networks that networkx carries."""
+"""Generated graphs, connected at any size, and the real networks that networkx carries.
+
+Every config is checked against the names here, so networkx and SciPy load only when used.
+"""
 
 import math
 from typing import Any
 
-import networkx as nx
 import numpy as np
-from scipy.spatial import KDTree
 
 from gss_methods.numerics.arrays import Floats
 from gss_methods.systems.graph import Graph, GraphBuilder
@@ -20,15 +21,20 @@ def from_networkx(graph: Any, source: object) -> Graph:
 
 
 def named_network(name: str) -> Graph:
+    import networkx as nx
+
     return from_networkx(getattr(nx, f"{name}_graph")(), name)
 
 
 def generate(kind: str, nodes: int, rng: np.random.Generator) -> Graph:
-    return from_networkx(_GENERATORS[kind](nodes, rng), kind)
+    return from_networkx(GENERATORS[kind](nodes, rng), kind)
 
 
 def _line_knn(nodes: int, rng: np.random.Generator) -> Any:
     """The paper's graph, with the gaps that would disconnect it bridged."""
+    import networkx as nx
+    from scipy.spatial import KDTree
+
     points = np.sort(rng.random(nodes))[:, None]
     graph = nx.path_graph(nodes)
     nearest = KDTree(points).query(points, k=min(3, nodes))[1]
@@ -36,8 +42,16 @@ def _line_knn(nodes: int, rng: np.random.Generator) -> Any:
     return graph
 
 
+def _ring(nodes: int, rng: np.random.Generator) -> Any:
+    import networkx as nx
+
+    return nx.cycle_graph(nodes)
+
+
 def _grid(nodes: int, rng: np.random.Generator) -> Any:
     """A square grid, whose last row may be short."""
+    import networkx as nx
+
     side = math.isqrt(nodes - 1) + 1
     square = nx.convert_node_labels_to_integers(nx.grid_2d_graph(side, side), ordering="sorted")
     return square.subgraph(range(nodes))
@@ -45,6 +59,9 @@ def _grid(nodes: int, rng: np.random.Generator) -> Any:
 
 def _geometric(nodes: int, rng: np.random.Generator) -> Any:
     """Points in a square with about six neighbours each; stragglers link to the nearest point."""
+    import networkx as nx
+    from scipy.spatial import KDTree
+
     points: Floats = rng.random((nodes, 2))
     radius = math.sqrt(6 / (math.pi * nodes))
     graph = nx.random_geometric_graph(nodes, radius, pos=dict(enumerate(points)))
@@ -57,14 +74,18 @@ def _geometric(nodes: int, rng: np.random.Generator) -> Any:
 
 
 def _small_world(nodes: int, rng: np.random.Generator) -> Any:
+    import networkx as nx
+
     seed = int(rng.integers(2**31))
     return nx.connected_watts_strogatz_graph(nodes, min(4, nodes), 0.1, tries=1000, seed=seed)
 
 
-_GENERATORS = {
+GENERATORS = {
     "line_knn": _line_knn,
-    "ring": lambda nodes, rng: nx.cycle_graph(nodes),
+    "ring": _ring,
     "grid": _grid,
     "geometric": _geometric,
     "small_world": _small_world,
 }
+NAMED_NETWORKS = ("karate_club", "les_miserables", "florentine_families")
+GRAPHS = (*GENERATORS, *NAMED_NETWORKS)

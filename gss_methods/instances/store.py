@@ -18,10 +18,10 @@ _MODAL = ("spectrum", "eigenvectors", "a", "b", "q", "r")
 def write_instances(path: Path, instances: Iterable[tuple[int, System]]) -> None:
     def arrays() -> Iterator[tuple[str, Any]]:
         for seed, system in instances:
-            parts = {name: getattr(system, name) for name in _MODAL} | system._shift.arrays()
-            parts |= {"names": np.array(system.names), "diameter": system._shift.diameter}
-            if system._given:
-                parts |= {f"given_{name}": value for name, value in vars(system._given).items()}
+            parts = {name: getattr(system, name) for name in _MODAL} | system.shift.arrays()
+            parts |= {"names": np.array(system.names), "diameter": system.shift.diameter}
+            if system.given:
+                parts |= {f"given_{name}": value for name, value in vars(system.given).items()}
             yield from ((f"{seed}/{name}", value) for name, value in parts.items())
 
     write_archive(path, FORMAT, FORMAT_VERSION, arrays())
@@ -44,4 +44,4 @@ def _system(parts: dict[str, Any]) -> System:
         given = AsGiven(*(parts[f"given_{field.name}"][()] for field in fields(AsGiven)))
     names = tuple(parts["names"].tolist())
     modal = {name: parts[name] for name in _MODAL}
-    return System(Shift.from_arrays(len(names), parts), **modal, names=names, _given=given)
+    return System(Shift.from_arrays(len(names), parts), **modal, names=names, given=given)

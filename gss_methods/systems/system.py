@@ -53,7 +53,7 @@ class System:
     (a[i], b[i]) with weights q[i] and r[i], at the eigenvalue `spectrum[i]` of S (ascending).
     """
 
-    _shift: Shift
+    shift: Shift
     spectrum: Floats
     eigenvectors: Floats
     a: Floats
@@ -61,7 +61,7 @@ class System:
     q: Floats
     r: Floats
     names: tuple[str, ...]
-    _given: AsGiven | None = None
+    given: AsGiven | None = None
 
     @classmethod
     def from_matrices(
@@ -122,14 +122,14 @@ class System:
     @property
     def mismatch(self) -> float:
         """Relative distance of the given matrices from graph symmetry; 0 if within round-off."""
-        return self._given.mismatch if self._given else 0.0
+        return self.given.mismatch if self.given else 0.0
 
     def matrices(self) -> tuple[Floats, Floats, Floats, Floats, Floats]:
         """Dense S, A, B, Q and R."""
-        if given := self._given:
-            return self._shift.dense(), given.A, given.B, given.Q, given.R
+        if given := self.given:
+            return self.shift.dense(), given.A, given.B, given.Q, given.R
         A, B, Q, R = (compose(self.eigenvectors, v) for v in (self.a, self.b, self.q, self.r))
-        return self._shift.dense(), A, B, Q, R
+        return self.shift.dense(), A, B, Q, R
 
     def __repr__(self) -> str:
         return f"System(nodes={self.nodes}, unstable_modes={np.sum(np.abs(self.a) >= 1)})"

@@ -61,7 +61,7 @@ def solved():
 
 def test_a_norm_above_gamma_is_refused_whatever_the_solver_says(solved):
     problem, design = solved
-    claim = design.controller._coefficients
+    claim = design.controller.coefficients
     assert evaluate(problem, Candidate(claim, gamma=0.8)).certified
     refused = evaluate(problem, Candidate(claim, gamma=design.delta_norm - 2e-6))
     assert (refused.status, refused.certified, refused.controller) == ("unsolved", False, None)

@@ -5,7 +5,6 @@ from reference import random_plant
 from scipy import linalg, signal
 
 from gss_methods import InputError, System, synthesize, theory
-from gss_methods.experiment.config import GENERATED_GRAPHS, NAMED_NETWORKS
 from gss_methods.experiment.jobs.generate import drawn_instances
 from gss_methods.instances import graphs
 from gss_methods.instances.paper import paper_instances
@@ -16,7 +15,7 @@ def instance(family, graph="geometric", nodes=30, seed=0):
     return next(drawn_instances("generated", family, graph, nodes, [seed]))[1]
 
 
-@pytest.mark.parametrize("kind", GENERATED_GRAPHS)
+@pytest.mark.parametrize("kind", graphs.GENERATORS)
 def test_graphs_are_connected_and_sparse_at_any_size(kind):
     for nodes in (2, 3, 4, 5, 7, 50, 601):
         graph = graphs.generate(kind, nodes, np.random.default_rng(nodes))
@@ -25,7 +24,7 @@ def test_graphs_are_connected_and_sparse_at_any_size(kind):
 
 
 def test_named_networks():
-    assert [len(graphs.named_network(name).names) for name in NAMED_NETWORKS] == [34, 77, 15]
+    assert [len(graphs.named_network(name).names) for name in graphs.NAMED_NETWORKS] == [34, 77, 15]
 
 
 @pytest.mark.parametrize("nodes", [12, 40])
@@ -35,7 +34,7 @@ def test_families_are_graph_symmetric_and_repeatable(family, nodes):
     S, A, *_ = matrices = system.matrices()
     assert System.from_matrices(*matrices).mismatch == 0
     assert np.linalg.norm(S, 2) == pytest.approx(1) and np.abs(system.a).max() > 1
-    assert system._shift.diameter == nx.diameter(nx.from_numpy_array(S))
+    assert system.shift.diameter == nx.diameter(nx.from_numpy_array(S))
     np.testing.assert_array_equal(instance(family, nodes=nodes).matrices()[1], A)
     assert not np.allclose(instance(family, nodes=nodes, seed=1).matrices()[1], A)
 

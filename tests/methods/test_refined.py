@@ -64,7 +64,7 @@ def test_with_every_tap_it_reaches_the_riccati_optimum():
 def test_the_gradient_matches_finite_differences():
     system = System.from_matrices(*random_plant(2))
     program = Program.least_cost(checked_problem(system, 3, 4, 0.5, "hinf", "free", "native"))
-    point = synthesize(system, taps=3, horizon=4, gamma=0.8).controller._coefficients.ravel()
+    point = synthesize(system, taps=3, horizon=4, gamma=0.8).controller.coefficients.ravel()
     landscape = Landscape(program, 0.98, np.full(4, 0.01), np.full(4, 3.0), 1.0, 0.1)
     slopes = [(landscape(point + h)[0] - landscape(point - h)[0]) / 2e-6 for h in 1e-6 * np.eye(24)]
     np.testing.assert_allclose(landscape(point)[1], slopes, rtol=1e-5, atol=1e-6)

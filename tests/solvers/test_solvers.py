@@ -170,7 +170,7 @@ def test_node_order_and_eigenvector_signs_do_not_matter(method, norm):
 
 
 def test_the_papers_instances_and_verdicts(paper):
-    assert np.mean([s._shift.diameter for s in paper]) == pytest.approx(5.92)
+    assert np.mean([s.shift.diameter for s in paper]) == pytest.approx(5.92)
     assert np.median([theory.optimal_cost(s) for s in paper]) == pytest.approx(7.058, abs=5e-4)
     for method, norm, taps, stable, median in [
         ("robust_sls", "hinf", 4, 39, 14.67),

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from gss_methods.errors import InputError
-from gss_methods.experiment.config import GENERATED_GRAPHS, NAMED_NETWORKS, Config, key_error
+from gss_methods.experiment.config import Config, key_error
 from gss_methods.experiment.planning.fingerprint import (
     PACKAGE,
     closure,
@@ -15,6 +15,7 @@ from gss_methods.experiment.planning.fingerprint import (
     module_file,
 )
 from gss_methods.instances import paper
+from gss_methods.instances.graphs import GENERATORS, GRAPHS, NAMED_NETWORKS, named_network
 from gss_methods.options import suggestion
 
 
@@ -39,11 +40,9 @@ def find_source(config: Config) -> Source:
     elif family == "paper":
         kind, used = "paper", {"paper"}
         _check_paper(config)
-    elif graph in GENERATED_GRAPHS:
+    elif graph in GENERATORS:
         kind, used = "generated", {"families", "graphs", "paper"}
     elif graph in NAMED_NETWORKS:
-        from gss_methods.instances.graphs import named_network
-
         kind, used = "named", {"families", "graphs", "paper"}
         sizes = (len(named_network(graph).names),)
     else:
@@ -86,7 +85,7 @@ def _graph_file(graph: str) -> tuple[tuple[int, ...], list[Path]]:
 
     path = Path(graph).expanduser()
     if not path.exists():
-        known = suggestion(graph, GENERATED_GRAPHS + NAMED_NETWORKS)
+        known = suggestion(graph, GRAPHS)
         raise key_error("graph", f"{graph!r} is neither a file nor a known graph; {known}")
     try:
         return (len(read_graph(path).names),), [path]

@@ -130,7 +130,7 @@ def _first(program: Program) -> Indices:
     system = program.system
     if system.nodes <= ALL_COLUMNS:
         return np.arange(system.nodes)
-    degrees = np.bincount(system._shift.rows, minlength=system.nodes)
+    degrees = np.bincount(system.shift.rows, minlength=system.nodes)
     energy = system.eigenvectors**2 @ np.column_stack([program.basis[:, 1:], system.a]) ** 2
     return np.unique([degrees.argmin(), degrees.argmax(), *energy.argmax(0), *energy.argmin(0)])
 
