@@ -8,12 +8,16 @@ from snakemake.utils import min_version
 min_version("9.0")
 
 # In a checkout, plan with the code beside this file, whatever else is installed.
-if Path(workflow.basedir, "gss_methods").is_dir():
-    sys.path.insert(0, str(workflow.basedir))
+HERE = Path(str(workflow.current_basedir))
+if (HERE / "gss_methods").is_dir():
+    sys.path.insert(0, str(HERE))
 
-from gss_methods.experiment.planning import wiring
+from gss_methods.experiment.planning.wiring import prepare
+from gss_methods.experiment.seeds import PATTERN
+from gss_methods.experiment.setting import INSTANCE_FILE, RUN_FILE, log_of
 
-plan = wiring.prepare(workflow)
+wiring = prepare(workflow, config)
+plan = wiring.plan
 
 
 include: "workflow/rules/common.smk"
@@ -24,16 +28,16 @@ include: "workflow/rules/gather.smk"
 rule all:
     default_target: True
     input:
-        plan.run_files,
-        plan.stamp,
-        f"{plan.folder}/report.html",
-        [f"{plan.folder}/controllers"] if plan.config.save_controllers else [],
+        rules.aggregate.output,
+        rules.plot.output,
+        rules.report_page.output,
+        rules.controllers.output if plan.config.save_controllers else [],
     localrule: True
 
 
 onstart:
-    wiring.record(plan)
+    plan.record()
 
 
 onsuccess:
-    print(wiring.closing_message(plan), file=sys.stderr)
+    print(wiring.closing_message(), file=sys.stderr)

@@ -25,6 +25,9 @@ def atomic(path: str | os.PathLike[str]) -> Iterator[Path]:
     scratch = path.with_name(f".{path.name}.{os.urandom(4).hex()}.partial")
     try:
         yield scratch
+        # Or a power cut could leave the new name on an empty file.
+        for written in [*scratch.rglob("*"), scratch]:
+            _flush(written)
         if scratch.is_dir() and path.is_dir():
             shutil.rmtree(path)
         os.replace(scratch, path)
@@ -32,6 +35,12 @@ def atomic(path: str | os.PathLike[str]) -> Iterator[Path]:
         if scratch.is_dir():
             shutil.rmtree(scratch)
         scratch.unlink(missing_ok=True)
+
+
+def _flush(path: Path) -> None:
+    if path.is_file():
+        with path.open("r+b") as file:
+            os.fsync(file.fileno())
 
 
 def write_archive(

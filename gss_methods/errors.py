@@ -5,6 +5,10 @@ class InputError(ValueError):
     """A bad argument, matrix, file or config. The message names the cause."""
 
 
+class Unavailable(InputError):
+    """A solver cannot be used here or now. That says nothing about the problem."""
+
+
 class AccuracyWarning(UserWarning):
     """Run by message passing, a controller would differ from the one that was evaluated."""
 

@@ -4,14 +4,14 @@ import ast
 import importlib
 import os
 import re
-import sys
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import partial
 from pathlib import Path
 
 from gss_methods.errors import InputError
 from gss_methods.options import AXES, suggestion
+from gss_methods.own_code import load_own, run_design
 from gss_methods.problem import Candidate, Problem
 
 FOLDER = Path(__file__).resolve().parent / "methods"
@@ -56,14 +56,13 @@ class Method:
                 raise InputError(f"{self.path}: unknown axis {axis!r}; {suggestion(axis, AXES)}")
         return tuple(axes)
 
-    def load(self) -> Callable[[Problem], Candidate]:
-        design: Callable[[Problem], Candidate]
+    def designer(self) -> Callable[[Problem], Candidate]:
+        """Import the file, and give its function."""
         if self.built_in:
-            design = importlib.import_module(f"gss_methods.methods.{self.name}").design
-        else:
-            self.axes()
-            design = _run_file(self.path, self.path.read_bytes())
-        return design
+            return importlib.import_module(f"gss_methods.methods.{self.name}").design
+        self.axes()
+        load_own(self.path)
+        return partial(run_design, self.path)
 
 
 def parse(path: Path) -> ast.Module:
@@ -71,19 +70,6 @@ def parse(path: Path) -> ast.Module:
         return ast.parse(path.read_bytes(), str(path))
     except (SyntaxError, ValueError) as error:
         raise InputError(f"{path} is not valid Python: {error}") from None
-
-
-@cache
-def _run_file(path: Path, source: bytes) -> Callable[[Problem], Candidate]:
-    """Keyed by the source, and compiled from it, so that an edit is never missed."""
-    if str(path.parent) not in sys.path:
-        sys.path.append(str(path.parent))  # for helper modules beside the file
-    module = type(sys)(f"gss_method_{path.stem}")
-    module.__file__ = str(path)
-    sys.modules[module.__name__] = module
-    exec(compile(source, str(path), "exec"), module.__dict__)
-    design: Callable[[Problem], Candidate] = module.design
-    return design
 
 
 def built_in_methods() -> list[str]:

@@ -5,6 +5,7 @@ import os
 from gss_methods import options
 from gss_methods.errors import Infeasible, InputError, NoDesign
 from gss_methods.evaluation.judge import Design, Status, evaluate
+from gss_methods.numerics.copies import private_copy
 from gss_methods.problem import Problem
 from gss_methods.registry import find_method
 from gss_methods.systems.system import System
@@ -55,9 +56,9 @@ def synthesize(
     Delta, and may be "auto". A solve that fails is a status, not an exception.
     """
     problem = checked_problem(system, taps, horizon, gamma, norm, leading_tap, solver)
-    design = find_method(method).load()
-    try:
-        candidate = design(problem)
+    design = find_method(method).designer()
+    try:  # on a copy, so that nothing it does can alter the verdict or a later solve
+        candidate = design(private_copy(problem))
     except NoDesign as failure:
         status = Status.INFEASIBLE if isinstance(failure, Infeasible) else Status.UNSOLVED
         return Design(status=status, message=str(failure), iterations=failure.iterations)

@@ -42,8 +42,8 @@ class Run:
 
 
 class Project:
-    def __init__(self, folder):
-        self.checkout, self.work = folder / "checkout", folder / "work folder"
+    def __init__(self, folder, checkout="checkout"):
+        self.checkout, self.work = folder / checkout, folder / "work folder"
         copy_checkout(self.checkout)
         (self.work / "config").mkdir(parents=True)
         self.configure()

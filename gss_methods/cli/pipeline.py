@@ -77,8 +77,9 @@ def init(arguments: argparse.Namespace) -> int:
 
 def run(words: list[str]) -> NoReturn:
     """Become Snakemake, so that signals and the exit status are its own."""
-    from gss_methods.experiment.config_files import pipeline_folder, read_config_file
+    from gss_methods.experiment.config_files import pipeline_folder, read_config_file, require_posix
 
+    require_posix()
     home = pipeline_folder()
 
     def shipped(word: str) -> str:
@@ -87,15 +88,42 @@ def run(words: list[str]) -> NoReturn:
             return f"{found[1] or ''}{home / found[2]}"
         return word
 
-    words = list(map(shipped, words))
+    words, targets = _without_targets(list(map(shipped, words)))
     # Snakemake reads these itself before our checks, and answers a bad one with a traceback.
-    for flag, value in zip(words, words[1:], strict=False):
-        if flag in ("--configfile", "--configfiles"):
-            read_config_file(Path(value))
+    for place in _config_files(words):
+        read_config_file(Path(words[place]))
     if not any(re.match(r"--cores|--jobs|--profile|-[a-zA-Z]?[cj]", word) for word in words):
         words = ["--cores=all", *words]
-    command = [sys.executable, "-m", "snakemake", "--snakefile", str(home / "Snakefile"), *words]
+    command = [
+        sys.executable,
+        "-m",
+        "snakemake",
+        *targets,
+        "--snakefile",
+        str(home / "Snakefile"),
+        *words,
+    ]
     os.execv(sys.executable, command)
+
+
+def _config_files(words: list[str]) -> list[int]:
+    """The places of the words that Snakemake takes for config files."""
+    places: list[int] = []
+    for k, word in enumerate(words[1:], 1):
+        follows = words[k - 1] in ("--configfile", "--configfiles") or k - 1 in places
+        places += [k] * (follows and not word.startswith("-"))
+    return places
+
+
+def _without_targets(words: list[str]) -> tuple[list[str], list[str]]:
+    """Set apart the targets that follow a config file, as --configfile would swallow them."""
+    places = _config_files(words)
+    targets = [
+        k
+        for k in places
+        if k - 1 in places and (words[k].startswith("results/") or words[k].isidentifier())
+    ]
+    return [w for k, w in enumerate(words) if k not in targets], [words[k] for k in targets]
 
 
 def prune(arguments: argparse.Namespace) -> int:

@@ -67,9 +67,15 @@ def run(arguments: argparse.Namespace) -> int:
         log.info("drawing")
         cause = "white noise" if noisy else f"an impulse at node {arguments.impulse}"
         kind = controller.leading_tap + " leading tap" + " (not local)" * (not controller.local)
-        _draw(
-            trajectory, system.names, f"Response to {cause}; {controller.taps} taps, {kind}", output
-        )
+        from gss_methods.drawing import style
+
+        with style():
+            _draw(
+                trajectory,
+                system.names,
+                f"Response to {cause}; {controller.taps} taps, {kind}",
+                output,
+            )
 
     steps = len(trajectory.states)
     cost = (

@@ -1,6 +1,7 @@
 """From YAML files and overrides to a checked config."""
 
 import re
+import sys
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -19,6 +20,14 @@ def pipeline_folder() -> Path:
     """Where the Snakefile, profiles and shipped configs are: in the wheel, or in a checkout."""
     package = Path(__file__).resolve().parents[1]
     return package / "pipeline" if (package / "pipeline").is_dir() else package.parent
+
+
+def require_posix() -> None:
+    if sys.platform == "win32":
+        raise InputError(
+            "the pipeline needs Linux or macOS, as its jobs fork; on Windows use WSL. "
+            "The library and the other gss commands do not need that"
+        )
 
 
 def load_config(files: Sequence[Path], overrides: Mapping[str, Any] | None = None) -> Config:

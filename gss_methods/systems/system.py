@@ -127,7 +127,13 @@ class System:
     def matrices(self) -> tuple[Floats, Floats, Floats, Floats, Floats]:
         """Dense S, A, B, Q and R."""
         if given := self.given:
-            return self.shift.dense(), given.A, given.B, given.Q, given.R
+            return (
+                self.shift.dense(),
+                given.A.copy(),
+                given.B.copy(),
+                given.Q.copy(),
+                given.R.copy(),
+            )
         A, B, Q, R = (compose(self.eigenvectors, v) for v in (self.a, self.b, self.q, self.r))
         return self.shift.dense(), A, B, Q, R
 

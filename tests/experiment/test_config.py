@@ -6,9 +6,9 @@ from pipeline import ROOT
 
 from gss_methods import InputError
 from gss_methods.experiment.config import Config, validate
-from gss_methods.experiment.config_files import load_config
-from gss_methods.experiment.planning import resources
+from gss_methods.experiment.config_files import load_config, require_posix
 from gss_methods.experiment.planning.plan import Plan
+from gss_methods.experiment.planning.resources import Estimate
 from gss_methods.experiment.seeds import block_seeds, cover
 
 
@@ -116,7 +116,22 @@ def test_resources_grow_with_the_problem_and_with_retries():
     small = next(s for s in Plan(Config()).settings() if s.norm).wildcards()
     small |= {"source": "paper", "seeds": "0-49"}
     large = small | {"nodes": "3000", "norm": "l1"}
+    resources = Estimate(time_limit=3600)
     for estimate in ("solve_memory", "solve_minutes", "instance_memory", "instance_minutes"):
         need = getattr(resources, estimate)
         assert need(small, 1) < need(small, 2) and need(small, 1) < need(large, 1)
     assert resources.solve_group(small) and not resources.solve_group(large)
+
+
+def test_requests_cover_a_hang_and_clarabels_cones():
+    job = next(s for s in Plan(Config()).settings() if s.norm == "hinf").wildcards()
+    job |= {"source": "paper", "seeds": "0-49"}
+    assert 120 < Estimate(time_limit=7200).solve_minutes(job, 1) < 130
+    job |= {"nodes": "20", "horizon": "60", "solver": "clarabel"}
+    assert 4000 < Estimate(time_limit=60).solve_memory(job, 1) < 8000
+
+
+def test_windows_is_refused(monkeypatch):
+    monkeypatch.setattr("sys.platform", "win32")
+    with pytest.raises(InputError, match="WSL"):
+        require_posix()

@@ -156,3 +156,8 @@ def test_the_slurm_test_refuses_an_existing_set_up(project):
     script = ["bash", ROOT / "tests/slurm/run.sh"]
     run = project.call(script, check=False, SLURM_CONF=str(project.work / "slurm.conf"))
     assert run.code == 1 and "not touching it" in run.text
+
+
+def test_a_dry_run_needs_no_licence(project):
+    unlicensed = {"MOSEKLM_LICENSE_FILE": str(project.work / "none"), "HOME": str(project.work)}
+    assert project.run("-n", "--config", "solver=mosek", **unlicensed).rules["solve"] == 2

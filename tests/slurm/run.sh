@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
 # Runs a small sweep through a real one-node SLURM on localhost, and compares it with a local run.
+# Then another, whose method hangs, crashes and runs out of memory.
 # Needs root on Debian or Ubuntu. The packages stay installed; the config and daemons do not.
 set -euo pipefail
 
@@ -49,12 +50,13 @@ if ! command -v slurmctld slurmd sbatch munged | wc -l | grep -qx 4; then
         slurmctld slurmd slurm-client munge >"$work/apt.log"
 fi
 
-mkdir -p "$work"/{state,spool,cluster,local} "$(dirname "$conf")"
+mkdir -p "$work"/{state,spool,cluster,local,faults} "$(dirname "$conf")"
 made+=("$conf")
 cat >"$conf" <<CONF
 ClusterName=gss
 SlurmctldHost=localhost
 SlurmUser=root
+MinJobAge=3600
 AuthInfo=socket=$work/munge.socket
 CommunicationParameters=NoCtldInAddrAny,NoInAddrAny
 ProctrackType=proctrack/linuxproc
@@ -87,8 +89,15 @@ for _ in $(seq 60); do
 done
 [ "$(sinfo -h -o %T)" = idle ] || refuse "the node did not come up"
 
-sweep=(--snakefile "$checkout/Snakefile" --configfile "$checkout/config/quick.yaml" --quiet rules)
-timeout 1200 snakemake "${sweep[@]}" --directory "$work/cluster" --profile "$checkout/profiles/slurm" \
-    --cores 2 --retries 0 --slurm-init-seconds-before-status-checks 2 --seconds-between-status-checks 2
-snakemake "${sweep[@]}" --directory "$work/local" --cores 2
-python "$checkout/tests/slurm/compare.py" "$work/cluster" "$work/local"
+run() { timeout 1200 snakemake --snakefile "$checkout/Snakefile" --quiet rules "$@"; }
+slurm=(--profile "$checkout/profiles/slurm" --latency-wait 5
+    --slurm-init-seconds-before-status-checks 2 --seconds-between-status-checks 2)
+(cd "$work/cluster" && run --configfile "$checkout/config/quick.yaml" "${slurm[@]}")
+(cd "$work/local" && run --configfile "$checkout/config/quick.yaml" --cores 2)
+cd "$work/faults"
+cat >faults.yaml <<CONFIG
+{nodes: 4, seeds: 2, taps: [2, 3, 4], threads: 2, time_limit: 5,
+ methods: "$checkout/tests/slurm/faulty.py"}
+CONFIG
+run --configfile faults.yaml "${slurm[@]}"
+python "$checkout/tests/slurm/compare.py" "$work"

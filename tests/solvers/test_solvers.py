@@ -182,3 +182,37 @@ def test_the_papers_instances_and_verdicts(paper):
         assert sum(d.status == "stable" for d in designs) == stable
         assert all(d.status != "unsolved" for d in designs)
         assert np.median([d.cost for d in designs]) == pytest.approx(median, abs=5e-3)
+
+
+@pytest.mark.parametrize("code", ["err_license_max", "err_space"])
+def test_moseks_own_errors_and_its_threads(code, monkeypatch):
+    import mosek
+
+    told = {}
+
+    def fail(_, **settings):
+        told.update(settings)
+        raise mosek.Error(getattr(mosek.rescode, code), "no")
+
+    monkeypatch.setenv("OMP_NUM_THREADS", "3")
+    monkeypatch.setattr(cvxpy_model, "require_mosek", lambda: None)
+    monkeypatch.setattr(cp.Problem, "solve", fail)
+    system = System.from_matrices(*random_plant(0))
+    if code == "err_space":
+        assert "mosek failed" in synthesize(system, taps=2, solver="mosek").message
+    else:
+        with pytest.raises(licence.LicenceBusy):
+            synthesize(system, taps=2, solver="mosek")
+    assert told["mosek_params"] == {"MSK_IPAR_NUM_THREADS": 3}
+    with pytest.raises(mosek.Error):
+        synthesize(system, taps=2, solver="clarabel")
+    assert told["max_threads"] == 3
+
+
+def test_the_licence_check_asks_for_the_conic_feature(monkeypatch):
+    import mosek
+
+    asked = []
+    monkeypatch.setattr(mosek.Env, "checkoutlicense", lambda _, feature: asked.append(feature))
+    licence.require_mosek.__wrapped__()
+    assert mosek.feature.pton in asked

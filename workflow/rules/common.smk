@@ -1,14 +1,6 @@
 import json
 
-from gss_methods.experiment.planning import resources as estimate
-from gss_methods.experiment import seeds as seed_blocks
-from gss_methods.experiment.setting import INSTANCE_FILE, RUN_FILE, log_of
-
-ENVIRONMENT = str(Path(workflow.basedir, "environment.yml"))
-
-shell.prefix(
-    'set -euo pipefail; gss_job() {{ "$GSS_PYTHON" -P -m gss_methods.experiment.jobs.main "$@"; }}; '
-)
+ENVIRONMENT = wiring.environment
 
 
 wildcard_constraints:
@@ -22,17 +14,19 @@ wildcard_constraints:
     horizon=r"\d+|any",
     gamma=r"[-.0-9e]+|auto|any",
     solver=r"[a-z]+",
-    seeds=seed_blocks.PATTERN,
+    seeds=PATTERN,
 
 
 def as_json(wildcards):
     return json.dumps(dict(wildcards.items()))
 
 
-def instances_of(wildcards):
-    # A path names all that its file depends on, so the file's time means nothing.
-    seeds = seed_blocks.block_seeds(wildcards.seeds)
-    return [ancient(path) for path in plan.instance_files(int(wildcards.nodes), seeds)]
+def attempt_number(wildcards, attempt):
+    return attempt
+
+
+def instances_to_solve(wildcards):
+    return [ancient(path) for path in wiring.solve_inputs(wildcards)]
 
 
 def instances_to_export(wildcards):

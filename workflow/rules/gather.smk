@@ -2,9 +2,8 @@ rule aggregate:
     """Gather the experiment's rows and summarise them over seeds."""
     input:
         plan.run_files,
-        code=wiring.sources("jobs.aggregate"),
+        wiring.marker("aggregate"),
     output:
-        stamp=plan.stamp,
         results=f"{plan.folder}/results.parquet",
         summary=f"{plan.folder}/summary.parquet",
         csv=report(f"{plan.folder}/summary.csv", category="Tables"),
@@ -18,16 +17,17 @@ rule aggregate:
         mem_mb=1000,
         runtime=30,
     shell:
-        "gss_job aggregate {output.stamp:q} {log:q}"
+        wiring.job + " aggregate {output.results:q} {log:q}"
 
 
 rule plot:
     """Draw the percentile plots, as PNG and PDF."""
     input:
-        summary=rules.aggregate.output.summary,
-        code=wiring.sources("reporting.figures"),
+        rules.aggregate.output.summary,
+        wiring.marker("plot"),
     output:
-        report(
+        wiring.figures,
+        folder=report(
             directory(f"{plan.folder}/figures"),
             patterns=["{figure}.png"],
             category="Figures",
@@ -42,7 +42,7 @@ rule plot:
         mem_mb=1000,
         runtime=60,
     shell:
-        "gss_job plot {output:q} {log:q} --inputs {input.summary:q}"
+        wiring.job + " plot {output.folder:q} {log:q}"
 
 
 rule report_page:
@@ -51,7 +51,7 @@ rule report_page:
         rules.aggregate.output.results,
         rules.aggregate.output.summary,
         rules.plot.output,
-        code=[*wiring.sources("reporting.report"), wiring.REPORT_TEMPLATE],
+        wiring.marker("report"),
     output:
         f"{plan.folder}/report.html",
     log:
@@ -64,14 +64,15 @@ rule report_page:
         mem_mb=1000,
         runtime=10,
     shell:
-        "gss_job report {output:q} {log:q}"
+        wiring.job + " report {output:q} {log:q}"
 
 
 rule controllers:
     """Save every stable controller of the experiment."""
     input:
         instances_to_export,
-        results=rules.aggregate.output.results,
+        rules.aggregate.output.results,
+        wiring.marker("export"),
     output:
         directory(f"{plan.folder}/controllers"),
     log:
@@ -84,4 +85,4 @@ rule controllers:
         mem_mb=2000,
         runtime=60,
     shell:
-        "gss_job export {output:q} {log:q}"
+        wiring.job + " export {output:q} {log:q}"

@@ -1,5 +1,7 @@
 rule instances:
     """Draw or read a block of systems, and diagonalise each."""
+    input:
+        wiring.instance_inputs,
     output:
         INSTANCE_FILE,
     log:
@@ -8,31 +10,34 @@ rule instances:
         ENVIRONMENT
     threads: plan.config.threads
     resources:
-        mem_mb=estimate.instance_memory,
-        runtime=estimate.instance_minutes,
+        mem_mb=wiring.estimate.instance_memory,
+        runtime=wiring.estimate.instance_minutes,
     params:
         wildcards=as_json,
     shell:
-        "gss_job generate {output:q} {log:q} --wildcards {params.wildcards:q}"
+        wiring.job + " generate {output:q} {log:q} --wildcards {params.wildcards:q}"
 
 
 rule solve:
     """Solve one setting on a block of seeds."""
     input:
-        instances_of,
+        instances_to_solve,
     output:
         RUN_FILE,
     log:
         log_of(RUN_FILE),
     group:
-        estimate.solve_group
+        wiring.estimate.solve_group
     conda:
         ENVIRONMENT
     threads: plan.config.threads
     resources:
-        mem_mb=estimate.solve_memory,
-        runtime=estimate.solve_minutes,
+        mem_mb=wiring.estimate.solve_memory,
+        runtime=wiring.estimate.solve_minutes,
+        attempt=attempt_number,
+        lane=1,
     params:
         wildcards=as_json,
     shell:
-        "gss_job solve {output:q} {log:q} --wildcards {params.wildcards:q} --inputs {input:q}"
+        wiring.job + " solve {output:q} {log:q} --attempt {resources.attempt}"
+        " --wildcards {params.wildcards:q} --inputs {input:q}"

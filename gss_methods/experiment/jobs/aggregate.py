@@ -5,7 +5,6 @@ import platform
 from collections import Counter
 from contextlib import suppress
 from importlib.metadata import PackageNotFoundError, version
-from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
@@ -27,9 +26,9 @@ PACKAGES = (
 BATCH = 256
 
 
-def aggregate(plan: Plan, stamp: Path) -> None:
-    if stamp != Path(plan.stamp):
-        raise InputError("code or data changed after this run was planned; start the run again")
+def aggregate(plan: Plan) -> str:
+    """Write the tables, and return a line that counts their rows."""
+    plan.record()
     table, solved_on = _gather(plan)
     metadata = {
         "config": plan.config.model_dump(),
@@ -37,16 +36,13 @@ def aggregate(plan: Plan, stamp: Path) -> None:
         "machine": f"{platform.platform()}, {os.cpu_count()} cores",
         "solved_on": sorted(solved_on),
     }
-    folder = stamp.parent
+    folder = plan.home
     write_table(folder / "results.parquet", table, metadata)
     summary = summarise(table.drop_columns("message").to_pandas())
     write_table(folder / "summary.parquet", pa.Table.from_pandas(summary), metadata)
     with atomic(folder / "summary.csv") as scratch:
         summary.map(_inert).assign(format_version=FORMAT_VERSION).to_csv(scratch, index=False)
-    for old in folder.glob(".stamp-*"):
-        old.unlink()
-    with atomic(stamp) as scratch:
-        scratch.write_text(_tally(Counter(table["status"].to_pylist())), encoding="utf-8")
+    return _tally(Counter(table["status"].to_pylist()))
 
 
 def _gather(plan: Plan) -> tuple[Any, set[str]]:
@@ -57,7 +53,7 @@ def _gather(plan: Plan) -> tuple[Any, set[str]]:
     for rank, (setting, block, path) in enumerate(plan.runs):
         if setting != previous:
             previous, seen, order = setting, set(), rank
-        part, metadata = read_table(path, list(COLUMNS))
+        part, metadata = read_table(plan.on_disk(path), list(COLUMNS))
         solved_on.add(metadata["solved_on"])
         seeds = part["seed"].to_pylist()
         if seeds != list(block_seeds(block)):
@@ -71,7 +67,7 @@ def _gather(plan: Plan) -> tuple[Any, set[str]]:
     table = pa.concat_tables(batches + parts)
     table = table.take(pc.sort_indices(table, [("order", "ascending"), ("seed", "ascending")]))
     # Job files are shared by content, and another experiment may know the file by another path.
-    graph = pa.repeat(plan.source.graph, len(table))
+    graph = pa.repeat(plan.source.recipe.graph, len(table))
     table = table.set_column(table.column_names.index("graph"), "graph", graph)
     return table.drop_columns("order"), solved_on
 

@@ -3,7 +3,6 @@
 import logging
 import warnings
 from collections import defaultdict
-from pathlib import Path
 
 import numpy as np
 
@@ -18,22 +17,24 @@ from gss_methods.numerics.filters import Basis
 log = logging.getLogger(__name__)
 
 
-def export_controllers(plan: Plan, folder: Path) -> None:
+def export(plan: Plan) -> None:
     """One file for each stable row, rebuilt from the coefficients in the job files."""
     blocks, wanted = defaultdict(list), set(plan.config.seed_list)
     for setting, block, path in plan.runs:
         blocks[setting.nodes, block].append((setting, path))
-    with atomic(folder) as scratch:
+    with atomic(plan.home / "controllers") as scratch:
         scratch.mkdir()
         for (nodes, block), runs in blocks.items():
             seeds = [seed for seed in block_seeds(block) if seed in wanted]
             stable = defaultdict(list)
             for setting, path in runs:
-                for row in read_table(path, ["seed", "status", "coefficients"])[0].to_pylist():
+                for row in read_table(plan.on_disk(path), ["seed", "status", "coefficients"])[
+                    0
+                ].to_pylist():
                     if row["status"] == "stable":
                         stable[row["seed"]].append((setting, np.array(row["coefficients"])))
-            for path in plan.instance_files(nodes, seeds):
-                for seed, system, _ in read_instances(Path(path), seeds):
+            for path in plan.instance_files({"nodes": str(nodes), "seeds": block}):
+                for seed, system, _ in read_instances(plan.on_disk(path), seeds):
                     for setting, flat in stable[seed]:
                         basis = Basis.on(system.spectrum, setting.taps)
                         controller = build_controller(

@@ -7,21 +7,15 @@ from pathlib import Path
 
 import numpy as np
 
+from gss_methods.experiment.context import Recipe
 from gss_methods.instances.store import write_instances
 from gss_methods.systems.system import System
 
 log = logging.getLogger(__name__)
 
 
-def generate(
-    output: Path,
-    kind: str,
-    family: str,
-    graph: str,
-    tolerance: float,
-    nodes: int,
-    seeds: Sequence[int],
-) -> None:
+def generate(output: Path, recipe: Recipe, nodes: int, seeds: Sequence[int]) -> None:
+    kind, family, graph = recipe.kind, recipe.family, recipe.graph
     if kind == "paper":
         from gss_methods.instances.paper import paper_instances
 
@@ -29,7 +23,7 @@ def generate(
     elif kind == "system":
         from gss_methods.readers.system_files import read_system
 
-        write_instances(output, [(0, read_system(Path(graph).expanduser(), tolerance))])
+        write_instances(output, [(0, read_system(Path(graph).expanduser(), recipe.tolerance))])
     else:
         write_instances(output, drawn_instances(kind, family, graph, nodes, seeds))
 

@@ -1,65 +1,153 @@
 """The job that solves one setting on a block of seeds. Every solve leaves a row."""
 
-import gc
+import hashlib
 import importlib
 import logging
-import multiprocessing
-import os
-import threading
+import pickle
+import signal
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
 from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
 
-from gss_methods.errors import InputError
+from gss_methods.errors import InputError, Unavailable
 from gss_methods.evaluation.judge import Design, Status
-from gss_methods.experiment.rows import design_columns, setting_columns
+from gss_methods.experiment.context import Context
+from gss_methods.experiment.jobs.worker import Worker, flush_output
+from gss_methods.experiment.rows import design_columns, setting_columns, write_rows
 from gss_methods.experiment.setting import Setting
 from gss_methods.instances.store import read_instances
 from gss_methods.options import backend
-from gss_methods.registry import find_method
+from gss_methods.registry import Method, find_method
 from gss_methods.synthesis import synthesize
 from gss_methods.systems.optimum import optimal_cost
 
 log = logging.getLogger(__name__)
 
 HEARTBEAT_SECONDS = 30.0
+LEAST_IMPORT_SECONDS = 5.0
+"""However short the time limit, a method's file gets this long to import what it needs."""
+
+Row = dict[str, Any]
 
 
-def solve_block(
-    setting: Setting, method: Path, instances: list[Path], seeds: Sequence[int], time_limit: float
-) -> list[dict[str, Any]]:
-    """Solves run in a child process, so that a crash or a hang costs one row and no more."""
-    context = multiprocessing.get_context("fork")
-    rows: dict[int, dict[str, Any]] = {}
-    while pending := [seed for seed in seeds if seed not in rows]:
-        receiver, sender = context.Pipe(duplex=False)
-        worker = context.Process(target=_work, args=(sender, setting, method, instances, pending))
-        worker.start()
-        sender.close()
+@dataclass(frozen=True)
+class Task:
+    setting: Setting
+    seeds: Sequence[int]
+    instances: list[Path]
+    log_file: Path
+    last_attempt: bool
+
+
+class _Failure(Exception):
+    """The worker gave no answer. The text completes "the solve ..."."""
+
+
+def solve(
+    context: Context,
+    task: Task,
+    output: Path,
+    after_imports: Callable[[], None],
+    before_writing: Callable[[], None],
+) -> None:
+    """Solves run in a worker, so that a crash or a hang costs one row and no more.
+
+    Where a job may be retried, it keeps a journal of its rows: a scheduler can kill it, and
+    Snakemake deletes its finished file when another job of its group fails.
+    """
+    method = find_method(context.methods[task.setting.method])
+    journal = Path(context.scratch, hashlib.sha256(bytes(output)).hexdigest())
+    rows, broken = _recover(journal), ""
+    _import_solver(task.setting)
+    while pending := [seed for seed in task.seeds if seed not in rows]:
+        work = partial(_work, task, method, pending, broken, after_imports)
+        worker = Worker(work, task.log_file)
         try:
+            if not broken and (broken := _import_fault(worker, task, method, context.time_limit)):
+                continue
             for _ in pending:
-                row = setting_columns(setting) | _next_instance(receiver)
-                outcome, alive = _await_outcome(receiver, time_limit)
+                row: Row = {"family": context.recipe.family, "graph": context.recipe.graph}
+                row |= setting_columns(task.setting) | _next_instance(worker)
+                outcome, alive = _outcome(worker, task, context.time_limit)
                 rows[row["seed"]] = row | outcome
+                if context.retries:
+                    with journal.open("ab") as file:
+                        pickle.dump(row | outcome, file)
                 log.info(
                     "%d of %d: seed %d is %s after %.2f s. %s",
-                    *(len(rows), len(seeds), row["seed"]),
+                    *(len(rows), len(task.seeds), row["seed"]),
                     *(outcome[key] for key in ("status", "seconds", "message")),
                 )
                 if not alive:
                     break
         finally:
-            worker.kill()
-            worker.join()
-    return [rows[seed] for seed in seeds]
+            worker.stop()
+    before_writing()
+    write_rows(output, [rows[seed] for seed in task.seeds])
 
 
-def _next_instance(receiver: Connection) -> dict[str, Any]:
+def _recover(journal: Path) -> dict[int, Row]:
+    rows = {}
+    if journal.exists():
+        with journal.open("r+b") as file:
+            whole = 0
+            with suppress(EOFError, pickle.UnpicklingError):
+                while True:
+                    row = pickle.load(file)
+                    rows[row["seed"]], whole = row, file.tell()
+            file.truncate(whole)
+    return rows
+
+
+def _import_solver(setting: Setting) -> None:
+    """Now, so that the first solve is not timed for it. A failure recurs there."""
+    if setting.solver and setting.norm:
+        with suppress(Exception):
+            importlib.import_module(backend(setting.norm, setting.solver))
+
+
+def _receive(worker: Worker, task: Task, limit: float) -> Any:
+    start = time.monotonic()
+    while (left := start + limit - time.monotonic()) > 0:
+        if not worker.receiver.poll(min(left, HEARTBEAT_SECONDS)):
+            log.info("still at work after %.0f s", time.monotonic() - start)
+            continue
+        try:
+            message = worker.receiver.recv()
+        except EOFError:
+            cause = worker.stop()
+            # The kernel and SLURM kill for want of memory, and Clarabel aborts.
+            outside = task.setting.solver not in (None, "native")
+            if cause != signal.SIGKILL and not (cause == signal.SIGABRT and outside):
+                how = f"crashed with {signal.Signals(cause).name}" if cause else "exited"
+                raise _Failure(f"died: it {how}") from None
+            message = MemoryError()
+        if isinstance(message, MemoryError):
+            if not task.last_attempt:
+                raise message
+            raise _Failure("died: it ran out of memory, or was killed")
+        if isinstance(message, InputError):
+            raise message
+        return message
+    raise _Failure(f"passed the time limit of {limit:g} s")
+
+
+def _import_fault(worker: Worker, task: Task, method: Method, limit: float) -> str:
     try:
-        message = receiver.recv()
+        fault = _receive(worker, task, max(limit, LEAST_IMPORT_SECONDS))
+    except _Failure as failure:
+        fault = str(failure)
+    return fault and f"the import of {method.path.name} {fault}"
+
+
+def _next_instance(worker: Worker) -> Row:
+    try:
+        message = worker.receiver.recv()
     except EOFError:
         raise InputError("the instances could not be loaded; memory may have run out") from None
     if isinstance(message, InputError):
@@ -67,53 +155,62 @@ def _next_instance(receiver: Connection) -> dict[str, Any]:
     return dict(message)
 
 
-def _await_outcome(receiver: Connection, time_limit: float) -> tuple[dict[str, Any], bool]:
-    """The design's columns, and whether the child can go on."""
+def _outcome(worker: Worker, task: Task, limit: float) -> tuple[Row, bool]:
+    """The design's columns, and whether the worker can go on."""
     start = time.monotonic()
-    message = f"the solve passed the time limit of {time_limit:g} s"
-    while (left := start + time_limit - time.monotonic()) > 0:
-        if receiver.poll(min(left, HEARTBEAT_SECONDS)):
-            try:
-                return receiver.recv(), True
-            except EOFError:
-                message = "the solving process died: it crashed, exited or ran out of memory"
-                break
-        log.info("still solving after %.0f s", time.monotonic() - start)
-    failed = Design(status=Status.UNSOLVED, message=message)
-    return design_columns(failed, time.monotonic() - start), False
+    try:
+        return _receive(worker, task, limit), True
+    except _Failure as failure:
+        return design_columns(_unsolved(f"the solve {failure}"), time.monotonic() - start), False
+
+
+def _unsolved(message: str) -> Design:
+    return Design(status=Status.UNSOLVED, message=message)
 
 
 def _work(
-    sender: Connection, setting: Setting, method: Path, instances: list[Path], seeds: list[int]
+    task: Task,
+    method: Method,
+    seeds: list[int],
+    broken: str,
+    after_imports: Callable[[], None],
+    sender: Connection,
 ) -> None:
-    threading.Thread(target=_leave_with, args=(os.getppid(),), daemon=True).start()
-    # Import now what the first solve would be timed for. A failure recurs there, into a row.
-    with suppress(Exception):
-        find_method(method).load()
-        if setting.solver and setting.norm:
-            importlib.import_module(backend(setting.norm, setting.solver))
-    gc.freeze()  # the imports live for good; a method's own garbage is collected as usual
-    gc.set_threshold(700)
+    """Sends the outcome of the import, then for each seed its instance's columns and its own."""
+    if not broken:
+        sender.send(_attempt(partial(_import, method), "raised {}".format))
+    after_imports()
     try:
-        for path in instances:
+        for path in task.instances:
             for seed, system, diameter in read_instances(path, seeds):
                 sender.send(
                     {"seed": seed, "diameter": diameter, "optimal_cost": optimal_cost(system)}
                 )
                 start = time.perf_counter()
-                try:
-                    design = synthesize(system, method, **setting.arguments())
-                except Exception as error:
-                    log.info("seed %d raised", seed, exc_info=True)
-                    message = f"{type(error).__name__}: {error}"
-                    design = Design(status=Status.UNSOLVED, message=message)
-                sender.send(design_columns(design, time.perf_counter() - start))
+                call = partial(synthesize, system, method.path, **task.setting.arguments())
+                answer = _unsolved(broken) if broken else _attempt(call, _unsolved)
+                if isinstance(answer, Design):
+                    answer = design_columns(answer, time.perf_counter() - start)
+                sender.send(answer)
     except InputError as error:
         sender.send(error)
 
 
-def _leave_with(parent: int) -> None:
-    """End this process if the job that started it is killed."""
-    while os.getppid() == parent:
-        time.sleep(1)
-    os._exit(1)
+def _import(method: Method) -> str:
+    method.designer()
+    return ""
+
+
+def _attempt(call: Callable[[], Any], failed: Callable[[str], Any]) -> Any:
+    """Want of memory or of a licence is no verdict on the method, so the job hears of it."""
+    try:
+        return call()
+    except MemoryError:
+        return MemoryError()
+    except Unavailable as error:
+        return InputError(str(error))
+    except BaseException as error:
+        log.info("the method raised", exc_info=True)
+        return failed(f"{type(error).__name__}: {error}")
+    finally:
+        flush_output()

@@ -1,97 +1,170 @@
-"""Hashes of the code behind a result, blind to comments, docstrings, layout and file times."""
+"""Hashes of the code that a job can reach, blind to comments, layout and the Python version.
 
-import ast
-import hashlib
-from collections.abc import Collection, Iterable, Iterator
+A function counts if reachable code names it. A method counts if its class does and reachable
+code has an attribute of that name, on whatever object. So a doubt ends in a rerun.
+"""
+
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
+from gss_methods.experiment.planning.definitions import (
+    Definition,
+    Import,
+    definitions,
+    digest,
+    whole_file,
+)
 from gss_methods.options import NORMS, SOLVERS, backend
-from gss_methods.registry import FOLDER, Method, built_in_methods, parse
+from gss_methods.registry import FOLDER, Method, parse
 
 PACKAGE = Path(__file__).resolve().parents[2]
-LENGTH = 12
+DYNAMIC = {"getattr", "vars", "eval", "exec", "import_module", "__import__", "*"}
+"""A user's file with one of these may reach anything in the modules that it imports."""
 
 
-def digest(parts: Iterable[object]) -> str:
-    return hashlib.sha256("\0".join(map(str, parts)).encode()).hexdigest()[:LENGTH]
+@dataclass(frozen=True)
+class Fingerprint:
+    digest: str
+    files: frozenset[Path]
 
 
 def module_file(name: str) -> Path:
     return PACKAGE.parent.joinpath(*name.split(".")).with_suffix(".py")
 
 
-@dataclass(frozen=True)
-class _Code:
-    digest: str
-    imports: frozenset[Path]
-
-
-class _Undocumented(ast.NodeTransformer):
-    def visit_Expr(self, node: ast.Expr) -> ast.Expr | None:
-        return None if isinstance(node.value, ast.Constant) else node
+def _is_whole(path: Path) -> bool:
+    return path.parent == FOLDER or not path.is_relative_to(PACKAGE)
 
 
 @cache
-def _code(path: Path) -> _Code:
-    tree = _Undocumented().visit(parse(path))
-    found = set(_imports(path, tree))
-    if not path.is_relative_to(PACKAGE) or path.parent == FOLDER:
-        # A method may reach another by its name, through `synthesize`.
-        words = {node.value for node in ast.walk(tree) if isinstance(node, ast.Constant)}
-        found |= {FOLDER / f"{name}.py" for name in built_in_methods() if name in words}
-    return _Code(digest([ast.unparse(tree)]), frozenset(found))
-
-
-def _imports(path: Path, tree: ast.AST) -> Iterator[Path]:
-    """Files of this package, and files beside a user's method, that a module imports."""
-    for node in ast.walk(tree):
-        if not isinstance(node, ast.Import | ast.ImportFrom):
-            continue
-        module = (node.module or "") if isinstance(node, ast.ImportFrom) else ""
-        level = getattr(node, "level", 0)
-        for alias in node.names:
-            parts = [part for part in f"{module}.{alias.name}".split(".") if part]
-            if level:
-                roots = [path.parents[level - 1]]
-            elif parts[0] == PACKAGE.name:
-                roots = [PACKAGE.parent]
-            else:  # a helper in a package of the user's imports from the method's folder
-                roots = [] if path.is_relative_to(PACKAGE) else list(path.parents)[:3]
-            stems = (r.joinpath(*parts[:k]) for r in roots for k in range(len(parts), 0, -1))
-            files = (f for s in stems for f in (s.with_name(f"{s.name}.py"), s / "__init__.py"))
-            if found := next(filter(Path.is_file, files), None):
-                yield found
-
-
-def closure(roots: Iterable[Path], unused: Collection[Path] = ()) -> set[Path]:
-    """The roots and all that they import, even inside functions."""
-    seen: set[Path] = set()
-    pending = list(roots)
-    while pending:
-        if (path := pending.pop()) not in seen and path not in unused:
-            seen.add(path)
-            pending += _code(path).imports
-    return seen
-
-
-def code_digest(files: Iterable[Path]) -> str:
-    return digest(sorted(_code(path).digest for path in files))
+def _definitions(path: Path) -> list[Definition]:
+    return whole_file(parse(path)) if _is_whole(path) else definitions(parse(path), PACKAGE.name)
 
 
 @cache
-def solve_files(method: Method, norm: str | None, solver: str | None) -> frozenset[Path]:
-    """All the code that one solve runs. The solver's module is imported by name, so add it."""
-    files = closure([method.path, PACKAGE / "experiment" / "jobs" / "solve.py"])
-    if module_file("gss_methods.solvers.convex.dispatch") in files:
+def _files(root: Path, dotted: str) -> tuple[Path | None, ...]:
+    """The file of each part of a dotted name. Importing a.b runs a/__init__.py too."""
+    parts = dotted.split(".") if dotted else []
+    stems = [root.joinpath(*parts[: k + 1]) for k in range(len(parts))]
+    choices = ((stem / "__init__.py", stem.with_name(f"{stem.name}.py")) for stem in stems)
+    return tuple(next(filter(Path.is_file, files), None) for files in choices)
+
+
+class _Reach:
+    """A walk from some definitions to all that they can reach."""
+
+    def __init__(self, home: Path | None, unused: tuple[Path, ...]) -> None:
+        self.home, self.unused = home, unused
+        self.files: set[Path] = set()
+        self.reached: set[Definition] = set()
+        self.words: set[str] = set()
+        self.everything = False
+        self.members: set[tuple[Path, Definition]] = set()
+        self.pending: list[tuple[Path, Definition]] = []
+
+    def enter(self, path: Path, names: Iterable[str] = (), as_object: bool = False) -> None:
+        if any(path.is_relative_to(unused) for unused in self.unused):
+            return
+        wanted, new = set(names), path not in self.files
+        self.files.add(path)
+        for part in _definitions(path):
+            if not part.binds or not wanted.isdisjoint(part.binds):
+                self.pending.append((path, part))
+            elif as_object:
+                self.members.add((path, part))
+            if new and part.binds and not part.names:  # an import runs its module, used or not
+                for file in (f for one in part.imports for f, _ in self._targets(path, one)):
+                    if not _is_whole(file):
+                        self.enter(file)
+
+    def finish(self) -> None:
+        while True:
+            while self.pending:
+                self._visit(*self.pending.pop())
+            self.pending = [pair for pair in self.members if self._is_named(pair[1])]
+            self.members.difference_update(self.pending)
+            if not self.pending:
+                return
+
+    def _is_named(self, part: Definition) -> bool:
+        special = any(name.startswith("__") for name in part.binds)
+        return self.everything or special or not self.words.isdisjoint(part.binds)
+
+    def _visit(self, path: Path, part: Definition) -> None:
+        if part in self.reached:
+            return
+        self.reached.add(part)
+        self.words |= part.words
+        self.members.update((path, member) for member in part.members)
+        self.enter(path, part.names)
+        imports = list(part.imports)
+        if _is_whole(path):
+            # A method may reach another by its name, through `synthesize`, or a helper likewise.
+            used = part.names | part.words | {one.member for one in imports}
+            dynamic = not DYNAMIC.isdisjoint(used)
+            self.everything |= dynamic
+            imports += [Import(word, 0, word, "") for word in part.words if dynamic]
+            for folder in {FOLDER, path.parent}:
+                for file in (folder / f"{word}.py" for word in part.words):
+                    if file.is_file() and (folder == FOLDER or "synthesize" in used):
+                        self.enter(file)
+        for one in imports:
+            for file, member in self._targets(path, one):
+                self.enter(file, [member], as_object=member in ("", "*"))
+
+    def _targets(self, path: Path, one: Import) -> Iterator[tuple[Path, str]]:
+        """The files that an import runs, each with the name taken from it, or "" for itself."""
+        if one.level:
+            roots = [path.parents[one.level - 1]]
+            if (init := roots[0] / "__init__.py").is_file():
+                yield init, one.member
+        elif one.module.partition(".")[0] == PACKAGE.name:
+            roots = [PACKAGE.parent]
+        else:
+            roots = [self.home, path.parent] if self.home and _is_whole(path) else []
+        for root in roots:
+            yield from ((file, one.member) for file in _files(root, one.module) if file)
+            inner = f"{one.module}.{one.member}".strip(".")
+            if one.member and (file := _files(root, inner)[-1]):
+                yield file, ""
+
+    def fingerprint(self) -> Fingerprint:
+        self.finish()
+        # The place of a user's helper counts, as two could swap their contents.
+        parts = [
+            f"{self._place(path)}:{part.digest}"
+            for path in self.files
+            for top in _definitions(path)
+            for part in (top, *top.members)
+            if part in self.reached
+        ]
+        return Fingerprint(digest(sorted(parts)), frozenset(self.files))
+
+    def _place(self, path: Path) -> str:
+        roots = (root for root in (PACKAGE, self.home) if root and path.is_relative_to(root))
+        return path.relative_to(next(roots, path.parent)).as_posix()
+
+
+@cache
+def fingerprint(module: str, *names: str, unused: tuple[Path, ...] = ()) -> Fingerprint:
+    """Of some functions of a module of the pipeline, less any file or folder in `unused`."""
+    reach = _Reach(None, unused)
+    reach.enter(module_file(f"{PACKAGE.name}.experiment.{module}"), names)
+    return reach.fingerprint()
+
+
+@cache
+def solve_fingerprint(method: Method, norm: str | None, solver: str | None) -> Fingerprint:
+    """Of all that can change the row of one solve. Solvers are imported by name, so add them."""
+    reach = _Reach(method.path.parent, ())
+    reach.enter(method.path)
+    reach.enter(PACKAGE / "experiment/jobs/solve.py", ["solve"])
+    reach.finish()
+    if not reach.reached.isdisjoint(_definitions(PACKAGE / "solvers/convex/dispatch.py")):
         # A user's method is free to pose a problem in another norm, or to another solver.
-        norms = [norm] if norm and method.built_in else NORMS
-        solvers = [solver] if solver and method.built_in else SOLVERS
-        files |= closure(module_file(backend(n, s)) for n in norms for s in solvers)
-    return frozenset(files)
-
-
-@cache
-def solve_digest(method: Method, norm: str | None, solver: str | None) -> str:
-    return code_digest(solve_files(method, norm, solver))
+        for one_norm in [norm] if norm and method.built_in else NORMS:
+            for one_solver in [solver] if solver and method.built_in else SOLVERS:
+                reach.enter(module_file(backend(one_norm, one_solver)), as_object=True)
+    return reach.fingerprint()

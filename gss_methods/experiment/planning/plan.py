@@ -1,14 +1,16 @@
 """The files that an experiment needs, given its config, the code and what is already there."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from itertools import product
+from pathlib import Path
 from typing import Any
 
+from gss_methods.archive import atomic
 from gss_methods.errors import InputError
 from gss_methods.experiment.config import Config, key_error
-from gss_methods.experiment.planning.fingerprint import digest, solve_digest
+from gss_methods.experiment.planning.fingerprint import Fingerprint, solve_fingerprint
 from gss_methods.experiment.planning.source import find_source
 from gss_methods.experiment.seeds import block_seeds, cover, new_blocks
 from gss_methods.experiment.setting import INSTANCE_FOLDER, RUN_FOLDER, Setting
@@ -21,35 +23,45 @@ MAX_SOLVES = 2_000_000
 
 
 class Plan:
-    def __init__(self, config: Config) -> None:
-        self.config = config
+    def __init__(self, config: Config, prefix: str = "") -> None:
+        """Paths are as the rules name them. A Snakemake module may put `prefix` before each."""
+        self.config, self.prefix = config, prefix
         self.folder = f"results/{config.name}"
+        self.home = self.on_disk(self.folder)
         self.methods = _methods(config)
         self.source = find_source(config)
         self._axes = {name: method.axes() for name, method in self.methods.items()}
         self._check_size()
         self._instances: dict[int, dict[int, str]] = {}
 
+    def on_disk(self, path: str) -> Path:
+        return Path(self.prefix + path)
+
+    def record(self) -> None:
+        """Keep the config beside the results, so that pruning spares them and a cut-off run."""
+        with atomic(self.home / "config.json") as scratch:
+            scratch.write_text(self.config.model_dump_json(indent=1), encoding="utf-8")
+
     def block_size(self, nodes: int) -> int:
         """Enough seeds to repay a job's start-up, and few enough to spread large work."""
         return self.config.seeds_per_job or (50 if nodes <= 40 else 10 if nodes <= 400 else 1)
 
-    def skipped(self) -> str:
-        """One line on the combinations left out, or nothing."""
+    def notes(self) -> list[str]:
+        """What the user should know, a line each."""
         parts = [
             f"taps {', '.join(map(str, over))} at {nodes} nodes"
             for nodes in self.source.sizes
             if (over := [taps for taps in self.config.taps if taps > nodes])
         ]
-        return f"Skipped, as there are more taps than nodes: {'; '.join(parts)}." if parts else ""
+        return [f"Skipped, as there are more taps than nodes: {'; '.join(parts)}."] * bool(parts)
 
     def settings(self) -> Iterator[Setting]:
         for nodes, method in product(self.source.sizes, self.methods):
             for values in product(*self._values(nodes, method)):
                 yield Setting(nodes, method, *values)
 
-    def code(self, setting: Setting) -> str:
-        return solve_digest(self.methods[setting.method], setting.norm, setting.solver)
+    def code(self, setting: Setting) -> Fingerprint:
+        return solve_fingerprint(self.methods[setting.method], setting.norm, setting.solver)
 
     @cached_property
     def runs(self) -> list[tuple[Setting, str, str]]:
@@ -57,9 +69,11 @@ class Plan:
         runs = []
         for setting in self.settings():
             wildcards = setting.wildcards()
-            folder = RUN_FOLDER.format(source=self.source.key, code=self.code(setting), **wildcards)
+            folder = RUN_FOLDER.format(
+                source=self.source.key, code=self.code(setting).digest, **wildcards
+            )
             size = self.block_size(setting.nodes)
-            for block in cover(folder, ".parquet", self.config.seed_list, size):
+            for block in cover(self.prefix + folder, ".parquet", self.config.seed_list, size):
                 runs.append((setting, block, f"{folder}/{block}.parquet"))
         return runs
 
@@ -67,14 +81,15 @@ class Plan:
     def run_files(self) -> list[str]:
         return [path for _, _, path in self.runs]
 
-    def instance_files(self, nodes: int, seeds: Sequence[int]) -> list[str]:
-        """The instance files that hold these seeds."""
+    def instance_files(self, wildcards: Mapping[str, str]) -> list[str]:
+        """The instance files that hold a job's seeds."""
+        nodes, seeds = int(wildcards["nodes"]), block_seeds(wildcards["seeds"])
         folder = INSTANCE_FOLDER.format(source=self.source.key, nodes=nodes)
         size = self.block_size(nodes)
         if nodes not in self._instances:
             blocks = {block for setting, block, _ in self.runs if setting.nodes == nodes}
             needed = sorted({seed for block in blocks for seed in block_seeds(block)})
-            chosen = cover(folder, ".npz", needed, size)
+            chosen = cover(self.prefix + folder, ".npz", needed, size)
             self._instances[nodes] = {s: block for block in chosen for s in block_seeds(block)}
         known = self._instances[nodes]
         names = list(dict.fromkeys(known[seed] for seed in seeds if seed in known))
@@ -82,18 +97,8 @@ class Plan:
         return [f"{folder}/{name}.npz" for name in names]
 
     def all_instance_files(self) -> list[str]:
-        blocks = sorted({(setting.nodes, block) for setting, block, _ in self.runs})
-        files = (
-            f for nodes, block in blocks for f in self.instance_files(nodes, block_seeds(block))
-        )
-        return list(dict.fromkeys(files))
-
-    @cached_property
-    def stamp(self) -> str:
-        """A file named after the config and all code. Its absence makes Snakemake aggregate anew,
-        which file times would not after a value is removed or an edit is reverted."""
-        folders = dict.fromkeys(path.rpartition("/")[0] for path in self.run_files)
-        return f"{self.folder}/.stamp-{digest([self.config.model_dump_json(), *folders])}"
+        jobs = ({**setting.wildcards(), "seeds": block} for setting, block, _ in self.runs)
+        return list(dict.fromkeys(file for job in jobs for file in self.instance_files(job)))
 
     def _values(self, nodes: int, method: str) -> list[Sequence[Any]]:
         config = self.config

@@ -1,70 +1,57 @@
 """Where an experiment's instances come from, and the name that they are stored under."""
 
-import hashlib
 import re
 from dataclasses import dataclass
 from pathlib import Path
 
 from gss_methods.errors import InputError
-from gss_methods.experiment.config import Config, key_error
-from gss_methods.experiment.planning.fingerprint import (
-    PACKAGE,
-    closure,
-    code_digest,
-    digest,
-    module_file,
-)
+from gss_methods.experiment.config import FILE, PAPER, Config, key_error
+from gss_methods.experiment.context import Recipe, content_hash
+from gss_methods.experiment.planning.definitions import digest
+from gss_methods.experiment.planning.fingerprint import PACKAGE, fingerprint
 from gss_methods.instances import paper
 from gss_methods.instances.graphs import GENERATORS, GRAPHS, NAMED_NETWORKS, named_network
 from gss_methods.options import suggestion
+
+GRAPH_READER = "readers/graph_files.py"
 
 
 @dataclass(frozen=True)
 class Source:
     """`key` changes with the generating code and with the content of a user's file."""
 
-    kind: str
-    graph: str
+    recipe: Recipe
     key: str
     sizes: tuple[int, ...]
-    files: frozenset[Path]
+    code: frozenset[Path]
+    data: dict[str, str]
 
 
 def find_source(config: Config) -> Source:
     family, graph, sizes, data = config.family, config.graph, tuple(config.nodes), list[Path]()
-    if config.system and family != "file":
+    if config.system and family != FILE:
         raise key_error("system", "it is read only by 'family: file'; set that too")
-    if family == "file":
-        kind, used = "system", {"system_files"}
+    if family == FILE:
+        kind, unused = "system", ["instances/families.py", "instances/paper.py", GRAPH_READER]
         graph, sizes, data = _system_file(config)
-    elif family == "paper":
-        kind, used = "paper", {"paper"}
+    elif family == PAPER:
+        kind, unused = "paper", ["instances/families.py", "instances/graphs.py", "readers"]
         _check_paper(config)
-    elif graph in GENERATORS:
-        kind, used = "generated", {"families", "graphs", "paper"}
-    elif graph in NAMED_NETWORKS:
-        kind, used = "named", {"families", "graphs", "paper"}
-        sizes = (len(named_network(graph).names),)
+    elif graph in GRAPHS:
+        kind, unused = "generated" if graph in GENERATORS else "named", ["readers"]
+        sizes = (len(named_network(graph).names),) if graph in NAMED_NETWORKS else sizes
     else:
-        kind, used = "graph", {"families", "graph_files", "paper"}
+        kind, unused = "graph", ["readers/system_files.py"]
         sizes, data = _graph_file(graph)
 
-    unused = {"system_files", "graph_files", "graphs", "families", "paper"} - used
-    code = closure(
-        [module_file("gss_methods.experiment.jobs.generate")],
-        [next(PACKAGE.glob(f"*/{name}.py")) for name in unused],
-    )
-    contents = [_content_hash(path) for path in data]
+    code = fingerprint("jobs.generate", "generate", unused=tuple(PACKAGE / u for u in unused))
+    hashes = {str(path): content_hash(path) for path in data}
+    contents = list(hashes.values())
     if kind == "system":  # the role of each CSV file lies in its name
         contents += [path.stem.upper() for path in data if len(data) > 1] + [str(config.tolerance)]
     label = "file" if data else re.sub(r"\W", "_", graph)
-    key = f"{family}-{label}-{digest([code_digest(code), *contents])}"
-    return Source(kind, graph, key, sizes, frozenset(code | set(data)))
-
-
-def _content_hash(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+    key = f"{family}-{label}-{digest([code.digest, *contents])}"
+    return Source(Recipe(kind, family, graph, config.tolerance), key, sizes, code.files, hashes)
 
 
 def _check_paper(config: Config) -> None:

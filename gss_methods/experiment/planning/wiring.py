@@ -1,90 +1,184 @@
 """What the Snakefile calls."""
 
+import atexit
 import json
 import os
+import shutil
 import sys
-import time
+import tempfile
 import warnings
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
+from weakref import WeakKeyDictionary
 
 from snakemake.logging import logger
 
-from gss_methods.archive import atomic
 from gss_methods.errors import InputError
-from gss_methods.experiment.config import key_error
-from gss_methods.experiment.config_files import load_config
-from gss_methods.experiment.jobs.main import CONTEXT
-from gss_methods.experiment.planning.fingerprint import PACKAGE, closure, module_file, solve_files
+from gss_methods.experiment.config import Config, key_error, validate
+from gss_methods.experiment.config_files import load_config, pipeline_folder, require_posix
+from gss_methods.experiment.context import Context, content_hash
+from gss_methods.experiment.planning.fingerprint import PACKAGE
 from gss_methods.experiment.planning.plan import Plan
-from gss_methods.solvers.convex.licence import require_mosek
+from gss_methods.experiment.planning.resources import Estimate
+from gss_methods.experiment.planning.stamps import is_stamped, wanted_stamps
+from gss_methods.experiment.reporting.pages import pages
+from gss_methods.experiment.setting import INSTANCE_FILE, RUN_FILE
+from gss_methods.solvers.convex.licence import LicenceBusy, import_mosek, require_mosek
 
-REPORT_TEMPLATE = str(PACKAGE / "experiment" / "reporting" / "report.html.jinja")
+SCRATCH = Path(".snakemake/gss")
+"""Everything in it is worked out anew whenever the Snakefile is read."""
+_EXPERIMENTS: WeakKeyDictionary[Any, int] = WeakKeyDictionary()
 
 
-def prepare(workflow: Any) -> Plan:
+def prepare(workflow: Any, config: Mapping[str, Any]) -> "Wiring":
     """Check the config, plan the experiment, and tell the jobs about it."""
-    settings = workflow.config_settings
     try:
+        require_posix()
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", UserWarning)
-            plan = Plan(load_config([Path(f) for f in settings.configfiles], settings.config))
-            if plan.config.solver == "mosek":
-                try:
-                    require_mosek()
-                except InputError as error:
-                    raise key_error("solver", error) from None
-            _export(plan, workflow)
+            run = Wiring(workflow, config)
     except InputError as error:
         # Snakemake would put a traceback under any exception but this one.
         print(f"Error: {error}", file=sys.stderr)
         raise SystemExit(2) from None
     if workflow.is_main_process:
-        for line in filter(None, [*(f"Warning: {w.message}" for w in caught), plan.skipped()]):
+        for line in [*dict.fromkeys(f"Warning: {w.message}" for w in caught), *run.plan.notes()]:
             logger.warning(line)
-        logger.info(f"Experiment '{plan.config.name}' writes to {Path(plan.folder).resolve()}")
-    return plan
+        logger.info(f"Experiment '{run.plan.config.name}' writes to {run.plan.home.resolve()}")
+    return run
 
 
-def _export(plan: Plan, workflow: Any) -> None:
-    """Jobs get these through the environment. As `params`, a change would rerun shared results."""
-    variants = {(s.method, s.norm, s.solver): plan.code(s) for s, _, _ in plan.runs}
-    watched = plan.source.files.union(*(solve_files(plan.methods[m], *r) for m, *r in variants))
-    context = {
-        "config": plan.config.model_dump(),
-        "kind": plan.source.kind,
-        "graph": plan.source.graph,
-        "methods": {name: str(method.path) for name, method in plan.methods.items()},
-        "keys": [plan.source.key, *variants.values()],
-        "watched": sorted(map(str, watched)),
-        "planned_at": time.time(),
-    }
-    os.environ[CONTEXT] = json.dumps(context)
-    conda = any(m.name == "CONDA" for m in workflow.deployment_settings.deployment_method)
-    os.environ["GSS_PYTHON"] = "python" if conda else sys.executable
-    # Jobs must run the very code that was fingerprinted, whatever else is installed.
-    paths = [str(PACKAGE.parent), *os.environ.get("PYTHONPATH", "").split(os.pathsep)]
-    os.environ["PYTHONPATH"] = os.pathsep.join(dict.fromkeys(filter(None, paths)))
+class Wiring:
+    def __init__(self, workflow: Any, config: Mapping[str, Any]) -> None:
+        self.workflow = workflow
+        # As a module, the workflow may be used more than once.
+        _EXPERIMENTS[workflow.sourcecache] = count = _EXPERIMENTS.get(workflow.sourcecache, 0) + 1
+        variable = f"GSS_CONTEXT_{count}"
+        self.job = f'"$GSS_PYTHON" -P "$GSS_JOB" "${variable}"'
+        prefix = str(workflow.modifier.modify_path("results/", "output")).removesuffix("results/")
+        # A compute node reads the Snakefile again when its job starts, perhaps days later.
+        inherited = not workflow.is_main_process and variable in os.environ
+        if inherited:
+            values = json.loads(Context.read(Path(os.environ[variable])).config)
+            self.plan = Plan(validate(values), prefix)
+        else:
+            self.plan = Plan(self._config(config), prefix)
+            self._check_machine()
+            os.environ[variable] = str(self._publish())
+        self.estimate = Estimate(self.plan.config.time_limit)
 
+    def _config(self, given: Mapping[str, Any]) -> Config:
+        if not self.workflow.modifier.is_main_snakefile():
+            return validate(dict(given))
+        settings = self.workflow.config_settings
+        config = load_config([Path(file) for file in settings.configfiles], settings.config)
+        settings.configfiles = []  # or each node's Snakemake would open them again
+        return config
 
-def sources(*modules: str) -> list[str]:
-    """The files behind a cheap step, as inputs, so that editing them redoes that step."""
-    return sorted(map(str, closure(module_file(f"gss_methods.experiment.{m}") for m in modules)))
+    def _check_machine(self) -> None:
+        config, cores = self.plan.config, self.workflow.resource_settings.cores
+        if cores and cores < config.threads:
+            message = f"'threads: {config.threads}' is cut to the {cores} of --cores"
+            warnings.warn(message, stacklevel=1)
+        if config.solver == "mosek":
+            try:
+                import_mosek() if self.workflow.dryrun else require_mosek()
+            except LicenceBusy as error:
+                warnings.warn(str(error), stacklevel=1)
+            except InputError as error:
+                raise key_error("solver", error) from None
 
+    def _publish(self) -> Path:
+        """Write what the jobs are told, and mark the steps whose files are out of date."""
+        plan, stamps = self.plan, wanted_stamps(self.plan)
+        SCRATCH.mkdir(parents=True, exist_ok=True)
+        scratch = Path(tempfile.mkdtemp(dir=SCRATCH)).resolve()
+        atexit.register(shutil.rmtree, scratch, ignore_errors=True)
+        codes = {plan.code(setting) for setting, _, _ in plan.runs}
+        watched = plan.source.code.union(*(code.files for code in codes))
+        Context(
+            config=plan.config.model_dump_json(),
+            prefix=plan.prefix,
+            recipe=plan.source.recipe,
+            methods={name: str(method.path) for name, method in plan.methods.items()},
+            time_limit=plan.config.time_limit,
+            retries=getattr(self.workflow.execution_settings, "retries", 0),
+            keys=[plan.source.key, *(code.digest for code in codes)],
+            watched={str(path): content_hash(path) for path in watched},
+            data=plan.source.data,
+            stamps=stamps,
+            scratch=str(scratch),
+        ).write(scratch / "context.json")
+        conda = any(m.name == "CONDA" for m in self.workflow.deployment_settings.deployment_method)
+        os.environ["GSS_PYTHON"] = "python" if conda else sys.executable
+        os.environ["GSS_JOB"] = str(PACKAGE / "experiment/jobs/startup.py")
 
-def record(plan: Plan) -> None:
-    """Keep the config beside the results from the start, so that pruning spares a cut-off run."""
-    with atomic(f"{plan.folder}/config.json") as scratch:
-        scratch.write_text(plan.config.model_dump_json(indent=1), encoding="utf-8")
+        # Snakemake rebuilds a missing file only for a job that runs anyway, and so misses that
+        # results are stale. A marker, which is new if a step must run and old if not, tells it.
+        whole = all(plan.on_disk(path).exists() for path in plan.run_files)
+        for step, stamp in stamps.items():
+            marker = self._marker(step)
+            marker.parent.mkdir(parents=True, exist_ok=True)
+            marker.write_text(scratch.name)
+            if whole and is_stamped(plan.home, step, stamp):
+                os.utime(marker, (1, 1))
+        return scratch / "context.json"
 
+    def _marker(self, step: str) -> Path:
+        return (SCRATCH / self.plan.home.as_posix().replace("/", "+") / step).resolve()
 
-def closing_message(plan: Plan) -> str:
-    folder, stamp = Path(plan.folder).resolve(), Path(plan.stamp)
-    lines = [stamp.read_text(encoding="utf-8").strip()] if stamp.exists() else []
-    places = {"Figures": "figures", "Report": "report.html", "Results": "results.parquet"}
-    if plan.config.save_controllers:
-        places["Controllers"] = "controllers"
-    lines += [
-        f"{what}: {folder / name}" for what, name in places.items() if (folder / name).exists()
-    ]
-    return "\n".join(lines)
+    def marker(self, step: str) -> Callable[[object], str]:
+        """As a function, since Snakemake would take braces in a plain path for wildcards."""
+        return lambda wildcards: str(self._marker(step))
+
+    @property
+    def environment(self) -> str:
+        path = pipeline_folder() / "workflow/envs/jobs.yaml"
+        if "{" in str(path):  # nothing escapes a brace in this directive
+            SCRATCH.mkdir(parents=True, exist_ok=True)
+            if not (copy := SCRATCH / path.name).exists() or self.workflow.is_main_process:
+                shutil.copyfile(path, copy)
+            return str(copy.resolve())
+        return str(path)
+
+    @property
+    def figures(self) -> list[str]:
+        names = (page.name for page in pages(s._asdict() for s in self.plan.settings()))
+        return [f"{self.plan.folder}/figures/{n}.{kind}" for n in names for kind in ("png", "pdf")]
+
+    def instance_inputs(self, wildcards: Mapping[str, str]) -> list[str]:
+        return self._unless_finished(INSTANCE_FILE.format_map(dict(wildcards.items())), [])
+
+    def solve_inputs(self, wildcards: Mapping[str, str]) -> list[str]:
+        values = dict(wildcards.items())
+        needed = self.plan.instance_files(values)
+        return self._unless_finished(RUN_FILE.format_map(values), needed)
+
+    def _unless_finished(self, output: str, inputs: list[str]) -> list[str]:
+        """A shared file's path names all that it depends on, so one that exists is right.
+
+        Snakemake would remake it over a lost input, or over its own records. Given an input
+        that nothing can make, it takes the file as it is.
+        """
+        asked, path = self.workflow.dag_settings, self.plan.on_disk(output)
+        if (
+            not self.workflow.is_main_process
+            or asked is None
+            or asked.forceall
+            or asked.forcerun
+            or asked.forcetargets
+            or str(path) in asked.targets
+            or not path.exists()
+        ):
+            return inputs
+        return [f"{output}.is-finished"]
+
+    def closing_message(self) -> str:
+        folder = self.plan.home.resolve()
+        tally = folder / ".stamps/tally"
+        lines = [tally.read_text(encoding="utf-8")] if tally.exists() else []
+        places = {"Figures": "figures", "Report": "report.html", "Results": "results.parquet"}
+        for what, name in (places | {"Controllers": "controllers"}).items():
+            lines += [f"{what}: {folder / name}"] * (folder / name).exists()
+        return "\n".join(lines)

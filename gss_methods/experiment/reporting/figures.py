@@ -2,19 +2,19 @@
 
 import logging
 import math
-from collections.abc import Iterator
-from itertools import product
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib import rc_context, ticker
+from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from gss_methods.archive import atomic
+from gss_methods.drawing import style
+from gss_methods.experiment.reporting.pages import SWEPT, Page, pages
 from gss_methods.experiment.reporting.panels import METRICS, SHARE, Scale, curve_styles, draw_curve
 from gss_methods.experiment.tables import read_table
 
@@ -28,8 +28,6 @@ AXIS_LABELS = {
     "leading_tap": "leading tap",
     "messages": "messages a step (median over stable designs)",
 }
-SWEPT = ("taps", "nodes", "horizon", "gamma", "leading_tap")
-PANELS_PER_PAGE = 12
 STYLE: Any = {
     "font.size": 9.5,
     "axes.spines.top": False,
@@ -41,21 +39,17 @@ REFERENCE: dict[str, Any] = {"color": "0.25", "linewidth": 1, "linestyle": "-."}
 Facet = tuple[dict[str, Any], pd.DataFrame]
 
 
-def draw_all(summary_file: Path, folder: Path) -> None:
-    summary = prepared(read_table(summary_file)[0].to_pandas())
-    with atomic(folder) as scratch, rc_context(STYLE):
+def draw_all(folder: Path) -> None:
+    summary = prepared(read_table(folder / "summary.parquet")[0].to_pandas())
+    settings: Any = summary[list(SWEPT)].astype(object)
+    with atomic(folder / "figures") as scratch, style(STYLE):
         scratch.mkdir()
-        for metric, axis in wanted_figures(summary):
-            panels = list(facets(summary, "taps" if axis == "messages" else axis))
-            pages = math.ceil(len(panels) / PANELS_PER_PAGE)
-            for page in range(pages):
-                name = f"{metric}_vs_{axis}" + (f"_page{page + 1:02}" if pages > 1 else "")
-                log.info("drawing %s", name)
-                shown = panels[page * PANELS_PER_PAGE :][:PANELS_PER_PAGE]
-                figure = draw(shown, metric, axis, curve_styles(summary))
-                figure.savefig(scratch / f"{name}.png", dpi=150)
-                figure.set_layout_engine("none")  # the layout is settled; spare a second pass
-                figure.savefig(scratch / f"{name}.pdf", metadata={"CreationDate": None})
+        for page in pages(settings.where(settings.notna(), None).to_dict("records")):
+            log.info("drawing %s", page.name)
+            figure = draw(facets(summary, page), page.metric, page.axis, curve_styles(summary))
+            figure.savefig(scratch / f"{page.name}.png", dpi=150)
+            figure.set_layout_engine("none")  # the layout is settled; spare a second pass
+            figure.savefig(scratch / f"{page.name}.pdf", metadata={"CreationDate": None})
 
 
 def prepared(summary: pd.DataFrame) -> pd.DataFrame:
@@ -68,30 +62,11 @@ def _levels(summary: pd.DataFrame, axis: str) -> list[Any]:
     return sorted(summary[axis].dropna().unique(), key=lambda v: (isinstance(v, str), v))
 
 
-def wanted_figures(summary: pd.DataFrame) -> list[tuple[str, str]]:
-    """The paper's two figures, then three for each axis that varies."""
-    varying = [axis for axis in SWEPT if len(_levels(summary, axis)) > 1] or ["taps"]
-    figures = [("stable", "taps"), ("cost", "taps"), ("cost_ratio", "messages")]
-    figures += [
-        (metric, axis) for axis in varying for metric in ("cost_ratio", "stable", "seconds")
-    ]
-    return list(dict.fromkeys(figures))
+def facets(summary: pd.DataFrame, page: Page) -> list[Facet]:
+    def among(fixed: dict[str, Any]) -> Any:
+        return np.all([summary[k].isna() | summary[k].isin([v]) for k, v in fixed.items()], axis=0)
 
-
-def facets(summary: pd.DataFrame, axis: str) -> Iterator[Facet]:
-    """One value of every other axis at a time. A method that ignores an axis is in all of them."""
-    others = [other for other in SWEPT if other != axis and _levels(summary, other)]
-    masks = [
-        [
-            (level, (summary[other].isna() | summary[other].isin([level])).to_numpy())
-            for level in _levels(summary, other)
-        ]
-        for other in others
-    ]
-    for choice in product(*masks):
-        rows = summary[np.logical_and.reduce([mask for _, mask in choice])]
-        if len(rows):
-            yield {other: level for other, (level, _) in zip(others, choice, strict=True)}, rows
+    return [(fixed, summary[among(fixed)]) for fixed in page.facets]
 
 
 def draw(panels: list[Facet], metric: str, axis: str, styles: dict[Any, dict[str, Any]]) -> Figure:
@@ -118,19 +93,19 @@ def draw(panels: list[Facet], metric: str, axis: str, styles: dict[Any, dict[str
         )
 
     spacing = min(4.5, (18 if len(panels) == 1 else 10) / len(styles))
-    legend = {style["label"]: Line2D([], [], **style) for style in styles.values()}
+    legend = {look["label"]: Line2D([], [], **look) for look in styles.values()}
     for k, (fixed, rows) in enumerate(panels):
         axes = figure.add_subplot(lines, columns, k + 1)
         axes.set_title(_title(fixed), fontsize=9)
         axes.grid(axis="y", color="0.92", linewidth=0.6)
         axes.set_axisbelow(True)
         positions = _lay_out_x(axes, everything, axis)
-        for index, ((method, norm), style) in enumerate(styles.items()):
+        for index, ((method, norm), look) in enumerate(styles.items()):
             own = rows[(rows["method"] == method) & (rows["norm"] == norm)]
             if len(own):
                 x, own = _along(own, axis, positions)
                 values = [own[name].to_numpy(float) for name in (spec.middle, spec.low, spec.high)]
-                draw_curve(axes, x, values, style, scale, spacing * (index - (len(styles) - 1) / 2))
+                draw_curve(axes, x, values, look, scale, spacing * (index - (len(styles) - 1) / 2))
         legend |= _references(axes, rows, metric, axis)
         if scale:
             scale.apply(axes)

@@ -22,7 +22,7 @@ CAPTIONS = {
 }
 
 
-def write_report(folder: Path, output: Path) -> None:
+def write_report(folder: Path) -> None:
     table, metadata = read_table(
         folder / "results.parquet", [*SETTING, "seed", "status", "message"]
     )
@@ -47,7 +47,7 @@ def write_report(folder: Path, output: Path) -> None:
             metadata["config"], sort_keys=False, default_flow_style=None, allow_unicode=True
         ),
     )
-    with atomic(output) as scratch:
+    with atomic(folder / "report.html") as scratch:
         scratch.write_text(text, encoding="utf-8")
 
 

@@ -1,5 +1,6 @@
 """The same programs through CVXPY, by mode or by column, for Clarabel, SCS and MOSEK."""
 
+import os
 import warnings
 from typing import Any
 
@@ -9,7 +10,12 @@ from scipy import sparse
 
 from gss_methods.errors import Infeasible, Unsolved
 from gss_methods.problem import Candidate
-from gss_methods.solvers.convex.licence import require_mosek
+from gss_methods.solvers.convex.licence import (
+    import_mosek,
+    is_licence_fault,
+    licence_fault,
+    require_mosek,
+)
 from gss_methods.solvers.program import Program
 
 cp: Any = cvxpy  # its annotations are partial
@@ -77,14 +83,31 @@ def _mode_lmis(delta: Any, program: Program) -> list[Any]:
     ]
 
 
+def _threads(solver: str) -> dict[str, Any]:
+    """Both ignore OMP_NUM_THREADS, which Snakemake sets to a job's threads, and take every core."""
+    if not (count := os.environ.get("OMP_NUM_THREADS", "")).isdigit():
+        return {}
+    settings: dict[str, dict[str, Any]] = {
+        "clarabel": {"max_threads": int(count)},
+        "mosek": {"mosek_params": {"MSK_IPAR_NUM_THREADS": int(count)}},
+    }
+    return settings.get(solver, {})
+
+
 def solve(program: Program, solver: str) -> Candidate:
+    own_errors: tuple[type[Exception], ...] = ()
     if solver == "mosek":
         require_mosek()
+        own_errors = (import_mosek().MosekException,)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # the evaluator judges accuracy
         model, variables = build(program)
         try:
-            model.solve(solver=solver.upper(), **SETTINGS[solver])
+            model.solve(solver=solver.upper(), **SETTINGS[solver], **_threads(solver))
+        except own_errors as error:
+            if is_licence_fault(error):
+                raise licence_fault(error) from None
+            raise Unsolved(f"{solver} failed: {error}") from error
         except cp.SolverError as error:
             raise Unsolved(f"{solver} failed: {error}") from error
     iterations = int(model.solver_stats.num_iters or 0)

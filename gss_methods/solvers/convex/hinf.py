@@ -8,11 +8,11 @@ from contextlib import suppress
 from functools import cache
 
 import numpy as np
+from scipy.linalg import lapack
 
 from gss_methods.numerics.arrays import Floats, Indices
 from gss_methods.numerics.polynomials import peak_gains
 from gss_methods.solvers.convex.cone import Cone, triangular_factor
-from gss_methods.solvers.convex.lapack import lapack
 from gss_methods.solvers.convex.working_set import Constraint
 from gss_methods.solvers.program import Program
 

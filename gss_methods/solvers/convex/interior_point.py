@@ -7,18 +7,14 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import lapack
 
 from gss_methods.numerics.arrays import Floats, Indices
 from gss_methods.solvers.convex.cone import Cone, Scaling, triangular_factor
-from gss_methods.solvers.convex.lapack import lapack
 
 MAX_ITERATIONS = 150
 SHORT_STEP, RECENTRINGS = 0.45, 3
 """A step shorter than this gets up to this many of Gondzio's correctors."""
-
-# Freeing one large block teaches glibc to keep blocks of that size. Otherwise each iteration hands
-# its work arrays back to the kernel and faults them in again, at up to a quarter of its time.
-np.empty(2**21)
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,6 +4,7 @@ import subprocess
 import time
 
 import pandas as pd
+import psutil
 import pytest
 from pipeline import TIMELESS
 
@@ -31,7 +32,7 @@ def test_a_failing_solve_becomes_a_row_and_the_sweep_goes_on(project):
     assert "6 unsolved" in project.run().text
     rows = project.rows()
     assert rows["status"].tolist() == ["unsolved"] * 6 + ["stable"] * 2
-    for taps, message in {2: "RuntimeError", 3: "time limit of 3 s", 4: "died"}.items():
+    for taps, message in {2: "RuntimeError", 3: "time limit of 3 s", 4: "exited"}.items():
         assert rows[rows["taps"] == taps]["message"].str.contains(message).all()
     assert rows["optimal_cost"].notna().all()
     report = (project.work / "results/t/report.html").read_text()
@@ -109,3 +110,57 @@ def test_blas_threads_equal_the_declared_threads(project, threads):
         min(threads, len(os.sched_getaffinity(0))) if hasattr(os, "sched_getaffinity") else threads
     )
     assert set(project.rows()["message"]) == {f"RuntimeError: {{{expected}}}"}
+
+
+def test_a_method_that_fails_on_import_gets_rows_that_name_it(project):
+    faults = {
+        "quits": ("import sys; sys.exit(0)", "raised SystemExit"),
+        "leaves": ("import os; os._exit(0)", "died: it exited"),
+        "aborts": ("import os; os.abort()", "died: it crashed with SIGABRT"),
+        "hangs": ("import time; time.sleep(600)", "passed the time limit"),
+    }
+    for name, (code, _) in faults.items():
+        (project.work / f"{name}.py").write_text(f"{code}\ndef design(problem): ...")
+    project.configure(methods=[f"{name}.py" for name in faults], time_limit=1)
+    project.solve()
+    rows = project.rows()
+    assert rows["status"].tolist() == ["unsolved"] * 8
+    for row in rows.itertuples():
+        assert f"the import of {row.method}.py {faults[row.method][1]}" in row.message
+
+
+def test_a_methods_processes_end_with_it_and_its_prints_reach_the_log(project):
+    body = """
+    import ctypes, multiprocessing, subprocess
+    children = [subprocess.Popen(["sleep", "600"], start_new_session=s) for s in (False, True)]
+    with open("pids", "a") as file: print(*(child.pid for child in children), file=file)
+    print("from Python", end="")
+    if problem.taps == 2: time.sleep(600)
+    ctypes.CDLL(None).printf(b"from C")
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        return pool.apply(elsewhere, [problem])
+
+def elsewhere(problem):"""
+    own_method(project, body, taps=[2, 5], seeds=1, time_limit=10)
+    project.run("--until", "aggregate", PYTHONUNBUFFERED="")
+    assert project.rows()["status"].tolist() == ["unsolved", "stable"]
+    pids = (project.work / "pids").read_text().split()
+    assert len(pids) == 4 and not any(psutil.pid_exists(int(pid)) for pid in pids)
+    hung, done = (p.read_text() for p in sorted(project.work.glob("results/logs/runs/**/*.log")))
+    assert "from Python" in hung and "from Python" in done and "from C" in done
+
+
+def test_want_of_memory_is_retried_and_want_of_a_licence_is_not_stored(project):
+    body = """
+    with open("calls", "a") as file: file.write(".")
+    if problem.taps == 4:
+        from gss_methods.solvers.convex.licence import LicenceBusy
+        raise LicenceBusy("no token")
+    if len(open("calls").read()) > 1: raise MemoryError"""
+    own_method(project, body, taps=[5])
+    assert project.solve("--retries", "1").rules["solve"] == 2
+    assert (project.work / "calls").read_text() == "..."  # the first seed was not solved again
+    assert project.rows()["status"].tolist() == ["stable", "unsolved"]
+    assert "memory" in project.rows()["message"][1]
+    project.configure(methods=["own.py"], taps=[4])
+    assert "Error: no token" in project.solve(check=False).text and len(project.job_files()) == 1

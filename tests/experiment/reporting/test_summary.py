@@ -6,10 +6,14 @@ import pytest
 from scipy import stats
 
 from gss_methods.experiment.reporting import figures
+from gss_methods.experiment.reporting.pages import pages
 from gss_methods.experiment.reporting.panels import curve_styles
 from gss_methods.experiment.reporting.summary import percentiles, summarise, wilson_interval
 
 INF = np.inf
+PAGE = pages(
+    {"taps": 2, "nodes": 9, "horizon": n, "gamma": 0.9, "leading_tap": "free"} for n in (5, 10)
+)[0]
 
 
 def test_percentiles_with_and_without_infinity():
@@ -42,7 +46,7 @@ def summary():
 
 def test_settings_are_never_pooled(summary):
     assert len(summary) == 9 and (summary["solves"] == 4).all()
-    panels = list(figures.facets(summary, "taps"))
+    panels = figures.facets(summary, PAGE)
     assert [fixed["horizon"] for fixed, _ in panels] == [5, 10]
     for fixed, rows in panels:
         own = rows[rows["method"] == "robust_sls"]
@@ -52,7 +56,7 @@ def test_settings_are_never_pooled(summary):
 
 
 def test_a_band_that_reaches_infinity_is_drawn_open(summary):
-    panel = list(figures.facets(summary, "taps"))[:1]
+    panel = figures.facets(summary, PAGE)[:1]
     (axes,) = figures.draw(panel, "cost", "taps", curve_styles(summary)).axes
     corners = axes.collections[0].get_paths()[0].vertices
     top = axes.get_ylim()[1]

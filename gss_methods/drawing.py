@@ -1,0 +1,24 @@
+"""Matplotlib, set up so that a figure does not depend on the user's settings for it."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+# We draw on no screen, and matplotlib refuses to load under a backend that is not installed,
+# such as the one that Jupyter hands to its child processes.
+_backend = os.environ.pop("MPLBACKEND", None)
+try:
+    import matplotlib
+finally:
+    if _backend is not None:
+        os.environ["MPLBACKEND"] = _backend
+
+
+@contextmanager
+def style(settings: Any = None) -> Iterator[None]:
+    """Matplotlib's own defaults, whatever a matplotlibrc says, and then `settings`."""
+    with matplotlib.rc_context():
+        matplotlib.rcdefaults()
+        matplotlib.rcParams.update(settings or {})
+        yield

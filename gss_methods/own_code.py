@@ -1,0 +1,108 @@
+"""Running a user's method file, with the modules beside it kept apart from all others."""
+
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
+from importlib.util import module_from_spec, spec_from_file_location
+from pathlib import Path
+from types import CodeType, ModuleType
+from typing import Any
+
+_LOADED: dict[Path, "_OwnCode"] = {}
+
+
+def run_design(path: Path, problem: Any) -> Any:
+    code = load_own(path)
+    with code.active():
+        return code.modules[code.name].design(problem)
+
+
+def load_own(path: Path) -> "_OwnCode":
+    """Run the file, unless it has run here before and neither it nor a helper has changed."""
+    code = _LOADED.get(path)
+    if code is None or any(not f.exists() or f.read_bytes() != b for f, b in code.sources.items()):
+        _LOADED[path] = code = _OwnCode(path)
+    return code
+
+
+class _Loader(SourceFileLoader):
+    """Compiles from source. Cached bytecode misses an edit of equal length within a second."""
+
+    def __init__(self, name: str, path: str, sources: dict[Path, bytes]) -> None:
+        super().__init__(name, path)
+        self.sources = sources
+
+    def get_code(self, fullname: str) -> CodeType:
+        self.sources[Path(self.path)] = source = self.get_data(self.path)
+        return compile(source, self.path, "exec", dont_inherit=True)
+
+
+class _OwnCode:
+    """A method and its helpers, which are in sys.modules only while the method runs."""
+
+    def __init__(self, path: Path) -> None:
+        self.folder = path.parent
+        self.sources: dict[Path, bytes] = {}
+        self.modules: dict[str, ModuleType] = {}
+        self.names = {entry.stem for entry in self.folder.iterdir() if _is_helper(entry)}
+        # Under its own name a spawned process can import it, as a pool's workers must.
+        self.name = path.stem if path.stem in self.names else f"gss_method_{path.stem}"
+        self.names.add(self.name)
+        loader = _Loader(self.name, str(path), self.sources)
+        spec = spec_from_file_location(self.name, path, loader=loader)
+        assert spec
+        self.modules[self.name] = module = module_from_spec(spec)
+        with self.active():
+            loader.exec_module(module)
+
+    def find_spec(
+        self, name: str, path: Sequence[str] | None = None, target: object = None
+    ) -> ModuleSpec | None:
+        if name.partition(".")[0] not in self.names:
+            return None
+        spec = PathFinder.find_spec(name, path or [str(self.folder)])
+        if spec and isinstance(spec.loader, SourceFileLoader):
+            spec.loader = _Loader(name, spec.loader.path, self.sources)
+        return spec
+
+    @contextmanager
+    def active(self) -> Iterator[None]:
+        before = self._named()
+        # A helper that the caller imported from this very folder stays shared with the caller.
+        shared = {name for name, module in before.items() if self._is_ours(name, module)}
+        for name in before.keys() - shared:
+            del sys.modules[name]
+        sys.modules.update(self.modules)
+        sys.meta_path.insert(0, self)
+        sys.path.append(str(self.folder))
+        try:
+            yield
+        finally:
+            sys.path.remove(str(self.folder))
+            sys.meta_path.remove(self)
+            for name, module in self._named().items():
+                if module is not before.get(name):
+                    self.modules[name] = sys.modules.pop(name)
+            sys.modules.update(before)
+
+    def _named(self) -> dict[str, ModuleType]:
+        tops = tuple(f"{name}." for name in self.names)
+        return {k: m for k, m in list(sys.modules.items()) if k in self.names or k.startswith(tops)}
+
+    def _is_ours(self, name: str, module: ModuleType) -> bool:
+        stem = self.folder.joinpath(*name.split("."))
+        file = Path(getattr(module, "__file__", None) or "").resolve()
+        return file in (stem.with_suffix(".py"), stem / "__init__.py")
+
+
+def _is_helper(entry: Path) -> bool:
+    """Whether it is Python code whose name no library has. Libraries win, as they are shared."""
+    if entry.suffix != ".py" and not (entry.is_dir() and any(entry.glob("*.py"))):
+        return False
+    libraries = [path for path in sys.path if path.endswith(("site-packages", "dist-packages"))]
+    return (
+        entry.stem.isidentifier()
+        and entry.stem not in (*sys.stdlib_module_names, __package__, "__main__")
+        and not PathFinder.find_spec(entry.stem, libraries)
+    )
