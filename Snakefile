@@ -20,19 +20,16 @@ wiring = prepare(workflow, config)
 plan = wiring.plan
 
 
+rule all:
+    input:
+        [f"{plan.folder}/{name}" for name in wiring.outputs],
+        wiring.figures,
+    localrule: True
+
+
 include: "workflow/rules/common.smk"
 include: "workflow/rules/solve.smk"
 include: "workflow/rules/gather.smk"
-
-
-rule all:
-    default_target: True
-    input:
-        rules.aggregate.output,
-        rules.plot.output,
-        rules.report_page.output,
-        rules.controllers.output if plan.config.save_controllers else [],
-    localrule: True
 
 
 onstart:

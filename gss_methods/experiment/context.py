@@ -5,6 +5,8 @@ import json
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
+from gss_methods.archive import atomic
+
 
 @dataclass(frozen=True)
 class Recipe:
@@ -38,7 +40,8 @@ class Context:
     scratch: str
 
     def write(self, path: Path) -> None:
-        path.write_text(json.dumps(asdict(self)), encoding="utf-8")
+        with atomic(path) as scratch:
+            scratch.write_text(json.dumps(asdict(self)), encoding="utf-8")
 
     @classmethod
     def read(cls, path: Path) -> "Context":

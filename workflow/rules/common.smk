@@ -21,10 +21,6 @@ def as_json(wildcards):
     return json.dumps(dict(wildcards.items()))
 
 
-def attempt_number(wildcards, attempt):
-    return attempt
-
-
 def instances_to_solve(wildcards):
     return [ancient(path) for path in wiring.solve_inputs(wildcards)]
 

@@ -17,7 +17,7 @@ rule aggregate:
         mem_mb=1000,
         runtime=30,
     shell:
-        wiring.job + " aggregate {output.results:q} {log:q}"
+        wiring.job("aggregate {output.results:q} {log:q}")
 
 
 rule plot:
@@ -42,7 +42,7 @@ rule plot:
         mem_mb=1000,
         runtime=60,
     shell:
-        wiring.job + " plot {output.folder:q} {log:q}"
+        wiring.job("plot {output.folder:q} {log:q}")
 
 
 rule report_page:
@@ -64,7 +64,7 @@ rule report_page:
         mem_mb=1000,
         runtime=10,
     shell:
-        wiring.job + " report {output:q} {log:q}"
+        wiring.job("report {output:q} {log:q}")
 
 
 rule controllers:
@@ -85,4 +85,4 @@ rule controllers:
         mem_mb=2000,
         runtime=60,
     shell:
-        wiring.job + " export {output:q} {log:q}"
+        wiring.job("export {output:q} {log:q}")

@@ -15,7 +15,7 @@ rule instances:
     params:
         wildcards=as_json,
     shell:
-        wiring.job + " generate {output:q} {log:q} --wildcards {params.wildcards:q}"
+        wiring.job("generate {output:q} {log:q} --wildcards {params.wildcards:q}")
 
 
 rule solve:
@@ -34,10 +34,12 @@ rule solve:
     resources:
         mem_mb=wiring.estimate.solve_memory,
         runtime=wiring.estimate.solve_minutes,
-        attempt=attempt_number,
+        attempt=wiring.attempt,
         lane=1,
     params:
         wildcards=as_json,
     shell:
-        wiring.job + " solve {output:q} {log:q} --attempt {resources.attempt}"
-        " --wildcards {params.wildcards:q} --inputs {input:q}"
+        wiring.job(
+            "solve {output:q} {log:q} --attempt {resources.attempt}"
+            " --wildcards {params.wildcards:q} --inputs {input:q}"
+        )

@@ -5,6 +5,7 @@ when the worker dies, when the job asks, or when the job itself is killed.
 """
 
 import ctypes
+import io
 import os
 import signal
 import sys
@@ -47,10 +48,7 @@ class Worker:
 
 
 def flush_output() -> None:
-    """Python's streams and C's, as a worker is killed and so never flushes them by itself."""
-    with suppress(OSError, ValueError):
-        sys.stdout.flush()
-        sys.stderr.flush()
+    """C's streams, as a worker is killed and so never flushes them by itself."""
     ctypes.CDLL(None).fflush(None)
 
 
@@ -64,8 +62,10 @@ def _keep(work: Callable[[], None], sender: Connection, lifeline: int, log_file:
     if not (worker := os.fork()):
         os.setpgid(0, 0)
         os.environ["PYTHONUNBUFFERED"] = "1"
-        for stream in (sys.stdout, sys.stderr):
-            stream.reconfigure(write_through=True, line_buffering=True)  # type: ignore[union-attr]
+        unbuffered = io.FileIO(output, "w", closefd=False)
+        sys.stdout = sys.stderr = io.TextIOWrapper(
+            unbuffered, "utf-8", "replace", write_through=True
+        )
         try:
             work()
         except BaseException:

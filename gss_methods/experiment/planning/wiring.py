@@ -8,6 +8,7 @@ import sys
 import tempfile
 import warnings
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -21,7 +22,7 @@ from gss_methods.experiment.context import Context, content_hash
 from gss_methods.experiment.planning.fingerprint import PACKAGE
 from gss_methods.experiment.planning.plan import Plan
 from gss_methods.experiment.planning.resources import Estimate
-from gss_methods.experiment.planning.stamps import is_stamped, wanted_stamps
+from gss_methods.experiment.planning.stamps import OUTPUTS, is_stamped, wanted_stamps
 from gss_methods.experiment.reporting.pages import pages
 from gss_methods.experiment.setting import INSTANCE_FILE, RUN_FILE
 from gss_methods.solvers.convex.licence import LicenceBusy, import_mosek, require_mosek
@@ -55,9 +56,10 @@ class Wiring:
         # As a module, the workflow may be used more than once.
         _EXPERIMENTS[workflow.sourcecache] = count = _EXPERIMENTS.get(workflow.sourcecache, 0) + 1
         variable = f"GSS_CONTEXT_{count}"
-        self.job = f'"$GSS_PYTHON" -P "$GSS_JOB" "${variable}"'
+        self._variable = variable
         prefix = str(workflow.modifier.modify_path("results/", "output")).removesuffix("results/")
         # A compute node reads the Snakefile again when its job starts, perhaps days later.
+        self._context: Context | None = None
         inherited = not workflow.is_main_process and variable in os.environ
         if inherited:
             values = json.loads(Context.read(Path(os.environ[variable])).config)
@@ -67,6 +69,10 @@ class Wiring:
             self._check_machine()
             os.environ[variable] = str(self._publish())
         self.estimate = Estimate(self.plan.config.time_limit)
+
+    def job(self, arguments: str) -> str:
+        """A rule's command. It is the same in every run, or Snakemake would see new code."""
+        return f'"$GSS_PYTHON" -P "$GSS_JOB" "${self._variable}" {arguments}'
 
     def _config(self, given: Mapping[str, Any]) -> Config:
         if not self.workflow.modifier.is_main_snakefile():
@@ -83,7 +89,7 @@ class Wiring:
             warnings.warn(message, stacklevel=1)
         if config.solver == "mosek":
             try:
-                import_mosek() if self.workflow.dryrun else require_mosek()
+                import_mosek() if self.workflow.output_settings.dryrun else require_mosek()
             except LicenceBusy as error:
                 warnings.warn(str(error), stacklevel=1)
             except InputError as error:
@@ -97,19 +103,20 @@ class Wiring:
         atexit.register(shutil.rmtree, scratch, ignore_errors=True)
         codes = {plan.code(setting) for setting, _, _ in plan.runs}
         watched = plan.source.code.union(*(code.files for code in codes))
-        Context(
+        self._context = Context(
             config=plan.config.model_dump_json(),
             prefix=plan.prefix,
             recipe=plan.source.recipe,
             methods={name: str(method.path) for name, method in plan.methods.items()},
             time_limit=plan.config.time_limit,
-            retries=getattr(self.workflow.execution_settings, "retries", 0),
+            retries=0,
             keys=[plan.source.key, *(code.digest for code in codes)],
             watched={str(path): content_hash(path) for path in watched},
             data=plan.source.data,
             stamps=stamps,
             scratch=str(scratch),
-        ).write(scratch / "context.json")
+        )
+        self._context.write(scratch / "context.json")
         conda = any(m.name == "CONDA" for m in self.workflow.deployment_settings.deployment_method)
         os.environ["GSS_PYTHON"] = "python" if conda else sys.executable
         os.environ["GSS_JOB"] = str(PACKAGE / "experiment/jobs/startup.py")
@@ -124,6 +131,14 @@ class Wiring:
             if whole and is_stamped(plan.home, step, stamp):
                 os.utime(marker, (1, 1))
         return scratch / "context.json"
+
+    def attempt(self, wildcards: object, attempt: int) -> int:
+        """A resource that tells a job its attempt. Only now does Snakemake say how many follow."""
+        retries = getattr(self.workflow.execution_settings, "retries", 0)
+        if self._context and self._context.retries != retries:
+            self._context = replace(self._context, retries=retries)
+            self._context.write(Path(self._context.scratch, "context.json"))
+        return attempt
 
     def _marker(self, step: str) -> Path:
         return (SCRATCH / self.plan.home.as_posix().replace("/", "+") / step).resolve()
@@ -141,6 +156,11 @@ class Wiring:
                 shutil.copyfile(path, copy)
             return str(copy.resolve())
         return str(path)
+
+    @property
+    def outputs(self) -> list[str]:
+        steps = [step for step in OUTPUTS if step != "export" or self.plan.config.save_controllers]
+        return [name for step in steps for name in OUTPUTS[step]]
 
     @property
     def figures(self) -> list[str]:

@@ -68,7 +68,7 @@ def test_a_killed_run_resumes_to_the_same_results(project):
     project.run("--unlock")
     project.solve("--rerun-incomplete")
     resumed = project.rows()
-    assert project.solve("--forceall").rules["solve"] == 3
+    assert project.solve("--forceall", "--rerun-incomplete").rules["solve"] == 3
     pd.testing.assert_frame_equal(
         resumed.drop(columns=TIMELESS), project.rows().drop(columns=TIMELESS)
     )
