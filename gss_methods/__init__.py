@@ -3,7 +3,7 @@
 The public interface is the names below and `gss_methods.theory`. Other modules are internal.
 """
 
-from gss_methods.controllers.filter import Controller
+from gss_methods.controllers.controller import Controller
 from gss_methods.errors import AccuracyWarning, Infeasible, InputError, Unsolved
 from gss_methods.evaluation.judge import Design, Status
 from gss_methods.problem import Candidate, Problem

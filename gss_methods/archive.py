@@ -1,5 +1,7 @@
 """Atomic writes, and versioned NPZ files that hold no pickles."""
 
+import json
+import math
 import os
 import shutil
 import zipfile
@@ -15,6 +17,7 @@ import numpy as np
 from gss_methods.errors import InputError
 
 DAMAGE = (OSError, EOFError, ValueError, KeyError, zipfile.BadZipFile, zlib.error)
+BEST_COMPRESSION = 1100
 
 
 @contextmanager
@@ -54,10 +57,18 @@ def write_archive(
 
 
 @contextmanager
-def read_archive(path: str | os.PathLike[str], kind: str, version: int) -> Iterator[Any]:
-    """The lazily read arrays of a file; damage met inside the block becomes an InputError."""
+def read_archive(
+    path: str | os.PathLike[str], kind: str, version: int, trusted: bool = False
+) -> Iterator[Any]:
+    """The lazily read arrays of a file; damage met inside the block becomes an InputError.
+
+    Unless it is `trusted`, every array's shape is checked before any is loaded.
+    """
     try:
         with open(path, "rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as data:
+            assert data.zip
+            for name in () if trusted else data.zip.namelist():
+                check_member(data.zip, name)
             if "format" not in data or str(data["format"]) != kind:
                 raise InputError(f"{path} is not a {kind} file")
             check_version(path, int(data["format_version"]), version)
@@ -66,8 +77,26 @@ def read_archive(path: str | os.PathLike[str], kind: str, version: int) -> Itera
         raise
     except FileNotFoundError:
         raise InputError(f"{path}: no such file") from None
-    except (*DAMAGE, TypeError) as error:
+    except (*DAMAGE, TypeError, IndexError, OverflowError) as error:
         raise InputError(f"{path} is damaged or is not a {kind} file: {error}") from error
+
+
+def array_header(file: Any) -> tuple[tuple[int, ...], Any]:
+    """The shape and type that an .npy stream claims."""
+    old = np.lib.format.read_magic(file) == (1, 0)
+    read = np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0
+    shape, _, dtype = read(file)
+    return shape, dtype
+
+
+def check_member(archive: zipfile.ZipFile, name: str) -> None:
+    """Raises ValueError if an array claims more than the archive can hold."""
+    entry, whole = archive.getinfo(name), os.path.getsize(archive.filename or "")
+    with archive.open(name) as file:
+        shape, dtype = array_header(file)
+    claimed = math.prod(max(size, 1) for size in shape) * max(dtype.itemsize, 1)
+    if claimed > min(entry.file_size, BEST_COMPRESSION * whole):
+        raise ValueError(f"{name} claims the shape {shape}, which the file cannot hold")
 
 
 def check_version(path: str | os.PathLike[str], found: int, newest: int) -> None:
@@ -76,3 +105,18 @@ def check_version(path: str | os.PathLike[str], found: int, newest: int) -> None
             f"{path} has format version {found}, and this release reads up to {newest}; "
             "upgrade gss-methods"
         )
+
+
+def to_bytes(arrays: dict[str, Any]) -> bytes:
+    """A line of JSON with each array's name, type and shape, and then their data."""
+    parts = {name: np.asarray(value) for name, value in arrays.items()}
+    header = json.dumps([(name, part.dtype.str, part.shape) for name, part in parts.items()])
+    return b"".join([header.encode(), b"\n", *(part.tobytes() for part in parts.values())])
+
+
+def from_bytes(packed: bytes) -> dict[str, Any]:
+    start, arrays = packed.index(b"\n") + 1, {}
+    for name, dtype, shape in json.loads(packed[:start]):
+        arrays[name] = np.frombuffer(packed, dtype, math.prod(shape), start).reshape(shape)
+        start += arrays[name].nbytes
+    return arrays

@@ -5,6 +5,10 @@ class InputError(ValueError):
     """A bad argument, matrix, file or config. The message names the cause."""
 
 
+class NotGraphSymmetric(InputError):
+    """Sound matrices, which `System.from_plant` would take."""
+
+
 class Unavailable(InputError):
     """A solver cannot be used here or now. That says nothing about the problem."""
 

@@ -9,11 +9,21 @@ from gss_methods.errors import InputError
 NORMS = ("hinf", "l1")
 SOLVERS = ("native", "clarabel", "scs", "mosek")
 LEADING_TAPS = ("free", "scalar", "identity")
+COMBINATIONS = ("mean", "sum", "largest", "none")
+"""What to make of the weights of a pair of nodes that a graph file lists more than once."""
+SUSCEPTANCE = "susceptance"
 AXES = ("norm", "leading_tap", "taps", "horizon", "gamma", "solver")
 
 AUTO = "auto"
 LARGEST_AUTO_GAMMA = 0.999
 MAX_NODES = 10_000
+"""For a dense eigendecomposition of S."""
+MAX_SPARSE_NODES = 5_000_000
+MAX_NODE_STATES = 12
+MAX_WHOLE_STATES, MAX_WHOLE_ORDER = 256, 4_000
+"""For filters on a plant with no modes: its states, and its states times the horizon."""
+DENSE_STATES = 2_000
+"""For a dense Riccati equation or matrix exponential."""
 MAX_HORIZON = 200
 MAX_UNKNOWNS = 10_000
 DEFAULT_TOLERANCE = 5e-3
@@ -60,9 +70,11 @@ def check_gamma(value: object) -> float | None:
     return float(value)
 
 
-def check_size(nodes: int, what: str) -> None:
-    if nodes > MAX_NODES:
-        raise InputError(f"{what} has {nodes:,} nodes; the limit is {MAX_NODES:,}")
+def check_size(nodes: int, what: str, limit: int = MAX_NODES, advice: str = "") -> None:
+    if nodes > limit:
+        raise InputError(
+            f"{what} has {nodes:,} nodes; the limit is {limit:,}. {advice}".strip(". ")
+        )
 
 
 def check_unknowns(taps: int, horizon: int) -> None:

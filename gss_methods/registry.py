@@ -6,16 +6,25 @@ import os
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 
 from gss_methods.errors import InputError
 from gss_methods.options import AXES, suggestion
 from gss_methods.own_code import load_own, run_design
 from gss_methods.problem import Candidate, Problem
+from gss_methods.systems.scope import NEEDS
 
 FOLDER = Path(__file__).resolve().parent / "methods"
 DEFAULT_AXES = ("taps", "horizon")
+
+
+@dataclass(frozen=True)
+class Declared:
+    """AXES, the settings that a method reads; and NEEDS, which tells the plants that it takes."""
+
+    axes: tuple[str, ...]
+    needs: str | None
 
 
 @dataclass(frozen=True)
@@ -30,37 +39,15 @@ class Method:
     def built_in(self) -> bool:
         return self.path.parent == FOLDER
 
-    def axes(self) -> tuple[str, ...]:
-        """The settings that the method reads, found without running its file."""
-        axes: object = DEFAULT_AXES
-        defined = set()
-        for node in parse(self.path).body:
-            if isinstance(node, ast.FunctionDef):
-                defined.add(node.name)
-            elif isinstance(node, ast.ImportFrom):
-                defined |= {alias.asname or alias.name for alias in node.names}
-            elif isinstance(node, ast.Assign | ast.AnnAssign) and node.value:
-                target = node.targets[0] if isinstance(node, ast.Assign) else node.target
-                defined.add(ast.unparse(target))
-                if ast.unparse(target) == "AXES":
-                    try:
-                        axes = ast.literal_eval(node.value)
-                    except ValueError:
-                        axes = None
-        if "design" not in defined:
-            raise InputError(f"{self.path} must define a function design(problem)")
-        if not isinstance(axes, tuple | list) or "taps" not in axes:
-            raise InputError(f"{self.path}: AXES must be a plain tuple of names with 'taps' in it")
-        for axis in axes:
-            if axis not in AXES:
-                raise InputError(f"{self.path}: unknown axis {axis!r}; {suggestion(axis, AXES)}")
-        return tuple(axes)
+    def declared(self) -> Declared:
+        """What the file says of itself, found without running it."""
+        return _declared(self.path, self.path.read_bytes())
 
     def designer(self) -> Callable[[Problem], Candidate]:
         """Import the file, and give its function."""
         if self.built_in:
             return importlib.import_module(f"gss_methods.methods.{self.name}").design
-        self.axes()
+        self.declared()
         load_own(self.path)
         return partial(run_design, self.path)
 
@@ -70,6 +57,34 @@ def parse(path: Path) -> ast.Module:
         return ast.parse(path.read_bytes(), str(path))
     except (SyntaxError, ValueError) as error:
         raise InputError(f"{path} is not valid Python: {error}") from None
+
+
+@cache
+def _declared(path: Path, source: bytes) -> Declared:
+    values: dict[str, object] = {"AXES": DEFAULT_AXES, "NEEDS": None}
+    defined = set()
+    for node in parse(path).body:
+        if isinstance(node, ast.FunctionDef):
+            defined.add(node.name)
+        elif isinstance(node, ast.ImportFrom):
+            defined |= {alias.asname or alias.name for alias in node.names}
+        elif isinstance(node, ast.Assign | ast.AnnAssign) and node.value:
+            name = ast.unparse(node.targets[0] if isinstance(node, ast.Assign) else node.target)
+            defined.add(name)
+            if name in values:
+                try:
+                    values[name] = ast.literal_eval(node.value)
+                except ValueError:
+                    values[name] = None
+    axes, needs = values["AXES"], values["NEEDS"]
+    if "design" not in defined:
+        raise InputError(f"{path} must define a function design(problem)")
+    if not isinstance(axes, tuple | list) or "taps" not in axes:
+        raise InputError(f"{path}: AXES must be a plain tuple of names with 'taps' in it")
+    for axis in axes:
+        if axis not in AXES:
+            raise InputError(f"{path}: unknown axis {axis!r}; {suggestion(axis, AXES)}")
+    return Declared(tuple(axes), str(needs) if needs in NEEDS else None)
 
 
 def built_in_methods() -> list[str]:

@@ -1,13 +1,16 @@
 """From a system and a method's name to a judged design."""
 
 import os
+from collections.abc import Mapping
+from typing import Any
 
 from gss_methods import options
 from gss_methods.errors import Infeasible, InputError, NoDesign
 from gss_methods.evaluation.judge import Design, Status, evaluate
 from gss_methods.numerics.copies import private_copy
 from gss_methods.problem import Problem
-from gss_methods.registry import find_method
+from gss_methods.registry import Method, find_method
+from gss_methods.systems.scope import Scope
 from gss_methods.systems.system import System
 
 
@@ -22,7 +25,8 @@ def checked_problem(
 ) -> Problem:
     if not isinstance(system, System):
         raise InputError(
-            f"system must be a System, from System.from_matrices, not {type(system).__name__}"
+            "system must be a System, from System.from_matrices, from_filters or from_plant, "
+            f"not {type(system).__name__}"
         )
     problem = Problem(
         system,
@@ -39,6 +43,15 @@ def checked_problem(
     return problem
 
 
+def obstacle(method: Method, scope: Scope, settings: Mapping[str, Any]) -> str:
+    """Why a method does not apply to a plant at these settings, or nothing if it does."""
+    declared = method.declared()
+    read = {
+        axis: settings[axis] for axis in ("taps", "horizon", "leading_tap") if axis in declared.axes
+    }
+    return scope.against(declared.needs, norm=settings["norm"], **read)
+
+
 def synthesize(
     system: System,
     method: str | os.PathLike[str] = "robust_sls",
@@ -50,13 +63,19 @@ def synthesize(
     leading_tap: str = "free",
     solver: str = "native",
 ) -> Design:
-    """Design a controller whose filters have `taps` taps, and so reach `taps` - 1 hops.
+    """Design a controller that reaches `taps` - 1 hops a step.
 
     `method` is a built-in name or the path of a method file. `gamma` bounds the `norm` of
-    Delta, and may be "auto". A solve that fails is a status, not an exception.
+    Delta, and may be "auto". A solve that fails is a status, not an exception. A method that
+    does not apply to the system raises InputError.
     """
     problem = checked_problem(system, taps, horizon, gamma, norm, leading_tap, solver)
-    design = find_method(method).designer()
+    found = find_method(method)
+    if fault := obstacle(found, Scope.of(system), vars(problem)):
+        raise InputError(f"{found.name} does not apply: {fault}")
+    if found.declared().needs in ("filters", "optimum"):
+        system.blocks.riccati  # noqa: B018 (found once, on the system, for all its solves)
+    design = found.designer()
     try:  # on a copy, so that nothing it does can alter the verdict or a later solve
         candidate = design(private_copy(problem))
     except NoDesign as failure:

@@ -1,25 +1,38 @@
 """The centralised optimum and the paper's theorems, as functions."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from gss_methods.controllers.filter import Controller
+from gss_methods.controllers.controller import Controller
+from gss_methods.controllers.filter import FilterController
 from gss_methods.errors import InputError
 from gss_methods.numerics.arrays import Floats
+from gss_methods.numerics.chebyshev import angles, points
 from gss_methods.numerics.filters import Basis, by_mode
 from gss_methods.numerics.polynomials import closed_loop, peak_gain, residual
-from gss_methods.options import AUTO, check_count
-from gss_methods.solvers.convex import hinf, l1
+from gss_methods.options import (
+    AUTO,
+    DENSE_STATES,
+    MAX_HORIZON,
+    MAX_NODES,
+    check_choice,
+    check_count,
+)
+from gss_methods.solvers.convex.dispatch import least_norm
 from gss_methods.solvers.program import Program
 from gss_methods.synthesis import checked_problem
-from gss_methods.systems.optimum import optimal_cost, optimal_gain, optimal_response
+from gss_methods.systems import optimum
+from gss_methods.systems.scope import Scope
 from gss_methods.systems.system import System
 
 __all__ = [
     "Suboptimality",
+    "cost_floor",
     "monomial_taps",
     "optimal_cost",
+    "optimal_cost_error",
     "optimal_gain",
     "optimal_gain_taps",
     "optimal_response",
@@ -29,6 +42,60 @@ __all__ = [
 
 MONOMIAL_TOLERANCE = 1e-6
 """Relative error at which monomial taps no longer stand for their filter."""
+
+
+def optimal_cost(system: System) -> float:
+    """The least H2 norm of any controller: the square root of the Riccati solution's trace.
+
+    It is an estimate on a spectral interval, and NaN for a plant too large to find it.
+    """
+    return _optimum(system)[0]
+
+
+def optimal_cost_error(system: System) -> float:
+    """How far `optimal_cost` may be off: 0 unless it is an estimate."""
+    return _optimum(system)[1]
+
+
+def _optimum(system: System) -> tuple[float, float]:
+    if system.states <= DENSE_STATES or (system.graph_symmetric and system.nodes <= MAX_NODES):
+        system.blocks.riccati  # noqa: B018 (it is asked for, so do the dense work)
+    return optimum.optimal_cost(system)
+
+
+def optimal_gain(system: System) -> Floats:
+    """The optimal static gain K, with u = Kx: (inputs, states), or (N,) by scalar mode."""
+    blocks, network = system.diagonalised, system.network
+    if blocks.scalar:
+        return blocks.riccati.gain[:, 0, 0].copy()
+    return blocks.in_vertices(blocks.riccati.gain, network.inputs, network.states)
+
+
+def optimal_response(system: System, horizon: int) -> Any:
+    """The responses of least cost that reach zero in n steps; what cannot is cut short.
+
+    They are Phi_x and Phi_u as `Controller.responses` has them, or (2, N, n) by scalar mode.
+    """
+    blocks, x, u = system.diagonalised, system.network.states, system.network.inputs
+    responses = optimum.optimal_response(blocks, check_count("horizon", horizon, MAX_HORIZON))
+    if blocks.scalar:
+        return responses[..., 0].transpose(2, 0, 1)
+    parts = zip(np.split(responses.swapaxes(0, 1), [blocks.order], axis=2), (x, u), strict=True)
+    return tuple(
+        np.array([blocks.in_vertices(tap, rows, x) for tap in taps]) for taps, rows in parts
+    )
+
+
+def cost_floor(system: System, taps: int, among: str = "filters") -> float:
+    """A cost that no strictly local controller of F taps can beat, whatever its memory.
+
+    `among` is "filters", or "any" to include node-wise controllers. It does not bound a filter
+    with a free leading tap. On a spectral interval it is an estimate, and for filters only.
+    """
+    taps = check_count("taps", taps, system.nodes)
+    if check_choice("among", among, ("filters", "any")) == "any":
+        return optimum.local_floor(system, taps)
+    return optimum.filter_floor(system, taps)[0]
 
 
 def smallest_gamma(
@@ -45,20 +112,32 @@ def smallest_gamma(
     they are feasible for none.
     """
     problem = checked_problem(system, taps, horizon, AUTO, norm, leading_tap, "native")
-    constraint = hinf.CONSTRAINT if norm == "hinf" else l1.CONSTRAINT
-    return constraint.least_norm(Program.least_cost(problem))
+    if fault := Scope.of(system).against("filters", taps, horizon, norm, leading_tap):
+        raise InputError(fault)
+    return least_norm(Program.least_cost(problem))
 
 
 def monomial_taps(controller: Controller) -> tuple[Floats, Floats]:
-    """The paper's taps, each (n, F): Phi_x[t + 1] is the sum over k of x[t, k] S^k."""
-    spectrum = np.linalg.eigvalsh(controller.shift.dense())
-    taps = _in_monomials(controller.basis, controller.coefficients, spectrum)
-    return taps[0], taps[1]
+    """The paper's taps, each (n, F): Phi_x[t + 1] is the sum over k of x[t, k] S^k.
+
+    With several states or inputs a node they are (n, F, ., d), in kron(S^k, x[t, k]).
+    """
+    if not isinstance(controller, FilterController):
+        raise InputError("a node-wise controller is not a filter of S, and so has no such taps")
+    if controller.interval:
+        spectrum = points(*controller.interval, angles(len(controller.basis.values)))
+    else:
+        spectrum = np.linalg.eigvalsh(controller.network.shift.dense())
+    taps = _in_monomials(controller.basis, controller.coefficients.transpose(2, 3, 0, 1), spectrum)
+    if taps.shape[:2] == (2, 1):
+        return taps[0, 0], taps[1, 0]
+    x, u = np.split(taps.transpose(2, 3, 0, 1), [taps.shape[1]], axis=2)
+    return x, u
 
 
 def optimal_gain_taps(system: System) -> Floats:
     """h with K = sum of h[k] S^k for the optimal gain: one tap for each distinct eigenvalue."""
-    return _interpolate(system, optimal_gain(system)[:, None])[0]
+    return _interpolate(system, system.scalar_modes.riccati.gain[:, 0])[0]
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,14 +160,14 @@ class Suboptimality:
 def suboptimality(system: System, *, taps: int, horizon: int = 10) -> Suboptimality:
     """Split the optimal response into its first `taps` powers of S and the tail."""
     taps = check_count("taps", taps, system.nodes)
-    optimum = optimal_response(system, horizon)
-    head = _interpolate(system, optimum)[..., :taps]
+    weights = system.scalar_modes.scalars[2:, :, None]
+    best = optimal_response(system, horizon)
+    head = _interpolate(system, best)[..., :taps]
     truncated = by_mode(np.vander(system.spectrum, head.shape[-1], increasing=True), head)
     # This is the tail's own Delta, plus what a mode that no input reaches leaves at the horizon.
     delta = -residual(closed_loop(system.a, system.b, truncated))
-    norm, tail = peak_gain(delta), optimum - truncated
-    weights = np.stack([system.q, system.r])[..., None]
-    whole, rest = (float(np.sqrt(np.sum(weights * r**2))) for r in (optimum, tail))
+    norm, tail = peak_gain(delta), best - truncated
+    whole, rest = (float(np.sqrt(np.sum(weights * r**2))) for r in (best, tail))
     bound = (whole + rest) / (1 - norm) if norm < 1 else np.inf
     return Suboptimality(tail, delta, norm, whole, rest, bound)
 

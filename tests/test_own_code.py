@@ -39,7 +39,7 @@ def gain_of(path):
     [
         "a = problem.system.a; a /= 2",
         "problem.system.q[:] = 0; problem.system.eigenvectors[:] = 0",
-        "problem.system.matrices()[1][:] = 0; problem.system.shift.values[:] = 0",
+        "problem.system.matrices()[1][:] = 0; problem.system.network.shift.values[:] = 0",
         "answer = problem.project(np.ones((5, 1)), np.full((5, 1), -0.9)); "
         "problem.basis[:] = 0; return answer",
         "object.__setattr__(problem, 'norm', 'l1')",

@@ -13,11 +13,16 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from gss_methods import options
 from gss_methods.errors import InputError
 from gss_methods.options import DEFAULT_TOLERANCE
-from gss_methods.readers.system_files import files_of
+from gss_methods.readers.system_files import kind_note, read_system
+from gss_methods.readers.variables import files_of
+from gss_methods.systems.scope import Scope
+from gss_methods.systems.system import System
 
 PROGRESS_SECONDS = 2.0
+DEFAULT = " (default: %(default)s)"
 
 
 def add_command(
@@ -34,13 +39,13 @@ def add_command(
     return parser
 
 
-def add_system(parser: argparse.ArgumentParser) -> None:
+def add_system(parser: argparse.ArgumentParser, or_else: str = "") -> None:
     parser.add_argument(
         "system",
         type=Path,
         metavar="SYSTEM",
         help="an .npz or .mat file with S, A, B and optionally Q, R and names, "
-        "or a folder with S.csv, A.csv and so on",
+        f"or a folder with S.csv, A.csv and so on{or_else}",
     )
     parser.add_argument(
         "--tolerance",
@@ -49,6 +54,52 @@ def add_system(parser: argparse.ArgumentParser) -> None:
         help="largest accepted relative distance from graph symmetry (default: %(default)s)",
     )
     parser.add_argument("--json", action="store_true", help="print one JSON object")
+    parser.add_argument(
+        "--spectrum",
+        type=spectrum,
+        metavar="auto|LOW,HIGH",
+        help="design on an interval that holds the spectrum of S, and never diagonalise it; the "
+        "system then holds the coefficients A0, A1, ..., B0, ... of the powers of S",
+    )
+
+
+def spectrum(text: str) -> str | tuple[float, float]:
+    if text == options.AUTO:
+        return text
+    low, high = map(float, text.split(","))
+    return low, high
+
+
+def gamma(text: str) -> float | str:
+    return text if text == options.AUTO else float(text)
+
+
+def add_settings(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--taps", type=int, required=True, metavar="F", help="a step reaches F-1 hops")
+    add("--horizon", type=int, default=10, help=f"length of the responses{DEFAULT}")
+    add("--gamma", type=gamma, default=0.98, help=f"bound on Delta, or 'auto'{DEFAULT}")
+    add("--norm", choices=options.NORMS, default="hinf", help=f"norm of Delta{DEFAULT}")
+    add(
+        "--leading-tap",
+        choices=options.LEADING_TAPS,
+        default="scalar",
+        help=f"'free' is the paper's choice, and is not local{DEFAULT}",
+    )
+    add("--solver", choices=options.SOLVERS, default="native", help=DEFAULT)
+
+
+def load_system(arguments: argparse.Namespace) -> System:
+    system = read_system(arguments.system, arguments.tolerance, arguments.spectrum)
+    if note := kind_note(Scope.of(system)):
+        print(f"gss: {note}", file=sys.stderr)
+    return system
+
+
+def estimate(value: float, error: float) -> str:
+    if math.isnan(value):
+        return "too large to compute"
+    return f"{value:.6g}" + f" (an estimate, within {error:.2g})" * bool(error)
 
 
 def check_output(output: Path, *inputs: Path) -> None:
@@ -89,9 +140,16 @@ def progress() -> Iterator[None]:
 
 
 def show(facts: Mapping[str, Any], lines: Mapping[str, str | None], as_json: bool) -> None:
-    """Strict JSON has no infinity, so what is not finite becomes null."""
     if as_json:
-        finite = {k: v for k, v in facts.items() if not isinstance(v, float) or math.isfinite(v)}
-        print(json.dumps(dict.fromkeys(facts) | finite))
+        print(json.dumps(_finite(facts)))
     else:
         print("\n".join(f"{label:<16}{text}" for label, text in lines.items() if text))
+
+
+def _finite(value: Any) -> Any:
+    """Strict JSON has no infinity, so what is not finite becomes null."""
+    if isinstance(value, Mapping):
+        return {key: _finite(part) for key, part in value.items()}
+    if isinstance(value, list):
+        return list(map(_finite, value))
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -5,7 +5,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from gss_methods.cli import inspect, pipeline, simulate, synthesize
+from gss_methods.cli import compare, inspect, pipeline, simulate, synthesize
 from gss_methods.errors import InputError
 
 BAD_INPUT = 2
@@ -15,11 +15,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     parser = argparse.ArgumentParser(
         prog="gss",
-        description="Distributed optimal control of graph symmetric systems.",
+        description="Distributed optimal control of systems on graphs.",
         epilog="'gss COMMAND --help' has examples.",
     )
     commands = parser.add_subparsers(metavar="COMMAND", required=True)
-    for module in (inspect, synthesize, simulate, pipeline):
+    for module in (inspect, synthesize, compare, simulate, pipeline):
         module.register(commands)
     try:
         if words[:1] == ["run"] and words[1:] not in (["-h"], ["--help"]):
@@ -31,6 +31,9 @@ def main(argv: Sequence[str] | None = None) -> int:
             return int(arguments.command(arguments))
     except (InputError, OSError) as error:
         _say(f"error: {error}")
+        return BAD_INPUT
+    except MemoryError:
+        _say("error: out of memory; the input is too large for this machine")
         return BAD_INPUT
     except KeyboardInterrupt:
         return 130

@@ -4,24 +4,31 @@ import argparse
 import logging
 import math
 import warnings
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from gss_methods.archive import atomic
-from gss_methods.cli.common import add_command, add_system, check_output, progress, show
-from gss_methods.controllers.filter import Controller
-from gss_methods.controllers.simulation import Trajectory, simulate
+from gss_methods.cli.common import (
+    add_command,
+    add_system,
+    check_output,
+    load_system,
+    progress,
+    show,
+)
+from gss_methods.controllers.controller import Controller
+from gss_methods.controllers.simulation import simulate
 from gss_methods.errors import InputError
-from gss_methods.numerics.arrays import Floats
+from gss_methods.numerics.arrays import Floats, Indices
 from gss_methods.options import check_count, suggestion
-from gss_methods.readers.system_files import read_system
 from gss_methods.systems.system import System
 
 log = logging.getLogger(__name__)
 
 MAX_SAMPLES = 20_000_000
+DRAWN_NODES, NEAR_NODES = 1000, 200
 FORMATS = (".png", ".pdf", ".svg")
 EXAMPLES = """\
     examples:
@@ -47,7 +54,11 @@ def register(commands: Any) -> None:
     )
     add("--steps", type=int, help="how long to run (default: 200, or 30 after an impulse)")
     add("--seed", type=int, default=0, help=f"seed of the unit white noise{default}")
-    add("--impulse", metavar="NODE", help="in place of noise, a unit impulse at the node so named")
+    add(
+        "--impulse",
+        metavar="NODE",
+        help="in place of noise, a unit impulse in the first state of the node so named",
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -57,25 +68,30 @@ def run(arguments: argparse.Namespace) -> int:
         raise InputError(f"{output}: the figure's name must end in {', '.join(FORMATS)}")
     with progress():
         controller = Controller.load(arguments.controller)
-        system = read_system(arguments.system, arguments.tolerance)
-        log.info("simulating")
-        trajectory = simulate(system, controller, _disturbances(system, arguments))
-        if not np.array_equal(controller.shift.dense(), system.shift.dense()):
+        system = load_system(arguments)
+        same = controller.network.shift.equals(system.network.shift)
+        if not same and controller.interval:
+            controller, same = (
+                controller.on(system.network.shift.sparse, system.network.labels),
+                True,
+            )
+        disturbances, origin = _disturbances(system, arguments)
+        drawn = _drawn(system, origin)
+        trajectory = simulate(system, controller, disturbances, drawn)
+        if not same:
             warnings.warn(
                 "the controller was designed on another S than this system's", stacklevel=1
             )
         log.info("drawing")
         cause = "white noise" if noisy else f"an impulse at node {arguments.impulse}"
         kind = controller.leading_tap + " leading tap" + " (not local)" * (not controller.local)
-        from gss_methods.drawing import style
+        title = f"Response to {cause}; {controller.taps} taps, {kind}"
+        if len(drawn[0]) < system.states:
+            title += f"; {len(drawn[0]):,} of {system.states:,} states"
+        owners = system.state_nodes[drawn[0]], system.input_nodes[drawn[1]]
+        from gss_methods.cli.heat_map import draw
 
-        with style():
-            _draw(
-                trajectory,
-                system.names,
-                f"Response to {cause}; {controller.taps} taps, {kind}",
-                output,
-            )
+        draw(trajectory, system.names, owners, title, output)
 
     steps = len(trajectory.states)
     cost = (
@@ -99,46 +115,33 @@ def run(arguments: argparse.Namespace) -> int:
     return int(trajectory.diverged)
 
 
-def _disturbances(system: System, arguments: argparse.Namespace) -> Floats:
-    node = arguments.impulse
+def _disturbances(
+    system: System, arguments: argparse.Namespace
+) -> tuple[Iterator[Floats], int | None]:
+    """One step at a time, and the node of the impulse if there is one."""
+    node, names = arguments.impulse, system.names
     steps = (200 if node is None else 30) if arguments.steps is None else arguments.steps
-    shape = check_count("--steps", steps, MAX_SAMPLES // system.nodes), system.nodes
+    steps = check_count("--steps", steps, MAX_SAMPLES // min(system.states, DRAWN_NODES))
     if node is None:
         if arguments.seed < 0:
             raise InputError(f"--seed must not be negative, as {arguments.seed} is")
-        return np.random.default_rng(arguments.seed).normal(size=shape)
-    if node not in system.names:
-        hint = (
-            suggestion(node, system.names)
-            if system.nodes <= 20
-            else f"the first is {system.names[0]!r}"
-        )
+        rng = np.random.default_rng(arguments.seed)
+        return (rng.normal(size=system.states) for _ in range(steps)), None
+    if node not in names:
+        hint = suggestion(node, names) if system.nodes <= 20 else f"the first is {names[0]!r}"
         raise InputError(f"--impulse: no node is named {node!r}; {hint}")
-    impulse = np.zeros(shape)
-    impulse[0, system.names.index(node)] = 1
-    return impulse
+    origin, impulse = names.index(node), np.zeros(system.states)
+    if not len(own := np.flatnonzero(system.state_nodes == origin)):
+        raise InputError(f"--impulse: the node {node!r} has no state")
+    impulse[own[0]] = 1
+    return (impulse * (step == 0) for step in range(steps)), origin
 
 
-def _draw(trajectory: Trajectory, names: tuple[str, ...], title: str, output: Path) -> None:
-    from matplotlib.colors import SymLogNorm
-    from matplotlib.figure import Figure
-    from matplotlib.ticker import MaxNLocator
+def _drawn(system: System, origin: int | None) -> tuple[Indices, Indices]:
+    """The states and inputs of all nodes; or of those nearest an impulse, or evenly spread."""
+    nodes: Indices = np.linspace(0, system.nodes - 1, min(system.nodes, DRAWN_NODES)).astype(int)
+    if origin is not None and system.nodes > DRAWN_NODES:
+        from scipy.sparse.csgraph import breadth_first_order
 
-    figure = Figure(figsize=(10, 4.8), layout="constrained")
-    figure.suptitle(title, parse_math=False)
-    shown = range(0, len(names), 1 + len(names) // 25)
-    panels = {"state x": trajectory.states, "input u": trajectory.inputs}
-    for k, (label, values) in enumerate(panels.items()):
-        axes, peak = figure.add_subplot(1, 2, k + 1), np.abs(values).max() or 1.0
-        # Linear near zero and logarithmic beyond, so that a faint, spreading front still shows.
-        knee = 10.0 ** math.floor(math.log10(max(peak / 100, np.median(np.abs(values)) * 3)))
-        colours = SymLogNorm(knee, vmin=-peak, vmax=peak)
-        image = axes.imshow(
-            values.T, cmap="RdBu_r", norm=colours, aspect="auto", interpolation="nearest"
-        )
-        axes.set(title=label, xlabel="step", ylabel="node")
-        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-        axes.set_yticks(shown, [names[i][:20] for i in shown], fontsize=8, parse_math=False)
-        figure.colorbar(image, format="%g")
-    with atomic(output) as scratch:
-        figure.savefig(scratch, format=output.suffix[1:].lower(), dpi=150)
+        nodes = breadth_first_order(system.network.shift.sparse, origin)[0][:NEAR_NODES]
+    return system.network.states.entries(nodes)[0], system.network.inputs.entries(nodes)[0]

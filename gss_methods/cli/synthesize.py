@@ -6,10 +6,20 @@ from pathlib import Path
 from typing import Any
 
 from gss_methods import options
-from gss_methods.cli.common import add_command, add_system, check_output, progress, show
-from gss_methods.controllers.filter import Controller
+from gss_methods.cli.advice import advise, cheaper
+from gss_methods.cli.common import (
+    DEFAULT,
+    add_command,
+    add_settings,
+    add_system,
+    check_output,
+    estimate,
+    load_system,
+    progress,
+    show,
+)
+from gss_methods.controllers.controller import Controller
 from gss_methods.evaluation.judge import Design, Status
-from gss_methods.readers.system_files import read_system
 from gss_methods.registry import built_in_methods, find_method
 from gss_methods.synthesis import synthesize
 from gss_methods.systems.optimum import optimal_cost
@@ -30,26 +40,10 @@ EXAMPLES = """\
 def register(commands: Any) -> None:
     parser = add_command(commands, "synthesize", "design a controller", EXAMPLES, run)
     add_system(parser)
-    add = parser.add_argument
-    default = " (default: %(default)s)"
-    add("--taps", type=int, required=True, metavar="F", help="filter taps; they reach F-1 hops")
+    add_settings(parser)
+    add, methods = parser.add_argument, ", ".join(built_in_methods())
     add("-o", "--output", type=Path, metavar="FILE", help="where to save the controller (.npz)")
-    methods = ", ".join(built_in_methods())
-    add("--method", default="robust_sls", help=f"{methods}, or a .py file{default}")
-    add("--horizon", type=int, default=10, help=f"length of the responses{default}")
-    add("--gamma", type=gamma, default=0.98, help=f"bound on Delta, or 'auto'{default}")
-    add("--norm", choices=options.NORMS, default="hinf", help=f"norm of Delta{default}")
-    add(
-        "--leading-tap",
-        choices=options.LEADING_TAPS,
-        default="scalar",
-        help=f"'free' is the paper's choice, and is not local{default}",
-    )
-    add("--solver", choices=options.SOLVERS, default="native", help=default)
-
-
-def gamma(text: str) -> float | str:
-    return text if text == options.AUTO else float(text)
+    add("--method", default="robust_sls", help=f"{methods}, or a .py file{DEFAULT}")
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -58,27 +52,30 @@ def run(arguments: argparse.Namespace) -> int:
     options.check_gamma(arguments.gamma)
     if arguments.output:
         check_output(arguments.output, arguments.system)
-    fewest, advice = None, list[str]()
+    fewest = None
     with progress():
-        system = read_system(arguments.system, arguments.tolerance)
+        system = load_system(arguments)
         log.info("solving %s", method.name)
         design = synthesize(system, method.path, **settings)
         controller = design.controller if design.status == Status.STABLE else None
         if not controller:
-            from gss_methods.cli.advice import advise
-
             fewest, advice = advise(system, method.name, settings)
-        elif arguments.output:
-            controller.save(arguments.output)
+        else:
+            advice = cheaper(system, method.name, settings, design)
+            if arguments.output:
+                controller.save(arguments.output)
+        optimum, error = optimal_cost(system)
 
-    optimum = optimal_cost(system)
     facts = {key: value for key, value in vars(design).items() if key != "controller"}
     facts |= {
         "method": method.name,
         "norm": arguments.norm,
         "optimal_cost": optimum,
         "cost_ratio": design.cost / optimum if optimum else None,
+        "optimal_cost_error": error,
         "mismatch": system.mismatch,
+        "graph_symmetric": system.graph_symmetric,
+        "interval": system.interval,
         "hops": controller.taps - 1 if controller else None,
     }
     for key in (
@@ -88,6 +85,7 @@ def run(arguments: argparse.Namespace) -> int:
         "rounds_per_step",
         "messages_per_step",
         "recurrence_error",
+        "stored_per_node",
     ):
         facts[key] = getattr(controller, key, settings.get(key))
     saved = str(arguments.output) if controller and arguments.output else None
@@ -102,18 +100,25 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _describe(design: Design, controller: Controller, facts: dict[str, Any]) -> dict[str, str]:
-    ratio = f", {facts['cost_ratio']:.4f} times" if facts["cost_ratio"] else ", against"
+    ratio = f", {facts['cost_ratio']:.4f} times" if (facts["cost_ratio"] or 0) > 0 else "; for"
+    optimum = estimate(facts["optimal_cost"], facts["optimal_cost_error"])
+    scope = (
+        " for every eigenvalue in [{:.6g}, {:.6g}]".format(*facts["interval"])
+        if facts["interval"]
+        else ""
+    )
     reach = (
         "strictly local"
         if controller.local
         else "not local, as each step solves across the network"
     )
     return {
-        "status": f"stable, {'certified' if design.certified else 'not certified'}",
-        "cost": f"{design.cost:.6g}{ratio} the centralised optimum {facts['optimal_cost']:.6g}",
+        "status": f"stable, {'certified' if design.certified else 'not certified'}{scope}",
+        "cost": f"{estimate(design.cost, design.cost_error)}{ratio} "
+        f"the centralised optimum, {optimum}",
         "norm of Delta": f"{design.delta_norm:.6g} ({facts['norm']})",
         "pole radius": f"{design.pole_radius:.4g}",
-        "hops": f"{facts['hops']} a filter; {controller.leading_tap} leading tap: {reach}",
+        "hops": f"{facts['hops']} a step; {controller.leading_tap} leading tap: {reach}",
         "a step takes": f"{controller.rounds_per_step:,} rounds, "
         f"{controller.messages_per_step:,} messages",
     }

@@ -1,165 +1,177 @@
-"""A controller K = Phi_u Phi_x^-1 whose responses are graph filters."""
+"""A controller whose responses are graph filters: the same coefficients at every node."""
 
 import os
 import warnings
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from gss_methods.archive import read_archive, write_archive
-from gss_methods.controllers.runtime import Runtime, inner_products
+from gss_methods.controllers.controller import Controller, Runtime
+from gss_methods.controllers.runtime import FilterRuntime, inner_products
 from gss_methods.errors import AccuracyWarning, InputError
+from gss_methods.numerics import enclosure
 from gss_methods.numerics.arrays import Floats
 from gss_methods.numerics.diagonalise import compose
-from gss_methods.numerics.filters import Basis, by_mode
-from gss_methods.numerics.polynomials import closed_loop
-from gss_methods.options import LEADING_TAPS
+from gss_methods.numerics.filters import Basis
+from gss_methods.numerics.kronecker import Directions
+from gss_methods.numerics.loops import closed_loop
+from gss_methods.options import LEADING_TAPS, MAX_HORIZON, MAX_SPARSE_NODES
+from gss_methods.systems.checks import checked_shift
+from gss_methods.systems.network import Network
 from gss_methods.systems.shift import Shift
 from gss_methods.systems.system import System
 
-FORMAT, FORMAT_VERSION = "gss-methods controller", 1
 RECURRENCE_TOLERANCE = 1e-7
 """Relative error of the filters, as run, above which saving and running warn."""
-MAX_STATES = 20_000
+STRUCTURE_TOLERANCE = 1e-13
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Controller:
-    """u = Kx. Get one from `synthesize` or `Controller.load`.
+class FilterController(Controller):
+    """[Phi_x; Phi_u][t + 1] is the sum over k of kron(p_k(S), coefficients[t, k]).
 
-    `leading_tap` tells what Phi_x[1] is: "identity" and "scalar" are strictly local, "free"
-    is not. `recurrence_error` is the measured relative error of the filters as they are run.
+    `coefficients` is (n, F, d + m, d). `leading_values` are the eigenvalues of Phi_x[1] where
+    d = 1, and otherwise its singular values.
     """
 
-    shift: Shift
+    KIND: ClassVar[str] = "filter"
     basis: Basis
     coefficients: Floats
     leading_values: Floats
-    names: tuple[str, ...]
-    leading_tap: str
-    recurrence_error: float
 
-    @property
-    def nodes(self) -> int:
-        return self.shift.nodes
-
-    @property
-    def taps(self) -> int:
-        return self.basis.taps
+    @classmethod
+    def of(cls, system: System, basis: Basis, coefficients: Floats) -> Self:
+        """Test the filters as they are run against those that were evaluated."""
+        blocks, states = system.blocks, coefficients.shape[-1]
+        basis, run = blocks.filters_as_run(system.network.shift, basis)
+        leading = np.tensordot(basis.values, coefficients[0, :, :states], 1)
+        values = leading if states == 1 else np.linalg.svd(leading, compute_uv=False)
+        with np.errstate(over="ignore", invalid="ignore"):
+            meant = basis.values * run[:, :1]
+            both = [
+                Directions(v[:, :, None, None]).responses(coefficients)
+                for v in (run - meant, meant)
+            ]
+            errors = [_relative(*both)]
+            # Large responses cancel in I + Delta, so an error that is tiny beside them may matter.
+            if blocks.side == 1:
+                errors.append(_relative(*(closed_loop(blocks.dynamics, part) for part in both)))
+            else:
+                gain = np.abs(blocks.dynamics).sum(axis=2).max()
+                errors.append(gain * _relative(both[0], both[1][:, 0, :states]))
+        error = float(np.nan_to_num(np.max(errors), nan=np.inf, posinf=np.inf))
+        kind = leading_kind(coefficients)
+        facts = system.network, basis.taps, kind, error, system.interval
+        return cls(*facts, basis, coefficients, values.ravel())
 
     @property
     def horizon(self) -> int:
-        return int(self.coefficients.shape[1])
-
-    @property
-    def local(self) -> bool:
-        """Whether one step needs nothing from beyond F - 1 hops."""
-        return self.leading_tap != "free"
+        return len(self.coefficients)
 
     @property
     def rounds_per_step(self) -> int:
-        """Exchanges between neighbours in one step, the inner iteration included."""
-        inner = 0 if self.local else inner_products(self.leading_values)
+        """The inner iteration of a free leading tap is included."""
+        symmetric = self.network.states.width == 1
+        inner = 0 if self.local else inner_products(self.leading_values, symmetric)
         return (self.taps - 1) * (1 + inner)
 
     @property
     def messages_per_step(self) -> int:
-        """Numbers sent in one step: one each way on every edge in every round."""
-        return self.rounds_per_step * self.shift.links
+        return self.rounds_per_step * self.network.shift.links * self.network.states.width
 
-    def responses(self) -> tuple[Floats, Floats]:
-        """Dense Phi_x and Phi_u, each (horizon, N, N). Index 0 is the z^-1 tap.
+    @property
+    def stored_per_node(self) -> int:
+        shift = self.network.shift
+        graph = 2 * (self.taps - 1) + (self.taps > 1) * (1 + int(shift.degrees.max()))
+        return self.coefficients.size + graph + self.horizon * self.taps * self.network.states.width
 
-        They are exactly zero beyond F - 1 hops, unless the recurrence on S is inaccurate. Then
-        they come from its eigenvectors, and are zero there only to round-off.
+    def dense_responses(self) -> tuple[Floats, Floats]:
+        """They are exactly zero beyond F - 1 hops, unless the recurrence on S is inaccurate.
+
+        Then they come from its eigenvectors, and are zero there only to round-off.
         """
-        if self.recurrence_error <= RECURRENCE_TOLERANCE / 10:
-            filters = self.basis.signals(self.shift.__matmul__, np.eye(self.nodes))
-            phi = np.tensordot(self.coefficients, filters, axes=1)
+        shift, x, u = self.network.shift, self.network.states, self.network.inputs
+        if self.interval or self.recurrence_error <= RECURRENCE_TOLERANCE / 10:
+            filters = self.basis.signals(shift.__matmul__, np.eye(self.nodes))
         else:
-            vectors = np.linalg.eigh(self.shift.dense())[1]
-            modes = by_mode(self.basis.values, self.coefficients)
-            phi = np.array([[compose(vectors, tap) for tap in taps.T] for taps in modes])
-        return phi[0], phi[1]
+            vectors = np.linalg.eigh(shift.dense())[1]
+            filters = np.array([compose(vectors, values) for values in self.basis.values.T])
+        phi = Directions(filters[None]).responses(self.coefficients)[0]
+        return phi[:, x.slots[:, None], x.slots], phi[:, len(x) + u.slots[:, None], x.slots]
 
     def runtime(self) -> Runtime:
-        """A fresh, stateful implementation by message passing."""
         self._warn_if_inaccurate()
         leading = None if self.local else self.leading_values
-        return Runtime(self.shift, self.basis, self.coefficients, leading)
+        return FilterRuntime(self.network, self.basis, self.coefficients, leading)
 
-    def state_space(self) -> tuple[Floats, Floats, Floats, Floats]:
-        """Dense (A, B, C, D) from x to u. The states are the last n - 1 disturbance estimates."""
-        nodes, order = self.nodes, self.nodes * (self.horizon - 1)
-        if order > MAX_STATES:
+    def on(self, S: ArrayLike, names: Any = None) -> Controller:
+        if not self.interval:
+            return super().on(S, names)
+        shift, own = Shift.of(checked_shift(S, MAX_SPARSE_NODES)), self.network
+        low, high = enclosure.enclose(shift.sparse, self.interval)
+        if shift.nodes == own.nodes and high > self.interval[1]:
+            # If what was lost is semidefinite, as links of a Laplacian are, no eigenvalue rose.
+            rise = enclosure.discs(shift.sparse - own.shift.sparse, 1)
+            high = min(high, self.interval[1] + rise)
+        if not enclosure.holds(self.interval, (low, high)):
             raise InputError(
-                f"the dense controller would have {order:,} states and the limit is "
-                f"{MAX_STATES:,}; use runtime()"
+                f"this controller holds for eigenvalues in {self.interval}, and those of this S "
+                f"can be placed only in {(low, high)}; design with spectrum= an interval that "
+                "covers both"
             )
-        phi_x, phi_u = self.responses()
-        past_x, past_u = (p[1:].transpose(1, 0, 2).reshape(nodes, order) for p in (phi_x, phi_u))
-        inverse = np.linalg.inv(phi_x[0])
-        B = np.eye(order, nodes) @ inverse
-        D = phi_u[0] @ inverse
-        return np.eye(order, k=-nodes) - B @ past_x, B, past_u - D @ past_x, D
-
-    def to_control(self) -> Any:
-        """A discrete-time python-control system. Close the loop with `sign=+1`."""
-        try:
-            import control
-        except ImportError:
-            raise ImportError(
-                "to_control needs python-control: install the 'control' extra of gss-methods"
-            ) from None
-        return control.ss(*self.state_space(), dt=True)
+        names = own.labels if names is None and shift.nodes == own.nodes else names
+        return replace(self, network=Network.of(shift, names, own.states.width, own.inputs.width))
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a versioned NPZ file that NumPy alone can run."""
         self._warn_if_inaccurate()
+        super().save(path)
+
+    def pack(self) -> dict[str, Any]:
+        taps = np.split(self.coefficients, [self.network.states.width], axis=2)
+        if self.coefficients.shape[2:] == (2, 1):
+            taps = [part[..., 0, 0] for part in taps]
         arrays = {
-            **self.shift.arrays(),
-            "names": np.array(self.names),
             "alpha": self.basis.alpha,
             "beta": self.basis.beta,
             "basis_values": self.basis.values,
-            "state_taps": self.coefficients[0],
-            "input_taps": self.coefficients[1],
+            "state_taps": taps[0],
+            "input_taps": taps[1],
             "leading_tap": self.leading_tap,
             "leading_values": self.leading_values,
             "recurrence_error": self.recurrence_error,
         }
-        write_archive(path, FORMAT, FORMAT_VERSION, arrays.items())
+        return arrays | ({"kind": self.KIND, "interval": self.interval} if self.interval else {})
 
     @classmethod
-    def load(cls, path: str | os.PathLike[str]) -> "Controller":
-        with read_archive(path, FORMAT, FORMAT_VERSION) as data:
-            names = tuple(map(str, data["names"]))
-            controller = cls(
-                Shift.from_arrays(len(names), data),
-                Basis(data["basis_values"], data["alpha"], data["beta"]),
-                np.stack([data["state_taps"], data["input_taps"]]),
-                data["leading_values"],
-                names,
-                str(data["leading_tap"]),
-                float(data["recurrence_error"]),
-            )
-            if not controller._consistent():
-                raise ValueError("its arrays do not fit together")
-        return controller
-
-    def _consistent(self) -> bool:
-        shift, basis, taps = self.shift, self.basis, self.coefficients
-        return bool(
-            taps.ndim == 3
-            and basis.values.shape == (self.nodes, taps.shape[2])
-            and basis.alpha.shape == basis.beta.shape == (self.taps - 1,)
-            and self.leading_values.shape == (self.nodes,)
-            and shift.rows.shape == shift.columns.shape == shift.values.shape
-            and np.isin([shift.rows, shift.columns], np.arange(self.nodes)).all()
-            and all(np.isfinite(v).all() for v in (taps, shift.values, basis.alpha, basis.beta))
-            and self.leading_tap in LEADING_TAPS
-        )
+    def from_arrays(cls, network: Network, arrays: Any) -> Self:
+        basis = Basis(arrays["basis_values"], arrays["alpha"], arrays["beta"])
+        parts = [arrays["state_taps"], arrays["input_taps"]]
+        taps = np.concatenate([p[..., None, None] if p.ndim == 2 else p for p in parts], axis=2)
+        values, kind, states = arrays["leading_values"], str(arrays["leading_tap"]), network.states
+        interval = None
+        if "interval" in arrays:
+            low, high = map(float, arrays["interval"])
+            interval = low, high
+        if not (
+            taps.ndim == 4
+            and taps.size
+            and len(taps) <= MAX_HORIZON
+            and states.even
+            and taps.shape[2:] == (states.width + network.inputs.width, states.width)
+            and basis.values.shape
+            == (len(basis.values) if interval else network.nodes, taps.shape[1])
+            and basis.alpha.shape == basis.beta.shape == (basis.taps - 1,)
+            and values.shape == (len(basis.values) * states.width,)
+            and all(np.isfinite(v).all() for v in (taps, values, basis.alpha, basis.beta))
+            and basis.beta.all()
+            and kind in LEADING_TAPS
+            and (kind == "free" or leading_kind(taps) != "free")
+        ):
+            raise ValueError("its arrays do not fit together")
+        error = float(arrays["recurrence_error"])
+        return cls(network, basis.taps, kind, error, interval, basis, taps, values)
 
     def _warn_if_inaccurate(self) -> None:
         if not self.recurrence_error <= RECURRENCE_TOLERANCE:
@@ -171,41 +183,24 @@ class Controller:
                 stacklevel=3,
             )
 
-    def __repr__(self) -> str:
-        return (
-            f"Controller(nodes={self.nodes}, taps={self.taps}, horizon={self.horizon}, "
-            f"leading_tap={self.leading_tap!r})"
-        )
+
+def without_round_off(coefficients: Floats) -> Floats:
+    """A copy, whose leading tap is exactly scalar or the identity if it is so to round-off."""
+    coefficients = coefficients.copy()
+    leading = coefficients[0, :, : (states := coefficients.shape[-1])]
+    if np.abs(leading[1:]).max(initial=0) <= STRUCTURE_TOLERANCE * np.abs(leading[0]).max():
+        leading[1:] = 0
+        if np.abs(leading[0] - np.eye(states)).max() <= STRUCTURE_TOLERANCE:
+            leading[0] = np.eye(states)
+    return coefficients
 
 
-def build_controller(system: System, basis: Basis, coefficients: Floats) -> Controller:
-    """Name the leading tap's kind, and test the filters as run against the eigenvectors."""
-    coefficients, kind = coefficients.copy(), "free"
-    leading = coefficients[0, 0]
-    if np.abs(leading[1:]).max(initial=0) <= 1e-13 * abs(leading[0]):
-        leading[1:], kind = 0, "scalar"
-        if abs(leading[0] - 1) <= 1e-13:
-            leading[0], kind = 1, "identity"
-
-    vectors = system.eigenvectors
-    if system.given:
-        vectors = system.given.shift_vectors
-        basis = Basis(basis.at(system.given.shift_spectrum), basis.alpha, basis.beta)
-    error = _recurrence_error(system, vectors, basis, coefficients)
-    values = basis.values @ leading
-    return Controller(system.shift, basis, coefficients, values, system.names, kind, error)
+def leading_kind(coefficients: Floats) -> str:
+    leading = coefficients[0, :, : (states := coefficients.shape[-1])]
+    if leading[1:].any():
+        return "free"
+    return "identity" if np.array_equal(leading[0], np.eye(states)) else "scalar"
 
 
-def _recurrence_error(system: System, vectors: Floats, basis: Basis, coefficients: Floats) -> float:
-    """The relative error, on a probe, of the filters and of I + Delta, whichever is larger.
-
-    Large responses cancel in I + Delta, so an error that is tiny beside them may still matter.
-    """
-    probe = np.cos(np.arange(1.0, system.nodes + 1) ** 2)  # as good as noise, and repeatable
-    with np.errstate(over="ignore", invalid="ignore"):
-        modal = (basis.signals(system.shift.__matmul__, probe) @ vectors).T
-        meant = basis.values * modal[:, :1]
-        filters = [by_mode(values, coefficients) for values in (modal - meant, meant)]
-        loops = [closed_loop(system.a, system.b, responses) for responses in filters]
-        errors = [np.linalg.norm(e) / (np.linalg.norm(size) or 1.0) for e, size in (filters, loops)]
-    return float(np.nan_to_num(np.max(errors), nan=np.inf, posinf=np.inf))
+def _relative(error: Floats, size: Floats) -> float:
+    return float(np.linalg.norm(error) / (np.linalg.norm(size) or 1.0))

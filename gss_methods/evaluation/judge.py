@@ -1,28 +1,25 @@
-"""The one judge of every design. It looks at the coefficients, never at a solver's status."""
+"""The one judge of every design. It looks at the responses, never at a solver's status."""
 
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
+from functools import partial
 
 import numpy as np
 
-from gss_methods.controllers.filter import Controller, build_controller
-from gss_methods.evaluation.rounded import DENSE_ORDER, GivenLoop
-from gss_methods.numerics.diagonalise import ROUNDOFF
-from gss_methods.numerics.filters import by_mode
-from gss_methods.numerics.norms import measure
-from gss_methods.numerics.polynomials import (
-    closed_loop,
-    filtered_energy,
-    least_gain,
-    residual,
-    root_radius,
-)
-from gss_methods.problem import Candidate, Problem
+from gss_methods.controllers.controller import Controller
+from gss_methods.controllers.filter import FilterController, leading_kind, without_round_off
+from gss_methods.controllers.nodewise import NodewiseController, SparseResponses
+from gss_methods.errors import InputError, Unsolved
+from gss_methods.evaluation.blocks import measure_blocks
+from gss_methods.evaluation.interval import between_the_points
+from gss_methods.evaluation.measurement import STABILITY_MARGIN, Measurement
+from gss_methods.evaluation.nodewise import measure_nodewise
+from gss_methods.evaluation.rounded import on_given_matrices
+from gss_methods.problem import Candidate, Problem, as_matrices
+from gss_methods.systems.scope import Scope
 
 GAMMA_SLACK = 1e-6
 """How far a measured norm may exceed the gamma that its method imposed."""
-STABILITY_MARGIN = 1e-9
-"""A pole or a norm closer to 1 than this cannot be told from 1."""
 
 
 class Status(StrEnum):
@@ -36,8 +33,8 @@ class Status(StrEnum):
 class Design:
     """The outcome of one solve. Costs are H2 norms; what was not measured is NaN.
 
-    `cost` is infinite unless the status is stable, and `bound`, which is
-    nominal_cost / (1 - delta_norm), is infinite unless the design is certified.
+    `cost` is infinite unless the status is stable. If it is `estimated`, it is within `cost_error`.
+    `bound`, which is nominal_cost / (1 - |Delta|), is infinite unless the design is certified.
     `gamma` is the value that the method used or found, or None.
     """
 
@@ -52,98 +49,98 @@ class Design:
     leading_tap_condition: float = np.nan
     gamma: float | None = None
     iterations: int = 0
+    estimated: bool = False
+    cost_error: float = 0.0
     controller: Controller | None = field(default=None, repr=False)
 
 
 def evaluate(problem: Problem, candidate: Candidate) -> Design:
-    """Poles first, then the exact cost, the measured norm of Delta and the cost bound."""
-    if fault := _malformed(problem, candidate):
-        return Design(status=Status.UNSOLVED, message=fault)
-    system, coefficients = problem.system, np.asarray(candidate.coefficients, dtype=float)
-    responses = by_mode(problem.basis, coefficients)
-    weights = np.stack([system.q, system.r])
-    p = closed_loop(system.a, system.b, responses)
-    leading = np.abs(p[:, 0])
+    """Poles first, then the cost, the measured norm of Delta and the cost bound."""
+    try:
+        found = _measure(problem, candidate)
+    except Unsolved as fault:
+        return Design(status=Status.UNSOLVED, message=str(fault))
     design = Design(
         status=Status.UNSOLVED,
-        pole_radius=root_radius(p),
-        nominal_cost=float(np.sqrt(np.sum(weights[..., None] * responses**2))),
-        delta_norm=measure(system.eigenvectors, residual(p), problem.norm),
-        leading_tap_condition=float(leading.max() / leading.min()) if leading.all() else np.inf,
+        message=found.note,
+        pole_radius=found.pole_radius,
+        nominal_cost=found.nominal_cost,
+        delta_norm=found.delta_norm,
+        leading_tap_condition=found.leading_tap_condition,
         gamma=candidate.gamma,
         iterations=int(candidate.iterations),
+        estimated=bool(problem.system.interval or found.cost_error),
     )
-    if candidate.within_gamma and design.delta_norm > (candidate.gamma or np.inf) + GAMMA_SLACK:
+    if candidate.within_gamma and found.held_norm > (candidate.gamma or np.inf) + GAMMA_SLACK:
         return replace(
             design,
-            message=f"the solver's answer has a measured norm of {design.delta_norm:.8g}, "
+            message=f"the solver's answer has a measured norm of {found.held_norm:.8g}, "
             f"above gamma = {candidate.gamma:g}",
         )
-    if design.pole_radius < 1 - STABILITY_MARGIN:
-        energy = np.sum(weights * filtered_energy(responses, p))
-        design = replace(design, cost=float(np.sqrt(energy)))
-
-    if system.given:
-        loop = GivenLoop.of(system, system.given, problem.polynomials, coefficients)
-        design, decided = _on_given_matrices(design, loop, problem.norm, least_gain(p))
-        if not decided:
-            return design
-
-    # The modes stand for A and B only up to round-off, and huge responses magnify that.
-    gains = np.abs([system.a, system.b]).max(axis=1)
-    noise = ROUNDOFF * float(gains @ np.abs(responses).sum(axis=2).max(axis=1))
-    if design.pole_radius >= 1 - STABILITY_MARGIN:
-        message = f"a closed-loop pole has radius {design.pole_radius:.6g}"
-        if np.isinf(design.pole_radius):
+    if found.doubt:
+        return replace(design, message=found.doubt)
+    if not found.poles_inside:
+        message = f"a closed-loop pole has radius {found.pole_radius:.6g}"
+        if np.isinf(found.pole_radius):
             message = "the leading tap is singular, so the controller cannot be run"
-        message = "; ".join(filter(None, [message, design.message]))
-        design = replace(design, status=Status.UNSTABLE, cost=np.inf, message=message)
-    elif not np.isfinite(design.cost) or (noise > 1e-6 * leading.min() and noise > least_gain(p)):
-        message = "round-off in A and B could decide whether this loop is stable"
-        return replace(design, cost=np.inf, message=message)
-    else:
-        design = replace(design, status=Status.STABLE)
-        if design.delta_norm + noise < 1 - STABILITY_MARGIN:
-            bound = design.nominal_cost / (1 - design.delta_norm)
-            design = replace(design, certified=True, bound=bound)
-    return replace(design, controller=build_controller(system, problem.polynomials, coefficients))
-
-
-def _malformed(problem: Problem, candidate: Candidate) -> str:
-    if not isinstance(candidate, Candidate):
-        return f"the method returned {type(candidate).__name__}, not a Candidate"
-    shape, taps = np.shape(candidate.coefficients), problem.basis.shape[1]
-    if len(shape) != 3 or shape[::2] != (2, taps) or not 1 <= shape[1] <= problem.horizon:
-        return f"the coefficients have shape {shape}, not {(2, problem.horizon, taps)}"
-    if not np.all(np.abs(candidate.coefficients) < 1e100):
-        return "the coefficients are not finite"
-    return ""
-
-
-def _on_given_matrices(
-    design: Design, loop: GivenLoop, norm: str, stability_margin: float
-) -> tuple[Design, bool]:
-    """The design as it stands on rounded matrices, and whether its stability is decided."""
-    modelled = design.delta_norm
-    allowance = loop.hinf_allowance()
-    total = modelled + allowance if norm == "hinf" else max(modelled, loop.l1_norm())
-    design = replace(design, delta_norm=total, nominal_cost=loop.nominal_cost())
-    if modelled < 1 <= total:
-        design = replace(
-            design,
-            message=f"not certified: the mismatch of the matrices adds {total - modelled:.3g} to "
-            f"the measured norm {modelled:.6g}, and the sum is not below 1; lower gamma or give "
-            "the matrices to more digits",
+        message = "; ".join(filter(None, [message, found.note]))
+        return replace(
+            design, status=Status.UNSTABLE, message=message, controller=found.controller()
         )
-    if loop.small:
-        radius, cost = loop.radius_and_cost()
-        return replace(design, pole_radius=radius, cost=cost), True
-    # By the small-gain theorem no pole crosses the unit circle between model and given loop.
-    if total < 1 or allowance < stability_margin:
-        return design, True
-    message = (
-        f"not certified, and stability is unknown: the mismatch of the matrices moves Delta by up "
-        f"to {allowance:.3g}, the loop is known to tolerate {stability_margin:.3g}, and its order "
-        f"is above {DENSE_ORDER}, too large to find its poles; lower gamma or give more digits"
+    bounded = found.small_gain and found.gain + found.noise < 1 - STABILITY_MARGIN
+    return replace(
+        design,
+        status=Status.STABLE,
+        certified=bool(found.small_gain),
+        cost=found.cost,
+        cost_error=found.cost_error,
+        bound=found.nominal_ceiling / (1 - found.gain) if bounded else np.inf,
+        controller=found.controller(),
     )
-    return replace(design, cost=np.inf, message=message), False
+
+
+def _measure(problem: Problem, candidate: Candidate) -> Measurement:
+    """The one place that knows which way of measuring suits which plant and controller."""
+    if not isinstance(candidate, Candidate):
+        raise Unsolved(f"the method returned {type(candidate).__name__}, not a Candidate")
+    system, scope = problem.system, Scope.of(problem.system)
+    if isinstance(candidate.coefficients, SparseResponses):
+        if fault := scope.against("plant"):
+            raise InputError(fault)
+        return measure_nodewise(system.plant, _nodewise(problem, candidate), problem.norm)
+
+    coefficients = _filter_coefficients(problem, candidate)
+    n, taps = coefficients.shape[:2]
+    if fault := scope.against("filters", taps, n, problem.norm, leading_kind(coefficients)):
+        raise InputError(fault)
+    blocks, responses = problem.blocks, problem.directions.responses(coefficients)
+    column_sums = system.diagonalised.column_sums if problem.norm == "l1" else None
+    controller = partial(FilterController.of, system, problem.polynomials, coefficients)
+    found = measure_blocks(blocks, responses, column_sums, controller)
+    if system.interval:
+        return between_the_points(found, blocks, responses)
+    return on_given_matrices(found, problem, coefficients) if system.mismatch else found
+
+
+def _nodewise(problem: Problem, candidate: Candidate) -> NodewiseController:
+    try:
+        controller = NodewiseController.of(
+            problem.system.network, problem.taps, candidate.coefficients
+        )
+    except ValueError as fault:
+        raise Unsolved(f"the controller is refused, as {fault}") from None
+    if controller.horizon > problem.horizon:
+        raise Unsolved(f"the responses have {controller.horizon} taps, more than the horizon")
+    return controller
+
+
+def _filter_coefficients(problem: Problem, candidate: Candidate) -> np.ndarray:
+    given, taps = np.asarray(candidate.coefficients, dtype=float), problem.basis.shape[1]
+    node = problem.blocks.node_shape
+    coefficients = as_matrices(given)
+    if coefficients.shape[1:] != (taps, *node) or not 1 <= len(coefficients) <= problem.horizon:
+        wanted = (2, problem.horizon, taps) if node == (2, 1) else (problem.horizon, taps, *node)
+        raise Unsolved(f"the coefficients have shape {given.shape}, not {wanted}")
+    if not np.all(np.abs(coefficients) < 1e100):
+        raise Unsolved("the coefficients are not finite")
+    return without_round_off(coefficients)

@@ -5,15 +5,17 @@ A and B, where I + Delta = (zI - A) Phi_x(S) - B Phi_u(S).
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from gss_methods.evaluation.measurement import Measurement
 from gss_methods.numerics.arrays import Floats
 from gss_methods.numerics.diagonalise import compose, spectral_norm
 from gss_methods.numerics.filters import Basis, by_mode
-from gss_methods.numerics.polynomials import peak_gain
-from gss_methods.systems.system import AsGiven, System
+from gss_methods.numerics.polynomials import closed_loop, least_gain, peak_gain
+from gss_methods.problem import Problem, as_scalars
+from gss_methods.systems.diagonalised import AsGiven, Modes
 
 DENSE_ORDER = 1200
 """Largest N * n at which the given loop's poles and cost are computed outright."""
@@ -21,15 +23,15 @@ DENSE_ORDER = 1200
 
 @dataclass(frozen=True, eq=False)
 class GivenLoop:
-    system: System
+    modes: Modes
     given: AsGiven
     modelled: Floats
     actual: Floats
 
     @classmethod
-    def of(cls, system: System, given: AsGiven, basis: Basis, coefficients: Floats) -> "GivenLoop":
+    def of(cls, modes: Modes, given: AsGiven, basis: Basis, coefficients: Floats) -> "GivenLoop":
         actual = by_mode(basis.at(given.shift_spectrum), coefficients)
-        return cls(system, given, by_mode(basis.values, coefficients), actual)
+        return cls(modes, given, by_mode(basis.values, coefficients), actual)
 
     @property
     def small(self) -> bool:
@@ -41,11 +43,11 @@ class GivenLoop:
         It is |E_A| |Phi_x| + |E_B| |Phi_u|, plus what the filters lose by acting on the
         given S, which the model's eigenvectors diagonalise only nearly as well.
         """
-        system, given = self.system, self.given
+        given, (a, b, _, _) = self.given, self.modes.scalars
         total = given.error_a * peak_gain(self.actual[0])
         total += given.error_b * peak_gain(self.actual[1])
         # Entry (j, i) of V'(Phi(S) - Phi(model S))V0 is overlap[j, i] (actual_i - modelled_j).
-        overlap = system.eigenvectors.T @ given.shift_vectors
+        overlap = self.modes.vectors.T @ given.shift_vectors
         previous = np.zeros_like(overlap)
         for t in range(self.actual.shape[2]):
             x, u = (
@@ -53,7 +55,7 @@ class GivenLoop:
                 for k in range(2)
             )
             total += spectral_norm(x - previous)
-            previous = system.a[:, None] * x + system.b[:, None] * u
+            previous = a[:, None] * x + b[:, None] * u
         return total + spectral_norm(previous)
 
     def l1_norm(self) -> float:
@@ -98,3 +100,37 @@ class GivenLoop:
             yield x - previous
             previous = self.given.A @ x + self.given.B @ u
         yield -previous
+
+
+def on_given_matrices(found: Measurement, problem: Problem, coefficients: Floats) -> Measurement:
+    """What was measured on the model, as it stands on the rounded matrices."""
+    modes = problem.system.scalar_modes
+    assert modes.given
+    loop = GivenLoop.of(modes, modes.given, problem.polynomials, as_scalars(coefficients))
+    modelled, allowance, nominal = found.delta_norm, loop.hinf_allowance(), loop.nominal_cost()
+    total = modelled + allowance if problem.norm == "hinf" else max(modelled, loop.l1_norm())
+    found = replace(
+        found, delta_norm=total, gain=total, nominal_cost=nominal, nominal_ceiling=nominal
+    )
+    if modelled < 1 <= total:
+        found = replace(
+            found,
+            note=f"not certified: the mismatch of the matrices adds {total - modelled:.3g} to "
+            f"the measured norm {modelled:.6g}, and the sum is not below 1; lower gamma or give "
+            "the matrices to more digits",
+        )
+    if loop.small:
+        radius, cost = loop.radius_and_cost()
+        return replace(
+            found, pole_radius=radius, cost=cost, doubt=found.doubt if radius < 1 else ""
+        )
+    # By the small-gain theorem no pole crosses the unit circle between model and given loop.
+    margin = least_gain(closed_loop(modes.scalars[0], modes.scalars[1], loop.modelled))
+    if total < 1 or allowance < margin:
+        return found
+    doubt = (
+        f"not certified, and stability is unknown: the mismatch of the matrices moves Delta by up "
+        f"to {allowance:.3g}, the loop is known to tolerate {margin:.3g}, and its order "
+        f"is above {DENSE_ORDER}, too large to find its poles; lower gamma or give more digits"
+    )
+    return replace(found, doubt=doubt)

@@ -12,6 +12,7 @@ from gss_methods.instances.families import FAMILIES
 
 PAPER, FILE = "paper", "file"
 """The two families that bring their own graph."""
+MODES, INTERVAL = "modes", "interval"
 RESERVED_NAMES = ("runs", "instances", "logs")
 MAX_LISTED_SEEDS = 10_000
 
@@ -71,11 +72,17 @@ def _choice(what: str, known: Sequence[str]) -> Callable[[Any], str]:
     return lambda value: options.check_choice(what, value, known)
 
 
+def _weights(value: Any) -> str | None:
+    known = (*options.COMBINATIONS, options.SUSCEPTANCE)
+    return None if value is None else options.check_choice("weights", value, known)
+
+
 Listed = BeforeValidator(_listed)
 Unique = AfterValidator(lambda values: list(dict.fromkeys(values)))
 Count = Annotated[int, BeforeValidator(_whole), Field(ge=1)]
-Nodes = Annotated[int, BeforeValidator(_whole), Field(ge=2, le=options.MAX_NODES)]
+Nodes = Annotated[int, BeforeValidator(_whole), Field(ge=2, le=options.MAX_SPARSE_NODES)]
 Horizon = Annotated[Count, Field(le=options.MAX_HORIZON)]
+Spread = Annotated[float, Field(ge=0, lt=1), AfterValidator(abs)]
 Gamma = Annotated[float | str, BeforeValidator(_gamma)]
 Norm = Annotated[str, BeforeValidator(_choice("norm", options.NORMS))]
 LeadingTap = Annotated[str, BeforeValidator(_choice("leading tap", options.LEADING_TAPS))]
@@ -91,6 +98,10 @@ class Config(BaseModel):
     graph: str = "line_knn"
     system: str | None = None
     tolerance: Annotated[float, Field(ge=0, lt=1)] = options.DEFAULT_TOLERANCE
+    weights: Annotated[str | None, BeforeValidator(_weights)] = None
+    spectrum: Annotated[str, BeforeValidator(_choice("spectrum", (MODES, INTERVAL)))] = MODES
+    heterogeneities: Annotated[list[Spread], Listed, Unique] = [0.0]
+    actuation: Annotated[float, Field(gt=0, le=1)] = 1.0
     nodes: Annotated[list[Nodes], Listed, Unique] = [10]
     seeds: Annotated[int | list[int], BeforeValidator(_seeds)] = 50
     methods: Annotated[list[str], Listed, Unique] = [

@@ -44,7 +44,7 @@ def load_config(files: Sequence[Path], overrides: Mapping[str, Any] | None = Non
 
 
 def read_config_file(path: Path) -> dict[Any, Any]:
-    text = read_text(path, MEGABYTE)
+    text = read_text(path, MEGABYTE, code_page=False)  # Snakemake reads it too, as UTF-8
     try:
         values, tree = yaml.safe_load(text), yaml.compose(text, yaml.SafeLoader)
     except yaml.YAMLError as error:

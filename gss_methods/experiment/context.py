@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from gss_methods.archive import atomic
+from gss_methods.options import DEFAULT_TOLERANCE
 
 
 @dataclass(frozen=True)
@@ -15,7 +16,10 @@ class Recipe:
     kind: str
     family: str
     graph: str
-    tolerance: float
+    tolerance: float = DEFAULT_TOLERANCE
+    actuation: float = 1.0
+    weights: str | None = None
+    interval: bool = False
 
 
 @dataclass(frozen=True)

@@ -7,12 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from gss_methods.archive import atomic
-from gss_methods.evaluation.judge import Design
+from gss_methods.archive import atomic, to_bytes
+from gss_methods.evaluation.judge import Design, Status
 from gss_methods.experiment.setting import Setting
 from gss_methods.options import AUTO
+from gss_methods.systems.optimum import floors, optimal_cost
+from gss_methods.systems.system import System
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 METADATA_KEY = b"gss_methods"
 MAX_MESSAGE = 2000
 COLUMNS = {
@@ -45,8 +47,23 @@ COLUMNS = {
     "recurrence_error": "float64",
     "iterations": "int64",
     "seconds": "float64",
+    "states": "int64",
+    "inputs": "int64",
+    "heterogeneity": "float64",
+    "filter_floor": "float64",
+    "local_floor": "float64",
+    "stored_per_node": "int64",
+    "estimated": "bool",
+    "cost_error": "float64",
+    "optimal_cost_error": "float64",
 }
-_OF_CONTROLLER = ("local", "rounds_per_step", "messages_per_step", "recurrence_error")
+_OF_CONTROLLER = (
+    "local",
+    "rounds_per_step",
+    "messages_per_step",
+    "recurrence_error",
+    "stored_per_node",
+)
 
 
 def setting_columns(setting: Setting) -> dict[str, Any]:
@@ -54,15 +71,31 @@ def setting_columns(setting: Setting) -> dict[str, Any]:
     return setting._asdict() | {"gamma": None if auto else setting.gamma, "gamma_auto": auto}
 
 
+def instance_columns(system: System, taps: int) -> dict[str, Any]:
+    """What is too large to compute is null."""
+    names = "optimal_cost", "optimal_cost_error", "filter_floor", "local_floor"
+    figures = zip(names, (*optimal_cost(system), *floors(system, taps)), strict=True)
+    row: dict[str, Any] = {name: None if np.isnan(value) else value for name, value in figures}
+    return row | {
+        "states": system.states,
+        "inputs": system.inputs,
+        "estimated": bool(system.interval),
+    }
+
+
 def design_columns(design: Design, seconds: float) -> dict[str, Any]:
-    row = {key: value for key, value in vars(design).items() if key in COLUMNS and key != "gamma"}
+    row = {
+        key: v
+        for key, v in vars(design).items()
+        if key in COLUMNS and key not in ("gamma", "estimated")
+    }
     message = design.message[:MAX_MESSAGE].encode(errors="replace").decode()
     row |= {"status": design.status.value, "message": message, "seconds": seconds}
-    row["gamma_found"] = design.gamma
+    row |= {"gamma_found": design.gamma} | ({"estimated": True} if design.estimated else {})
     if controller := design.controller:
         row |= {key: getattr(controller, key) for key in _OF_CONTROLLER}
-        # A few kilobytes, which let controllers be saved later without solving again.
-        row["coefficients"] = controller.coefficients.ravel().tolist()
+        if design.status == Status.STABLE:  # so that it can be saved later without solving again
+            row["controller"] = to_bytes(controller.pack())
     return row
 
 
@@ -75,7 +108,7 @@ def write_rows(path: Path, rows: list[dict[str, Any]]) -> None:
     machine = f"{platform.system()} {platform.machine()}, Python {platform.python_version()}"
     metadata = {"format_version": FORMAT_VERSION, "solved_on": f"{machine}, NumPy {np.__version__}"}
     schema = pa.schema(
-        [*fields, ("coefficients", pa.list_(pa.float64()))], {METADATA_KEY: json.dumps(metadata)}
+        [*fields, ("controller", pa.large_binary())], {METADATA_KEY: json.dumps(metadata)}
     )
     with atomic(path) as scratch:
         pq.write_table(pa.Table.from_pylist(rows, schema), scratch, write_page_checksum=True)

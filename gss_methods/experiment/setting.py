@@ -3,13 +3,13 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from gss_methods.options import AUTO
+from gss_methods.options import AUTO, AXES
 
 IGNORED = "any"
 """Stands in a path for an axis that the method does not read."""
 _SETTING = "{norm}_{leading_tap}_F{taps}_n{horizon}_g{gamma}_{solver}"
-INSTANCE_FOLDER = "results/instances/{source}/N{nodes}"
-RUN_FOLDER = "results/runs/{source}/N{nodes}/{method}-{code}/" + _SETTING
+INSTANCE_FOLDER = "results/instances/{source}_h{heterogeneity}/N{nodes}"
+RUN_FOLDER = "results/runs/{source}_h{heterogeneity}/N{nodes}/{method}-{code}/" + _SETTING
 INSTANCE_FILE = INSTANCE_FOLDER + "/{seeds}.npz"
 RUN_FILE = RUN_FOLDER + "/{seeds}.parquet"
 
@@ -28,6 +28,7 @@ class Setting(NamedTuple):
     horizon: int | None
     gamma: float | str | None
     solver: str | None
+    heterogeneity: float = 0.0
 
     def wildcards(self) -> dict[str, str]:
         return {key: IGNORED if v is None else str(v) for key, v in self._asdict().items()}
@@ -35,7 +36,13 @@ class Setting(NamedTuple):
     @classmethod
     def from_wildcards(cls, wildcards: Mapping[str, str]) -> "Setting":
         values: dict[str, Any] = {key: wildcards[key] for key in cls._fields}
-        for key, convert in {"nodes": int, "taps": int, "horizon": int, "gamma": float}.items():
+        for key, convert in {
+            "nodes": int,
+            "taps": int,
+            "horizon": int,
+            "gamma": float,
+            "heterogeneity": float,
+        }.items():
             if values[key] not in (IGNORED, AUTO):
                 values[key] = convert(values[key])
         values |= {key: None for key in cls._fields[2:] if values[key] == IGNORED}
@@ -43,9 +50,11 @@ class Setting(NamedTuple):
 
     def arguments(self) -> dict[str, Any]:
         """The keywords for `synthesize`."""
-        return {key: v for key, v in zip(self._fields[2:], self[2:], strict=True) if v is not None}
+        return {key: v for key, v in self._asdict().items() if key in AXES and v is not None}
 
     def label(self) -> str:
-        prefixes = {"nodes": "N", "taps": "F", "horizon": "n", "gamma": "g"}
-        shown = self._replace(solver=None)._asdict().items()
+        prefixes = {"nodes": "N", "taps": "F", "horizon": "n", "gamma": "g", "heterogeneity": "h"}
+        shown = (
+            self._asdict() | {"solver": None, "heterogeneity": self.heterogeneity or None}
+        ).items()
         return "_".join(f"{prefixes.get(key, '')}{v}" for key, v in shown if v is not None)

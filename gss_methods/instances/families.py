@@ -1,69 +1,100 @@
-"""Random dynamics on a given graph. Q = R = I throughout."""
+"""Random dynamics on a given graph, each family by its equations."""
 
 from collections.abc import Callable
-from functools import lru_cache
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
-from gss_methods.instances import paper
 from gss_methods.numerics.arrays import Floats
-from gss_methods.numerics.diagonalise import ROUNDOFF, merge_repeated
-from gss_methods.systems.graph import Graph
-from gss_methods.systems.shift import Shift
-from gss_methods.systems.system import System
 
-Modes = tuple[Shift, Floats, Floats]
+MAX_DEGREE = 8.0
+"""A graph with a larger weighted degree is scaled down to it, so that a fixed step stays sound."""
 
-
-def _modes(matrix: Floats) -> Modes:
-    """A shift scaled to spectral radius 1, with its eigenvalues and eigenvectors."""
-    spectrum, vectors = np.linalg.eigh(matrix)
-    radius = np.abs(spectrum).max()
-    return Shift.from_dense(matrix / radius), merge_repeated(spectrum / radius, ROUNDOFF), vectors
+Terms = dict[tuple[int, int, int], Any]
+"""(power, row, column) to the factor on that power of S: a number, or one for each node."""
 
 
-@lru_cache(maxsize=1)
-def _laplacian(graph: Graph) -> Modes:
-    """Cached, so that seeds on one fixed graph share an eigendecomposition."""
-    adjacency = graph.adjacency()
-    return _modes(np.diag(adjacency.sum(axis=1)) - adjacency)
+@dataclass(frozen=True)
+class Model:
+    """One node's equations. Q is the identity but for its own terms."""
+
+    A: Terms
+    B: Terms
+    Q: Terms = field(default_factory=dict)
+    R: float = 1.0
 
 
-def _system(graph: Graph, modes: Modes, a: Floats, b: Floats) -> System:
-    return System(*modes, a, b, np.ones(len(a)), np.ones(len(a)), graph.names)
+@dataclass(frozen=True)
+class Draw:
+    """S is the Laplacian at spectral radius 1, and L = `radius` S that within MAX_DEGREE.
+
+    `vary` turns a nominal parameter into each node's own. `spectrum` is that of S, or a stand-in.
+    """
+
+    rng: np.random.Generator
+    vary: Callable[[float], Any]
+    radius: float
+    spectrum: Floats
 
 
-def random_spectrum(graph: Graph, rng: np.random.Generator) -> System:
-    """The paper's recipe: random weights for S, and normal eigenvalues for A and B."""
-    nodes, linked = len(graph.names), graph.adjacency() != 0
-    if nodes <= paper.MAX_NODES:
-        matrix = paper.best_conditioned(rng.normal(size=(paper.SHIFT_DRAWS, nodes, nodes)), linked)
-    else:  # every Vandermonde matrix this large is singular in floating point, so none is best
-        matrix = rng.normal(size=(nodes, nodes)) * (linked | np.eye(nodes, dtype=bool))
-        matrix = matrix + matrix.T
-    return _system(graph, _modes(matrix), rng.normal(size=nodes), rng.normal(size=nodes))
+def diffusion(draw: Draw) -> Model:
+    """dx/dt = (reaction - spread S) x + gain u."""
+    reaction, spread, gain = draw.rng.uniform([0.6, 6, 0.5], [1.2, 14, 1.0])
+    return Model({(0, 0, 0): draw.vary(reaction), (1, 0, 0): -spread}, {(0, 0, 0): draw.vary(gain)})
 
 
-def diffusion(graph: Graph, rng: np.random.Generator) -> System:
-    """dx/dt = (reaction - spread S) x + gain u, sampled exactly with a unit time step."""
-    reaction, spread, gain = rng.uniform([0.6, 6, 0.5], [1.2, 14, 1.0])
-    modes = _laplacian(graph)
-    rate = reaction - spread * modes[1]
-    held = np.divide(np.expm1(rate), rate, out=np.ones_like(rate), where=rate != 0)
-    return _system(graph, modes, np.exp(rate), gain * held)
-
-
-def polynomial(graph: Graph, rng: np.random.Generator) -> System:
+def polynomial(draw: Draw) -> Model:
     """A is a random quadratic in S, of spectral radius 1.1 to 2; B is linear and invertible."""
-    modes = _laplacian(graph)
-    centred = 2 * modes[1] - 1
-    a = np.polynomial.chebyshev.chebval(centred, rng.normal(size=3))
-    a *= rng.uniform(1.1, 2) / np.abs(a).max()
-    return _system(graph, modes, a, rng.uniform(0.5, 1.5) * (1 + rng.uniform(-0.8, 0.8) * centred))
+    series = np.polynomial.Chebyshev(draw.rng.normal(size=3), domain=[0, 1])
+    series *= draw.rng.uniform(1.1, 2) / np.abs(series(draw.spectrum)).max()
+    gain, tilt = draw.rng.uniform(0.5, 1.5), draw.rng.uniform(-0.8, 0.8)
+    powers = series.convert(kind=np.polynomial.Polynomial).coef
+    A = {(k, 0, 0): value for k, value in enumerate(powers)}
+    return Model(A, {(0, 0, 0): gain * (1 - tilt), (1, 0, 0): 2 * gain * tilt})
 
 
-FAMILIES: dict[str, Callable[[Graph, np.random.Generator], System]] = {
-    "random_spectrum": random_spectrum,
-    "diffusion": diffusion,
-    "polynomial": polynomial,
+def swing(draw: Draw) -> Model:
+    """angle += h speed; speed += u - h (coupling L angle + damping speed) / mass."""
+    coupling, lightness, damping = draw.rng.uniform([0.5, 0.5, 1], [1, 1.5, 1.5])
+    h, lightness, damping = 0.2, draw.vary(lightness), draw.vary(damping)
+    A = {(0, 0, 0): 1.0, (0, 0, 1): h, (0, 1, 1): 1 - h * lightness * damping}
+    return Model(A | {(1, 1, 0): -h * lightness * coupling * draw.radius}, {(0, 1, 0): 1.0})
+
+
+def springs(draw: Draw) -> Model:
+    """mass p'' = -(stiffness L + anchor) p + u, with R = 10."""
+    stiffness, anchor = draw.rng.uniform([0.75, 0.05], [1.25, 0.25])
+    mass, anchor = draw.vary(1.0), draw.vary(anchor)
+    A = {(0, 0, 1): 1.0, (0, 1, 0): -anchor / mass, (1, 1, 0): -stiffness * draw.radius / mass}
+    return Model(A, {(0, 1, 0): 1 / mass}, R=10.0)
+
+
+def platoon(draw: Draw) -> Model:
+    """p' = v, v' = a, a' = (u - a) / lag. Of the positions, the cost weighs only the gaps, p'Lp."""
+    lag = draw.vary(draw.rng.uniform(0.4, 0.6))
+    A = {(0, 0, 1): 1.0, (0, 1, 2): 1.0, (0, 2, 2): -1 / lag}
+    return Model(A, {(0, 2, 0): 1 / lag}, Q={(0, 0, 0): 0.0, (1, 0, 0): draw.radius})
+
+
+@dataclass(frozen=True)
+class Family:
+    """`dt` is the step of exact sampling. With no `model`, modes are drawn as in the paper."""
+
+    model: Callable[[Draw], Model] | None
+    states: int = 1
+    dt: float | None = None
+    varies: bool = True
+    """Whether its nodes may differ."""
+    underactuated: bool = True
+    """Whether it can be stabilised when some nodes have no input."""
+
+
+FAMILIES = {
+    "random_spectrum": Family(None, varies=False, underactuated=False),
+    "diffusion": Family(diffusion, dt=1.0),
+    "polynomial": Family(polynomial, varies=False, underactuated=False),
+    "swing": Family(swing, states=2),
+    "springs": Family(springs, states=2, dt=0.5),
+    "platoon": Family(platoon, states=3, dt=0.25, underactuated=False),
 }

@@ -4,83 +4,86 @@ Every config is checked against the names here, so networkx and SciPy load only 
 """
 
 import math
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 
-from gss_methods.numerics.arrays import Floats
-from gss_methods.systems.graph import Graph, GraphBuilder
+from gss_methods.numerics.arrays import Floats, Indices
+from gss_methods.options import MAX_NODES
+from gss_methods.systems.graph import Graph, Listing
+
+REWIRED = 0.1
 
 
-def from_networkx(graph: Any, source: object) -> Graph:
-    builder = GraphBuilder(source)
-    builder.add_nodes(map(str, graph))
-    for one, other, weight in graph.edges(data="weight", default=1.0):
-        builder.add_edge(str(one), str(other), float(weight))
-    return builder.build()
-
-
-def named_network(name: str) -> Graph:
+def named_network(name: str, combination: str | None = None) -> Graph:
     import networkx as nx
 
-    return from_networkx(getattr(nx, f"{name}_graph")(), name)
+    return Listing.of_networkx(getattr(nx, f"{name}_graph")()).graph(name, combination)
 
 
 def generate(kind: str, nodes: int, rng: np.random.Generator) -> Graph:
-    return from_networkx(GENERATORS[kind](nodes, rng), kind)
+    return Graph.unweighted(nodes, *GENERATORS[kind](nodes, rng))
 
 
-def _line_knn(nodes: int, rng: np.random.Generator) -> Any:
+def _line_knn(nodes: int, rng: np.random.Generator) -> Indices:
     """The paper's graph, with the gaps that would disconnect it bridged."""
-    import networkx as nx
     from scipy.spatial import KDTree
 
-    points = np.sort(rng.random(nodes))[:, None]
-    graph = nx.path_graph(nodes)
+    points, index = np.sort(rng.random(nodes))[:, None], np.arange(nodes)
     nearest = KDTree(points).query(points, k=min(3, nodes))[1]
-    graph.add_edges_from((i, int(j)) for i, row in enumerate(nearest) for j in row)
-    return graph
+    return np.hstack([[index[:-1], index[1:]], *([index, column] for column in nearest.T)])
 
 
-def _ring(nodes: int, rng: np.random.Generator) -> Any:
-    import networkx as nx
-
-    return nx.cycle_graph(nodes)
+def _ring(nodes: int, rng: np.random.Generator) -> Indices:
+    return np.array([np.arange(nodes), np.roll(np.arange(nodes), 1)])
 
 
-def _grid(nodes: int, rng: np.random.Generator) -> Any:
+def _grid(nodes: int, rng: np.random.Generator) -> Indices:
     """A square grid, whose last row may be short."""
-    import networkx as nx
-
-    side = math.isqrt(nodes - 1) + 1
-    square = nx.convert_node_labels_to_integers(nx.grid_2d_graph(side, side), ordering="sorted")
-    return square.subgraph(range(nodes))
+    side, index = math.isqrt(nodes - 1) + 1, np.arange(nodes)
+    after, below = index[index % side > 0], index[side:]
+    return np.hstack([[after - 1, after], [below - side, below]])
 
 
-def _geometric(nodes: int, rng: np.random.Generator) -> Any:
+def _geometric(nodes: int, rng: np.random.Generator) -> Indices:
     """Points in a square with about six neighbours each; stragglers link to the nearest point."""
-    import networkx as nx
     from scipy.spatial import KDTree
 
     points: Floats = rng.random((nodes, 2))
-    radius = math.sqrt(6 / (math.pi * nodes))
-    graph = nx.random_geometric_graph(nodes, radius, pos=dict(enumerate(points)))
-    while len(parts := list(nx.connected_components(graph))) > 1:
-        inside = np.array(sorted(min(parts, key=len)))
-        outside = np.setdiff1d(np.arange(nodes), inside)
-        distances, nearest = KDTree(points[outside]).query(points[inside])
-        graph.add_edge(int(inside[distances.argmin()]), int(outside[nearest[distances.argmin()]]))
-    return graph
+    tree = KDTree(points)
+    ends = tree.query_pairs(math.sqrt(6 / (math.pi * nodes)), output_type="ndarray").T
+    while (parts := Graph(nodes, ends, np.ones(ends.shape[1])).parts()).any():
+        # Boruvka's step: every part but the largest takes its shortest way out.
+        shortest, way = np.full(parts.max() + 1, np.inf), np.zeros((2, parts.max() + 1), int)
+        asking, count = np.flatnonzero(parts != np.bincount(parts).argmax()), 8
+        while len(asking):
+            distances, nearest = tree.query(points[asking], k=min(count, nodes))
+            outside = np.where(parts[nearest] != parts[asking, None], distances, np.inf)
+            np.minimum.at(shortest, parts[asking], least := outside.min(axis=1))
+            best = np.isfinite(least) & (least == shortest[parts[asking]])
+            way[:, parts[asking[best]]] = asking[best], nearest[best, outside[best].argmin(axis=1)]
+            asking, count = asking[distances[:, -1] < shortest[parts[asking]]], 4 * count
+        ends = np.hstack([ends, way[:, np.isfinite(shortest)]])
+    return ends
 
 
-def _small_world(nodes: int, rng: np.random.Generator) -> Any:
-    import networkx as nx
+def _small_world(nodes: int, rng: np.random.Generator) -> Indices:
+    if nodes <= MAX_NODES:
+        import networkx as nx
 
-    seed = int(rng.integers(2**31))
-    return nx.connected_watts_strogatz_graph(nodes, min(4, nodes), 0.1, tries=1000, seed=seed)
+        seed = int(rng.integers(2**31))
+        graph = nx.connected_watts_strogatz_graph(nodes, min(4, nodes), REWIRED, 1000, seed)
+        return np.array(graph.edges).T
+    index = np.arange(nodes)  # networkx would take minutes and gigabytes
+    while True:
+        ends = np.hstack([[index, (index + step) % nodes] for step in (1, 2)])
+        moved = rng.random(2 * nodes) < REWIRED
+        ends[1, moved] = rng.integers(nodes, size=moved.sum())
+        if not Graph(nodes, ends, np.ones(2 * nodes)).parts().any():
+            return ends
 
 
-GENERATORS = {
+GENERATORS: dict[str, Callable[[int, np.random.Generator], Indices]] = {
     "line_knn": _line_knn,
     "ring": _ring,
     "grid": _grid,

@@ -6,7 +6,8 @@ import numpy as np
 
 from gss_methods.errors import InputError
 from gss_methods.numerics.arrays import Floats
-from gss_methods.numerics.diagonalise import ROUNDOFF, merge_repeated
+from gss_methods.systems.diagonalised import Modes, eigenpairs
+from gss_methods.systems.network import Network
 from gss_methods.systems.shift import Shift
 from gss_methods.systems.system import System
 
@@ -46,7 +47,7 @@ def paper_instances(nodes: int, seeds: Collection[int]) -> Iterator[tuple[int, S
     """One random stream serves all instances in turn, so seed k is its k-th."""
     check_paper_size(nodes)
     stream, wanted = np.random.RandomState(STREAM_SEED), set(seeds)
-    names, ones = tuple(map(str, range(nodes))), np.ones(nodes)
+    ones = np.ones(nodes)
     for seed in range(max(wanted) + 1):
         while True:
             points = stream.random_sample(nodes)
@@ -57,6 +58,5 @@ def paper_instances(nodes: int, seeds: Collection[int]) -> Iterator[tuple[int, S
         a, b = stream.randn(nodes), stream.randn(nodes)
         if seed in wanted:
             S = best_conditioned(draws, linked)
-            spectrum, vectors = np.linalg.eigh(S)
-            spectrum = merge_repeated(spectrum, ROUNDOFF)
-            yield seed, System(Shift.from_dense(S), spectrum, vectors, a, b, ones, ones, names)
+            modes = Modes.of(*eigenpairs(S), a, b, ones, ones)
+            yield seed, System(Network.of(Shift.of(S), None), modes)

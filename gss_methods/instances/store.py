@@ -1,27 +1,30 @@
-"""Diagonalised instances on disk, a block of seeds to a file."""
+"""Instances on disk, a block of seeds to a file. Those that have modes are stored diagonalised."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from gss_methods.archive import read_archive, write_archive
-from gss_methods.systems.shift import Shift
-from gss_methods.systems.system import AsGiven, System
+from gss_methods.systems.blocks import Description
+from gss_methods.systems.diagonalised import Modes
+from gss_methods.systems.given import GivenPlant
+from gss_methods.systems.interval import Interval
+from gss_methods.systems.network import Network
+from gss_methods.systems.system import System
 
-FORMAT, FORMAT_VERSION = "gss-methods instances", 1
-_MODAL = ("spectrum", "eigenvectors", "a", "b", "q", "r")
+FORMAT, FORMAT_VERSION = "gss-methods instances", 2
+"""Version 1 has no `kind`, and holds scalar modes."""
+KINDS: tuple[type[Description], ...] = (Modes, GivenPlant, Interval)
 
 
 def write_instances(path: Path, instances: Iterable[tuple[int, System]]) -> None:
     def arrays() -> Iterator[tuple[str, Any]]:
         for seed, system in instances:
-            parts = {name: getattr(system, name) for name in _MODAL} | system.shift.arrays()
-            parts |= {"names": np.array(system.names), "diameter": system.shift.diameter}
-            if system.given:
-                parts |= {f"given_{name}": value for name, value in vars(system.given).items()}
+            description = system.description
+            if description.ready and isinstance(blocks := system.blocks, Description):
+                description = blocks
+            parts = system.network.arrays() | description.arrays()
+            parts |= {"kind": description.KIND, "diameter": system.diameter()[0]}
             yield from ((f"{seed}/{name}", value) for name, value in parts.items())
 
     write_archive(path, FORMAT, FORMAT_VERSION, arrays())
@@ -29,19 +32,12 @@ def write_instances(path: Path, instances: Iterable[tuple[int, System]]) -> None
 
 def read_instances(path: Path, seeds: Iterable[int]) -> Iterator[tuple[int, System, int]]:
     """Seed, system and diameter, for those of `seeds` that the file holds."""
-    with read_archive(path, FORMAT, FORMAT_VERSION) as data:
+    with read_archive(path, FORMAT, FORMAT_VERSION, trusted=True) as data:
         keys: dict[str, list[str]] = {}
         for key in data:
             keys.setdefault(key.partition("/")[0], []).append(key)
         for seed in seeds:
             if parts := {key.partition("/")[2]: data[key] for key in keys.get(str(seed), ())}:
-                yield seed, _system(parts), int(parts["diameter"])
-
-
-def _system(parts: dict[str, Any]) -> System:
-    given = None
-    if "given_A" in parts:
-        given = AsGiven(*(parts[f"given_{field.name}"][()] for field in fields(AsGiven)))
-    names = tuple(parts["names"].tolist())
-    modal = {name: parts[name] for name in _MODAL}
-    return System(Shift.from_arrays(len(names), parts), **modal, names=names, given=given)
+                kind = {kind.KIND: kind for kind in KINDS}[str(parts.get("kind", Modes.KIND))]
+                system = System(Network.from_arrays(parts), kind.from_arrays(parts))
+                yield seed, system, int(parts["diameter"])

@@ -4,8 +4,9 @@ from gss_methods.problem import Candidate, Problem
 from gss_methods.systems.optimum import optimal_response
 
 AXES = ("taps", "horizon")
+NEEDS = "filters"
 
 
 def design(problem: Problem) -> Candidate:
     """Minimise |Phi - Phi*| in H2 over filters of F taps."""
-    return problem.project(*optimal_response(problem.system, problem.horizon))
+    return problem.nearest_filters(optimal_response(problem.blocks, problem.horizon))

@@ -1,9 +1,8 @@
 """Robust SLS, followed by descent on the cost that it only bounds."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import islice
-
-import numpy as np
 
 from gss_methods.errors import NoDesign, Unsolved
 from gss_methods.evaluation.judge import evaluate
@@ -15,54 +14,68 @@ from gss_methods.solvers.descent.starts import signed_solutions
 from gss_methods.solvers.program import Program
 
 AXES = ("norm", "leading_tap", "taps", "horizon", "gamma", "solver")
+NEEDS = "filters"
 
 SIGNED_STARTS = 2
+FINENESS = (1, 8)
+"""If descent on a sample of the blocks does not hold up on all, it tries a larger sample."""
 
 
 def design(problem: Problem) -> Candidate:
     """Minimise the closed-loop H2 norm over filters of F taps, locally, within the margins."""
-    descent = Descent(Program.least_cost(problem))
+    program, static = Program.least_cost(problem), static_truncation.design(problem)
     try:
         robust = robust_sls.design(problem)
+        spent, gamma = robust.iterations, robust.gamma
     except NoDesign as failure:
-        descent.steps += failure.iterations
-        return _proposal(descent, _from_other_starts(problem, descent), descent.program.gamma)
+        robust, spent, gamma = None, failure.iterations, program.gamma
 
-    descent.steps += robust.iterations
-    start = Loop.of(descent.program, robust.coefficients)
-    inside = descent.pull_poles_in(start)
-    best = descent.lower_cost(inside) if inside else start
-    if inside is not start and not best.cost < start.cost:
-        best = descent.lower_cost(start)  # with the margins widened to take robust SLS in
-    refined = _proposal(descent, best, robust.gamma)
-    # The descent sees the model, and on rounded matrices the given loop may disagree.
-    if problem.system.mismatch and evaluate(problem, robust).cost < evaluate(problem, refined).cost:
-        return robust
-    return refined
+    starts = [
+        replace(start, gamma=gamma, within_gamma=False) for start in (robust, static) if start
+    ]
+    for fineness in FINENESS:
+        descent = Descent(program, fineness)
+        loop = _descend(problem, descent, robust, static)
+        spent, answers = spent + descent.steps, starts
+        if loop:
+            scale = 1.0 if problem.leading_tap == "identity" else best_scale(loop.p)
+            answers = [Candidate(scale * loop.coefficients, spent, gamma, False), *starts]
+            if descent.exact and problem.blocks.scalar and not problem.system.mismatch:
+                return answers[0]
+        # Descent saw only a model of the plant, or fewer taps, so the evaluator chooses.
+        costs = [evaluate(problem, answer).cost for answer in answers]
+        if descent.exact or not loop or costs[0] <= 1.001 * min(costs) < float("inf"):
+            break
+    if min(costs) == float("inf") and not loop:
+        raise Unsolved("robust SLS gave no design, and no other stabilising start was found", spent)
+    return replace(answers[costs.index(min(costs))], iterations=spent)
 
 
-def _from_other_starts(problem: Problem, descent: Descent) -> Loop:
+def _descend(
+    problem: Problem, descent: Descent, robust: Candidate | None, static: Candidate
+) -> Loop | None:
+    truncation, best = descent.loop(static.coefficients), None
+    start = descent.loop(robust.coefficients) if robust else None
+    if start and start.radius < 1:
+        inside = descent.pull_poles_in(start)
+        best = descent.lower_cost(inside) if inside else start
+        if inside is not start and not best.cost < start.cost:
+            best = descent.lower_cost(start)  # with the margins widened to take robust SLS in
+    elif problem.blocks.scalar or truncation.radius >= 1:
+        best = _from_other_starts(problem, descent, truncation)
+    if truncation.cost < (best.cost if best else float("inf")):
+        best = descent.lower_cost(truncation)
+    return best
+
+
+def _from_other_starts(problem: Problem, descent: Descent, truncation: Loop) -> Loop | None:
     def within_margins(starts: Iterator[Floats]) -> Iterator[Loop]:
-        return filter(None, (descent.pull_poles_in(Loop.of(descent.program, s)) for s in starts))
+        return filter(None, (descent.pull_poles_in(descent.loop(start)) for start in starts))
 
+    projections = [truncation.coefficients, naive_projection.design(problem).coefficients]
     loops = [
         *islice(within_margins(signed_solutions(descent.program)), SIGNED_STARTS),
-        *within_margins(_truncations(problem)),
+        *within_margins(iter(projections)),
     ]
-    if not loops:
-        raise Unsolved(
-            "robust SLS gave no design, and no other stabilising start was found", descent.steps
-        )
     scouted = [descent.lower_cost(loop, SCOUTING) for loop in loops]
-    return descent.lower_cost(min(scouted, key=lambda loop: loop.cost))
-
-
-def _truncations(problem: Problem) -> Iterator[Floats]:
-    for method in (static_truncation, naive_projection):
-        taps = method.design(problem).coefficients
-        yield np.pad(taps, ((0, 0), (0, problem.horizon - taps.shape[1]), (0, 0)))
-
-
-def _proposal(descent: Descent, loop: Loop, gamma: float | None) -> Candidate:
-    scale = 1.0 if descent.program.leading_tap == "identity" else best_scale(loop.p)
-    return Candidate(scale * loop.coefficients, descent.steps, gamma, within_gamma=False)
+    return descent.lower_cost(min(scouted, key=lambda loop: loop.cost)) if loops else None

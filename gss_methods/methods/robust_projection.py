@@ -6,6 +6,7 @@ from gss_methods.solvers.program import Program
 from gss_methods.systems.optimum import optimal_response
 
 AXES = ("norm", "leading_tap", "taps", "horizon", "gamma", "solver")
+NEEDS = "filters"
 
 
 def design(problem: Problem) -> Candidate:
@@ -14,5 +15,5 @@ def design(problem: Problem) -> Candidate:
     subject to (zI - A) Phi_x - B Phi_u = I + Delta and |Delta| <= gamma. A larger gamma only
     widens the choice, so "auto" is the upper limit.
     """
-    target = optimal_response(problem.system, problem.horizon)
+    target = optimal_response(problem.blocks, problem.horizon)
     return solve(Program.nearest(problem, target), problem.solver)

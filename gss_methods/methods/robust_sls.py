@@ -8,6 +8,7 @@ from gss_methods.solvers.convex.gamma_search import minimise_bound
 from gss_methods.solvers.program import Program
 
 AXES = ("norm", "leading_tap", "taps", "horizon", "gamma", "solver")
+NEEDS = "filters"
 
 
 def design(problem: Problem) -> Candidate:

@@ -49,11 +49,11 @@ def split_eigenspaces(spectrum: Floats, vectors: Floats, others: Sequence[Floats
     vectors = vectors.copy()
     spaces = clusters(spectrum, ROUNDOFF * np.abs(spectrum).max())
     for matrix in others:
-        gap = ROUNDOFF * float(np.linalg.norm(matrix, 1))
+        gap = ROUNDOFF * float(abs(matrix).sum(axis=0).max())
         finer = []
         for members in (space for space in spaces if len(space) > 1):
             block = vectors[:, members]
-            values, rotation = np.linalg.eigh(block.T @ matrix @ block)
+            values, rotation = np.linalg.eigh(block.T @ (matrix @ block))
             vectors[:, members] = block @ rotation
             finer += [members[part] for part in clusters(values, gap)]
         spaces = finer

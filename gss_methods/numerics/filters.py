@@ -46,15 +46,18 @@ class Basis:
         """Least-squares coefficients (..., n, F) for values (..., N, n) on the spectrum."""
         return np.swapaxes(by_mode, -1, -2) @ self.values / len(self.values)
 
-    def signals(self, shift: Callable[[Floats], Floats], signal: Floats) -> Floats:
+    def signals(
+        self, shift: Callable[[Floats], Floats], signal: Floats, out: Floats | None = None
+    ) -> Floats:
         """p_k(S) signal for every k, stacked first, from F - 1 calls of `shift`."""
-        stack = np.empty((self.taps, *signal.shape))
+        stack = np.empty((self.taps, *signal.shape)) if out is None else out
         stack[0] = signal
         for k in range(self.taps - 1):
-            following = shift(stack[k]) - self.alpha[k] * stack[k]
+            following = shift(stack[k])
+            following -= self.alpha[k] * stack[k]
             if k:
                 following -= self.beta[k - 1] * stack[k - 1]
-            stack[k + 1] = following / self.beta[k]
+            np.divide(following, self.beta[k], out=stack[k + 1])
         return stack
 
     def at(self, points: Floats) -> Floats:

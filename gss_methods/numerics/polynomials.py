@@ -117,6 +117,13 @@ def peak_gain(taps: Floats) -> float:
     return float(np.sqrt(_cosine_peaks(_correlation(taps), None).max()))
 
 
+def least_gains(taps: Floats, enough: float) -> Floats:
+    """For each row, the lesser of `enough` and its smallest modulus, never overestimated."""
+    c = _correlation(taps)
+    lowest = -_cosine_peaks(-c, -(enough**2) - 2 * PEAK_ERROR * c[:, 0].max())
+    return np.sqrt(np.clip(lowest, 0, enough**2))
+
+
 def least_gain(taps: Floats) -> float:
     """The smallest modulus of any row on the unit circle, never overestimated."""
     return float(np.sqrt(max(-_cosine_peaks(-_correlation(taps), None).max(), 0.0)))

@@ -1,98 +1,206 @@
 """Reading a graph from a user's file, in whichever format it is."""
 
-import io
 import re
 import warnings
+from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from gss_methods.errors import InputError
-from gss_methods.options import check_size
-from gss_methods.readers.edge_list import read_edge_list
+from gss_methods.numerics.arrays import Matrix
+from gss_methods.options import MAX_SPARSE_NODES, SUSCEPTANCE, check_size
+from gss_methods.readers import arrays, numbered, structured
+from gss_methods.readers.columns import named_columns
+from gss_methods.readers.edge_list import Found, head_of, read_edge_list, without_attributes
 from gss_methods.readers.matpower import read_matpower
-from gss_methods.readers.text import MEGABYTE, read_text
-from gss_methods.systems.graph import Graph, GraphBuilder
+from gss_methods.readers.matrix_table import matrix_table, square_matrix
+from gss_methods.readers.table import Table
+from gss_methods.readers.text import MEGABYTE, decode, plain_name, read_bytes
+from gss_methods.systems.graph import Graph, Listing
 
-MAX_GRAPH_BYTES = 50 * MEGABYTE
+MAX_GRAPH_BYTES = 500 * MEGABYTE
+FORMATS = (
+    "edge lists, adjacency matrices (CSV, .npy, .npz, .mat), GraphML, GML, Pajek, DIMACS, "
+    "node-link JSON, KONECT, Matrix Market and MATPOWER, with any text gzipped or not"
+)
+NOT_READ = {
+    "GEXF": (".gexf", rb"(?s).{0,300}<gexf"),
+    "Graphviz DOT": (".dot .gv", rb"\s*(strict\s+)?(di)?graph\b[^\[\n]*\s*\{"),
+    "a spreadsheet": (".xls .xlsx .ods", rb"\xd0\xcf\x11\xe0"),
+    "an adjacency list": (".adjlist", None),
+    "METIS": (".metis", None),
+    "graph6": (".g6 .s6", rb">>(graph|sparse)6"),
+    "UCINET DL": (".dl", rb"(?i)dl\s+n\s*="),
+    "GDF": (".gdf", rb"nodedef>"),
+    "PSS/E": (".raw", None),
+    "Parquet": (".parquet", rb"PAR1\x15"),
+    "HDF5": (".h5 .hdf5", rb"\x89HDF"),
+    "a pickle": (".pkl .pickle .gpickle", None),
+    "R data": (".rds .rda .rdata", None),
+    "a shapefile": (".shp", None),
+    "an archive to unpack first": (".zip .tar .tgz .bz2 .xz .7z", rb"PK\x03\x04|BZh\d1AY|\xfd7zXZ"),
+}
+"""Each format's suffixes, and how its files start."""
 
 
-def read_graph(path: Path) -> Graph:
-    text, suffix = read_text(path, MAX_GRAPH_BYTES), path.suffix.lower()
-    if suffix in (".graphml", ".xml") or "<graphml" in text[:1000]:
-        graph = _read_graphml(path, text)
-    elif suffix == ".mtx" or text.lstrip()[:14].lower() == "%%matrixmarket":
-        graph = _read_matrix_market(path, text)
-    elif suffix == ".m" or re.search(r"mpc\.bus\s*=", text):
-        graph = read_matpower(path, text)
-    else:
-        graph = read_edge_list(path, text)
-    _warn_if_disconnected(path, graph)
-    return graph
+@dataclass(frozen=True, eq=False)
+class Reading:
+    graph: Graph
+    format: str
+    columns: dict[str, str]
+    skipped: list[int]
+    components: int
 
+    @property
+    def columns_text(self) -> str:
+        used = [f"{role}: {place}" for role, place in self.columns.items()]
+        return ", ".join(used + ["no weights"] * bool(np.all(self.graph.weights == 1)))
 
-def _warn_if_disconnected(path: Path, graph: Graph) -> None:
-    from scipy.sparse import coo_array, csgraph
-
-    ends = tuple(zip(*graph.edges, strict=True))
-    links = coo_array((list(graph.edges.values()), ends), shape=(len(graph.names),) * 2)
-    if (parts := csgraph.connected_components(links, directed=False)[0]) > 1:
-        warnings.warn(
-            f"{path}: the graph is disconnected, so no message passes between its {parts} parts",
-            stacklevel=3,
+    @property
+    def skipped_text(self) -> str:
+        runs = np.split(self.skipped, np.flatnonzero(np.diff(self.skipped) > 1) + 1)
+        shown = [f"{r[0]}-{r[-1]}" if len(r) > 1 else str(r[0]) for r in runs[:6] if len(r)]
+        return (
+            ", ".join(shown) + f" and more, {len(self.skipped):,} in all" * (len(runs) > 6)
+            or "none"
         )
 
+    def __str__(self) -> str:
+        size = f"{self.graph.nodes:,} nodes, {len(self.graph.weights):,} edges, "
+        size += f"{self.components:,} component"
+        parts = [size + "s" * (self.components > 1), self.columns_text]
+        return "; ".join([self.format, *filter(None, parts), f"lines skipped: {self.skipped_text}"])
 
-def _read_graphml(path: Path, text: str) -> Graph:
-    from xml.etree.ElementTree import ParseError
 
-    import networkx as nx
+def read_graph(
+    path: Path, weights: str | None = None, limit: int = MAX_SPARSE_NODES, advice: str = ""
+) -> Reading:
+    """`weights` is how repeated edges combine, or "susceptance". `limit` is on the nodes."""
+    found = _found(path, weights == SUSCEPTANCE)
+    if weights == SUSCEPTANCE and found.format != "MATPOWER":
+        raise InputError(
+            f"{path}: only a MATPOWER case has susceptances, and this is {found.format}"
+        )
+    check_size(len(found.listing.names), str(path), limit, advice)
+    graph = found.listing.graph(path, "sum" if weights == SUSCEPTANCE else weights)
+    if (parts := int(graph.parts().max()) + 1) > 1:
+        warnings.warn(
+            f"{path}: the graph is disconnected, so no message passes between its {parts} parts",
+            stacklevel=2,
+        )
+    columns = {
+        role: v for role, v in found.columns.items() if (role, weights) != ("weight", "none")
+    }
+    return Reading(graph, found.format, columns, found.skipped, parts)
 
-    if "<!ENTITY" in text:
-        raise InputError(f"{path}: XML entity definitions are not accepted")
-    check_size(len(re.findall(r"<node\s", text)), str(path))
-    declared = re.match(r"""\s*<\?xml[^>]*encoding=["'](?!utf)([\w-]+)""", text, re.I)
+
+def _found(path: Path, susceptance: bool) -> Found:
+    suffix = plain_name(path).suffix.lower()
+    if path.suffix.lower() in arrays.SUFFIXES:
+        return _from_arrays(path)
+    data = read_bytes(path, MAX_GRAPH_BYTES)
+    for name, (suffixes, start) in NOT_READ.items():
+        if suffix in suffixes.split() or (start and re.match(start, data[:1000])):
+            raise InputError(f"{path} is {name}, which is not read. These are: {FORMATS}")
+    if suffix == ".graphml" or b"<graphml" in data[:2000].replace(b"\0", b""):
+        return structured.read_graphml(path, data)
     try:
-        # Text with a declared code page is left for the XML parser to decode.
-        data = path.read_bytes() if declared else re.sub(r"^\s*<\?xml.*?\?>", "", text).encode()
-        if not declared and (bad := text.find("\ufffd")) >= 0:
-            line = text.count("\n", 0, bad) + 1
-            raise ValueError(f"line {line} is not UTF-8, and no other encoding is declared")
-        graph = nx.read_graphml(io.BytesIO(data))
-        default = graph.graph.get("edge_default", {}).get("weight", 1.0)
-        edges = [
-            (one, other, float(values.get("weight", values.get("Weight", default))))
-            for one, other, values in graph.edges(data=True)
-        ]
-    except (ParseError, nx.NetworkXError, ValueError, KeyError, LookupError) as error:
-        raise InputError(f"{path} is not valid GraphML: {error}") from None
-    builder = GraphBuilder(path)
-    builder.add_nodes(graph)
-    for edge in edges:
-        builder.add_edge(*edge)
-    return builder.build()
+        text = decode(path, data)
+    except InputError:
+        raise InputError(
+            f"{path} is not text, nor a format that is read. These are: {FORMATS}"
+        ) from None
+    del data
+    top = text[:5000]
+    if suffix == ".xml" or top.lstrip().startswith("<?xml"):
+        raise InputError(f"{path} is XML but not GraphML, and so is not read. These are: {FORMATS}")
+    if suffix == ".mtx" or numbered.MATRIX_MARKET.match(top):
+        if numbered.MATRIX_MARKET.match(top) or not numbered.KONECT.match(top):
+            return _from_matrix(
+                path, "Matrix Market", numbered.read_matrix_market(path, text), first=1
+            )
+    if suffix == ".m" or ("mpc.bus" in text and re.search(r"mpc\.bus\s*=", text)):
+        return read_matpower(path, text, susceptance)
+    if suffix == ".gml" or re.search(r"(?m)^\s*graph\s*\[", top):
+        return structured.read_gml(path, text)
+    if suffix == ".json" or re.match(r'\s*\{\s*"', top):
+        return structured.read_node_link(path, text)
+    if re.search(r"(?im)^\s*\*vertices\b", top):
+        return structured.read_pajek(path, text)
+    if konect := numbered.KONECT.match(top):
+        return numbered.read_konect(path, text, konect[1], konect[2])
+    if dimacs := numbered.DIMACS.match(text[:100_000]):
+        return numbered.read_dimacs(path, text, int(dimacs[1]), int(dimacs[2]))
+    text = without_attributes(text)
+    head, end = head_of(path, text)
+    return _as_matrix(head, text, end == len(text)) or read_edge_list(text, head, end)
 
 
-def _read_matrix_market(path: Path, text: str) -> Graph:
-    from scipy import io as matrix_io
+def _as_matrix(head: Table, text: str, whole: bool) -> Found | None:
+    """Three weighted edges are a square too, so a small matrix must look like one."""
+    width = max(row.width for row in head.rows[-3:])
+    if width < 3 or (len(head.rows) > width + 5 if whole else width < 30):
+        return None
+    with warnings.catch_warnings(action="ignore"), suppress(InputError):
+        if named_columns(head):
+            return None
+    try:
+        matrix = square_matrix(head if whole else matrix_table(head.path, text))
+    except InputError:
+        if width > 8:
+            raise
+        return None
+    values, names = matrix.values, matrix.rows
+    labelled = names and names == matrix.columns and head.rows[-1].cells[0] == names[-1]
+    if len(values) < 3 and not (labelled and not head.rows[0].cells[0]):
+        return None
+    if len(values) <= 4 and values.diagonal().any() and not labelled:
+        if not np.array_equal(values, values.T):
+            return None
+        if len(values) == 3:
+            head.warn(head.rows[0].line, "this is taken as three edges, but may be a matrix")
+            return None
+    return _from_matrix(head.path, "adjacency matrix", values, matrix.rows)
+
+
+def _from_arrays(path: Path) -> Found:
+    variables = arrays.variables_of(path)
+    values = {name: load() for name, load in variables.items() if name != "names"}
+    square = [
+        name
+        for name, value in values.items()
+        if value.ndim == 2 and value.shape[0] == value.shape[1] > 1 and value.dtype.kind in "biuf"
+    ]
+    if len(square) != 1:
+        holds = ", ".join(f"{name} {value.shape}" for name, value in list(values.items())[:20])
+        raise InputError(
+            f"{path} must hold one square adjacency matrix; it holds {holds or 'nothing'}"
+        )
+    names = arrays.as_names(variables["names"]()) if "names" in variables else None
+    found = _from_matrix(path, "adjacency matrix", values[square[0]], names)
+    return Found(found.format, found.listing, {"weight": f"variable {square[0]}"})
+
+
+def _from_matrix(path: Path, name: str, matrix: Matrix, names: Any = None, first: int = 0) -> Found:
     from scipy.sparse import coo_array
 
-    data = (text.strip() + "\n").encode()
-    if comma := re.search(r"(?m)^[^%\n]*,", text):  # SciPy would read 0,5 as 0
-        line = text.count("\n", 0, comma.start()) + 1
-        raise InputError(f"{path}, line {line}: Matrix Market has no commas; write decimal points")
-    try:
-        rows, columns, entries, _, field, _ = matrix_io.mminfo(io.BytesIO(data))
-        check_size(max(rows, columns), str(path))
-        if rows != columns or field == "complex":
-            raise ValueError(f"its matrix is {rows} x {columns} and {field}, not square and real")
-        if entries > 2 * len(data):
-            raise ValueError(f"it declares {entries:,} entries, more than it can hold")
-        matrix = coo_array(matrix_io.mmread(io.BytesIO(data), spmatrix=False))
-    except InputError:
-        raise
-    except (ValueError, OverflowError) as error:
-        raise InputError(f"{path} is not a Matrix Market graph: {error}") from None
-    builder = GraphBuilder(path)
-    builder.add_nodes(str(i + 1) for i in range(rows))
-    for i, j, weight in zip(matrix.row, matrix.col, matrix.data, strict=True):
-        builder.add_edge(str(i + 1), str(j + 1), float(weight), f"entry ({i + 1}, {j + 1})")
-    return builder.build()
+    entries, (rows, columns) = coo_array(matrix, dtype=float), matrix.shape
+    if rows != columns or (names is not None and len(names) != rows):
+        labels = f" with {len(names)} names" * (names is not None) if names else ""
+        raise InputError(f"{path}: its matrix is {rows} x {columns}{labels}; a graph's is square")
+    # The two halves of a symmetric matrix are one edge, and not two to be summed.
+    kept = (
+        entries.row < entries.col if not (entries != entries.T).nnz else entries.row != entries.col
+    )
+    one, other = entries.row[kept], entries.col[kept]
+    listing = Listing(
+        np.arange(first, first + rows) if names is None else names,
+        one,
+        other,
+        entries.data[kept],
+        lambda k: f"entry ({one[k] + 1}, {other[k] + 1})",
+    )
+    return Found(name, listing)

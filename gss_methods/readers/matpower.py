@@ -1,4 +1,4 @@
-"""The network of a MATPOWER case: its buses, and one edge for each pair that a branch joins.
+"""The network of a MATPOWER case: its buses, and the pairs that a branch in service joins.
 
 The file is MATLAB code, and is never run. matpowercaseframes reads clean cases, but takes only
 UTF-8, passes a mistyped bus on as text, and cannot name the line of a fault.
@@ -8,52 +8,94 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from gss_methods.errors import InputError
-from gss_methods.systems.graph import Graph, GraphBuilder
+import numpy as np
 
+from gss_methods.errors import InputError
+from gss_methods.readers.edge_list import Found
+from gss_methods.readers.matlab_code import first_change
+from gss_methods.readers.text import line_at
+from gss_methods.systems.graph import Listing
+
+BUS_TYPE, ISOLATED = 1, 4
+REACTANCE_COLUMN = 3
 STATUS_COLUMN = 10
 
 
-def read_matpower(path: Path, text: str) -> Graph:
+def read_matpower(path: Path, text: str, susceptance: bool) -> Found:
+    """An edge weighs 1, or with `susceptance` one over the branch's reactance."""
     text = re.sub(r"(?ms)^\s*%\{\s*$.*?^\s*%\}\s*$", lambda m: "\n" * m[0].count("\n"), text)
-    text = re.sub(r"[%#].*", "", text)
-    edit = r"\.branch\s*\([^)\n]*(\b(11|BR_STATUS|[FT]_BUS)\b[^)\n]*\)\s*=|\)\s*=\s*\[\s*\])"
-    if found := re.search(edit, text):
-        raise InputError(
-            f"{path}, line {_line(text, found.start())}: code changes the branches here, and the "
-            "file is not run; save the result with MATPOWER's savecase"
-        )
-    builder, buses = GraphBuilder(path), set()
-    for line, values in _matrix(path, text, "bus"):
-        bus = _bus(path, line, values[0])
-        if bus in buses:
+    text = re.sub(
+        r"""((?<![\w\])}.'])'[^'\n]*'|"[^"\n]*")|[%#].*""", lambda m: "0" if m[1] else "", text
+    )
+    tables = {name: _table(path, text, name) for name in ("bus", "branch")}
+    _check_code(path, text, tables, susceptance)
+
+    places: dict[int, int | None] = {}
+    names, edges, skipped = list[int](), [], []
+    for line, values in _rows(path, text, tables["bus"]):
+        if (bus := _bus(path, line, values[0])) in places:
             raise InputError(f"{path}, line {line}: bus {bus} is listed twice")
-        buses.add(bus)
-        builder.add_nodes([bus])
-    for line, values in _matrix(path, text, "branch"):
+        if len(values) > BUS_TYPE and _number(path, line, values[BUS_TYPE]) == ISOLATED:
+            places[bus] = None
+            skipped.append(line)
+        else:
+            places[bus] = len(names)
+            names.append(bus)
+    for line, values in _rows(path, text, tables["branch"]):
         if len(values) <= STATUS_COLUMN:
             raise InputError(f"{path}, line {line}: a branch needs 11 columns, not {len(values)}")
-        one, other = (_bus(path, line, value) for value in values[:2])
-        if unknown := {one, other} - buses:
-            raise InputError(f"{path}, line {line}: bus {min(unknown)} is not in mpc.bus")
-        if _number(path, line, values[STATUS_COLUMN]):
-            builder.add_edge(one, other)
-    return builder.build()
+        buses = [_bus(path, line, value) for value in values[:2]]
+        if unknown := [bus for bus in buses if bus not in places]:
+            raise InputError(f"{path}, line {line}: bus {unknown[0]} is not in mpc.bus")
+        ends = [places[bus] for bus in buses]
+        if None in ends or not _number(path, line, values[STATUS_COLUMN]):
+            skipped.append(line)
+        elif reactance := _number(path, line, values[REACTANCE_COLUMN]) if susceptance else 1.0:
+            edges.append((*ends, 1 / reactance, line))
+        else:
+            raise InputError(f"{path}, line {line}: this branch has no reactance to invert")
+    one, other, weights, lines = np.array(edges, dtype=float).reshape(-1, 4).T
+    listing = Listing(
+        np.array(names),
+        one.astype(int),
+        other.astype(int),
+        weights,
+        lambda k: f"line {lines[k]:.0f}",
+    )
+    columns = {"source": "F_BUS", "target": "T_BUS"} | (
+        {"weight": "1 / BR_X"} if susceptance else {}
+    )
+    return Found("MATPOWER", listing, columns, skipped)
 
 
-def _line(text: str, position: int) -> int:
-    return text.count("\n", 0, position) + 1
-
-
-def _matrix(path: Path, text: str, name: str) -> Iterator[tuple[int, list[str]]]:
-    found = re.search(rf"\w\.{name}\s*=\s*\[([^\]=]*)(\]?)", text)
+def _table(path: Path, text: str, name: str) -> re.Match[str]:
+    found = re.search(rf"(\w+)\.{name}\s*=\s*\[([^\]=]*)(\]?)", text)
     if not found:
         raise InputError(f"{path} is not a MATPOWER case: it has no mpc.{name} = [...]")
-    first = _line(text, found.start(1))
-    if not found[2]:
-        raise InputError(f"{path}, line {first}: mpc.{name} is never closed; the file is cut short")
+    if not found[3]:
+        line = line_at(text, found.start(2))
+        raise InputError(f"{path}, line {line}: mpc.{name} is never closed; the file is cut short")
+    return found
+
+
+def _check_code(path: Path, text: str, tables: dict[str, re.Match[str]], susceptance: bool) -> None:
+    code = text
+    for table in tables.values():
+        if re.match(r"[ \t]*([;,\n]|\Z)", text[table.end() :]):  # else it is part of an expression
+            code = code[: table.start()] + " " * len(table[0]) + code[table.end() :]
+    used = {"bus": [1, 2], "branch": [1, 2, 11] + [REACTANCE_COLUMN + 1] * susceptance}
+    # Before the tables are set, nothing can change them.
+    start = min(table.start() for table in tables.values())
+    if change := first_change(" " * start + code[start:], tables["bus"][1], dict(used)):
+        raise InputError(
+            f"{path}, line {line_at(text, change[0])}: code changes the {change[1]} here, or may, "
+            "and the file is not run; save the result with MATPOWER's savecase"
+        )
+
+
+def _rows(path: Path, text: str, table: re.Match[str]) -> Iterator[tuple[int, list[str]]]:
     carried, width = "", 0
-    for number, line in enumerate(found[1].split("\n"), first):
+    for number, line in enumerate(table[2].split("\n"), line_at(text, table.start(2))):
         if "..." in line:
             carried += line.partition("...")[0] + " "
             continue
@@ -75,7 +117,7 @@ def _number(path: Path, line: int, value: str) -> float:
         raise InputError(f"{path}, line {line}: {value!r} is not a number") from None
 
 
-def _bus(path: Path, line: int, value: str) -> str:
-    if not (number := _number(path, line, value)).is_integer():
+def _bus(path: Path, line: int, value: str) -> int:
+    if not (number := _number(path, line, value)).is_integer() or abs(number) > 1e15:
         raise InputError(f"{path}, line {line}: {value!r} is not a bus number")
-    return str(int(number))
+    return int(number)

@@ -1,69 +1,172 @@
-"""One square matrix in a delimited text file, with optional names along either edge."""
+"""One matrix in a delimited text file, with optional labels along either edge."""
 
 import re
+from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from gss_methods.numerics.arrays import Floats
+from gss_methods.errors import InputError
+from gss_methods.numerics.arrays import Matrix
 from gss_methods.options import check_size
-from gss_methods.readers.text import MEGABYTE, Row, Table, is_number, read_text
-
-MAX_MATRIX_BYTES = 250 * MEGABYTE
+from gss_methods.readers.table import Row, Table, is_number
 
 
-def read_matrix(path: Path) -> tuple[Floats, list[str] | None]:
-    """The matrix, and the names of its nodes if the file gives them."""
-    text = read_text(path, MAX_MATRIX_BYTES)
+@dataclass(frozen=True, eq=False)
+class Labelled:
+    values: Matrix
+    rows: list[str] | None = None
+    columns: list[str] | None = None
+
+
+def matrix_table(path: Path, text: str) -> Table:
     last_line = text.rstrip()[text.rstrip().rfind("\n") + 1 :]
     check_size(max(last_line.count(mark) for mark in ",;\t"), str(path))
     table = Table(path, text)
-    last = table.rows[-1].cells
-    check_size(len(last) - 1, str(path))
+    if not table.rows:
+        raise InputError(f"{path} holds no data")
+    check_size(len(table.rows[-1].cells) - 1, str(path))
+    return table
+
+
+def square_matrix(table: Table) -> Labelled:
+    """Columns are put in the order of the rows, where their labels allow."""
+    every = _with_zeros(table, None)
+    last = every[-1].cells
 
     def numeric(row: Row) -> bool:
         return len(row.cells) >= len(last) - 1 and any(map(is_number, row.cells[-2:]))
 
-    start = next(
-        (k for k, row in enumerate(table.rows) if numeric(row) and _mostly_numbers(row)), 0
-    )
-    header, rows = table.rows[start - 1] if start else None, table.rows[start:]
+    start = next((k for k, row in enumerate(every) if numeric(row) and _mostly_numbers(row)), 0)
+    header, rows = every[start - 1] if start else None, every[start:]
     width = max(len(row.cells) for row in rows[-3:])
     # Numbered labels, as pandas writes them, look like data; only their place gives them away.
     if len(rows) > 1 and _is_numbered_header(rows[0], len(rows) - 1, width):
         header, rows = rows[0], rows[1:]
-    labelled = not is_number(rows[-1].cells[0]) or (
-        width == len(rows) + 1 and _counts([row.cells[0] for row in rows], header)
+    firsts = [row.cells[0] for row in rows]
+    labelled = not is_number(firsts[-1]) or (
+        width == len(rows) + 1
+        and (is_counter(firsts) or bool(header and set(firsts) == set(header.cells[-len(rows) :])))
     )
-    data = [Row(row.line, row.cells[labelled:]) for row in rows]
-    for row in data:
-        if len(row.cells) != len(data):
+    for row in rows:
+        if len(row.cells) - labelled != len(rows):
             raise table.error(
                 row,
-                f"{len(row.cells)} values, but there are {len(data)} rows (lines {data[0].line} to "
-                f"{data[-1].line}) and the matrix must be square",
+                f"{len(row.cells) - labelled} values, but there are {len(rows)} rows (lines "
+                f"{rows[0].line} to {rows[-1].line}) and the matrix must be square",
             )
-    table.settle_decimal_mark(data)
-    matrix = np.array([[table.number(row, cell) for cell in row.cells] for row in data])
+    found = _labelled(table, header, rows, labelled)
+    names, across = found.rows, found.columns
+    if names and across and header and set(names) & set(across):
+        if sorted(names) == sorted(across) and len(set(names)) == len(names):
+            return Labelled(found.values[:, order_of(names, across)], names, names)
+        if not (is_counter(names) and is_counter(across)):
+            odd = min(set(names) ^ set(across), default=names[0])
+            raise table.error(
+                header, f"the labels of rows and columns do not match, as {odd!r} shows"
+            )
+    if across and (not names or (is_counter(names) and not is_counter(across))):
+        return Labelled(found.values, across, across)
+    return found
 
+
+def any_matrix(table: Table, height: int | None) -> Labelled:
+    """A square one, a rectangular one of `height` rows, a vector or a number."""
+    with suppress(InputError):
+        found = square_matrix(table)
+        if height in (None, len(found.values)) and found.values.size > 1:
+            return found
+    every = _with_zeros(table, height)
+    start = next((k for k, row in enumerate(every) if is_number(row.cells[-1]) and row.cells[0]), 0)
+    header, rows = every[start - 1] if start else None, every[start:]
+    if height and len(rows) == height + 1 and is_counter(rows[0].cells):
+        header, rows = rows[0], rows[1:]
+    for row in rows:
+        if len(row.cells) != len(rows[0].cells):
+            raise table.error(row, f"{len(row.cells)} values, after rows of {len(rows[0].cells)}")
+    labelled = not is_number(rows[-1].cells[0]) or bool(header and not header.cells[0])
+    return _labelled(table, header, rows, labelled and len(rows[0].cells) > 1)
+
+
+def order_of(wanted: list[str], labels: list[str]) -> list[int]:
+    place = {label: k for k, label in enumerate(labels)}
+    return [place[label] for label in wanted]
+
+
+def is_counter(labels: list[str]) -> bool:
+    """Whether they run 0, 1, 2... or 1, 2, 3..., as do those that pandas, R and MATLAB make up."""
+    stem = re.sub(r"\d+$", "", labels[0])
+    runs = ([f"{stem}{k + first}" for k in range(len(labels))] for first in (0, 1))
+    return stem.lower() in ("", "v", "x", "var", "col", "column", "row") and labels in runs
+
+
+def _labelled(table: Table, header: Row | None, rows: list[Row], labelled: bool) -> Labelled:
+    data = [Row(row.line, row.cells[labelled:]) for row in rows]
+    table.settle_decimal_mark(data)
+    values = np.array([[table.number(row, cell) for cell in row.cells] for row in data])
     names = [table.name(row, row.cells[0]) for row in rows] if labelled else None
-    if header and len(header.cells) - len(data) in (0, labelled) and len(data) > 1:
-        across = [table.name(header, cell) for cell in header.cells[-len(data) :]]
-        if names and names != across and sorted(names) == sorted(across):
-            raise table.error(header, "the columns are not in the order of the rows")
-        if not names or (_counts(names, None) and not _counts(across, None)):
-            names = across
-    return matrix, names
+    width, across = values.shape[1], None
+    if header and len(header.cells) - width in (0, labelled) and values.size > 1:
+        across = [table.name(header, cell) for cell in header.cells[-width:]]
+    return Labelled(values, names, across)
+
+
+def _with_zeros(table: Table, height: int | None) -> list[Row]:
+    """The rows, with a zero in each blank cell of the matrix."""
+    rows = table.rows
+    start = next((k for k, row in enumerate(rows) if any(map(is_number, row.cells))), None)
+    if start is None or table.delimiter == " ":
+        return rows
+    while (
+        start > 1
+        and len(rows[start - 1].cells) == 1
+        and any(rows[start - 1].cells[0] in r.cells for r in rows[: start - 1])
+    ):
+        start -= 1  # a label with only blanks beside it
+    first, firsts = rows[start].cells, {row.cells[0] for row in rows[start + 1 :]}
+    labelled = (
+        not first[0]
+        and "" not in firsts
+        and (
+            set(first[1:]) == firsts
+            or is_counter(first[1:] or ["?"])
+            and len(first) > 2
+            and len(rows) - start in (len(first), (height or 0) + 1)
+        )
+    )
+    start += labelled
+    data, labelled = rows[start:], labelled or not is_number(rows[-1].cells[0] or "0")
+    if not data:
+        return rows
+    longest, widest = max(len(row.cells) for row in data), min(row.width for row in data)
+    if (
+        all(len(row.cells) == longest and all(row.cells) for row in data)
+        and len(data) >= (height or longest - 1)
+        and longest - labelled >= min(len(data), widest - labelled)
+    ):
+        return rows
+    # Rows and last columns that are wholly blank count where the matrix needs them.
+    blanks = [
+        row
+        for row in table.blanks
+        if row.width >= longest and row.line > (rows[start - 1].line if start else 0)
+    ]
+    if len(data) + len(blanks) in (
+        (height,) if height else (longest - labelled, widest - labelled)
+    ):
+        data = sorted(data + blanks, key=lambda row: row.line)
+    size = max(longest, min(widest, len(data) + labelled))
+
+    def filled(row: Row) -> Row:
+        cells = [cell or "0" for cell in row.cells]
+        return Row(row.line, cells + ["0"] * (min(size, row.width) - len(cells)))
+
+    return rows[:start] + list(map(filled, data))
 
 
 def _mostly_numbers(row: Row) -> bool:
     return 2 * sum(map(is_number, row.cells)) >= len(row.cells)
-
-
-def _counts(labels: list[str], header: Row | None) -> bool:
-    """Whether labels run 0, 1, 2... or 1, 2, 3..., or repeat the header."""
-    runs = ([str(k + first) for k in range(len(labels))] for first in (0, 1))
-    return labels in runs or (header is not None and labels == header.cells[-len(labels) :])
 
 
 def _is_numbered_header(row: Row, below: int, width: int) -> bool:

@@ -1,148 +1,287 @@
-"""Reading S, A, B and optional Q, R and names from NPZ, MATLAB or CSV files."""
+"""From a file's variables to a System, by whichever constructor suits them."""
 
-import logging
-import math
-import zipfile
-from collections.abc import Iterable
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from gss_methods.archive import DAMAGE
-from gss_methods.errors import InputError
-from gss_methods.options import DEFAULT_TOLERANCE, MAX_NODES, check_size
-from gss_methods.readers.matrix_table import read_matrix
-from gss_methods.readers.text import MEGABYTE, check_file
-from gss_methods.systems.system import System
+from gss_methods.errors import InputError, NotGraphSymmetric
+from gss_methods.numerics.arrays import Matrix, dense
+from gss_methods.options import AUTO, DEFAULT_TOLERANCE, DENSE_STATES, MAX_NODE_STATES, MAX_NODES
+from gss_methods.readers.arrays import as_names
+from gss_methods.readers.matrix_table import Labelled, is_counter, order_of
+from gss_methods.readers.variables import read_variables
+from gss_methods.systems.from_filters import checked_polynomials
+from gss_methods.systems.from_matrices import check_tolerance
+from gss_methods.systems.given import given_plant, symmetry_defect
+from gss_methods.systems.scope import Scope
+from gss_methods.systems.system import EAGER_STATES, System
 
-log = logging.getLogger(__name__)
-
-VARIABLES = ("S", "A", "B", "Q", "R", "names")
-TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
-MAX_ARCHIVE_BYTES = 4500 * MEGABYTE
+Spectrum = str | tuple[float, float] | None
 
 
-def read_system(path: Path, tolerance: float = DEFAULT_TOLERANCE) -> System:
-    variables = read_variables(path)
+def read_system(
+    path: Path, tolerance: float = DEFAULT_TOLERANCE, spectrum: Spectrum = None
+) -> System:
+    arguments = _arguments(path, tolerance, spectrum)
+    with _blaming(path):
+        return (
+            System.from_filters(**arguments)
+            if "spectrum" in arguments
+            else _plant(arguments, tolerance)
+        )
+
+
+def read_scope(path: Path, tolerance: float, spectrum: Spectrum = None) -> Scope:
+    """The sizes and kind of the system, with no large dense work."""
+    arguments = _arguments(path, tolerance, spectrum)
+    with _blaming(path):
+        if "spectrum" in arguments:
+            states, inputs = checked_polynomials(*map(arguments.get, "ABQR")).B.shape[1:]
+            nodes, interval = arguments["S"].shape[0], arguments["spectrum"] is not None
+            return Scope(nodes, nodes * states, (states, states), inputs, True, interval)
+        if arguments["A"].shape[0] <= EAGER_STATES:
+            return Scope.of(_plant(arguments, tolerance))
+        symmetrised = {
+            k: (v + v.T) / 2 for k, v in arguments.items() if k in "SQR" and v.shape == v.T.shape
+        }
+        scope = Scope.of(system := System(*given_plant(**arguments | symmetrised)))
+        return (
+            replace(scope, symmetric=True)
+            if _may_be_rounded(arguments, system, tolerance)
+            else scope
+        )
+
+
+def kind_note(scope: Scope) -> str:
+    """One line for a plant that filters meet whole, or nothing."""
+    note = (
+        f"The plant is not graph symmetric, so it is taken whole, with its {scope.states:,} states."
+    )
+    return "" if scope.symmetric else note
+
+
+@contextmanager
+def _blaming(path: Path) -> Iterator[None]:
     try:
-        return System.from_matrices(**variables, tolerance=tolerance)
+        yield
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
-def read_variables(path: Path) -> dict[str, Any]:
-    log.info("reading %s", path)
-    if path.is_dir():
-        return _read_tables(path)
-    check_file(path, MAX_ARCHIVE_BYTES)
-    reader = {".npz": _read_npz, ".mat": _read_mat}.get(path.suffix.lower())
-    if not reader:
-        raise InputError(
-            f"{path}: a system is an .npz file, a .mat file, or the folder that holds "
-            "S.csv, A.csv and B.csv"
-        )
-    try:
-        return reader(path)
-    except InputError:
-        raise
-    except (*DAMAGE, TypeError, IndexError) as error:
-        raise InputError(f"{path} is damaged or not a {path.suffix} file: {error}") from None
+def _arguments(path: Path, tolerance: float, spectrum: Spectrum) -> dict[str, Any]:
+    """For `from_filters` if they include `spectrum`, and otherwise for `from_plant`."""
+    check_tolerance(tolerance)
+    variables = read_variables(path)
+    with _blaming(path):
+        if spectrum in (None, AUTO) and "spectrum" in variables:
+            spectrum = _spectrum(variables["spectrum"].values) or spectrum
+        if spectrum is not None or _holds_coefficients(variables):
+            arguments = _coefficients(variables) | {"spectrum": spectrum}
+        else:
+            arguments = _matrices(path, variables)
+        if (dt := _step(variables)) is not None:
+            warnings.warn(
+                f"{path}: it holds dt = {dt:g}, so A and B are in continuous time", stacklevel=3
+            )
+            arguments["dt"] = dt
+    return arguments | {"S": variables["S"].values}
 
 
-def files_of(path: Path) -> list[Path]:
-    """The files that make up the system at `path`."""
-    return list(_table_files(path).values()) if path.is_dir() else [path]
+def _plant(arguments: dict[str, Any], tolerance: float) -> System:
+    # A large sparse plant is not diagonalised until a method needs that, unless it is rounded.
+    if hasattr(arguments["A"], "tocsr") and arguments["A"].shape[0] > DENSE_STATES:
+        system = System.from_plant(**arguments)
+        if not _may_be_rounded(arguments, system, tolerance):
+            return system
+    if _scalar(arguments):
+        with suppress(NotGraphSymmetric):
+            return System.from_matrices(**arguments, tolerance=tolerance)
+    return System.from_plant(**arguments)
 
 
-def _select(path: Path, found: Iterable[tuple[str, Any]]) -> dict[str, Any]:
-    """Match what a file holds to our variables, preferring the exact case."""
-    found, chosen = list(found), {}
-    for variable in VARIABLES:
-        matches = [value for name, value in found if name == variable]
-        matches = matches or [value for name, value in found if name.lower() == variable.lower()]
-        if len(matches) > 1:
-            raise InputError(f"{path}: both {matches[0]} and {matches[1]} could be {variable}")
-        if matches:
-            chosen[variable] = matches[0]
-        elif variable in "SAB":
-            holds = ", ".join(name for name, _ in found[:20]) or "nothing of use"
-            raise InputError(f"{path} has no {variable}; it needs S, A and B, and holds {holds}")
-    return chosen
+def _scalar(arguments: dict[str, Any]) -> bool:
+    shapes = {arguments[name].shape for name in "SAB"}
+    return len(shapes) == 1 and arguments.keys().isdisjoint(["dt", "state_nodes", "input_nodes"])
 
 
-def _table_files(folder: Path) -> dict[str, Path]:
-    tables = sorted(p for p in folder.iterdir() if p.suffix.lower() in TABLE_SUFFIXES)
-    return _select(folder, ((p.stem, p) for p in tables if p.stem.lower() != "names"))
+def _may_be_rounded(arguments: dict[str, Any], system: System, tolerance: float) -> bool:
+    if system.graph_symmetric or system.nodes > MAX_NODES or not _scalar(arguments):
+        return False
+    return symmetry_defect(system.network, system.plant) <= tolerance
 
 
-def _read_tables(folder: Path) -> dict[str, Any]:
-    variables: dict[str, Any] = {}
-    for variable, path in _table_files(folder).items():
-        variables[variable], names = read_matrix(path)
-        known = variables.setdefault("names", names) if names else None
-        if names and names != known and sorted(names) == sorted(known or ()):
-            raise InputError(f"{path} lists the nodes in another order than the other matrices")
-    return variables
+def _step(variables: dict[str, Labelled]) -> float | None:
+    if "dt" not in variables or not (value := np.asarray(variables["dt"].values)).size:
+        return None
+    if value.size > 1 or value.dtype.kind not in "iuf":
+        raise InputError("dt must be one number")
+    return float(value.item())
 
 
-def _read_npz(path: Path) -> dict[str, Any]:
-    with zipfile.ZipFile(path) as archive:
-        members = _select(path, ((n.removesuffix(".npy"), n) for n in archive.namelist()))
-        for variable, member in members.items():
-            with archive.open(member) as file:
-                old = np.lib.format.read_magic(file) == (1, 0)
-                read = (
-                    np.lib.format.read_array_header_1_0
-                    if old
-                    else np.lib.format.read_array_header_2_0
-                )
-                shape, _, dtype = read(file)
-            _check_shape(path, variable, shape, dtype.itemsize)
-            if dtype.hasobject:
+def _spectrum(value: Any) -> Spectrum:
+    """Anything else under that name, such as a list of eigenvalues, is the user's own."""
+    words = np.ravel(value)
+    if words.dtype.kind in "US":
+        return as_names(words)[0]
+    return (
+        (float(words[0]), float(words[1]))
+        if words.size == 2 and words.dtype.kind in "iuf"
+        else None
+    )
+
+
+def _names(variables: dict[str, Labelled]) -> list[str] | None:
+    return as_names(variables["names"].values) if "names" in variables else None
+
+
+def _holds_coefficients(variables: dict[str, Labelled]) -> bool:
+    numbered = any(name[-1].isdigit() for name in variables)
+    return numbered or any(np.ndim(variables[name].values) == 3 for name in "AB")
+
+
+def _coefficients(variables: dict[str, Labelled]) -> dict[str, Any]:
+    S, found = variables["S"], dict[str, Any]()
+    for name in "ABQR":
+        powers = {
+            int(key[1:]): v.values for key, v in variables.items() if key[:1] == name and key[1:]
+        }
+        if powers:
+            terms = (powers.get(power, np.zeros(1)) for power in range(max(powers) + 1))
+            found[name] = [term.item() if term.size == 1 else dense(term) for term in terms]
+        elif name in variables:
+            value = variables[name].values
+            if value.ndim == 2 and value.shape[0] == S.values.shape[0] > MAX_NODE_STATES:
                 raise InputError(
-                    f"{path}: {variable} is stored as pickled objects, which are never loaded; "
-                    "save a dense array of numbers, or of strings for the names"
+                    f"on a spectral interval, {name} must be given by its coefficients of the "
+                    f"powers of S, as {name}0, {name}1 and so on, and not as a whole matrix"
                 )
-    with np.load(path, allow_pickle=False) as data:
-        variables = {variable: data[member] for variable, member in members.items()}
-    if "names" in variables:
-        variables["names"] = _names(variables["names"])
-    return variables
+            # MATLAB has no vectors, so for scalar nodes a row or a column lists the powers.
+            listed = value.ndim < 2 or (value.ndim == 2 and 1 in value.shape)
+            scalar = name == "A" or (np.size(found["A"][0]) == 1 and np.ndim(found["A"]) != 2)
+            found[name] = dense(value).ravel() if listed and scalar else dense(value)
+    return found | {"names": _names(variables) or S.rows}
 
 
-def _read_mat(path: Path) -> dict[str, Any]:
-    from scipy.io import loadmat, matlab, whosmat
-
-    try:
-        listed = whosmat(path)
-    except NotImplementedError:
-        raise InputError(f"{path} is a version 7.3 file; in MATLAB, save it with '-v7'") from None
-    except matlab.MatReadError as error:
-        raise ValueError(error) from None
-    chosen = _select(path, ((name, name) for name, *_ in listed))
-    for name, shape, _ in listed:
-        if name in chosen.values():
-            _check_shape(path, name, shape, 8)
-    data = loadmat(path, variable_names=list(chosen.values()), spmatrix=False)
-    variables = {variable: data[name] for variable, name in chosen.items()}
-    if "names" in variables:
-        variables["names"] = _names(variables["names"])
-    return variables
+def _matrices(path: Path, variables: dict[str, Labelled]) -> dict[str, Any]:
+    S, A = variables["S"].values, variables["A"].values
+    nodes, states = (max(matrix.shape, default=1) for matrix in (S, A))
+    owners = _owners(path, variables, nodes)
+    names, matrices = _aligned(variables, nodes, states, owners)
+    columns = "input_nodes" in owners and np.size(owners["input_nodes"]) == 1
+    if "B" in matrices and columns and np.size(matrices["B"]) == states:
+        matrices["B"] = np.reshape(matrices["B"], (states, 1))
+    else:
+        matrices["B"] = _spread(matrices["B"], states)
+    for name, size in (("Q", states), ("R", matrices["B"].shape[-1])):
+        if name in matrices:
+            matrices[name] = _spread(matrices[name], size)
+    return matrices | owners | {"names": names}
 
 
-def _check_shape(path: Path, name: str, shape: tuple[int, ...], itemsize: int) -> None:
-    check_size(max(shape, default=0), f"{path}: {name}")
-    if math.prod(shape) * itemsize > 16 * MAX_NODES**2:
-        raise InputError(f"{path}: {name} has shape {shape}, which is past the size limit")
+def _owners(path: Path, variables: dict[str, Labelled], nodes: int) -> dict[str, Any]:
+    owners: dict[str, Any] = {
+        key: np.ravel(variables[key].values)
+        for key in ("state_nodes", "input_nodes")
+        if key in variables
+    }
+    every = np.concatenate([[], *(v for v in owners.values() if v.dtype.kind in "iuf")])
+    if len(every) and every.min() >= 1 and every.max() == nodes:
+        warnings.warn(
+            f"{path}: {' and '.join(owners)} reach {nodes}, so they count from 1", stacklevel=3
+        )
+        return {key: value - 1 for key, value in owners.items()}
+    return owners
 
 
-def _names(array: Any) -> list[str]:
-    """From strings, bytes, numbers, a padded character matrix or a MATLAB cell array."""
-    names = []
-    for entry in np.ravel(array):
-        value = np.ravel(entry)[0].item()
-        if isinstance(value, float) and value.is_integer():
-            value = int(value)
-        names.append((value.decode() if isinstance(value, bytes) else str(value)).strip())
-    return names
+def _spread(value: Matrix, size: int) -> Matrix:
+    """A number means a multiple of I, and a vector a diagonal."""
+    from scipy.sparse import diags_array
+
+    count = int(np.prod(value.shape))
+    if (
+        value.ndim > 2
+        or value.dtype.kind not in "biuf"
+        or count not in (1, size)
+        or max(value.shape, default=1) != count
+    ):
+        return value
+    return diags_array(
+        np.broadcast_to(dense(value).ravel().astype(float), size).copy(), format="csr"
+    )
+
+
+def _aligned(
+    variables: dict[str, Labelled], nodes: int, states: int, owners: dict[str, Any]
+) -> tuple[list[str] | None, dict[str, Matrix]]:
+    """The nodes' names, and A, B, Q and R in the order that the labels of S, A and B set."""
+    S, A, B = (variables[name] for name in "SAB")
+    labelled = [variables[name].rows for name in "SABQR" if name in variables]
+    by_node = states == nodes and "state_nodes" not in owners
+    names = _best(
+        [S.rows, *(rows for rows in labelled if rows and len(rows) == nodes)]
+        if by_node
+        else [S.rows]
+    )
+    if given := _names(variables):
+        if names and not is_counter(names) and sorted(names) != sorted(given):
+            raise InputError("the names do not match the labels of the matrices")
+        names = names if names and not is_counter(names) and S.rows else given
+    state_labels = names if by_node else A.rows
+    if by_node and given and not any(rows and set(rows) == set(given) for rows in labelled):
+        state_labels = _best(labelled)
+    input_labels = B.columns
+    if names and B.columns and set(B.columns) <= set(names) and not is_counter(B.columns):
+        if len(B.columns) == nodes:
+            input_labels = names
+        elif "input_nodes" not in owners:
+            owners["input_nodes"] = order_of(B.columns, names)
+    elif B.columns == B.rows and by_node:
+        input_labels = state_labels
+
+    wanted = {"A": (state_labels,) * 2, "B": (state_labels, input_labels), "Q": (state_labels,) * 2}
+    wanted["R"] = (input_labels or (names if by_node else None),) * 2
+    matrices = {}
+    for name in (name for name in "ABQR" if name in variables):
+        found = variables[name]
+        rows = _order(name, found.rows, wanted[name][0])
+        if found.values.ndim == 2 and 1 in found.values.shape:  # a vector, labelled either way
+            order = rows or _order(
+                name, found.columns if len(found.values) == 1 else None, wanted[name][0]
+            )
+            matrices[name] = found.values.reshape(-1, 1)[order] if order else found.values
+            continue
+        own = found.columns if name == "B" or found.columns == found.rows else None
+        columns = (
+            _order(name, own, wanted[name][1])
+            if own
+            else rows
+            if found.values.shape[:1] == found.values.shape[1:] and (name != "B" or by_node)
+            else None
+        )
+        values = found.values[rows] if rows else found.values
+        matrices[name] = values[:, columns] if columns else values
+    return names, matrices
+
+
+def _best(choices: list[list[str] | None]) -> list[str] | None:
+    """The first labels that a person chose, or else the first."""
+    labels = [choice for choice in choices if choice]
+    return min(labels, key=is_counter) if labels else None
+
+
+def _order(name: str, labels: list[str] | None, wanted: list[str] | None) -> list[int] | None:
+    if not labels or not wanted or len(labels) != len(wanted):
+        return None
+    if sorted(labels) == sorted(wanted):
+        return order_of(wanted, labels)
+    if is_counter(labels) or is_counter(wanted):
+        return None
+    raise InputError(
+        f"the labels of {name} do not match those of the other matrices: "
+        f"{min(set(labels) ^ set(wanted), default=labels[0])!r} is not in both"
+    )

@@ -1,11 +1,9 @@
-"""Text as people save it: any common encoding, delimiter and decimal mark."""
+"""Text as people save it: gzipped or not, in any common encoding."""
 
 import codecs
-import csv
-import re
-import unicodedata
-from collections.abc import Iterable
-from dataclasses import dataclass
+import gzip
+import warnings
+import zlib
 from pathlib import Path
 
 from gss_methods.errors import InputError
@@ -17,10 +15,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_NUMBER = re.compile(r"[-+]?(\d[\d.,]*|[.,]\d+)([eE][-+]?\d+)?|[-+]?(nan|inf(inity)?)", re.I)
-_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
-_DECIMAL_COMMA = re.compile(r"[-+]?(\d*|\d{1,3}(\.\d{3})+),\d+([eE][-+]?\d+)?")
-_PLAIN = str.maketrans({"\u2212": "-", "\u00a0": " ", "\ufeff": None, "\x1a": None})
+_PLAIN = {"\u2212": "-", "\u00a0": " ", "\ufeff": "", "\x1a": "", "\r\n": "\n", "\r": "\n"}
 
 
 def check_file(path: Path, limit: int) -> None:
@@ -33,124 +28,60 @@ def check_file(path: Path, limit: int) -> None:
         )
 
 
-def read_text(path: Path, limit: int) -> str:
-    """Bytes that are not UTF-8 become U+FFFD, which is an error only where they matter."""
+def plain_name(path: Path) -> Path:
+    """Without any .gz."""
+    return path.with_suffix("") if path.suffix.lower() == ".gz" else path
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
     check_file(path, limit)
     try:
-        data = path.read_bytes()
+        with path.open("rb") as file:
+            if file.peek(2)[:2] != b"\x1f\x8b":
+                return file.read()
+            with gzip.open(file) as packed:
+                data = bytearray()
+                while len(data) <= limit and (more := packed.read(MEGABYTE)):
+                    data += more
+    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+        raise InputError(f"{path} is a damaged gzip file: {error}") from None
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
+    if len(data) > limit:
+        raise InputError(f"{path} unpacks to more than the limit of {limit / MEGABYTE:,.0f} MB")
+    return bytes(data)
+
+
+def decode(path: Path, data: bytes, code_page: bool = True) -> str:
+    """Without `code_page`, bytes that are not UTF-8 become U+FFFD."""
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
     if encoding == "utf-8" and b"\0" in data[:2]:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    text = data.decode(encoding, errors="replace").translate(_PLAIN)
+    text = data.decode(encoding, errors="replace")
     if "\0" in text:
         raise InputError(f"{path} is not a text file; if it is a spreadsheet, save it as CSV")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    # One stray byte in a file that has other, sound UTF-8 is damage, and not a code page.
+    if (
+        code_page
+        and encoding == "utf-8"
+        and "\ufffd" in text
+        and text.replace("\ufffd", "").isascii()
+    ):
+        line = text.count("\n", 0, text.index("\ufffd")) + 1
+        warnings.warn(
+            f"{path}, line {line}: this is not UTF-8, so it is read as Windows-1252 (cp1252); "
+            "if names look wrong, save the file as UTF-8",
+            stacklevel=2,
+        )
+        text = data.decode("cp1252", errors="replace")
+    for old, new in _PLAIN.items():
+        text = text.replace(old, new) if old[0] in text else text
+    return text
 
 
-def is_number(cell: str) -> bool:
-    return bool(_NUMBER.fullmatch(cell))
+def read_text(path: Path, limit: int, code_page: bool = True) -> str:
+    return decode(path, read_bytes(path, limit), code_page)
 
 
-@dataclass(frozen=True)
-class Row:
-    line: int
-    cells: list[str]
-
-
-class Table:
-    """The rows of a delimited file, without comments, empty rows and trailing empty cells."""
-
-    def __init__(self, path: Path, text: str) -> None:
-        self.path = path
-        lines = [
-            (number, re.sub(r"\s[#%]\s.*", "", line) if '"' not in line else line)
-            for number, line in enumerate(text.split("\n"), 1)
-            if line.strip() and not line.lstrip().startswith(("#", "%", "//", "sep="))
-        ]
-        sample = lines[:: -1 - len(lines) // 50]
-        self.delimiter = _delimiter([line[:2000] for _, line in sample])
-        self.rows = []
-        for number, line in lines:
-            try:
-                cells = _split(line, self.delimiter)
-            except csv.Error as error:
-                raise InputError(f"{path}, line {number}: {error}") from None
-            while cells and not cells[-1]:
-                cells.pop()
-            if cells:
-                self.rows.append(Row(number, cells))
-        if not self.rows:
-            raise InputError(f"{path} holds no data")
-        self._decimal_comma = False
-
-    def error(self, row: Row, cause: str) -> InputError:
-        return InputError(f"{self.path}, line {row.line}: {cause}")
-
-    def name(self, row: Row, cell: str) -> str:
-        if "\ufffd" in cell:
-            raise self.error(row, f"the name {cell!r} is not in UTF-8; save the file as UTF-8")
-        if not cell:
-            raise self.error(row, "a node's name is empty")
-        return unicodedata.normalize("NFC", cell)
-
-    def settle_decimal_mark(self, rows: Iterable[Row]) -> None:
-        """Decide, from all the numbers of a file, whether a comma is the decimal mark."""
-        doubtful, dotted = None, False
-        for row in rows:
-            for cell in row.cells:
-                dotted = dotted or "." in cell
-                if "," in cell and _DECIMAL_COMMA.fullmatch(cell):
-                    if not _GROUPED.fullmatch(cell):
-                        self._decimal_comma = True
-                        return
-                    doubtful = doubtful or (row, cell)
-        if doubtful and not dotted:
-            if self.delimiter != ";":
-                row, cell = doubtful
-                raise self.error(
-                    row, f"the comma in {cell!r} may mark decimals or thousands; write a point"
-                )
-            self._decimal_comma = True
-
-    def number(self, row: Row, cell: str) -> float:
-        plain = cell
-        if self._decimal_comma and _DECIMAL_COMMA.fullmatch(cell):
-            plain = cell.replace(".", "").replace(",", ".")
-        elif self._decimal_comma and "." in cell and is_number(cell):
-            raise self.error(row, f"{cell!r} has a point, but other numbers have a decimal comma")
-        elif "," in cell and _GROUPED.fullmatch(cell):
-            plain = cell.replace(",", "")
-        try:
-            value = float(plain)
-        except ValueError:
-            raise self.error(row, f"{cell!r} is not a number") from None
-        if value - value != 0:
-            raise self.error(row, f"{cell!r} is not a finite number")
-        return value
-
-
-def _split(line: str, delimiter: str) -> list[str]:
-    if delimiter == " ":
-        line = line.replace("\t", " ").strip()
-    cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-    return [cell.strip() for cell in cells]
-
-
-def _delimiter(lines: list[str]) -> str:
-    bare = [re.sub(r'"[^"]*"', "x", line).strip(" ") for line in lines]
-
-    def mostly(holds: Iterable[bool]) -> bool:
-        return 2 * sum(holds) >= len(bare)
-
-    # "1 2 0,5" has a comma, but only inside a number.
-    spaced = mostly(
-        len(words := line.split()) > 1
-        and all(_DECIMAL_COMMA.fullmatch(w) for w in words if "," in w)
-        for line in bare
-    )
-    for mark in ";\t|,":
-        if mostly(mark in line.strip() for line in bare) and not (mark == "," and spaced):
-            return mark
-    return " "
+def line_at(text: str, position: int) -> int:
+    return text.count("\n", 0, position) + 1

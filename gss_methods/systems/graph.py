@@ -3,86 +3,155 @@
 import re
 import unicodedata
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from gss_methods.errors import InputError
-from gss_methods.numerics.arrays import Floats
-from gss_methods.options import check_size
+from gss_methods.numerics.arrays import Floats, Indices, Matrix
+from gss_methods.options import COMBINATIONS
+
+SAME_WEIGHT = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
 class Graph:
-    """`edges` maps a pair of positions (i, j), with i < j, to its positive weight."""
+    """Edge k joins `ends[0, k]` to the later `ends[1, k]`, with a positive weight. Edges ascend.
 
-    names: tuple[str, ...]
-    edges: Mapping[tuple[int, int], float]
+    `labels` is None for nodes that are numbered from 0.
+    """
 
-    def adjacency(self) -> Floats:
-        matrix = np.zeros((len(self.names), len(self.names)))
-        for (i, j), weight in self.edges.items():
-            matrix[i, j] = matrix[j, i] = weight
-        return matrix
+    nodes: int
+    ends: Indices
+    weights: Floats
+    labels: tuple[str, ...] | None = None
+
+    @classmethod
+    def unweighted(cls, nodes: int, one: Indices, other: Indices) -> "Graph":
+        keys = np.unique(_keys(nodes, one, other)[one != other])
+        return cls(nodes, np.array(np.divmod(keys, nodes)), np.ones(len(keys)))
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.labels or tuple(map(str, range(self.nodes)))
+
+    def adjacency(self) -> Matrix:
+        from scipy.sparse import csr_array
+
+        one, other = self.ends.astype(np.int32)
+        upper = csr_array((self.weights, (one, other)), shape=(self.nodes, self.nodes))
+        return upper + upper.T
+
+    def laplacian(self) -> Matrix:
+        from scipy.sparse import diags_array
+
+        adjacency = self.adjacency()
+        return (diags_array(adjacency.sum(axis=1)) - adjacency).tocsr()
+
+    def parts(self) -> Indices:
+        """The connected component of each node."""
+        from scipy.sparse import coo_array, csgraph
+
+        upper = coo_array((self.weights, tuple(self.ends)), shape=(self.nodes, self.nodes))
+        return csgraph.connected_components(upper, directed=False)[1]
 
 
-class GraphBuilder:
-    """Collects nodes and edges so that their order and repetition in a file do not matter."""
+@dataclass(frozen=True, eq=False)
+class Listing:
+    """Edges as a source lists them: in any order, with loops, zeros and repeats.
 
-    def __init__(self, source: object) -> None:
-        self._source = source
-        self._names: set[str] = set()
-        self._edges: dict[frozenset[str], tuple[float, str]] = {}
+    `one` and `other` are places in `names`, which are whole numbers or text. `where` words the
+    place of an edge in its file.
+    """
 
-    def add_nodes(self, names: Iterable[str]) -> None:
-        self._names.update(names)
-        check_size(len(self._names), f"{self._source}, read so far,")
+    names: Indices | Sequence[str]
+    one: Indices
+    other: Indices
+    weights: Floats | None = None
+    where: Callable[[int], str] | None = None
 
-    def add_edge(self, one: str, other: str, weight: float = 1.0, where: str = "") -> None:
-        """A loop or a zero weight adds only the nodes."""
-        at = f"{self._source}, {where}" if where else str(self._source)
-        if not np.isfinite(weight):
-            raise InputError(f"{at}: the edge {one} - {other} has the weight {weight}")
-        self.add_nodes((one, other))
-        if one == other:
-            return
-        first, first_at = self._edges.setdefault(frozenset((one, other)), (weight, where))
-        if abs(first - weight) > 1e-9 * abs(weight):
-            raise InputError(
-                f"{at}: the edge {one} - {other} has the weight {weight:g} here and {first:g} "
-                f"{'at ' + first_at if first_at else 'elsewhere'}; the graph is undirected, so "
-                "give each pair of nodes one weight"
-            )
+    @classmethod
+    def of_networkx(
+        cls, graph: Any, weight: str | None = "weight", default: Any = 1.0
+    ) -> "Listing":
+        place = {node: k for k, node in enumerate(graph)}
+        edges = list(graph.edges(data=True))
+        one, other = (np.array([place[edge[k]] for edge in edges], dtype=int) for k in range(2))
+        weights = np.array([float(values.get(weight, default)) for *_, values in edges])
+        return cls(list(map(str, graph)), one, other, weights)
 
-    def build(self) -> Graph:
-        names = tuple(sorted(self._names, key=_natural))
-        position = {name: i for i, name in enumerate(names)}
-        edges = {}
-        for pair, (weight, _) in self._edges.items():
-            i, j = sorted(position[name] for name in pair)
-            if weight:
-                edges[i, j] = abs(weight)
-        if not edges:
-            raise InputError(f"{self._source} has no edges")
-        if negative := sum(weight < 0 for weight, _ in self._edges.values()):
+    def graph(self, source: object, combination: str | None = None) -> Graph:
+        """Nodes are sorted by name, so that the order of a file does not matter."""
+        weights = np.ones(len(self.one)) if self.weights is None else self.weights
+        if len(bad := np.flatnonzero(~np.isfinite(weights))):
+            raise InputError(f"{source}: {self._edge(bad[0])} has the weight {weights[bad[0]]}")
+        labels, ranks = self._sorted_names(source)
+        kept = np.flatnonzero((self.one != self.other) & (weights != 0))
+        if not len(kept):
+            raise InputError(f"{source} has no edges")
+        keys = _keys(len(labels), ranks[self.one[kept]], ranks[self.other[kept]])
+        order = np.argsort(keys, kind="stable")
+        keys, kept = keys[order], kept[order]
+        starts = np.flatnonzero(np.diff(keys, prepend=-1))
+        negative = np.count_nonzero(np.minimum.reduceat(weights[kept], starts) < 0)
+        if negative and combination != "none":
             warnings.warn(
-                f"{self._source}: {negative} negative weights count by their magnitude",
-                stacklevel=2,
+                f"{source}: {negative} negative weights count by their magnitude", stacklevel=2
             )
-        self._warn_of_twins(names)
-        return Graph(names, dict(sorted(edges.items())))
+        combined = self._combined(source, np.abs(weights[kept]), starts, kept, combination)
+        return Graph(len(labels), np.array(np.divmod(keys[starts], len(labels))), combined, labels)
 
-    def _warn_of_twins(self, names: Iterable[str]) -> None:
+    def _combined(
+        self, source: object, sizes: Floats, starts: Indices, kept: Indices, combination: str | None
+    ) -> Floats:
+        if combination == "none":
+            return np.ones(len(starts))
+        if len(starts) == len(sizes):
+            return sizes
+        largest, total = np.maximum.reduceat(sizes, starts), np.add.reduceat(sizes, starts)
+        if combination in ("sum", "largest"):
+            return total if combination == "sum" else largest
+        differ = largest - np.minimum.reduceat(sizes, starts) > SAME_WEIGHT * largest
+        if differ.any() and not combination:
+            warnings.warn(
+                f"{source}: {differ.sum():,} pairs of nodes are listed with different weights, "
+                f"such as {self._edge(kept[starts[differ.argmax()] + 1])}. The graph is "
+                f"undirected, so each gets their mean; 'weights' chooses "
+                f"{', '.join(COMBINATIONS)}",
+                stacklevel=3,
+            )
+        return np.where(differ, total / np.diff(starts, append=len(sizes)), largest)
+
+    def _edge(self, k: int) -> str:
+        place = f" at {self.where(k)}" if self.where else ""
+        return f"the edge {self.names[self.one[k]]} - {self.names[self.other[k]]}{place}"
+
+    def _sorted_names(self, source: object) -> tuple[tuple[str, ...], Indices]:
+        """The names in order, and the place of each of `names` among them."""
+        if isinstance(self.names, np.ndarray):
+            order = np.argsort(self.names, kind="stable")
+            return tuple(map(str, self.names[order].tolist())), np.argsort(order, kind="stable")
+        order = np.array(sorted(range(len(self.names)), key=_natural(self.names).__getitem__), int)
+        labels = tuple(self.names[k] for k in order)
         seen: dict[str, str] = {}
-        for name in names:
+        for name in labels:
             plain = unicodedata.normalize("NFKC", name).casefold().rstrip(".").lstrip("0")
             if (twin := seen.setdefault(plain, name)) != name:
-                message = f"{self._source}: {twin!r} and {name!r} are taken as different nodes"
+                message = f"{source}: {twin!r} and {name!r} are taken as different nodes"
                 warnings.warn(message, stacklevel=3)
-                return
+                break
+        if len(set(labels)) < len(labels):
+            raise InputError(f"{source}: two nodes have the same name")
+        return labels, np.argsort(order)
 
 
-def _natural(name: str) -> tuple[list[str], str]:
-    """Orders bus2 before bus10."""
-    return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", name)], name
+def _keys(nodes: int, one: Indices, other: Indices) -> Indices:
+    return np.minimum(one, other).astype(np.int64) * nodes + np.maximum(one, other)
+
+
+def _natural(names: Sequence[str]) -> list[str]:
+    """Keys that order bus2 before bus10. The separator sorts before any character of a name."""
+    digits = re.compile(r"\d+")
+    return [digits.sub(lambda m: f"\0{m[0].zfill(20)}\0", name) + "\0\0" + name for name in names]

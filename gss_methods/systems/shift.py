@@ -6,7 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from gss_methods.numerics.arrays import Floats, Indices
+from gss_methods.numerics.arrays import Floats, Indices, Matrix
+
+SCIPY_FROM = 3000
+"""With fewer entries than this, SciPy's product does not repay its import."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,9 +22,13 @@ class Shift:
     values: Floats
 
     @classmethod
-    def from_dense(cls, matrix: Floats) -> "Shift":
-        rows, columns = np.nonzero(matrix)
-        return cls(len(matrix), rows, columns, matrix[rows, columns])
+    def of(cls, matrix: Matrix) -> "Shift":
+        if isinstance(matrix, np.ndarray):
+            rows, columns = np.nonzero(matrix)
+            return cls(len(matrix), rows, columns, matrix[rows, columns])
+        entries = matrix.tocsr().tocoo()
+        kept = entries.data != 0
+        return cls(matrix.shape[0], entries.row[kept], entries.col[kept], entries.data[kept])
 
     @classmethod
     def from_arrays(cls, nodes: int, arrays: Any) -> "Shift":
@@ -32,17 +39,28 @@ class Shift:
 
     def __matmul__(self, signal: Floats) -> Floats:
         """One round of messages: S times an (N,) or (N, k) signal."""
-        if signal.ndim > 1:
-            return np.asarray(self._sparse @ signal)
+        if signal.ndim > 1 or len(self.values) >= SCIPY_FROM:
+            return np.asarray(self.sparse @ signal)
         return np.bincount(self.rows, self.values * signal[self.columns], self.nodes).astype(float)
+
+    def by_rows(self, signals: Floats) -> Floats:
+        """S times each row of (k, N) signals."""
+        return (self @ signals[0])[None] if len(signals) == 1 else (self @ signals.T).T
+
+    def equals(self, other: "Shift") -> bool:
+        return self.nodes == other.nodes and not (self.sparse - other.sparse).count_nonzero()
+
+    @cached_property
+    def degrees(self) -> Indices:
+        return np.bincount(self.rows[self.rows != self.columns], minlength=self.nodes)
 
     @cached_property
     def links(self) -> int:
-        """Messages in one round: two for each edge."""
-        return int(np.count_nonzero(self.rows != self.columns))
+        """Two for each edge."""
+        return int(self.degrees.sum())
 
     @cached_property
-    def _sparse(self) -> Any:
+    def sparse(self) -> Any:
         from scipy.sparse import csr_array
 
         return csr_array((self.values, (self.rows, self.columns)), shape=(self.nodes, self.nodes))
@@ -52,17 +70,30 @@ class Shift:
         matrix[self.rows, self.columns] = self.values
         return matrix
 
-    def components(self) -> int:
+    @cached_property
+    def _parts(self) -> Indices:
         from scipy.sparse.csgraph import connected_components
 
-        return int(connected_components(abs(self._sparse), directed=False)[0])
+        # S is symmetric, so strong components are the plain ones, and need no transpose.
+        return connected_components(self.sparse, connection="strong")[1]
 
-    @cached_property
-    def diameter(self) -> int:
-        """The most hops between two nodes that a path joins."""
+    def components(self) -> int:
+        return int(self._parts.max()) + 1
+
+    def diameter(self, exact: bool = True) -> int:
+        """The most hops between two nodes that a path joins. That takes a search from every node.
+
+        Unless `exact`, it is a lower bound, from a few sweeps across the largest part.
+        """
         from scipy.sparse.csgraph import dijkstra
 
-        graph, longest = abs(self._sparse), 0.0
+        graph, longest = abs(self.sparse), 0.0
+        if not exact:
+            source = np.argmax(self._parts == np.bincount(self._parts).argmax())
+            for _ in range(3):
+                hops = np.nan_to_num(dijkstra(graph, unweighted=True, indices=source), posinf=0)
+                source, longest = hops.argmax(), max(longest, hops.max())
+            return int(longest)
         for sources in np.array_split(np.arange(self.nodes), 1 + self.nodes // 256):
             hops = dijkstra(graph, unweighted=True, indices=sources)
             longest = max(longest, hops[np.isfinite(hops)].max())

@@ -37,7 +37,7 @@ def empty_folder(tmp_path, monkeypatch):
         ({"name": ".."}, "'name'"),
         ({"name": "runs"}, "'name'.*share"),
         ({"nodes": 50}, "'nodes'.*random_spectrum"),
-        ({"nodes": 10**5}, "'nodes'.*10000"),
+        ({"family": "diffusion", "nodes": 10**5}, "'nodes'.*10000"),
         ({"graph": "ring"}, "'graph'.*set 'family'"),
         ({"family": "diffusion", "graph": "rnig"}, "'graph'.*did you mean 'ring'"),
         ({"family": "file"}, "'system'"),
@@ -116,7 +116,7 @@ def test_resources_grow_with_the_problem_and_with_retries():
     small = next(s for s in Plan(Config()).settings() if s.norm).wildcards()
     small |= {"source": "paper", "seeds": "0-49"}
     large = small | {"nodes": "3000", "norm": "l1"}
-    resources = Estimate(time_limit=3600)
+    resources = Estimate(3600, Plan(Config()).source.scope)
     for estimate in ("solve_memory", "solve_minutes", "instance_memory", "instance_minutes"):
         need = getattr(resources, estimate)
         assert need(small, 1) < need(small, 2) and need(small, 1) < need(large, 1)
@@ -126,9 +126,10 @@ def test_resources_grow_with_the_problem_and_with_retries():
 def test_requests_cover_a_hang_and_clarabels_cones():
     job = next(s for s in Plan(Config()).settings() if s.norm == "hinf").wildcards()
     job |= {"source": "paper", "seeds": "0-49"}
-    assert 120 < Estimate(time_limit=7200).solve_minutes(job, 1) < 130
+    scope = Plan(Config()).source.scope
+    assert 120 < Estimate(7200, scope).solve_minutes(job, 1) < 130
     job |= {"nodes": "20", "horizon": "60", "solver": "clarabel"}
-    assert 4000 < Estimate(time_limit=60).solve_memory(job, 1) < 8000
+    assert 4000 < Estimate(60, scope).solve_memory(job, 1) < 8000
 
 
 def test_windows_is_refused(monkeypatch):

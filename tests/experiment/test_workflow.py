@@ -44,7 +44,7 @@ def test_a_sweep_gives_the_librarys_results_with_figures_and_a_report(project):
     assert len(list(folder.glob("controllers/*.npz"))) == (rows["status"] == "stable").sum()
 
     metadata = json.loads(pq.read_metadata(folder / "results.parquet").metadata[b"gss_methods"])
-    assert metadata["format_version"] == 1 and metadata["config"]["taps"] == [3, 5]
+    assert metadata["format_version"] == 2 and metadata["config"]["taps"] == [3, 5]
     assert metadata["versions"]["pandas"] == pd.__version__
     assert (
         len(pd.read_parquet(folder / "summary.parquet"))
@@ -57,7 +57,7 @@ def test_a_sweep_gives_the_librarys_results_with_figures_and_a_report(project):
         for m in ("cost_ratio", "stable", "seconds")
         for a in ("nodes", "taps", "gamma")
     }
-    names |= {"cost_vs_taps", "cost_ratio_vs_messages"}
+    names |= {"cost_vs_taps", "cost_ratio_vs_messages", "performance_profile"}
     figures = {path.name for path in folder.glob("figures/[!.]*")}
     assert figures == {f"{name}.{kind}" for name in names for kind in ("png", "pdf")}
     report = (folder / "report.html").read_text()

@@ -5,22 +5,25 @@ from reference import random_plant
 from scipy import linalg, signal
 
 from gss_methods import InputError, System, synthesize, theory
-from gss_methods.experiment.jobs.generate import drawn_instances
+from gss_methods.experiment.context import Recipe
+from gss_methods.experiment.jobs.generate import instances
 from gss_methods.instances import graphs
 from gss_methods.instances.paper import paper_instances
 from gss_methods.instances.store import read_instances, write_instances
 
 
-def instance(family, graph="geometric", nodes=30, seed=0):
-    return next(drawn_instances("generated", family, graph, nodes, [seed]))[1]
+def instance(family, graph="geometric", nodes=30, seed=0, heterogeneity=0.0, **more):
+    return next(
+        instances(Recipe("generated", family, graph, **more), nodes, [seed], heterogeneity)
+    )[1]
 
 
 @pytest.mark.parametrize("kind", graphs.GENERATORS)
 def test_graphs_are_connected_and_sparse_at_any_size(kind):
     for nodes in (2, 3, 4, 5, 7, 50, 601):
         graph = graphs.generate(kind, nodes, np.random.default_rng(nodes))
-        assert len(graph.names) == nodes and len(graph.edges) < 4 * nodes
-        assert nx.is_connected(nx.from_numpy_array(graph.adjacency()))
+        assert len(graph.names) == nodes and len(graph.weights) < 4 * nodes
+        assert nx.is_connected(nx.from_scipy_sparse_array(graph.adjacency()))
 
 
 def test_named_networks():
@@ -34,7 +37,7 @@ def test_families_are_graph_symmetric_and_repeatable(family, nodes):
     S, A, *_ = matrices = system.matrices()
     assert System.from_matrices(*matrices).mismatch == 0
     assert np.linalg.norm(S, 2) == pytest.approx(1) and np.abs(system.a).max() > 1
-    assert system.shift.diameter == nx.diameter(nx.from_numpy_array(S))
+    assert system.diameter()[0] == nx.diameter(nx.from_numpy_array(S))
     np.testing.assert_array_equal(instance(family, nodes=nodes).matrices()[1], A)
     assert not np.allclose(instance(family, nodes=nodes, seed=1).matrices()[1], A)
 

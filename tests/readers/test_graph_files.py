@@ -28,9 +28,12 @@ mpc.branch = [
 """
 
 
-def edges(path):
-    graph = read_graph(path)
-    return {(graph.names[i], graph.names[j]): weight for (i, j), weight in graph.edges.items()}
+def edges(path, weights=None):
+    graph = read_graph(path, weights).graph
+    return {
+        (graph.names[i], graph.names[j]): w
+        for (i, j), w in zip(graph.ends.T, graph.weights, strict=True)
+    }
 
 
 def written(tmp_path, text, name="net.csv", encoding="utf-8"):
@@ -81,7 +84,6 @@ def test_a_first_edge_is_not_mistaken_for_a_header(tmp_path):
 @pytest.mark.parametrize(
     ("name", "text", "message"),
     [
-        ("n.csv", "1,2,1\n2,3,1\n2,1,4\n", "line 3: .*weight 4 here and 1 at line 1"),
         ("n.csv", "1,2,1\n2,3,heavy\n3,4,1\n", "line 2: 'heavy' is not a number"),
         ("n.csv", "1,2,1\n2,3\n3,4,1\n", "line 2: this edge has no weight"),
         ("n.csv", "1,2,nan\n2,3,1\n", "line 1: 'nan' is not a finite"),
@@ -100,26 +102,30 @@ def test_a_first_edge_is_not_mistaken_for_a_header(tmp_path):
         ("n.m", "disp('hello')", "not a MATPOWER case"),
         ("n.graphml", "<graphml><graph>", "not valid GraphML.*line 1"),
         ("n.graphml", '<!DOCTYPE g [<!ENTITY a "b">]><graphml/>', "entity"),
-        ("n.mtx", "%%MatrixMarket matrix coordinate real general\n999999 999999 1\n", "limit"),
-        ("n.mtx", "%%MatrixMarket matrix coordinate real general\n3 3 2\n1 2 1\n", "Truncated"),
+        ("n.mtx", "%%MatrixMarket matrix coordinate real general\n99999999 99999999 1\n", "limit"),
+        (
+            "n.mtx",
+            "%%MatrixMarket matrix coordinate real general\n3 3 2\n1 2 1\n",
+            "declares 2 entries and lists 1",
+        ),
         ("n.mtx", "%%MatrixMarket matrix coordinate real general\n3 3 1\n1 2 0,5\n", "line 3"),
     ],
     ids=lambda value: value[:20],
 )
 def test_faults_name_the_file_the_line_and_the_cause(tmp_path, name, text, message):
     with pytest.raises(InputError, match=f"{name}.*{message}"):
-        read_graph(written(tmp_path, text, name))
+        read_graph(written(tmp_path, text, name), limit=10_000)
 
 
-def test_a_name_in_an_unknown_code_page_is_not_guessed(tmp_path):
-    with pytest.raises(InputError, match="line 2: .*save the file as UTF-8"):
-        read_graph(written(tmp_path, "a,b\nb,Köln\n", encoding="cp1252"))
+def test_a_windows_code_page_is_read_and_named(tmp_path):
+    with pytest.warns(UserWarning, match="line 2: .*Windows-1252"):
+        assert ("Köln", "b") in edges(written(tmp_path, "a,b\nb,Köln\n", encoding="cp1252"))
 
 
 def test_an_oversized_file_is_refused_unread(tmp_path):
     with (tmp_path / "big.csv").open("wb") as file:
         file.truncate(graph_files.MAX_GRAPH_BYTES + 10**6)
-    with pytest.raises(InputError, match="51 MB; the limit is 50 MB"):
+    with pytest.raises(InputError, match="501 MB; the limit is 500 MB"):
         read_graph(tmp_path / "big.csv")
 
 
@@ -148,4 +154,4 @@ def test_warnings(tmp_path):
 
 
 def test_composed_and_decomposed_accents_are_one_name(tmp_path):
-    assert len(read_graph(written(tmp_path, "a,Z\u00fc\nZu\u0308,b\nb,a\n")).names) == 3
+    assert len(read_graph(written(tmp_path, "a,Z\u00fc\nZu\u0308,b\nb,a\n")).graph.names) == 3

@@ -7,7 +7,7 @@ from reference import path_laplacian, smooth_plant
 from scipy import io, sparse
 
 from gss_methods import InputError
-from gss_methods.readers.matrix_table import read_matrix
+from gss_methods.readers.matrix_table import matrix_table, square_matrix
 from gss_methods.readers.system_files import read_system
 
 PLANT = smooth_plant(path_laplacian(4))
@@ -57,17 +57,15 @@ def test_one_csv_a_matrix(tmp_path, labels, header, index, style):
     [
         ("1,2,3\n4,5\n7,8,9\n", "line 2: 2 values"),
         ("1,2,3\n4,x,6\n7,8,9\n", "line 2: 'x' is not a number"),
-        ("1,2,3\n4,,6\n7,8,9\n", "line 2: '' is not a number"),
         ("1.5,2,3\n4,5,6\n", "line 1: 3 values, but there are 2 rows"),
-        (",b,a\na,1,2\nb,3,4\n", "line 1: the columns are not in the order"),
+        (",b,c\na,1,2\nb,3,4\n", "line 1: the labels of rows and columns do not match"),
         ("0," * 20_000, "the limit is 10,000"),
     ],
     ids=lambda value: value[:20],
 )
 def test_faults_in_a_matrix(tmp_path, text, message):
-    (tmp_path / "A.csv").write_text(text)
     with pytest.raises(InputError, match=f"A.csv.*{message}"):
-        read_matrix(tmp_path / "A.csv")
+        square_matrix(matrix_table(tmp_path / "A.csv", text))
 
 
 class Trap:
@@ -91,9 +89,13 @@ def test_size_is_checked_from_the_header(tmp_path):
             with archive.open(f"{name}.npy", "w") as member:
                 header = {"descr": "<f8", "fortran_order": False, "shape": (10**6, 10**6)}
                 np.lib.format.write_array_header_1_0(member, header)
-    io.savemat(tmp_path / "p.mat", dict.fromkeys("SAB", sparse.eye_array(20_000)))
+    io.savemat(
+        tmp_path / "p.mat",
+        dict.fromkeys("SAB", sparse.csc_array((6 * 10**6,) * 2)),
+        do_compression=True,
+    )
     for name in ("p.npz", "p.mat"):
-        with pytest.raises(InputError, match="the limit is 10,000"):
+        with pytest.raises(InputError, match="the limit is"):
             read_system(tmp_path / name)
 
 

@@ -159,7 +159,8 @@ def test_node_order_and_eigenvector_signs_do_not_matter(method, norm):
     plant, order = random_plant(7, 5, spread=0.5), np.array([3, 0, 4, 2, 1])
     system = System.from_matrices(*plant)
     shuffled = System.from_matrices(*(m[np.ix_(order, order)] for m in plant))
-    flipped = replace(system, eigenvectors=system.eigenvectors * [1, -1, -1, 1, -1])
+    modes = replace(system.blocks, vectors=system.eigenvectors * [1, -1, -1, 1, -1])
+    flipped = replace(system, description=modes)
     first, *others = (synthesize(s, method, taps=4, norm=norm) for s in (system, shuffled, flipped))
     assert first.status == "stable"
     for other in others:
@@ -170,7 +171,7 @@ def test_node_order_and_eigenvector_signs_do_not_matter(method, norm):
 
 
 def test_the_papers_instances_and_verdicts(paper):
-    assert np.mean([s.shift.diameter for s in paper]) == pytest.approx(5.92)
+    assert np.mean([s.diameter()[0] for s in paper]) == pytest.approx(5.92)
     assert np.median([theory.optimal_cost(s) for s in paper]) == pytest.approx(7.058, abs=5e-4)
     for method, norm, taps, stable, median in [
         ("robust_sls", "hinf", 4, 39, 14.67),

@@ -5,6 +5,7 @@ ENVIRONMENT = wiring.environment
 
 wildcard_constraints:
     source=r"[\w-]+",
+    heterogeneity=r"[-.0-9e]+",
     nodes=r"\d+",
     method=r"\w+",
     code=r"[0-9a-f]+",

@@ -86,7 +86,13 @@ def _run(
 
         _check_unchanged(context, context.watched | context.data, {wildcards["source"]})
         seeds = block_seeds(wildcards["seeds"])
-        generate(arguments.output, context.recipe, int(wildcards["nodes"]), seeds)
+        generate(
+            arguments.output,
+            context.recipe,
+            int(wildcards["nodes"]),
+            seeds,
+            float(wildcards["heterogeneity"]),
+        )
     elif arguments.step == "solve":
         from gss_methods.experiment.jobs.solve import Task, solve
 

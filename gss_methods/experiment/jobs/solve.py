@@ -18,13 +18,17 @@ from gss_methods.errors import InputError, Unavailable
 from gss_methods.evaluation.judge import Design, Status
 from gss_methods.experiment.context import Context
 from gss_methods.experiment.jobs.worker import Worker, flush_output
-from gss_methods.experiment.rows import design_columns, setting_columns, write_rows
+from gss_methods.experiment.rows import (
+    design_columns,
+    instance_columns,
+    setting_columns,
+    write_rows,
+)
 from gss_methods.experiment.setting import Setting
 from gss_methods.instances.store import read_instances
 from gss_methods.options import backend
 from gss_methods.registry import Method, find_method
 from gss_methods.synthesis import synthesize
-from gss_methods.systems.optimum import optimal_cost
 
 log = logging.getLogger(__name__)
 
@@ -184,7 +188,8 @@ def _work(
         for path in task.instances:
             for seed, system, diameter in read_instances(path, seeds):
                 sender.send(
-                    {"seed": seed, "diameter": diameter, "optimal_cost": optimal_cost(system)}
+                    {"seed": seed, "diameter": diameter}
+                    | instance_columns(system, task.setting.taps)
                 )
                 start = time.perf_counter()
                 call = partial(synthesize, system, method.path, **task.setting.arguments())

@@ -1,7 +1,7 @@
 """The files that an experiment needs, given its config, the code and what is already there."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from itertools import product
 from pathlib import Path
@@ -30,9 +30,11 @@ class Plan:
         self.home = self.on_disk(self.folder)
         self.methods = _methods(config)
         self.source = find_source(config)
-        self._axes = {name: method.axes() for name, method in self.methods.items()}
+        self._declared = {name: method.declared() for name, method in self.methods.items()}
         self._check_size()
-        self._instances: dict[int, dict[int, str]] = {}
+        if not self.settings():
+            raise key_error("methods", f"none applies: {next(iter(self._obstacles.values()))}")
+        self._instances: dict[str, dict[int, str]] = {}
 
     def on_disk(self, path: str) -> Path:
         return Path(self.prefix + path)
@@ -44,7 +46,9 @@ class Plan:
 
     def block_size(self, nodes: int) -> int:
         """Enough seeds to repay a job's start-up, and few enough to spread large work."""
-        return self.config.seeds_per_job or (50 if nodes <= 40 else 10 if nodes <= 400 else 1)
+        scope = self.source.scope(nodes, max(self.config.heterogeneities))
+        size = scope.states * (1 if scope.symmetric else 8)
+        return self.config.seeds_per_job or (50 if size <= 40 else 10 if size <= 400 else 1)
 
     def notes(self) -> list[str]:
         """What the user should know, a line each."""
@@ -53,12 +57,32 @@ class Plan:
             for nodes in self.source.sizes
             if (over := [taps for taps in self.config.taps if taps > nodes])
         ]
-        return [f"Skipped, as there are more taps than nodes: {'; '.join(parts)}."] * bool(parts)
+        lines = [
+            self.source.note,
+            f"Skipped, as there are more taps than nodes: {'; '.join(parts)}." * bool(parts),
+        ]
+        for fault in dict.fromkeys(filter(None, self._obstacles.values())):
+            own = [setting for setting, why in self._obstacles.items() if why == fault]
+            methods = ", ".join(dict.fromkeys(setting.method for setting in own))
+            sizes = ", ".join(dict.fromkeys(f"{setting.nodes:,}" for setting in own))
+            lines.append(f"Skipped {len(own):,} settings of {methods} at {sizes} nodes: {fault}.")
+        return list(filter(None, lines))
 
-    def settings(self) -> Iterator[Setting]:
-        for nodes, method in product(self.source.sizes, self.methods):
-            for values in product(*self._values(nodes, method)):
-                yield Setting(nodes, method, *values)
+    def settings(self) -> list[Setting]:
+        return [setting for setting, fault in self._obstacles.items() if not fault]
+
+    @cached_property
+    def _obstacles(self) -> dict[Setting, str]:
+        """Every point of the sweep, with why its method does not apply there, if it does not."""
+        found = {}
+        for nodes, spread, name in product(
+            self.source.sizes, self.config.heterogeneities, self.methods
+        ):
+            needs, scope = self._declared[name].needs, self.source.scope(nodes, spread)
+            for values in product(*self._values(nodes, name)):
+                s = Setting(nodes, name, *values)._replace(heterogeneity=spread)
+                found[s] = scope.against(needs, s.taps, s.horizon, s.norm, s.leading_tap)
+        return found
 
     def code(self, setting: Setting) -> Fingerprint:
         return solve_fingerprint(self.methods[setting.method], setting.norm, setting.solver)
@@ -84,14 +108,19 @@ class Plan:
     def instance_files(self, wildcards: Mapping[str, str]) -> list[str]:
         """The instance files that hold a job's seeds."""
         nodes, seeds = int(wildcards["nodes"]), block_seeds(wildcards["seeds"])
-        folder = INSTANCE_FOLDER.format(source=self.source.key, nodes=nodes)
+        folder = INSTANCE_FOLDER.format_map({**wildcards, "source": self.source.key})
         size = self.block_size(nodes)
-        if nodes not in self._instances:
-            blocks = {block for setting, block, _ in self.runs if setting.nodes == nodes}
+        if folder not in self._instances:
+            blocks = {
+                block
+                for setting, block, _ in self.runs
+                if (setting.nodes, setting.heterogeneity)
+                == (nodes, float(wildcards["heterogeneity"]))
+            }
             needed = sorted({seed for block in blocks for seed in block_seeds(block)})
             chosen = cover(self.prefix + folder, ".npz", needed, size)
-            self._instances[nodes] = {s: block for block in chosen for s in block_seeds(block)}
-        known = self._instances[nodes]
+            self._instances[folder] = {s: block for block in chosen for s in block_seeds(block)}
+        known = self._instances[folder]
         names = list(dict.fromkeys(known[seed] for seed in seeds if seed in known))
         names += new_blocks([seed for seed in seeds if seed not in known], size)
         return [f"{folder}/{name}.npz" for name in names]
@@ -110,7 +139,7 @@ class Plan:
             "gamma": config.gammas,
             "solver": [config.solver],
         }
-        return [values[axis] if axis in self._axes[method] else [None] for axis in AXES]
+        return [values[axis] if axis in self._declared[method].axes else [None] for axis in AXES]
 
     def _check_size(self) -> None:
         config, largest = self.config, max(self.source.sizes)
@@ -121,7 +150,9 @@ class Plan:
         )
         jobs = solves = 0
         for nodes, method in product(self.source.sizes, self.methods):
-            settings = math.prod(map(len, self._values(nodes, method)))
+            settings = len(config.heterogeneities) * math.prod(
+                map(len, self._values(nodes, method))
+            )
             jobs += settings * -(-seeds // self.block_size(nodes))
             solves += settings * seeds
         if jobs > MAX_JOBS or solves > MAX_SOLVES:
@@ -142,7 +173,7 @@ def _methods(config: Config) -> dict[str, Method]:
     for entry in config.methods:
         try:
             method = find_method(entry)
-            method.axes()
+            method.declared()
         except InputError as error:
             raise key_error("methods", error) from None
         if methods.setdefault(method.name, method) != method:

@@ -1,47 +1,68 @@
 """What a job asks a cluster for. The estimates are generous, and double with each retry."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from gss_methods.experiment.seeds import block_seeds
 from gss_methods.experiment.setting import Setting
-from gss_methods.options import AUTO
+from gss_methods.options import AUTO, DENSE_STATES, MAX_NODES
+from gss_methods.systems.interval import POINTS
+from gss_methods.systems.scope import Scope
 
 BASE_MB = 500
 SHORT_SECONDS = 120
 SPARE_MINUTES = 2
 CONE_BYTES = 64
 """Clarabel holds a dense square over each LMI's triangle. It takes about 52 bytes an entry."""
+SPARSE_MB = 1.5e-3
+"""For each state of a plant that is never made dense."""
 
 Wildcards = Mapping[str, str]
 
 
 @dataclass(frozen=True)
 class Estimate:
+    """`scopes` gives the plant's sizes from its nodes and heterogeneity."""
+
     time_limit: float
+    scopes: Callable[[int, float], Scope]
 
     def instance_memory(self, wildcards: Wildcards, attempt: int) -> int:
         # Fitting a basis to a user's rounded matrices holds many more of them at once.
-        count = 30 if _from_file(wildcards) else 10
-        return _doubled(BASE_MB + _matrices_mb(int(wildcards["nodes"]), count), attempt)
+        return _doubled(self._plant_mb(wildcards, 30 if _from_file(wildcards) else 10), attempt)
 
     def instance_minutes(self, wildcards: Wildcards, attempt: int) -> int:
-        each = 0.1 + (int(wildcards["nodes"]) / 1000) ** 3 * (30 if _from_file(wildcards) else 3)
+        scope = self._scope(wildcards)
+        each = (
+            0.1
+            + 1e-4 * scope.nodes
+            + (_dense_order(scope) / 1000) ** 3
+            * (30 if _from_file(wildcards) or not scope.symmetric else 3)
+        )
         return _minutes(3 * each * len(block_seeds(wildcards["seeds"])), attempt)
 
     def solve_memory(self, wildcards: Wildcards, attempt: int) -> int:
-        s = Setting.from_wildcards(wildcards)
-        horizon, count = s.horizon or 1, 20 if _from_file(wildcards) else 6
-        need = BASE_MB + _matrices_mb(s.nodes, count) + _matrices_mb(2 * horizon * s.taps, 12)
-        blocks = min(s.nodes, 40 + 12 * s.taps)
+        s, scope = Setting.from_wildcards(wildcards), self._scope(wildcards)
+        horizon, states = s.horizon or 1, scope.node_states[1]
+        count, order = _blocks(scope)
+        unknowns = horizon * s.taps * states * (states + scope.node_inputs)
+        need = self._plant_mb(wildcards, 20 if _from_file(wildcards) else 6)
+        need += _matrices_mb(min(scope.states, DENSE_STATES), 30)  # floors and node-wise methods
+        need += _matrices_mb(min(unknowns, 10_000), 12) + _matrices_mb(
+            min(order * horizon, 4000), 20
+        )
+        working = min(count, 40 + 12 * s.taps)
         if s.norm == "l1":
-            need += 8e-6 * blocks * s.nodes * (40 * horizon + 12 * s.taps)
+            columns = min(scope.states, (40 + 12 * s.taps) * states)
+            need += 8e-6 * columns * scope.states * (40 * horizon + 12 * s.taps * states**2)
         elif s.norm:
-            need += 8e-6 * blocks * 8 * (horizon + 2) ** 3
+            need += 8e-6 * working * (8 * (horizon + 2) ** 3 + 400 * horizon * order**2)
         if s.solver not in (None, "native"):
-            cones = s.nodes * (1 + 1e-6 * CONE_BYTES * math.comb(horizon + 3, 2) ** 2)
-            need += BASE_MB + (_matrices_mb(s.nodes, 300 * horizon) if s.norm == "l1" else cones)
+            cones = count * (1 + 1e-6 * CONE_BYTES * math.comb((horizon + 2) * order + 1, 2) ** 2)
+            need += BASE_MB + (
+                _matrices_mb(scope.states, 300 * horizon) if s.norm == "l1" else cones
+            )
         return _doubled(need, attempt)
 
     def solve_minutes(self, wildcards: Wildcards, attempt: int) -> int:
@@ -54,21 +75,44 @@ class Estimate:
         """Short jobs share a submission; a long one gets its own."""
         return "short" if self._solve_seconds(wildcards) < SHORT_SECONDS else None
 
+    def _scope(self, wildcards: Wildcards) -> Scope:
+        return self.scopes(int(wildcards["nodes"]), float(wildcards["heterogeneity"]))
+
+    def _plant_mb(self, wildcards: Wildcards, matrices: int) -> float:
+        scope = self._scope(wildcards)
+        return BASE_MB + SPARSE_MB * scope.states + _matrices_mb(_dense_order(scope), matrices)
+
     def _solve_seconds(self, wildcards: Wildcards) -> float:
-        s = Setting.from_wildcards(wildcards)
-        each = 0.01 + 3e-8 * s.nodes**2
+        s, scope = Setting.from_wildcards(wildcards), self._scope(wildcards)
+        count, order = _blocks(scope)
+        each = 0.01 + 1e-5 * scope.nodes + 3e-8 * _dense_order(scope) ** 2
+        each += 1e-8 * min(scope.states, DENSE_STATES) ** 3
         if s.norm:
             size = 0.1 * max(1, (s.horizon or 1) / 10) ** 2 * max(1, s.taps / 5) ** 2
-            each += size * (
-                s.nodes / 10 + (s.nodes / 150) ** 3 if s.norm == "l1" else min(s.nodes, 200) / 10
-            )
+            if s.norm == "l1":
+                each += size * (scope.states / 10 + (scope.states / 150) ** 3)
+            else:
+                each += size * (min(count, 200) / 10 * order**2 + (order / 15) ** 3)
         if s.solver not in (None, "native"):
-            each *= max(10, s.nodes)
+            each *= max(10, count * order)
         if s.gamma == AUTO:
             each *= 20
-        if s.method not in ("robust_sls", "robust_projection"):  # refined, or a user's
+        if s.method not in ("robust_sls", "robust_projection"):
             each *= 10
         return float(each * len(block_seeds(wildcards["seeds"])))
+
+
+def _blocks(scope: Scope) -> tuple[int, int]:
+    """How many, and the states of one."""
+    if not scope.symmetric:
+        return 1, scope.states
+    return POINTS if scope.interval else scope.nodes, scope.node_states[1]
+
+
+def _dense_order(scope: Scope) -> int:
+    if scope.symmetric:
+        return 0 if scope.interval or scope.nodes > MAX_NODES else scope.nodes
+    return min(scope.states, DENSE_STATES)
 
 
 def _from_file(wildcards: Wildcards) -> bool:

@@ -39,9 +39,11 @@ def prepare(workflow: Any, config: Mapping[str, Any]) -> "Wiring":
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", UserWarning)
             run = Wiring(workflow, config)
-    except InputError as error:
+    except (InputError, MemoryError) as error:
         # Snakemake would put a traceback under any exception but this one.
-        print(f"Error: {error}", file=sys.stderr)
+        print(
+            f"Error: {error if isinstance(error, InputError) else 'out of memory'}", file=sys.stderr
+        )
         raise SystemExit(2) from None
     if workflow.is_main_process:
         for line in [*dict.fromkeys(f"Warning: {w.message}" for w in caught), *run.plan.notes()]:
@@ -68,7 +70,7 @@ class Wiring:
             self.plan = Plan(self._config(config), prefix)
             self._check_machine()
             os.environ[variable] = str(self._publish())
-        self.estimate = Estimate(self.plan.config.time_limit)
+        self.estimate = Estimate(self.plan.config.time_limit, self.plan.source.scope)
 
     def job(self, arguments: str) -> str:
         """A rule's command. It is the same in every run, or Snakemake would see new code."""
@@ -164,7 +166,7 @@ class Wiring:
 
     @property
     def figures(self) -> list[str]:
-        names = (page.name for page in pages(s._asdict() for s in self.plan.settings()))
+        names = (page.name for page in pages([s._asdict() for s in self.plan.settings()]))
         return [f"{self.plan.folder}/figures/{n}.{kind}" for n in names for kind in ("png", "pdf")]
 
     def instance_inputs(self, wildcards: Mapping[str, str]) -> list[str]:

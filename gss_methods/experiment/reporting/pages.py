@@ -1,13 +1,18 @@
 """Which figures an experiment has, known from its settings before anything is solved."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
 from typing import Any
 
-SWEPT = ("taps", "nodes", "horizon", "gamma", "leading_tap")
+SWEPT = ("taps", "nodes", "heterogeneity", "horizon", "gamma", "leading_tap")
+PROFILE = "performance_profile"
 FACETS_PER_PAGE = 12
+PROFILED_TAPS = 3
+"""A profile is drawn at the fewest taps, the most, and those halfway."""
+
+Settings = Sequence[Mapping[str, Any]]
 
 
 @dataclass(frozen=True)
@@ -19,37 +24,45 @@ class Page:
     axis: str
     facets: list[dict[str, Any]]
 
+    @property
+    def varying(self) -> list[str]:
+        return [key for key in self.facets[0] if len({fixed[key] for fixed in self.facets}) > 1]
+
 
 def ordered(values: Iterable[Any]) -> list[Any]:
     return sorted(set(values) - {None}, key=lambda value: (isinstance(value, str), value))
 
 
-def pages(settings: Iterable[Mapping[str, Any]]) -> list[Page]:
-    """The paper's two figures and that of messages, then three for each axis that varies."""
-    points = {tuple(setting[axis] for axis in SWEPT) for setting in settings}
-    levels = {axis: ordered(point[k] for point in points) for k, axis in enumerate(SWEPT)}
+def pages(settings: Settings) -> list[Page]:
+    """The paper's two, the profile, that of messages, and three for each axis that varies."""
+    levels = {axis: ordered(setting[axis] for setting in settings) for axis in SWEPT}
     varying = [axis for axis in SWEPT if len(levels[axis]) > 1] or ["taps"]
-    figures = [("stable", "taps"), ("cost", "taps"), ("cost_ratio", "messages")]
+    figures = [("stable", "taps"), ("cost", "taps"), (PROFILE, PROFILE), ("cost_ratio", "messages")]
     figures += [(m, axis) for axis in varying for m in ("cost_ratio", "stable", "seconds")]
     found = []
     for metric, axis in dict.fromkeys(figures):
-        facets = _facets(points, levels, "taps" if axis == "messages" else axis)
-        count = math.ceil(len(facets) / FACETS_PER_PAGE)
+        own = facets(settings, [a for a in SWEPT if a != ("taps" if axis == "messages" else axis)])
+        if metric == PROFILE:
+            last = len(levels["taps"]) - 1
+            shown = {levels["taps"][k * last // (PROFILED_TAPS - 1)] for k in range(PROFILED_TAPS)}
+            own = [fixed for fixed in own if fixed["taps"] in shown]
+        count, stem = (
+            math.ceil(len(own) / FACETS_PER_PAGE),
+            PROFILE if axis == PROFILE else f"{metric}_vs_{axis}",
+        )
         for page in range(count):
-            name = f"{metric}_vs_{axis}" + (f"_page{page + 1:02}" if count > 1 else "")
-            found.append(
-                Page(name, metric, axis, facets[page * FACETS_PER_PAGE :][:FACETS_PER_PAGE])
-            )
+            name = stem + f"_page{page + 1:02}" * (count > 1)
+            found.append(Page(name, metric, axis, own[page * FACETS_PER_PAGE :][:FACETS_PER_PAGE]))
     return found
 
 
-def _facets(
-    points: set[tuple[Any, ...]], levels: dict[str, list[Any]], axis: str
-) -> list[dict[str, Any]]:
-    others = [other for other in SWEPT if other != axis and levels[other]]
-    present = {tuple(point[SWEPT.index(other)] for other in others) for point in points}
+def facets(settings: Settings, axes: Sequence[str]) -> list[dict[str, Any]]:
+    """The combinations of these axes that some setting has, less an axis that none reads."""
+    levels = {axis: ordered(setting[axis] for setting in settings) for axis in axes}
+    levels = {axis: v for axis, v in levels.items() if v and (axis, v) != ("heterogeneity", [0])}
+    present = {tuple(setting[axis] for axis in levels) for setting in settings}
     return [
-        dict(zip(others, choice, strict=True))
-        for choice in product(*(levels[other] for other in others))
+        dict(zip(levels, choice, strict=True))
+        for choice in product(*levels.values())
         if not present.isdisjoint(product(*((level, None) for level in choice)))
     ]

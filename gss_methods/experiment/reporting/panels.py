@@ -1,6 +1,5 @@
-"""Drawing one panel: a curve for each method and norm, with its band."""
+"""Drawing one panel: one norm at one setting, with a curve for each method."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,22 +7,21 @@ import numpy as np
 import pandas as pd
 from matplotlib import ticker
 from matplotlib.axes import Axes
-from matplotlib.transforms import offset_copy
 
+from gss_methods.experiment.reporting.pages import ordered
 from gss_methods.numerics.arrays import Floats
 
-# Okabe and Ito's palette, which stays distinct under colour blindness. Markers repeat the method.
-LOOKS = {
-    "naive_projection": ("#CC79A7", "X"),
-    "robust_sls": ("#0072B2", "o"),
-    "robust_projection": ("#E69F00", "s"),
-    "refined": ("#009E73", "D"),
-    "static_truncation": ("#D55E00", "v"),
+MAX_BANDS = 3
+BAND_ALPHA = 0.13
+REFERENCES: dict[str, tuple[str, dict[str, Any]]] = {
+    "filter_floor": ("floor for local filters", {"color": "0.6", "linewidth": 2.6, "alpha": 0.6}),
+    "local_floor": (
+        "floor for any local",
+        {"color": "0.55", "linewidth": 2.2, "linestyle": (0, (0.7, 0.7))},
+    ),
+    "optimal_cost": ("centralised optimum", {"color": "0.2", "linewidth": 0.6}),
 }
-SPARE_COLOURS = ("#000000", "#56B4E9", "#882255", "#999933", "#332288", "#777777")
-SPARE_MARKERS = "P*h<>pd"
-# Plain text: each further font that mathtext brings in takes a fifth of a second a PDF.
-NORM_LABELS = {"hinf": "H∞", "l1": "ℓ₁"}
+Styles = dict[str, dict[str, Any]]
 
 
 @dataclass(frozen=True)
@@ -34,105 +32,214 @@ class Metric:
     low: str
     high: str
     label: str
+    band: str = "quartiles"
 
 
-SHARE = Metric("share_stable", "share_low", "share_high", "share stable (95% interval)")
 METRICS = {
-    "stable": SHARE,
+    "stable": Metric("share_stable", "share_low", "share_high", "share stable", "95% interval"),
     **{
-        name: Metric(
-            f"{name}_median",
-            f"{name}_q25",
-            f"{name}_q75",
-            f"{what}\n(median, 25th to 75th percentile)",
-        )
+        name: Metric(f"{name}_median", f"{name}_q25", f"{name}_q75", f"median {what}")
         for name, what in {
             "cost": "H₂ cost",
             "cost_ratio": "cost / optimum",
-            "seconds": "seconds a solve",
+            "seconds": "seconds",
         }.items()
     },
 }
 
 
-def curve_styles(summary: pd.DataFrame) -> dict[tuple[str, str], dict[str, Any]]:
-    """One colour and marker for each method, and one line style for each norm."""
-    own = sorted(set(summary["method"]) - set(LOOKS))
-    looks = LOOKS | {
-        name: (SPARE_COLOURS[k % len(SPARE_COLOURS)], SPARE_MARKERS[k % len(SPARE_MARKERS)])
-        for k, name in enumerate(own)
-    }
-    styles = {}
-    for method, norm in dict.fromkeys(zip(summary["method"], summary["norm"], strict=True)):
-        colour, marker = looks[method]
-        label = method.replace("_", " ").replace("robust sls", "robust SLS")
-        styles[method, norm] = {
-            "label": f"{label}, {NORM_LABELS[norm]}" if norm else label,
-            "color": colour,
-            "marker": marker,
-            "linestyle": {"hinf": "-", "l1": "--", "": ":"}[norm],
-            "markerfacecolor": "white" if norm == "l1" else colour,
-            "markersize": 5,
-            "linewidth": 1.6,
-        }
-    return styles
-
-
 @dataclass(frozen=True)
 class Scale:
-    """A logarithmic value axis whose top level stands for infinity."""
+    """A logarithmic axis, with a shelf above it for what is infinite."""
 
     bottom: float
     largest: float
     has_infinity: bool
 
     @classmethod
-    def fitting(cls, values: Floats) -> "Scale":
-        finite = values[np.isfinite(values) & (values > 0)]
+    def fitting(cls, shown: Floats, optional: Floats) -> "Scale":
+        """All of `shown` fits, and `optional` as far as that does not squeeze it."""
+        finite = shown[np.isfinite(shown) & (shown > 0)]
         low, high = (finite.min(), finite.max()) if len(finite) else (1.0, 2.0)
-        return cls(low, max(high, 1.02 * low), bool(np.isinf(values).any()))
+        high = max(high, 1.002 * low)
+        wanted = optional[np.isfinite(optional)].max(initial=high)
+        return cls(
+            low, np.clip(wanted, high, high * (high / low) ** 0.2), bool(np.isinf(shown).any())
+        )
 
     def level(self, fraction: float) -> float:
         return float(self.bottom * (self.largest / self.bottom) ** fraction)
 
-    @property
-    def top(self) -> float:
-        return self.level(1.2 if self.has_infinity else 1.05)
+    def ticks(self) -> list[float]:
+        span = self.largest / self.bottom
+        steps = (
+            (1,)
+            if span > 300
+            else (1, 3)
+            if span > 30
+            else (1, 2, 5)
+            if span > 8
+            else (1, 1.5, 2, 3, 5, 7)
+        )
+        locator = ticker.MaxNLocator(4) if span < 3 else ticker.LogLocator(subs=steps, numticks=8)
+        ticks = np.asarray(locator.tick_values(self.level(-0.05), self.largest))
+        return [float(t) for t in ticks if self.level(-0.05) <= t <= self.level(1.04)]
 
     def apply(self, axes: Axes) -> None:
         axes.set_yscale("log")
-        axes.set_ylim(self.level(-0.05), self.top)
-        span = self.largest / self.bottom
-        steps = (1,) if span > 300 else (1, 2, 5) if span > 20 else (1, 1.5, 2, 3, 5, 7)
-        locator = ticker.MaxNLocator(5) if span < 3 else ticker.LogLocator(subs=steps, numticks=9)
-        ticks = np.asarray(locator.tick_values(self.level(-0.05), self.largest))
-        shown = [t for t in ticks if self.level(-0.05) <= t <= self.level(1.04)]
-        labels = [f"{tick:.4g}" for tick in shown]
+        axes.set_ylim(self.level(-0.05), self.level(1.2 if self.has_infinity else 1.05))
+        ticks = self.ticks()
+        labels = [f"{tick:.5g}" for tick in ticks]
         if self.has_infinity:
-            shown, labels = [*shown, self.level(1.13)], [*labels, "∞"]
-        axes.set_yticks(shown, labels)
+            ticks, labels = [*ticks, self.level(1.13)], [*labels, "∞"]
+        axes.set_yticks(ticks, labels)
         axes.yaxis.set_minor_locator(ticker.NullLocator())
 
 
-def draw_curve(
+def reference_column(name: str, metric: str) -> str:
+    return f"{name}_median" if metric == "cost" else f"{name}_ratio_median"
+
+
+def draw_curves(
     axes: Axes,
-    x: Floats,
-    values: Sequence[Floats],
-    style: dict[str, Any],
+    rows: pd.DataFrame,
+    metric: str,
+    axis: str,
+    levels: list[Any],
+    styles: Styles,
+    banded: list[str],
     scale: Scale | None,
-    nudge: float,
 ) -> None:
-    """A band that reaches infinity runs off the top edge; an infinite median is marked at ∞."""
-    middle, low, high = values
-    colour = style["color"]
-    # Side by side, in points, so that bars at the same place do not hide each other.
-    beside = offset_copy(axes.transData, axes.get_figure(root=True), x=nudge, units="points")
-    if scale:
-        unbounded, beyond = np.isinf(middle), scale.level(1.21)
-        marks = np.full(unbounded.sum(), scale.level(1.13))
-        axes.plot(x[unbounded], marks, **style, transform=beside)[0].set_linestyle("none")
-        low, high = np.minimum(low, beyond), np.minimum(high, beyond)
-        middle = np.where(unbounded, np.nan, middle)
-    axes.fill_between(x, low, high, color=colour, alpha=0.07, linewidth=0, transform=beside)
-    axes.vlines(x, low, high, color=colour, alpha=0.55, linewidth=0.9, transform=beside)
-    axes.plot(x, middle, **style, transform=beside)
+    """An infinite median is marked on the shelf. A band that reaches infinity is drawn open."""
+    spec, places = METRICS[metric], _lay_out_x(axes, levels, axis)
+    for index, (method, style) in enumerate(styles.items()):
+        if not len(own := rows[rows["method"] == method]):
+            continue
+        x, own = _along(own, axis, places)
+        middle, low, high = (
+            own[name].to_numpy(float) for name in (spec.middle, spec.low, spec.high)
+        )
+        if scale:
+            lost, width = np.isinf(middle), np.ptp(axes.get_xlim())
+            beside = x[lost] + 0.022 * width * (index - (len(styles) - 1) / 2) * min(
+                1, 8 / len(levels)
+            )
+            axes.plot(beside, np.full(lost.sum(), scale.level(1.13)), **style)[0].set_linestyle(
+                "none"
+            )
+            middle, low, high = (np.where(lost, np.nan, v) for v in (middle, low, high))
+            high = np.minimum(high, scale.level(1.06))
+        if method in banded:
+            wide = x if len(x) > 1 else x + np.array([-0.1, 0.1])
+            axes.fill_between(wide, low, high, color=style["color"], alpha=BAND_ALPHA, linewidth=0)
+        axes.plot(x, middle, **style, zorder=3 + (len(styles) - index) / 100)
+
+
+def draw_references(
+    axes: Axes, rows: pd.DataFrame, metric: str, axis: str, levels: list[Any]
+) -> list[str]:
+    """The floors and the optimum. It gives the names of those that there were."""
+    places, drawn = _lay_out_x(axes, levels, axis), []
+    for name, (_, look) in REFERENCES.items():
+        column = reference_column(name, metric)
+        known = rows.dropna(subset=column)
+        if len(
+            known := known.dropna(subset=axis).drop_duplicates(axis)
+            if known[axis].notna().any()
+            else known
+        ):
+            x, own = _along(known, axis, places)
+            wide = x if len(x) > 1 else np.array(axes.get_xlim())
+            axes.plot(
+                wide, np.broadcast_to(own[column].to_numpy(float), wide.shape), **look, zorder=2
+            )
+            drawn.append(name)
+    return drawn
+
+
+def draw_diameter(axes: Axes, rows: pd.DataFrame) -> None:
+    diameter, (left, right) = rows["diameter_mean"].iloc[0], axes.get_xlim()
+    text = f" mean diameter {diameter:.3g} "
+    if left < diameter < right:
+        axes.axvline(diameter, color="0.4", linewidth=0.6)
+    else:
+        text = f"{text}→" if diameter >= right else f"←{text}"
+    side = "right" if diameter > left + 0.6 * (right - left) else "left"
+    axes.text(np.clip(diameter, left, right), 0.0, text, ha=side, fontsize=7, color="0.3")
+
+
+def draw_trade_off(axes: Axes, rows: pd.DataFrame, styles: Styles, counts: Floats) -> None:
+    """Each method's frontier: the taps at which more messages buy a lower median cost."""
+    least, drawn = counts[counts > 0].min() if counts.any() else 1.0, 0
+    axes.set_xscale("symlog", linthresh=least, linscale=0.25)
+    most = max(counts.max(initial=0), 3 * least)
+    axes.set_xlim(-0.3 * least if (counts == 0).any() else least / 1.1, 1.5 * most)
+    ticks = [0.0] * bool((counts == 0).any()) + Scale(least, most, False).ticks()
+    axes.set_xticks(ticks, [f"{tick:,.0f}" if tick < 1e5 else f"{tick:.0e}" for tick in ticks])
+    axes.xaxis.set_minor_locator(ticker.NullLocator())
+    axes.axhline(1, **REFERENCES["optimal_cost"][1])
+    for method, style in styles.items():
+        own = rows[(rows["method"] == method) & np.isfinite(rows["cost_ratio_median"])]
+        own = own.sort_values(["messages_per_step_median", "cost_ratio_median"])
+        own = own[own["cost_ratio_median"] <= own["cost_ratio_median"].cummin()]
+        axes.plot(own["messages_per_step_median"], own["cost_ratio_median"], **style)
+        for point in own.head(1).to_dict("records"):
+            place, drawn = (
+                (point["messages_per_step_median"], point["cost_ratio_median"]),
+                drawn + 1,
+            )
+            text = f"F = {point['taps']}"
+            axes.annotate(
+                text, place, (4, 2), textcoords="offset points", fontsize=6.5, color=style["color"]
+            )
+    if not drawn:
+        axes.text(0.5, 0.5, "no median is finite", transform=axes.transAxes, ha="center")
+
+
+def draw_profile(axes: Axes, rows: pd.DataFrame, styles: Styles, largest: float) -> None:
+    """The share of instances within each factor. Those with no stable design are never within."""
+    scale = Scale(1.0, largest, False)
+    axes.set_xscale("log")
+    axes.set_xlim(scale.level(-0.02), scale.level(1.02))
+    axes.set_xticks(scale.ticks(), [f"{tick:.5g}" for tick in scale.ticks()])
+    axes.xaxis.set_minor_locator(ticker.NullLocator())
+    for index, (method, style) in enumerate(styles.items()):
+        if len(ratios := np.sort(rows.loc[rows["method"] == method, "cost_ratio"].dropna())):
+            marks = [scale.level((k + (index + 0.5) / len(styles)) / 3) for k in range(3)]
+            x = np.unique([1.0, *np.clip(ratios, 1, largest), *marks, largest])
+            shares = np.searchsorted(ratios, x * (1 + 1e-9)) / len(ratios)
+            axes.step(
+                x, shares, where="post", markevery=np.searchsorted(x, marks).tolist(), **style
+            )
+
+
+def _lay_out_x(axes: Axes, levels: list[Any], axis: str) -> dict[Any, float]:
+    """Set the ticks, and say where each value of the axis stands."""
+    places: Floats = np.arange(len(levels), dtype=float)
+    if axis in ("taps", "horizon", "nodes", "heterogeneity"):
+        places = np.log(np.array(levels, float)) if axis == "nodes" else np.array(levels, float)
+    every = 1 + len(levels) // 12
+    labels = [
+        f"{level} (not local)"
+        if level == "free"
+        else f"{level:,}"
+        if axis == "nodes"
+        else str(level)
+        for level in levels
+    ]
+    axes.set_xticks(places[::every], labels[::every])
+    margin = (0.1 if len(levels) > 2 else 0.3) * (np.ptp(places) or 1.0)
+    axes.set_xlim(places[0] - margin, places[-1] + margin)
+    return dict(zip(levels, places, strict=True))
+
+
+def _along(own: pd.DataFrame, axis: str, places: dict[Any, float]) -> tuple[Floats, pd.DataFrame]:
+    """One curve's rows in order, with their places."""
+    if own[axis].isna().all():  # the method ignores this axis, so its curve is level
+        return np.array(list(places.values())), own.iloc[[0] * len(places)]
+    x = np.array([places[level] for level in own[axis]])
+    return np.sort(x), own.iloc[np.argsort(x)]
+
+
+def levels_of(rows: pd.DataFrame, axis: str) -> list[Any]:
+    return ordered(rows[axis].dropna().tolist())

@@ -10,33 +10,42 @@ import yaml
 
 from gss_methods.archive import atomic
 from gss_methods.evaluation.judge import Status
+from gss_methods.experiment.reporting.looks import setting_label
+from gss_methods.experiment.reporting.pages import PROFILE, Page
+from gss_methods.experiment.reporting.summary import pages_of, prepared, with_ratios
+from gss_methods.experiment.reporting.winners import Contest, winners
 from gss_methods.experiment.tables import read_table
 
 MAX_UNSOLVED_ROWS = 200
-SETTING = ["method", "norm", "leading_tap", "nodes", "taps", "horizon", "gamma"]
+SETTING = ["method", "norm", "leading_tap", "nodes", "heterogeneity", "taps", "horizon", "gamma"]
 CAPTIONS = {
     "stable": "Share of stable controllers",
     "cost": "Closed-loop cost",
     "cost_ratio": "Cost over the centralised optimum",
     "seconds": "Solve time",
+    PROFILE: "Share of instances within a factor of the optimum",
 }
 
 
 def write_report(folder: Path) -> None:
-    table, metadata = read_table(
-        folder / "results.parquet", [*SETTING, "seed", "status", "message"]
-    )
-    rows, summary = table.to_pandas(), read_table(folder / "summary.parquet")[0].to_pandas()
+    table, metadata = read_table(folder / "results.parquet")
+    rows = prepared(with_ratios(table.to_pandas()))
+    summary = prepared(read_table(folder / "summary.parquet")[0].to_pandas())
     unsolved = rows[rows["status"] == Status.UNSOLVED]
-    page = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(
+    contests = winners(rows)
+    any_free = any(free for _, _, free in contests)
+    template = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(
         Path(__file__).with_name("report.html.jinja").read_text(encoding="utf-8")
     )
-    text = page.render(
+    text = template.render(
         metadata=metadata,
         name=metadata["config"]["name"],
         graph=summary["graph"].iloc[0],
         counts={status.value: int((rows["status"] == status).sum()) for status in Status},
-        figures=[_figure(path) for path in sorted((folder / "figures").glob("*.png"), key=_rank)],
+        figures=[_figure(folder, page) for page in pages_of(summary)],
+        winners=[_winner_cells(fixed, *both[: 1 + any_free]) for fixed, *both in contests],
+        any_free=any_free,
+        estimated=bool(rows["estimated"].any()),
         summary=[_summary_cells(row) for row in summary.to_dict("records")],
         causes=unsolved["message"].value_counts().items(),
         unsolved=[
@@ -51,40 +60,55 @@ def write_report(folder: Path) -> None:
         scratch.write_text(text, encoding="utf-8")
 
 
-def _rank(path: Path) -> tuple[bool, str, int, str]:
-    metric, _, axis = path.stem.partition("_vs_")
-    axis = axis.partition("_page")[0]
-    return axis != "taps", axis, list(CAPTIONS).index(metric), path.stem
-
-
-def _figure(path: Path) -> dict[str, Any]:
-    metric, _, axis = path.stem.partition("_vs_")
-    data = path.read_bytes()
-    axis = axis.replace("_page", ", page ").replace("_", " ")
+def _figure(folder: Path, page: Page) -> dict[str, Any]:
+    path = folder / "figures" / f"{page.name}.png"
+    number = page.name.partition("_page")[2]
+    against = f" against {page.axis.replace('_', ' ')}" * (page.metric != PROFILE)
     return {
-        "caption": f"{CAPTIONS[metric]} against {axis}",
+        "caption": CAPTIONS[page.metric] + against + (f", page {int(number)}" if number else ""),
         "file": path.name,
-        "wide": int.from_bytes(data[16:20]) > 1000,  # the width in the PNG header
-        "data": base64.b64encode(data).decode(),
+        "columns": min(len(page.facets), 4),
+        "data": base64.b64encode(path.read_bytes()).decode(),
     }
 
 
+def _winner_cells(fixed: dict[str, Any], *contests: Contest | None) -> list[str]:
+    cells = [setting_label(fixed)]
+    for contest in contests:
+        if not contest:
+            cells += ["–"] * 3
+            continue
+        won, tied, lost = contest.record
+        rival = f"{contest.runner_up}: {won}–{tied}–{lost}" + " (not clear)" * (not contest.clear)
+        winner = "tie: " * (bool(contest.runner_up) and won == lost) + contest.winner
+        cells += [
+            winner,
+            _cell(round(contest.median_ratio, 3)),
+            rival if contest.runner_up else "–",
+        ]
+    return cells
+
+
 def _cell(value: Any) -> str:
-    if pd.isna(value):
+    if pd.isna(value) or value == "":
         return "–"
     return f"{value:.5g}".replace("inf", "∞") if isinstance(value, float) else str(value)
 
 
 def _summary_cells(row: dict[Any, Any]) -> list[str]:
-    row = row | ({"gamma": "auto"} if row["gamma_auto"] else {})
     low, high = (_cell(round(row[f"cost_ratio_{q}"], 3)) for q in ("q25", "q75"))
     return [
         *(_cell(row[key]) for key in SETTING),
         f"{row['stable']} / {row['solves']}",
         f"{row['share_low']:.0%} to {row['share_high']:.0%}",
         _cell(row["certified"]),
-        _cell(row["cost_median"]),
+        _cell(row["cost_median"])
+        + f" ± {row['cost_error_median']:.2g} (estimate)"
+        * bool(row["estimated"] and row["stable"]),
         _cell(round(row["cost_ratio_median"], 3)),
         f"{low} to {high}",
+        _cell(round(row["filter_floor_ratio_median"], 3)),
+        _cell(round(row["local_floor_ratio_median"], 3)),
+        _cell(row["messages_per_step_median"]),
         f"{row['seconds_median']:.2g}",
     ]

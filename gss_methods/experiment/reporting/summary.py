@@ -8,13 +8,15 @@ import numpy as np
 import pandas as pd
 
 from gss_methods.evaluation.judge import Status
+from gss_methods.experiment.reporting.pages import SWEPT, Page, pages
 from gss_methods.numerics.arrays import Floats
 
 KEYS = [
     *("family", "graph", "nodes", "method", "norm", "leading_tap"),
-    *("taps", "horizon", "gamma", "gamma_auto", "solver"),
+    *("taps", "horizon", "gamma", "gamma_auto", "solver", "heterogeneity"),
 ]
 QUARTILES = {"q25": 0.25, "median": 0.5, "q75": 0.75}
+REFERENCES = ("optimal_cost", "filter_floor", "local_floor")
 Z_95 = 1.959963984540054
 
 
@@ -44,11 +46,11 @@ def summarise(rows: pd.DataFrame) -> pd.DataFrame:
     groups = keys.groupby(KEYS, dropna=False, sort=False).ngroup().to_numpy()
     members = np.split(np.argsort(groups, kind="stable"), np.cumsum(np.bincount(groups))[:-1])
 
-    numeric = ("cost", "seconds", "optimal_cost", "diameter", "certified", "messages_per_step")
-    data = {name: rows[name].to_numpy(float) for name in (*numeric, "gamma")}
-    with np.errstate(divide="ignore", invalid="ignore"):
-        ratio = data["cost"] / data["optimal_cost"]
-    data["cost_ratio"] = np.where(data["cost"] == data["optimal_cost"], 1.0, ratio)
+    rows = with_ratios(rows)
+    of_instance = [*REFERENCES, *(f"{name}_ratio" for name in REFERENCES)]
+    of_design = ["messages_per_step", "stored_per_node", "gamma", "cost_error"]
+    numeric = ("cost", "cost_ratio", "seconds", "diameter", "certified", "estimated")
+    data = {name: rows[name].to_numpy(float) for name in (*numeric, *of_instance, *of_design)}
     statuses = {status.value: (rows["status"] == status).to_numpy() for status in Status}
 
     records = []
@@ -62,13 +64,42 @@ def summarise(rows: pd.DataFrame) -> pd.DataFrame:
             values = percentiles(data[name][own], list(QUARTILES.values()))
             record |= {f"{name}_{q}": value for q, value in zip(QUARTILES, values, strict=True)}
         stable = own[statuses["stable"][own]]
-        for name, among in (
-            ("optimal_cost", own),
-            ("messages_per_step", stable),
-            ("gamma", stable),
-        ):
-            record[f"{name}_median"] = percentiles(data[name][among], [0.5])[0]
+        for names, members_used in ((of_instance, own), (of_design, stable)):
+            record |= {f"{n}_median": percentiles(data[n][members_used], [0.5])[0] for n in names}
+        record["estimated"] = bool(data["estimated"][own].any())
         record["diameter_mean"] = data["diameter"][own].mean()
         records.append(record)
     settings = keys.iloc[[own[0] for own in members]].reset_index(drop=True)
     return pd.concat([settings, pd.DataFrame(records)], axis=1)
+
+
+def with_ratios(rows: pd.DataFrame) -> pd.DataFrame:
+    """Each cost over the optimum: NaN where that is not known."""
+    optimum = rows["optimal_cost"].astype(float)
+    ratios = {name: rows[name].astype(float) for name in ("cost", *REFERENCES)}
+    return rows.assign(
+        **{f"{n}_ratio": (v / optimum).mask(v == optimum, 1.0) for n, v in ratios.items()}
+    )
+
+
+def prepared(table: pd.DataFrame) -> pd.DataFrame:
+    """With "auto" as a value of gamma, and "" as the norm of a method that has none."""
+    gamma = table["gamma"].astype(object).mask(table["gamma_auto"], "auto")
+    return table.assign(
+        gamma=gamma, norm=table["norm"].fillna(""), horizon=table["horizon"].astype("Int64")
+    )
+
+
+def settings_of(table: pd.DataFrame) -> Any:
+    """The different settings of a prepared table, with None where a method ignores an axis."""
+    settings: Any = table[list(SWEPT)].drop_duplicates().astype(object)
+    return settings.where(settings.notna(), None).to_dict("records")
+
+
+def pages_of(table: pd.DataFrame) -> list[Page]:
+    return pages(settings_of(table))
+
+
+def among(table: pd.DataFrame, fixed: dict[str, Any]) -> Any:
+    """The rows at these values of the axes, or that ignore them."""
+    return np.all([table[k].isna() | table[k].isin([v]) for k, v in fixed.items()], axis=0)

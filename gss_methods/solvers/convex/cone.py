@@ -6,13 +6,13 @@ of Delta_j is at most `level`. The point v is the flat coefficients followed by 
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
 from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
 from gss_methods.numerics.arrays import Floats
+from gss_methods.solvers.convex.farkas import Range, proved_level
 from gss_methods.solvers.program import Program
 
 
@@ -55,7 +55,7 @@ class Scaling(Protocol):
 
 
 class Cone(ABC):
-    """Delta_j[r, t] = gains[j, r] . (x[t+1], x[t], u[t]) - identity[j, r] (t == 0)."""
+    """Delta_j[r, t] = gains[j, r] . v[layout[t]] - identity[j, r] (t == 0)."""
 
     level_row: Floats
     degree: float
@@ -64,11 +64,7 @@ class Cone(ABC):
         self.program, self.gains, self.identity = program, gains, identity
         self.blocks, self.width = identity.shape
         self.entries = self.width * (program.horizon + 1)
-        self.size = int(np.prod(program.shape))
-        # Row t lists the coefficients behind tap t of Delta; position `size` stands for zero.
-        x, u = np.arange(self.size).reshape(program.shape)
-        none = np.full((1, x.shape[1]), self.size)
-        self.layout = np.hstack([np.vstack([x, none]), np.vstack([none, x]), np.vstack([none, u])])
+        self.size, self.layout = program.size, program.layout.reshape(program.horizon + 1, -1)
         self._present = 1.0 * (self.layout < self.size)
 
     @abstractmethod
@@ -114,31 +110,15 @@ class Cone(ABC):
         The multipliers are first projected so that y . Delta is the same for all coefficients.
         That constant is at most the level times the sum of their dual norms.
         """
-        rows, span = self._range
-        weights = self._by_tap(y)
-        inside = (span @ (span.T @ (rows.T @ weights).ravel())).reshape(rows.shape[1], -1)
-        y = y.copy()
-        y[:, : self.entries] = (weights - rows @ inside).reshape(self.blocks, -1)
+        weights, y = self._by_tap(y), y.copy()
+        y[:, : self.entries] = (weights - self._range.part_of(weights)).reshape(self.blocks, -1)
         constant = np.sum(y * self.affine(np.append(self.program.origin(), 0.0)))
-        # What the projection leaves of multipliers wholly in the range is round-off, not proof.
-        total = self.dual_norms(y).sum() + 1e-10 * np.abs(weights).max()
-        return float((-constant - 1e-13 * np.abs(weights).sum()) / total) if total else 0.0
-
-    def lifted(self, by_tap: Sequence[Floats]) -> Floats:
-        """Rows that act on each tap's (x[t+1], x[t], u[t]), as rows on all coefficients."""
-        rows = np.zeros((len(by_tap[0]), len(self.layout), self.size + 1))
-        for t, positions in enumerate(self.layout):
-            rows[:, t, positions] = by_tap[t]
-        return rows.reshape(-1, self.size + 1)[:, :-1]
+        return proved_level(-constant, self.dual_norms(y).sum(), weights)
 
     def _by_tap(self, y: Floats) -> Floats:
         return y[:, : self.entries].reshape(-1, len(self.layout))
 
     @cached_property
-    def _range(self) -> tuple[Floats, Floats]:
-        """Orthonormal bases for the range of `gains`, and within it for that of Delta."""
-        rows, triangle = np.linalg.qr(self.gains.reshape(-1, self.layout.shape[1]))
-        matrix = self.lifted([triangle] * len(self.layout))[:, self.program.free]
-        lengths = np.linalg.norm(matrix, axis=0)
-        left, singular, _ = np.linalg.svd(matrix / np.where(lengths, lengths, 1), False)
-        return rows, left[:, singular > 1e-13 * singular.max(initial=0)]
+    def _range(self) -> Range:
+        gains = self.gains.reshape(-1, self.layout.shape[1])
+        return Range(gains, self.layout, self.program.free, self.size)

@@ -1,4 +1,4 @@
-"""The same programs through CVXPY, by mode or by column, for Clarabel, SCS and MOSEK."""
+"""The same programs through CVXPY, by block or by column, for Clarabel, SCS and MOSEK."""
 
 import os
 import warnings
@@ -8,7 +8,7 @@ import cvxpy
 import numpy as np
 from scipy import sparse
 
-from gss_methods.errors import Infeasible, Unsolved
+from gss_methods.errors import Infeasible, InputError, Unsolved
 from gss_methods.problem import Candidate
 from gss_methods.solvers.convex.licence import (
     import_mosek,
@@ -16,10 +16,12 @@ from gss_methods.solvers.convex.licence import (
     licence_fault,
     require_mosek,
 )
+from gss_methods.solvers.convex.objective import Objective
 from gss_methods.solvers.program import Program
 
 cp: Any = cvxpy  # its annotations are partial
 
+MAX_CONE_ENTRIES = 1_000_000
 SETTINGS: dict[str, dict[str, Any]] = {
     "clarabel": {},
     # At its default accuracy SCS overshoots gamma, and the evaluator refuses the answer.
@@ -28,59 +30,71 @@ SETTINGS: dict[str, dict[str, Any]] = {
 }
 
 
-def build(program: Program) -> tuple[Any, list[Any]]:
-    """The CVXPY problem and its two (F, n) variables."""
-    system, basis = program.system, program.basis
-    _, n, taps = program.shape
-    x, u = variables = [cp.Variable((taps, n)) for _ in range(2)]
-    constraints = []
-    if program.leading_tap != "free" and taps > 1:
-        constraints.append(x[1:, 0] == 0)
-    if program.leading_tap == "identity":
-        constraints.append(x[0, 0] == 1)
+def build(program: Program) -> tuple[Any, Any]:
+    """The CVXPY problem, and its variable: the free coefficients."""
+    free, states = cp.Variable(len(program.free)), program.layout.shape[-1]
+    # Fixed coefficients are constants, so the leading tap's structure holds exactly.
+    placed = sparse.eye_array(program.size + 1, format="csr")[:, program.free]
+    constant = np.append(program.origin(), 0.0)
+    stacked = []
+    for layout in program.layout.T:  # (G, n + 1), for each column of the coefficients
+        taps = placed[layout.ravel()] @ free + constant[layout.ravel()]
+        stacked.append(cp.reshape(taps, layout.shape, order="C"))
 
-    now, late = np.eye(n, n + 1), np.eye(n, n + 1, k=1)
-    stacked = cp.vstack([x @ now, x @ late, u @ late])
-    gains = np.hstack([basis, -system.a[:, None] * basis, -system.b[:, None] * basis])
-    first = np.eye(1, n + 1)
+    gains, first = program.gains(), np.eye(1, program.horizon + 1)
     if program.norm == "hinf":
-        constraints += _mode_lmis(gains @ stacked - np.ones((system.nodes, 1)) @ first, program)
-    else:
-        vectors = system.eigenvectors
-        for row, unit in zip(vectors, np.eye(system.nodes), strict=True):
-            column = vectors @ (row[:, None] * gains)
-            column[np.abs(column) < 1e-13] = 0
-            delta = sparse.csr_array(column) @ stacked - unit[:, None] @ first
-            constraints.append(cp.sum(cp.abs(delta)) <= program.gamma)
-
-    # Up to a constant, the objective needs only the F rows of a QR factor, not all N modes.
-    objective = 0
-    for k, variable in enumerate(variables):
-        root = np.sqrt(program.weights[k] / program.typical_objective())[:, None]
-        left, triangle = np.linalg.qr(root * basis)
-        aim = 0 if program.target is None else left.T @ (root * program.target[k])
-        objective += cp.sum_squares(triangle @ variable - aim)
-    return cp.Problem(cp.Minimize(objective), constraints), variables
-
-
-def _mode_lmis(delta: Any, program: Program) -> list[Any]:
-    taps = program.horizon + 1
-    sums = np.array([np.pad(np.eye(taps, k=k), (0, 1)).ravel() for k in range(taps)])
-    corner = np.eye(1, (taps + 1) ** 2, (taps + 1) ** 2 - 1)
-    edge = np.eye((taps + 1) ** 2)[taps * (taps + 1) : -1]
-    levels = np.zeros(taps + 1)
-    levels[[0, -1]] = program.gamma
-    blocks = cp.vstack(
-        [
-            cp.vec(cp.Variable((taps + 1, taps + 1), PSD=True), order="C")
-            for _ in range(program.system.nodes)
+        unit = np.eye(program.blocks.order).reshape(-1, states, program.blocks.side)
+        delta = [
+            gains.reshape(-1, gains.shape[-1]) @ taps
+            - np.tile(unit[:, b].ravel(), len(gains))[:, None] @ first
+            for b, taps in enumerate(stacked)
         ]
+        constraints = _block_lmis(delta, program)
+    else:
+        constraints, nodes = [], len(program.degrees)
+        for node in range(nodes):
+            column = program.diagonalised.columns(gains, np.array([node]))[0]
+            column[np.abs(column) < 1e-13] = 0
+            for b, taps in enumerate(stacked):
+                own = np.eye(len(column), 1, -(b * nodes + node))
+                size = cp.sum(cp.abs(sparse.csr_array(column) @ taps - own @ first))
+                constraints.append(size <= program.gamma)
+
+    objective = Objective.of(program)
+    root = sparse.csr_array(
+        np.linalg.cholesky(objective.hessian / (2 * program.typical_objective)).T
     )
-    return [
-        blocks @ sparse.csr_array(edge).T == delta,
-        blocks @ sparse.csr_array(np.vstack([sums, corner])).T
-        == np.tile(levels, (program.system.nodes, 1)),
-    ]
+    distance = root @ (free - objective.unconstrained.ravel()[program.free])
+    return cp.Problem(cp.Minimize(cp.sum_squares(distance)), constraints), free
+
+
+def _block_lmis(delta: list[Any], program: Program) -> list[Any]:
+    """[[G, d], [d', gamma I]] >= 0, where d stacks the taps of a block's Delta.
+
+    The main diagonal of blocks of G sums to gamma I, and each other to 0.
+    """
+    taps, order, count = program.horizon + 1, program.blocks.order, program.blocks.count
+    size = (taps + 1) * order
+    if order > 1 and count * size**2 > MAX_CONE_ENTRIES:
+        raise InputError(
+            f"for CVXPY this is {count:,} LMIs of order {size:,}, which is too large; "
+            "use the solver 'native'"
+        )
+    places = np.arange(size**2).reshape(taps + 1, order, taps + 1, order).swapaxes(1, 2)
+    pick = sparse.eye_array(size**2, format="csr")
+    cones = [cp.Variable((size, size), PSD=True) for _ in range(count)]
+    blocks = cp.vstack([cp.vec(cone, order="C") for cone in cones])
+
+    upper, unit = np.triu_indices(order), program.gamma * np.eye(order)
+    sums = [sum(pick[places[t, t][upper]] for t in range(taps)), pick[places[-1, -1][upper]]]
+    sums += [sum(pick[places[t, t + k].ravel()] for t in range(taps - k)) for k in range(1, taps)]
+    levels = np.concatenate([unit[upper], unit[upper], np.zeros((taps - 1) * order**2)])
+    constraints = [blocks @ sparse.vstack(sums).T == np.tile(levels, (count, 1))]
+    edge = places[:-1, -1].reshape(taps, order, len(delta), -1)
+    for b, own in enumerate(delta):
+        columns = pick[edge[:, :, b].transpose(1, 2, 0).ravel()]
+        constraints.append(blocks @ columns.T == cp.reshape(own, (count, -1), order="C"))
+    return constraints
 
 
 def _threads(solver: str) -> dict[str, Any]:
@@ -101,7 +115,7 @@ def solve(program: Program, solver: str) -> Candidate:
         own_errors = (import_mosek().MosekException,)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # the evaluator judges accuracy
-        model, variables = build(program)
+        model, free = build(program)
         try:
             model.solve(solver=solver.upper(), **SETTINGS[solver], **_threads(solver))
         except own_errors as error:
@@ -115,7 +129,4 @@ def solve(program: Program, solver: str) -> Candidate:
         raise Infeasible(f"infeasible at gamma = {program.gamma:g}, says {solver}", iterations)
     if model.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
         raise Unsolved(f"{solver} ended with the status {model.status}", iterations)
-    # The leading tap's structure must hold exactly, not to the solver's tolerance.
-    coefficients = program.origin()
-    coefficients.flat[program.free] = np.ravel([v.value.T for v in variables])[program.free]
-    return Candidate(coefficients, iterations, program.gamma)
+    return Candidate(program.filled(free.value), iterations, program.gamma)

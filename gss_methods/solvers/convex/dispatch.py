@@ -14,3 +14,8 @@ def solve(program: Program, solver: str) -> Candidate:
         module.solve(program) if solver == "native" else module.solve(program, solver)
     )
     return candidate
+
+
+def least_norm(program: Program) -> float:
+    """The least norm of Delta, as measured on the best coefficients found."""
+    return float(importlib.import_module(backend(program.norm, "native")).least_norm(program))

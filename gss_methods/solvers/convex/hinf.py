@@ -1,4 +1,4 @@
-"""The native H-infinity solver: one small LMI for each mode.
+"""The native H-infinity solver: a small LMI for each mode. barrier.py takes larger blocks.
 
 |delta| <= level on the unit circle exactly when some [[G, d], [d', level]] is semidefinite,
 where d holds the taps of delta, the main diagonal of G sums to level, and the others to 0.
@@ -12,6 +12,8 @@ from scipy.linalg import lapack
 
 from gss_methods.numerics.arrays import Floats, Indices
 from gss_methods.numerics.polynomials import peak_gains
+from gss_methods.problem import Candidate
+from gss_methods.solvers.convex import barrier
 from gss_methods.solvers.convex.cone import Cone, triangular_factor
 from gss_methods.solvers.convex.working_set import Constraint
 from gss_methods.solvers.program import Program
@@ -36,7 +38,7 @@ def _equalities(taps: int) -> Floats:
 class ModeCone(Cone):
     def __init__(self, program: Program, modes: Indices) -> None:
         self.basis = basis = program.basis[modes]
-        a, b = program.system.a[modes, None], program.system.b[modes, None]
+        a, b = program.blocks.scalars[:2, modes, None]
         gains = np.hstack([basis, -a * basis, -b * basis])
         super().__init__(program, gains[:, None], np.ones((len(modes), 1)))
         n = program.horizon
@@ -172,14 +174,11 @@ class ModeScaling:
 
 def _first(program: Program) -> Indices:
     """Modes spread by rank and by eigenvalue, those that pin the filters, and the hardest."""
-    system, count = program.system, max(8, 2 * program.shape[2])
-    if system.nodes <= max(ALL_MODES, 2 * count):
-        return np.arange(system.nodes)
-    ranks = np.linspace(0, system.nodes - 1, count).astype(int)
-    even = np.linspace(system.spectrum[0], system.spectrum[-1], count)
-    spaced = np.abs(system.spectrum[:, None] - even).argmin(axis=0)
-    hardest = np.argmax((np.abs(system.a) - 1) / (np.abs(system.b) + 1e-12))
-    return np.unique([*ranks, *spaced, *np.abs(program.basis).argmax(axis=0), hardest])
+    (a, b, _, _), count = program.blocks.scalars, max(8, 2 * program.taps)
+    if len(a) <= max(ALL_MODES, 2 * count):
+        return np.arange(len(a))
+    hardest = np.argmax((np.abs(a) - 1) / (np.abs(b) + 1e-12))
+    return np.unique([*program.spread(count), *np.abs(program.basis).argmax(axis=0), hardest])
 
 
 def _choose(program: Program, excess: Floats) -> Indices:
@@ -191,8 +190,15 @@ def _choose(program: Program, excess: Floats) -> Indices:
 
 
 def _norms(program: Program, coefficients: Floats, floor: float) -> Floats:
-    return peak_gains(program.delta(coefficients), floor)
+    return peak_gains(program.delta(coefficients)[..., 0, 0], floor)
 
 
-CONSTRAINT = Constraint(_first, ModeCone, _norms, _choose)
-solve = CONSTRAINT.solve
+CONSTRAINT = Constraint(lambda program: program.blocks.count, _first, ModeCone, _norms, _choose)
+
+
+def solve(program: Program) -> Candidate:
+    return (CONSTRAINT if program.blocks.scalar else barrier).solve(program)
+
+
+def least_norm(program: Program) -> float:
+    return (CONSTRAINT if program.blocks.scalar else barrier).least_norm(program)

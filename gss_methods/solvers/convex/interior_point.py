@@ -67,7 +67,7 @@ def _step(
 ) -> tuple[Floats, Floats, Floats, float]:
     free, point = goal.free, scaling.point
     if goal.root is None:
-        solve = _factor(_reduced_matrix(cone, goal, scaling), goal.damping)
+        solve = factor(_reduced_matrix(cone, goal, scaling), goal.damping)
     else:
         solve = _solver(triangular_factor(np.vstack([scaling.schur_root()[:, free], goal.root])).T)
 
@@ -130,7 +130,7 @@ def _solver(lower: Floats) -> Callable[[Floats], Floats]:
     return lambda right: np.asarray(lapack.dpotrs(lower, right, lower=True)[0])
 
 
-def _factor(matrix: Floats, damping: float) -> Callable[[Floats], Floats]:
+def factor(matrix: Floats, damping: float) -> Callable[[Floats], Floats]:
     """Cholesky, or LU where round-off has cost the matrix its definiteness."""
     diagonal = matrix.diagonal()
     np.fill_diagonal(matrix, np.where(diagonal > 0, diagonal * (1 + damping), 1.0))

@@ -7,8 +7,8 @@ matrix, whose inverse is diagonal plus rank one.
 import numpy as np
 
 from gss_methods.numerics.arrays import Floats, Indices
-from gss_methods.numerics.norms import column_sums
 from gss_methods.solvers.convex.cone import Cone, triangular_factor
+from gss_methods.solvers.convex.farkas import lifted
 from gss_methods.solvers.convex.working_set import Constraint
 from gss_methods.solvers.program import Program
 
@@ -20,15 +20,16 @@ NEGLIGIBLE = 1e-13
 
 class ColumnCone(Cone):
     def __init__(self, program: Program, columns: Indices) -> None:
-        system, basis, vectors = program.system, program.basis, program.system.eigenvectors
-        modal = np.hstack([basis, -system.a[:, None] * basis, -system.b[:, None] * basis])
-        gains = vectors @ (vectors[columns, :, None] * modal)
-        identity = 1.0 * (np.arange(system.nodes) == columns[:, None])
+        modal, nodes, states = program.gains(), len(program.degrees), program.layout.shape[-1]
+        gains = program.diagonalised.columns(modal, columns % nodes)
+        identity = 1.0 * (np.arange(nodes * states) == columns[:, None])
         # Where A and B are sparse or decay with distance, most of a column is always zero.
-        sizes = (np.abs(gains) / (np.abs(modal).max(axis=0) + 1e-300)).max(axis=2) + identity
+        largest = np.abs(modal).max(axis=(0, 1, 2)) + 1e-300
+        sizes = (np.abs(gains) / largest).max(axis=2) + identity
         width = np.count_nonzero(sizes > NEGLIGIBLE, axis=1).max()
         kept = np.arange(len(columns))[:, None], np.argsort(-sizes, axis=1)[:, :width]
-        super().__init__(program, gains[kept], identity[kept])
+        own = gains[kept][..., None] * np.eye(states)[columns // nodes, None, None]
+        super().__init__(program, own.reshape(len(columns), width, -1), identity[kept])
         self.level_row = np.ones(1)
         self.degree = self.blocks * (2 * self.entries + 1)
         stride = self.size + 1
@@ -99,7 +100,7 @@ class ColumnScaling:
             np.sqrt(self.diagonal.reshape(-1, times)),
         )
         triangles = [triangular_factor(gains * weight[:, None]) for weight in weights.T]
-        return np.vstack([self.cone.lifted(triangles), self._rank_one()])
+        return np.vstack([lifted(triangles, self.cone.layout, self.cone.size), self._rank_one()])
 
     def _rank_one(self) -> Floats:
         cone = self.cone
@@ -127,24 +128,32 @@ class ColumnScaling:
 
 def _first(program: Program) -> Indices:
     """The best and worst connected nodes, and those where the filters are largest."""
-    system = program.system
-    if system.nodes <= ALL_COLUMNS:
-        return np.arange(system.nodes)
-    degrees = np.bincount(system.shift.rows, minlength=system.nodes)
-    energy = system.eigenvectors**2 @ np.column_stack([program.basis[:, 1:], system.a]) ** 2
-    return np.unique([degrees.argmin(), degrees.argmax(), *energy.argmax(0), *energy.argmin(0)])
+    degrees, blocks = program.degrees, program.diagonalised
+    nodes = np.arange(len(degrees))
+    if len(nodes) > ALL_COLUMNS:
+        values = [
+            program.basis[:, 1:],
+            *[np.linalg.norm(blocks.A, axis=(1, 2))] * (blocks.side == 1),
+        ]
+        energy = blocks.vectors**2 @ np.column_stack(values) ** 2
+        nodes = np.unique(
+            [degrees.argmin(), degrees.argmax(), *energy.argmax(0), *energy.argmin(0)]
+        )
+    return (nodes + len(degrees) * np.arange(blocks.node_shape[1])[:, None]).ravel()
 
 
 def _choose(program: Program, excess: Floats) -> Indices:
     """The worst columns, skipping those that a symmetry of the graph makes equal to one taken."""
     violated = np.flatnonzero(excess)
     distinct = np.unique(np.round(excess[violated], 11), return_index=True)[1]
-    return violated[distinct[::-1][: max(6, program.shape[2])]]
+    return violated[distinct[::-1][: max(6, program.taps) * program.layout.shape[-1]]]
 
 
 def _norms(program: Program, coefficients: Floats, floor: float) -> Floats:
-    return np.maximum(column_sums(program.system.eigenvectors, program.delta(coefficients)), floor)
+    return np.maximum(program.diagonalised.column_sums(program.delta(coefficients)), floor)
 
 
-CONSTRAINT = Constraint(_first, ColumnCone, _norms, _choose)
-solve = CONSTRAINT.solve
+CONSTRAINT = Constraint(
+    lambda p: p.blocks.count * p.blocks.order, _first, ColumnCone, _norms, _choose
+)
+solve, least_norm = CONSTRAINT.solve, CONSTRAINT.least_norm

@@ -1,62 +1,26 @@
 """Deciding a program on one set of blocks: a minimiser, a proof of infeasibility, or neither."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from gss_methods.errors import Infeasible, Unsolved
+from gss_methods.errors import Unsolved
 from gss_methods.numerics.arrays import Floats
 from gss_methods.solvers.convex.cone import Cone
+from gss_methods.solvers.convex.farkas import refute
 from gss_methods.solvers.convex.interior_point import Quadratic, iterates
-from gss_methods.solvers.program import Program
+from gss_methods.solvers.convex.objective import Objective
 
 GAP_GOAL, GAP_ACCEPTED = 2e-7, 2e-6
 """Relative duality gaps: where to stop, and what to accept when round-off stops it first."""
 VIOLATION_PER_GAP = 0.1
-PROOF_MARGIN = 1e-9
 PATIENCE = 4
-
-
-@dataclass(frozen=True, eq=False)
-class Objective:
-    """The program's objective as a quadratic in its free coefficients."""
-
-    hessian: Floats
-    linear: Floats
-    inverse: Floats
-    unconstrained: Floats
-
-    @classmethod
-    def of(cls, program: Program) -> "Objective":
-        basis, weights, free = program.basis, program.weights, program.free
-        _, horizon, taps = program.shape
-        # The Hessian is block diagonal, with an F x F block for each tap of each response.
-        blocks = np.repeat(2 * basis.T @ (weights[..., None] * basis), horizon, axis=0)
-        linear = blocks @ program.origin().reshape(-1, taps, 1)
-        if program.target is not None:
-            pull = basis.T @ (weights[..., None] * program.target)
-            linear = linear - 2 * pull.swapaxes(1, 2).reshape(linear.shape)
-        fixed = [k for k in range(taps) if k not in free[:taps]]
-        blocks[0, fixed, :] = blocks[0, :, fixed] = 0
-        # A semidefinite Q leaves directions with no curvature.
-        ridge = 1e-12 * np.abs(blocks).max(axis=(1, 2), keepdims=True) + 1e-14 * blocks.max()
-        inverses = np.linalg.inv(blocks + ridge * np.eye(taps))
-
-        def assemble(parts: Floats) -> Floats:
-            matrix = np.zeros((2 * horizon, taps, 2 * horizon, taps))
-            matrix[np.arange(2 * horizon), :, np.arange(2 * horizon)] = parts
-            square = matrix.reshape(linear.size, -1)
-            return square[np.ix_(free, free)] if fixed else square
-
-        inverse, best = assemble(inverses), program.origin()
-        best.flat[free] = -inverse @ linear.ravel()[free]
-        return cls(assemble(blocks), linear.ravel()[free], inverse, best)
 
 
 def minimise(cone: Cone, objective: Objective, gap: float = GAP_GOAL) -> tuple[Floats, int]:
     """The minimising coefficients and the iterations spent. Raises Infeasible or Unsolved."""
     program = cone.program
-    typical = program.typical_objective()
+    typical = program.typical_objective
     best, error, spent = _follow(cone, objective, typical, gap, 0)
     accepted = max(gap, GAP_ACCEPTED)
     if error <= accepted:
@@ -64,7 +28,7 @@ def minimise(cone: Cone, objective: Objective, gap: float = GAP_GOAL) -> tuple[F
     # The path stalled, so the problem is barely feasible, barely infeasible or badly scaled.
     inside, lower, more = least_level(cone)
     spent += more
-    _refute(program, lower, spent)
+    refute(program.gamma, lower, spent)
     measured = max(program.objective(inside), program.objective(best), typical)
     for scale in (1e3 * measured, measured):
         best, attempt, spent = _follow(cone, objective, scale, gap, spent, careful=True)
@@ -94,15 +58,6 @@ def least_level(cone: Cone) -> tuple[Floats, float, int]:
     return best[:-1].reshape(program.shape), lower, count
 
 
-def _refute(program: Program, lower: float, spent: int) -> None:
-    if lower > program.gamma + PROOF_MARGIN:
-        raise Infeasible(
-            f"infeasible: every design has a norm of Delta of at least {lower:.6g}, above "
-            f"gamma = {program.gamma:g} (checked Farkas certificate)",
-            spent,
-        )
-
-
 def _follow(
     cone: Cone, objective: Objective, scale: float, gap: float, spent: int, careful: bool = False
 ) -> tuple[Floats, float, int]:
@@ -116,7 +71,7 @@ def _follow(
     least = program.objective(objective.unconstrained) / scale
     shrinks = program.target is None and program.leading_tap != "identity"
     multiplier = 3 / cone.blocks / (1 - program.gamma if shrinks else 1.0)
-    floor = 1e-7 * program.typical_objective() / scale
+    floor = 1e-7 * program.typical_objective / scale
     best, smallest, stale = start, np.inf, 0
     for state in iterates(cone, goal, start, multiplier):
         spent += 1
@@ -134,5 +89,5 @@ def _follow(
             break
         # On an infeasible problem the multipliers, and with them the dual value, diverge.
         if -state.slack > 2 * value + drift:
-            _refute(program, cone.lower_bound(state.multipliers), spent)
+            refute(program.gamma, cone.lower_bound(state.multipliers), spent)
     return best[:-1].reshape(program.shape), smallest, spent

@@ -10,7 +10,8 @@ from gss_methods.errors import NoDesign, Unsolved
 from gss_methods.numerics.arrays import Floats, Indices
 from gss_methods.problem import Candidate
 from gss_methods.solvers.convex.cone import Cone
-from gss_methods.solvers.convex.verdict import GAP_GOAL, Objective, least_level, minimise
+from gss_methods.solvers.convex.objective import Objective
+from gss_methods.solvers.convex.verdict import GAP_GOAL, least_level, minimise
 from gss_methods.solvers.program import Program
 
 log = logging.getLogger(__name__)
@@ -22,8 +23,9 @@ MAX_EXCESS = 6e-7
 
 @dataclass(frozen=True)
 class Constraint:
-    """One norm's blocks: where to start, how to pose some, measure all, and choose more."""
+    """One norm's blocks: how many, where to start, how to pose some, measure all, choose more."""
 
+    count: Callable[[Program], int]
     first: Callable[[Program], Indices]
     cone: Callable[[Program, Indices], Cone]
     norms: Callable[[Program, Floats, float], Floats]
@@ -37,7 +39,7 @@ class Constraint:
             if self.norms(program, objective.unconstrained, gamma).max() <= gamma + 1e-9:
                 return Candidate(objective.unconstrained, 0, gamma)
         chosen, spent = self.first(program), 0
-        rough = len(chosen) < program.system.nodes
+        rough = len(chosen) < self.count(program)
         tolerance = min(MAX_EXCESS, 1e-5 * (1 - gamma))
         while True:
             try:
@@ -50,7 +52,7 @@ class Constraint:
                 failure.iterations += spent
                 raise
             spent += count
-            if len(chosen) == program.system.nodes:
+            if len(chosen) == self.count(program):
                 return Candidate(coefficients, spent, gamma)
             excess = self.norms(program, coefficients, gamma) - gamma
             own, worst = excess[chosen].max(), excess.max()

@@ -9,6 +9,13 @@ from gss_methods.numerics.arrays import Floats
 
 Function = Callable[[Floats], tuple[float, Floats]]
 WINDOW = 20
+RIDGE = 1e-3
+
+
+def damped_inverse(hessian: Floats) -> Floats:
+    """A first guess of the inverse Hessian, from a semidefinite estimate."""
+    ridge = RIDGE * (np.diag(hessian) + 1e-3 * np.diag(hessian).mean()) + 1e-30
+    return np.linalg.inv(hessian + np.diag(ridge))
 
 
 def minimise(

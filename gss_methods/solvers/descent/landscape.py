@@ -1,4 +1,4 @@
-"""The exact closed-loop cost with barriers that keep a loop from becoming fragile."""
+"""The exact cost of scalar modes, with barriers that keep a loop from becoming fragile."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,10 +8,10 @@ import numpy as np
 from gss_methods.numerics.arrays import Floats
 from gss_methods.numerics.filters import by_mode
 from gss_methods.numerics.polynomials import closed_loop, lags, yule_walker
+from gss_methods.solvers.descent.bfgs import damped_inverse
 from gss_methods.solvers.program import Program
 
 FREQUENCIES = 64
-RIDGE = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,10 +30,9 @@ class Landscape:
     cost_weight: float
     barrier_weight: float
 
-    def coefficients(self, free: Floats) -> Floats:
-        coefficients = self.program.origin()
-        coefficients.reshape(-1)[self.program.free] = free
-        return coefficients
+    @cached_property
+    def _weights(self) -> Floats:
+        return self.program.weight.diagonal(0, 1, 2).T.copy()
 
     @cached_property
     def _stretch(self) -> Floats:
@@ -47,10 +46,10 @@ class Landscape:
 
     def __call__(self, free: Floats) -> tuple[float, Floats]:
         """The value and its gradient; the value is infinite outside the margins."""
-        program, system = self.program, self.program.system
-        modes, n = system.nodes, program.horizon
-        responses = by_mode(program.basis, self.coefficients(free))
-        p = closed_loop(system.a, system.b, responses)
+        program, (a, b, _, _) = self.program, self.program.blocks.scalars
+        modes, n = len(a), program.horizon
+        responses = by_mode(program.basis, program.filled(free))
+        p = closed_loop(a, b, responses)
         above, below = p[:, 0] - self.low, self.high - p[:, 0]
         if not (room := above * below).min() > 0:
             return np.inf, free
@@ -63,7 +62,7 @@ class Landscape:
         except np.linalg.LinAlgError:
             return np.inf, free
 
-        weighted = program.weights[..., None] * responses
+        weighted = self._weights[..., None] * responses
         pull = (toeplitz[:modes, :n, :n] @ weighted[..., None])[..., 0]
         cost = float(np.vdot(pull, responses)) + 1e-300
         ringing, size = toeplitz[modes:, 0, 0].sum(), float(np.vdot(p, p))
@@ -83,8 +82,8 @@ class Landscape:
         by_p = slopes[:modes] + slopes[modes:] * self._stretch + 2 * self.barrier_weight / size * p
         by_p[:, 0] += self.barrier_weight / modes * (above - below) / room
         pull *= 2 * self.cost_weight / cost
-        pull[0] += by_p[:, :-1] - system.a[:, None] * by_p[:, 1:]
-        pull[1] -= system.b[:, None] * by_p[:, 1:]
+        pull[0] += by_p[:, :-1] - a[:, None] * by_p[:, 1:]
+        pull[1] -= b[:, None] * by_p[:, 1:]
         return float(value), (pull.swapaxes(1, 2) @ program.basis).ravel()[program.free]
 
     def inverse_curvature(self, free: Floats) -> Floats:
@@ -93,32 +92,30 @@ class Landscape:
         Modes differ in scale by orders of magnitude, which BFGS would take hundreds of steps
         to learn.
         """
-        program, system = self.program, self.program.system
+        program, (a, b, _, _) = self.program, self.program.blocks.scalars
         _, n, taps = program.shape
-        responses = by_mode(program.basis, self.coefficients(free))
-        p = closed_loop(system.a, system.b, responses)
+        responses = by_mode(program.basis, program.filled(free))
+        p = closed_loop(a, b, responses)
         points = max(FREQUENCIES, 4 * n)
         delay = np.exp(-1j * np.pi * (np.arange(points) + 0.5) / points)
         powers = delay ** np.arange(n + 1)[:, None]
         loop = p @ powers
         closed = responses @ powers[:n] / loop
-        energy = np.sum(program.weights[..., None] * np.abs(closed) ** 2) + 1e-300
-        by_response = np.stack([1 - system.a[:, None] * delay, -system.b[:, None] * delay])
+        energy = np.sum(self._weights[..., None] * np.abs(closed) ** 2) + 1e-300
+        by_response = np.stack([1 - a[:, None] * delay, -b[:, None] * delay])
 
         # density[j, k] is the weight, at each mode and frequency, of d(response j)* d(response k).
         density = np.zeros((2, 2, *loop.shape), dtype=complex)
         for k in range(2):
             slope = (np.eye(2)[k, :, None, None] - closed[k] * by_response) / loop
-            scale = self.cost_weight * program.weights[k, :, None] / energy
+            scale = self.cost_weight * self._weights[k, :, None] / energy
             density += scale * slope.conj()[:, None] * slope
         ringing = np.abs(p * self._stretch @ powers) ** -2
         scale = self.barrier_weight * ringing**2 / ringing.sum()
         density += scale * by_response.conj()[:, None] * by_response
         correlation = (density @ (delay[:, None] ** np.arange(1 - n, n))).real
-        products = (program.basis[:, :, None] * program.basis[:, None]).reshape(system.nodes, -1)
+        products = (program.basis[:, :, None] * program.basis[:, None]).reshape(len(a), -1)
         by_lag = (correlation.swapaxes(2, 3) @ products).reshape(2, 2, -1, taps, taps)
         blocks = by_lag[:, :, n - 1 - np.subtract.outer(np.arange(n), np.arange(n))]
         hessian = 2 * blocks.transpose(0, 2, 4, 1, 3, 5).reshape(2 * n * taps, -1)
-        hessian = hessian[np.ix_(program.free, program.free)]
-        ridge = RIDGE * (np.diag(hessian) + 1e-3 * np.diag(hessian).mean()) + 1e-30
-        return np.linalg.inv(hessian + np.diag(ridge))
+        return damped_inverse(hessian[np.ix_(program.free, program.free)])

@@ -11,7 +11,7 @@ from gss_methods.numerics.arrays import Floats, Indices
 from gss_methods.options import LARGEST_AUTO_GAMMA
 from gss_methods.solvers.convex import hinf
 from gss_methods.solvers.program import Program
-from gss_methods.systems.system import System
+from gss_methods.systems.blocks import Blocks
 
 MAX_CUTS = 10
 """Places along the spectrum where a sign may change, whatever N is."""
@@ -19,17 +19,18 @@ MAX_PATTERNS = 64
 """Convex problems solved in the search for a start."""
 
 
-def sign_patterns(system: System, taps: int) -> list[Floats]:
+def sign_patterns(blocks: Blocks, taps: int) -> list[Floats]:
     """Signs for the leading tap with at most F - 1 changes along the spectrum, likeliest first.
 
     At an unstable mode p(a) = -b u(a) has the sign of the leading tap. Where that tap follows
     the sign of b, or of ab, a slowly varying u can serve all modes.
     """
-    urgency = np.maximum(np.abs(system.a) - 0.5, 0) ** 2
-    guides = np.sign([system.b, system.a * system.b]) * urgency
-    cuts = _cuts(system, guides)
+    a, b, _, _ = blocks.scalars
+    urgency = np.maximum(np.abs(a) - 0.5, 0) ** 2
+    guides = np.sign([b, a * b]) * urgency
+    cuts = _cuts(blocks, guides)
     choices = (c for count in range(taps) for c in combinations(cuts, count))
-    modes = np.arange(system.nodes)
+    modes = np.arange(blocks.count)
     patterns = np.array([(-1.0) ** np.searchsorted(c, modes, side="right") for c in choices])
     agreement = np.abs(patterns @ guides.T).max(axis=1) / (urgency.sum() or 1.0)
     changes = np.count_nonzero(np.diff(patterns), axis=1)
@@ -37,9 +38,9 @@ def sign_patterns(system: System, taps: int) -> list[Floats]:
     return [patterns[0], *patterns[1:][order]]
 
 
-def _cuts(system: System, guides: Floats) -> Indices:
+def _cuts(blocks: Blocks, guides: Floats) -> Indices:
     """Wide gaps in the spectrum, preferably those across which a guide changes sign."""
-    gaps = np.diff(system.spectrum)
+    gaps = np.diff(blocks.spectrum)
     before = np.cumsum(guides, axis=1)[:, :-1]
     contrast = np.abs(2 * before - guides.sum(axis=1, keepdims=True)).max(axis=0)
     merit = gaps * (contrast + 0.1 * contrast.max(initial=0) + 1e-12)
@@ -49,9 +50,9 @@ def _cuts(system: System, guides: Floats) -> Indices:
 
 def signed_solutions(program: Program) -> Iterator[Floats]:
     """Stabilising coefficients from |sign p - 1| < 1, which is as convex as |p - 1| < 1."""
-    patterns: list[Floats] = [np.ones(program.system.nodes)]
-    if program.leading_tap == "free":
-        patterns = sign_patterns(program.system, program.shape[2])
+    patterns: list[Floats] = [np.ones(len(program.basis))]
+    if program.leading_tap == "free" and program.blocks.scalar:
+        patterns = sign_patterns(program.blocks, program.taps)
     widest = replace(program, norm="hinf", gamma=LARGEST_AUTO_GAMMA)
     for signs in islice(patterns, MAX_PATTERNS):
         try:

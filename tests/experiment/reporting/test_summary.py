@@ -6,14 +6,18 @@ import pytest
 from scipy import stats
 
 from gss_methods.experiment.reporting import figures
-from gss_methods.experiment.reporting.pages import pages
-from gss_methods.experiment.reporting.panels import curve_styles
-from gss_methods.experiment.reporting.summary import percentiles, summarise, wilson_interval
+from gss_methods.experiment.reporting.summary import (
+    among,
+    pages_of,
+    percentiles,
+    prepared,
+    summarise,
+    wilson_interval,
+    with_ratios,
+)
+from gss_methods.experiment.reporting.winners import winners
 
 INF = np.inf
-PAGE = pages(
-    {"taps": 2, "nodes": 9, "horizon": n, "gamma": 0.9, "leading_tap": "free"} for n in (5, 10)
-)[0]
 
 
 def test_percentiles_with_and_without_infinity():
@@ -29,42 +33,82 @@ def test_interval_matches_scipy(successes):
     assert wilson_interval(successes, 50) == pytest.approx(tuple(expected))
 
 
+def row(method, seed, cost, **setting):
+    values = {
+        "family": "f",
+        "graph": "g",
+        "nodes": 9,
+        "heterogeneity": 0.0,
+        "taps": 2,
+        "seed": seed,
+    }
+    values |= dict.fromkeys(["norm", "leading_tap", "horizon", "gamma", "solver"])
+    values |= {"optimal_cost": 2.0, "filter_floor": 3.0, "local_floor": 2.5, "diameter": 3}
+    values |= {"seconds": 0.1, "messages_per_step": 16, "stored_per_node": 9, "gamma_auto": False}
+    values |= {"status": "stable" if cost < INF else "infeasible", "certified": cost < INF}
+    values |= {"estimated": False, "cost_error": 0.0, "local": setting.get("leading_tap") != "free"}
+    return values | {"method": method, "cost": cost} | setting
+
+
 @pytest.fixture
-def summary():
+def rows():
     rows = []
     for (taps, stable), horizon, seed in product({2: 1, 3: 3, 4: 4}.items(), (5, 10), range(4)):
-        row = {"family": "f", "graph": "g", "nodes": 9, "taps": taps, "gamma_auto": False}
-        row |= {"optimal_cost": 2.0, "diameter": 3, "seconds": 0.1, "messages_per_step": 8 * taps}
-        row |= {"status": "stable" if seed < stable else "infeasible", "certified": seed < stable}
-        row |= {"cost": horizon + seed if seed < stable else INF}
-        robust = {"norm": "l1", "leading_tap": "free", "gamma": 0.9, "solver": "native"}
-        rows.append(row | robust | {"method": "robust_sls", "horizon": horizon})
+        cost = horizon + seed if seed < stable else INF
+        for method, norm in product(["robust_sls", "refined", "robust_projection"], ["hinf", "l1"]):
+            robust = {"norm": norm, "leading_tap": "free", "gamma": 0.9, "solver": "native"}
+            rows.append(row(method, seed, cost, taps=taps, horizon=horizon, **robust))
         if horizon == 5:
-            rows.append(row | {"method": "static_truncation"})
-    return figures.prepared(summarise(pd.DataFrame(rows)))
+            rows.append(row("static_truncation", seed, cost + 1, taps=taps))
+    return pd.DataFrame(rows)
 
 
-def test_settings_are_never_pooled(summary):
-    assert len(summary) == 9 and (summary["solves"] == 4).all()
-    panels = figures.facets(summary, PAGE)
-    assert [fixed["horizon"] for fixed, _ in panels] == [5, 10]
-    for fixed, rows in panels:
-        own = rows[rows["method"] == "robust_sls"]
+def page(table, name):
+    return next(page for page in pages_of(table) if page.name == name)
+
+
+def test_settings_are_never_pooled(rows):
+    summary = prepared(summarise(rows))
+    assert len(summary) == 39 and (summary["solves"] == 4).all()
+    facets = page(summary, "cost_vs_taps").facets
+    assert [fixed["horizon"] for fixed in facets] == [5, 10]
+    for fixed in facets:
+        shown = summary[among(summary, fixed)]
+        own = shown.query("method == 'robust_sls' and norm == 'l1'")
         assert own["cost_median"].tolist() == [INF, fixed["horizon"] + 1.5, fixed["horizon"] + 1.5]
         assert own["share_stable"].tolist() == [0.25, 0.75, 1]
-        assert (rows["method"] == "static_truncation").sum() == 3
+        assert (shown["method"] == "static_truncation").sum() == 3
 
 
-def test_a_band_that_reaches_infinity_is_drawn_open(summary):
-    panel = figures.facets(summary, PAGE)[:1]
-    (axes,) = figures.draw(panel, "cost", "taps", curve_styles(summary)).axes
-    corners = axes.collections[0].get_paths()[0].vertices
-    top = axes.get_ylim()[1]
-    assert np.isfinite(corners).all()
-    assert [corners[corners[:, 0] == taps, 1].max() > top for taps in (2, 3, 4)] == [
-        True,
-        True,
-        False,
+def test_a_panel_for_each_norm_with_three_bands_the_floors_and_infinity(rows):
+    summary = prepared(summarise(rows))
+    panels = figures.draw(page(summary, "cost_vs_taps"), summary).axes
+    assert [axes.get_title() for axes in panels] == [
+        "H∞, n = 5",
+        "ℓ₁, n = 5",
+        "H∞, n = 10",
+        "ℓ₁, n = 10",
     ]
-    assert axes.get_yticklabels()[-1].get_text() == "∞"
-    assert axes.lines[0].get_xydata().tolist() == [[2, axes.get_yticks()[-1]]]
+    axes = panels[0]
+    assert len(axes.collections) == 3 and axes.get_yticklabels()[-1].get_text() == "∞"
+    assert axes.lines[0].get_ydata().tolist() == [axes.get_yticks()[-1]]
+    assert [set(line.get_ydata()) for line in axes.lines[-3:]] == [{3.0}, {2.5}, {2.0}]
+
+
+def test_the_profile_counts_infinite_costs_as_never_within(rows):
+    table = prepared(with_ratios(rows))
+    panels = figures.draw(page(table, "performance_profile"), table).axes
+    ends = {axes.get_title(): axes.lines[0].get_ydata()[-1] for axes in panels}
+    assert [ends[f"H∞, F = {taps}, n = 5"] for taps in (2, 3, 4)] == [0.25, 0.75, 1]
+
+
+def test_winners_are_paired_and_a_free_tap_is_never_local():
+    # The first has the higher median, and yet is cheaper on most seeds.
+    costs = {"paired": [1, 2, 3, 4, 50, 51, 52, 53, 54], "other": [2, 3, 4, 5, 6, 52, 53, 54, INF]}
+    table = [row(name, seed, c) for name, own in costs.items() for seed, c in enumerate(own)]
+    table += [row("robust_sls", seed, 0.5, leading_tap="free") for seed in range(9)]
+    table += [row("sly", seed, 0.1, local=seed > 0) for seed in range(9)]
+    ((_, local, free),) = winners(prepared(with_ratios(pd.DataFrame(table))))
+    assert (local.winner, local.runner_up, local.record) == ("paired", "other", (8, 0, 1))
+    assert local.clear == (stats.binomtest(8, 9).pvalue < 0.05)
+    assert (free.winner, free.runner_up) == ("sly", "robust SLS")

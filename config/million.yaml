@@ -1,0 +1,11 @@
+# Designs that are certified on a whole spectral interval. Costs are estimates.
+name: million
+family: diffusion
+graph: grid
+spectrum: interval
+nodes: [100, 1000, 10000, 100000, 1000000]
+seeds: 2
+methods: [static_truncation, robust_sls, refined]
+norms: [hinf]
+taps: [3]
+leading_taps: [scalar]

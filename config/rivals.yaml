@@ -1,0 +1,9 @@
+# Every strictly local method on the paper's 50 instances, with the same hops.
+name: rivals
+seeds: 50
+methods:
+  [static_truncation, naive_projection, robust_projection, robust_sls, refined,
+   truncated_gain, local_sls, sparse_gain]
+norms: [hinf]
+taps: [2, 3, 4, 5, 6]
+leading_taps: [scalar]

@@ -1,0 +1,70 @@
+"""How methods and settings are named and drawn. No two methods differ by colour alone."""
+
+from collections.abc import Iterable
+from typing import Any
+
+# Okabe and Ito's palette, which stays distinct under colour blindness. Node-wise methods have
+# open markers. Where a panel has too many curves for bands, the earlier methods get them.
+LOOKS = {
+    "sparse_gain": ("#000000", "o", "-", False),
+    "refined": ("#009E73", "D", "-", True),
+    "robust_sls": ("#0072B2", "o", (0, (4, 1.5)), True),
+    "robust_projection": ("#E69F00", "s", (0, (5, 1, 1, 1)), True),
+    "local_sls": ("#D55E00", "s", (0, (2, 1)), False),
+    "naive_projection": ("#CC79A7", "X", (0, (1, 1)), True),
+    "static_truncation": ("#882255", "v", (0, (3, 1, 1, 1, 1, 1)), True),
+    "truncated_gain": ("#56B4E9", "^", (0, (1, 2)), False),
+}
+SPARE_COLOURS = ("#332288", "#999933", "#AA4499", "#44AA99", "#777777")
+SPARE_MARKERS = "P*h<>pd"
+# Plain text: each further font that mathtext brings in takes a fifth of a second a PDF.
+NORM_LABELS = {"hinf": "H∞", "l1": "ℓ₁"}
+SYMBOLS = {"nodes": "N", "heterogeneity": "spread", "taps": "F", "horizon": "n", "gamma": "γ"}
+STYLE = {
+    "font.size": 8,
+    "axes.titlesize": 8,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.axisbelow": True,
+    "pdf.fonttype": 42,
+}
+
+
+def method_label(method: str) -> str:
+    return method.replace("_", " ").replace(" sls", " SLS")
+
+
+def curve_styles(methods: Iterable[str]) -> dict[str, dict[str, Any]]:
+    present = set(methods)
+    looks = {name: look for name, look in LOOKS.items() if name in present}
+    for k, name in enumerate(sorted(present - set(LOOKS))):
+        dashes = (0, (6 + 2 * k, 2))
+        looks[name] = (
+            SPARE_COLOURS[k % len(SPARE_COLOURS)],
+            SPARE_MARKERS[k % len(SPARE_MARKERS)],
+            dashes,
+            True,
+        )
+    return {
+        name: {
+            "color": colour,
+            "marker": marker,
+            "linestyle": dashes,
+            "markerfacecolor": colour if filled else "white",
+            "markersize": 4,
+            "markeredgewidth": 0.9,
+            "linewidth": 1.2,
+        }
+        for name, (colour, marker, dashes, filled) in looks.items()
+    }
+
+
+def setting_label(fixed: dict[str, Any]) -> str:
+    parts = [
+        f"{symbol} = {fixed[key]:,}" if key == "nodes" else f"{symbol} = {fixed[key]}"
+        for key, symbol in SYMBOLS.items()
+        if key in fixed
+    ]
+    if kind := fixed.get("leading_tap"):
+        parts.append(f"{kind} leading tap" + " (not local)" * (kind == "free"))
+    return ", ".join(parts)

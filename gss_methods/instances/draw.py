@@ -1,0 +1,142 @@
+"""From a family, a graph and a seed to a system.
+
+The nominal parameters, the nodes' differences and the choice of actuated nodes each have their own
+random stream, so a seed keeps its parameters on every graph and at every heterogeneity.
+"""
+
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from gss_methods.errors import InputError
+from gss_methods.instances import paper
+from gss_methods.instances.families import MAX_DEGREE, Draw, Family, Model, Terms
+from gss_methods.numerics.arrays import Floats, Matrix
+from gss_methods.numerics.enclosure import extremes
+from gss_methods.options import AUTO
+from gss_methods.systems import from_filters
+from gss_methods.systems.diagonalised import Modes, eigenpairs
+from gss_methods.systems.graph import Graph
+from gss_methods.systems.network import Network
+from gss_methods.systems.plant import Plant
+from gss_methods.systems.shift import Shift
+from gss_methods.systems.system import System
+
+LANCZOS_STEPS = 120
+PLACEMENTS = 20
+"""Tries at a set of actuated nodes that can stabilise the plant."""
+
+
+@dataclass(frozen=True)
+class Variation:
+    heterogeneity: float = 0.0
+    actuation: float = 1.0
+    interval: bool = False
+
+    @property
+    def symmetric(self) -> bool:
+        return not self.heterogeneity and self.actuation == 1
+
+
+def draw_system(family: Family, graph: Graph, seed: int, variation: Variation) -> System:
+    rng, noise = np.random.default_rng([seed, 1]), np.random.default_rng([seed, 2])
+    if not family.model:
+        return _random_spectrum(graph, rng)
+
+    def vary(value: Any, count: int = graph.nodes) -> Any:
+        spread = variation.heterogeneity
+        return value * (1 + spread * noise.uniform(-1, 1, count)) if spread else value
+
+    scale = min(1.0, MAX_DEGREE / np.bincount(graph.ends.ravel(), np.tile(graph.weights, 2)).max())
+    if variation.symmetric and not variation.interval:
+        shift, spectrum, vectors, radius = _laplacian_modes(graph)
+        model = family.model(Draw(rng, vary, scale * radius, spectrum))
+        modes = from_filters.on_modes(spectrum, vectors, _polynomials(model, family), family.dt)
+        return System(Network.of(shift, graph.labels, family.states), modes)
+
+    laplacian = replace(graph, weights=vary(graph.weights, len(graph.weights))).laplacian()
+    radius = extremes(laplacian, LANCZOS_STEPS)[1]
+    S, model = laplacian / radius, family.model(Draw(rng, vary, scale * radius, np.linspace(0, 1)))
+    if variation.interval:
+        A, B, Q, R = _polynomials(model, family)
+        return System.from_filters(S, A, B, Q, R, family.dt, AUTO, graph.labels)
+    return _node_by_node(S, model, family, graph, variation.actuation, seed)
+
+
+@lru_cache(maxsize=1)
+def _laplacian_modes(graph: Graph) -> tuple[Shift, Floats, Floats, float]:
+    """Cached, so that seeds on one fixed graph share an eigendecomposition."""
+    return _scaled_modes(graph.laplacian().toarray())
+
+
+def _scaled_modes(matrix: Floats) -> tuple[Shift, Floats, Floats, float]:
+    spectrum, vectors = eigenpairs(matrix)
+    radius = float(np.abs(spectrum).max())
+    return Shift.of(matrix / radius), spectrum / radius, vectors, radius
+
+
+def _random_spectrum(graph: Graph, rng: np.random.Generator) -> System:
+    """The paper's recipe: random weights for S, and normal eigenvalues for A and B."""
+    nodes, linked = graph.nodes, graph.adjacency().toarray() != 0
+    if nodes <= paper.MAX_NODES:
+        matrix = paper.best_conditioned(rng.normal(size=(paper.SHIFT_DRAWS, nodes, nodes)), linked)
+    else:  # every Vandermonde matrix this large is singular in floating point, so none is best
+        matrix = rng.normal(size=(nodes, nodes)) * (linked | np.eye(nodes, dtype=bool))
+        matrix = matrix + matrix.T
+    shift, spectrum, vectors, _ = _scaled_modes(matrix)
+    a, b, ones = rng.normal(size=nodes), rng.normal(size=nodes), np.ones(nodes)
+    return System(Network.of(shift, graph.labels), Modes.of(spectrum, vectors, a, b, ones, ones))
+
+
+def _all_terms(model: Model, family: Family) -> list[tuple[Terms, int, int]]:
+    """The terms of A, B, Q and R, each with its shape at one node."""
+    states = family.states
+    Q = {(0, k, k): 1.0 for k in range(states)} | model.Q
+    return [
+        (model.A, states, states),
+        (model.B, states, 1),
+        (Q, states, states),
+        ({(0, 0, 0): model.R}, 1, 1),
+    ]
+
+
+def _polynomials(model: Model, family: Family) -> Plant:
+    matrices = []
+    for terms, rows, columns in _all_terms(model, family):
+        matrices.append(np.zeros((1 + max(terms)[0], rows, columns)))
+        for place, value in terms.items():
+            matrices[-1][place] = value
+    return Plant(*matrices)
+
+
+def _node_by_node(
+    S: Matrix, model: Model, family: Family, graph: Graph, actuation: float, seed: int
+) -> System:
+    from scipy.sparse import coo_array, diags_array, kron, linalg
+
+    def matrix(terms: Terms, rows: int, columns: int) -> Matrix:
+        parts = (
+            kron(
+                diags_array(value * np.ones(graph.nodes)) @ linalg.matrix_power(S, power),
+                coo_array(([1.0], ([i], [j])), shape=(rows, columns)),
+                "csr",
+            )
+            for (power, i, j), value in terms.items()
+        )
+        return sum(parts)
+
+    A, B, Q, R = (matrix(*terms) for terms in _all_terms(model, family))
+    rng, count = np.random.default_rng([seed, 3]), max(1, round(actuation * graph.nodes))
+    for _ in range(PLACEMENTS if count < graph.nodes else 1):
+        driven = np.sort(rng.permutation(graph.nodes)[:count])
+        try:
+            matrices = A, B[:, driven], Q, R[driven][:, driven]
+            system = System.from_plant(S, *matrices, None, driven, family.dt, graph.labels)
+            if system.description.ready:
+                system.blocks.check_stabilisable()
+            return system
+        except InputError as error:
+            fault = error
+    raise InputError(f"seed {seed}, with {count} of {graph.nodes} nodes actuated: {fault}")

@@ -1,0 +1,53 @@
+"""Functions on an interval, known at its Chebyshev points."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from gss_methods.numerics.arrays import Floats
+
+
+def angles(count: int) -> Floats:
+    """Descending, so that their cosines ascend."""
+    return np.pi * (np.arange(count)[::-1] + 0.5) / count
+
+
+def points(low: float, high: float, at: Floats) -> Floats:
+    return (high + low) / 2 + (high - low) / 2 * np.cos(at)
+
+
+def series(values: Floats) -> Floats:
+    """The coefficients of the interpolant of values at `angles`, along the first axis."""
+    from scipy.fft import dct
+
+    coefficients = dct(values[::-1], axis=0) / len(values)
+    coefficients[0] /= 2
+    return coefficients
+
+
+def trimmed(coefficients: Floats, tolerance: float = 1e-15) -> Floats:
+    """Without the tail that is round-off."""
+    sizes = np.abs(coefficients).reshape(len(coefficients), -1).max(axis=1)
+    return coefficients[: 1 + np.flatnonzero(sizes > tolerance * sizes.max()).max(initial=0)]
+
+
+def signals(
+    shift: Callable[[Floats], Floats], low: float, high: float, signal: Floats
+) -> Iterator[Floats]:
+    """T_k(S) signal for k = 0, 1 and so on, with the interval mapped onto [-1, 1]."""
+    centre, scale = (high + low) / 2, 4 / (high - low)
+    yield signal
+    previous, signal = signal, (shift(signal) - centre * signal) * (scale / 2)
+    while True:
+        yield signal
+        following = shift(signal)
+        following -= centre * signal
+        following *= scale
+        following -= previous
+        previous, signal = signal, following
+
+
+def jackson(count: int) -> Floats:
+    """The damping that keeps a density from `count` moments positive."""
+    k, step = np.arange(count), np.pi / (count + 1)
+    return ((count - k + 1) * np.cos(step * k) + np.sin(step * k) / np.tan(step)) / (count + 1)

@@ -1,0 +1,109 @@
+"""The directions in which filter coefficients move a batch of blocks.
+
+A block's response is the sum over k of kron(C[k], P[k]). P[k] is the k-th basis filter as the block
+sees it: a number for a mode, and the N x N matrix for a whole plant.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gss_methods.numerics.arrays import Floats, Indices, chunks
+
+
+@dataclass(frozen=True, eq=False)
+class Directions:
+    """`filters` is (K, F, s, s), each symmetric. Coefficients are (n, F, r, d)."""
+
+    filters: Floats
+
+    @property
+    def side(self) -> int:
+        return int(self.filters.shape[-1])
+
+    def subset(self, blocks: Indices | slice) -> "Directions":
+        return Directions(self.filters[blocks])
+
+    def responses(self, coefficients: Floats) -> Floats:
+        """(K, n, r s, d s)."""
+        n, _, r, d = coefficients.shape
+        product = np.tensordot(self.filters, coefficients, (1, 1))
+        return product.transpose(0, 3, 4, 1, 5, 2).reshape(-1, n, r * self.side, d * self.side)
+
+    def adjoint(self, responses: Floats) -> Floats:
+        count, n, rows, columns = responses.shape
+        s = self.side
+        split = responses.reshape(count, n, rows // s, s, columns // s, s)
+        return np.tensordot(split, self.filters, ([0, 3, 5], [0, 2, 3])).transpose(0, 3, 1, 2)
+
+    def times(self, matrices: Floats) -> Floats:
+        """(K, F, p, q, s, s): each s x s part of the (K, p s, q s) `matrices` times each filter."""
+        count, rows, columns = matrices.shape
+        taps, s = self.filters.shape[1], self.side
+        if s == 1:
+            return matrices[:, None, :, :, None, None] * self.filters[:, :, None, None]
+        wide = self.filters.transpose(0, 2, 1, 3).reshape(-1, s, taps * s)
+        product = matrices.reshape(count, -1, s) @ wide
+        return product.reshape(count, rows // s, s, -1, taps, s).transpose(0, 4, 1, 3, 2, 5)
+
+    def gram(self, weight: Floats) -> Floats:
+        """The (F r, F r) form that the (K, r s, r s) `weight` puts on a column of coefficients."""
+        form = np.tensordot(self.filters, self.times(weight), ([0, 2, 3], [0, 4, 5]))
+        size = form.shape[0] * form.shape[2]
+        return form.transpose(0, 2, 1, 3).reshape(size, size)
+
+    def fit(self, responses: Floats, weight: Floats) -> Floats:
+        """The coefficients whose responses are nearest, in the form that `weight` gives."""
+        pull = self.adjoint(weight[:, None] @ responses)
+        n, _, _, d = pull.shape
+        inverse = np.linalg.pinv(self.gram(weight), 1e-13, hermitian=True)
+        return (inverse @ pull.reshape(n, -1, d)).reshape(pull.shape)
+
+    def curvature(
+        self, blocks: Indices, angles: Floats, n: int, left: Floats, right: Floats
+    ) -> Floats:
+        """The Hessian of the sum over points of trace(Phi* left Phi right) / 2.
+
+        A point is a block and an angle, at which Phi is the sum over t of e^(-i angle t) Phi[t].
+        """
+        traces = self._traces(blocks, angles, np.arange(n), left, right)
+        by_lag = traces.transpose(0, 4, 2, 6, 1, 3, 5)
+        earlier = by_lag[:0:-1].transpose(0, 4, 5, 6, 1, 2, 3)
+        steps = np.arange(n)
+        return _by_taps(np.concatenate([earlier, by_lag]), n - 1 + steps - steps[:, None])
+
+    def twist(self, blocks: Indices, angles: Floats, n: int, matrices: Floats) -> Floats:
+        """The Hessian of the sum over points of Re trace(matrices Phi matrices Phi) / 2."""
+        traces = self._traces(blocks, angles, np.arange(2 * n - 1), matrices, matrices)
+        steps = np.arange(n)
+        return _by_taps(traces.transpose(0, 4, 6, 2, 1, 3, 5), steps + steps[:, None])
+
+    def _traces(
+        self, blocks: Indices, angles: Floats, lags: Indices, left: Floats, right: Floats
+    ) -> Floats:
+        """[lag, g, i, j, f, k, l]: Re sum of e^(-i angle lag) trace(P_f left_ij P_g right_kl)."""
+        taps, s = self.filters.shape[1], self.side
+        shapes = [(taps, m.shape[1] // s, m.shape[2] // s) for m in (left, right)]
+        sizes = [int(np.prod(shape)) for shape in shapes]
+        total = np.zeros((len(lags), *sizes))
+        phases = np.exp(-1j * np.outer(lags, angles))
+        for part in chunks(len(blocks), sizes[0] * s * s + sizes[1] * len(lags)):
+            own = self if len(self.filters) == 1 else self.subset(blocks[part])
+            first = own.times(left[part])
+            second = first if right is left else own.times(right[part])
+            first = first.reshape(-1, sizes[0], s * s)
+            second = second.swapaxes(-1, -2).reshape(-1, sizes[1], s * s)
+            if s == 1:  # Re(u . v) is one real product of their interleaved parts
+                u = np.ascontiguousarray(first[..., 0].T.conj()).view(float)
+                v = phases[:, None, part] * np.ascontiguousarray(second[..., 0].T)
+                total += u @ np.ascontiguousarray(v).view(float).swapaxes(1, 2)
+            else:
+                total += np.tensordot(phases[:, part], first @ second.swapaxes(1, 2), 1).real
+        return total.reshape(len(lags), *shapes[0], *shapes[1])
+
+
+def _by_taps(parts: Floats, choice: Indices) -> Floats:
+    """The matrix whose part for the taps (t, u) is parts[choice[t, u]]."""
+    size = int(np.prod(parts.shape[1:4]))
+    matrix = parts.reshape(-1, size, size)[choice].swapaxes(1, 2)
+    return matrix.reshape(len(choice) * size, -1)

@@ -1,0 +1,107 @@
+"""Batches of matrix polynomials in 1/z, shaped (K, taps, D, D), and the loops that they close.
+
+polynomials.py has the fast case D = 1.
+"""
+
+import numpy as np
+
+from gss_methods.numerics import polynomials
+from gss_methods.numerics.arrays import Floats, chunks, turned
+
+MAX_DOUBLINGS = 45
+SINGULAR = 1e-14
+
+
+def closed_loop(dynamics: Floats, responses: Floats) -> Floats:
+    """P = I + Delta, from [A B] as (K, D, D + M) and [Phi_x; Phi_u] as (K, n, D + M, D)."""
+    count, n, _, order = responses.shape
+    p = np.zeros((count, n + 1, order, order))
+    p[:, :-1] = responses[:, :, :order]
+    p[:, 1:] -= dynamics[:, None] @ responses
+    return p
+
+
+def loop_adjoint(dynamics: Floats, p: Floats) -> Floats:
+    """The adjoint of `closed_loop` in the responses."""
+    responses = -turned(dynamics)[:, None] @ p[:, 1:]
+    responses[:, :, : p.shape[-1]] += p[:, :-1]
+    return responses
+
+
+def residual(p: Floats) -> Floats:
+    delta = p.copy()
+    delta[:, 0] -= np.eye(p.shape[-1])
+    return delta
+
+
+def side_by_side(taps: Floats) -> Floats:
+    return taps.swapaxes(1, 2).reshape(len(taps), taps.shape[2], -1)
+
+
+def companion(p: Floats) -> tuple[Floats, Floats]:
+    """The transition of the last n values of v in P v = w, and the inverse of the leading tap."""
+    count, taps, order, _ = p.shape
+    inverse = np.linalg.inv(p[:, 0])
+    transition = np.tile(np.eye((taps - 1) * order, k=-order), (count, 1, 1))
+    transition[:, :order] = -inverse @ side_by_side(p[:, 1:])
+    return transition, inverse
+
+
+def leading_gains(p: Floats) -> Floats:
+    """The singular values of each leading tap."""
+    return np.abs(p[:, 0, 0]) if p.shape[-1] == 1 else np.linalg.svd(p[:, 0], compute_uv=False)
+
+
+def pole_radius(p: Floats) -> float:
+    """The largest root of any det P; infinite if a leading tap is singular."""
+    if p.shape[-1] == 1:
+        return polynomials.root_radius(p[..., 0, 0])
+    if not leading_gains(p).min() > SINGULAR * np.abs(p).max():
+        return np.inf
+    parts = (companion(p[part])[0] for part in chunks(len(p), p[0].size * p.shape[1]))
+    return max(float(np.abs(np.linalg.eigvals(part)).max()) for part in parts)
+
+
+def squarings(transition: Floats) -> list[Floats] | None:
+    """M, M^2, M^4 and so on until they vanish. None if they do not, and so M is not stable."""
+    powers: list[Floats] = []
+    with np.errstate(all="ignore"):
+        while len(powers) < MAX_DOUBLINGS and (size := np.abs(transition).max()) < 1e40:
+            if size * transition.shape[-1] < 1e-8:
+                return powers
+            powers.append(transition)
+            transition = transition @ transition
+    return None
+
+
+def gramian(powers: list[Floats], source: Floats) -> Floats:
+    """X = M X M' + source, by Smith's doubling."""
+    for power in powers:
+        source = source + power @ source @ turned(power)
+    return source
+
+
+def entry_covariance(inverse: Floats, order: int) -> Floats:
+    covariance, size = np.zeros((len(inverse), order, order)), inverse.shape[-1]
+    covariance[:, :size, :size] = inverse @ turned(inverse)
+    return covariance
+
+
+def energies(responses: Floats, p: Floats, weight: Floats) -> Floats:
+    """The squared H2 norm of weight^1/2 responses P^-1 in each block; infinite if not stable."""
+    if responses.shape[2:] == (2, 1):
+        by_mode = responses[..., 0].transpose(2, 0, 1)
+        parts = polynomials.filtered_energy(by_mode, p[..., 0, 0])
+        return weight[:, 0, 0] * parts[0] + weight[:, 1, 1] * parts[1]
+    total = np.full(len(p), np.inf)
+    for part in chunks(len(p), 10 * p[0].size * p.shape[1]):
+        transition, inverse = companion(p[part])
+        if (powers := squarings(transition)) is not None:
+            covariance = gramian(powers, entry_covariance(inverse, transition.shape[-1]))
+            output = side_by_side(responses[part])
+            total[part] = np.sum((weight[part] @ output) * (output @ covariance), axis=(1, 2))
+    return total
+
+
+def nominal_energies(responses: Floats, weight: Floats) -> Floats:
+    return np.sum((weight[:, None] @ responses) * responses, axis=(1, 2, 3))

@@ -1,0 +1,162 @@
+"""The variables of NumPy and MATLAB files. Sizes are checked first, and nothing is unpickled."""
+
+import math
+import zipfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache, partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gss_methods.archive import DAMAGE, array_header, check_member
+from gss_methods.errors import InputError
+from gss_methods.options import MAX_NODES, MAX_SPARSE_NODES, check_size
+from gss_methods.readers.text import MEGABYTE, check_file
+
+SUFFIXES = (".npy", ".npz", ".mat")
+MAX_ARCHIVE_BYTES = 4500 * MEGABYTE
+SPARSE_PARTS = ("rows", "columns", "values")
+
+Variables = dict[str, Callable[[], Any]]
+"""Each name, with what loads it."""
+
+
+def variables_of(path: Path) -> Variables:
+    """A file with one unnamed array calls it by its own name. A struct's fields stand for it."""
+    check_file(path, MAX_ARCHIVE_BYTES)
+    with _sound(path):
+        found = {".npy": _npy, ".npz": _npz, ".mat": _mat}[path.suffix.lower()](path)
+
+    def guarded(load: Callable[[], Any]) -> Any:
+        with _sound(path):
+            return load()
+
+    return {name: partial(guarded, load) for name, load in found.items()}
+
+
+@contextmanager
+def _sound(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except (*DAMAGE, TypeError, IndexError, OverflowError) as error:
+        raise InputError(f"{path} is damaged or not a {path.suffix} file: {error}") from None
+
+
+def _check(path: Path, name: str, shape: tuple[int, ...], dtype: Any) -> None:
+    if dtype.hasobject:
+        raise InputError(
+            f"{path}: {name} is stored as pickled objects, which are never loaded; save arrays of "
+            f"numbers or strings, and a sparse matrix as {name}_rows, {name}_columns "
+            f"and {name}_values"
+        )
+    if math.prod(shape) * dtype.itemsize > 16 * MAX_NODES**2:
+        check_size(max(shape), f"{path}: the dense {name}")
+        raise InputError(f"{path}: {name} has shape {shape}, which is past the size limit")
+
+
+def _npy(path: Path) -> Variables:
+    with path.open("rb") as file:
+        shape, dtype = array_header(file)
+    _check(path, path.stem, shape, dtype)
+    if math.prod(shape) * dtype.itemsize > path.stat().st_size:
+        raise ValueError(f"it claims the shape {shape}, which it cannot hold")
+    return {path.stem: lambda: np.load(path, allow_pickle=False)}
+
+
+def _npz(path: Path) -> Variables:
+    with zipfile.ZipFile(path) as archive:
+        members = {name.removesuffix(".npy"): name for name in archive.namelist()}
+
+    def load(name: str) -> Any:
+        with zipfile.ZipFile(path) as archive:
+            with archive.open(members[name]) as file:
+                _check(path, name, *array_header(file))
+            check_member(archive, members[name])
+            with archive.open(members[name]) as file:
+                return np.lib.format.read_array(file, allow_pickle=False)
+
+    def by_entries(name: str) -> Any:
+        from scipy.sparse import coo_array
+
+        rows, columns, values = (load(f"{name}_{part}") for part in SPARSE_PARTS)
+        given = f"{name}_shape" in members
+        shape = tuple(load(f"{name}_shape")) if given else (max(rows.max(), columns.max()) + 1,) * 2
+        check_size(max(shape), f"{path}: {name}", MAX_SPARSE_NODES)
+        return coo_array((values, (rows, columns)), shape=shape)
+
+    def by_scipy() -> Any:
+        from scipy.sparse import load_npz
+
+        check_size(
+            int(max({name: load(name) for name in members}["shape"])), str(path), MAX_SPARSE_NODES
+        )
+        matrix = load_npz(path)
+        getattr(matrix, "check_format", lambda: None)()
+        return matrix
+
+    if {"format", "shape", "data"} <= members.keys():
+        return {path.stem: by_scipy}
+    found: Variables = {name: partial(load, name) for name in members}
+    for name in (key.removesuffix("_values") for key in members if key.endswith("_values")):
+        if all(f"{name}_{part}" in members for part in SPARSE_PARTS):
+            found = {
+                k: v
+                for k, v in found.items()
+                if k not in [f"{name}_{p}" for p in (*SPARSE_PARTS, "shape")]
+            }
+            found[name] = partial(by_entries, name)
+    return found
+
+
+def _mat(path: Path) -> Variables:
+    from scipy.io import loadmat, matlab, whosmat
+
+    with path.open("rb") as file:
+        start = file.read(200)
+    if start.startswith((b"# Created by Octave", b"# name:", b"Octave-", b"\x89HDF")):
+        raise InputError(f"{path} is in a format of Octave's own; save it with -v7")
+    try:
+        listed = whosmat(path)
+    except NotImplementedError:
+        raise InputError(f"{path} is a version 7.3 file; in MATLAB, save it with '-v7'") from None
+    except matlab.MatReadError as error:
+        raise ValueError(error) from None
+
+    @cache
+    def load(name: str, shape: tuple[int, ...], kind: str) -> Any:
+        if kind in ("sparse", "logical"):  # SciPy lists a sparse logical matrix as the latter
+            check_size(max(shape), f"{path}: {name}", MAX_SPARSE_NODES)
+        else:
+            _check(path, name, shape, np.dtype(float))
+        value = loadmat(path, variable_names=[name], spmatrix=False)[name]
+        # MATLAB stacks matrices along the last axis.
+        return np.moveaxis(value, 2, 0) if value.ndim == 3 else value
+
+    found: Variables = {name: partial(load, name, shape, kind) for name, shape, kind in listed}
+    structs = [name for name, shape, kind in listed if kind == "struct" and shape == (1, 1)]
+    for name in structs if not {"A", "B"} <= found.keys() else ():
+        record = found.pop(name)()[0, 0]
+        for field in record.dtype.names or ():
+            found[f"{name}.{field}" if field in found else field] = partial(_field, record, field)
+    return found
+
+
+def _field(record: Any, name: str) -> Any:
+    return np.moveaxis(record[name], 2, 0) if record[name].ndim == 3 else record[name]
+
+
+def as_names(array: Any) -> list[str]:
+    """From strings, bytes, numbers, a padded character matrix or a MATLAB cell array."""
+    names = []
+    for entry in np.ravel(array).tolist():
+        value = entry if np.isscalar(entry) else "".join(map(str, np.ravel(entry)[:1].tolist()))
+        if isinstance(value, float) and value.is_integer():
+            value = int(value)
+        names.append(
+            (value.decode(errors="replace") if isinstance(value, bytes) else str(value)).strip()
+        )
+    return names

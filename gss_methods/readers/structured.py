@@ -1,0 +1,163 @@
+"""Formats that list nodes and edges with attributes: GraphML, GML, node-link JSON and Pajek."""
+
+import io
+import json
+import re
+import warnings
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gss_methods.errors import InputError
+from gss_methods.options import MAX_SPARSE_NODES, check_size
+from gss_methods.readers.edge_list import Found
+from gss_methods.readers.table import Row, Table, is_number
+from gss_methods.readers.text import decode
+from gss_methods.systems.graph import Listing
+
+WEIGHT_NAMES = ("weight", "Weight", "WEIGHT", "value")
+
+
+def _found(path: Path, name: str, graph: Any, labels: Iterable[Any] = ()) -> Found:
+    """From a networkx graph. Its `labels` name the nodes if no two are the same."""
+    attributes = Counter(key for *_, values in graph.edges(data=True) for key in values)
+    default = graph.graph.get("edge_default", {})
+    weight = next((key for key in WEIGHT_NAMES if key in attributes or key in default), None)
+    if weight and weight not in default and attributes[weight] < graph.number_of_edges():
+        warnings.warn(f"{path}: some edges have no {weight!r}, and are given 1", stacklevel=2)
+    listing = Listing.of_networkx(graph, weight, default.get(weight, 1.0))
+    names = [str(label) for label in labels if label is not None]
+    if len(set(names)) == len(graph):
+        listing = replace(listing, names=names)
+    return Found(name, listing, {"weight": f"attribute {weight!r}"} if weight else {})
+
+
+def read_graphml(path: Path, data: bytes) -> Found:
+    from xml.etree.ElementTree import ParseError
+
+    import networkx as nx
+
+    declared = re.match(rb"""\s*<\?xml[^>]*encoding=["'](?!utf)([\w-]+)""", data, re.I)
+    text = decode(path, data, code_page=not declared)
+    if "<!ENTITY" in text:
+        raise InputError(f"{path}: XML entity definitions are not accepted")
+    try:
+        # Text with a declared code page is left for the XML parser to decode.
+        source = data if declared else re.sub(r"^\s*<\?xml.*?\?>", "", text).encode()
+        return _found(path, "GraphML", nx.read_graphml(io.BytesIO(source)))
+    except (ParseError, nx.NetworkXError, ValueError, TypeError, LookupError) as error:
+        raise InputError(f"{path} is not valid GraphML: {error}") from None
+
+
+def read_gml(path: Path, text: str) -> Found:
+    import networkx as nx
+
+    # networkx takes only ASCII, reads 1e-05 as 1 and a stray word, and refuses repeated edges.
+    text = re.sub(r"[^\x00-\x7f]", lambda m: f"&#{ord(m[0])};", text)
+    text = re.sub(
+        r'("[^"]*")|(?<![\w.])(\d+)([eE][-+]?\d+)', lambda m: m[1] or f"{m[2]}.0{m[3]}", text
+    )
+    text = re.sub(
+        r"\bgraph\s*\[", "graph [ multigraph 1 ", re.sub(r"\bmultigraph\s+\d", "", text), count=1
+    )
+    try:
+        graph = nx.parse_gml(text, label=None)
+        labels = (values.get("label", values.get("name")) for _, values in graph.nodes(data=True))
+        return _found(path, "GML", graph, labels)
+    except (
+        nx.NetworkXError,
+        ValueError,
+        TypeError,
+        AttributeError,
+        LookupError,
+        RecursionError,
+    ) as error:
+        raise InputError(f"{path} is not valid GML: {error}") from None
+
+
+def read_node_link(path: Path, text: str) -> Found:
+    """As networkx and D3 write it. A link gives its ends by id, by name, or by place."""
+    import networkx as nx
+
+    try:
+        data = json.loads(text)
+        nodes, links = data["nodes"], data["links" if "links" in data else "edges"]
+        nodes = [node if isinstance(node, dict) else {"id": node} for node in nodes]
+        ends = [str(link[end]) for link in links for end in ("source", "target")]
+        choices = [
+            [str(node[key]) for node in nodes]
+            for key in ("id", "name")
+            if all(key in n for n in nodes)
+        ]
+        choices.append(list(map(str, range(len(nodes)))))
+        if (ids := next((c for c in choices if set(ends) <= set(c)), None)) is None:
+            raise ValueError(
+                f"a link ends at {min(set(ends) - set(choices[0]))!r}, which is no node"
+            )
+        if len(set(ids)) < len(ids):
+            raise ValueError("two nodes have the same id")
+        graph = nx.MultiGraph()
+        graph.add_nodes_from(ids)
+        for one, other, link in zip(ends[::2], ends[1::2], links, strict=True):
+            graph.add_edge(one, other, **{key: link[key] for key in WEIGHT_NAMES if key in link})
+        return _found(path, "node-link JSON", graph, choices[0])
+    except KeyError as error:
+        raise InputError(
+            f"{path} is not node-link JSON, which has 'nodes', and 'links' or 'edges' that each "
+            f"have a 'source' and a 'target': {error} is missing"
+        ) from None
+    except (ValueError, TypeError, RecursionError) as error:
+        raise InputError(f"{path} is not node-link JSON: {error}") from None
+
+
+def read_pajek(path: Path, text: str) -> Found:
+    """networkx needs every vertex listed, and skips the sections that it does not know."""
+    table, section, count, matrix_row = Table(path, text, " "), "", 0, 0
+    labels: dict[int, str] = {}
+    edges: list[tuple[int, int, float, int]] = []
+
+    def vertex(row: Row, cell: str) -> int:
+        if not (cell.isdigit() and 1 <= int(cell) <= count):
+            raise table.error(row, f"{cell!r} is not a vertex from 1 to {count}")
+        return int(cell) - 1
+
+    for row in table.rows:
+        first, *rest = row.cells
+        if first.startswith("*"):
+            section, matrix_row = first[1:].lower(), 0
+            if section == "vertices":
+                if count and not edges or not "".join(rest[:1]).isdigit():
+                    raise table.error(row, "expected one *Vertices, with their number")
+                section, count = ("other", count) if count else (section, int(rest[0]))
+                check_size(count, str(path), MAX_SPARSE_NODES)
+            elif section == "network" and count:
+                raise table.error(row, "this is a second network, and a file may hold one")
+        elif section == "vertices":
+            labels |= {vertex(row, first): table.name(row, name) for name in rest[:1]}
+        elif section in ("edges", "arcs"):
+            weighted = len(rest) > 1 and is_number(rest[1])
+            weight = table.number(row, rest[1]) if weighted else 1.0
+            edges.append((vertex(row, first), vertex(row, "".join(rest[:1])), weight, row.line))
+        elif section in ("edgeslist", "arcslist"):
+            edges += [(vertex(row, first), vertex(row, cell), 1.0, row.line) for cell in rest]
+        elif section == "matrix":
+            if len(row.cells) != count or matrix_row == count:
+                raise table.error(row, f"the matrix must have {count} rows of {count} values")
+            edges += [
+                (matrix_row, k, table.number(row, c), row.line) for k, c in enumerate(row.cells)
+            ]
+            matrix_row += 1
+    names = [labels.get(k, str(k + 1)) for k in range(count)]
+    one, other, weights, lines = np.array(edges).reshape(-1, 4).T
+    listing = Listing(
+        names if len(set(names)) == count else np.arange(1, count + 1),
+        one.astype(int),
+        other.astype(int),
+        weights,
+        lambda k: f"line {lines[k]:.0f}",
+    )
+    return Found("Pajek", listing, skipped=[number for number, _ in table.comments])

@@ -1,0 +1,268 @@
+"""The native H-infinity solver for blocks with several states: a barrier on sampled frequencies.
+
+An LMI for a block of D states has D^2 n equalities, and is out of reach at 200 states. A sample
+costs a few D x D products. Peaks between the samples become samples, and the answer is held to
+gamma at all frequencies. What is infeasible on some samples is infeasible.
+"""
+
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gss_methods.errors import Unsolved
+from gss_methods.numerics.arrays import Floats, Indices
+from gss_methods.numerics.peaks import local_peaks, peak_gain
+from gss_methods.problem import Candidate
+from gss_methods.solvers.convex.farkas import refute
+from gss_methods.solvers.convex.interior_point import factor
+from gss_methods.solvers.convex.objective import Objective
+from gss_methods.solvers.convex.samples import Barrier, Samples, barrier_value
+from gss_methods.solvers.program import Program
+
+log = logging.getLogger(__name__)
+
+GAP_GOAL, GAP_ACCEPTED = 6e-4, 3e-3
+"""Bounds on the objective's relative error: where to stop, and what to accept after a stall."""
+LEVEL_GAP = 1e-7
+ANGLES_PER_TAP = 2.5
+FIRST_BLOCKS, SCANNED_BLOCKS = 4, 24
+CENTRED = 4.0
+"""The squared Newton decrement at which a point counts as on the path."""
+STRIDE = 9.0
+NEAR, REMEMBERED = 3.0, 2
+MAX_EXCESS = 5e-7
+MAX_STEPS, MAX_CENTRING = 600, 80
+DAMPING = 1e-14
+SHORTER, LEAST_LENGTH = 0.6, 1e-9
+
+
+Solve = Callable[[Floats], Floats]
+
+
+@dataclass(frozen=True, eq=False)
+class Centre:
+    """A point near the path, with the Newton step from it and the tangent to the path."""
+
+    barrier: Barrier
+    newton: Floats
+    tangent: Floats
+    solve: Solve
+
+
+class Path:
+    """The minimisers of weight x goal + barrier, as the weight grows.
+
+    The goal is the objective, or else the level. In the search for the least level, a weak `tether`
+    on the objective keeps the coefficients from drifting where Delta hardly depends on them.
+    """
+
+    def __init__(self, program: Program) -> None:
+        self.program, self.objective = program, Objective.of(program)
+        blocks = program.spread(max(FIRST_BLOCKS, program.taps + 1))
+        angles = np.linspace(0, np.pi, 2 + int(ANGLES_PER_TAP * program.horizon))
+        self.samples = Samples(
+            program, np.repeat(blocks, len(angles)), np.tile(angles, len(blocks))
+        )
+        self.point, self.level = np.zeros(len(program.free)), program.gamma
+        self.seeks_level, self.weight, self.tether, self.steps = True, 1.0, 0.0, 0
+
+    @property
+    def coefficients(self) -> Floats:
+        return self.program.filled(self.point)
+
+    def cost(self, point: Floats) -> float:
+        least = 1e-7 * self.program.typical_objective
+        return max(self.program.objective(self.program.filled(point)), least)
+
+    def centre(self) -> Centre | None:
+        """Newton's method at the present weight. None if it stalls."""
+        for _ in range(MAX_CENTRING):
+            self.steps += 1
+            try:
+                barrier = Barrier(self.samples, self.coefficients, self.level)
+                gradient, hessian = barrier.derivatives(self.seeks_level)
+                size, scale = len(self.point), self.tether if self.seeks_level else self.weight
+                hessian[:size, :size] += scale * self.objective.hessian
+                goal = scale * (self.objective.hessian @ self.point + self.objective.linear)
+                if self.seeks_level:
+                    gradient[:size] += goal
+                    goal = np.append(np.zeros(size), self.weight)
+                solve = factor(hessian, DAMPING)
+            except np.linalg.LinAlgError:
+                return None
+            newton = -solve(gradient + goal)
+            if 0 <= -newton @ (gradient + goal) < CENTRED:
+                return Centre(barrier, newton, -solve(gradient / STRIDE + goal), solve)
+            if self.steps > MAX_STEPS or not self._move(barrier, newton, solve):
+                break
+        return None
+
+    def advance(self, centre: Centre) -> None:
+        self.weight *= STRIDE
+        self._move(centre.barrier, centre.tangent, centre.solve)
+
+    def effect(self, direction: Floats) -> tuple[Floats, float]:
+        """What a direction adds to Delta at the samples, and to the level."""
+        move = np.zeros(self.program.shape)
+        move.flat[self.program.free] = direction[: len(self.point)]
+        return self.samples.loop(move), direction[-1] if self.seeks_level else 0.0
+
+    def _move(self, barrier: Barrier, direction: Floats, solve: Solve) -> bool:
+        """Along a parabola that follows the curved boundary, which a line would soon hit."""
+        step, rise = self.effect(direction)
+        turn = -solve(barrier.bend(step, rise, self.seeks_level))
+        swerve, lift = self.effect(turn)
+        moves, objective = np.array([direction, turn])[:, : len(self.point)], self.objective
+        scale = self.tether if self.seeks_level else self.weight
+        slopes = scale * moves @ (objective.hessian @ self.point + objective.linear)
+        slopes += self.weight * np.array([rise, lift])
+        curves = scale * moves @ objective.hessian @ moves.T / 2
+
+        def value(t: float) -> float:
+            both, level = np.array([t, t * t]), self.level + t * (rise + t * lift)
+            inside = barrier_value(barrier.delta + t * (step + t * swerve), level)
+            return inside + float(both @ (slopes + curves @ both))
+
+        t = _best_length(value)
+        self.point = self.point + t * (moves[0] + t * moves[1])
+        self.level += t * (rise + t * lift)
+        return t > 0
+
+    def peaks(self, level: float, everywhere: bool) -> tuple[Indices, Floats, float]:
+        """Where the gain is above `level`, with one point for each cluster; and the largest."""
+        program, count = self.program, self.program.blocks.count
+        scanned = np.union1d(program.spread(SCANNED_BLOCKS), self.samples.used)
+        scanned = np.arange(count) if everywhere else scanned
+        rows, angles, gains = local_peaks(program.delta(self.coefficients)[scanned], level)
+        order = np.argsort(-gains)
+        blocks, angles = scanned[rows[order]], angles[order]
+        cluster = blocks * SCANNED_BLOCKS // count * 10**4 + np.round(angles * program.horizon * 4)
+        first = np.unique(cluster, return_index=True)[1]
+        return blocks[first], angles[first], float(gains.max(initial=level))
+
+
+def _best_length(function: Callable[[float], float]) -> float:
+    """Near the minimum of a convex function along a line; 0 if it does not fall."""
+    start, length, value = function(0.0), 1.0, function(1.0)
+    if value < start - 2 * CENTRED:
+        while (longer := function(2 * length)) < value:
+            length, value = 2 * length, longer
+    while length <= 1 and not start - 2 * CENTRED < value < start:
+        shorter = function(SHORTER * length)
+        if value < start and not shorter < value:
+            break
+        length, value = SHORTER * length, shorter
+        if length < LEAST_LENGTH:
+            return 0.0
+    return length
+
+
+def _lower_level(path: Path, gamma: float | None) -> tuple[float, float]:
+    """Go on until the norm is safely below gamma, or is least. Gives it, and a bound below."""
+    program = path.program
+    path.level = 1.5 * max(peak_gain(program.delta(path.coefficients)), 0.1)
+    path.weight = Barrier(path.samples, path.coefficients, path.level).price
+    typical = program.typical_objective / (1 if program.target is not None else (1 - program.gamma))
+    lower, tether = 0.0, 1 / typical
+    while True:
+        path.tether = tether = min(tether, 1 / path.cost(path.point))
+        centre, gap = path.centre(), path.samples.degree / path.weight
+        log.info("H-infinity: a norm of %.6g after %d steps", path.level, path.steps)
+        if centre and gamma and path.level - 2 * gap * _ACTIVE > gamma:
+            multipliers = centre.barrier.multipliers(*path.effect(centre.newton))
+            refute(gamma, lower := max(lower, path.samples.lower_bound(multipliers)), path.steps)
+        last = not centre or gap < LEVEL_GAP
+        if last or not gamma or path.level + _ACTIVE * gap < gamma:
+            blocks, angles, norm = path.peaks(path.level, everywhere=last or bool(gamma))
+            if not centre or (gamma and norm < (gamma + path.level) / 2):
+                return norm, lower
+            if norm > path.level + max(_ACTIVE * gap * (not gamma), LEVEL_GAP * (not gamma)):
+                path.samples = path.samples.with_more(blocks, angles)
+                excess, path.level = norm - path.level, 2 * norm - path.level
+                path.weight = min(path.weight, _ACTIVE * path.samples.degree / excess)
+                continue
+            if last:
+                return norm, lower
+        assert centre
+        path.advance(centre)
+
+
+_ACTIVE = 0.05
+"""About this share of the gap's bound is real, as few samples are near their limit."""
+
+
+def solve(program: Program) -> Candidate:
+    path, gamma = Path(program), program.gamma
+    if program.target is not None or program.leading_tap == "identity":
+        if peak_gain(program.delta(path.objective.unconstrained)) <= gamma:
+            return Candidate(path.objective.unconstrained, 0, gamma)
+    with np.errstate(all="ignore"):
+        norm, lower = _lower_level(path, gamma)
+        if not norm < gamma:
+            raise Unsolved(
+                f"the barrier method stalled at a norm of {norm:.8g}; no design has a norm below "
+                f"{max(lower, 0):.8g}",
+                path.steps,
+            )
+        return Candidate(program.filled(_lower_objective(path, norm)), path.steps, gamma)
+
+
+def _lower_objective(path: Path, norm: float) -> Floats:
+    """From a point whose norm is below gamma everywhere."""
+    program, gamma = path.program, path.program.gamma
+    if program.target is None and program.leading_tap != "identity":
+        # Scaling the responses by c leaves a norm of at most 1 - c (1 - norm), and lowers the cost.
+        path.point = path.point * min(1, 2 * (1 - gamma) / (1 - norm))
+    path.seeks_level, path.level, grid = False, gamma, path.samples
+    path.weight = path.samples.degree / path.cost(path.point)
+    behind, added = [(path.point, path.weight, np.inf)], list[list[Floats]]()
+    tolerance = min(MAX_EXCESS, 1e-5 * (1 - gamma))
+    while centre := path.centre():
+        gap = path.samples.degree / path.weight / path.cost(path.point)
+        log.info("H-infinity: within %.1e of the optimum after %d steps", gap, path.steps)
+        # Peaks that are this near gamma would pass it within a stride or two.
+        near = min(NEAR * path.samples.degree / centre.barrier.price, gamma / 2) * (gap > GAP_GOAL)
+        *peaks, norm = path.peaks(gamma - near, everywhere=gap < STRIDE * GAP_GOAL)
+        if gap <= GAP_GOAL and norm <= gamma + tolerance:
+            return path.point
+        if norm < gamma:
+            behind.append((path.point, path.weight, gap))
+            added = added[-REMEMBERED:]
+        added.append(peaks)
+        path.samples = grid.with_more(*map(np.concatenate, zip(*added, strict=True)))
+        if norm < gamma:
+            path.advance(replace(centre, barrier=Barrier(path.samples, path.coefficients, gamma)))
+        else:
+            grid, added = path.samples, []
+            _step_back(path, behind)
+    for path.point, _, gap in behind[::-1]:
+        if gap < GAP_ACCEPTED and path.peaks(gamma, everywhere=True)[2] <= gamma + tolerance:
+            return path.point
+    raise Unsolved(
+        f"the barrier method stalled at a relative gap of {behind[-1][2]:.1e}", path.steps
+    )
+
+
+def _step_back(path: Path, behind: list[tuple[Floats, float, float]]) -> None:
+    """Go back along the path, which is nearly straight in 1 / weight, until all samples fit."""
+    delta = path.samples.delta(path.coefficients)
+    while True:
+        point, weight, _ = behind[-1]
+        step = path.effect(point - path.point)[0]
+        if np.isfinite(barrier_value(delta + step, path.level)) or len(behind) == 1:
+            break
+        behind.pop()
+    share = 1.0
+    while share > 1e-9 and np.isfinite(barrier_value(delta + share / 4 * step, path.level)):
+        share /= 2
+    path.point = path.point + share * (point - path.point)
+    path.weight = 1 / ((1 - share) / path.weight + share / weight)
+
+
+def least_norm(program: Program) -> float:
+    path = Path(program)
+    with np.errstate(all="ignore"):
+        _lower_level(path, None)
+    return peak_gain(program.delta(path.coefficients))

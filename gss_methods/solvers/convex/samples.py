@@ -1,0 +1,166 @@
+"""Delta at chosen points, each a block and a frequency, with the barrier that bounds it there."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from gss_methods.numerics import loops
+from gss_methods.numerics.arrays import Floats, Indices, turned
+from gss_methods.numerics.kronecker import Directions
+from gss_methods.problem import as_matrices
+from gss_methods.solvers.convex.farkas import Range, proved_level
+from gss_methods.solvers.program import Program
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """`blocks` ascend."""
+
+    program: Program
+    blocks: Indices
+    angles: Floats
+
+    def with_more(self, blocks: Indices, angles: Floats) -> "Samples":
+        blocks, angles = np.append(self.blocks, blocks), np.append(self.angles, angles)
+        order = np.argsort(blocks, kind="stable")
+        return Samples(self.program, blocks[order], angles[order])
+
+    @property
+    def degree(self) -> int:
+        return len(self.blocks) * self.program.blocks.order
+
+    @cached_property
+    def used(self) -> Indices:
+        return np.unique(self.blocks)
+
+    @cached_property
+    def rows(self) -> Indices:
+        """Each point's place among the blocks in use."""
+        return np.searchsorted(self.used, self.blocks)
+
+    @cached_property
+    def directions(self) -> Directions:
+        return self.program.directions.subset(self.used)
+
+    @cached_property
+    def _dynamics(self) -> Floats:
+        return self.program.blocks.dynamics[self.used]
+
+    @cached_property
+    def _phases(self) -> Floats:
+        return np.exp(-1j * np.outer(self.angles, np.arange(self.program.horizon + 1)))
+
+    @cached_property
+    def pencil(self) -> Floats:
+        """L = [I - A/z, -B/z] at each point, so that I + Delta = L z Phi."""
+        pencil = -self._dynamics[self.rows] * self._phases[:, 1, None, None]
+        pencil[:, :, : pencil.shape[1]] += np.eye(pencil.shape[1])
+        return pencil
+
+    def _taps(self, coefficients: Floats) -> Floats:
+        return loops.closed_loop(
+            self._dynamics, self.directions.responses(as_matrices(coefficients))
+        )
+
+    def loop(self, coefficients: Floats) -> Floats:
+        """I + Delta at each point."""
+        taps = self._taps(coefficients)
+        flat = taps.reshape(*taps.shape[:2], -1)
+        values = (
+            self._phases @ flat[0] if len(flat) == 1 else self._phases[:, None] @ flat[self.rows]
+        )
+        return values.reshape(-1, *taps.shape[2:])
+
+    def delta(self, coefficients: Floats) -> Floats:
+        return self.loop(coefficients) - np.eye(self.program.blocks.order)
+
+    def by_tap(self, multipliers: Floats) -> Floats:
+        """W, whose product with the taps of Delta is that of `multipliers` with its values."""
+        flat, phases = multipliers.reshape(len(multipliers), -1), self._phases.conj()
+        if len(self.used) == 1:
+            taps = (phases.T @ flat).real
+        else:
+            starts = np.searchsorted(self.blocks, self.used)
+            taps = np.add.reduceat((phases[:, :, None] * flat[:, None]).real, starts)
+        return taps.reshape(len(self.used), -1, *multipliers.shape[1:])
+
+    def adjoint(self, multipliers: Floats) -> Floats:
+        """The gradient of their product with Delta, in the free coefficients."""
+        responses = loops.loop_adjoint(self._dynamics, self.by_tap(multipliers))
+        return self.program.flat(self.directions.adjoint(responses))[self.program.free]
+
+    def lower_bound(self, multipliers: Floats) -> float:
+        """A norm below which no coefficients reach at these points, from any multipliers.
+
+        Their part in the range of Delta is taken out. No tap of Delta is larger than its norm, so
+        that part adds at most its nuclear norm.
+        """
+        taps, states = self.by_tap(multipliers), self.program.layout.shape[-1]
+        split = taps.reshape(*taps.shape[:3], states, -1).transpose(3, 0, 2, 4, 1)
+        parts = [self._range.part_of(column.reshape(-1, taps.shape[1])) for column in split]
+        inside = np.reshape(parts, split.shape).transpose(1, 4, 2, 0, 3).reshape(taps.shape)
+        constant = np.vdot(taps - inside, loops.residual(self._taps(self.program.origin())))
+        nuclear = sum(np.linalg.svd(y, compute_uv=False).sum() for y in (multipliers, inside))
+        return proved_level(float(constant), float(nuclear), taps)
+
+    @cached_property
+    def _range(self) -> Range:
+        program = self.program
+        gains = program.gains(self.used).reshape(-1, program.layout.shape[1])
+        return Range(gains, program.layout[..., 0], program.free, program.size)
+
+
+class Barrier:
+    """-log det(level^2 I - Delta* Delta), summed over the samples, around one point inside."""
+
+    def __init__(self, samples: Samples, coefficients: Floats, level: float) -> None:
+        self.samples, self.level, self.delta = samples, level, samples.delta(coefficients)
+        self.unit = np.eye(self.delta.shape[-1])
+        self.inverse = np.linalg.inv(level**2 * self.unit - turned(self.delta) @ self.delta)
+        self.pull = self.delta @ self.inverse
+        self.price = 2 * level * float(np.trace(self.inverse, axis1=1, axis2=2).real.sum())
+        """How fast the barrier falls as the level rises."""
+
+    def derivatives(self, with_level: bool) -> tuple[Floats, Floats]:
+        """The gradient and Hessian in the free coefficients, and then perhaps the level."""
+        samples, program, pencil = self.samples, self.samples.program, self.samples.pencil
+        points = samples.rows, samples.angles, program.horizon
+        twisted, image = turned(self.pull) @ pencil, turned(self.delta) @ pencil
+        left = turned(pencil) @ pencil + turned(image) @ twisted
+        by_taps = samples.directions.curvature(*points, left, self.inverse)
+        by_taps += samples.directions.twist(*points, twisted)
+        order = np.argsort(program.positions.ravel())[program.free]
+        gradient, hessian = samples.adjoint(2 * self.pull), 2 * by_taps[np.ix_(order, order)]
+        if with_level:
+            hessian = np.pad(hessian, (0, 1))
+            cross = samples.adjoint(-4 * self.level * self.pull @ self.inverse)
+            own = (
+                4 * self.level**2 * np.vdot(self.inverse, self.inverse).real
+                - self.price / self.level
+            )
+            hessian[-1] = hessian[:, -1] = np.append(cross, own)
+            gradient = np.append(gradient, -self.price)
+        return gradient, hessian
+
+    def bend(self, step: Floats, rise: float, with_level: bool) -> Floats:
+        """What the slack's second-order term along a step of Delta adds to the gradient."""
+        growth = self.inverse @ (turned(step) @ step - rise**2 * self.unit) @ self.inverse
+        gradient = self.samples.adjoint(2 * self.delta @ growth)
+        by_level = -2 * self.level * np.trace(growth, axis1=1, axis2=2).real.sum()
+        return np.append(gradient, by_level) if with_level else gradient
+
+    def multipliers(self, step: Floats, rise: float) -> Floats:
+        """The gradient in Delta as a Newton step predicts it, which is dual feasible."""
+        cross = turned(self.delta) @ step
+        change = 2 * self.level * rise * self.unit - cross - turned(cross)
+        return 2 * (self.pull + (step - self.pull @ change) @ self.inverse)
+
+
+def barrier_value(delta: Floats, level: float) -> float:
+    """Infinite outside the domain."""
+    try:
+        root = np.linalg.cholesky(level**2 * np.eye(delta.shape[-1]) - turned(delta) @ delta)
+    except np.linalg.LinAlgError:
+        return np.inf
+    return -2 * float(np.log(root.diagonal(0, 1, 2).real).sum()) if level > 0 else np.inf

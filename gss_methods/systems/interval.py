@@ -1,0 +1,165 @@
+"""A plant that is a function of S, on an interval that is proved to hold the spectrum."""
+
+import logging
+import numbers
+from dataclasses import dataclass
+from functools import partial
+from itertools import islice, pairwise
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from gss_methods.errors import InputError
+from gss_methods.numerics import chebyshev, enclosure
+from gss_methods.numerics.arrays import Floats, chunks
+from gss_methods.options import AUTO, MAX_NODES
+from gss_methods.systems.blocks import Blocks, Description
+from gss_methods.systems.network import Network
+from gss_methods.systems.plant import Operator, Plant, compact, sides
+from gss_methods.systems.shift import Shift
+
+log = logging.getLogger(__name__)
+
+POINTS = 2048
+MOMENTS = 128
+PROBE_ENTRIES = 400_000
+"""Random probes have at least this many entries in all. A small graph gets every unit vector."""
+STANDARD_ERRORS = 4
+EVEN_SHARE = 1e-3
+"""The share of the weight that is spread evenly, so that a design neglects no point."""
+SERIES_TOLERANCE = 1e-14
+
+
+@dataclass(frozen=True, eq=False)
+class Interval(Blocks, Description):
+    """The blocks are at the Chebyshev points of `ends`.
+
+    `moments[k]` estimates the trace of T_k(S), from `probes` random vectors; 0 means exactly.
+    """
+
+    KIND: ClassVar[str] = "interval"
+    ends: Floats
+    moments: Floats
+    probes: int
+
+    @classmethod
+    def of(cls, ends: Floats, moments: Floats, probes: int, *matrices: Floats) -> Self:
+        A, B, Q, R = matrices
+        damped = _density(moments * chebyshev.jackson(len(moments)), len(A))
+        weights = (1 - EVEN_SHARE) * np.maximum(damped, 0) + EVEN_SHARE * moments[0] / len(A)
+        spectrum = chebyshev.points(ends[0], ends[1], chebyshev.angles(len(A)))
+        return cls(A, B, Q, R, weights, spectrum, ends, moments, probes)
+
+    @property
+    def interval(self) -> tuple[float, float]:  # type: ignore[override]
+        return float(self.ends[0]), float(self.ends[1])
+
+    @property
+    def smooth(self) -> bool:
+        return True
+
+    def blocks(self, network: Network) -> Blocks:
+        return self
+
+    def total(self, shares: Floats) -> tuple[float, float]:
+        """The error covers the series beyond the moments, and four standard errors of the probes.
+
+        A probe of random signs estimates trace f(S) with a variance of at most 2 N var(f).
+        """
+        if not np.isfinite(shares).all():
+            return np.inf, 0.0
+        series, nodes = chebyshev.series(shares), self.moments[0]
+        total = max(float(series[: len(self.moments)] @ self.moments), 0.0)
+        error = nodes * np.abs(series[len(self.moments) :]).sum() + 1e-12 * total
+        if self.probes:
+            spread = self.weights @ (shares - total / nodes) ** 2
+            error += STANDARD_ERRORS * np.sqrt(2 * spread / self.probes)
+        root = np.sqrt(total)
+        return float(root), float(
+            max(root - np.sqrt(max(total - error, 0)), error / (2 * root or 1))
+        )
+
+    def check_resolved(self) -> None:
+        for name, values in zip("ABQR", (self.A, self.B, self.Q, self.R), strict=True):
+            if len(_series(values)) > self.count // 4:
+                raise InputError(
+                    f"{name} varies too fast over the interval for {self.count:,} points to "
+                    "follow it; use a shorter dt or a lower degree, or leave out spectrum"
+                )
+
+    def operators(self, network: Network) -> Plant:
+        pairs = zip((self.A, self.B, self.Q, self.R), sides(network), strict=True)
+        act = partial(self._act, network.shift)
+        return Plant(*(Operator(partial(act, _series(m)), *owners) for m, owners in pairs))
+
+    def _act(self, shift: Shift, series: Floats, table: Floats) -> Floats:
+        signals = chebyshev.signals(shift.by_rows, *self.interval, table)
+        total = series[0] @ next(signals)
+        for coefficient in series[1:]:
+            total += coefficient @ next(signals)
+        return total
+
+    def plant(self, network: Network) -> Plant:
+        if len(network.states) > MAX_NODES:
+            raise InputError(
+                f"dense matrices over {len(network.states):,} states are too large; "
+                f"the limit is {MAX_NODES:,}"
+            )
+        columns = ([m @ unit for unit in np.eye(len(m.columns))] for m in self.operators(network))
+        return Plant(*(compact(np.transpose(matrix)) for matrix in columns))
+
+    def arrays(self) -> dict[str, Any]:
+        return {key: getattr(self, key) for key in ("ends", "moments", "probes", *"ABQR")}
+
+    @classmethod
+    def from_arrays(cls, arrays: dict[str, Any]) -> Self:
+        matrices = (arrays[name] for name in "ABQR")
+        return cls.of(arrays["ends"], arrays["moments"], int(arrays["probes"]), *matrices)
+
+
+def _series(values: Floats) -> Floats:
+    return chebyshev.trimmed(chebyshev.series(values), SERIES_TOLERANCE)
+
+
+def _density(moments: Floats, count: int) -> Floats:
+    cosines = np.cos(np.outer(chebyshev.angles(count), np.arange(len(moments))))
+    return (2 * cosines @ moments - moments[0]) / count
+
+
+def proved_interval(shift: Shift, spectrum: Any) -> tuple[float, float]:
+    """The interval that `spectrum` asks for: "auto", or a (low, high) that can be proved."""
+    log.info("bounding the spectrum of %d nodes", shift.nodes)
+    if isinstance(spectrum, str) and spectrum == AUTO:
+        return enclosure.enclose(shift.sparse)
+    ends = list(spectrum) if isinstance(spectrum, tuple | list | np.ndarray) else []
+    if not (
+        len(ends) == 2
+        and all(isinstance(end, numbers.Real) for end in ends)
+        and -np.inf < ends[0] < ends[1] < np.inf
+    ):
+        raise InputError(
+            f"spectrum must be 'auto' or (low, high) with low below high, not {spectrum!r}"
+        )
+    wanted = float(ends[0]), float(ends[1])
+    if not enclosure.holds(wanted, enclosure.enclose(shift.sparse, wanted)):
+        raise InputError(
+            f"the spectrum of S cannot be proved to lie in {wanted}; it can in "
+            f"{enclosure.enclose(shift.sparse)}, which is what 'auto' takes"
+        )
+    return wanted
+
+
+def spectral_moments(shift: Shift, low: float, high: float) -> tuple[Floats, int]:
+    """Traces of Chebyshev polynomials of S, two for each product, and the random probes used."""
+    log.info("estimating the density of %d eigenvalues", shift.nodes)
+    nodes, rng = shift.nodes, np.random.default_rng(0)
+    probes = -(-PROBE_ENTRIES // nodes)
+    exact, count, moments = probes >= nodes, min(probes, nodes), np.zeros(MOMENTS)
+    for part in chunks(count, 30 * nodes):
+        size = len(range(count)[part])
+        signal = np.eye(nodes, size, -part.start) if exact else rng.choice([-1.0, 1], (nodes, size))
+        signals = chebyshev.signals(shift.__matmul__, low, high, signal.squeeze())
+        for k, (one, following) in enumerate(islice(pairwise(signals), MOMENTS // 2)):
+            moments[2 * k : 2 * k + 2] += np.vdot(one, one), np.vdot(one, following)
+    moments = 2 * moments - np.tile(moments[:2], MOMENTS // 2)
+    return (moments, 0) if exact else (moments / probes, probes)

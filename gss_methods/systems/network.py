@@ -1,0 +1,189 @@
+"""The graph of a plant, and which node owns each state and input."""
+
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from gss_methods.errors import InputError
+from gss_methods.numerics.arrays import Floats, Indices
+from gss_methods.options import MAX_NODE_STATES
+from gss_methods.systems.shift import Shift
+
+
+@dataclass(frozen=True, eq=False)
+class Owners:
+    """`of[j]` is the node of entry j of a vector.
+
+    Filters see a vector as a (width, N) table, whose column holds one node's entries in their
+    order, and then zeros. `slots[j]` is the place of entry j in that table, flattened.
+    """
+
+    nodes: int
+    of: Indices
+
+    @classmethod
+    def equal(cls, nodes: int, each: int) -> "Owners":
+        return cls(nodes, np.repeat(np.arange(nodes), each))
+
+    def __len__(self) -> int:
+        return len(self.of)
+
+    @cached_property
+    def counts(self) -> Indices:
+        return np.bincount(self.of, minlength=self.nodes)
+
+    @cached_property
+    def width(self) -> int:
+        return int(self.counts.max())
+
+    @property
+    def even(self) -> bool:
+        return len(self) == self.width * self.nodes
+
+    @cached_property
+    def consecutive(self) -> bool:
+        return self.even and bool(np.all(self.of[1:] >= self.of[:-1]))
+
+    @cached_property
+    def by_node(self) -> Indices:
+        return np.argsort(self.of, kind="stable")
+
+    @cached_property
+    def slots(self) -> Indices:
+        ranks = np.empty(len(self), dtype=int)
+        ranks[self.by_node] = ranks_within(self.counts)
+        return ranks * self.nodes + self.of
+
+    def table(self, vector: Floats) -> Floats:
+        if self.consecutive:
+            return vector.reshape(self.nodes, -1).T
+        table = np.zeros(self.width * self.nodes)
+        table[self.slots] = vector
+        return table.reshape(-1, self.nodes)
+
+    def vector(self, table: Floats) -> Floats:
+        return table.T.ravel() if self.consecutive else table.ravel()[self.slots]
+
+    def entries(self, nodes: Indices) -> tuple[Indices, Indices]:
+        """All entries of each of `nodes` in turn, with the place in `nodes` that each is from."""
+        counts = self.counts[nodes]
+        starts = np.repeat((np.cumsum(self.counts) - self.counts)[nodes], counts)
+        return self.by_node[starts + ranks_within(counts)], np.repeat(np.arange(len(nodes)), counts)
+
+
+def ranks_within(counts: Indices) -> Indices:
+    """0 to counts[0] - 1, then 0 to counts[1] - 1, and so on."""
+    return np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """`labels` is None for nodes that are numbered from 0."""
+
+    shift: Shift
+    labels: tuple[str, ...] | None
+    states: Owners
+    inputs: Owners
+
+    @classmethod
+    def of(
+        cls, shift: Shift, names: Iterable[object] | None, states: int = 1, inputs: int = 1
+    ) -> "Network":
+        """With the same number of states and inputs at each node."""
+        owners = (Owners.equal(shift.nodes, each) for each in (states, inputs))
+        return cls(shift, checked_names(names, shift.nodes), *owners)
+
+    @property
+    def nodes(self) -> int:
+        return self.shift.nodes
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.labels or tuple(map(str, range(self.nodes)))
+
+    @property
+    def plain(self) -> bool:
+        """Whether node i has state i and input i, and no other."""
+        return all(own.consecutive and own.width == 1 for own in (self.states, self.inputs))
+
+    @property
+    def takes_filters(self) -> bool:
+        return self.states.even and max(self.states.width, self.inputs.width) <= MAX_NODE_STATES
+
+    def warn_if_disconnected(self) -> None:
+        if (parts := self.shift.components()) > 1:
+            warnings.warn(
+                f"the graph of S is disconnected: no message passes between its {parts} parts",
+                stacklevel=3,
+            )
+
+    def arrays(self) -> dict[str, Any]:
+        arrays = self.shift.arrays() | {"names": np.array(self.names)}
+        owners = {"state_nodes": self.states.of, "input_nodes": self.inputs.of}
+        return arrays if self.plain else arrays | owners
+
+    @classmethod
+    def from_arrays(cls, arrays: Any) -> "Network":
+        """Raises ValueError if they do not fit together."""
+        names = arrays["names"]
+        shift = Shift.from_arrays(len(names), arrays)
+        owners = [
+            arrays[key] if key in arrays else np.arange(len(names))
+            for key in ("state_nodes", "input_nodes")
+        ]
+        if not (
+            names.ndim == 1
+            and shift.rows.shape == shift.columns.shape == shift.values.shape
+            and all(are_indices(v, len(names)) for v in (shift.rows, shift.columns, *owners))
+            and all(map(len, owners))
+            and np.isfinite(shift.values).all()
+        ):
+            raise ValueError("its arrays do not fit together")
+        labels = tuple(map(str, names.tolist()))
+        return cls(shift, labels, *(Owners(len(names), of) for of in owners))
+
+
+def are_indices(values: Any, count: int) -> bool:
+    return bool(
+        values.ndim == 1 and values.dtype.kind == "i" and np.all((values >= 0) & (values < count))
+    )
+
+
+def checked_names(names: Iterable[object] | None, nodes: int) -> tuple[str, ...] | None:
+    if names is None:
+        return None
+    labels = tuple(map(str, names))
+    if len(labels) != nodes or len(set(labels)) != nodes:
+        raise InputError(
+            f"names must hold {nodes} different names, one for each node; "
+            f"it holds {len(labels)}, of which {len(set(labels))} differ"
+        )
+    return labels
+
+
+def checked_owners(kind: str, given: Any, count: int, nodes: int) -> Owners:
+    """`kind` is "state" or "input"."""
+    if given is None:
+        if count % nodes:
+            raise InputError(
+                f"{count} {kind}s cannot be shared equally among the {nodes} nodes of S; "
+                f"give {kind}_nodes, the node of each {kind}"
+            )
+        return Owners.equal(nodes, count // nodes)
+    of = np.asarray(given)
+    if of.dtype.kind not in "iuf" or of.size != count or max(of.shape, default=1) != count:
+        raise InputError(
+            f"{kind}_nodes must hold {count} node numbers, one for each {kind}; "
+            f"it has shape {of.shape} and type {of.dtype}"
+        )
+    of = of.ravel()
+    if len(bad := np.flatnonzero(~((of >= 0) & (of < nodes) & (of == np.round(of))))):
+        raise InputError(
+            f"{kind}_nodes[{bad[0]}] is {of[bad[0]]:g}, which is no node: the nodes of S are "
+            f"numbered from 0 to {nodes - 1}"
+        )
+    return Owners(nodes, of.astype(int))
