@@ -44,5 +44,16 @@ def snakemake(*words: object) -> list[object]:
 def verdict(what: str, value: float, *, least: float = -1e300, most: float = 1e300) -> bool:
     met = least <= value <= most
     target = f"at least {least:g}" if least > -1e300 else f"at most {most:.4g}"
-    print(f"{what}: {value:.4g} (target {target}){'' if met else ' MISSED'}", flush=True)
+    print(f"{what}: {value:.5g} (target {target}){'' if met else ' MISSED'}", flush=True)
     return met
+
+
+def instance(
+    family: str, graph: str, nodes: int, seed: int = 0, spread: float = 0, interval: bool = False
+) -> Any:
+    from gss_methods.experiment.context import Recipe
+    from gss_methods.experiment.jobs.generate import instances
+
+    return next(
+        instances(Recipe("generated", family, graph, interval=interval), nodes, [seed], spread)
+    )[1]

@@ -39,13 +39,18 @@ def stand_in_job_files() -> None:
     from gss_methods import synthesize
     from gss_methods.experiment.config import validate
     from gss_methods.experiment.planning.plan import Plan
-    from gss_methods.experiment.rows import design_columns, setting_columns, write_rows
+    from gss_methods.experiment.rows import (
+        design_columns,
+        instance_columns,
+        setting_columns,
+        write_rows,
+    )
     from gss_methods.experiment.seeds import block_seeds
     from gss_methods.instances.paper import paper_instances
 
     ((_, system),) = paper_instances(10, [0])
     row = design_columns(synthesize(system, taps=7), 0.03)
-    row |= {"family": "paper", "graph": "line_knn", "diameter": 6, "optimal_cost": 7.0}
+    row |= {"family": "paper", "graph": "line_knn", "diameter": 6} | instance_columns(system, 7)
     for setting, block, path in Plan(validate(LARGE)).runs:
         rows = [row | setting_columns(setting) | {"seed": seed} for seed in block_seeds(block)]
         write_rows(Path(path), rows)

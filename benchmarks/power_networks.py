@@ -1,6 +1,8 @@
-"""Diffusion on MATPOWER cases, through the pipeline. l1 is added up to 300 buses.
+"""Synthetic dynamics on MATPOWER cases, through the pipeline.
 
-python benchmarks/power_networks.py CASE.m [CASE.m ...]
+python benchmarks/power_networks.py diffusion|identical|unlike CASE.m [CASE.m ...]
+
+The last two are swing dynamics on the lines' susceptances, with identical or unlike machines.
 """
 
 import sys
@@ -12,30 +14,30 @@ from common import measured, snakemake
 from gss_methods.experiment.tables import read_table
 from gss_methods.readers.graph_files import read_graph
 
+SWING = {"family": "swing", "weights": "susceptance", "seeds": 1, "taps": [2], "norms": ["hinf"]}
+STUDIES = {
+    "diffusion": {"family": "diffusion", "seeds": 3, "methods": ["robust_sls"], "taps": [2, 3, 5]},
+    "identical": SWING | {"methods": ["robust_sls", "refined", "sparse_gain"]},
+    "unlike": SWING
+    | {"heterogeneities": [0.3], "methods": ["refined", "sparse_gain", "local_sls"]},
+}
+SHOWN = ["method", "norm", "taps", "stable", "certified", "cost_ratio_median", "seconds_median"]
 
-def main(cases: list[Path]) -> None:
+
+def main(study: str, cases: list[Path]) -> None:
     for case in cases:
-        graph = read_graph(case)
-        config = {
-            "family": "diffusion",
-            "graph": str(case.resolve()),
-            "seeds": 3,
-            "methods": ["robust_sls"],
-            "norms": ["hinf", "l1"] if len(graph.names) <= 300 else ["hinf"],
-            "taps": [2, 3, 5],
-            "leading_taps": ["scalar"],
-        }
+        reading = read_graph(case)
+        norms = ["hinf", "l1"] if reading.graph.nodes <= 300 else ["hinf"]
+        config = {"graph": str(case.resolve()), "leading_taps": ["scalar"], "norms": norms}
         with tempfile.TemporaryDirectory() as folder:
-            Path(folder, "case.yaml").write_text(repr(config))
+            Path(folder, "case.yaml").write_text(repr(config | STUDIES[study]))
             wall, _, peak = measured(snakemake("--configfile", "case.yaml"), folder)
             summary = read_table(Path(folder, "results/case/summary.parquet"))[0].to_pandas()
-        print(f"{case.name}: {len(graph.names)} buses, {len(graph.edges)} edges, ", end="")
-        print(
-            f"diameter {summary['diameter_mean'][0]:.0f}; {wall:.0f} s, largest job {peak:.0f} MB"
-        )
-        shown = ["norm", "taps", "solves", "certified", "cost_ratio_median", "seconds_median"]
-        print(summary[shown].to_string(index=False), flush=True)
+        print(f"{case.name}: {reading}; {wall:.0f} s, largest job {peak:.0f} MB")
+        print(summary[SHOWN].to_string(index=False), flush=True)
 
 
 if __name__ == "__main__":
-    main([Path(word) for word in sys.argv[1:]] or sys.exit(__doc__))
+    if len(sys.argv) < 3 or sys.argv[1] not in STUDIES:
+        sys.exit(__doc__)
+    main(sys.argv[1], [Path(word) for word in sys.argv[2:]])

@@ -9,14 +9,13 @@ import tracemalloc
 from pathlib import Path
 from statistics import geometric_mean
 
-from common import measured, timed, verdict
+from common import instance, measured, timed, verdict
 
 from gss_methods import System, synthesize
-from gss_methods.experiment.jobs.generate import drawn_instances
 
 
-def instance(nodes: int, seed: int = 0) -> System:
-    return next(drawn_instances("generated", "diffusion", "geometric", nodes, [seed]))[1]
+def diffusion(nodes: int, seed: int = 0) -> System:
+    return instance("diffusion", "geometric", nodes, seed)
 
 
 def seconds(system: System, norm: str = "hinf", solver: str = "native") -> float:
@@ -34,18 +33,18 @@ def seconds(system: System, norm: str = "hinf", solver: str = "native") -> float
 
 def main() -> int:
     if sys.argv[1:] == ["large-l1"]:
-        seconds(instance(1000), "l1")
+        seconds(diffusion(1000), "l1")
         return 0
     with tempfile.TemporaryDirectory() as folder:
         wall, _, peak = measured([sys.executable, Path(__file__).resolve(), "large-l1"], folder)
     met = [verdict(f"l1 at N = 1000 in {wall:.0f} s, MB", peak, most=4000)]
 
     for solver in ("native", "clarabel"):  # imports are not part of a solve
-        synthesize(instance(10), taps=3, solver=solver)
-    small, large = (geometric_mean(seconds(instance(n, s)) for s in range(3)) for n in (200, 2000))
+        synthesize(diffusion(10), taps=3, solver=solver)
+    small, large = (geometric_mean(seconds(diffusion(n, s)) for s in range(3)) for n in (200, 2000))
     met.append(verdict("hinf: N = 2000 / N = 200", large / small, most=3))
 
-    system = instance(2000)
+    system = diffusion(2000)
     tracemalloc.start()
     synthesize(system, taps=3)
     matrices = tracemalloc.get_traced_memory()[1] / (8 * 2000**2)
@@ -53,7 +52,7 @@ def main() -> int:
     met.append(verdict("hinf at N = 2000: N x N matrices beyond the system", matrices, most=2))
 
     for nodes, norm, target in ((1000, "hinf", 20), (100, "l1", 100)):
-        system = instance(nodes)
+        system = diffusion(nodes)
         ratio = seconds(system, norm, "clarabel") / seconds(system, norm)
         met.append(verdict(f"{norm} at N = {nodes}: Clarabel / native", ratio, least=target))
     return int(not all(met))

@@ -55,7 +55,7 @@ def closed_loop(plant, phi_x, phi_u):
     n, N = len(phi_x), len(plant.A)
     past = np.hstack([np.eye(N), *-phi_x[1:]])
     estimate = np.linalg.solve(phi_x[0], past)
-    u = phi_u[0] @ estimate + np.hstack([np.zeros((N, N)), *phi_u[1:]])
+    u = phi_u[0] @ estimate + np.hstack([0 * phi_u[0], *phi_u[1:]])
     x = np.eye(N, n * N)
     loop = np.vstack([plant.A @ x + plant.B @ u, estimate, np.eye(n * N)[N:]])[: n * N]
     radius = np.abs(np.linalg.eigvals(loop)).max()
@@ -73,22 +73,58 @@ def fir_optimum(plant, horizon):
     H = linalg.block_diag(*[plant.Q] * n, *[plant.R] * n)
     kkt = np.block([[H, C.T], [C, np.zeros((len(C), len(C)))]])
     right = np.vstack([np.zeros((len(H), N)), np.eye(len(C), N)])
-    return np.linalg.solve(kkt, right)[: len(H)].reshape(2, n, N, N)
+    x, u = np.split(np.linalg.solve(kkt, right)[: len(H)], [n * N])
+    x, u = x.reshape(n, N, N), u.reshape(n, -1, N)
+    return np.array([x, u]) if x.shape == u.shape else (x, u)
 
 
-def dense_program(plant, method, taps, horizon, gamma, norm, leading_tap="free"):
-    """The paper's formulation: monomial taps, and one LMI of order N(n + 2) or N column sums."""
+def block_plant(seed, kind, nodes=3, states=2, inputs=1):
+    """Identical nodes ("modes"), nodes that differ ("whole"), or those with the last undriven."""
+    rng, S = np.random.default_rng(seed), random_plant(seed, nodes).S
+
+    def weight(size):
+        root, slope = rng.normal(size=(2, size, size)) / 3
+        return [np.eye(size) + root @ root.T, (slope + slope.T) / 4]
+
+    shapes = [(states, states), (states, inputs)]
+    terms = [[rng.normal(size=shape) / 1.6, rng.normal(size=shape) / 4] for shape in shapes]
+    terms += [weight(states), weight(inputs)]
+    A, B, Q, R = (np.kron(np.eye(nodes), own) + np.kron(S, near) for own, near in terms)
+    if kind != "modes":
+        A, B = (m * (1 + 0.1 * rng.normal(size=m.shape)) for m in (A, B))
+    driven = slice(inputs * (nodes - (kind == "undriven")))
+    return Plant(S, A, B[:, driven], Q, R[driven, driven]), terms
+
+
+def within_hops(S, hops, row_nodes, column_nodes):
+    near = np.linalg.matrix_power(np.eye(len(S)) + (S != 0), hops) > 0
+    return near[np.ix_(row_nodes, column_nodes)]
+
+
+def dense_program(plant, method, taps, horizon, gamma, norm, leading_tap="free", inputs=1):
+    """The paper's formulation: monomial taps, and one LMI of order N(n + 2) or N column sums.
+
+    N counts states. If B has too few columns for `inputs` a node, the last nodes have none.
+    """
     import cvxpy as cp
 
-    N, n = len(plant.S), horizon
-    powers = np.array([np.linalg.matrix_power(plant.S, k).ravel() for k in range(taps)]).T
-    x, u = cp.Variable((n, taps)), cp.Variable((n, taps))
-    X, U = ([cp.reshape(powers @ v[t], (N, N), order="C") for t in range(n)] for v in (x, u))
+    N, n, d = len(plant.A), horizon, len(plant.A) // len(plant.S)
+
+    def filters(rows, kept):
+        units = np.eye(rows * d).reshape(-1, rows, d)
+        powers = [np.linalg.matrix_power(plant.S, k) for k in range(taps)]
+        basis = np.array([np.kron(p, unit)[:kept].ravel() for p in powers for unit in units]).T
+        v = cp.Variable((n, basis.shape[1]))
+        return v, [cp.reshape(basis @ v[t], (kept, N), order="C") for t in range(n)]
+
+    (x, X), (_, U) = filters(d, N), filters(inputs, plant.B.shape[1])
     delta = [X[0] - np.eye(N)]
     delta += [(X[t + 1] if t + 1 < n else 0) - plant.A @ X[t] - plant.B @ U[t] for t in range(n)]
     constraints = []
-    if leading_tap != "free":
-        constraints.append(X[0] == (x[0, 0] if leading_tap == "scalar" else 1) * np.eye(N))
+    if leading_tap != "free" and taps > 1:
+        constraints.append(x[0, d * d :] == 0)
+    if leading_tap == "identity":
+        constraints.append(x[0, : d * d] == np.eye(d).ravel())
     if norm == "l1":
         constraints.append(cp.sum(cp.abs(cp.vstack(delta)), axis=0) <= gamma)
     else:
@@ -101,5 +137,33 @@ def dense_program(plant, method, taps, horizon, gamma, norm, leading_tap="free")
         q, r = (np.linalg.cholesky(weight).T for weight in (plant.Q, plant.R))
         errors = [q @ tap for tap in X] + [r @ tap for tap in U]
     else:
-        errors = [a - b for a, b in zip(X + U, np.concatenate(fir_optimum(plant, n)), strict=True)]
+        best = [tap for taps in fir_optimum(plant, n) for tap in taps]
+        errors = [a - b for a, b in zip(X + U, best, strict=True)]
     return cp.Problem(cp.Minimize(cp.sum_squares(cp.vstack(errors))), constraints)
+
+
+def local_program(plant, near_x, near_u, horizon):
+    """Textbook localised SLS, with a variable for each entry that may be nonzero."""
+    import cvxpy as cp
+    from scipy import sparse
+
+    def tap(near):
+        placed = sparse.eye_array(near.size, format="csc")[:, np.flatnonzero(near)]
+        return cp.reshape(placed @ cp.Variable(near.sum()), near.shape, order="C")
+
+    X = [np.eye(len(plant.A)), *(tap(near_x) for _ in range(horizon - 1)), 0]
+    U, (A, B) = [tap(near_u) for _ in range(horizon)], map(sparse.csr_array, plant[1:3])
+    q, r = (sparse.csr_array(np.linalg.cholesky(weight).T) for weight in (plant.Q, plant.R))
+    cost = sum(cp.sum_squares(q @ x) + cp.sum_squares(r @ u) for x, u in zip(X, U, strict=False))
+    return cp.Problem(cp.Minimize(cost), [X[t + 1] == A @ X[t] + B @ U[t] for t in range(horizon)])
+
+
+def played(controller, states):
+    """The inputs that the dense responses give for a sequence of states."""
+    phi_x, phi_u = controller.responses()
+    estimates, inputs = [], []
+    for x in states:
+        known = sum(tap @ w for tap, w in zip(phi_x[1:], estimates, strict=False))
+        estimates.insert(0, np.linalg.solve(phi_x[0], x - known))
+        inputs.append(sum(tap @ w for tap, w in zip(phi_u, estimates, strict=False)))
+    return np.array(inputs)

@@ -53,7 +53,7 @@ def _no_pole_crosses(
             if radius >= 1 - STABILITY_MARGIN:
                 return found
         needed = slope * half + noise
-        angles = angles[least_gains(p, 2 * needed) <= needed]
+        angles = angles[least_gains(p, 2 * needed, needed**2) <= needed]
         if not len(angles):
             return found
         half, spent = half / SPLIT, spent + SPLIT * len(angles)

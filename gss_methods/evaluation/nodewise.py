@@ -65,7 +65,7 @@ class SparseLoop:
         columns = size.sum(axis=0).reshape(-1, self.states).sum(axis=0)
         return float(columns.max()), float(size.sum(axis=1).max())
 
-    def followed_cost(self, exact_up_to: int = EXACT_STATES) -> tuple[float, float]:
+    def followed_cost(self, exact_up_to: int) -> tuple[float, float]:
         """The cost and its error, from running impulses through the loop until they die out."""
         x, u, delta = self.wide
         exact = self.states <= exact_up_to
@@ -128,7 +128,11 @@ def _by_small_gain(
     if not proved and loop.order <= DENSE_ORDER:
         return None
     cost, error = (
-        (nominal, 0.0) if gain <= EXACT else loop.followed_cost() if proved else (np.inf, 0.0)
+        (nominal, 0.0)
+        if gain <= EXACT
+        else loop.followed_cost(EXACT_STATES)
+        if proved
+        else (np.inf, 0.0)
     )
     if not proved:
         doubt = (

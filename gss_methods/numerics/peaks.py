@@ -16,15 +16,26 @@ def peak_gain(taps: Floats) -> float:
     """The largest H-infinity norm in the batch, never underestimated."""
     if taps.shape[-1] == 1:
         return polynomials.peak_gain(taps[..., 0, 0])
-    return float(np.sqrt(_highest(_squared(taps), None).max()))
+    return float(np.sqrt(_highest(_squared(taps), None)[0].max()))
 
 
-def least_gains(taps: Floats, enough: float) -> Floats:
-    """For each, the lesser of `enough` and its smallest singular value, never overestimated."""
+def peaks_above(taps: Floats, level: float) -> tuple[Indices, Floats, Floats]:
+    """As `local_peaks`, with only the highest of each polynomial; but it misses none."""
+    bounds, angles = _highest(_squared(taps), level**2)
+    above = np.flatnonzero(~np.isnan(angles))
+    return above, angles[above], np.sqrt(bounds[above])
+
+
+def least_gains(taps: Floats, enough: float, slack: float = 0.0) -> Floats:
+    """For each, the lesser of `enough` and its smallest singular value, never overestimated.
+
+    Its square may be too low by `slack`, which saves work.
+    """
     if taps.shape[-1] == 1:
         return polynomials.least_gains(taps[..., 0, 0], enough)
-    series, error = _squared(taps), polynomials.PEAK_ERROR
-    lowest = -_highest(-series, -(enough**2) - 2 * error * _norms(series[:, 0]).max(), error)
+    series = _squared(taps)
+    allowed = polynomials.PEAK_ERROR * _norms(series[:, 0]).max() + slack
+    lowest = -_highest(-series, -(enough**2) - allowed, np.full(len(taps), allowed))[0]
     return np.sqrt(np.clip(lowest, 0, enough**2))
 
 
@@ -74,13 +85,16 @@ def _curvatures(series: Floats) -> Floats:
     return _norms(series) @ np.arange(series.shape[1]) ** 2 / 2
 
 
-def _highest(series: Floats, floor: float | None, error: float = PEAK_ERROR) -> Floats:
-    """An upper bound on each largest eigenvalue over w, tight where it exceeds `floor`.
+def _highest(
+    series: Floats, floor: float | None, allowed: Floats | None = None
+) -> tuple[Floats, Floats]:
+    """An upper bound on each largest eigenvalue over w, and the w at which it exceeds `floor`.
 
     Branch and bound: for the top eigenvector v at a peak, v* R(w) v has no slope there, and so
     within h it is at most C h^2 / 2 lower. A `floor` of None asks for the overall peak.
     """
-    curvature, allowed = _curvatures(series), error * _norms(series[:, 0]) + 1e-300
+    curvature, where = _curvatures(series), np.full(len(series), np.nan)
+    allowed = PEAK_ERROR * _norms(series[:, 0]) + 1e-300 if allowed is None else allowed
     half = np.pi / (8 * series.shape[1])
     centres = (2 * np.arange(4 * series.shape[1]) + 1) * half
     overall = floor is None
@@ -91,10 +105,12 @@ def _highest(series: Floats, floor: float | None, error: float = PEAK_ERROR) -> 
     best = np.maximum(values.max(axis=1), floor)
     row, angle, offsets = np.arange(len(series)), np.zeros(len(series)), centres
     while True:
+        top = np.flatnonzero((values.max(axis=1) == best[row]) & (best[row] > floor))
+        where[row[top]] = angle[top] + offsets[values[top].argmax(axis=1)]
         best[:] = best.max() if overall else best
         cell, part = np.nonzero(values > (best + allowed - curvature * half**2)[row, None])
         if not len(cell):
-            return best + allowed
+            return best + allowed, where
         row, angle, half = row[cell], angle[cell] + offsets[part], half / SUBDIVISIONS
         offsets = half * np.arange(1 - SUBDIVISIONS, SUBDIVISIONS, 2)
         values = _near(series, row, angle, offsets, (best + allowed - curvature * half**2)[row])

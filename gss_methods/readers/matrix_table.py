@@ -124,17 +124,11 @@ def _with_zeros(table: Table, height: int | None) -> list[Row]:
         and any(rows[start - 1].cells[0] in r.cells for r in rows[: start - 1])
     ):
         start -= 1  # a label with only blanks beside it
-    first, firsts = rows[start].cells, {row.cells[0] for row in rows[start + 1 :]}
-    labelled = (
-        not first[0]
-        and "" not in firsts
-        and (
-            set(first[1:]) == firsts
-            or is_counter(first[1:] or ["?"])
-            and len(first) > 2
-            and len(rows) - start in (len(first), (height or 0) + 1)
-        )
+    (corner, *across), firsts = rows[start].cells, [row.cells[0] for row in rows[start + 1 :]]
+    numbered = (
+        len(firsts) > 1 and is_counter(across) and (is_counter(firsts) or len(firsts) == height)
     )
+    labelled = not corner and "" not in firsts and (set(across) == set(firsts) or numbered)
     start += labelled
     data, labelled = rows[start:], labelled or not is_number(rows[-1].cells[0] or "0")
     if not data:

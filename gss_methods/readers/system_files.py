@@ -185,7 +185,7 @@ def _matrices(path: Path, variables: dict[str, Labelled]) -> dict[str, Any]:
 
 def _owners(path: Path, variables: dict[str, Labelled], nodes: int) -> dict[str, Any]:
     owners: dict[str, Any] = {
-        key: np.ravel(variables[key].values)
+        key: dense(variables[key].values).ravel()
         for key in ("state_nodes", "input_nodes")
         if key in variables
     }

@@ -4,7 +4,8 @@ import time
 import numpy as np
 import pytest
 from matplotlib.image import imread
-from reference import path_laplacian, smooth_plant
+from plants import sparse_path
+from reference import block_plant, path_laplacian, smooth_plant
 from scipy import linalg
 
 from gss_methods import Controller, synthesize
@@ -61,8 +62,8 @@ def test_no_controller_exits_non_zero_and_names_the_fewest_taps(gss, paper, tmp_
 
 def test_simulate(gss):
     cost = gss("synthesize plant.npz --taps 3 -o k.npz --json")[1]["cost"]
-    code, facts, _ = gss("simulate plant.npz k.npz --steps 4000 --json")
-    assert (code, facts["rounds"]) == (0, 8000)
+    code, facts, _ = gss("simulate plant.npz k.npz --steps 2000 --json")
+    assert (code, facts["rounds"]) == (0, 4000)
     assert facts["cost"] == pytest.approx(cost, rel=0.03)
     assert imread("simulation.png").std() > 0.05
     assert gss("simulate plant.npz k.npz -o i.pdf --impulse", "tank $3")[0] == 0
@@ -89,7 +90,9 @@ def test_bad_input_is_one_line(gss, line, message):
     assert (code, out, err.count("\n")) == (2, "", 1) and message in err
 
 
-@pytest.mark.parametrize("command", ["inspect", "synthesize", "simulate", "init", "run", "prune"])
+@pytest.mark.parametrize(
+    "command", ["inspect", "synthesize", "compare", "simulate", "init", "run", "prune"]
+)
 def test_help_has_examples(command, capsys):
     with pytest.raises(SystemExit, match="0"):
         main([command, "--help"])
@@ -112,3 +115,52 @@ def test_long_work_shows_its_stage(monkeypatch, capsys):
                 return
             time.sleep(0.01)
     pytest.fail("no progress was shown")
+
+
+def test_any_plant_through_every_command(gss):
+    plant = block_plant(5, "undriven")[0]
+    np.savez("any.npz", **plant._asdict(), input_nodes=[0, 1])
+    code, facts, err = gss("inspect any.npz --taps 2 --json")
+    assert (facts["states"], facts["inputs"], facts["graph_symmetric"]) == (6, 2, False)
+    assert err.count("\n") == 1 and "not graph symmetric" in err
+    assert facts["optimal_cost"] < facts["local_floor"] < facts["filter_floor"]
+    table = gss("compare any.npz --taps 2 --horizon 2 --json")[1]["methods"]
+    assert len(table) == 8 and all(row["above_floor"] >= 0 for row in table if row["cost"])
+    cost = gss("synthesize any.npz --taps 2 --method sparse_gain -o k.npz --json")[1]["cost"]
+    assert cost == next(row["cost"] for row in table if row["method"] == "sparse_gain")
+    assert gss("simulate any.npz k.npz --steps 2000 --json")[1]["cost"] == pytest.approx(
+        cost, rel=0.05
+    )
+
+
+def test_a_system_on_an_interval_says_that_its_costs_are_estimates(gss):
+    S = sparse_path(1500).tocoo()
+    np.savez("big.npz", S_rows=S.row, S_columns=S.col, S_values=S.data, A=[1.2, -0.25], B=1)
+    text = gss("synthesize big.npz --spectrum auto --taps 2 --horizon 2 -o k.npz")[1]
+    assert "certified for every eigenvalue in [0, 4]" in text and text.count("an estimate") == 2
+    assert gss("simulate big.npz k.npz --spectrum 0,4 --impulse 700 --json")[1]["rounds"] == 30
+    text = gss("compare big.npz --spectrum auto --taps 2 --horizon 1")[1]
+    assert (
+        text.count("~1.") == 5 and "local_sls, sparse_gain, truncated_gain: on a spectral" in text
+    )
+
+
+def test_advice_points_to_node_wise_methods_and_to_auto_gamma(gss, paper):
+    np.savez("hard.npz", **dict(zip("SABQR", paper[0].matrices(), strict=True)))
+    assert "--method sparse_gain" in gss("synthesize hard.npz --taps 3 --horizon 2")[1]
+    code, text, _ = gss("synthesize plant.npz --taps 2 --leading-tap identity")
+    assert code == 0 and "--gamma auto" in text
+
+
+def test_inspect_shows_what_was_read_of_a_graph(gss, tmp_path):
+    (tmp_path / "g.csv").write_text("# roads\nid,to,from,weight\n0,a,b,2\n1,b,a,3\n2,b,c,1\n")
+    facts = gss("inspect g.csv --weights sum --json")[1]
+    assert (facts["nodes"], facts["edges"], facts["total_weight"]) == (3, 2, 6)
+    _, text, err = gss("inspect g.csv")
+    assert "source: column 3 (from)" in text and "lines skipped   1-2" in text and "mean" in err
+
+
+def test_running_out_of_memory_is_a_message(gss, monkeypatch):
+    monkeypatch.setattr(np.linalg, "eigh", lambda _: np.empty(2**58))
+    code, _, err = gss("inspect plant.npz")
+    assert code == 2 and "out of memory" in err

@@ -6,7 +6,7 @@ import control
 import networkx as nx
 import numpy as np
 import pytest
-from reference import Plant, path_laplacian, random_plant, smooth_plant
+from reference import Plant, path_laplacian, played, random_plant, smooth_plant
 
 from gss_methods import AccuracyWarning, Controller, InputError, System, synthesize
 from gss_methods.controllers.simulation import simulate
@@ -23,21 +23,11 @@ def design(leading_tap="scalar"):
     return synthesize(SYSTEM, "refined", taps=3, horizon=4, leading_tap=leading_tap)
 
 
-def dense_inputs(controller, states):
-    phi_x, phi_u = controller.responses()
-    estimates, inputs = [], []
-    for x in states:
-        known = sum(tap @ w for tap, w in zip(phi_x[1:], estimates, strict=False))
-        estimates.insert(0, np.linalg.solve(phi_x[0], x - known))
-        inputs.append(sum(tap @ w for tap, w in zip(phi_u, estimates, strict=False)))
-    return np.array(inputs)
-
-
 @pytest.mark.parametrize("kind", KINDS)
 def test_runtime_equals_the_dense_controller_and_counts_its_traffic(kind, monkeypatch):
     controller = design(kind).controller
     assert (controller.leading_tap, controller.local) == (kind, kind != "free")
-    expected, products, product = dense_inputs(controller, STATES), [], Shift.__matmul__
+    expected, products, product = played(controller, STATES), [], Shift.__matmul__
     monkeypatch.setattr(Shift, "__matmul__", lambda s, v: products.append(1) or product(s, v))
     runtime = controller.runtime()
     np.testing.assert_allclose([runtime.step(x) for x in STATES], expected, atol=1e-10)
@@ -54,7 +44,7 @@ def test_an_indefinite_leading_tap_is_inverted_by_message_passing(paper):
         if d.controller and np.ptp(np.sign(np.linalg.eigvalsh(d.controller.responses()[0][0])))
     )
     states, runtime = np.random.default_rng(0).normal(size=(3, 10)), controller.runtime()
-    expected = dense_inputs(controller, states)
+    expected = played(controller, states)
     np.testing.assert_allclose([runtime.step(x) for x in states], expected, rtol=1e-7)
     assert runtime.rounds == 3 * controller.rounds_per_step
 
@@ -178,7 +168,7 @@ def test_a_bad_state_leaves_the_runtime_as_it_was():
     for bad in (np.ones(8), np.full(9, np.nan)):
         with pytest.raises(InputError, match="^x "):
             runtime.step(bad)
-    np.testing.assert_allclose(runtime.step(STATES[1]), dense_inputs(controller, STATES[:2])[1])
+    np.testing.assert_allclose(runtime.step(STATES[1]), played(controller, STATES[:2])[1])
 
 
 def test_an_inaccurate_recurrence_is_reported(tmp_path):

@@ -136,3 +136,35 @@ def test_windows_is_refused(monkeypatch):
     monkeypatch.setattr("sys.platform", "win32")
     with pytest.raises(InputError, match="WSL"):
         require_posix()
+
+
+@pytest.mark.parametrize(
+    ("values", "message"),
+    [
+        ({"heterogeneities": [0.1]}, "'heterogeneities'.*these can: diffusion, swing"),
+        ({"family": "swing", "heterogeneities": [1]}, "'heterogeneities'.*less than 1"),
+        ({"family": "platoon", "actuation": 0.5}, "'actuation'"),
+        ({"spectrum": "interval"}, "'spectrum'"),
+        ({"family": "swing", "spectrum": "interval", "actuation": 0.5}, "identical nodes"),
+        ({"family": "swing", "weights": "susceptance"}, "'weights'.*MATPOWER"),
+        ({"family": "swing", "spectrum": "interval", "methods": "local_sls"}, "none applies"),
+    ],
+)
+def test_keys_that_do_not_go_together(values, message):
+    with pytest.raises(InputError, match=message):
+        Plan(validate(values))
+
+
+def test_a_method_is_skipped_where_it_does_not_apply_and_one_line_says_so():
+    values = {
+        "family": "swing",
+        "nodes": [200],
+        "heterogeneities": [0, 0.1],
+        "taps": 2,
+        "norms": "hinf",
+    }
+    plan = Plan(validate(values | {"methods": ["robust_sls", "sparse_gain"]}))
+    kept = [(s.method, s.heterogeneity) for s in plan.settings()]
+    assert kept == [("robust_sls", 0), ("sparse_gain", 0), ("sparse_gain", 0.1)]
+    (note,) = plan.notes()
+    assert "robust_sls" in note and "256 states" in note

@@ -161,3 +161,60 @@ def test_the_slurm_test_refuses_an_existing_set_up(project):
 def test_a_dry_run_needs_no_licence(project):
     unlicensed = {"MOSEKLM_LICENSE_FILE": str(project.work / "none"), "HOME": str(project.work)}
     assert project.run("-n", "--config", "solver=mosek", **unlicensed).rules["solve"] == 2
+
+
+def test_a_power_grid_with_unlike_machines_and_node_wise_controllers(project):
+    branches = [f"{k} {k % 5 + 1} 0 0.{k} 0 0 0 0 0 0 1" for k in range(1, 6)]
+    (project.work / "case.m").write_text(
+        f"mpc.bus = [1 3;2 1;3 1;4 1;5 1];\nmpc.branch = [{';'.join(branches)}];"
+    )
+    grid = {
+        "family": "swing",
+        "graph": "case.m",
+        "weights": "susceptance",
+        "heterogeneities": [0, 0.3],
+    }
+    project.configure(
+        **grid,
+        methods=["robust_sls", "local_sls"],
+        leading_taps="scalar",
+        taps=2,
+        save_controllers=True,
+    )
+    assert project.run().text.count("Read case.m: MATPOWER; 5 nodes, 5 edges") == 1
+    rows, folder = project.rows(), project.work / "results/t"
+    assert (
+        rows["certified"].all()
+        and set(rows["states"]) == {10}
+        and set(rows["heterogeneity"]) == {0, 0.3}
+    )
+    assert (rows["optimal_cost"] < rows["local_floor"]).all() and (
+        rows["local_floor"] < rows["cost"]
+    ).all()
+    row = rows.iloc[-1]
+    saved = Controller.load(folder / "controllers/N5_local_sls_F2_n3_h0.3_seed1.npz")
+    assert saved.messages_per_step == row["messages_per_step"] == 20
+    assert (folder / "figures/cost_ratio_vs_heterogeneity.png").exists()
+    assert "Best strictly local" in (folder / "report.html").read_text()
+
+
+def test_an_interval_lifts_the_node_limit_and_its_costs_are_marked(project):
+    project.configure(
+        family="diffusion",
+        graph="grid",
+        nodes=12_000,
+        seeds=1,
+        spectrum="interval",
+        norms=["hinf", "l1"],
+        leading_taps="scalar",
+        save_controllers=True,
+    )
+    assert project.run().text.count("Skipped 1 settings of robust_sls") == 1
+    rows = project.rows()
+    assert (
+        rows["estimated"].all()
+        and (rows["cost_error"] > 0).all()
+        and rows["local_floor"].isna().all()
+    )
+    assert "(estimate)" in (project.work / "results/t/report.html").read_text()
+    assert Controller.load(next(project.work.glob("results/t/controllers/*robust*"))).interval

@@ -77,3 +77,43 @@ def test_stored_instances_come_back_whole(tmp_path):
     for (_, ours, _), original in zip(loaded, (exact, inexact), strict=True):
         assert (ours.names, ours.mismatch) == (original.names, original.mismatch)
         assert synthesize(ours, taps=4).bound == pytest.approx(synthesize(original, taps=4).bound)
+
+
+@pytest.mark.parametrize("family", ["diffusion", "swing", "springs", "platoon"])
+def test_heterogeneity_spreads_the_same_nominal_plant(family):
+    alike, nearly, apart = (instance(family, nodes=7, heterogeneity=h) for h in (0, 1e-7, 0.5))
+    assert alike.graph_symmetric and not nearly.graph_symmetric
+    on_interval = instance(family, nodes=7, interval=True)
+    for k, matrix in enumerate(alike.matrices()):
+        np.testing.assert_allclose(nearly.matrices()[k], matrix, atol=1e-5)
+        np.testing.assert_allclose(on_interval.matrices()[k], matrix, atol=1e-9)
+    assert np.abs(apart.matrices()[1] - alike.matrices()[1]).max() > 0.01
+
+
+def test_swing_follows_its_equations_and_actuation_drops_inputs():
+    system = instance("swing", "ring", 10, actuation=0.6)
+    S, A, B, Q, R = system.matrices()
+    assert (system.states, system.inputs) == (20, 6)
+    np.testing.assert_array_equal(B, np.eye(20)[:, 2 * system.input_nodes + 1])
+    np.testing.assert_array_equal(A[::2], np.kron(np.eye(10), [1, 0.2]))
+    np.testing.assert_allclose(A[1::2, ::2], S * A[1, 0] / S[0, 0])
+    assert A[1, 0] < 0 and 0.5 < A[1, 1] < 1
+
+
+def test_large_graphs_are_made_without_networkx_and_their_diameter_is_a_lower_bound(monkeypatch):
+    monkeypatch.setattr(graphs, "MAX_NODES", 10)
+    graph = graphs.generate("small_world", 500, np.random.default_rng(0))
+    assert not graph.parts().any() and 980 < len(graph.weights) <= 1000
+    system = instance("polynomial", "grid", 1600, interval=True)
+    assert system.diameter() == (78, False)
+
+
+@pytest.mark.parametrize("more", [{}, {"heterogeneity": 0.2, "actuation": 0.5}, {"interval": True}])
+def test_every_kind_of_instance_is_stored_whole(tmp_path, more):
+    system = instance("swing", nodes=24, **more)
+    write_instances(tmp_path / "i.npz", [(0, system)])
+    ((_, loaded, _),) = read_instances(tmp_path / "i.npz", [0])
+    assert repr(loaded) == repr(system)
+    assert synthesize(loaded, "static_truncation", taps=2).cost == pytest.approx(
+        synthesize(system, "static_truncation", taps=2).cost
+    )

@@ -82,3 +82,12 @@ def test_static_truncation_is_the_projected_riccati_gain():
     A, _, _, D = design.controller.state_space()
     assert A.size == 0
     np.testing.assert_allclose(D.ravel(), basis @ np.linalg.lstsq(basis, K.ravel())[0], atol=1e-9)
+
+
+def test_a_finely_sampled_plant_comes_out_near_the_optimum():
+    system = System.from_filters(path_laplacian(20), [0.3, -1], 1, dt=0.001)
+    static, refined = (
+        synthesize(system, m, taps=2, leading_tap="scalar")
+        for m in ("static_truncation", "refined")
+    )
+    assert refined.cost < static.cost < 1.014 * theory.optimal_cost(system)

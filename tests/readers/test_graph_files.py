@@ -1,3 +1,6 @@
+import warnings
+from contextlib import nullcontext
+
 import networkx as nx
 import pytest
 from scipy import io
@@ -155,3 +158,108 @@ def test_warnings(tmp_path):
 
 def test_composed_and_decomposed_accents_are_one_name(tmp_path):
     assert len(read_graph(written(tmp_path, "a,Z\u00fc\nZu\u0308,b\nb,a\n")).graph.names) == 3
+
+
+@pytest.mark.parametrize(
+    ("text", "nodes", "weights", "warning"),
+    [
+        ('"","X1","X2"\n"1",5,6\n"2",5,7\n"3",6,7\n', 3, [1, 1, 1], None),
+        ('"from" "to"\n"1" 5 6\n"2" 5 7\n', 3, [1, 1], "line 1: .*row names"),
+        (",0,1\n0,5,6\n1,5,7\n2,7,8\n3,8,9\n", 5, [1] * 4, None),
+        ("source,target,edge_id\n5,6,0\n6,7,1\n", 3, [1, 1], None),
+        ("start,end,src,dst\n10,20,a,b\n30,40,b,c\n", 3, [1, 1], None),
+        ("# from to timestamp\n1 2 99\n2 3 98\n", 3, [1, 1], None),
+        ("name,bus0,bus1,x,r\nL1,1,2,3,4\nL2,2,3,3,4\n", 3, [1, 1], None),
+        ("source,target,km\na,b,3\nb,c,4\n", 3, [1, 1], "line 1: the column 'km' is not used"),
+        ("from,to\nfrom,a\na,b\n", 3, [1, 1], "line 1: .*taken as a header"),
+        ("0,1\n0,2\n2,1\n", 3, [1, 1, 1], "line 1: .*header that pandas writes"),
+        ("3 3\n1 2\n2 3\n1 3\n", 3, [1, 1, 1], "line 1: .*3 nodes and 3 edges follow"),
+        ("3 2\n1 2\n1 3\n", 3, [1, 1, 1], "line 1: .*may count the nodes"),
+        (
+            "1 2 1700000000\n2 3 1700000000\n3 4 1700000000\n1 4 1700000000",
+            4,
+            [17e8] * 4,
+            "or a time",
+        ),
+        ("source,target\nhub,Pump # 1\nhub,Pump # 2\n", 3, [1, 1], None),
+        ("source,target\na,b # main\nb,c\n", 3, [1, 1], "line 2: '# main' is taken as a comment"),
+        ("source,target\n#tag,b\nb,c\n", 2, [1], "line 2: .*quote '#tag'"),
+        ("0 1 {'weight': np.float64(2.5), 'kind': 'ac'}\n1 2 {'weight': 3}\n", 3, [2.5, 3], None),
+        ("0,2,0\n0,0,3\n4,0,0\n", 3, [2, 4, 3], None),
+        ("% bip unweighted\n1 1\n1 2\n2 2\n", 4, [1, 1, 1], None),
+        ("% sym dynamic\n1 2 1 5\n2 3 1 6\n1 3 1 7\n3 1 -1 8\n", 3, [1, 1], None),
+        ("*Vertices 3\n*Arcslist\n1 2 3\n", 3, [1, 1], None),
+        ("%%MatrixMarket matrix coordinate real symmetric\n2 2 1\n2 1 2.5D+01\n", 2, [25], None),
+        (
+            '{"nodes": [{"name": "a"}, {"name": "b"}], "links": [{"source": 0, "target": 1}]}',
+            2,
+            [1],
+            None,
+        ),
+        (
+            "graph [ node [ id 1 ] node [ id 2 ] edge [ source 1 target 2 value 1e-3 ] ]",
+            2,
+            [1e-3],
+            None,
+        ),
+    ],
+)
+def test_nothing_is_guessed_in_silence(tmp_path, text, nodes, weights, warning):
+    with (
+        pytest.warns(UserWarning, match=warning)
+        if warning
+        else warnings.catch_warnings(action="error")
+    ):
+        graph = read_graph(written(tmp_path, text)).graph
+    assert (graph.nodes, graph.weights.tolist()) == (nodes, weights)
+
+
+@pytest.mark.parametrize(
+    ("weights", "value"), [("mean", 3), ("sum", 9), ("largest", 5), ("none", 1), (None, 3)]
+)
+def test_repeated_edges_combine_by_a_stated_rule(tmp_path, weights, value):
+    path = written(tmp_path, "from,to,weight\na,b,2\nb,a,5\na,b,2\n")
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        assert edges(path, weights) == {("a", "b"): value}
+    assert ["at line 3" in str(w.message) for w in caught] == [True] * (not weights)
+
+
+@pytest.mark.parametrize(
+    ("name", "text"), [("g.gexf", "x"), ("g.txt", "digraph G {"), ("g.bin", "ab\0")]
+)
+def test_a_format_that_is_not_read_is_named_with_those_that_are(tmp_path, name, text):
+    with pytest.raises(InputError, match="is (GEXF|Graphviz DOT|not text).*GraphML, GML, Pajek"):
+        read_graph(written(tmp_path, text, name))
+
+
+def test_susceptances_add_up_and_isolated_buses_go(tmp_path):
+    path = written(tmp_path, CASE.replace("\t10\t1\t0;", "\t10\t4\t0;"), "toy.m")
+    with pytest.warns(UserWarning, match="negative"):
+        assert edges(path, "susceptance") == {("1", "2"): 15, ("2", "7"): 10}
+    with pytest.raises(InputError, match="only a MATPOWER case"):
+        read_graph(written(tmp_path, "1 2"), "susceptance")
+
+
+@pytest.mark.parametrize(
+    ("code", "changes"),
+    [
+        ("mpc.branch(mpc.branch(:, 1) == 7, 11) = 0;", "topology"),
+        ("mpc.branch(2, :) = [];", "topology"),
+        ("k = 11; mpc.branch(2, k) = 0;", "topology"),
+        ("if true, mpc.bus(2, BUS_TYPE) = NONE; end", "topology"),
+        ("mpc.branch = [mpc.branch; mpc.branch];", "topology"),
+        ("mpc = toggle(mpc);", "topology"),
+        ("outages;", "topology"),
+        ("mpc.branch(:, 5:12) = 0;", "topology"),
+        ("mpc.branch(:, [BR_R BR_X]) = mpc.branch(:, [BR_R BR_X]) / 16;", "impedances"),
+        ("mpc.branch(mpc.branch(:, 11) == 1, RATE_A) = 9; disp('mpc = 1');", None),
+        ("[PQ, PV, BUS_I] = idx_bus; mpc.bus(:, [PD, QD]) = mpc.bus(:, [PD, QD]) / 1e3;", None),
+        ("define_constants; base = mpc.bus(1, 1)'; mpc.gen(1, :) = [];", None),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:.*negative")
+def test_code_is_refused_only_if_it_may_change_what_is_used(tmp_path, code, changes):
+    path = written(tmp_path, CASE + code, "toy.m")
+    for weights, refused in ((None, changes == "topology"), ("susceptance", changes)):
+        with pytest.raises(InputError, match="line 18: code") if refused else nullcontext():
+            assert len(edges(path, weights)) == 3

@@ -94,3 +94,9 @@ def test_saved_tables_open_whole(name):
 
 def test_a_saved_config_opens_whole():
     same(load_config([SAVED / "config.json"]).model_dump(), program.CONFIG)
+
+
+def test_saved_rows_gain_the_later_columns():
+    rows = read_table(SAVED / "results.parquet")[0].to_pandas()
+    assert (rows["states"] == rows["nodes"]).all() and not rows["heterogeneity"].any()
+    assert rows["filter_floor"].isna().all()

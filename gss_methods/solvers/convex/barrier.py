@@ -13,7 +13,7 @@ import numpy as np
 
 from gss_methods.errors import Unsolved
 from gss_methods.numerics.arrays import Floats, Indices
-from gss_methods.numerics.peaks import local_peaks, peak_gain
+from gss_methods.numerics.peaks import local_peaks, peak_gain, peaks_above
 from gss_methods.problem import Candidate
 from gss_methods.solvers.convex.farkas import refute
 from gss_methods.solvers.convex.interior_point import factor
@@ -28,14 +28,16 @@ GAP_GOAL, GAP_ACCEPTED = 6e-4, 3e-3
 LEVEL_GAP = 1e-7
 ANGLES_PER_TAP = 2.5
 FIRST_BLOCKS, SCANNED_BLOCKS = 4, 24
-CENTRED = 4.0
-"""The squared Newton decrement at which a point counts as on the path."""
+CENTRED, WELL_CENTRED = 4.0, 0.5
+"""Squared Newton decrements: to go on along the path, and for the bound on the gap to hold."""
+ACTIVE = 0.05
+"""About this share of that bound is real, as few samples are near their limit."""
 STRIDE = 9.0
 NEAR, REMEMBERED = 3.0, 2
 MAX_EXCESS = 5e-7
 MAX_STEPS, MAX_CENTRING = 600, 80
 DAMPING = 1e-14
-SHORTER, LEAST_LENGTH = 0.6, 1e-9
+SHORTER, LEAST_LENGTH, KEPT_SLACK = 0.6, 1e-9, 0.05
 
 
 Solve = Callable[[Floats], Floats]
@@ -76,7 +78,7 @@ class Path:
         least = 1e-7 * self.program.typical_objective
         return max(self.program.objective(self.program.filled(point)), least)
 
-    def centre(self) -> Centre | None:
+    def centre(self, last: bool = False) -> Centre | None:
         """Newton's method at the present weight. None if it stalls."""
         for _ in range(MAX_CENTRING):
             self.steps += 1
@@ -93,7 +95,7 @@ class Path:
             except np.linalg.LinAlgError:
                 return None
             newton = -solve(gradient + goal)
-            if 0 <= -newton @ (gradient + goal) < CENTRED:
+            if 0 <= -newton @ (gradient + goal) < (WELL_CENTRED if last else CENTRED):
                 return Centre(barrier, newton, -solve(gradient / STRIDE + goal), solve)
             if self.steps > MAX_STEPS or not self._move(barrier, newton, solve):
                 break
@@ -120,22 +122,30 @@ class Path:
         slopes += self.weight * np.array([rise, lift])
         curves = scale * moves @ objective.hessian @ moves.T / 2
 
-        def value(t: float) -> float:
+        def value(t: float, kept: Floats | float = 0.0) -> float:
             both, level = np.array([t, t * t]), self.level + t * (rise + t * lift)
-            inside = barrier_value(barrier.delta + t * (step + t * swerve), level)
+            inside = barrier_value(barrier.delta + t * (step + t * swerve), level, kept)
             return inside + float(both @ (slopes + curves @ both))
 
         t = _best_length(value)
+        # A point that lands too near the boundary can only creep along it.
+        while t and np.isinf(value(t, KEPT_SLACK * barrier.slack)):
+            t = SHORTER * t * (t > LEAST_LENGTH)
         self.point = self.point + t * (moves[0] + t * moves[1])
         self.level += t * (rise + t * lift)
         return t > 0
 
-    def peaks(self, level: float, everywhere: bool) -> tuple[Indices, Floats, float]:
+    def peaks(
+        self, level: float, everywhere: bool, surely: bool = False
+    ) -> tuple[Indices, Floats, float]:
         """Where the gain is above `level`, with one point for each cluster; and the largest."""
         program, count = self.program, self.program.blocks.count
         scanned = np.union1d(program.spread(SCANNED_BLOCKS), self.samples.used)
         scanned = np.arange(count) if everywhere else scanned
-        rows, angles, gains = local_peaks(program.delta(self.coefficients)[scanned], level)
+        delta = program.delta(self.coefficients)[scanned]
+        rows, angles, gains = local_peaks(delta, level)
+        if surely and not len(rows):
+            rows, angles, gains = peaks_above(delta, level)
         order = np.argsort(-gains)
         blocks, angles = scanned[rows[order]], angles[order]
         cluster = blocks * SCANNED_BLOCKS // count * 10**4 + np.round(angles * program.horizon * 4)
@@ -168,29 +178,25 @@ def _lower_level(path: Path, gamma: float | None) -> tuple[float, float]:
     lower, tether = 0.0, 1 / typical
     while True:
         path.tether = tether = min(tether, 1 / path.cost(path.point))
-        centre, gap = path.centre(), path.samples.degree / path.weight
+        gap = path.samples.degree / path.weight
+        centre = path.centre(last=gap < (1e-2 if gamma is None else 1e-3))
         log.info("H-infinity: a norm of %.6g after %d steps", path.level, path.steps)
-        if centre and gamma and path.level - 2 * gap * _ACTIVE > gamma:
+        if centre and gamma and path.level - 2 * ACTIVE * gap > gamma:
             multipliers = centre.barrier.multipliers(*path.effect(centre.newton))
             refute(gamma, lower := max(lower, path.samples.lower_bound(multipliers)), path.steps)
-        last = not centre or gap < LEVEL_GAP
-        if last or not gamma or path.level + _ACTIVE * gap < gamma:
-            blocks, angles, norm = path.peaks(path.level, everywhere=last or bool(gamma))
-            if not centre or (gamma and norm < (gamma + path.level) / 2):
-                return norm, lower
-            if norm > path.level + max(_ACTIVE * gap * (not gamma), LEVEL_GAP * (not gamma)):
-                path.samples = path.samples.with_more(blocks, angles)
-                excess, path.level = norm - path.level, 2 * norm - path.level
-                path.weight = min(path.weight, _ACTIVE * path.samples.degree / excess)
-                continue
-            if last:
-                return norm, lower
-        assert centre
-        path.advance(centre)
-
-
-_ACTIVE = 0.05
-"""About this share of the gap's bound is real, as few samples are near their limit."""
+        ends = not centre or gap < LEVEL_GAP
+        below = gamma is not None and path.level + ACTIVE * gap < gamma
+        blocks, angles, norm = path.peaks(path.level, everywhere=ends or below)
+        if not centre or (gamma and below and norm < (gamma + path.level) / 2):
+            return norm, lower
+        if (excess := norm - path.level) > (0 if below else max(ACTIVE * gap, LEVEL_GAP)):
+            path.samples = path.samples.with_more(blocks, angles)
+            path.level = norm + excess + ACTIVE * gap
+            path.weight = min(path.weight, 4 * ACTIVE * path.samples.degree / excess)
+        elif ends:
+            return norm, lower
+        else:
+            path.advance(centre)
 
 
 def solve(program: Program) -> Candidate:
@@ -219,14 +225,21 @@ def _lower_objective(path: Path, norm: float) -> Floats:
     path.weight = path.samples.degree / path.cost(path.point)
     behind, added = [(path.point, path.weight, np.inf)], list[list[Floats]]()
     tolerance = min(MAX_EXCESS, 1e-5 * (1 - gamma))
-    while centre := path.centre():
+    last = False
+    while centre := path.centre(last):
         gap = path.samples.degree / path.weight / path.cost(path.point)
+        if gap <= GAP_GOAL and not last:
+            last = True
+            continue
+        last = gap <= STRIDE * GAP_GOAL
         log.info("H-infinity: within %.1e of the optimum after %d steps", gap, path.steps)
-        # Peaks that are this near gamma would pass it within a stride or two.
-        near = min(NEAR * path.samples.degree / centre.barrier.price, gamma / 2) * (gap > GAP_GOAL)
-        *peaks, norm = path.peaks(gamma - near, everywhere=gap < STRIDE * GAP_GOAL)
-        if gap <= GAP_GOAL and norm <= gamma + tolerance:
-            return path.point
+        if gap <= GAP_GOAL:
+            *peaks, norm = path.peaks(gamma + tolerance, everywhere=True, surely=True)
+            if not len(peaks[0]):
+                return path.point
+        else:  # peaks that are this near gamma would pass it within a stride or two
+            near = min(NEAR * path.samples.degree / centre.barrier.price, gamma / 2)
+            *peaks, norm = path.peaks(gamma - near, everywhere=False)
         if norm < gamma:
             behind.append((path.point, path.weight, gap))
             added = added[-REMEMBERED:]
@@ -238,7 +251,7 @@ def _lower_objective(path: Path, norm: float) -> Floats:
             grid, added = path.samples, []
             _step_back(path, behind)
     for path.point, _, gap in behind[::-1]:
-        if gap < GAP_ACCEPTED and path.peaks(gamma, everywhere=True)[2] <= gamma + tolerance:
+        if gap < GAP_ACCEPTED and not len(path.peaks(gamma + tolerance, True, True)[0]):
             return path.point
     raise Unsolved(
         f"the barrier method stalled at a relative gap of {behind[-1][2]:.1e}", path.steps

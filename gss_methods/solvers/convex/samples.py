@@ -117,7 +117,8 @@ class Barrier:
     def __init__(self, samples: Samples, coefficients: Floats, level: float) -> None:
         self.samples, self.level, self.delta = samples, level, samples.delta(coefficients)
         self.unit = np.eye(self.delta.shape[-1])
-        self.inverse = np.linalg.inv(level**2 * self.unit - turned(self.delta) @ self.delta)
+        self.slack = level**2 * self.unit - turned(self.delta) @ self.delta
+        self.inverse = np.linalg.inv(self.slack)
         self.pull = self.delta @ self.inverse
         self.price = 2 * level * float(np.trace(self.inverse, axis1=1, axis2=2).real.sum())
         """How fast the barrier falls as the level rises."""
@@ -157,10 +158,10 @@ class Barrier:
         return 2 * (self.pull + (step - self.pull @ change) @ self.inverse)
 
 
-def barrier_value(delta: Floats, level: float) -> float:
-    """Infinite outside the domain."""
+def barrier_value(delta: Floats, level: float, kept: Floats | float = 0.0) -> float:
+    """Infinite outside the domain, and where the slack is not above `kept`."""
     try:
-        root = np.linalg.cholesky(level**2 * np.eye(delta.shape[-1]) - turned(delta) @ delta)
+        root = np.linalg.cholesky(level**2 * np.eye(delta.shape[-1]) - turned(delta) @ delta - kept)
     except np.linalg.LinAlgError:
         return np.inf
     return -2 * float(np.log(root.diagonal(0, 1, 2).real).sum()) if level > 0 else np.inf

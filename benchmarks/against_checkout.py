@@ -1,0 +1,44 @@
+"""The CPU of the paper's solves and of the default run, here and in another checkout, in turn.
+
+python benchmarks/against_checkout.py OTHER_CHECKOUT [ROUNDS]
+"""
+
+import os
+import sys
+import tempfile
+from pathlib import Path
+
+from common import ROOT, measured, verdict
+
+SOLVES = """
+from itertools import product
+from gss_methods import synthesize
+from gss_methods.instances.paper import paper_instances
+systems = [system for _, system in paper_instances(10, range(25))]
+for system, taps in product(systems, range(3, 11)):
+    synthesize(system, "naive_projection", taps=taps)
+    for method, norm in product(("robust_sls", "robust_projection"), ("hinf", "l1")):
+        synthesize(system, method, taps=taps, norm=norm)
+"""
+
+
+def cpu(checkout: Path, whole_run: bool) -> float:
+    os.environ["PYTHONPATH"] = str(checkout)
+    run = ["-m", "snakemake", "-s", checkout / "Snakefile", "--cores", 2]
+    with tempfile.TemporaryDirectory() as folder:
+        return measured([sys.executable, *(run if whole_run else ["-c", SOLVES])], folder)[1]
+
+
+def main(other: str, rounds: str = "2") -> int:
+    met = []
+    for what, whole_run in (("solves", False), ("default run", True)):
+        pairs = [
+            [cpu(c, whole_run) for c in (ROOT, Path(other).resolve())] for _ in range(int(rounds))
+        ]
+        here, there = (sum(times) / len(times) for times in zip(*pairs, strict=True))
+        met.append(verdict(f"{what}: {here:.1f} CPU s / {there:.1f}", here / there, most=1.1))
+    return int(not all(met))
+
+
+if __name__ == "__main__":
+    sys.exit(main(*sys.argv[1:]) if sys.argv[1:] else __doc__)

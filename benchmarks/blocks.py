@@ -1,0 +1,108 @@
+"""H-infinity solves with several states a node and with no modes, and `refined` on the families.
+
+python benchmarks/blocks.py [speed] [sizes] [refined]
+"""
+
+import sys
+import warnings
+from statistics import geometric_mean, median
+
+from common import ROOT, instance, timed, verdict
+
+from gss_methods import System, synthesize, theory
+
+sys.path.append(str(ROOT / "tests"))
+from reference import Plant, dense_program
+
+LOCAL = {"taps": 2, "leading_tap": "scalar"}
+
+
+def seconds(system: System, solver: str = "native") -> float:
+    spent, design = timed(synthesize, system, solver=solver, **LOCAL)
+    if solver == "native" and not design.certified:
+        sys.exit(f"{system}: {design.status}. {design.message}")
+    return spent
+
+
+def dense_scs(system: System) -> None:
+    """At SCS's default accuracy, which is far looser than ours."""
+    with warnings.catch_warnings(action="ignore"):
+        model = dense_program(
+            Plant(*system.matrices()), "robust_sls", 2, 10, 0.98, "hinf", "scalar"
+        )
+        model.solve(solver="SCS")
+
+
+def speed() -> list[bool]:
+    for solver in ("native", "clarabel"):  # imports are not part of a solve
+        seconds(instance("swing", "ring", 3), solver)
+    met = []
+    for states, families in ((2, ("swing", "springs")), (3, ("platoon",))):
+        systems = [instance(f, "line_knn", 8, seed) for f in families for seed in range(3)]
+        ours, theirs = (
+            geometric_mean(seconds(s, solver) for s in systems) for solver in ("native", "clarabel")
+        )
+        met.append(
+            verdict(
+                f"{states} states: Clarabel {theirs:.2f} s / {ours:.3f} s", theirs / ours, least=10
+            )
+        )
+        small, large = (
+            geometric_mean(
+                seconds(instance(f, "geometric", n, seed)) for f in families for seed in range(2)
+            )
+            for n in (200, 2000)
+        )
+        met.append(
+            verdict(
+                f"{states} states: N = 2000, {large:.2f} s / N = 200, {small:.2f} s",
+                large / small,
+                most=3,
+            )
+        )
+    systems = [instance("swing", "line_knn", 6, seed, 0.3) for seed in range(3)]
+    ours, theirs = (
+        geometric_mean(map(seconds, systems)),
+        geometric_mean(timed(dense_scs, s)[0] for s in systems),
+    )
+    return [
+        *met,
+        verdict(
+            f"no modes, 12 states: dense SCS {theirs:.1f} s / {ours:.3f} s", theirs / ours, least=50
+        ),
+    ]
+
+
+def sizes() -> list[bool]:
+    for nodes in (25, 50, 100):
+        system = instance("swing", "grid", nodes, 0, 0.3)
+        print(
+            f"no modes, {2 * nodes} states: {seconds(system):.1f} s",
+            flush=True,
+        )
+    return []
+
+
+def refined() -> list[bool]:
+    met = []
+    for family, spread, most in (
+        ("swing", 0, 1.01),
+        ("springs", 0, 1.01),
+        ("platoon", 0, 1.01),
+        ("swing", 0.3, 1.02),
+    ):
+        systems = [instance(family, "grid", 16, seed, spread) for seed in range(5)]
+        robust, best = (
+            median(synthesize(s, method, **LOCAL).cost / theory.optimal_cost(s) for s in systems)
+            for method in ("robust_sls", "refined")
+        )
+        met.append(
+            verdict(f"{family} at {spread}: robust SLS {robust:.4f}, refined", best, most=most)
+        )
+    return met
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (speed, sizes, refined)}
+    verdicts = [met for name in sys.argv[1:] or parts for met in parts[name]()]
+    sys.exit(not all(verdicts))

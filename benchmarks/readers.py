@@ -1,0 +1,68 @@
+"""A clean list of three million edges, against pandas.read_csv.
+
+python benchmarks/readers.py
+"""
+
+import resource
+import subprocess
+import sys
+import tempfile
+import warnings
+from pathlib import Path
+
+from common import timed, verdict
+
+# isort: split
+import numpy as np
+import pandas as pd
+
+from gss_methods import InputError
+from gss_methods.readers.graph_files import read_graph
+
+EDGES, NODES = 3_000_000, 1_000_000
+
+
+def refused(path: Path) -> None:
+    try:
+        read_graph(path, limit=10_000)
+    except InputError:
+        return
+    sys.exit("the file was not refused")
+
+
+def measure(path: Path) -> int:
+    warnings.simplefilter("ignore")
+    ours, refusal = timed(read_graph, path)[0], timed(refused, path)[0]
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e6
+    theirs = sorted(timed(pd.read_csv, path)[0] for _ in range(3))[1]
+    met = [
+        verdict(f"{path.stem}: {ours:.2f} s / pandas {theirs:.2f} s", ours / theirs, most=5),
+        verdict(f"{path.stem}: refused past a limit / pandas", refusal / theirs, most=5),
+        verdict(f"{path.stem}: peak MB", peak, most=1000),
+    ]
+    return int(not all(met))
+
+
+def write(folder: Path) -> None:
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(rng.integers(NODES, size=(EDGES, 2)), columns=["source", "target"])
+    table.to_csv(folder / "plain.csv", index=False)
+    table.assign(weight=rng.uniform(0.5, 2, EDGES).round(4)).to_csv(
+        folder / "weighted.csv", index=False
+    )
+    ("n" + table.astype(str)).to_csv(folder / "named.csv", index=False)
+
+
+def main() -> int:
+    if sys.argv[1:]:  # each part in a process of its own, for the sake of its peak memory
+        path = Path(sys.argv[1])
+        return measure(path) if path.is_file() else write(path) or 0
+    with tempfile.TemporaryDirectory() as folder:
+        names = ("", "plain.csv", "weighted.csv", "named.csv")
+        return max(
+            [subprocess.call([sys.executable, __file__, Path(folder, name)]) for name in names]
+        )
+
+
+if __name__ == "__main__":
+    sys.exit(main())
