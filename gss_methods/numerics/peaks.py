@@ -5,10 +5,14 @@ import numpy as np
 from gss_methods.numerics import polynomials
 from gss_methods.numerics.arrays import Floats, Indices, chunks, turned
 
-PEAK_ERROR = 1e-8
+PEAK_ERROR = 4e-7
 """How far a squared gain may be overestimated, relative to the polynomial's mean squared gain."""
+MANY, CHORD_ERROR = 100, 3e-7
+"""In a larger batch, those this near a line between two others, relatively, are not measured."""
 SUBDIVISIONS = 4
-SMALL_ORDER = 4
+CACHE_SHARE = 32
+"""Elementwise work is quickest on this fraction of the usual chunk."""
+SMALL_ORDER = 6
 """Up to this order, elimination across the whole batch beats LAPACK on each matrix."""
 
 
@@ -16,14 +20,18 @@ def peak_gain(taps: Floats) -> float:
     """The largest H-infinity norm in the batch, never underestimated."""
     if taps.shape[-1] == 1:
         return polynomials.peak_gain(taps[..., 0, 0])
-    return float(np.sqrt(_highest(_squared(taps), None)[0].max()))
+    kept, excess = _corners(taps)
+    return float(np.sqrt(_highest(_squared(taps[kept]), None)[0].max())) + excess
 
 
 def peaks_above(taps: Floats, level: float) -> tuple[Indices, Floats, Floats]:
-    """As `local_peaks`, with only the highest of each polynomial; but it misses none."""
-    bounds, angles = _highest(_squared(taps), level**2)
+    """As `local_peaks`, with only the highest of each polynomial; but it misses none
+    that is above `level` by more than the error of `peak_gain`.
+    """
+    kept = _corners(taps)[0]
+    bounds, angles = _highest(_squared(taps[kept]), level**2)
     above = np.flatnonzero(~np.isnan(angles))
-    return above, angles[above], np.sqrt(bounds[above])
+    return kept[above], angles[above], np.sqrt(bounds[above])
 
 
 def least_gains(taps: Floats, enough: float, slack: float = 0.0) -> Floats:
@@ -41,7 +49,7 @@ def least_gains(taps: Floats, enough: float, slack: float = 0.0) -> Floats:
 
 def local_peaks(taps: Floats, level: float) -> tuple[Indices, Floats, Floats]:
     """The place in the batch, the angle and the gain of each local maximum above `level`."""
-    series, points = _squared(taps), 12 * taps.shape[1]
+    series, points = _squared(taps), 8 * taps.shape[1]
     step = np.pi / points
     bar = level**2 - _curvatures(series) * step**2 / 4
     grid = _on_grid(series, step * np.arange(points + 1), bar)
@@ -57,6 +65,31 @@ def local_peaks(taps: Floats, level: float) -> tuple[Indices, Floats, Floats]:
         angle = angle + width * np.clip((high - low) / (2 * bend), -1, 1)
     gain = np.sqrt(np.maximum(_near(series, row, angle, np.zeros(1), lowest)[:, 0], 0))
     return row[gain > level], np.abs(angle[gain > level]), gain[gain > level]
+
+
+def _corners(taps: Floats) -> tuple[Indices, float]:
+    """Some of the batch, such that no other has a norm above theirs by more than the number given.
+
+    A norm is convex, and neighbouring modes lie nearly on a line between two others.
+    """
+    flat, kept, excess = taps.reshape(len(taps), -1), {0, len(taps) - 1}, 0.0
+    if len(taps) <= MANY:
+        return np.arange(len(taps)), excess
+    allowed = CHORD_ERROR * np.abs(flat).max()
+    stretches = [(0, len(taps) - 1)]
+    while stretches:
+        first, last = stretches.pop()
+        chord, away = flat[last] - flat[first], flat[first : last + 1] - flat[first]
+        away -= np.outer(np.clip(away @ chord / (chord @ chord + 1e-300), 0, 1), chord)
+        distance = float(
+            np.linalg.norm(away.reshape(len(away), taps.shape[1], -1), axis=2).sum(axis=1).max()
+        )
+        if distance <= allowed or last - first < 2:
+            excess = max(excess, distance)
+        else:
+            kept.add(middle := (first + last) // 2)
+            stretches += [(first, middle), (middle, last)]
+    return np.array(sorted(kept)), excess
 
 
 def _squared(taps: Floats) -> Floats:
@@ -101,7 +134,7 @@ def _highest(
     if floor is None:
         some = series[:: 1 + len(series) // 16]
         floor = float(_on_grid(some, centres[::4], np.full(len(some), -np.inf)).max())
-    values = _on_grid(series, centres, floor + allowed - curvature * half**2)
+    values = _on_grid(series, centres, floor + allowed - curvature * half**2, floor)
     best = np.maximum(values.max(axis=1), floor)
     row, angle, offsets = np.arange(len(series)), np.zeros(len(series)), centres
     while True:
@@ -113,47 +146,75 @@ def _highest(
             return best + allowed, where
         row, angle, half = row[cell], angle[cell] + offsets[part], half / SUBDIVISIONS
         offsets = half * np.arange(1 - SUBDIVISIONS, SUBDIVISIONS, 2)
-        values = _near(series, row, angle, offsets, (best + allowed - curvature * half**2)[row])
+        bar = best + allowed - curvature * half**2
+        values = _near(series, row, angle, offsets, bar[row], best[row])
         np.maximum.at(best, row, values.max(axis=1))
 
 
-def _on_grid(series: Floats, angles: Floats, bar: Floats) -> Floats:
+def _on_grid(series: Floats, angles: Floats, bar: Floats, best: float | None = None) -> Floats:
     count, length, order, _ = series.shape
     values = np.empty((count, len(angles)))
     for some in chunks(len(angles), order**2):
         phases = np.exp(-1j * np.outer(np.arange(length), angles[some]))
-        for part in chunks(count, 16 * phases.shape[1] * order**2):
+        for part in chunks(count, CACHE_SHARE * phases.shape[1] * order**2):
             sums = np.tensordot(series[part].transpose(2, 3, 0, 1), phases, 1)
-            values[part, some] = _top(sums, bar[part, None])
+            values[part, some] = _top(sums, bar[part, None], best)
     return values
 
 
-def _near(series: Floats, row: Indices, angle: Floats, offsets: Floats, bar: Floats) -> Floats:
+def _near(
+    series: Floats,
+    row: Indices,
+    angle: Floats,
+    offsets: Floats,
+    bar: Floats,
+    best: Floats | None = None,
+) -> Floats:
     _, length, order, _ = series.shape
-    values = np.empty((len(row), len(offsets)))
-    for part in chunks(len(row), length * order**2):
-        phases = np.exp(-1j * (angle[part, None] + offsets)[..., None] * np.arange(length))
-        own = (series if len(series) == 1 else series[row[part]]).reshape(-1, length, order**2)
-        sums = (phases.real @ own + 1j * (phases.imag @ own)).transpose(2, 0, 1)
-        values[part] = _top(sums.reshape(order, order, -1, len(offsets)), bar[part, None])
+    values, lags = np.empty((len(row), len(offsets))), np.arange(length)
+    flat, steps = series.reshape(len(series), length, -1), np.exp(-1j * np.outer(lags, offsets))
+    for part in chunks(len(row), CACHE_SHARE * len(offsets) * order**2):
+        centres = np.exp(-1j * angle[part, None] * lags)
+        if len(series) == 1:
+            sums = flat[0].T @ (centres.T[:, :, None] * steps[:, None]).reshape(length, -1)
+        else:
+            sums = (flat[row[part]].transpose(2, 0, 1) * centres).reshape(-1, length) @ steps
+        sums = sums.reshape(order, order, -1, len(offsets))
+        values[part] = _top(sums, bar[part, None], None if best is None else best[part, None])
     return values
 
 
-def _top(sums: Floats, bar: Floats) -> Floats:
-    """The largest eigenvalue of the Hermitian parts of (D, D, ...); may be -inf if below `bar`."""
-    order = len(sums)
+def _top(sums: Floats, bar: Floats, best: Floats | float | None) -> Floats:
+    """The largest eigenvalue of the Hermitian parts of (D, D, ...), as far as it is needed.
+
+    Below `bar` it may be -inf, and below `best` it may be rounded up to that.
+    """
     hermitian = (sums + sums.conj().swapaxes(0, 1)) / 2
-    if order == 2:
+    if len(sums) == 2:
         one, other = hermitian[0, 0].real, hermitian[1, 1].real
         return (one + other) / 2 + np.sqrt((one - other) ** 2 / 4 + np.abs(hermitian[0, 1]) ** 2)
-    above = np.full(sums.shape[2:], order > SMALL_ORDER)
-    if order <= SMALL_ORDER:  # bar - H is definite exactly when all its pivots are positive
-        rest = hermitian
-        with np.errstate(all="ignore"):
-            for _ in range(order):
-                pivot = bar - rest[0, 0].real
-                above |= ~(pivot > 0)
-                rest = rest[1:, 1:] + rest[1:, :1] * (rest[:1, 1:] / pivot)
-    values = np.full(above.shape, -np.inf)
-    values[above] = np.linalg.eigvalsh(hermitian[:, :, above].transpose(2, 0, 1))[:, -1]
+    values = np.full(sums.shape[2:], -np.inf)
+    wanted = _exceeds(hermitian, bar) if np.isfinite(bar).all() else np.isinf(values)
+    if best is not None:
+        ceilings = np.broadcast_to(best, values.shape)[wanted]
+        values[wanted] = np.nextafter(ceilings, -np.inf)
+        wanted[wanted.copy()] = _exceeds(hermitian[:, :, wanted], ceilings)
+    values[wanted] = np.linalg.eigvalsh(hermitian[:, :, wanted].transpose(2, 0, 1))[:, -1]
     return values
+
+
+def _exceeds(hermitian: Floats, bar: Floats) -> Floats:
+    """Whether bar - H fails to be definite, which costs a fraction of its eigenvalues."""
+    order, above = len(hermitian), np.zeros(hermitian.shape[2:], dtype=bool)
+    if order > SMALL_ORDER:
+        from scipy.linalg.lapack import zpotrf
+
+        slack = np.multiply.outer(bar, np.eye(order)) - np.moveaxis(hermitian, (0, 1), (-2, -1))
+        above.flat[:] = [zpotrf(m.T, clean=False)[1] for m in slack.reshape(-1, order, order)]
+        return above
+    with np.errstate(all="ignore"):
+        for _ in range(order):
+            pivot = bar - hermitian[0, 0].real
+            above |= ~(pivot > 0)
+            hermitian = hermitian[1:, 1:] + hermitian[1:, :1] * (hermitian[:1, 1:] / pivot)
+    return above

@@ -1,11 +1,9 @@
 """Edge lists: two nodes and perhaps a weight on each line.
 
-The head of the file decides the columns. The rest is read in pieces: by pandas where a piece is
+The head of the file decides the columns. The rest is read in pieces: by Arrow where a piece is
 clean, and otherwise line by line, which can name a fault.
 """
 
-import csv
-import io
 import re
 import unicodedata
 import warnings
@@ -23,6 +21,8 @@ from gss_methods.systems.graph import Listing
 
 HEAD, PIECE = 60_000, 3_000_000
 """Characters."""
+_POWERS = np.array([0, 0, *10 ** np.arange(1, 18)])
+"""The least number of each length that has no leading zero."""
 _INTEGER = re.compile(r"0|[1-9]\d{0,17}")
 
 
@@ -38,9 +38,9 @@ class Found:
 
 @dataclass(frozen=True, eq=False)
 class Piece:
-    """`ends` is (2, edges), of whole numbers or of text. A weight that is not there is NaN."""
+    """`ends` is a (2, edges) array of whole numbers, or two lists of text. No weight is NaN."""
 
-    ends: Floats
+    ends: Any
     weights: Floats
     lines: Indices
 
@@ -119,6 +119,9 @@ def read_rows(text: str, head: Table, end: int, columns: Columns) -> Found:
         row = Row(int(lines[missing.argmax()]), [])
         raise head.error(row, "this edge has no weight, and others have one")
     names, (one, other) = _numbered(pieces)
+    if isinstance(names, list) and "" in names:
+        nameless = np.argmax((one == names.index("")) | (other == names.index("")))
+        raise head.error(Row(int(lines[nameless]), []), "a node's name is empty")
     _warn_of_commented_edges(head, columns, names)
     listing = Listing(
         names, one, other, None if missing.all() else weights, lambda k: f"line {lines[k]}"
@@ -152,87 +155,90 @@ def _by_line(table: Table, rows: list[Row], columns: Columns, skipped: list[int]
     ]
     numbered = all(map(_INTEGER.fullmatch, {*ends[0], *ends[1]}))
     return Piece(
-        np.array([list(map(int, names)) for names in ends], int)
-        if numbered
-        else np.array(ends, object),
+        np.array([list(map(int, names)) for names in ends], int) if numbered else ends,
         np.array([table.number(row, row.cells[0]) if row.cells[0] else np.nan for row in weights]),
         np.array([row.line for row in rows], dtype=np.int32),
     )
 
 
 def _at_once(text: str, head: Table, columns: Columns, line: int) -> Piece | None:
-    """None unless every line is a plain edge, which pandas reads as `_by_line` would."""
-    import pandas as pd
+    """None unless every line is a plain edge, which Arrow reads as `_by_line` would."""
+    import pyarrow as pa
+    from pyarrow import compute, csv
 
-    if any(mark in text for mark in ("#", "%", "//", "\ufffd")):
+    if any(mark in text for mark in "#%\ufffd") or ("/" in text and "//" in text):
         return None
-    data, places = text.rstrip("\n").encode(), [columns.one, columns.other]
-    codes = np.frombuffer(b"\n" + data + b"\n", np.uint8)
-    digit = codes - 48 < 10
-    padded = (codes[1:-1] == 48) & digit[2:] & ~digit[:-2] & (codes[:-2] - 43 > 3)
-    padded |= (codes[1:-1] == 48) & digit[2:] & (codes[:-2] == 44)
-
-    def parsed(as_text: bool) -> Any:
-        return pd.read_csv(
-            io.BytesIO(data),
-            sep=r"\s+" if head.delimiter == " " else head.delimiter,
-            header=None,
-            dtype=dict.fromkeys(places, object) if as_text else None,
-            na_filter=False,
-            skipinitialspace=True,
-            decimal="," if head.decimal_comma and head.delimiter != "," else ".",
-            float_precision="round_trip",
-            low_memory=False,
-        )
-
+    data, delimiter = text.rstrip("\n").encode(), head.delimiter
+    if delimiter == " " and (
+        b"  " in data or b"\t" in data or b" \n" in data or b"\n " in data or data[:1] == b" "
+    ):
+        data = b"\n".join(b" ".join(row.split()) for row in data.split(b"\n"))
+    places = [f"f{k}" for k in (columns.one, columns.other, columns.weight)]
+    types = dict(zip(places, (pa.string(), pa.string(), pa.float64()), strict=True))
     try:
-        frame = parsed(as_text=bool(padded.any()))  # 07 and 7 are two names
-        if not all(
-            frame[k].dtype.kind in "iO" and frame[k].dtype == frame[places[0]].dtype for k in places
-        ):
-            frame = parsed(as_text=True)
-    except (ValueError, KeyError, csv.Error):
+        table = csv.read_csv(
+            pa.BufferReader(data),
+            csv.ReadOptions(
+                autogenerate_column_names=True, use_threads=False, block_size=2 * len(data) + 1
+            ),
+            csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
+            csv.ConvertOptions(
+                column_types=types, null_values=[], decimal_point=",."[not head.decimal_comma]
+            ),
+        )
+        ends = pa.chunked_array(
+            [*table[places[0]].chunks, *table[places[1]].chunks]
+        ).combine_chunks()
+    except (pa.ArrowException, KeyError):
         return None
-    weighted = columns.weight is not None and columns.weight < frame.shape[1]
-    if len(frame) != data.count(b"\n") + 1 or frame.shape[1] > columns.width:
-        return None
-    if weighted and (
-        frame[columns.weight].dtype.kind not in "if" or not np.isfinite(frame[columns.weight]).all()
+    weighted = places[2] in table.column_names
+    weights = table[places[2]].to_numpy() if weighted else np.full(len(table), np.nan)
+    lengths = compute.binary_length(ends).to_numpy()
+    if (
+        table.num_columns > columns.width
+        or not lengths.min()
+        or (weighted and not np.isfinite(weights).all())
     ):
         return None
-    ends = frame[places].to_numpy().T
-    if ends.dtype.kind == "i" and ends.min() < 0:
-        ends = ends.astype(str).astype(object)
-    if ends.dtype.kind != "i":
-        index, names = pd.factorize(ends.ravel())
-        plain = [_whole(unicodedata.normalize("NFC", name.strip())) for name in names]
-        if "" in plain or (columns.header and columns.header.cells[columns.one] in plain):
-            return None
-        ends = np.array(plain, object)[index].reshape(2, -1)
-    weights = frame[columns.weight].to_numpy(float) if weighted else np.full(len(frame), np.nan)
-    return Piece(ends, weights, np.arange(line, line + len(frame), dtype=np.int32))
+    if len(table) != data.count(b"\n") + 1 or b' "' in data and delimiter != " ":
+        return None
+    lines = np.arange(line, line + len(table), dtype=np.int32)
+    if lengths.max() < 19 and compute.all(compute.ascii_is_decimal(ends)).as_py():
+        numbers = ends.cast(pa.int64()).to_numpy()
+        if np.all(numbers >= _POWERS[lengths]):  # or 07 and 7 would be one name
+            return Piece(numbers.reshape(2, -1), weights, lines)
+    if (
+        columns.header
+        and compute.any(compute.equal(ends, columns.header.cells[columns.one])).as_py()
+    ):
+        return None
+    return Piece([ends[: len(table)], ends[len(table) :]], weights, lines)
 
 
 def _numbered(pieces: list[Piece]) -> tuple[Any, Indices]:
     """The different names, and the ends as places among them."""
-    if all(piece.ends.dtype.kind == "i" for piece in pieces):
+    if all(isinstance(piece.ends, np.ndarray) for piece in pieces):
         ends = np.hstack([piece.ends for piece in pieces])
-    else:
-        ends = np.hstack(
-            [
-                p.ends.astype(str).astype(object) if p.ends.dtype.kind == "i" else p.ends
-                for p in pieces
-            ]
-        )
-    if len(pieces) == 1:
-        names, index = np.unique(ends.ravel(), return_inverse=True)
-    else:
-        import pandas as pd
+        if ends.max(initial=0) > 8 * ends.size:
+            names, index = np.unique(ends, return_inverse=True)
+            return names, index.reshape(2, -1)
+        present = np.zeros(ends.max(initial=0) + 1, dtype=bool)
+        present[ends] = True
+        return np.flatnonzero(present), (np.cumsum(present, dtype=np.int32) - 1)[ends]
+    import pyarrow as pa
 
-        index, names = pd.factorize(ends.ravel())
-    if names.dtype.kind != "i" and all(map(_INTEGER.fullmatch, names)):
-        names = names.astype(int)
-    return names if names.dtype.kind == "i" else names.tolist(), index.reshape(2, -1)
+    parts = [pa.array(piece.ends[side]).cast(pa.string()) for side in range(2) for piece in pieces]
+    encoded = pa.concat_arrays(parts).dictionary_encode()
+    places: dict[str, int] = {}
+    plain = (
+        _whole(unicodedata.normalize("NFC", name.strip()))
+        for name in encoded.dictionary.to_pylist()
+    )
+    merged = np.array([places.setdefault(name, len(places)) for name in plain], dtype=np.int32)
+    index = merged[encoded.indices.to_numpy()].reshape(2, -1)
+    return np.array(list(places), int) if all(map(_INTEGER.fullmatch, places)) else list(
+        places
+    ), index
 
 
 def _whole(name: str) -> str:

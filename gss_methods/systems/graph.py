@@ -54,7 +54,9 @@ class Graph:
         """The connected component of each node."""
         from scipy.sparse import coo_array, csgraph
 
-        upper = coo_array((self.weights, tuple(self.ends)), shape=(self.nodes, self.nodes))
+        upper = coo_array(
+            (self.weights, tuple(self.ends.astype(np.int32))), shape=(self.nodes, self.nodes)
+        )
         return csgraph.connected_components(upper, directed=False)[1]
 
 
@@ -92,15 +94,19 @@ class Listing:
         if not len(kept):
             raise InputError(f"{source} has no edges")
         keys = _keys(len(labels), ranks[self.one[kept]], ranks[self.other[kept]])
-        order = np.argsort(keys, kind="stable")
-        keys, kept = keys[order], kept[order]
+        if self.weights is None:  # a plain sort is several times as quick
+            keys.sort()
+        else:
+            order = _order(keys)
+            keys, kept = keys[order], kept[order]
+        sizes = weights[kept]
         starts = np.flatnonzero(np.diff(keys, prepend=-1))
-        negative = np.count_nonzero(np.minimum.reduceat(weights[kept], starts) < 0)
+        negative = sizes.min() < 0 and np.count_nonzero(np.minimum.reduceat(sizes, starts) < 0)
         if negative and combination != "none":
             warnings.warn(
                 f"{source}: {negative} negative weights count by their magnitude", stacklevel=2
             )
-        combined = self._combined(source, np.abs(weights[kept]), starts, kept, combination)
+        combined = self._combined(source, np.abs(sizes), starts, kept, combination)
         return Graph(len(labels), np.array(np.divmod(keys[starts], len(labels))), combined, labels)
 
     def _combined(
@@ -108,8 +114,8 @@ class Listing:
     ) -> Floats:
         if combination == "none":
             return np.ones(len(starts))
-        if len(starts) == len(sizes):
-            return sizes
+        if len(starts) == len(sizes) or (self.weights is None and combination != "sum"):
+            return sizes[: len(starts)]
         largest, total = np.maximum.reduceat(sizes, starts), np.add.reduceat(sizes, starts)
         if combination in ("sum", "largest"):
             return total if combination == "sum" else largest
@@ -117,7 +123,7 @@ class Listing:
         if differ.any() and not combination:
             warnings.warn(
                 f"{source}: {differ.sum():,} pairs of nodes are listed with different weights, "
-                f"such as {self._edge(kept[starts[differ.argmax()] + 1])}. The graph is "
+                f"such as {self._edge(kept[starts[differ.argmax()] :][:2].max())}. The graph is "
                 f"undirected, so each gets their mean; 'weights' chooses "
                 f"{', '.join(COMBINATIONS)}",
                 stacklevel=3,
@@ -145,6 +151,14 @@ class Listing:
         if len(set(labels)) < len(labels):
             raise InputError(f"{source}: two nodes have the same name")
         return labels, np.argsort(order)
+
+
+def _order(keys: Indices) -> Indices:
+    """An argsort. Where each key has room for its own place, a plain sort does it far quicker."""
+    bits = len(keys).bit_length()
+    if int(keys.max()).bit_length() + bits > 63:
+        return np.argsort(keys)
+    return np.sort(keys << bits | np.arange(len(keys))) & (2**bits - 1)
 
 
 def _keys(nodes: int, one: Indices, other: Indices) -> Indices:

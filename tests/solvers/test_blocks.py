@@ -124,3 +124,17 @@ def test_many_modes_hold_gamma_between_those_that_were_sampled():
     A = [[[1, 0.5], [0, 1]], [[0, 0], [-1, 0]], [[0.2, 0], [0, -0.3]]]
     design = synthesize(System.from_filters(S, A, [[0.1], [0.5]]), taps=2, horizon=4)
     assert design.certified and design.delta_norm <= 0.98 + 1e-6
+
+
+def test_a_long_smooth_batch_is_bounded_from_a_few_of_its_blocks():
+    ends = np.random.default_rng(0).normal(size=(3, 2, 3, 3))
+    s = np.linspace(-1, 1, 3001)[:, None, None, None]
+    taps = ends[0] + s * ends[1] * 1e-3 - s**2 * ends[0] / 50
+    top = max(peak_gain(taps[k : k + 50]) for k in range(1000, 2000, 50))
+    assert abs(peak_gain(taps) / top - 1) < 1e-6
+    taps[1777] *= 1.01
+    assert (
+        peak_gain(taps)
+        >= np.linalg.norm(np.fft.rfft(taps[1777], 512, axis=0), 2, axis=(1, 2)).max()
+        > top
+    )

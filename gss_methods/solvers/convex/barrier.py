@@ -23,7 +23,7 @@ from gss_methods.solvers.program import Program
 
 log = logging.getLogger(__name__)
 
-GAP_GOAL, GAP_ACCEPTED = 6e-4, 3e-3
+GAP_GOAL, GAP_ACCEPTED = 1.5e-3, 3e-3
 """Bounds on the objective's relative error: where to stop, and what to accept after a stall."""
 LEVEL_GAP = 1e-7
 ANGLES_PER_TAP = 2.5
@@ -34,10 +34,10 @@ ACTIVE = 0.05
 """About this share of that bound is real, as few samples are near their limit."""
 STRIDE = 9.0
 NEAR, REMEMBERED = 3.0, 2
-MAX_EXCESS = 5e-7
+MAX_EXCESS = 3e-7
 MAX_STEPS, MAX_CENTRING = 600, 80
 DAMPING = 1e-14
-SHORTER, LEAST_LENGTH, KEPT_SLACK = 0.6, 1e-9, 0.05
+SHORTER, LEAST_LENGTH, KEPT_SLACK = 0.6, 1e-9, 0.025
 
 
 Solve = Callable[[Floats], Floats]

@@ -37,7 +37,7 @@ def test_editing_shared_numerics_reruns_what_uses_them(project):
     assert [setting[:3] for _, setting, _ in project.solve().solves] == ["l1_"]
     project.edit("solvers/convex/interior_point.py", "MAX_ITERATIONS = 150", "MAX_ITERATIONS = 151")
     assert [method for method, _, _ in project.solve().solves] == ["robust_sls"] * 2
-    project.edit("evaluation/judge.py", "STABILITY_MARGIN = 1e-9", "STABILITY_MARGIN = 2e-9")
+    project.edit("evaluation/measurement.py", "STABILITY_MARGIN = 1e-9", "STABILITY_MARGIN = 2e-9")
     run = project.solve()
     assert (run.methods, run.rules["solve"], run.rules["instances"]) == (BOTH, 3, 0)
 
@@ -53,7 +53,7 @@ def test_comments_docstrings_plots_and_touches_rerun_no_solve(project):
         path.touch()
     run = project.run()
     assert (run.rules["solve"], run.rules["instances"]) == (0, 0)
-    project.edit("experiment/reporting/panels.py", "#0072B2", "#0072B3")
+    project.edit("experiment/reporting/looks.py", "#0072B2", "#0072B3")
     assert project.run().rules == {"plot": 1, "report_page": 1, "all": 1}
     assert not project.run().rules
 

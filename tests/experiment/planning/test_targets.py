@@ -40,8 +40,8 @@ def test_every_target_follows_an_edit_and_nothing_old_stays(project):
     assert not (folder / "controllers").exists() and not (folder / "report.html").exists()
 
     # An edit with an old time, and results that are all there already.
-    project.edit("experiment/reporting/panels.py", "#0072B2", "#0072B3")
-    os.utime(project.checkout / "gss_methods/experiment/reporting/panels.py", (1, 1))
+    project.edit("experiment/reporting/looks.py", "#0072B2", "#0072B3")
+    os.utime(project.checkout / "gss_methods/experiment/reporting/looks.py", (1, 1))
     assert project.run("-n", "results/t/figures").rules == {"plot": 1}
     project.configure(methods=["static_truncation"], taps=[5])
     assert project.run("results/t/summary.csv").rules == {"aggregate": 1}
