@@ -26,14 +26,14 @@ log = logging.getLogger(__name__)
 GAP_GOAL, GAP_ACCEPTED = 1.5e-3, 3e-3
 """Bounds on the objective's relative error: where to stop, and what to accept after a stall."""
 LEVEL_GAP = 1e-7
-ANGLES_PER_TAP = 2.5
+ANGLES_PER_TAP = 2.0
 FIRST_BLOCKS, SCANNED_BLOCKS = 4, 24
-CENTRED, WELL_CENTRED = 4.0, 0.5
+CENTRED, WELL_CENTRED = 30.0, 0.5
 """Squared Newton decrements: to go on along the path, and for the bound on the gap to hold."""
 ACTIVE = 0.05
 """About this share of that bound is real, as few samples are near their limit."""
 STRIDE = 9.0
-NEAR, REMEMBERED = 3.0, 2
+NEAR, REMEMBERED = 1.0, 2
 MAX_EXCESS = 3e-7
 MAX_STEPS, MAX_CENTRING = 600, 80
 DAMPING = 1e-14
