@@ -15,6 +15,7 @@ from common import timed, verdict
 # isort: split
 import numpy as np
 import pandas as pd
+import scipy.sparse.csgraph  # noqa: F401  imports are not part of a reading
 
 from gss_methods import InputError
 from gss_methods.readers.graph_files import read_graph

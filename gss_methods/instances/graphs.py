@@ -52,7 +52,7 @@ def _geometric(nodes: int, rng: np.random.Generator) -> Indices:
     points: Floats = rng.random((nodes, 2))
     tree = KDTree(points)
     ends = tree.query_pairs(math.sqrt(6 / (math.pi * nodes)), output_type="ndarray").T
-    while (parts := Graph(nodes, ends, np.ones(ends.shape[1])).parts()).any():
+    while (parts := Graph.unweighted(nodes, *ends).parts()).any():
         # Boruvka's step: every part but the largest takes its shortest way out.
         shortest, way = np.full(parts.max() + 1, np.inf), np.zeros((2, parts.max() + 1), int)
         asking, count = np.flatnonzero(parts != np.bincount(parts).argmax()), 8
@@ -79,7 +79,7 @@ def _small_world(nodes: int, rng: np.random.Generator) -> Indices:
         ends = np.hstack([[index, (index + step) % nodes] for step in (1, 2)])
         moved = rng.random(2 * nodes) < REWIRED
         ends[1, moved] = rng.integers(nodes, size=moved.sum())
-        if not Graph(nodes, ends, np.ones(2 * nodes)).parts().any():
+        if not Graph.unweighted(nodes, *ends).parts().any():
             return ends
 
 

@@ -19,7 +19,7 @@ from gss_methods.readers.columns import Columns, named_columns, unnamed_columns
 from gss_methods.readers.table import Row, Table
 from gss_methods.systems.graph import Listing
 
-HEAD, PIECE = 60_000, 3_000_000
+HEAD, PIECE = 60_000, 1_000_000
 """Characters."""
 _POWERS = np.array([0, 0, *10 ** np.arange(1, 18)])
 """The least number of each length that has no leading zero."""
@@ -38,7 +38,7 @@ class Found:
 
 @dataclass(frozen=True, eq=False)
 class Piece:
-    """`ends` is a (2, edges) array of whole numbers, or two lists of text. No weight is NaN."""
+    """`ends` is (2, edges), of whole numbers or of text. A weight that is not there is NaN."""
 
     ends: Any
     weights: Floats
@@ -200,7 +200,9 @@ def _at_once(text: str, head: Table, columns: Columns, line: int) -> Piece | Non
         or (weighted and not np.isfinite(weights).all())
     ):
         return None
-    if len(table) != data.count(b"\n") + 1 or b' "' in data and delimiter != " ":
+    if b'"' in data and (
+        len(table) != data.count(b"\n") + 1 or (b' "' in data and delimiter != " ")
+    ):
         return None
     lines = np.arange(line, line + len(table), dtype=np.int32)
     if lengths.max() < 19 and compute.all(compute.ascii_is_decimal(ends)).as_py():
@@ -218,13 +220,15 @@ def _at_once(text: str, head: Table, columns: Columns, line: int) -> Piece | Non
 def _numbered(pieces: list[Piece]) -> tuple[Any, Indices]:
     """The different names, and the ends as places among them."""
     if all(isinstance(piece.ends, np.ndarray) for piece in pieces):
-        ends = np.hstack([piece.ends for piece in pieces])
-        if ends.max(initial=0) > 8 * ends.size:
-            names, index = np.unique(ends, return_inverse=True)
+        parts = [piece.ends for piece in pieces]
+        if (top := max(ends.max(initial=0) for ends in parts)) > 8 * sum(e.size for e in parts):
+            names, index = np.unique(np.hstack(parts), return_inverse=True)
             return names, index.reshape(2, -1)
-        present = np.zeros(ends.max(initial=0) + 1, dtype=bool)
-        present[ends] = True
-        return np.flatnonzero(present), (np.cumsum(present, dtype=np.int32) - 1)[ends]
+        present = np.zeros(top + 1, dtype=bool)
+        for ends in parts:
+            present[ends] = True
+        ranks = np.cumsum(present, dtype=np.int32) - 1
+        return np.flatnonzero(present), np.hstack([ranks[ends] for ends in parts])
     import pyarrow as pa
 
     parts = [pa.array(piece.ends[side]).cast(pa.string()) for side in range(2) for piece in pieces]
@@ -236,9 +240,8 @@ def _numbered(pieces: list[Piece]) -> tuple[Any, Indices]:
     )
     merged = np.array([places.setdefault(name, len(places)) for name in plain], dtype=np.int32)
     index = merged[encoded.indices.to_numpy()].reshape(2, -1)
-    return np.array(list(places), int) if all(map(_INTEGER.fullmatch, places)) else list(
-        places
-    ), index
+    numbered = all(map(_INTEGER.fullmatch, places))
+    return np.array(list(places), int) if numbered else list(places), index
 
 
 def _whole(name: str) -> str:

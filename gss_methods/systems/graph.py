@@ -5,6 +5,7 @@ import unicodedata
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -20,28 +21,30 @@ SAME_WEIGHT = 1e-9
 class Graph:
     """Edge k joins `ends[0, k]` to the later `ends[1, k]`, with a positive weight. Edges ascend.
 
-    `labels` is None for nodes that are numbered from 0.
+    `given` holds the nodes' names or numbers, and is None for nodes that are numbered from 0.
     """
 
     nodes: int
     ends: Indices
     weights: Floats
-    labels: tuple[str, ...] | None = None
+    given: Indices | None = None
 
     @classmethod
     def unweighted(cls, nodes: int, one: Indices, other: Indices) -> "Graph":
-        keys = np.unique(_keys(nodes, one, other)[one != other])
+        keys = np.sort(_keys(nodes, one, other)[one != other])
+        keys = keys[np.diff(keys, prepend=-1) > 0]
         return cls(nodes, np.array(np.divmod(keys, nodes)), np.ones(len(keys)))
+
+    @cached_property
+    def labels(self) -> tuple[str, ...] | None:
+        return None if self.given is None else tuple(map(str, self.given.tolist()))
 
     @property
     def names(self) -> tuple[str, ...]:
         return self.labels or tuple(map(str, range(self.nodes)))
 
     def adjacency(self) -> Matrix:
-        from scipy.sparse import csr_array
-
-        one, other = self.ends.astype(np.int32)
-        upper = csr_array((self.weights, (one, other)), shape=(self.nodes, self.nodes))
+        upper = self._upper()
         return upper + upper.T
 
     def laplacian(self) -> Matrix:
@@ -52,12 +55,17 @@ class Graph:
 
     def parts(self) -> Indices:
         """The connected component of each node."""
-        from scipy.sparse import coo_array, csgraph
+        from scipy.sparse import csgraph
 
-        upper = coo_array(
-            (self.weights, tuple(self.ends.astype(np.int32))), shape=(self.nodes, self.nodes)
-        )
-        return csgraph.connected_components(upper, directed=False)[1]
+        return csgraph.connected_components(self._upper(), directed=False)[1]
+
+    def _upper(self) -> Matrix:
+        from scipy.sparse import csr_array
+
+        starts = np.zeros(self.nodes + 1, dtype=np.int32)
+        np.cumsum(np.bincount(self.ends[0], minlength=self.nodes), out=starts[1:])
+        columns = self.ends[1].astype(np.int32, copy=False)
+        return csr_array((self.weights, columns, starts), shape=(self.nodes, self.nodes))
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,83 +94,112 @@ class Listing:
 
     def graph(self, source: object, combination: str | None = None) -> Graph:
         """Nodes are sorted by name, so that the order of a file does not matter."""
-        weights = np.ones(len(self.one)) if self.weights is None else self.weights
-        if len(bad := np.flatnonzero(~np.isfinite(weights))):
+        weights = self.weights
+        if weights is not None and len(bad := np.flatnonzero(~np.isfinite(weights))):
             raise InputError(f"{source}: {self._edge(bad[0])} has the weight {weights[bad[0]]}")
-        labels, ranks = self._sorted_names(source)
-        kept = np.flatnonzero((self.one != self.other) & (weights != 0))
-        if not len(kept):
-            raise InputError(f"{source} has no edges")
-        keys = _keys(len(labels), ranks[self.one[kept]], ranks[self.other[kept]])
-        if self.weights is None:  # a plain sort is several times as quick
+        names, ends = self._sorted(source)
+        keys = _keys(len(names), *ends)
+        keys[self.one == self.other] = -1
+        if weights is None:  # a plain sort is several times as quick
             keys.sort()
         else:
+            keys[weights == 0] = -1
             order = _order(keys)
-            keys, kept = keys[order], kept[order]
-        sizes = weights[kept]
-        starts = np.flatnonzero(np.diff(keys, prepend=-1))
-        negative = sizes.min() < 0 and np.count_nonzero(np.minimum.reduceat(sizes, starts) < 0)
-        if negative and combination != "none":
-            warnings.warn(
-                f"{source}: {negative} negative weights count by their magnitude", stacklevel=2
-            )
-        combined = self._combined(source, np.abs(sizes), starts, kept, combination)
-        return Graph(len(labels), np.array(np.divmod(keys[starts], len(labels))), combined, labels)
+            keys = keys[order]
+        keys = keys[(dropped := np.searchsorted(keys, 0)) :]
+        if not len(keys):
+            raise InputError(f"{source} has no edges")
+        first = np.append(True, keys[1:] != keys[:-1])
+        if weights is not None and combination != "none":
+            combined = self._combined(source, weights, order[dropped:], first, combination)
+        elif combination == "sum":
+            combined = np.diff(np.flatnonzero(first), append=len(keys)).astype(float)
+        else:
+            combined = np.ones(np.count_nonzero(first))
+        pairs = np.empty((2, len(combined)), dtype=int)
+        np.divmod(keys[first], len(names), *pairs)
+        return Graph(len(names), pairs, combined, names)
 
     def _combined(
-        self, source: object, sizes: Floats, starts: Indices, kept: Indices, combination: str | None
+        self, source: object, weights: Floats, order: Indices, first: Indices, how: str | None
     ) -> Floats:
-        if combination == "none":
-            return np.ones(len(starts))
-        if len(starts) == len(sizes) or (self.weights is None and combination != "sum"):
-            return sizes[: len(starts)]
+        """One weight for each pair. In `order`, a pair's edges follow the one marked `first`."""
+        sizes = weights[order]
+        if sizes.min() < 0:
+            negative = np.count_nonzero(np.minimum.reduceat(sizes, np.flatnonzero(first)) < 0)
+            warnings.warn(
+                f"{source}: {negative} negative weights count by their magnitude", stacklevel=3
+            )
+            sizes = np.abs(sizes)
+        combined, repeated = sizes[first], ~first | np.append(~first[1:], False)
+        if not repeated.any():
+            return combined
+        sizes, order, starts = sizes[repeated], order[repeated], np.flatnonzero(first[repeated])
         largest, total = np.maximum.reduceat(sizes, starts), np.add.reduceat(sizes, starts)
-        if combination in ("sum", "largest"):
-            return total if combination == "sum" else largest
         differ = largest - np.minimum.reduceat(sizes, starts) > SAME_WEIGHT * largest
-        if differ.any() and not combination:
+        if differ.any() and not how:
             warnings.warn(
                 f"{source}: {differ.sum():,} pairs of nodes are listed with different weights, "
-                f"such as {self._edge(kept[starts[differ.argmax()] :][:2].max())}. The graph is "
+                f"such as {self._edge(order[starts[differ.argmax()] + 1])}. The graph is "
                 f"undirected, so each gets their mean; 'weights' chooses "
                 f"{', '.join(COMBINATIONS)}",
                 stacklevel=3,
             )
-        return np.where(differ, total / np.diff(starts, append=len(sizes)), largest)
+        mean = np.where(differ, total / np.diff(starts, append=len(sizes)), largest)
+        combined[repeated[first]] = {"sum": total, "largest": largest}.get(how or "", mean)
+        return combined
 
     def _edge(self, k: int) -> str:
         place = f" at {self.where(k)}" if self.where else ""
         return f"the edge {self.names[self.one[k]]} - {self.names[self.other[k]]}{place}"
 
-    def _sorted_names(self, source: object) -> tuple[tuple[str, ...], Indices]:
-        """The names in order, and the place of each of `names` among them."""
-        if isinstance(self.names, np.ndarray):
-            order = np.argsort(self.names, kind="stable")
-            return tuple(map(str, self.names[order].tolist())), np.argsort(order, kind="stable")
-        order = np.array(sorted(range(len(self.names)), key=_natural(self.names).__getitem__), int)
-        labels = tuple(self.names[k] for k in order)
-        seen: dict[str, str] = {}
-        for name in labels:
-            plain = unicodedata.normalize("NFKC", name).casefold().rstrip(".").lstrip("0")
-            if (twin := seen.setdefault(plain, name)) != name:
-                message = f"{source}: {twin!r} and {name!r} are taken as different nodes"
-                warnings.warn(message, stacklevel=3)
-                break
-        if len(set(labels)) < len(labels):
-            raise InputError(f"{source}: two nodes have the same name")
-        return labels, np.argsort(order)
+    def _sorted(self, source: object) -> tuple[Indices, tuple[Indices, Indices]]:
+        """The names in order, and the ends as places among them."""
+        if isinstance(names := self.names, np.ndarray):
+            if np.all(names[1:] > names[:-1]):
+                return names, (self.one, self.other)
+            order = np.argsort(names, kind="stable")
+        else:
+            order = np.array(sorted(range(len(names)), key=_natural(names).__getitem__), int)
+            names = np.array(names, dtype=object)
+            _check_distinct(source, names[order].tolist())
+        ranks = np.empty_like(order)
+        ranks[order] = np.arange(len(order))
+        return names[order], (ranks[self.one], ranks[self.other])
+
+
+def _check_distinct(source: object, names: list[str]) -> None:
+    plain = [unicodedata.normalize("NFKC", n).casefold().rstrip(".").lstrip("0") for n in names]
+    if len(set(plain)) == len(names):
+        return
+    if len(set(names)) < len(names):
+        raise InputError(f"{source}: two nodes have the same name")
+    seen: dict[str, str] = {}
+    name, key = next(
+        p for p in zip(names, plain, strict=True) if seen.setdefault(p[1], p[0]) != p[0]
+    )
+    warnings.warn(
+        f"{source}: {seen[key]!r} and {name!r} are taken as different nodes", stacklevel=4
+    )
 
 
 def _order(keys: Indices) -> Indices:
-    """An argsort. Where each key has room for its own place, a plain sort does it far quicker."""
+    """A stable argsort. Where each key has room for its own place, a plain sort is far quicker."""
     bits = len(keys).bit_length()
-    if int(keys.max()).bit_length() + bits > 63:
-        return np.argsort(keys)
-    return np.sort(keys << bits | np.arange(len(keys))) & (2**bits - 1)
+    if int(keys.max(initial=0)).bit_length() + bits > 62:
+        return np.argsort(keys, kind="stable")
+    packed = keys << bits
+    packed |= np.arange(len(keys))
+    packed.sort()
+    packed &= 2**bits - 1
+    return packed
 
 
 def _keys(nodes: int, one: Indices, other: Indices) -> Indices:
-    return np.minimum(one, other).astype(np.int64) * nodes + np.maximum(one, other)
+    keys = np.minimum(one, other, dtype=np.int64)
+    keys *= nodes
+    keys += np.maximum(one, other)
+    return keys
 
 
 def _natural(names: Sequence[str]) -> list[str]:
