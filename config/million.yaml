@@ -5,7 +5,7 @@ graph: grid
 spectrum: interval
 nodes: [100, 1000, 10000, 100000, 1000000]
 seeds: 2
-methods: [static_truncation, robust_sls, refined]
+methods: [robust_sls, refined]
 norms: [hinf]
-taps: [3]
+taps: [2, 3, 5]
 leading_taps: [scalar]

@@ -94,7 +94,10 @@ def draw(page: Page, table: pd.DataFrame) -> Figure:
     }
     common = looks.setting_label({k: v for k, v in page.facets[0].items() if k not in page.varying})
     notes = [common, f"shaded: {panels.METRICS[page.metric].band}" if banded else ""]
-    _arrange(figure, cells, legend, "; ".join(filter(None, notes)))
+    notes.append("faint: an F that another beats on both counts" * (page.axis == "messages"))
+    if page.metric.startswith(("cost", PROFILE)) and everything["estimated"].any():
+        notes.append("costs are estimates")
+    _arrange(figure, cells, legend, list(filter(None, notes)))
     return figure
 
 
@@ -102,11 +105,8 @@ def _value_axis(
     page: Page, rows: pd.DataFrame, styles: panels.Styles
 ) -> tuple[panels.Scale | None, str, list[str]]:
     """The scale, or None for a share; the label; and the methods that get a band."""
-    estimate = " (estimated)" * bool(
-        page.metric.startswith(("cost", PROFILE)) and rows["estimated"].any()
-    )
     if page.metric == PROFILE:
-        return None, f"share of instances{estimate}", []
+        return None, "share of instances", []
     spec = panels.METRICS[page.metric]
     finite = rows[np.isfinite(rows[spec.middle]) & (rows[spec.high] > rows[spec.low])]
     banded = [m for m in styles if page.axis != "messages" and (finite["method"] == m).any()]
@@ -124,7 +124,7 @@ def _value_axis(
     scale = panels.Scale.fitting(
         np.concatenate([shown, own[spec.low], floor]), own[spec.high].to_numpy(float)
     )
-    return scale, spec.label + estimate, banded
+    return scale, spec.label, banded
 
 
 def _draw_panel(
@@ -144,10 +144,10 @@ def _draw_panel(
         )
         panels.draw_profile(axes, rows, styles, float(largest))
         return []
-    if page.axis == "messages":
+    if page.axis == "messages" and scale:
         finite = everything[np.isfinite(everything["cost_ratio_median"])]
         panels.draw_trade_off(
-            axes, rows, styles, finite["messages_per_step_median"].to_numpy(float)
+            axes, rows, styles, finite["messages_per_step_median"].to_numpy(float), scale
         )
         return ["optimal_cost"]
     levels = panels.levels_of(everything, page.axis)
@@ -160,11 +160,12 @@ def _draw_panel(
 
 
 def _arrange(
-    figure: Figure, cells: list[tuple[Any, int, int]], legend: dict[str, Any], note: str
+    figure: Figure, cells: list[tuple[Any, int, int]], legend: dict[str, Any], notes: list[str]
 ) -> None:
     columns, lines = (1 + max(cell[k] for cell in cells) for k in (1, 2))
-    notes, across = textwrap.wrap(note, 62 * columns), 2 * columns
-    foot = LINE * (math.ceil(len(legend) / across) + len(notes)) + 0.14
+    notes, across = ["; ".join(notes)] if columns > 2 else notes, 2 * columns
+    notes = [line for note in notes for line in textwrap.wrap(note, 66 * columns)]
+    foot = LINE * (math.ceil(len(legend) / across) + 0.8 * len(notes)) + 0.12
     width, height = WIDTH * columns, HEIGHT * lines + foot
     figure.set_size_inches(width, height)
     for axes, column, line in cells:

@@ -21,6 +21,8 @@ REFERENCES: dict[str, tuple[str, dict[str, Any]]] = {
     ),
     "optimal_cost": ("centralised optimum", {"color": "0.2", "linewidth": 0.6}),
 }
+TICKS = {300: (1,), 30: (1, 3), 8: (1, 2, 5), 0: (1, 1.5, 2, 3, 5, 7)}
+"""The multiples of ten that are marked on an axis that spans more than each factor."""
 Styles = dict[str, dict[str, Any]]
 
 
@@ -72,16 +74,12 @@ class Scale:
 
     def ticks(self) -> list[float]:
         span = self.largest / self.bottom
-        steps = (
-            (1,)
-            if span > 300
-            else (1, 3)
-            if span > 30
-            else (1, 2, 5)
-            if span > 8
-            else (1, 1.5, 2, 3, 5, 7)
+        steps = next(steps for least, steps in TICKS.items() if span > least)
+        locator = (
+            ticker.LogLocator(subs=steps, numticks=8)
+            if span >= 3
+            else ticker.MaxNLocator(5, steps=[1, 2, 5, 10])
         )
-        locator = ticker.MaxNLocator(4) if span < 3 else ticker.LogLocator(subs=steps, numticks=8)
         ticks = np.asarray(locator.tick_values(self.level(-0.05), self.largest))
         return [float(t) for t in ticks if self.level(-0.05) <= t <= self.level(1.04)]
 
@@ -116,21 +114,21 @@ def draw_curves(
         if not len(own := rows[rows["method"] == method]):
             continue
         x, own = _along(own, axis, places)
+        if len(levels) == 1:  # points, which stand side by side
+            x = x + 0.5 * (index - (len(styles) - 1) / 2) / len(styles)
         middle, low, high = (
             own[name].to_numpy(float) for name in (spec.middle, spec.low, spec.high)
         )
         if scale:
-            lost, width = np.isinf(middle), np.ptp(axes.get_xlim())
-            beside = x[lost] + 0.022 * width * (index - (len(styles) - 1) / 2) * min(
-                1, 8 / len(levels)
-            )
-            axes.plot(beside, np.full(lost.sum(), scale.level(1.13)), **style)[0].set_linestyle(
-                "none"
-            )
+            lost = np.isinf(middle)
+            apart = np.ptp(axes.get_xlim()) * min(0.028, 0.8 / len(levels) / len(styles))
+            beside = x[lost] + apart * (len(levels) > 1) * (index - (len(styles) - 1) / 2)
+            shelf = np.full(lost.sum(), scale.level(1.13))
+            axes.plot(beside, shelf, **{**style, "linestyle": "none"})
             middle, low, high = (np.where(lost, np.nan, v) for v in (middle, low, high))
             high = np.minimum(high, scale.level(1.06))
         if method in banded:
-            wide = x if len(x) > 1 else x + np.array([-0.1, 0.1])
+            wide = x if len(x) > 1 else x + np.array([-0.2, 0.2]) / len(styles)
             axes.fill_between(wide, low, high, color=style["color"], alpha=BAND_ALPHA, linewidth=0)
         axes.plot(x, middle, **style, zorder=3 + (len(styles) - index) / 100)
 
@@ -143,11 +141,9 @@ def draw_references(
     for name, (_, look) in REFERENCES.items():
         column = reference_column(name, metric)
         known = rows.dropna(subset=column)
-        if len(
-            known := known.dropna(subset=axis).drop_duplicates(axis)
-            if known[axis].notna().any()
-            else known
-        ):
+        if known[axis].notna().any():
+            known = known.dropna(subset=axis).drop_duplicates(axis)
+        if len(known):
             x, own = _along(known, axis, places)
             wide = x if len(x) > 1 else np.array(axes.get_xlim())
             axes.plot(
@@ -159,7 +155,7 @@ def draw_references(
 
 def draw_diameter(axes: Axes, rows: pd.DataFrame) -> None:
     diameter, (left, right) = rows["diameter_mean"].iloc[0], axes.get_xlim()
-    text = f" mean diameter {diameter:.3g} "
+    text = f" mean diameter {diameter:{'.3g' if diameter < 100 else ',.0f'}} "
     if left < diameter < right:
         axes.axvline(diameter, color="0.4", linewidth=0.6)
     else:
@@ -168,31 +164,42 @@ def draw_diameter(axes: Axes, rows: pd.DataFrame) -> None:
     axes.text(np.clip(diameter, left, right), 0.0, text, ha=side, fontsize=7, color="0.3")
 
 
-def draw_trade_off(axes: Axes, rows: pd.DataFrame, styles: Styles, counts: Floats) -> None:
-    """Each method's frontier: the taps at which more messages buy a lower median cost."""
-    least, drawn = counts[counts > 0].min() if counts.any() else 1.0, 0
+def draw_trade_off(
+    axes: Axes, rows: pd.DataFrame, styles: Styles, counts: Floats, scale: Scale
+) -> None:
+    """A point for each F. A line joins those at which more messages buy a lower median cost."""
+    least = counts[counts > 0].min() if counts.any() else 1.0
     axes.set_xscale("symlog", linthresh=least, linscale=0.25)
     most = max(counts.max(initial=0), 3 * least)
-    axes.set_xlim(-0.3 * least if (counts == 0).any() else least / 1.1, 1.5 * most)
+    axes.set_xlim(
+        -0.3 * least if (counts == 0).any() else least / (most / least) ** 0.08,
+        most * (most / least) ** 0.12,
+    )
     ticks = [0.0] * bool((counts == 0).any()) + Scale(least, most, False).ticks()
     axes.set_xticks(ticks, [f"{tick:,.0f}" if tick < 1e5 else f"{tick:.0e}" for tick in ticks])
     axes.xaxis.set_minor_locator(ticker.NullLocator())
     axes.axhline(1, **REFERENCES["optimal_cost"][1])
+    named: list[tuple[int, float]] = []
     for method, style in styles.items():
         own = rows[(rows["method"] == method) & np.isfinite(rows["cost_ratio_median"])]
         own = own.sort_values(["messages_per_step_median", "cost_ratio_median"])
-        own = own[own["cost_ratio_median"] <= own["cost_ratio_median"].cummin()]
-        axes.plot(own["messages_per_step_median"], own["cost_ratio_median"], **style)
-        for point in own.head(1).to_dict("records"):
-            place, drawn = (
-                (point["messages_per_step_median"], point["cost_ratio_median"]),
-                drawn + 1,
-            )
-            text = f"F = {point['taps']}"
-            axes.annotate(
-                text, place, (4, 2), textcoords="offset points", fontsize=6.5, color=style["color"]
-            )
-    if not drawn:
+        x, y = (
+            own[f"{name}_median"].to_numpy(float) for name in ("messages_per_step", "cost_ratio")
+        )
+        best = y <= np.minimum.accumulate(y)
+        axes.plot(x[~best], y[~best], **{**style, "linestyle": "none", "markersize": 3}, alpha=0.4)
+        axes.plot(x[best], y[best], **style)
+        if not len(own):
+            continue
+        taps, height = (
+            own["taps"].iloc[0],
+            np.log(y[0] / scale.bottom) / np.log(scale.largest / scale.bottom),
+        )
+        if all(taps != other or abs(height - place) > 0.1 for other, place in named):
+            named.append((taps, height))
+            look: Any = {"textcoords": "offset points", "fontsize": 6.5, "color": style["color"]}
+            axes.annotate(f"F = {taps}", (x[0], y[0]), (4, 3), **look)
+    if not named:
         axes.text(0.5, 0.5, "no median is finite", transform=axes.transAxes, ha="center")
 
 
