@@ -1,9 +1,9 @@
-# Filters against node-wise controllers. For another kind of graph, add for example
-# --config graph=ring name=which_method_ring
+# Filters against node-wise controllers. benchmarks/which_method.py runs it on three kinds of graph.
+# 300 unlike nodes are beyond the filters, which are skipped there.
 name: which_method
 family: diffusion
 graph: geometric
-nodes: [20, 60, 180]
+nodes: [20, 60, 300]
 heterogeneities: [0, 0.3]
 seeds: 3
 methods: [refined, sparse_gain, local_sls]

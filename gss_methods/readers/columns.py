@@ -73,6 +73,10 @@ def unnamed_columns(table: Table) -> Columns:
     rows = table.rows
     if len(rows[0].cells) == 2 and "weight" in map(str.lower, rows[0].cells):
         raise table.error(rows[0], "the header has a weight and one node, but an edge needs two")
+    if len(rows) == 1 and (
+        _ends(rows[0]) and (len(rows[0].cells) > 2 or set(_words(rows[0])) in _PLAINLY_HEADERS)
+    ):
+        raise table.error(rows[0], "this is a header, and no edge follows it")
     uses, last = Counter(cell for row in rows for cell in row.cells[:2]), rows[-1].cells
     numbered = all(map(is_number, last[:2])) and 2 * sum(map(is_number, uses)) > len(uses)
 
@@ -153,12 +157,13 @@ def _under(table: Table, header: Row, start: int, named: bool) -> Columns:
         key=lambda k: "weight" not in words[k],
     )
     others = [k for k, w in enumerate(words) if k not in weights and not _BOOKKEEPING.fullmatch(w)]
-    if len(others) < 2 and not named:  # such as id,name or name,name
+    if guessed := len(others) < 2 and not named:  # such as id,name or name,name
         others = [k for k, w in enumerate(words) if w and k not in weights]
     if not (ends := _ends(header) if named else tuple(others[:2])) or len(ends) < 2:
         raise table.error(header, "no two columns are the ends; name them source and target")
     others = [k for k in others if k not in ends]
-    if not named and others:
+    numbers = [cell for cell in header.cells if is_number(cell)]
+    if not named and (others or guessed or numbers != list(map(str, range(len(numbers))))):
         chosen = " and ".join(repr(header.cells[k]) for k in ends)
         table.warn(header.line, f"{chosen} are taken as the ends; else name them source and target")
     if len(weights) > 1:

@@ -21,6 +21,7 @@ from gss_methods.systems.graph import Listing
 
 HEAD, PIECE = 60_000, 1_000_000
 """Characters."""
+MISSING = {"na", "nan", "n/a", "#n/a", "null", "none", "inf", "-inf"}
 _POWERS = np.array([0, 0, *10 ** np.arange(1, 18)])
 """The least number of each length that has no leading zero."""
 _INTEGER = re.compile(r"0|[1-9]\d{0,17}")
@@ -123,6 +124,12 @@ def read_rows(text: str, head: Table, end: int, columns: Columns) -> Found:
         nameless = np.argmax((one == names.index("")) | (other == names.index("")))
         raise head.error(Row(int(lines[nameless]), []), "a node's name is empty")
     _warn_of_commented_edges(head, columns, names)
+    if isinstance(names, list) and all(
+        _INTEGER.fullmatch(n) or n.lower() in MISSING for n in names
+    ):
+        odd = next(k for k, name in enumerate(names) if name.lower() in MISSING)
+        line = lines[np.argmax((one == odd) | (other == odd))]
+        head.warn(line, f"{names[odd]!r} is taken as a node, but may be a missing value")
     listing = Listing(
         names, one, other, None if missing.all() else weights, lambda k: f"line {lines[k]}"
     )

@@ -124,11 +124,7 @@ def _with_zeros(table: Table, height: int | None) -> list[Row]:
         and any(rows[start - 1].cells[0] in r.cells for r in rows[: start - 1])
     ):
         start -= 1  # a label with only blanks beside it
-    (corner, *across), firsts = rows[start].cells, [row.cells[0] for row in rows[start + 1 :]]
-    numbered = (
-        len(firsts) > 1 and is_counter(across) and (is_counter(firsts) or len(firsts) == height)
-    )
-    labelled = not corner and "" not in firsts and (set(across) == set(firsts) or numbered)
+    labelled = _has_numbers_for_labels(table, rows[start:], height)
     start += labelled
     data, labelled = rows[start:], labelled or not is_number(rows[-1].cells[0] or "0")
     if not data:
@@ -157,6 +153,22 @@ def _with_zeros(table: Table, height: int | None) -> list[Row]:
         return Row(row.line, cells + ["0"] * (min(size, row.width) - len(cells)))
 
     return rows[:start] + list(map(filled, data))
+
+
+def _has_numbers_for_labels(table: Table, rows: list[Row], height: int | None) -> bool:
+    """A symmetric matrix with a blank diagonal has a blank corner and matching edges too."""
+    (corner, *across), firsts = rows[0].cells, [row.cells[0] for row in rows[1:]]
+    if corner or not across or len({"", *firsts}) <= len(firsts):
+        return False
+    if len(firsts) > 1 and is_counter(across) and (is_counter(firsts) or len(firsts) == height):
+        return True
+    if set(across) != set(firsts):
+        return False
+    if across == firsts and all(map(is_number, across)) and not "".join(rows[1].cells[1:2]):
+        if not all(map(str.isdigit, across)):
+            return False
+        table.warn(rows[0].line, "this is taken as labels; if it is data, put 0 in its first cell")
+    return True
 
 
 def _mostly_numbers(row: Row) -> bool:

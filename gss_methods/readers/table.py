@@ -4,12 +4,13 @@ import csv
 import re
 import unicodedata
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 from gss_methods.errors import InputError
 
+MAX_CELL_LINES = 50
 _NUMBER = re.compile(r"[-+]?(\d[\d.,]*|[.,]\d+)([eEdD][-+]?\d+)?|[-+]?(nan|inf(inity)?)", re.I)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
 _DECIMAL_COMMA = re.compile(r"[-+]?(\d*|\d{1,3}(\.\d{3})+),\d+([eE][-+]?\d+)?")
@@ -48,8 +49,28 @@ class Table:
                 lines.append((number, line))
         sample = [_REMARK.split(line[:2000])[0] for _, line in lines if line.strip()]
         self.delimiter = delimiter or _delimiter(sample[:: -1 - len(sample) // 50])
-        rows = [self.split(number, line) for number, line in lines]
+        rows = [self.split(*line) for line in (self._joined(lines) if '"' in text else lines)]
         self.rows, self.blanks = [r for r in rows if r.cells], [r for r in rows if not r.cells]
+
+    def _joined(self, lines: list[tuple[int, str]]) -> Iterator[tuple[int, str]]:
+        """A quoted cell may run over a few lines."""
+        mark, k = re.escape(self.delimiter), 0
+        opens, closes = (
+            re.compile(rf'(^|{mark}) *"([^"]|"")*$'),
+            re.compile(rf'([^"]|"")*" *({mark}|$)'),
+        )
+        while k < len(lines):
+            (number, line), k = lines[k], k + 1
+            while line.count('"') % 2 and opens.search(line):
+                rest = [text for _, text in lines[k : k + MAX_CELL_LINES]]
+                end = next(
+                    (j for j, text in enumerate(rest) if text.count('"') % 2 or closes.match(text)),
+                    None,
+                )
+                if end is None or not closes.match(rest[end]):
+                    break
+                line, k = " ".join([line, *rest[: end + 1]]), k + end + 1
+            yield number, line
 
     def split(self, number: int, line: str) -> Row:
         if '"' not in line and (remark := _REMARK.search(line)):
