@@ -13,7 +13,8 @@ from gss_methods.errors import InputError, NotGraphSymmetric
 from gss_methods.numerics.arrays import Matrix, dense
 from gss_methods.options import AUTO, DEFAULT_TOLERANCE, DENSE_STATES, MAX_NODE_STATES, MAX_NODES
 from gss_methods.readers.arrays import as_names
-from gss_methods.readers.matrix_table import Labelled, is_counter, order_of
+from gss_methods.readers.labels import aligned
+from gss_methods.readers.matrix_table import Labelled
 from gss_methods.readers.variables import read_variables
 from gss_methods.systems.from_filters import checked_polynomials
 from gss_methods.systems.from_matrices import check_tolerance
@@ -171,7 +172,7 @@ def _matrices(path: Path, variables: dict[str, Labelled]) -> dict[str, Any]:
     S, A = variables["S"].values, variables["A"].values
     nodes, states = (max(matrix.shape, default=1) for matrix in (S, A))
     owners = _owners(path, variables, nodes)
-    names, matrices = _aligned(variables, nodes, states, owners)
+    names, matrices = aligned(variables, _names(variables), owners)
     columns = "input_nodes" in owners and np.size(owners["input_nodes"]) == 1
     if "B" in matrices and columns and np.size(matrices["B"]) == states:
         matrices["B"] = np.reshape(matrices["B"], (states, 1))
@@ -212,76 +213,4 @@ def _spread(value: Matrix, size: int) -> Matrix:
         return value
     return diags_array(
         np.broadcast_to(dense(value).ravel().astype(float), size).copy(), format="csr"
-    )
-
-
-def _aligned(
-    variables: dict[str, Labelled], nodes: int, states: int, owners: dict[str, Any]
-) -> tuple[list[str] | None, dict[str, Matrix]]:
-    """The nodes' names, and A, B, Q and R in the order that the labels of S, A and B set."""
-    S, A, B = (variables[name] for name in "SAB")
-    labelled = [variables[name].rows for name in "SABQR" if name in variables]
-    by_node = states == nodes and "state_nodes" not in owners
-    names = _best(
-        [S.rows, *(rows for rows in labelled if rows and len(rows) == nodes)]
-        if by_node
-        else [S.rows]
-    )
-    if given := _names(variables):
-        if names and not is_counter(names) and sorted(names) != sorted(given):
-            raise InputError("the names do not match the labels of the matrices")
-        names = names if names and not is_counter(names) and S.rows else given
-    state_labels = names if by_node else A.rows
-    if by_node and given and not any(rows and set(rows) == set(given) for rows in labelled):
-        state_labels = _best(labelled)
-    input_labels = B.columns
-    if names and B.columns and set(B.columns) <= set(names) and not is_counter(B.columns):
-        if len(B.columns) == nodes:
-            input_labels = names
-        elif "input_nodes" not in owners:
-            owners["input_nodes"] = order_of(B.columns, names)
-    elif B.columns == B.rows and by_node:
-        input_labels = state_labels
-
-    wanted = {"A": (state_labels,) * 2, "B": (state_labels, input_labels), "Q": (state_labels,) * 2}
-    wanted["R"] = (input_labels or (names if by_node else None),) * 2
-    matrices = {}
-    for name in (name for name in "ABQR" if name in variables):
-        found = variables[name]
-        rows = _order(name, found.rows, wanted[name][0])
-        if found.values.ndim == 2 and 1 in found.values.shape:  # a vector, labelled either way
-            order = rows or _order(
-                name, found.columns if len(found.values) == 1 else None, wanted[name][0]
-            )
-            matrices[name] = found.values.reshape(-1, 1)[order] if order else found.values
-            continue
-        own = found.columns if name == "B" or found.columns == found.rows else None
-        columns = (
-            _order(name, own, wanted[name][1])
-            if own
-            else rows
-            if found.values.shape[:1] == found.values.shape[1:] and (name != "B" or by_node)
-            else None
-        )
-        values = found.values[rows] if rows else found.values
-        matrices[name] = values[:, columns] if columns else values
-    return names, matrices
-
-
-def _best(choices: list[list[str] | None]) -> list[str] | None:
-    """The first labels that a person chose, or else the first."""
-    labels = [choice for choice in choices if choice]
-    return min(labels, key=is_counter) if labels else None
-
-
-def _order(name: str, labels: list[str] | None, wanted: list[str] | None) -> list[int] | None:
-    if not labels or not wanted or len(labels) != len(wanted):
-        return None
-    if sorted(labels) == sorted(wanted):
-        return order_of(wanted, labels)
-    if is_counter(labels) or is_counter(wanted):
-        return None
-    raise InputError(
-        f"the labels of {name} do not match those of the other matrices: "
-        f"{min(set(labels) ^ set(wanted), default=labels[0])!r} is not in both"
     )
