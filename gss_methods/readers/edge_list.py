@@ -21,7 +21,7 @@ from gss_methods.systems.graph import Listing
 
 HEAD, PIECE = 60_000, 1_000_000
 """Characters."""
-MISSING = {"na", "nan", "n/a", "#n/a", "null", "none", "inf", "-inf"}
+MISSING = {"na", "nan", "n/a", "null", "none", "inf", "-inf"}
 _POWERS = np.array([0, 0, *10 ** np.arange(1, 18)])
 """The least number of each length that has no leading zero."""
 _INTEGER = re.compile(r"0|[1-9]\d{0,17}")

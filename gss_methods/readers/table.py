@@ -14,6 +14,8 @@ MAX_CELL_LINES = 50
 _NUMBER = re.compile(r"[-+]?(\d[\d.,]*|[.,]\d+)([eEdD][-+]?\d+)?|[-+]?(nan|inf(inity)?)", re.I)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
 _DECIMAL_COMMA = re.compile(r"[-+]?(\d*|\d{1,3}(\.\d{3})+),\d+([eE][-+]?\d+)?")
+_ERROR_CELL = r"#(N/A|(DIV/0|REF|VALUE|NUM|NULL)!|NAME\?)"
+_COMMENT = re.compile(rf"\s*+(?!{_ERROR_CELL})(#|%|//|sep=)")
 _REMARK = re.compile(r"\s[#%]\s")
 
 
@@ -43,7 +45,7 @@ class Table:
         self.decimal_comma, self._warned = False, False
         lines, self.comments = [], list[tuple[int, str]]()
         for number, line in enumerate(text.split("\n"), first_line):
-            if line.lstrip().startswith(("#", "%", "//", "sep=")):
+            if _COMMENT.match(line):
                 self.comments.append((number, line.strip()))
             elif line.strip() or "\t" in line:
                 lines.append((number, line))
@@ -108,6 +110,8 @@ class Table:
     def name(self, row: Row, cell: str) -> str:
         if "\ufffd" in cell:
             raise self.error(row, f"the name {cell!r} is not in UTF-8; save the file as UTF-8")
+        if re.fullmatch(_ERROR_CELL, cell):
+            raise self.error(row, f"{cell!r} is a spreadsheet's error, and no name")
         if not cell:
             raise self.error(row, "a node's name is empty")
         return unicodedata.normalize("NFC", cell)

@@ -97,6 +97,7 @@ def test_a_first_edge_is_not_mistaken_for_a_header(tmp_path):
         ("n.csv", "1;2;1.234\n2;3;0,5\n", "line 1: '1.234' has a point"),
         ("n.csv", "source,weight\na,1.5\nb,2\n", "line 1: .*an edge needs two"),
         ("n.csv", "id,source,target\n", "line 1: this is a header"),
+        ("n.csv", "a,b\nb,c\n#N/A,a\n", "line 3: '#N/A' is a spreadsheet's error"),
         ("n.csv", "\n# nothing\n", "holds no data"),
         ("n.csv", "".join(f"{i},{i + 1}\n" for i in range(10_001)), "the limit is 10,000"),
         ("n.m", CASE.replace("\t7\t10\t0", "\t7\t11\t0"), "line 17: bus 11 is not in mpc.bus"),
