@@ -89,8 +89,8 @@ def add_settings(parser: argparse.ArgumentParser) -> None:
     add("--solver", choices=options.SOLVERS, default="native", help=DEFAULT)
 
 
-def load_system(arguments: argparse.Namespace) -> System:
-    system = read_system(arguments.system, arguments.tolerance, arguments.spectrum)
+def load_system(arguments: argparse.Namespace, fallback: str | None = None) -> System:
+    system = read_system(arguments.system, arguments.tolerance, arguments.spectrum, fallback)
     if note := kind_note(Scope.of(system)):
         print(f"gss: {note}", file=sys.stderr)
     return system

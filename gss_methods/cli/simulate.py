@@ -22,7 +22,7 @@ from gss_methods.controllers.controller import Controller
 from gss_methods.controllers.simulation import simulate
 from gss_methods.errors import InputError
 from gss_methods.numerics.arrays import Floats, Indices
-from gss_methods.options import check_count, suggestion
+from gss_methods.options import AUTO, check_count, suggestion
 from gss_methods.systems.system import System
 
 log = logging.getLogger(__name__)
@@ -68,7 +68,7 @@ def run(arguments: argparse.Namespace) -> int:
         raise InputError(f"{output}: the figure's name must end in {', '.join(FORMATS)}")
     with progress():
         controller = Controller.load(arguments.controller)
-        system = load_system(arguments)
+        system = load_system(arguments, AUTO if controller.interval else None)
         same = controller.network.shift.equals(system.network.shift)
         if not same and controller.interval:
             controller, same = (

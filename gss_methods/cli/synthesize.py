@@ -119,6 +119,6 @@ def _describe(design: Design, controller: Controller, facts: dict[str, Any]) -> 
         "norm of Delta": f"{design.delta_norm:.6g} ({facts['norm']})",
         "pole radius": f"{design.pole_radius:.4g}",
         "hops": f"{facts['hops']} a step; {controller.leading_tap} leading tap: {reach}",
-        "a step takes": f"{controller.rounds_per_step:,} rounds, "
+        "a step takes": f"{(rounds := controller.rounds_per_step):,} round{'s' * (rounds != 1)}, "
         f"{controller.messages_per_step:,} messages",
     }

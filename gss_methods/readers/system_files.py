@@ -26,9 +26,13 @@ Spectrum = str | tuple[float, float] | None
 
 
 def read_system(
-    path: Path, tolerance: float = DEFAULT_TOLERANCE, spectrum: Spectrum = None
+    path: Path,
+    tolerance: float = DEFAULT_TOLERANCE,
+    spectrum: Spectrum = None,
+    fallback: Spectrum = None,
 ) -> System:
-    arguments = _arguments(path, tolerance, spectrum)
+    """`fallback` is the spectrum for a file that holds coefficients, if none is given."""
+    arguments = _arguments(path, tolerance, spectrum, fallback)
     with _blaming(path):
         return (
             System.from_filters(**arguments)
@@ -74,15 +78,17 @@ def _blaming(path: Path) -> Iterator[None]:
         raise InputError(f"{path}: {error}") from None
 
 
-def _arguments(path: Path, tolerance: float, spectrum: Spectrum) -> dict[str, Any]:
+def _arguments(
+    path: Path, tolerance: float, spectrum: Spectrum, fallback: Spectrum = None
+) -> dict[str, Any]:
     """For `from_filters` if they include `spectrum`, and otherwise for `from_plant`."""
     check_tolerance(tolerance)
     variables = read_variables(path)
     with _blaming(path):
         if spectrum in (None, AUTO) and "spectrum" in variables:
             spectrum = _spectrum(variables["spectrum"].values) or spectrum
-        if spectrum is not None or _holds_coefficients(variables):
-            arguments = _coefficients(variables) | {"spectrum": spectrum}
+        if spectrum is not None or _holds_coefficients(variables, bool(fallback)):
+            arguments = _coefficients(variables) | {"spectrum": spectrum or fallback}
         else:
             arguments = _matrices(path, variables)
         if (dt := _step(variables)) is not None:
@@ -140,9 +146,13 @@ def _names(variables: dict[str, Labelled]) -> list[str] | None:
     return as_names(variables["names"].values) if "names" in variables else None
 
 
-def _holds_coefficients(variables: dict[str, Labelled]) -> bool:
+def _holds_coefficients(variables: dict[str, Labelled], expected: bool) -> bool:
+    """A short vector for A is a fault, unless coefficients are expected or nothing else fits."""
     numbered = any(name[-1].isdigit() for name in variables)
-    return numbered or any(np.ndim(variables[name].values) == 3 for name in "AB")
+    A, nodes = variables["A"].values, max(variables["S"].values.shape, default=1)
+    listed = 1 < np.prod(A.shape) == max(A.shape, default=1) < min(nodes, MAX_NODE_STATES)
+    listed = listed and (expected or nodes > MAX_NODES)
+    return numbered or listed or any(np.ndim(variables[name].values) == 3 for name in "AB")
 
 
 def _coefficients(variables: dict[str, Labelled]) -> dict[str, Any]:

@@ -81,7 +81,7 @@ class System:
         "auto" or (low, high), S is never diagonalised and designs hold on that whole interval.
         """
         limit = options.MAX_NODES if spectrum is None else options.MAX_SPARSE_NODES
-        advice = "With spectrum='auto' it may be far larger" * (spectrum is None)
+        advice = "With spectrum='auto' or --spectrum auto it may be far larger" * (spectrum is None)
         shift = Shift.of(checks.checked_shift(S, limit, advice))
         polynomials = from_filters.checked_polynomials(A, B, Q, R)
         network = Network.of(shift, names, *polynomials.B.shape[1:])

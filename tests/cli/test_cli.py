@@ -139,6 +139,7 @@ def test_a_system_on_an_interval_says_that_its_costs_are_estimates(gss):
     text = gss("synthesize big.npz --spectrum auto --taps 2 --horizon 2 -o k.npz")[1]
     assert "certified for every eigenvalue in [0, 4]" in text and text.count("an estimate") == 2
     assert gss("simulate big.npz k.npz --spectrum 0,4 --impulse 700 --json")[1]["rounds"] == 30
+    assert gss("simulate big.npz k.npz --impulse 700 --json")[1]["rounds"] == 30
     text = gss("compare big.npz --spectrum auto --taps 2 --horizon 1")[1]
     assert (
         text.count("~1.") == 5 and "local_sls, sparse_gain, truncated_gain: on a spectral" in text
