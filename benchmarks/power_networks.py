@@ -19,7 +19,11 @@ STUDIES = {
     "diffusion": {"family": "diffusion", "seeds": 3, "methods": ["robust_sls"], "taps": [2, 3, 5]},
     "identical": SWING | {"methods": ["robust_sls", "refined", "sparse_gain"]},
     "unlike": SWING
-    | {"heterogeneities": [0.3], "methods": ["refined", "sparse_gain", "local_sls"]},
+    | {
+        "heterogeneities": [0.3],
+        "horizons": [4],
+        "methods": ["refined", "sparse_gain", "local_sls"],
+    },
 }
 SHOWN = ["method", "norm", "taps", "stable", "certified", "cost_ratio_median", "seconds_median"]
 

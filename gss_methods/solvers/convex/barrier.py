@@ -24,7 +24,11 @@ from gss_methods.solvers.program import Program
 log = logging.getLogger(__name__)
 
 GAP_GOAL, GAP_ACCEPTED = 1.5e-3, 3e-3
-"""Bounds on the objective's relative error: where to stop, and what to accept after a stall."""
+"""The objective's relative error: where to stop, and what to accept after a stall."""
+CAUTION = 3.0
+"""That error is at most degree / weight, and is taken as this many times the path's own slope."""
+RESCALE = 3e-4
+"""How far the responses may be scaled up at the end, to bring a last peak down to gamma."""
 LEVEL_GAP = 1e-7
 ANGLES_PER_TAP = 2.0
 FIRST_BLOCKS, SCANNED_BLOCKS = 4, 24
@@ -37,7 +41,7 @@ NEAR, REMEMBERED = 1.0, 2
 MAX_EXCESS = 3e-7
 MAX_STEPS, MAX_CENTRING = 600, 80
 DAMPING = 1e-14
-SHORTER, LEAST_LENGTH, KEPT_SLACK = 0.6, 1e-9, 0.025
+SHORTER, LEAST_LENGTH, KEPT_SLACK = 0.6, 1e-9, 0.08
 
 
 Solve = Callable[[Floats], Floats]
@@ -51,6 +55,8 @@ class Centre:
     newton: Floats
     tangent: Floats
     solve: Solve
+    active: float
+    """The slope of the goal against 1 / weight, which counts the constraints that bind."""
 
 
 class Path:
@@ -96,7 +102,8 @@ class Path:
                 return None
             newton = -solve(gradient + goal)
             if 0 <= -newton @ (gradient + goal) < (WELL_CENTRED if last else CENTRED):
-                return Centre(barrier, newton, -solve(gradient / STRIDE + goal), solve)
+                tangent = -solve(gradient / STRIDE + goal)
+                return Centre(barrier, newton, tangent, solve, float(goal @ solve(goal)))
             if self.steps > MAX_STEPS or not self._move(barrier, newton, solve):
                 break
         return None
@@ -218,7 +225,7 @@ def solve(program: Program) -> Candidate:
 def _lower_objective(path: Path, norm: float) -> Floats:
     """From a point whose norm is below gamma everywhere."""
     program, gamma = path.program, path.program.gamma
-    if program.target is None and program.leading_tap != "identity":
+    if scalable := program.target is None and program.leading_tap != "identity":
         # Scaling the responses by c leaves a norm of at most 1 - c (1 - norm), and lowers the cost.
         path.point = path.point * min(1, 2 * (1 - gamma) / (1 - norm))
     path.seeks_level, path.level, grid = False, gamma, path.samples
@@ -227,7 +234,8 @@ def _lower_objective(path: Path, norm: float) -> Floats:
     tolerance = min(MAX_EXCESS, 1e-5 * (1 - gamma))
     last = False
     while centre := path.centre(last):
-        gap = path.samples.degree / path.weight / path.cost(path.point)
+        active = np.clip(CAUTION * centre.active, CAUTION, path.samples.degree)
+        gap = active / path.weight / path.cost(path.point)
         if gap <= GAP_GOAL and not last:
             last = True
             continue
@@ -235,7 +243,7 @@ def _lower_objective(path: Path, norm: float) -> Floats:
         log.info("H-infinity: within %.1e of the optimum after %d steps", gap, path.steps)
         if gap <= GAP_GOAL:
             *peaks, norm = path.peaks(gamma + tolerance, everywhere=True, surely=True)
-            if not len(peaks[0]):
+            if not len(peaks[0]) or (scalable and _rescale(path, norm, gamma + tolerance)):
                 return path.point
         else:  # peaks that are this near gamma would pass it within a stride or two
             near = min(NEAR * path.samples.degree / centre.barrier.price, gamma / 2)
@@ -256,6 +264,17 @@ def _lower_objective(path: Path, norm: float) -> Floats:
     raise Unsolved(
         f"the barrier method stalled at a relative gap of {behind[-1][2]:.1e}", path.steps
     )
+
+
+def _rescale(path: Path, norm: float, level: float) -> bool:
+    """The least-cost responses are as small as gamma allows, so larger ones have a lower norm."""
+    point, growth = path.point, 1.3 * (norm - path.level) / (1 - path.level)
+    if growth > RESCALE:
+        return False
+    path.point = (1 + growth) * point
+    if len(path.peaks(level, everywhere=True, surely=True)[0]):
+        path.point = point
+    return path.point is not point
 
 
 def _step_back(path: Path, behind: list[tuple[Floats, float, float]]) -> None:
