@@ -117,7 +117,7 @@ def price():
             moved[0, 1:, : moved.shape[-1]] = 0
             true = evaluate(problem, Candidate(moved))
             faults += (
-                true.delta_norm > design.delta_norm + 1e-8
+                true.delta_norm > design.delta_norm
                 or abs(true.cost - design.cost) > design.cost_error
             )
             ratios.append(true.cost / own.cost)

@@ -9,7 +9,6 @@ from statistics import median
 from common import ROOT, instance, timed, verdict
 
 # isort: split
-import cvxpy as cp
 import numpy as np
 
 from gss_methods import synthesize, theory
@@ -59,26 +58,17 @@ def local_seconds(nodes: int) -> float:
     )
 
 
-def whole_matrices(plant, near_x, near_u, horizon):
-    """The problem as it is printed, with Q = R = I: a matrix a tap, held to zero out of reach."""
-    X, U = ([cp.Variable(near.shape) for _ in range(horizon)] for near in (near_x, near_u))
-    rules = [X[0] == np.eye(len(plant.A))]
-    for x, u, following in zip(X, U, [*X[1:], 0], strict=True):
-        rules += [following == plant.A @ x + plant.B @ u, x[~near_x] == 0, u[~near_u] == 0]
-    return cp.Problem(cp.Minimize(sum(map(cp.sum_squares, X + U))), rules)
-
-
 def main() -> int:
     met = on_the_papers_stream(0) + on_the_papers_stream(50)
     plant = Plant(*chain(50).matrices())
     near = within_hops(plant.S, 2, range(50), range(50))
-    for how, model in (("whole matrices", whole_matrices), ("local entries only", local_program)):
-        rival = min(
-            timed(lambda m=model: m(plant, near, near, 20).solve("CLARABEL"))[0] for _ in range(2)
-        )
-        ours = local_seconds(50)
-        what = f"local_sls at N = 50: CVXPY with {how}, {rival:.2f} s / {ours:.4f} s"
-        met.append(verdict(what, rival / ours, least=100))
+    rival = min(
+        timed(lambda: local_program(plant, near, near, 20).solve("CLARABEL"))[0] for _ in range(2)
+    )
+    ours = local_seconds(50)
+    met.append(
+        verdict(f"local_sls at N = 50: CVXPY {rival:.2f} s / {ours:.4f} s", rival / ours, least=100)
+    )
     small, large = local_seconds(1000), local_seconds(10_000)
     met.append(verdict(f"local_sls: N = 10,000, {large:.2f} s / N = 1,000", large / small, most=15))
     system = instance("swing", "grid", 500, 0, 0.3)

@@ -11,7 +11,7 @@ import numpy as np
 from gss_methods.evaluation.measurement import STABILITY_MARGIN, Measurement
 from gss_methods.numerics import chebyshev, loops
 from gss_methods.numerics.arrays import Floats
-from gss_methods.numerics.peaks import least_gains
+from gss_methods.numerics.peaks import CHORD_ERROR, PEAK_ERROR, least_gains
 from gss_methods.systems.blocks import Blocks
 
 SPLIT = 4
@@ -25,6 +25,8 @@ def between_the_points(found: Measurement, blocks: Blocks, responses: Floats) ->
     series = chebyshev.series(p)
     sizes, k = np.linalg.norm(series, axis=(2, 3)).sum(axis=1), np.arange(blocks.count)
     norm = found.delta_norm + float(k**2 @ sizes) * half**2 / 2
+    if not blocks.scalar:  # never below the norm as measured on a graph's modes, with its margin
+        norm *= 1 + PEAK_ERROR + CHORD_ERROR
 
     shares = loops.nominal_energies(responses, blocks.stage_cost)
     worst = shares.max() + k**2 @ np.abs(chebyshev.series(shares)) * half**2 / 2
