@@ -34,9 +34,12 @@ ANGLES_PER_TAP = 2.0
 FIRST_BLOCKS, SCANNED_BLOCKS = 4, 24
 CENTRED, WELL_CENTRED = 30.0, 0.5
 """Squared Newton decrements: to go on along the path, and for the bound on the gap to hold."""
+CROWD = 1000
+"""The objective's error hardly feels a decrement below the barrier's degree over this."""
 ACTIVE = 0.05
 """About this share of that bound is real, as few samples are near their limit."""
-STRIDE = 9.0
+STRIDE, LEAST_STRIDE, STRIDE_STATES = 9.0, 2.5, 300
+"""The factor on the weight from one centre to the next. Large blocks need a smaller one."""
 NEAR, REMEMBERED = 1.0, 2
 MAX_EXCESS = 3e-7
 MAX_STEPS, MAX_CENTRING = 600, 80
@@ -75,6 +78,7 @@ class Path:
         )
         self.point, self.level = np.zeros(len(program.free)), program.gamma
         self.seeks_level, self.weight, self.tether, self.steps = True, 1.0, 0.0, 0
+        self.stride = float(np.clip(1 + STRIDE_STATES / program.blocks.order, LEAST_STRIDE, STRIDE))
 
     @property
     def coefficients(self) -> Floats:
@@ -101,15 +105,18 @@ class Path:
             except np.linalg.LinAlgError:
                 return None
             newton = -solve(gradient + goal)
-            if 0 <= -newton @ (gradient + goal) < (WELL_CENTRED if last else CENTRED):
-                tangent = -solve(gradient / STRIDE + goal)
+            near = (
+                WELL_CENTRED if self.seeks_level else max(WELL_CENTRED, self.samples.degree / CROWD)
+            )
+            if 0 <= -newton @ (gradient + goal) < (min(near, CENTRED) if last else CENTRED):
+                tangent = -solve(gradient / self.stride + goal)
                 return Centre(barrier, newton, tangent, solve, float(goal @ solve(goal)))
             if self.steps > MAX_STEPS or not self._move(barrier, newton, solve):
                 break
         return None
 
     def advance(self, centre: Centre) -> None:
-        self.weight *= STRIDE
+        self.weight *= self.stride
         self._move(centre.barrier, centre.tangent, centre.solve)
 
     def effect(self, direction: Floats) -> tuple[Floats, float]:
@@ -239,7 +246,7 @@ def _lower_objective(path: Path, norm: float) -> Floats:
         if gap <= GAP_GOAL and not last:
             last = True
             continue
-        last = gap <= STRIDE * GAP_GOAL
+        last = gap <= path.stride * GAP_GOAL
         log.info("H-infinity: within %.1e of the optimum after %d steps", gap, path.steps)
         if gap <= GAP_GOAL:
             *peaks, norm = path.peaks(gamma + tolerance, everywhere=True, surely=True)
