@@ -211,10 +211,8 @@ def test_an_interval_lifts_the_node_limit_and_its_costs_are_marked(project):
     )
     assert project.run().text.count("Skipped 1 settings of robust_sls") == 1
     rows = project.rows()
-    assert (
-        rows["estimated"].all()
-        and (rows["cost_error"] > 0).all()
-        and rows["local_floor"].isna().all()
-    )
+    assert rows["estimated"].all() and rows["local_floor"].isna().all()
+    assert list(rows["status"]) == ["unstable", "stable"] and (rows["optimal_cost_error"] > 0).all()
+    assert list(rows["cost_error"] > 0) == [False, True]  # an infinite cost has no error
     assert "(estimate)" in (project.work / "results/t/report.html").read_text()
     assert Controller.load(next(project.work.glob("results/t/controllers/*robust*"))).interval
