@@ -10,6 +10,7 @@ from gss_methods.experiment.config_files import load_config, require_posix
 from gss_methods.experiment.planning.plan import Plan
 from gss_methods.experiment.planning.resources import Estimate
 from gss_methods.experiment.seeds import block_seeds, cover
+from gss_methods.systems.scope import Scope
 
 
 @pytest.fixture(autouse=True)
@@ -130,6 +131,14 @@ def test_requests_cover_a_hang_and_clarabels_cones():
     assert 120 < Estimate(7200, scope).solve_minutes(job, 1) < 130
     job |= {"nodes": "20", "horizon": "60", "solver": "clarabel"}
     assert 4000 < Estimate(60, scope).solve_memory(job, 1) < 8000
+
+
+@pytest.mark.parametrize(("nodes", "measured_mb"), [(80, 1000), (118, 1572)])
+def test_requests_cover_a_plant_with_no_modes(nodes, measured_mb):
+    job = next(s for s in Plan(Config()).settings() if s.norm == "hinf").wildcards()
+    job |= {"source": "swing", "seeds": "0-0", "nodes": str(nodes), "horizon": "4", "taps": "2"}
+    estimate = Estimate(60, lambda n, _: Scope(n, 2 * n, (2, 2), 1, symmetric=False))
+    assert measured_mb < estimate.solve_memory(job, 1) < 2.5 * measured_mb
 
 
 def test_windows_is_refused(monkeypatch):

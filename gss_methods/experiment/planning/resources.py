@@ -58,6 +58,7 @@ class Estimate:
             need += 8e-6 * columns * scope.states * (40 * horizon + 12 * s.taps * states**2)
         elif s.norm:
             need += 8e-6 * working * (8 * (horizon + 2) ** 3 + 400 * horizon * order**2)
+            need += _matrices_mb(order, 4000)  # a large block takes about this at any horizon
         if s.solver not in (None, "native"):
             cones = count * (1 + 1e-6 * CONE_BYTES * math.comb((horizon + 2) * order + 1, 2) ** 2)
             need += BASE_MB + (
