@@ -237,18 +237,19 @@ def _numbered(pieces: list[Piece]) -> tuple[Any, Indices]:
         ranks = np.cumsum(present, dtype=np.int32) - 1
         return np.flatnonzero(present), np.hstack([ranks[ends] for ends in parts])
     import pyarrow as pa
+    from pyarrow import compute
 
     parts = [pa.array(piece.ends[side]).cast(pa.string()) for side in range(2) for piece in pieces]
     encoded = pa.concat_arrays(parts).dictionary_encode()
-    places: dict[str, int] = {}
-    plain = (
-        _whole(unicodedata.normalize("NFC", name.strip()))
-        for name in encoded.dictionary.to_pylist()
-    )
-    merged = np.array([places.setdefault(name, len(places)) for name in plain], dtype=np.int32)
-    index = merged[encoded.indices.to_numpy()].reshape(2, -1)
-    numbered = all(map(_INTEGER.fullmatch, places))
-    return np.array(list(places), int) if numbered else list(places), index
+    words, index = encoded.dictionary.to_pylist(), encoded.indices.to_numpy().reshape(2, -1)
+    # Only a name that is padded, not plain ASCII, or like 3.0 has a second spelling.
+    odd = compute.match_substring_regex(encoded.dictionary, r"^ | $|[^ -~]|^\d+[.,eE]")
+    if len(places := np.flatnonzero(odd)):
+        for k in places.tolist():
+            words[k] = _whole(unicodedata.normalize("NFC", words[k].strip()))
+        merged = pa.array(words).dictionary_encode()
+        words, index = merged.dictionary.to_pylist(), merged.indices.to_numpy()[index]
+    return np.array(words, int) if all(map(_INTEGER.fullmatch, words)) else words, index
 
 
 def _whole(name: str) -> str:

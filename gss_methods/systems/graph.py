@@ -161,14 +161,14 @@ class Listing:
             order = np.argsort(names, kind="stable")
         else:
             order = np.array(sorted(range(len(names)), key=_natural(names).__getitem__), int)
+            _check_distinct(source, names)
             names = np.array(names, dtype=object)
-            _check_distinct(source, names[order].tolist())
         ranks = np.empty_like(order)
         ranks[order] = np.arange(len(order))
         return names[order], (ranks[self.one], ranks[self.other])
 
 
-def _check_distinct(source: object, names: list[str]) -> None:
+def _check_distinct(source: object, names: Sequence[str]) -> None:
     plain = [unicodedata.normalize("NFKC", n).casefold().rstrip(".").lstrip("0") for n in names]
     if len(set(plain)) == len(names):
         return
@@ -178,9 +178,8 @@ def _check_distinct(source: object, names: list[str]) -> None:
     name, key = next(
         p for p in zip(names, plain, strict=True) if seen.setdefault(p[1], p[0]) != p[0]
     )
-    warnings.warn(
-        f"{source}: {seen[key]!r} and {name!r} are taken as different nodes", stacklevel=4
-    )
+    one, other = sorted([seen[key], name])
+    warnings.warn(f"{source}: {one!r} and {other!r} are taken as different nodes", stacklevel=4)
 
 
 def _order(keys: Indices) -> Indices:

@@ -89,6 +89,18 @@ def test_a_file_read_in_pieces_equals_one_read_by_line(tmp_path, monkeypatch, la
         read_graph(path)
 
 
+@pytest.mark.parametrize(
+    "name, spelling",
+    [("a", " a"), ("a", "a "), ("a", "a\t"), ("\xf6", "o\u0308"), ("3", "3.0"), ("30", "3e+01")],
+)
+def test_a_second_spelling_deep_in_a_file_is_the_same_node(tmp_path, monkeypatch, name, spelling):
+    monkeypatch.setattr(edge_list, "HEAD", 100)
+    rows = ["source,target", *(f"{name},n{k}" for k in range(200)), f"{spelling},last"]
+    (path := tmp_path / "g.csv").write_text("\n".join(rows), encoding="utf-8")
+    graph = read_graph(path).graph
+    assert (graph.nodes, graph.adjacency().sum(axis=1)[graph.names.index(name)]) == (202, 201)
+
+
 def folder_of(suffix, write):
     def save(path, variables):
         path.mkdir()
