@@ -5,8 +5,10 @@ from scipy import linalg
 
 from gss_methods import System, synthesize, theory
 from gss_methods.instances.paper import paper_instances
+from gss_methods.methods import static_truncation
 from gss_methods.solvers.convex import hinf
 from gss_methods.solvers.descent.landscape import Landscape
+from gss_methods.solvers.descent.search import Descent
 from gss_methods.solvers.descent.starts import MAX_PATTERNS
 from gss_methods.solvers.program import Program
 from gss_methods.synthesis import checked_problem
@@ -71,6 +73,29 @@ def test_the_gradient_matches_finite_differences():
     landscape = Landscape(program, 0.98, np.full(4, 0.01), np.full(4, 3.0), 1.0, 0.1)
     slopes = [(landscape(point + h)[0] - landscape(point - h)[0]) / 2e-6 for h in 1e-6 * np.eye(24)]
     np.testing.assert_allclose(landscape(point)[1], slopes, rtol=1e-5, atol=1e-6)
+
+
+def test_the_pole_barrier_alone_is_finite_for_any_loop_inside_its_circle(paper):
+    unstable = 0
+    for system in paper[:20]:
+        problem = checked_problem(system, 3, 10, 0.98, "hinf", "scalar", "native")
+        program = Program.least_cost(problem)
+        loop = Descent(program).loop(static_truncation.design(problem).coefficients)
+        barrier = Landscape(program, 1.02 * loop.radius, np.zeros(10), np.full(10, 9.0), 0.0, 1.0)
+        assert np.isfinite(barrier(loop.coefficients.ravel()[program.free])[0])
+        unstable += loop.radius > 1
+    assert unstable >= 10
+
+
+def test_descent_pulls_in_the_poles_of_a_far_unstable_start():
+    [(_, system)] = paper_instances(10, [69])
+    starts = ("robust_sls", "static_truncation", "naive_projection")
+    *others, design = (
+        synthesize(system, m, taps=3, leading_tap="scalar") for m in (*starts, "refined")
+    )
+    assert [other.status for other in others] == ["infeasible", "unstable", "unstable"]
+    radius, cost = closed_loop(Plant(*system.matrices()), *design.controller.responses())
+    assert radius < 1 and cost == pytest.approx(design.cost, rel=1e-6)
 
 
 def test_static_truncation_is_the_projected_riccati_gain():

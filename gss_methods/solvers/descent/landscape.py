@@ -64,7 +64,8 @@ class Landscape:
 
         weighted = self._weights[..., None] * responses
         pull = (toeplitz[:modes, :n, :n] @ weighted[..., None])[..., 0]
-        cost = float(np.vdot(pull, responses)) + 1e-300
+        # Without weight on the cost the loop may be unstable, and then this sum has any sign.
+        cost = float(np.vdot(pull, responses)) + 1e-300 if self.cost_weight else 1.0
         ringing, size = toeplitz[modes:, 0, 0].sum(), float(np.vdot(p, p))
         if not (cost > 0 and ringing > 0):
             return np.inf, free
