@@ -16,7 +16,17 @@ import numpy as np
 
 from gss_methods.errors import InputError
 
-DAMAGE = (OSError, EOFError, ValueError, KeyError, zipfile.BadZipFile, zlib.error)
+DAMAGE = (
+    OSError,
+    EOFError,
+    ValueError,
+    KeyError,
+    TypeError,
+    IndexError,
+    OverflowError,
+    zipfile.BadZipFile,
+    zlib.error,
+)
 BEST_COMPRESSION = 1100
 
 
@@ -77,7 +87,7 @@ def read_archive(
         raise
     except FileNotFoundError:
         raise InputError(f"{path}: no such file") from None
-    except (*DAMAGE, TypeError, IndexError, OverflowError) as error:
+    except DAMAGE as error:
         raise InputError(f"{path} is damaged or is not a {kind} file: {error}") from error
 
 

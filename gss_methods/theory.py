@@ -12,18 +12,12 @@ from gss_methods.numerics.arrays import Floats
 from gss_methods.numerics.chebyshev import angles, points
 from gss_methods.numerics.filters import Basis, by_mode
 from gss_methods.numerics.polynomials import closed_loop, peak_gain, residual
-from gss_methods.options import (
-    AUTO,
-    DENSE_STATES,
-    MAX_HORIZON,
-    MAX_NODES,
-    check_choice,
-    check_count,
-)
+from gss_methods.options import AUTO, MAX_HORIZON, check_choice, check_count
 from gss_methods.solvers.convex.dispatch import least_norm
 from gss_methods.solvers.program import Program
 from gss_methods.synthesis import checked_problem
 from gss_methods.systems import optimum
+from gss_methods.systems.given import blocks_fit
 from gss_methods.systems.scope import Scope
 from gss_methods.systems.system import System
 
@@ -58,7 +52,7 @@ def optimal_cost_error(system: System) -> float:
 
 
 def _optimum(system: System) -> tuple[float, float]:
-    if system.states <= DENSE_STATES or (system.graph_symmetric and system.nodes <= MAX_NODES):
+    if blocks_fit(system.network, system.graph_symmetric):
         system.blocks.riccati  # noqa: B018 (it is asked for, so do the dense work)
     return optimum.optimal_cost(system)
 

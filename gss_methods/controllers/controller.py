@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from gss_methods.archive import read_archive, write_archive
 from gss_methods.errors import InputError
 from gss_methods.numerics.arrays import Floats
-from gss_methods.systems.network import Network
+from gss_methods.systems.network import Network, OnNetwork
 
 FORMAT, FORMAT_VERSION = "gss-methods controller", 2
 MAX_STATES = 20_000
@@ -42,7 +42,7 @@ class Runtime(ABC):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Controller(ABC):
+class Controller(OnNetwork, ABC):
     """u = Kx, with K = Phi_u Phi_x^-1. Get one from `synthesize` or `Controller.load`.
 
     `leading_tap` tells what Phi_x[1] is: "identity" and "scalar" are strictly local, "free"
@@ -55,22 +55,6 @@ class Controller(ABC):
     leading_tap: str
     recurrence_error: float
     interval: tuple[float, float] | None
-
-    @property
-    def nodes(self) -> int:
-        return self.network.nodes
-
-    @property
-    def states(self) -> int:
-        return len(self.network.states)
-
-    @property
-    def inputs(self) -> int:
-        return len(self.network.inputs)
-
-    @property
-    def names(self) -> tuple[str, ...]:
-        return self.network.names
 
     @property
     def local(self) -> bool:

@@ -57,9 +57,13 @@ def simulate(
         states.append(x[kept[0]])
         inputs.append(u[kept[1]])
         costs.append(x @ (Q @ x) + u @ (R @ u))
-    recorded = map(np.array, (states, inputs, costs))
     return Trajectory(
-        next(recorded), next(recorded), next(recorded), runtime.rounds, runtime.messages, diverged
+        np.array(states),
+        np.array(inputs),
+        np.array(costs),
+        runtime.rounds,
+        runtime.messages,
+        diverged,
     )
 
 

@@ -127,22 +127,18 @@ def _by_small_gain(
     proved = least + noise < 1 - STABILITY_MARGIN
     if not proved and loop.order <= DENSE_ORDER:
         return None
-    cost, error = (
-        (nominal, 0.0)
-        if gain <= EXACT
-        else loop.followed_cost(EXACT_STATES)
-        if proved
-        else (np.inf, 0.0)
-    )
-    if not proved:
+    cost, error = (nominal if gain <= EXACT else np.inf), 0.0
+    if proved:
+        if gain > EXACT:
+            cost, error = loop.followed_cost(EXACT_STATES)
+        doubt = "" if np.isfinite(cost) else "the loop is stable, but too slow to find its cost"
+    else:
         doubt = (
             f"stability is unknown: the norm of Delta may be {gain:.3g}, and the loop's order is "
             f"above {DENSE_ORDER:,}, too large to find its poles"
         )
-    else:
-        doubt = "" if np.isfinite(cost) else "the loop is stable, but too slow to find its cost"
-    if not proved and np.isinf(loop.followed_cost(PROBES)[0]):
-        doubt += "; in simulation it does not settle"
+        if np.isinf(loop.followed_cost(PROBES)[0]):
+            doubt += "; in simulation it does not settle"
     return Measurement(
         controller=lambda: controller,
         pole_radius=least ** (1 / controller.horizon) if proved else np.nan,

@@ -42,7 +42,7 @@ def _sound(path: Path) -> Iterator[None]:
         yield
     except InputError:
         raise
-    except (*DAMAGE, TypeError, IndexError, OverflowError) as error:
+    except DAMAGE as error:
         raise InputError(f"{path} is damaged or not a {path.suffix} file: {error}") from None
 
 
@@ -132,21 +132,22 @@ def _mat(path: Path) -> Variables:
             check_size(max(shape), f"{path}: {name}", MAX_SPARSE_NODES)
         else:
             _check(path, name, shape, np.dtype(float))
-        value = loadmat(path, variable_names=[name], spmatrix=False)[name]
-        # MATLAB stacks matrices along the last axis.
-        return np.moveaxis(value, 2, 0) if value.ndim == 3 else value
+        return _stacked_first(loadmat(path, variable_names=[name], spmatrix=False)[name])
 
     found: Variables = {name: partial(load, name, shape, kind) for name, shape, kind in listed}
     structs = [name for name, shape, kind in listed if kind == "struct" and shape == (1, 1)]
     for name in structs if not {"A", "B"} <= found.keys() else ():
         record = found.pop(name)()[0, 0]
         for field in record.dtype.names or ():
-            found[f"{name}.{field}" if field in found else field] = partial(_field, record, field)
+            found[f"{name}.{field}" if field in found else field] = partial(
+                _stacked_first, record[field]
+            )
     return found
 
 
-def _field(record: Any, name: str) -> Any:
-    return np.moveaxis(record[name], 2, 0) if record[name].ndim == 3 else record[name]
+def _stacked_first(value: Any) -> Any:
+    """MATLAB stacks matrices along the last axis."""
+    return np.moveaxis(value, 2, 0) if value.ndim == 3 else value
 
 
 def as_names(array: Any) -> list[str]:

@@ -117,11 +117,8 @@ def _found(path: Path, susceptance: bool) -> Found:
     top = text[:5000]
     if suffix == ".xml" or top.lstrip().startswith("<?xml"):
         raise InputError(f"{path} is XML but not GraphML, and so is not read. These are: {FORMATS}")
-    if suffix == ".mtx" or numbered.MATRIX_MARKET.match(top):
-        if numbered.MATRIX_MARKET.match(top) or not numbered.KONECT.match(top):
-            return _from_matrix(
-                path, "Matrix Market", numbered.read_matrix_market(path, text), first=1
-            )
+    if numbered.MATRIX_MARKET.match(top) or (suffix == ".mtx" and not numbered.KONECT.match(top)):
+        return _from_matrix(path, "Matrix Market", numbered.read_matrix_market(path, text), first=1)
     if suffix == ".m" or ("mpc.bus" in text and re.search(r"mpc\.bus\s*=", text)):
         return read_matpower(path, text, susceptance)
     if suffix == ".gml" or re.search(r"(?m)^\s*graph\s*\[", top):
@@ -189,7 +186,7 @@ def _from_matrix(path: Path, name: str, matrix: Matrix, names: Any = None, first
 
     entries, (rows, columns) = coo_array(matrix, dtype=float), matrix.shape
     if rows != columns or (names is not None and len(names) != rows):
-        labels = f" with {len(names)} names" * (names is not None) if names else ""
+        labels = f" with {len(names)} names" if names else ""
         raise InputError(f"{path}: its matrix is {rows} x {columns}{labels}; a graph's is square")
     # The two halves of a symmetric matrix are one edge, and not two to be summed.
     kept = (

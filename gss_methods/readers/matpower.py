@@ -54,14 +54,7 @@ def read_matpower(path: Path, text: str, susceptance: bool) -> Found:
             edges.append((*ends, 1 / reactance, line))
         else:
             raise InputError(f"{path}, line {line}: this branch has no reactance to invert")
-    one, other, weights, lines = np.array(edges, dtype=float).reshape(-1, 4).T
-    listing = Listing(
-        np.array(names),
-        one.astype(int),
-        other.astype(int),
-        weights,
-        lambda k: f"line {lines[k]:.0f}",
-    )
+    listing = Listing.of_lines(np.array(names), edges)
     columns = {"source": "F_BUS", "target": "T_BUS"} | (
         {"weight": "1 / BR_X"} if susceptance else {}
     )

@@ -152,12 +152,7 @@ def read_pajek(path: Path, text: str) -> Found:
             ]
             matrix_row += 1
     names = [labels.get(k, str(k + 1)) for k in range(count)]
-    one, other, weights, lines = np.array(edges).reshape(-1, 4).T
-    listing = Listing(
-        names if len(set(names)) == count else np.arange(1, count + 1),
-        one.astype(int),
-        other.astype(int),
-        weights,
-        lambda k: f"line {lines[k]:.0f}",
+    listing = Listing.of_lines(
+        names if len(set(names)) == count else np.arange(1, count + 1), edges
     )
     return Found("Pajek", listing, skipped=[number for number, _ in table.comments])

@@ -67,7 +67,7 @@ def decode(path: Path, data: bytes, code_page: bool = True) -> str:
         and "\ufffd" in text
         and text.replace("\ufffd", "").isascii()
     ):
-        line = text.count("\n", 0, text.index("\ufffd")) + 1
+        line = line_at(text, text.index("\ufffd"))
         warnings.warn(
             f"{path}, line {line}: this is not UTF-8, so it is read as Windows-1252 (cp1252); "
             "if names look wrong, save the file as UTF-8",

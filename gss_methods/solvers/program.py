@@ -101,6 +101,11 @@ class Program:
             free[self.positions[0, first:, : self.positions.shape[-1]]] = False
         return np.flatnonzero(free)
 
+    @cached_property
+    def free_by_tap(self) -> Indices:
+        """Where the free coefficients stand in the order of (n, F, d + m, d)."""
+        return np.argsort(self.positions.ravel())[self.free]
+
     def origin(self) -> Floats:
         """Coefficients that are zero wherever the leading tap allows."""
         coefficients = np.zeros(self.shape)

@@ -97,6 +97,11 @@ class GivenPlant(Description):
 _SPARSE_PARTS = ("data", "indices", "indptr", "shape")
 
 
+def blocks_fit(network: Network, symmetric: bool) -> bool:
+    """Whether the dense work of finding a plant's blocks is within the limits."""
+    return len(network.states) <= DENSE_STATES or (symmetric and network.nodes <= MAX_NODES)
+
+
 def _check_dense(network: Network, work: str) -> None:
     if (size := max(len(network.states), len(network.inputs))) > DENSE_STATES:
         raise InputError(

@@ -92,6 +92,14 @@ class Listing:
         weights = np.array([float(values.get(weight, default)) for *_, values in edges])
         return cls(list(map(str, graph)), one, other, weights)
 
+    @classmethod
+    def of_lines(cls, names: Indices | Sequence[str], edges: Sequence[Sequence[Any]]) -> "Listing":
+        """Each edge is its two ends, its weight and its line in the file."""
+        one, other, weights, lines = np.array(edges, dtype=float).reshape(-1, 4).T
+        return cls(
+            names, one.astype(int), other.astype(int), weights, lambda k: f"line {lines[k]:.0f}"
+        )
+
     def graph(self, source: object, combination: str | None = None) -> Graph:
         """Nodes are sorted by name, so that the order of a file does not matter."""
         weights = self.weights

@@ -147,6 +147,28 @@ class Network:
         return cls(shift, labels, *(Owners(len(names), of) for of in owners))
 
 
+class OnNetwork:
+    """The sizes and names that systems and controllers both show."""
+
+    network: Network
+
+    @property
+    def nodes(self) -> int:
+        return self.network.nodes
+
+    @property
+    def states(self) -> int:
+        return len(self.network.states)
+
+    @property
+    def inputs(self) -> int:
+        return len(self.network.inputs)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.network.names
+
+
 def are_indices(values: Any, count: int) -> bool:
     return bool(
         values.ndim == 1 and values.dtype.kind == "i" and np.all((values >= 0) & (values < count))

@@ -87,9 +87,13 @@ class DenseOptimum(NamedTuple):
     weight: Floats
 
 
+def _fits_densely(system: System) -> bool:
+    return not system.interval and max(system.states, system.inputs) <= DENSE_STATES
+
+
 def dense_optimum(system: System) -> DenseOptimum:
     x, u = system.network.states, system.network.inputs
-    if system.interval or max(len(x), len(u)) > DENSE_STATES:
+    if not _fits_densely(system):
         raise InputError(
             f"the optimal gain as a matrix needs at most {DENSE_STATES:,} states and inputs, "
             "and a system that is not on a spectral interval"
@@ -163,5 +167,4 @@ def floors(system: System, taps: int) -> tuple[float, float]:
     if not system.description.ready:
         return np.nan, np.nan
     filters = filter_floor(system, taps)[0] if system.network.takes_filters else np.nan
-    small = not system.interval and max(system.states, system.inputs) <= DENSE_STATES
-    return filters, local_floor(system, taps) if small else np.nan
+    return filters, local_floor(system, taps) if _fits_densely(system) else np.nan

@@ -14,8 +14,8 @@ from gss_methods.numerics.arrays import Floats, dense
 from gss_methods.systems import checks, from_filters, from_matrices
 from gss_methods.systems.blocks import Blocks, Description
 from gss_methods.systems.diagonalised import Diagonalised, Modes
-from gss_methods.systems.given import given_plant
-from gss_methods.systems.network import Network
+from gss_methods.systems.given import blocks_fit, given_plant
+from gss_methods.systems.network import Network, OnNetwork
 from gss_methods.systems.plant import Plant
 from gss_methods.systems.shift import Shift
 
@@ -27,7 +27,7 @@ EXACT_DIAMETER = 1000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class System:
+class System(OnNetwork):
     """x[k+1] = A x[k] + B u[k] + w[k], with stage cost x'Qx + u'Ru and unit white noise w.
 
     The nonzero entries of the symmetric S are the links that a controller may use. Q is
@@ -109,29 +109,12 @@ class System:
         """
         network, given = given_plant(S, A, B, Q, R, state_nodes, input_nodes, dt, names)
         description: Description = given
-        states, symmetric = len(network.states), given.symmetric
-        small = states <= options.DENSE_STATES or (symmetric and network.nodes <= options.MAX_NODES)
-        if states <= EAGER_STATES or (small and not hasattr(A, "tocsr")):
+        small = blocks_fit(network, given.symmetric)
+        if len(network.states) <= EAGER_STATES or (small and not hasattr(A, "tocsr")):
             blocks = description.blocks(network)
             description = blocks if isinstance(blocks, Modes) else description
         network.warn_if_disconnected()
         return cls(network, description)
-
-    @property
-    def nodes(self) -> int:
-        return self.network.nodes
-
-    @property
-    def states(self) -> int:
-        return len(self.network.states)
-
-    @property
-    def inputs(self) -> int:
-        return len(self.network.inputs)
-
-    @property
-    def names(self) -> tuple[str, ...]:
-        return self.network.names
 
     @property
     def state_nodes(self) -> Floats:

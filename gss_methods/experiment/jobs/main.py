@@ -33,8 +33,7 @@ def _check_unchanged(context: Context, files: dict[str, str], keys: set[str]) ->
     """Never store the results of edited code or data under the old fingerprint."""
     known = set(context.keys)
     if any(not Path(f).is_file() or content_hash(Path(f)) != was for f, was in files.items()):
-        plan = _plan(context)
-        known = {plan.source.key, *(plan.code(setting).digest for setting in plan.settings())}
+        known = _plan(context).keys()
     if not keys <= known:
         raise InputError(CHANGED)
 
@@ -55,9 +54,7 @@ def _gather(context: Context, step: str, folder: Path) -> None:
         write_report(folder)
     else:
         plan = _plan(context)
-        if not {plan.source.key, *(plan.code(s).digest for s in plan.settings())} <= {
-            *context.keys
-        }:
+        if not plan.keys() <= set(context.keys):
             raise InputError(CHANGED)
         if step == "export":
             from gss_methods.experiment.jobs.export import export

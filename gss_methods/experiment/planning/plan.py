@@ -9,7 +9,7 @@ from typing import Any
 
 from gss_methods.archive import atomic
 from gss_methods.errors import InputError
-from gss_methods.experiment.config import Config, key_error
+from gss_methods.experiment.config import PAPER, Config, key_error
 from gss_methods.experiment.planning.fingerprint import Fingerprint, solve_fingerprint
 from gss_methods.experiment.planning.source import find_source
 from gss_methods.experiment.seeds import block_seeds, cover, new_blocks
@@ -87,6 +87,10 @@ class Plan:
     def code(self, setting: Setting) -> Fingerprint:
         return solve_fingerprint(self.methods[setting.method], setting.norm, setting.solver)
 
+    def keys(self) -> set[str]:
+        """The fingerprints in the paths of this experiment's files."""
+        return {self.source.key, *(self.code(setting).digest for setting in self.settings())}
+
     @cached_property
     def runs(self) -> list[tuple[Setting, str, str]]:
         """The setting, seed block and path of every job file."""
@@ -160,7 +164,7 @@ class Plan:
                 f"this sweep has {jobs:,} jobs and {solves:,} solves; the limits are {MAX_JOBS:,} "
                 f"and {MAX_SOLVES:,}. Shorten a list, lower 'seeds' or raise 'seeds_per_job'"
             )
-        if config.family == "paper" and config.seed_list[-1] > MAX_SEED:
+        if config.family == PAPER and config.seed_list[-1] > MAX_SEED:
             raise key_error("seeds", f"the paper's stream is read up to seed {MAX_SEED:,}")
         try:
             check_unknowns(max(t for t in config.taps if t <= largest), max(config.horizons))

@@ -10,6 +10,7 @@ from gss_methods.experiment.context import Recipe, content_hash
 from gss_methods.experiment.planning.definitions import digest
 from gss_methods.experiment.planning.fingerprint import PACKAGE, fingerprint
 from gss_methods.instances import paper
+from gss_methods.instances.draw import Variation
 from gss_methods.instances.families import FAMILIES, Family
 from gss_methods.instances.graphs import GENERATORS, GRAPHS, NAMED_NETWORKS, named_network
 from gss_methods.options import AUTO, MAX_NODES, MAX_SPARSE_NODES, SUSCEPTANCE, suggestion
@@ -42,7 +43,7 @@ class Source:
 
     def scope(self, nodes: int, heterogeneity: float) -> Scope:
         family = FAMILIES.get(self.recipe.family, Family(None))
-        symmetric, states = not heterogeneity and self.recipe.actuation == 1, family.states
+        symmetric, states = Variation(heterogeneity, self.recipe.actuation).symmetric, family.states
         sizes, sparse = (nodes, nodes * states, (states, states), 1), not (symmetric or family.dt)
         return self.file_scope or Scope(*sizes, symmetric, self.recipe.interval, sparse)
 

@@ -112,7 +112,7 @@ class Wiring:
             methods={name: str(method.path) for name, method in plan.methods.items()},
             time_limit=plan.config.time_limit,
             retries=0,
-            keys=[plan.source.key, *(code.digest for code in codes)],
+            keys=sorted(plan.keys()),
             watched={str(path): content_hash(path) for path in watched},
             data=plan.source.data,
             stamps=stamps,

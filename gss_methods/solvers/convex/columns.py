@@ -12,7 +12,7 @@ import numpy as np
 
 from gss_methods.controllers.nodewise import SparseResponses
 from gss_methods.numerics.arrays import CHUNK_ENTRIES, Floats, Indices, Matrix, turned
-from gss_methods.systems.network import Network, ranks_within
+from gss_methods.systems.network import Network, Owners, ranks_within
 from gss_methods.systems.plant import Plant
 from gss_methods.systems.reach import Reach
 
@@ -86,8 +86,9 @@ class Columns:
         """Penalties are relative to this, so that the units of the cost do not matter."""
         reach, nodes = Reach.within(network.shift, taps - 1), network.nodes
         own = network.states.entries(np.arange(nodes))
-        self._lists = [reach.near(network.states), reach.near(network.inputs), own]
-        self._counts = np.array([np.bincount(node, minlength=nodes) for _, node in self._lists])
+        lists = reach.near(network.states), reach.near(network.inputs), own
+        self._lists = [(entries, Owners(nodes, node)) for entries, node in lists]
+        self._counts = np.array([owners.counts for _, owners in self._lists])
 
     def solve(self, penalty: float | None) -> SparseResponses:
         """With no penalty, the exact FIR response where there is one."""
@@ -129,11 +130,10 @@ class Columns:
         return Batch(near, own, width, weight, residual)
 
     def _padded(self, kind: int, nodes: Indices) -> Indices:
-        counts, entries = self._counts[kind], self._lists[kind][0]
-        own = counts[nodes]
-        table, ranks = np.full((len(nodes), own.max()), -1), ranks_within(own)
-        starts = np.repeat((np.cumsum(counts) - counts)[nodes], own)
-        table[np.repeat(np.arange(len(nodes)), own), ranks] = entries[starts + ranks]
+        entries, owners = self._lists[kind]
+        (places, rows), counts = owners.entries(nodes), owners.counts[nodes]
+        table = np.full((len(nodes), counts.max()), -1)
+        table[rows, ranks_within(counts)] = entries[places]
         return table
 
 

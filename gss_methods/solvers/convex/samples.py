@@ -131,7 +131,7 @@ class Barrier:
         left = turned(pencil) @ pencil + turned(image) @ twisted
         by_taps = samples.directions.curvature(*points, left, self.inverse)
         by_taps += samples.directions.twist(*points, twisted)
-        order = np.argsort(program.positions.ravel())[program.free]
+        order = program.free_by_tap
         gradient, hessian = samples.adjoint(2 * self.pull), 2 * by_taps[np.ix_(order, order)]
         if with_level:
             hessian = np.pad(hessian, (0, 1))

@@ -109,8 +109,7 @@ class BlockLandscape:
             energy = np.vdot(widths * closed, weight @ closed).real + 1e-300
             slope = np.eye(pencil.shape[-1]) - closed @ pencil
             hessian += self.cost_weight * gauss_newton(slope, weight, inverse, energy)
-        places = np.argsort(program.positions.ravel())[program.free]
-        return damped_inverse(hessian[np.ix_(places, places)])
+        return damped_inverse(hessian[np.ix_(program.free_by_tap, program.free_by_tap)])
 
 
 def _by_tap(side_by_side: Floats, order: int) -> Floats:

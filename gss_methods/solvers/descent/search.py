@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gss_methods.numerics import loops
-from gss_methods.numerics.arrays import Floats
+from gss_methods.numerics.arrays import Floats, turned
 from gss_methods.problem import as_matrices
 from gss_methods.solvers.descent import bfgs
 from gss_methods.solvers.descent.block_landscape import BlockLandscape
@@ -135,8 +135,8 @@ def best_scale(p: Floats) -> float:
     """The factor on the responses that makes Delta about as small as it can be. K stays as is."""
     response = np.fft.rfft(p, (32 if p.shape[-1] == 1 else 4) * p.shape[1], axis=1)
     response = response.reshape(-1, *p.shape[2:])
-    real = (response + response.conj().swapaxes(1, 2)) / 2
-    squared = response.conj().swapaxes(1, 2) @ response
+    real = (response + turned(response)) / 2
+    squared = turned(response) @ response
 
     def spectrum(matrices: Floats) -> Floats:
         return matrices.real[:, 0] if p.shape[-1] == 1 else np.linalg.eigvalsh(matrices)
