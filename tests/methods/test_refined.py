@@ -14,6 +14,11 @@ from gss_methods.solvers.program import Program
 from gss_methods.synthesis import checked_problem
 
 
+def pole_margin(system):
+    slowest = np.abs(system.a + system.b * theory.optimal_gain(system)).max()
+    return max(0.98, 1 - (1 - slowest) / 4)
+
+
 @pytest.mark.parametrize("leading_tap", ["free", "scalar", "identity"])
 @pytest.mark.parametrize("norm", ["hinf", "l1"])
 def test_never_worse_than_robust_sls_and_within_the_margins(norm, leading_tap):
@@ -24,10 +29,7 @@ def test_never_worse_than_robust_sls_and_within_the_margins(norm, leading_tap):
         assert refined.cost <= robust.cost * (1 + 1e-12)
         if refined.status == "stable":
             start = np.nan_to_num(robust.pole_radius)
-            margin = max(
-                0.98, 1 - (1 - np.abs(system.a + system.b * theory.optimal_gain(system)).max()) / 4
-            )
-            assert refined.pole_radius <= max(margin, start + 0.05 * (1 - start))
+            assert refined.pole_radius <= max(pole_margin(system), start + 0.05 * (1 - start))
             assert refined.leading_tap_condition <= np.fmax(
                 100, 1.01 * robust.leading_tap_condition
             )
@@ -47,7 +49,8 @@ def test_sign_patterns_stabilise_what_robust_sls_cannot(paper):
                 radius, cost = closed_loop(
                     Plant(*system.matrices()), *design.controller.responses()
                 )
-                assert radius < 1 and cost == pytest.approx(design.cost, rel=1e-6)
+                assert radius <= pole_margin(system) + 1e-6
+                assert cost == pytest.approx(design.cost, rel=1e-6)
                 assert design.leading_tap_condition <= 100 and not design.certified
     assert rescued >= 3
 

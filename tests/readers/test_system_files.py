@@ -94,8 +94,8 @@ def test_size_is_checked_from_the_header(tmp_path):
         dict.fromkeys("SAB", sparse.csc_array((6 * 10**6,) * 2)),
         do_compression=True,
     )
-    for name in ("p.npz", "p.mat"):
-        with pytest.raises(InputError, match="the limit is"):
+    for name, limit in {"p.npz": "10,000", "p.mat": "5,000,000"}.items():
+        with pytest.raises(InputError, match=f"the limit is {limit}"):
             read_system(tmp_path / name)
 
 
