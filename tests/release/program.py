@@ -1,8 +1,8 @@
 """A user's program, written against release b1687cc. It uses all that its docs describe.
 
-Do not adapt it to later releases. Run by that release, it wrote everything in saved/:
+Do not adapt it to later releases. Run by that release, it wrote everything in saved_b1687cc/:
 
-    PYTHONPATH=<checkout of b1687cc> python program.py saved
+    PYTHONPATH=<checkout of b1687cc> python program.py saved_b1687cc
 """
 
 import contextlib

@@ -15,7 +15,7 @@ from gss_methods.experiment.config_files import load_config
 from gss_methods.experiment.tables import read_table
 from gss_methods.instances.store import read_instances
 
-SAVED = Path(__file__).with_name("saved")
+SAVED = Path(__file__).with_name("saved_b1687cc")
 FIGURES = json.loads((SAVED / "figures.json").read_text())
 
 
