@@ -7,7 +7,7 @@ from gss_methods.controllers.controller import Controller
 from gss_methods.errors import AccuracyWarning, Infeasible, InputError, Unsolved
 from gss_methods.evaluation.judge import Design, Status
 from gss_methods.problem import Candidate, Problem
-from gss_methods.synthesis import synthesize
+from gss_methods.synthesis import evaluate, synthesize
 from gss_methods.systems.system import System
 
 __all__ = [
@@ -21,5 +21,6 @@ __all__ = [
     "Status",
     "System",
     "Unsolved",
+    "evaluate",
     "synthesize",
 ]

@@ -3,6 +3,7 @@
 import difflib
 import numbers
 from collections.abc import Collection
+from math import inf
 
 from gss_methods.errors import InputError
 
@@ -12,7 +13,7 @@ LEADING_TAPS = ("free", "scalar", "identity")
 COMBINATIONS = ("mean", "sum", "largest", "none")
 """What to make of the weights of a pair of nodes that a graph file lists more than once."""
 SUSCEPTANCE = "susceptance"
-AXES = ("norm", "leading_tap", "taps", "horizon", "gamma", "solver")
+AXES = ("norm", "leading_tap", "taps", "horizon", "gamma", "solver", "delay")
 
 AUTO = "auto"
 LARGEST_AUTO_GAMMA = 0.999
@@ -24,18 +25,25 @@ MAX_WHOLE_STATES, MAX_WHOLE_ORDER = 256, 4_000
 """For filters on a plant with no modes: its states, and its states times the horizon."""
 DENSE_STATES = 2_000
 """For a dense Riccati equation or matrix exponential."""
+MEMORY_STATES = 1_000
+"""For a search that gives each node a memory, which doubles the order of the loop."""
+MAX_SPARSE_STATES = 500_000
+"""For node-wise responses, which take about 27 kB a state at three taps and a horizon of ten."""
+DENSE_ORDER = 3_000
+"""For the poles of a loop that does not split by mode."""
 MAX_HORIZON = 200
 MAX_UNKNOWNS = 10_000
 DEFAULT_TOLERANCE = 5e-3
 
 
-def backend(norm: str, solver: str) -> str:
-    """The module that solves a robust program.
+def backend(norm: str, solver: str, scalar: bool = True) -> str:
+    """The module that solves a robust program, on `scalar` blocks or on larger ones.
 
     It is imported by name so that CVXPY loads only on request, and so that a result's code
     fingerprint covers just the solver that made it.
     """
-    return f"gss_methods.solvers.convex.{norm if solver == 'native' else 'cvxpy_model'}"
+    native = "barrier" if norm == "hinf" and not scalar else norm
+    return f"gss_methods.solvers.convex.{native if solver == 'native' else 'cvxpy_model'}"
 
 
 def suggestion(word: object, known: Collection[str]) -> str:
@@ -68,6 +76,20 @@ def check_gamma(value: object) -> float | None:
             f"gamma must lie strictly between 0 and 1 (0.98, say) or be 'auto', not {value!r}"
         )
     return float(value)
+
+
+def check_amount(name: str, value: object, meaning: str) -> float:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, numbers.Real)
+        or not 0 <= float(value) < inf
+    ):
+        raise InputError(f"{name} is {meaning}, and must be a number from 0 up, not {value!r}")
+    return abs(float(value))
+
+
+def check_delay(value: object) -> float:
+    return check_amount("delay", value, "the steps that a hop takes")
 
 
 def check_size(nodes: int, what: str, limit: int = MAX_NODES, advice: str = "") -> None:

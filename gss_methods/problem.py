@@ -7,14 +7,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from gss_methods.controllers.law import RESPONSES, Law, Memory
 from gss_methods.controllers.nodewise import SparseResponses
 from gss_methods.errors import InputError
-from gss_methods.numerics.arrays import Floats
+from gss_methods.numerics.arrays import Floats, dense
 from gss_methods.numerics.filters import Basis
 from gss_methods.numerics.kronecker import Directions
 from gss_methods.systems.blocks import Blocks
 from gss_methods.systems.diagonalised import in_slots
-from gss_methods.systems.reach import gain_pattern
+from gss_methods.systems.network import Owners
+from gss_methods.systems.reach import Locality, Reach
 from gss_methods.systems.scope import Scope
 from gss_methods.systems.system import System
 
@@ -33,6 +35,7 @@ class Candidate:
     iterations: int = 0
     gamma: float | None = None
     within_gamma: bool = True
+    law: Law = RESPONSES
 
 
 def as_matrices(coefficients: Floats) -> Floats:
@@ -57,6 +60,16 @@ class Problem:
     norm: str
     leading_tap: str
     solver: str
+    delay: float = 0.0
+
+    @property
+    def locality(self) -> Locality:
+        return Locality(self.taps, self.delay)
+
+    @property
+    def longest_response(self) -> int:
+        """The horizon, or the taps that a gain needs to act at its longest lag."""
+        return max(self.horizon, 1 + self.locality.longest)
 
     @cached_property
     def blocks(self) -> Blocks:
@@ -83,19 +96,54 @@ class Problem:
 
     @property
     def pattern(self) -> Floats:
-        """(inputs, states): true where a gain's entry is within F - 1 hops."""
-        pattern = np.zeros((self.system.inputs, self.system.states), dtype=bool)
-        pattern[gain_pattern(self.system.network, self.taps)] = True
-        return pattern
+        """(inputs, outputs): true where a gain's entry is within F - 1 hops."""
+        return np.isfinite(self.lags)
+
+    @property
+    def lags(self) -> Floats:
+        """(inputs, outputs): the first lag at which each entry of a gain may act, or infinity."""
+        return self.first_lags(Memory(Owners.equal(self.system.nodes, 0)))
+
+    def first_lags(self, law: Law) -> Floats:
+        """As `lags`, for all entries of a law's taps."""
+        network = self.system.network
+        down, across = law.held(network).then(network.inputs), law.sent(network)
+        rows, columns, hops = Reach.within(network.shift, self.taps - 1).entries(down, across)
+        lags = np.full((len(down), len(across)), np.inf)
+        lags[rows, columns] = self.locality.lags(law.early(network)[columns], hops)
+        return lags
 
     def nearest_filters(self, responses: Floats) -> Candidate:
-        """The F-tap filters nearest in H2 to (K, n, D + M, D) responses by block."""
-        order = self.blocks.order
-        coefficients = self.directions.fit(responses, self.blocks.distance)
+        """The F-tap filters, within the delay, nearest in H2 to (K, n, D + M, D) responses."""
+        order, taps = self.blocks.order, self.basis.shape[1]
+        degrees = Locality(taps, self.delay).allowed(responses.shape[1]).sum(axis=1)
+        coefficients = np.zeros((len(degrees), taps, *self.blocks.node_shape))
+        for count in np.unique(degrees):
+            own = degrees == count
+            fitted = self.directions.up_to(count).fit(responses[:, own], self.blocks.distance)
+            coefficients[own, :count] = fitted
         if np.all(responses[:, 0, :order] == np.eye(order)):  # spare it the round-off of a fit
             leading = coefficients[0, :, : coefficients.shape[-1]]
             leading[0], leading[1:] = np.eye(coefficients.shape[-1]), 0
         return Candidate(as_scalars(coefficients))
+
+    def lagged_filter(self, gain: Floats) -> Candidate:
+        """The static filter of these (F, m, d) coefficients, with each degree at its lag."""
+        taps, inputs, states = gain.shape
+        lags = self.locality.lags()[:taps]
+        coefficients = np.zeros((1 + lags[-1], taps, states + inputs, states))
+        coefficients[0, 0, :states] = np.eye(states)
+        coefficients[lags, np.arange(taps), states:] = gain
+        return Candidate(as_scalars(coefficients))
+
+    def filter_memory(self, gain: Floats) -> Candidate:
+        """The filter [[B_K, A_K], [D, C_K]] of these (F, d + m, p + d) coefficients, at their lags."""
+        network = self.system.network
+        early = 1 * (np.arange(gain.shape[-1]) >= network.outputs.width)
+        lags = self.locality.lags(early, np.arange(len(gain))[:, None, None])
+        return Candidate(
+            _at_lags(gain, lags), law=Memory(Owners.equal(network.nodes, network.states.width))
+        )
 
     def project(self, state: ArrayLike, input: ArrayLike) -> Candidate:
         """The F-tap filters nearest in H2 to the responses Phi_x and Phi_u.
@@ -104,9 +152,10 @@ class Problem:
         """
         x, u = np.asarray(state, dtype=float), np.asarray(input, dtype=float)
         system, blocks = self.system, self.blocks
-        if blocks.scalar and x.ndim == 2 and x.shape == u.shape and len(x) == blocks.count:
+        by_mode = blocks.scalar
+        if by_mode and x.ndim == 2 and x.shape == u.shape and len(x) == blocks.count:
             return self.nearest_filters(np.stack([x, u], axis=2)[..., None])
-        self._check_shapes(x.shape, u.shape, f"({blocks.count}, n) both, or " * blocks.scalar)
+        self._check_shapes(x.shape, u.shape, f"({blocks.count}, n) both, or " * by_mode)
         states, inputs = system.network.states, system.network.inputs
         taps = [
             np.vstack([in_slots(one, states, states), in_slots(other, inputs, states)])
@@ -127,9 +176,43 @@ class Problem:
             taps = np.concatenate([state, input], axis=1, dtype=float)
         return Candidate(SparseResponses.of(taps), iterations)
 
-    def gain(self, K: Floats, iterations: int = 0) -> Candidate:
-        """The node-wise controller u = Kx."""
-        return self.nodewise([np.eye(self.system.states)], [K], iterations)
+    def gain(self, K: ArrayLike, iterations: int = 0) -> Candidate:
+        """The node-wise controller u = Ky, with each entry at its lag."""
+        system, K = self.system, dense(K).astype(float)
+        if K.shape != (system.inputs, system.outputs):
+            raise InputError(f"K must have shape {system.inputs, system.outputs}, not {K.shape}")
+        if system.network.sensors is not None:
+            return self._lagged(Memory(Owners.equal(system.nodes, 0)), K, iterations)
+        input = _at_lags(K, self.lags)
+        state = np.eye(len(input))[0, :, None, None] * np.eye(system.states)
+        return self.nodewise(state, input, iterations)
+
+    def memory(
+        self, A_K: ArrayLike, B_K: ArrayLike, C_K: ArrayLike, D: ArrayLike, iterations: int = 0
+    ) -> Candidate:
+        """The node-wise controller xi+ = A_K xi + B_K y, u = C_K xi + D y, each entry at its lag.
+
+        A memory as large as the state is owned as the state is, and any other in equal shares.
+        """
+        system, parts = self.system, [np.atleast_2d(dense(m)) for m in (A_K, B_K, C_K, D)]
+        size, inputs, outputs = len(parts[0]), system.inputs, system.outputs
+        wanted = [(size, size), (size, outputs), (inputs, size), (inputs, outputs)]
+        if (shapes := [m.shape for m in parts]) != wanted or (
+            size != system.states and size % system.nodes
+        ):
+            raise InputError(
+                f"A_K, B_K, C_K and D must have the shapes (q, q), (q, {outputs}), ({inputs}, q) "
+                f"and ({inputs}, {outputs}), where q is {system.states} or a multiple of "
+                f"{system.nodes}; they have {shapes}"
+            )
+        shares = Owners.equal(system.nodes, size // system.nodes)
+        law = Memory(system.network.states if size == system.states else shares)
+        return self._lagged(law, np.block([parts[1::-1], parts[:1:-1]]).astype(float), iterations)
+
+    def _lagged(self, law: Law, gain: Floats, iterations: int) -> Candidate:
+        return Candidate(
+            SparseResponses.of(_at_lags(gain, self.first_lags(law))), iterations, law=law
+        )
 
     def _check_shapes(self, x: tuple[int, ...], u: tuple[int, ...], other: str = "") -> None:
         states, inputs = self.system.states, self.system.inputs
@@ -138,3 +221,9 @@ class Problem:
                 f"state and input must have the shapes {other}(n, {states}, {states}) and "
                 f"(n, {inputs}, {states}), not {x} and {u}"
             )
+
+
+def _at_lags(gain: Floats, lags: Floats) -> Floats:
+    """As taps. An entry that is out of reach stays in the first, for the judge to refuse."""
+    lags = np.nan_to_num(lags, posinf=0)
+    return np.array([np.where(lags == lag, gain, 0.0) for lag in range(1 + int(lags.max()))])

@@ -4,16 +4,17 @@ import ast
 import importlib
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cache, partial
 from pathlib import Path
+from typing import Any
 
 from gss_methods.errors import InputError
 from gss_methods.options import AXES, suggestion
 from gss_methods.own_code import load_own, run_design
 from gss_methods.problem import Candidate, Problem
-from gss_methods.systems.scope import NEEDS
+from gss_methods.systems.scope import NEEDS, Scope
 
 FOLDER = Path(__file__).resolve().parent / "methods"
 DEFAULT_AXES = ("taps", "horizon")
@@ -21,10 +22,24 @@ DEFAULT_AXES = ("taps", "horizon")
 
 @dataclass(frozen=True)
 class Declared:
-    """AXES, the settings that a method reads; and NEEDS, which tells the plants that it takes."""
+    """AXES, the settings that a method reads; NEEDS and SENSORS, the plants that it takes."""
 
     axes: tuple[str, ...]
     needs: str | None
+    sensors: bool
+
+    def obstacle(self, scope: Scope, settings: Mapping[str, Any]) -> str:
+        """Why the method does not apply to a plant at these settings, or nothing if it does."""
+        if scope.sensors and not self.sensors:
+            return (
+                "this method needs the exact state, and the plant has sensors; local_lqg, "
+                "filter_lqg and sparse_gain take those"
+            )
+        if settings.get("delay") and "delay" not in self.axes:
+            return "this method does not design for a delay, as 'delay' is not among its AXES"
+        read = ("taps", "horizon", "leading_tap", "delay")
+        own = {axis: settings[axis] for axis in read if axis in self.axes and axis in settings}
+        return scope.against(self.needs, norm=settings["norm"], **own)
 
 
 @dataclass(frozen=True)
@@ -61,7 +76,7 @@ def parse(path: Path) -> ast.Module:
 
 @cache
 def _declared(path: Path, source: bytes) -> Declared:
-    values: dict[str, object] = {"AXES": DEFAULT_AXES, "NEEDS": None}
+    values: dict[str, object] = {"AXES": DEFAULT_AXES, "NEEDS": None, "SENSORS": False}
     defined = set()
     for node in parse(path).body:
         if isinstance(node, ast.FunctionDef):
@@ -69,13 +84,14 @@ def _declared(path: Path, source: bytes) -> Declared:
         elif isinstance(node, ast.ImportFrom):
             defined |= {alias.asname or alias.name for alias in node.names}
         elif isinstance(node, ast.Assign | ast.AnnAssign) and node.value:
-            name = ast.unparse(node.targets[0] if isinstance(node, ast.Assign) else node.target)
-            defined.add(name)
-            if name in values:
-                try:
-                    values[name] = ast.literal_eval(node.value)
-                except ValueError:
-                    values[name] = None
+            target = node.targets[0] if isinstance(node, ast.Assign) else node.target
+            for name, value in _assigned(target, node.value):
+                defined.add(name)
+                if name in values:
+                    try:
+                        values[name] = ast.literal_eval(value)
+                    except ValueError:
+                        values[name] = None
     axes, needs = values["AXES"], values["NEEDS"]
     if "design" not in defined:
         raise InputError(f"{path} must define a function design(problem)")
@@ -84,7 +100,14 @@ def _declared(path: Path, source: bytes) -> Declared:
     for axis in axes:
         if axis not in AXES:
             raise InputError(f"{path}: unknown axis {axis!r}; {suggestion(axis, AXES)}")
-    return Declared(tuple(axes), str(needs) if needs in NEEDS else None)
+    return Declared(tuple(axes), str(needs) if needs in NEEDS else None, bool(values["SENSORS"]))
+
+
+def _assigned(target: ast.expr, value: ast.expr) -> list[tuple[str, ast.expr]]:
+    """Each name and its value, in `a = 1` or in `a, b = 1, 2`."""
+    if isinstance(target, ast.Tuple) and isinstance(value, ast.Tuple):
+        return list(zip(map(ast.unparse, target.elts), value.elts, strict=False))
+    return [(ast.unparse(target), value)]
 
 
 def built_in_methods() -> list[str]:

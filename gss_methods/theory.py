@@ -7,17 +7,21 @@ import numpy as np
 
 from gss_methods.controllers.controller import Controller
 from gss_methods.controllers.filter import FilterController
+from gss_methods.controllers.law import RESPONSES
 from gss_methods.errors import InputError
 from gss_methods.numerics.arrays import Floats
 from gss_methods.numerics.chebyshev import angles, points
 from gss_methods.numerics.filters import Basis, by_mode
 from gss_methods.numerics.polynomials import closed_loop, peak_gain, residual
-from gss_methods.options import AUTO, MAX_HORIZON, check_choice, check_count
+from gss_methods.options import AUTO, MAX_HORIZON, check_choice, check_count, check_delay
+from gss_methods.registry import find_method
 from gss_methods.solvers.convex.dispatch import least_norm
 from gss_methods.solvers.program import Program
-from gss_methods.synthesis import checked_problem
-from gss_methods.systems import optimum
+from gss_methods.synthesis import checked_problem, obstacle
+from gss_methods.systems import floors, optimum
+from gss_methods.systems.diagonalised import Diagonalised
 from gss_methods.systems.given import blocks_fit
+from gss_methods.systems.reach import Locality
 from gss_methods.systems.scope import Scope
 from gss_methods.systems.system import System
 
@@ -39,9 +43,9 @@ MONOMIAL_TOLERANCE = 1e-6
 
 
 def optimal_cost(system: System) -> float:
-    """The least H2 norm of any controller: the square root of the Riccati solution's trace.
+    """The least H2 norm of any controller: the square root of the LQR cost, or of the LQG cost.
 
-    It is an estimate on a spectral interval, and NaN for a plant too large to find it.
+    It is an estimate on a spectral interval, and NaN where it cannot be found. Delay does not enter.
     """
     return _optimum(system)[0]
 
@@ -59,10 +63,8 @@ def _optimum(system: System) -> tuple[float, float]:
 
 def optimal_gain(system: System) -> Floats:
     """The optimal static gain K, with u = Kx: (inputs, states), or (N,) by scalar mode."""
-    blocks, network = system.diagonalised, system.network
-    if blocks.scalar:
-        return blocks.riccati.gain[:, 0, 0].copy()
-    return blocks.in_vertices(blocks.riccati.gain, network.inputs, network.states)
+    blocks, network = _solved(system), system.network
+    return blocks.as_gain(blocks.riccati.gain, network)
 
 
 def optimal_response(system: System, horizon: int) -> Any:
@@ -70,26 +72,28 @@ def optimal_response(system: System, horizon: int) -> Any:
 
     They are Phi_x and Phi_u as `Controller.responses` has them, or (2, N, n) by scalar mode.
     """
-    blocks, x, u = system.diagonalised, system.network.states, system.network.inputs
+    blocks = _solved(system)
     responses = optimum.optimal_response(blocks, check_count("horizon", horizon, MAX_HORIZON))
-    if blocks.scalar:
-        return responses[..., 0].transpose(2, 0, 1)
-    parts = zip(np.split(responses.swapaxes(0, 1), [blocks.order], axis=2), (x, u), strict=True)
-    return tuple(
-        np.array([blocks.in_vertices(tap, rows, x) for tap in taps]) for taps, rows in parts
-    )
+    return blocks.as_responses(responses, system.network)
 
 
-def cost_floor(system: System, taps: int, among: str = "filters") -> float:
+def _solved(system: System) -> Diagonalised:
+    if not system.diagonalised.riccati.solved:
+        raise InputError(optimum.ILL_CONDITIONED)
+    return system.diagonalised
+
+
+def cost_floor(system: System, taps: int, among: str = "filters", delay: float = 0.0) -> float:
     """A cost that no strictly local controller of F taps can beat, whatever its memory.
 
     `among` is "filters", or "any" to include node-wise controllers. It does not bound a filter
     with a free leading tap. On a spectral interval it is an estimate, and for filters only.
+    It is the same for every delay above 0, as then u[k] can use only a node's own y[k].
     """
-    taps = check_count("taps", taps, system.nodes)
+    locality = Locality(check_count("taps", taps, system.nodes), check_delay(delay))
     if check_choice("among", among, ("filters", "any")) == "any":
-        return optimum.local_floor(system, taps)
-    return optimum.filter_floor(system, taps)[0]
+        return floors.local_floor(system, locality)
+    return floors.filter_floor(system, locality)[0]
 
 
 def smallest_gamma(
@@ -99,14 +103,15 @@ def smallest_gamma(
     horizon: int = 10,
     norm: str = "hinf",
     leading_tap: str = "free",
+    delay: float = 0.0,
 ) -> float:
     """The least norm of Delta over filters of `taps` taps, as measured on the best one found.
 
     The robust methods are feasible for every larger gamma. A value of 1 or more means that
     they are feasible for none.
     """
-    problem = checked_problem(system, taps, horizon, AUTO, norm, leading_tap, "native")
-    if fault := Scope.of(system).against("filters", taps, horizon, norm, leading_tap):
+    problem = checked_problem(system, taps, horizon, AUTO, norm, leading_tap, "native", delay)
+    if fault := obstacle(find_method("robust_sls"), Scope.of(system), vars(problem)):
         raise InputError(fault)
     return least_norm(Program.least_cost(problem))
 
@@ -118,6 +123,8 @@ def monomial_taps(controller: Controller) -> tuple[Floats, Floats]:
     """
     if not isinstance(controller, FilterController):
         raise InputError("a node-wise controller is not a filter of S, and so has no such taps")
+    if controller.law != RESPONSES:
+        raise InputError("a controller with memory has no responses; use state_space()")
     if controller.interval:
         spectrum = points(*controller.interval, angles(len(controller.basis.values)))
     else:
@@ -162,7 +169,7 @@ def suboptimality(system: System, *, taps: int, horizon: int = 10) -> Suboptimal
     delta = -residual(closed_loop(system.a, system.b, truncated))
     norm, tail = peak_gain(delta), best - truncated
     whole, rest = (float(np.sqrt(np.sum(weights * r**2))) for r in (best, tail))
-    bound = (whole + rest) / (1 - norm) if norm < 1 else np.inf
+    bound = system.blocks.noise_gain * (whole + rest) / (1 - norm) if norm < 1 else np.inf
     return Suboptimality(tail, delta, norm, whole, rest, bound)
 
 

@@ -3,63 +3,121 @@
 import os
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from gss_methods.archive import read_archive, write_archive
+from gss_methods.controllers.law import Law, unpack_law
 from gss_methods.errors import InputError
-from gss_methods.numerics.arrays import Floats
-from gss_methods.systems.network import Network, OnNetwork
+from gss_methods.numerics.arrays import Floats, Indices, Matrix
+from gss_methods.options import check_delay
+from gss_methods.systems.network import Network, OnNetwork, Owners
+from gss_methods.systems.reach import Locality
 
-FORMAT, FORMAT_VERSION = "gss-methods controller", 2
+FORMAT, FORMAT_VERSION = "gss-methods controller", 3
+NEEDS_VERSION = {"kind": 2, "state_nodes": 2, "memory_nodes": 3, "delay": 3}
+"""The arrays that an older release would misread the file without."""
 MAX_STATES = 20_000
 MAX_DENSE_ENTRIES = 2 * 10**9
+NEGLIGIBLE = 1e-12
+"""An imaginary part this small, relatively, is what a Fourier transform or `eig` leaves."""
 
 
 class Runtime(ABC):
-    """Estimates the disturbance w from Phi_x w = x, and plays u = Phi_u w.
+    """A controller as it runs. `rounds` and `messages` count all traffic since the start.
 
-    `rounds` and `messages` count all traffic since the start. A message is one number.
+    A message is one number. With a delay, the values of several steps share each round.
     """
 
-    def __init__(self, network: Network) -> None:
-        self.network, self.rounds, self.messages = network, 0, 0
+    def __init__(self, controller: "Controller") -> None:
+        self.network, self.law = controller.network, controller.law
+        self.rounds = self.messages = 0
 
     def step(self, x: ArrayLike) -> Floats:
-        """The input for the state of this step, both in the user's order."""
-        state, owners = np.asarray(x, dtype=float), self.network.states
-        if state.shape != (len(owners),):
-            raise InputError(f"x must have shape ({len(owners)},), not {state.shape}")
-        if not np.isfinite(state).all():
-            raise InputError(f"x is not finite at node {owners.of[np.argmin(np.isfinite(state))]}")
-        return self.advance(state)
+        """The input for this step's measurement, which is the state unless there are sensors."""
+        measured, owners = np.asarray(x), self.network.outputs
+        name = "x" if self.network.sensors is None else "y"
+        if measured.shape != (len(owners),):
+            raise InputError(f"{name} must have shape ({len(owners)},), not {measured.shape}")
+        if np.iscomplexobj(measured):
+            if (part := np.abs(measured.imag).max()) > NEGLIGIBLE * np.abs(measured).max():
+                raise InputError(f"{name} must be real; it has an imaginary part of {part:.3g}")
+            measured = measured.real
+        if not (finite := np.isfinite(measured := measured.astype(float, copy=False))).all():
+            raise InputError(f"{name} is not finite at node {owners.of[np.argmin(finite)]}")
+        return self.advance(measured)
 
     @abstractmethod
-    def advance(self, state: Floats) -> Floats:
+    def advance(self, measured: Floats) -> Floats:
         """`step`, with no checks."""
+
+
+class Spread(NamedTuple):
+    """How a signal gets to where it is used, as slots that each hold one number at one node.
+
+    Slot j, at `nodes[j]`, is made of entry `entries[j]` of the nodes' signals after `hops[j]` hops.
+    It is row j of `recurrence` times slots of fewer hops, at its own node or a neighbour. The
+    signal itself is in the slots `own`. `taps[t]` maps the slots, t steps old, to [held; u], and
+    `solve` is the inverse of the leading tap.
+    """
+
+    nodes: Indices
+    hops: Indices
+    entries: Indices
+    own: Indices
+    recurrence: Matrix
+    taps: list[Matrix]
+    solve: Matrix
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Controller(OnNetwork, ABC):
-    """u = Kx, with K = Phi_u Phi_x^-1. Get one from `synthesize` or `Controller.load`.
+    """u = Ky, by message passing. Get one from `synthesize` or `Controller.load`.
 
     `leading_tap` tells what Phi_x[1] is: "identity" and "scalar" are strictly local, "free"
-    is not. `recurrence_error` is the measured relative error of the responses as they are run.
+    is not. `recurrence_error` is the measured relative error of the filters as they are run.
+    A hop takes `delay` steps.
     """
 
     KIND: ClassVar[str]
+    KINDS: ClassVar[dict[str, type["Controller"]]] = {}
+    """Each kind enters itself here, so that a saved file finds its class."""
     network: Network
+    law: Law
     taps: int
+    delay: float
     leading_tap: str
     recurrence_error: float
     interval: tuple[float, float] | None
+
+    def __init_subclass__(cls) -> None:
+        Controller.KINDS[cls.KIND] = cls
 
     @property
     def local(self) -> bool:
         """Whether one step needs nothing from beyond F - 1 hops."""
         return self.leading_tap != "free"
+
+    @property
+    def dt(self) -> float | None:
+        """The time between two steps, if the plant had one."""
+        return self.network.step
+
+    @property
+    def locality(self) -> Locality:
+        return Locality(self.taps, self.delay)
+
+    @property
+    def rows(self) -> Owners:
+        """The owners of the rows of the taps."""
+        return self.law.held(self.network).then(self.network.inputs)
+
+    @property
+    def sent(self) -> Owners:
+        """The owners of the signal, and so of the columns of the taps."""
+        return self.law.sent(self.network)
 
     @property
     @abstractmethod
@@ -68,7 +126,7 @@ class Controller(OnNetwork, ABC):
     @property
     @abstractmethod
     def rounds_per_step(self) -> int:
-        """Exchanges between neighbours in one step."""
+        """Exchanges between neighbours in one step: the most hops that a value makes in it."""
 
     @property
     @abstractmethod
@@ -85,46 +143,53 @@ class Controller(OnNetwork, ABC):
         """A fresh, stateful implementation by message passing."""
 
     @abstractmethod
-    def dense_responses(self) -> tuple[Floats, Floats]: ...
+    def spread(self) -> Spread:
+        """For a strictly local controller."""
+
+    @abstractmethod
+    def dense_taps(self) -> Floats:
+        """(n, held + inputs, signal), in the user's order."""
 
     @abstractmethod
     def pack(self) -> dict[str, Any]:
-        """The arrays that, with the network, make the controller."""
+        """The arrays that are this kind's own."""
 
     @classmethod
     @abstractmethod
-    def from_arrays(cls, network: Network, arrays: Any) -> Self:
+    def from_arrays(cls, network: Network, law: Law, delay: float, arrays: Any) -> Self:
         """Raises ValueError if they do not fit together."""
+
+    def packed(self) -> dict[str, Any]:
+        """The arrays that, with the network, make the controller."""
+        return self.pack() | self.law.pack() | ({"delay": self.delay} if self.delay else {})
 
     @staticmethod
     def unpack(network: Network, arrays: Any) -> "Controller":
-        from gss_methods.controllers.filter import FilterController
-        from gss_methods.controllers.nodewise import NodewiseController
-
-        kinds: list[type[Controller]] = [FilterController, NodewiseController]
-        name = str(arrays["kind"]) if "kind" in arrays else FilterController.KIND
-        return {kind.KIND: kind for kind in kinds}[name].from_arrays(network, arrays)
+        kind = Controller.KINDS[str(arrays["kind"]) if "kind" in arrays else "filter"]
+        try:
+            delay = check_delay(float(arrays["delay"]) if "delay" in arrays else 0.0)
+            return kind.from_arrays(network, unpack_law(network, arrays), delay, arrays)
+        except InputError as error:
+            raise ValueError(error) from None
 
     def responses(self) -> tuple[Floats, Floats]:
         """Dense Phi_x (n, states, states) and Phi_u (n, inputs, states), the z^-1 tap first."""
-        if (size := self.horizon * self.states * (self.states + self.inputs)) > MAX_DENSE_ENTRIES:
-            raise InputError(f"the dense responses would have {size:,} entries; use runtime()")
-        return self.dense_responses()
+        return self.law.responses(self._dense_taps())
 
     def state_space(self) -> tuple[Floats, Floats, Floats, Floats]:
-        """Dense (A, B, C, D) from x to u. The states are the last n - 1 disturbance estimates."""
-        states, order = self.states, self.states * (self.horizon - 1)
-        if order > MAX_STATES:
+        """Dense (A, B, C, D) from y to u, with any delay inside."""
+        if (order := len(self.sent) * self.horizon - self.outputs) > MAX_STATES:
             raise InputError(
                 f"the dense controller would have {order:,} states and the limit is "
                 f"{MAX_STATES:,}; use runtime()"
             )
-        phi_x, phi_u = self.responses()
-        past_x, past_u = (p[1:].swapaxes(0, 1).reshape(p.shape[1], order) for p in (phi_x, phi_u))
-        inverse = np.linalg.inv(phi_x[0])
-        B = np.eye(order, states) @ inverse
-        D = phi_u[0] @ inverse
-        return np.eye(order, k=-states) - B @ past_x, B, past_u - D @ past_x, D
+        A, B, C, D = self.law.realised(self._dense_taps()[None], self.outputs)
+        return A[0], B[0], C[0], D[0]
+
+    def _dense_taps(self) -> Floats:
+        if (size := self.horizon * len(self.sent) * len(self.rows)) > MAX_DENSE_ENTRIES:
+            raise InputError(f"the dense responses would have {size:,} entries; use runtime()")
+        return self.dense_taps()
 
     def to_control(self) -> Any:
         """A discrete-time python-control system. Close the loop with `sign=+1`."""
@@ -143,11 +208,20 @@ class Controller(OnNetwork, ABC):
             "filters on System.from_filters(..., spectrum='auto')"
         )
 
+    def check_fits(self, system: OnNetwork) -> None:
+        """Refuse a plant of other sizes, or whose nodes are these in another order."""
+        for what in ("nodes", "states", "inputs", "outputs"):
+            if (ours := getattr(self, what)) != (theirs := getattr(system, what)):
+                raise InputError(
+                    f"the controller is for {ours} {what}, and the system has {theirs}"
+                )
+        if self.names != system.names and set(self.names) == set(system.names):
+            raise InputError("the controller and the system list their nodes in different orders")
+
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a versioned NPZ file that NumPy alone can run."""
-        arrays = self.network.arrays() | self.pack()
-        # A file that version 1 can hold is written as that, so that every release opens it.
-        version = 1 if arrays.keys().isdisjoint(["kind", "state_nodes"]) else FORMAT_VERSION
+        """Write an NPZ file that NumPy alone can run, in the oldest version that can hold it."""
+        arrays = self.network.arrays() | self.packed()
+        version = max(NEEDS_VERSION.get(name, 1) for name in arrays)
         write_archive(path, FORMAT, version, arrays.items())
 
     @classmethod
@@ -157,6 +231,6 @@ class Controller(OnNetwork, ABC):
 
     def __repr__(self) -> str:
         return (
-            f"{type(self).__name__}(nodes={self.nodes}, taps={self.taps}, "
-            f"horizon={self.horizon}, leading_tap={self.leading_tap!r})"
+            f"{type(self).__name__}(nodes={self.nodes}, taps={self.taps}, horizon={self.horizon}, "
+            f"leading_tap={self.leading_tap!r}{f', delay={self.delay:g}' * bool(self.delay)})"
         )

@@ -1,4 +1,4 @@
-"""A controller whose responses are graph filters: the same coefficients at every node."""
+"""A controller whose taps are graph filters: the same coefficients at every node."""
 
 import os
 import warnings
@@ -8,8 +8,9 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gss_methods.controllers.controller import Controller, Runtime
-from gss_methods.controllers.runtime import FilterRuntime, inner_products
+from gss_methods.controllers.controller import Controller, Runtime, Spread
+from gss_methods.controllers.law import RESPONSES, Law
+from gss_methods.controllers.runtime import FilterRuntime, inner_products, leading_inverse
 from gss_methods.errors import AccuracyWarning, InputError
 from gss_methods.numerics import enclosure
 from gss_methods.numerics.arrays import Floats
@@ -18,7 +19,9 @@ from gss_methods.numerics.filters import Basis
 from gss_methods.numerics.kronecker import Directions
 from gss_methods.numerics.loops import closed_loop
 from gss_methods.options import LEADING_TAPS, MAX_HORIZON, MAX_SPARSE_NODES
+from gss_methods.systems.blocks import Blocks
 from gss_methods.systems.checks import checked_shift
+from gss_methods.systems.foreign import labelled_shift
 from gss_methods.systems.network import Network
 from gss_methods.systems.shift import Shift
 from gss_methods.systems.system import System
@@ -26,14 +29,15 @@ from gss_methods.systems.system import System
 RECURRENCE_TOLERANCE = 1e-7
 """Relative error of the filters, as run, above which saving and running warn."""
 STRUCTURE_TOLERANCE = 1e-13
+"""What a least-squares fit leaves in a leading tap that was meant to be scalar."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FilterController(Controller):
-    """[Phi_x; Phi_u][t + 1] is the sum over k of kron(p_k(S), coefficients[t, k]).
+    """Tap t is the sum over k of kron(p_k(S), coefficients[t, k]).
 
-    `coefficients` is (n, F, d + m, d). `leading_values` are the eigenvalues of Phi_x[1] where
-    d = 1, and otherwise its singular values.
+    `coefficients` is (n, F, held + inputs, signal), by the sizes at one node. `leading_values` are
+    the eigenvalues of Phi_x[1] where a node has one state, and otherwise its singular values.
     """
 
     KIND: ClassVar[str] = "filter"
@@ -42,73 +46,103 @@ class FilterController(Controller):
     leading_values: Floats
 
     @classmethod
-    def of(cls, system: System, basis: Basis, coefficients: Floats) -> Self:
-        """Test the filters as they are run against those that were evaluated."""
-        blocks, states = system.blocks, coefficients.shape[-1]
-        basis, run = blocks.filters_as_run(system.network.shift, basis)
-        leading = np.tensordot(basis.values, coefficients[0, :, :states], 1)
-        values = leading if states == 1 else np.linalg.svd(leading, compute_uv=False)
-        with np.errstate(over="ignore", invalid="ignore"):
-            meant = basis.values * run[:, :1]
-            both = [
-                Directions(v[:, :, None, None]).responses(coefficients)
-                for v in (run - meant, meant)
-            ]
-            errors = [_relative(*both)]
-            # Large responses cancel in I + Delta, so an error that is tiny beside them may matter.
-            if blocks.side == 1:
-                errors.append(_relative(*(closed_loop(blocks.dynamics, part) for part in both)))
-            else:
-                gain = np.abs(blocks.dynamics).sum(axis=2).max()
-                errors.append(gain * _relative(both[0], both[1][:, 0, :states]))
-        error = float(np.nan_to_num(np.max(errors), nan=np.inf, posinf=np.inf))
-        kind = leading_kind(coefficients)
-        facts = system.network, basis.taps, kind, error, system.interval
+    def of(cls, system: System, law: Law, delay: float, basis: Basis, coefficients: Floats) -> Self:
+        """Test the filters as they are run against those that were evaluated.
+
+        Raises ValueError, which says why, if they use a value too early.
+        """
+        basis, run = system.blocks.filters_as_run(system.network.shift, basis)
+        leading = _leading(law, coefficients)
+        at_modes = np.tensordot(basis.values, leading, 1)
+        values = at_modes if leading.shape[-1] == 1 else np.linalg.svd(at_modes, compute_uv=False)
+        error = _recurrence_error(system.blocks, law, basis, run, coefficients)
+        facts = system.network, law, basis.taps, delay, _kind(leading), error, system.interval
         return cls(*facts, basis, coefficients, values.ravel())
+
+    def __post_init__(self) -> None:
+        early = self.sent.table(self.law.early(self.network))[:, 0].astype(int)
+        first = self.locality.lags(early[:, None]).T
+        used = self.coefficients.any(axis=2)
+        for lag, hops, _ in np.argwhere(used & (np.arange(self.horizon)[:, None, None] < first))[
+            :1
+        ]:
+            raise ValueError(
+                f"it uses a value too early: {lag} steps after it is known, from {hops} hops "
+                f"away, where a hop takes {self.delay:g}"
+            )
 
     @property
     def horizon(self) -> int:
         return len(self.coefficients)
 
     @property
+    def _passes(self) -> int:
+        """Of the recurrence in a step. A free leading tap takes an inner iteration."""
+        return 1 if self.local else 1 + inner_products(self.leading_values, self.sent.width == 1)
+
+    @property
     def rounds_per_step(self) -> int:
-        """The inner iteration of a free leading tap is included."""
-        symmetric = self.network.states.width == 1
-        inner = 0 if self.local else inner_products(self.leading_values, symmetric)
-        return (self.taps - 1) * (1 + inner)
+        return self.locality.rounds_per_step * self._passes
 
     @property
     def messages_per_step(self) -> int:
-        return self.rounds_per_step * self.network.shift.links * self.network.states.width
+        return (self.taps - 1) * self._passes * self.network.shift.links * self.sent.width
 
     @property
     def stored_per_node(self) -> int:
         shift = self.network.shift
         graph = 2 * (self.taps - 1) + (self.taps > 1) * (1 + int(shift.degrees.max()))
-        return self.coefficients.size + graph + self.horizon * self.taps * self.network.states.width
+        return self.coefficients.size + graph + self.horizon * self.taps * self.sent.width
 
-    def dense_responses(self) -> tuple[Floats, Floats]:
+    def dense_taps(self) -> Floats:
         """They are exactly zero beyond F - 1 hops, unless the recurrence on S is inaccurate.
 
         Then they come from its eigenvectors, and are zero there only to round-off.
         """
-        shift, x, u = self.network.shift, self.network.states, self.network.inputs
-        if self.interval or self.recurrence_error <= RECURRENCE_TOLERANCE / 10:
+        shift = self.network.shift
+        if self.interval or self.delay or self.recurrence_error <= RECURRENCE_TOLERANCE / 10:
             filters = self.basis.signals(shift.__matmul__, np.eye(self.nodes))
         else:
             vectors = np.linalg.eigh(shift.dense())[1]
             filters = np.array([compose(vectors, values) for values in self.basis.values.T])
-        phi = Directions(filters[None]).responses(self.coefficients)[0]
-        return phi[:, x.slots[:, None], x.slots], phi[:, len(x) + u.slots[:, None], x.slots]
+        taps = Directions(filters[None]).responses(self.coefficients)[0]
+        return taps[:, self.rows.slots[:, None], self.sent.slots]
 
     def runtime(self) -> Runtime:
         self._warn_if_inaccurate()
-        leading = None if self.local else self.leading_values
-        return FilterRuntime(self.network, self.basis, self.coefficients, leading)
+        values = None if self.local else self.leading_values
+        leading = _leading(self.law, self.coefficients)
+        return FilterRuntime(self, self.basis, self.coefficients, leading, values)
+
+    def spread(self) -> Spread:
+        """The slots are p_k(S) s, for each k and each entry of a node's signal."""
+        from scipy.sparse import csr_array, diags_array, eye_array, kron
+
+        self._warn_if_inaccurate()
+        taps, sent, nodes = self.taps, self.sent, eye_array(self.nodes)
+        alpha, beta = self.basis.alpha, self.basis.beta
+        heard, own = np.zeros((2, taps, taps))
+        for k in range(taps - 1):
+            heard[k + 1, k], own[k + 1, k] = 1 / beta[k], -alpha[k] / beta[k]
+            own[k + 1, k - 1] -= beta[k - 1] / beta[k] if k else 0
+        across = kron(eye_array(sent.width), self.network.shift.sparse)
+        recurrence = kron(heard, across) + kron(own, diags_array(np.ones(len(sent))))
+        by_slot = self.coefficients.swapaxes(1, 2).reshape(self.horizon, -1, taps * sent.width)
+        inverse = leading_inverse(_leading(self.law, self.coefficients)[0])
+        return Spread(
+            nodes=np.tile(np.arange(self.nodes), taps * sent.width),
+            hops=np.repeat(np.arange(taps), len(sent)),
+            entries=np.tile(np.argsort(sent.slots), taps),
+            own=sent.slots,
+            recurrence=csr_array(recurrence),
+            taps=[csr_array(kron(tap, nodes))[self.rows.slots] for tap in by_slot],
+            solve=csr_array(kron(inverse, nodes))[sent.slots][:, sent.slots],
+        )
 
     def on(self, S: ArrayLike, names: Any = None) -> Controller:
         if not self.interval:
             return super().on(S, names)
+        S, names = labelled_shift(S, names)
         shift, own = Shift.of(checked_shift(S, MAX_SPARSE_NODES)), self.network
         low, high = enclosure.enclose(shift.sparse, self.interval)
         if shift.nodes == own.nodes and high > self.interval[1]:
@@ -122,14 +156,16 @@ class FilterController(Controller):
                 "covers both"
             )
         names = own.labels if names is None and shift.nodes == own.nodes else names
-        return replace(self, network=Network.of(shift, names, own.states.width, own.inputs.width))
+        sensors = 0 if own.sensors is None else own.sensors.width
+        network = Network.of(shift, names, own.states.width, own.inputs.width, sensors, own.step)
+        return replace(self, network=network, law=self.law.on(network))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         self._warn_if_inaccurate()
         super().save(path)
 
     def pack(self) -> dict[str, Any]:
-        taps = np.split(self.coefficients, [self.network.states.width], axis=2)
+        taps = np.split(self.coefficients, [self.law.held(self.network).width], axis=2)
         if self.coefficients.shape[2:] == (2, 1):
             taps = [part[..., 0, 0] for part in taps]
         arrays = {
@@ -145,11 +181,12 @@ class FilterController(Controller):
         return arrays | ({"kind": self.KIND, "interval": self.interval} if self.interval else {})
 
     @classmethod
-    def from_arrays(cls, network: Network, arrays: Any) -> Self:
+    def from_arrays(cls, network: Network, law: Law, delay: float, arrays: Any) -> Self:
         basis = Basis(arrays["basis_values"], arrays["alpha"], arrays["beta"])
         parts = [arrays["state_taps"], arrays["input_taps"]]
         taps = np.concatenate([p[..., None, None] if p.ndim == 2 else p for p in parts], axis=2)
-        values, kind, states = arrays["leading_values"], str(arrays["leading_tap"]), network.states
+        values, kind = arrays["leading_values"], str(arrays["leading_tap"])
+        held, sent = law.held(network), law.sent(network)
         interval = None
         if "interval" in arrays:
             low, high = map(float, arrays["interval"])
@@ -158,20 +195,21 @@ class FilterController(Controller):
             taps.ndim == 4
             and taps.size
             and len(taps) <= MAX_HORIZON
-            and states.even
-            and taps.shape[2:] == (states.width + network.inputs.width, states.width)
+            and held.even
+            and sent.even
+            and taps.shape[2:] == (held.width + network.inputs.width, sent.width)
             and basis.values.shape
             == (len(basis.values) if interval else network.nodes, taps.shape[1])
             and basis.alpha.shape == basis.beta.shape == (basis.taps - 1,)
-            and values.shape == (len(basis.values) * states.width,)
+            and values.shape == (len(basis.values) * sent.width,)
             and all(np.isfinite(v).all() for v in (taps, values, basis.alpha, basis.beta))
             and basis.beta.all()
             and kind in LEADING_TAPS
-            and (kind == "free" or leading_kind(taps) != "free")
+            and (kind == "free" or _kind(_leading(law, taps)) != "free")
         ):
             raise ValueError("its arrays do not fit together")
         error = float(arrays["recurrence_error"])
-        return cls(network, basis.taps, kind, error, interval, basis, taps, values)
+        return cls(network, law, basis.taps, delay, kind, error, interval, basis, taps, values)
 
     def _warn_if_inaccurate(self) -> None:
         if not self.recurrence_error <= RECURRENCE_TOLERANCE:
@@ -195,11 +233,40 @@ def without_round_off(coefficients: Floats) -> Floats:
     return coefficients
 
 
-def leading_kind(coefficients: Floats) -> str:
-    leading = coefficients[0, :, : (states := coefficients.shape[-1])]
+def _leading(law: Law, coefficients: Floats) -> Floats:
+    """The (F, signal, signal) coefficients of what a node inverts to get its signal."""
+    _, taps, _, width = coefficients.shape
+    if law == RESPONSES:
+        return coefficients[0, :, :width]
+    return np.eye(taps)[0, :, None, None] * np.eye(width)
+
+
+def _kind(leading: Floats) -> str:
     if leading[1:].any():
         return "free"
-    return "identity" if np.array_equal(leading[0], np.eye(states)) else "scalar"
+    return "identity" if np.array_equal(leading[0], np.eye(leading.shape[-1])) else "scalar"
+
+
+def _recurrence_error(
+    blocks: Blocks, law: Law, basis: Basis, run: Floats, coefficients: Floats
+) -> float:
+    """`run` are the polynomials on a probe, as the recurrence gives them."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        meant = basis.values * run[:, :1]
+        both = [
+            Directions(v[:, :, None, None]).responses(coefficients) for v in (run - meant, meant)
+        ]
+        errors = [_relative(*both)]
+        # Large responses cancel in I + Delta, so an error that is tiny beside them may matter.
+        if law == RESPONSES and blocks.side == 1:
+            errors.append(_relative(*(closed_loop(blocks.dynamics, part) for part in both)))
+        elif law == RESPONSES:
+            sizes = np.abs(blocks.dynamics[0]).reshape(
+                -1, blocks.side, len(coefficients[0, 0]), blocks.side
+            )
+            moved = sizes.sum(axis=3).max(axis=1) @ np.abs(both[0])
+            errors.append(_relative(moved, both[1][:, 0, : coefficients.shape[-1]]))
+    return float(np.nan_to_num(np.max(errors), nan=np.inf, posinf=np.inf))
 
 
 def _relative(error: Floats, size: Floats) -> float:

@@ -1,22 +1,23 @@
 """A controller that gives each node its own coefficients, on what is within F - 1 hops of it."""
 
-from dataclasses import dataclass
+from collections import deque
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from gss_methods.controllers.controller import Controller, Runtime
-from gss_methods.errors import InputError
+from gss_methods.controllers.controller import Controller, Runtime, Spread
+from gss_methods.controllers.law import RESPONSES, Law
 from gss_methods.numerics.arrays import Floats, Indices, Matrix
 from gss_methods.options import MAX_HORIZON
 from gss_methods.systems.network import Network, are_indices
-from gss_methods.systems.reach import Reach
+from gss_methods.systems.reach import Locality, Reach
 
 
 @dataclass(frozen=True, eq=False)
 class SparseResponses:
-    """Entry (rows[k], columns[k]) of [Phi_x; Phi_u][t + 1] is values[t, k]. No place repeats."""
+    """Entry (rows[k], columns[k]) of tap t is values[t, k]. No place repeats."""
 
     rows: Indices
     columns: Indices
@@ -24,15 +25,18 @@ class SparseResponses:
 
     @classmethod
     def of(cls, taps: Any) -> "SparseResponses":
-        """From a dense (n, states + inputs, states) array, or a list of sparse taps."""
+        """From a dense (n, ., .) array, or a list of sparse taps."""
         if isinstance(taps, np.ndarray):
             rows, columns = np.nonzero(taps.any(axis=0))
             return cls(rows, columns, taps[:, rows, columns])
         rows, columns = sum(map(abs, taps[1:]), abs(taps[0])).nonzero()
         return cls(rows, columns, np.array([tap[rows, columns] for tap in taps]))
 
-    def dense(self, states: int, inputs: int) -> Floats:
-        taps = np.zeros((len(self.values), states + inputs, states))
+    def rescaled(self, down: Floats, across: Floats) -> "SparseResponses":
+        return replace(self, values=self.values * (across[self.columns] / down[self.rows]))
+
+    def dense(self, rows: int, columns: int) -> Floats:
+        taps = np.zeros((len(self.values), rows, columns))
         taps[:, self.rows, self.columns] = self.values
         return taps
 
@@ -47,40 +51,55 @@ class SparseResponses:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class NodewiseController(Controller):
-    """Phi_x[1] is the identity."""
+    """If its taps are responses, Phi_x[1] is the identity."""
 
     KIND: ClassVar[str] = "nodewise"
     entries: SparseResponses
 
     @classmethod
-    def of(cls, network: Network, taps: int, entries: SparseResponses) -> Self:
-        """Raises ValueError, which says why, unless the responses are local and well formed."""
+    def of(cls, network: Network, law: Law, locality: Locality, entries: SparseResponses) -> Self:
+        """Raises ValueError, which says why, unless the taps are local and well formed."""
         rows, columns, values = entries.rows, entries.columns, entries.values
-        states = len(network.states)
+        held, sent = len(law.held(network)), len(law.sent(network))
         if not (
-            are_indices(rows, states + len(network.inputs))
-            and are_indices(columns, states)
+            are_indices(rows, held + len(network.inputs))
+            and are_indices(columns, sent)
             and values.shape[1:] == rows.shape == columns.shape
-            and values.size
-            and len(np.unique(rows.astype(np.int64) * states + columns)) == len(rows)
+            and len(values)
+            and len(np.unique(rows.astype(np.int64) * sent + columns)) == len(rows)
         ):
             raise ValueError("its arrays do not fit together")
         if not np.all(np.abs(values) < 1e100):
             raise ValueError("its responses are not finite")
-        own = rows < states
-        if np.sum(rows == columns) != states or np.any(values[0, own] != (rows == columns)[own]):
+        own, unit = rows < held, rows == columns
+        if law == RESPONSES and (unit.sum() != held or np.any(values[0, own] != unit[own])):
             raise ValueError("its first state response is not the identity")
         used = values.any(axis=0)
-        horizon = 1 + np.flatnonzero(values.any(axis=1)).max()
+        horizon = 1 + np.flatnonzero(values.any(axis=1)).max(initial=0)
         entries = SparseResponses(rows[used], columns[used], values[:horizon, used])
-        controller = cls(network, taps, "identity", 0.0, None, entries)
-        if len(far := np.flatnonzero(controller.pairs < 0)):
-            source, listener = (network.names[v[far[0]]] for v in controller.ends)
-            raise ValueError(
-                f"it reaches too far: node {listener} responds to node {source}, which is more "
-                f"than {taps - 1} hops away"
-            )
+        controller = cls(
+            network, law, locality.taps, locality.delay, "identity", 0.0, None, entries
+        )
+        controller.check_reach()
         return controller
+
+    def check_reach(self) -> None:
+        def response(k: int) -> str:
+            source, listener = (self.names[v[k]] for v in self.ends)
+            return f"node {listener} responds to node {source}"
+
+        for k in np.flatnonzero(self.pairs < 0)[:1]:
+            raise ValueError(
+                f"it reaches too far: {response(k)}, which is more than {self.taps - 1} hops away"
+            )
+        early = self.law.early(self.network)[self.entries.columns]
+        first = self.locality.lags(early, self.reach.hops[self.pairs])
+        used = (self.entries.values != 0).argmax(axis=0)
+        for k in np.flatnonzero(used < first)[:1]:
+            raise ValueError(
+                f"it uses a value too early: {response(k)} after {used[k]} steps, and with a "
+                f"delay of {self.delay:g} it must wait {first[k]}"
+            )
 
     @cached_property
     def reach(self) -> Reach:
@@ -89,8 +108,7 @@ class NodewiseController(Controller):
     @cached_property
     def ends(self) -> tuple[Indices, Indices]:
         """For each entry, the node that is heard and the node that listens."""
-        x, u = self.network.states.of, self.network.inputs.of
-        return x[self.entries.columns], np.append(x, u)[self.entries.rows]
+        return self.sent.of[self.entries.columns], self.rows.of[self.entries.rows]
 
     @cached_property
     def pairs(self) -> Indices:
@@ -100,83 +118,101 @@ class NodewiseController(Controller):
     def horizon(self) -> int:
         return len(self.entries.values)
 
+    @cached_property
+    def hops(self) -> int:
+        """The most that any entry spans."""
+        return int(self.reach.hops[self.pairs].max(initial=0))
+
     @property
     def rounds_per_step(self) -> int:
-        return int(self.reach.hops[self.pairs].max())
+        return Locality(1 + self.hops, self.delay).rounds_per_step
 
     @cached_property
     def heard(self) -> Indices:
-        """The numbers that each pair carries: a source's states go as far as the rounds last."""
-        sizes = self.network.states.counts[self.reach.source]
-        return np.where(self.reach.hops <= self.rounds_per_step, sizes, 0)
+        """The numbers that each pair carries: a source's signal goes as far as any is used."""
+        return np.where(self.reach.hops <= self.hops, self.sent.counts[self.reach.source], 0)
 
     @property
     def messages_per_step(self) -> int:
-        """Each estimate reaches each node in range once, along a shortest path."""
+        """Each signal reaches each node in range once, along a shortest path."""
         return int(self.heard[self.reach.hops > 0].sum())
 
     @property
     def stored_per_node(self) -> int:
         counts = np.count_nonzero(self.entries.values, axis=0)
-        counts -= self.entries.rows == self.entries.columns  # the identity is not stored
+        if self.law == RESPONSES:  # the identity is not stored
+            counts -= self.entries.rows == self.entries.columns
         own = np.bincount(self.ends[1], counts, self.nodes)
         return int((own + self.horizon * np.bincount(self.reach.listener, self.heard)).max())
 
-    def dense_responses(self) -> tuple[Floats, Floats]:
-        taps = self.entries.dense(self.states, self.inputs)
-        return taps[:, : self.states], taps[:, self.states :]
+    def dense_taps(self) -> Floats:
+        return self.entries.dense(len(self.rows), len(self.sent))
 
     def runtime(self) -> Runtime:
         return RelayRuntime(self)
+
+    def spread(self) -> Spread:
+        """The slots are each node's copies of the signals in range."""
+        from scipy.sparse import csr_array, eye_array
+
+        reach, sent, entries = self.reach, self.sent, self.entries
+        first = np.cumsum(self.heard) - self.heard
+        pair = np.repeat(np.arange(len(first)), self.heard)
+        rank, hops = np.arange(len(pair)) - first[pair], reach.hops[pair]
+        relayed = np.flatnonzero(hops)
+        sources = first[reach.relay[pair[relayed]]] + rank[relayed]
+        places = entries.rows, first[self.pairs] + sent.ranks[entries.columns]
+        return Spread(
+            nodes=reach.listener[pair],
+            hops=hops,
+            entries=sent.by_node[(np.cumsum(sent.counts) - sent.counts)[reach.source[pair]] + rank],
+            own=first[reach.find(sent.of, sent.of)] + sent.ranks,
+            recurrence=csr_array((np.ones(len(relayed)), (relayed, sources)), (len(pair),) * 2),
+            taps=[csr_array((tap, places), (len(self.rows), len(pair))) for tap in entries.values],
+            solve=eye_array(len(sent), format="csr"),
+        )
 
     def pack(self) -> dict[str, Any]:
         return {"kind": self.KIND, "taps": self.taps, **vars(self.entries)}
 
     @classmethod
-    def from_arrays(cls, network: Network, arrays: Any) -> Self:
+    def from_arrays(cls, network: Network, law: Law, delay: float, arrays: Any) -> Self:
         entries = SparseResponses(arrays["rows"], arrays["columns"], arrays["values"])
         if len(entries.values) > MAX_HORIZON:
             raise ValueError(f"it claims a horizon of {len(entries.values)}")
         if not 1 <= (taps := int(arrays["taps"])) <= network.nodes:
             raise ValueError(f"it claims {taps} taps")
-        try:
-            return cls.of(network, taps, entries)
-        except InputError as error:
-            raise ValueError(error) from None
+        return cls.of(network, law, Locality(taps, delay), entries)
 
 
 class RelayRuntime(Runtime):
-    """Each node holds its own copy of each estimate in range, and gets it from a neighbour's."""
+    """Each node holds its own copy of each signal in range, and gets it from a neighbour's."""
 
     def __init__(self, controller: NodewiseController) -> None:
-        super().__init__(controller.network)
-        reach, entries, states = controller.reach, controller.entries, controller.network.states
-        first = np.cumsum(controller.heard) - controller.heard
-        pair = np.repeat(np.arange(len(first)), controller.heard)
-        rank, hops = np.arange(len(pair)) - first[pair], reach.hops[pair]
-        ranks = states.slots // states.nodes
-        self._own = first[reach.find(states.of, states.of)] + ranks
-        self._relays = [
-            (to := np.flatnonzero(hops == count), first[reach.relay[pair[to]]] + rank[to])
-            for count in range(1, controller.rounds_per_step + 1)
-        ]
-        self._copies = first[controller.pairs] + ranks[entries.columns]
-        # One sum over the history gives this step's input and the next step's expected state.
-        ahead = np.concatenate([entries.values[1:], 0 * entries.values[:1]])
-        self._rows = entries.rows
-        self._taps = np.where(entries.rows < len(states), ahead, entries.values)
-        self._history = np.zeros((controller.horizon, len(pair)))
-        self._expected: Floats = np.zeros(len(states))
+        from scipy.sparse import vstack
 
-    def advance(self, state: Floats) -> Floats:
-        self._history[1:] = self._history[:-1]
-        held = self._history[0]
-        held[self._own] = state - self._expected
-        for to, source in self._relays:
-            held[to] = held[source]
-            self.rounds += 1
+        super().__init__(controller)
+        spread, held = controller.spread(), len(self.law.held(self.network))
+        self._own, self._rounds_per_step = spread.own, controller.rounds_per_step
+        self._relays = [
+            (to := np.flatnonzero(spread.hops == hops), spread.recurrence[to].indices)
+            for hops in range(1, controller.hops + 1)
+        ]
+        # One product with the history gives this step's input, and what is held for the next.
+        ahead = self.law.next_held(np.array([tap[:held] for tap in spread.taps], dtype=object))
+        self._taps = [
+            vstack([own, tap[held:]], "csr") for own, tap in zip(ahead, spread.taps, strict=True)
+        ]
+        self._history = deque(np.zeros((controller.horizon, len(spread.hops))), controller.horizon)
+        self._held: Floats = np.zeros(held)
+
+    def advance(self, measured: Floats) -> Floats:
+        self._history.appendleft(copies := np.empty_like(self._history[0]))
+        copies[self._own] = self.law.signal(measured, self._held, np.asarray)
+        for hops, (to, source) in enumerate(self._relays):
+            copies[to] = copies[source]
+            self.rounds += hops < self._rounds_per_step
             self.messages += len(to)
-        terms = np.einsum("tk,tk->k", self._taps, self._history[:, self._copies])
-        both = np.bincount(self._rows, terms, len(state) + len(self.network.inputs))
-        self._expected, inputs = np.split(both, [len(state)])
+        both: Any = sum(tap @ past for tap, past in zip(self._taps, self._history, strict=True))
+        self._held, inputs = np.split(both, [len(self._held)])
         return inputs

@@ -1,18 +1,19 @@
 """Running graph filters with nothing but exchanges between neighbours."""
 
 import math
+from itertools import cycle
 
 import numpy as np
 
-from gss_methods.controllers.controller import Runtime
+from gss_methods.controllers.controller import Controller, Runtime
 from gss_methods.errors import InputError
 from gss_methods.numerics.arrays import Floats
 from gss_methods.numerics.filters import Basis
-from gss_methods.systems.network import Network
 
 INNER_TOLERANCE = 1e-12
 """Relative error to which a free leading tap is inverted."""
 MAX_INNER_PRODUCTS = 1_000_000
+"""More would take minutes for one step."""
 
 
 def _chebyshev_plan(leading: Floats, symmetric: bool) -> tuple[bool, float, float, int]:
@@ -32,46 +33,62 @@ def inner_products(leading: Floats, symmetric: bool) -> int:
     return 2 * steps - 1 if squared else steps - 1
 
 
-class FilterRuntime(Runtime):
-    """Every node keeps p_k(S) w of the last n steps, so both filters share F - 1 rounds.
+def leading_inverse(tap: Floats) -> Floats:
+    """An unstable design may have a singular one, and can still be run for study."""
+    try:
+        return np.linalg.inv(tap)
+    except np.linalg.LinAlgError:
+        return np.linalg.pinv(tap)
 
-    Signals are (d, N) tables. The history is a ring, so that a step moves none of it.
+
+class FilterRuntime(Runtime):
+    """Every node keeps p_k(S) s of the last n steps, so all its filters share F - 1 exchanges.
+
+    Signals are (width, N) tables. The history is a ring, so that a step moves none of it.
+    `values` are those of a free `leading` tap.
     """
 
     def __init__(
-        self, network: Network, basis: Basis, coefficients: Floats, leading: Floats | None
+        self,
+        controller: Controller,
+        basis: Basis,
+        coefficients: Floats,
+        leading: Floats,
+        values: Floats | None,
     ) -> None:
-        super().__init__(network)
-        horizon, taps, _, states = coefficients.shape
-        self._basis, self._leading = basis, coefficients[0, :, :states]
-        if leading is None:
-            self._plan, self._inverse = None, np.linalg.pinv(self._leading[0])
-        elif inner_products(leading, states == 1) <= MAX_INNER_PRODUCTS:
-            self._plan = _chebyshev_plan(leading, states == 1)
+        super().__init__(controller)
+        horizon, taps, _, width = coefficients.shape
+        self._basis, self._leading = basis, leading
+        if values is None:
+            self._plan, self._inverse = None, leading_inverse(leading[0])
+        elif inner_products(values, width == 1) <= MAX_INNER_PRODUCTS:
+            self._plan = _chebyshev_plan(values, width == 1)
         else:
             raise InputError(
                 "the free leading tap is too close to singular to invert by message passing; "
                 "design with leading_tap='scalar', or use state_space()"
             )
-        # One product with the history gives this step's input and the next step's expected state.
-        ahead = np.concatenate([coefficients[1:], 0 * coefficients[:1]])[:, :, :states]
-        self._taps = np.concatenate([ahead, coefficients[:, :, states:]], axis=2).transpose(
+        # One product with the history gives this step's input, and what is held for the next.
+        held, inputs = np.split(coefficients, [self.law.held(self.network).width], axis=2)
+        self._taps = np.concatenate([self.law.next_held(held), inputs], axis=2).transpose(
             2, 0, 1, 3
         )
-        self._history = np.zeros((horizon, taps, states, network.nodes))
-        self._expected, self._newest = np.zeros((states, network.nodes)), 0
+        self._history = np.zeros((horizon, taps, width, self.network.nodes))
+        self._held, self._newest = np.zeros((held.shape[2], self.network.nodes)), 0
+        self._new_round = cycle(np.arange(taps - 1) < controller.locality.rounds_per_step)
 
-    def advance(self, state: Floats) -> Floats:
-        estimate = self._invert_leading(self.network.states.table(state) - self._expected)
+    def advance(self, measured: Floats) -> Floats:
+        table = self.network.outputs.table(measured)
+        signal = self.law.signal(table, self._held, self._invert_leading)
         self._newest = (self._newest - 1) % len(self._history)
-        self._basis.signals(self._exchange, estimate, self._history[self._newest])
+        self._basis.signals(self._exchange, signal, self._history[self._newest])
         taps = np.roll(self._taps, self._newest, axis=1).reshape(len(self._taps), -1)
         both = taps @ self._history.reshape(-1, self.network.nodes)
-        self._expected, inputs = np.split(both, [len(estimate)])
+        self._held, inputs = np.split(both, [len(self._held)])
         return self.network.inputs.vector(inputs)
 
     def _exchange(self, signal: Floats) -> Floats:
-        self.rounds += 1
+        self.rounds += int(next(self._new_round))
         self.messages += self.network.shift.links * len(signal)
         return self.network.shift.by_rows(signal)
 

@@ -1,14 +1,16 @@
 """The closed loop of a system and a controller that runs by message passing."""
 
 import logging
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import repeat
 
 import numpy as np
 
 from gss_methods.controllers.controller import Controller
 from gss_methods.errors import InputError
 from gss_methods.numerics.arrays import Floats, Indices
+from gss_methods.systems.noise import noise_roots
 from gss_methods.systems.system import System
 
 log = logging.getLogger(__name__)
@@ -38,22 +40,27 @@ def simulate(
     controller: Controller,
     disturbances: Iterable[Floats],
     kept: tuple[Indices | slice, Indices | slice] = (slice(None), slice(None)),
+    sensor_noise: Iterable[Floats] | None = None,
 ) -> Trajectory:
     """x[k] = A x[k-1] + B u[k-1] + disturbances[k], from rest, on the matrices as given.
 
     Only the states and inputs in `kept` are recorded. The cost is that of all.
     """
-    _check_fit(system, controller)
-    A, B, Q, R = system.description.operators(system.network)
+    controller.check_fits(system)
+    if not controller.network.same_owners(system.network):
+        raise InputError("the controller and the system give states or inputs to different nodes")
+    A, B, Q, R, _, C, _ = system.description.operators(system.network)
+    errors = iter(sensor_noise or repeat(np.zeros(1)))
     runtime, limit, diverged = controller.runtime(), 0.0, False
     x, u = np.zeros(system.states), np.zeros(system.inputs)
     states, inputs, costs = [], [], []
     for step, w in enumerate(disturbances, 1):
         log.info("simulating step %d", step)
-        x, limit = A @ x + B @ u + w, max(limit, DIVERGED * np.abs(w).max())
+        x, v = A @ x + B @ u + w, next(errors)
+        limit = max(limit, DIVERGED * np.abs(w).max(), DIVERGED * np.abs(v).max())
         if diverged := not np.abs(x).max() <= limit:
             break
-        u = runtime.step(x)
+        u = runtime.step(x if system.network.sensors is None else C @ x + v)
         states.append(x[kept[0]])
         inputs.append(u[kept[1]])
         costs.append(x @ (Q @ x) + u @ (R @ u))
@@ -67,13 +74,11 @@ def simulate(
     )
 
 
-def _check_fit(system: System, controller: Controller) -> None:
-    for what in ("nodes", "states", "inputs"):
-        if (ours := getattr(controller, what)) != (theirs := getattr(system, what)):
-            raise InputError(f"the controller is for {ours} {what}, and the system has {theirs}")
-    names = controller.names, system.names
-    if names[0] != names[1] and set(names[0]) == set(names[1]):
-        raise InputError("the controller and the system list their nodes in different orders")
-    one, other = controller.network, system.network
-    if np.any(one.states.of != other.states.of) or np.any(one.inputs.of != other.inputs.of):
-        raise InputError("the controller and the system give states or inputs to different nodes")
+def white_noise(system: System, steps: int, seed: int) -> tuple[Iterator[Floats], Iterator[Floats]]:
+    """w and v, a step at a time, with the covariances W and V."""
+    of_states, of_sensors = noise_roots(system)
+    first, second = np.random.default_rng(seed), np.random.default_rng([seed, 1])
+    return (
+        (of_states @ first.normal(size=system.states) for _ in range(steps)),
+        (of_sensors @ second.normal(size=system.outputs) for _ in range(steps)),
+    )

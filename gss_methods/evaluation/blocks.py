@@ -1,52 +1,88 @@
-"""Measuring a loop block by block: its poles first, then its exact cost and the norm of Delta."""
+"""Measuring responses block by block: the poles first, then the exact cost and the norm of Delta."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from gss_methods.controllers.controller import Controller
-from gss_methods.evaluation.measurement import ROUND_OFF_DOUBT, Measurement
+from gss_methods.evaluation.measurement import Measurement
 from gss_methods.numerics import loops
-from gss_methods.numerics.arrays import Floats
+from gss_methods.numerics.arrays import Floats, rescaled
 from gss_methods.numerics.diagonalise import ROUNDOFF
-from gss_methods.numerics.peaks import least_gains, peak_gain
+from gss_methods.numerics.peaks import peak_gain
 from gss_methods.systems.blocks import Blocks
 
 
+@dataclass(frozen=True, eq=False)
+class ResponseLoop:
+    """`responses` are (K, n, D + M, D).
+
+    Delta's norm is in the user's units of state. Poles and cost are the same in any, and are found
+    in balanced ones.
+    """
+
+    blocks: Blocks
+    responses: Floats
+
+    @cached_property
+    def p(self) -> Floats:
+        """I + Delta."""
+        return loops.closed_loop(self.blocks.dynamics, self.responses)
+
+    @cached_property
+    def units(self) -> Floats:
+        return self.blocks.units.states if self.blocks.order > 1 else np.ones(1)
+
+    @cached_property
+    def balanced(self) -> Floats:
+        return rescaled(self.p, self.units, self.units)
+
+    def shares(self) -> Floats:
+        """Each block's squared cost, which is meaningless unless it is stable."""
+        noise = rescaled(self.blocks.W, self.units, 1 / self.units)
+        return loops.energies(
+            self.responses * self.units, self.balanced, self.blocks.stage_cost, noise
+        )
+
+    def moved_by(self, error: Floats, units: Floats | float) -> float:
+        """How far an error of this size in each entry of [A B] moves Delta, in these units."""
+        sizes = np.linalg.norm(self.responses * units, axis=3).sum(axis=1).max(axis=0)
+        return float((error @ sizes / units).max())
+
+
 def measure_blocks(
-    blocks: Blocks,
-    responses: Floats,
-    column_sums: Callable[[Floats], Floats] | None,
-    controller: Callable[[], Controller],
+    loop: ResponseLoop, column_sums: Callable[[Floats], Floats] | None
 ) -> Measurement:
-    """`responses` are (K, n, D + M, D). With `column_sums`, the norm is l1."""
-    p = loops.closed_loop(blocks.dynamics, responses)
-    delta, leading = loops.residual(p), loops.leading_gains(p)
+    """With `column_sums`, the norm is l1."""
+    blocks, delta, leading = loop.blocks, loops.residual(loop.p), loops.leading_gains(loop.p)
     if column_sums:
         norm = float(column_sums(delta).max())
         # Only where Delta is symmetric do its column sums bound its gain.
         gain = norm if blocks.order == 1 else peak_gain(delta)
     else:
         norm = gain = peak_gain(delta)
-    nominal = blocks.total(loops.nominal_energies(responses, blocks.stage_cost))[0]
-    # The blocks stand for A and B only up to round-off, and huge responses magnify that.
-    sizes = np.linalg.norm(responses, axis=3).sum(axis=1).max(axis=0)
-    noise = ROUNDOFF * float((np.abs(blocks.dynamics).max(axis=0) @ sizes).max())
+    nominal = blocks.total(loops.nominal_energies(loop.responses, blocks.stage_cost))[0]
+    # The blocks stand for A and B only up to their errors, and huge responses magnify those.
+    doubt = blocks.error + ROUNDOFF * np.abs(blocks.dynamics).max(axis=0)
     found = Measurement(
-        controller=controller,
-        pole_radius=loops.pole_radius(p),
+        pole_radius=loops.pole_radius(loop.balanced),
         nominal_cost=nominal,
-        nominal_ceiling=nominal,
+        ceiling=nominal * blocks.noise_gain,
         held_norm=norm,
         delta_norm=norm,
         gain=gain,
-        noise=noise,
+        noise=loop.moved_by(doubt, 1.0),
+        balanced_noise=loop.moved_by(doubt, loop.units),
         leading_tap_condition=float(leading.max() / leading.min()) if leading.all() else np.inf,
     )
     if not found.poles_inside:
         return found
-    cost, error = blocks.total(loops.energies(responses, p, blocks.stage_cost))
-    fragile = noise > 1e-6 * leading.min() and least_gains(p, 2 * noise).min() < noise
-    doubt = ROUND_OFF_DOUBT if fragile or not np.isfinite(cost) else ""
-    return replace(found, cost=cost, cost_error=error, doubt=doubt)
+    cost, error = blocks.total(loop.shares())
+    moved = loop.moved_by(blocks.error + 0 * doubt, loop.units)
+    return replace(found, cost=cost, cost_error=error).allowing_for(moved, loop.balanced)
+
+
+def whole_column_sums(taps: Floats) -> Floats:
+    """For one block, the sum over all taps and rows of each column's absolute entries."""
+    return np.abs(taps[0]).sum(axis=(0, 1))

@@ -8,45 +8,56 @@ from dataclasses import replace
 
 import numpy as np
 
+from gss_methods.evaluation.blocks import ResponseLoop
 from gss_methods.evaluation.measurement import STABILITY_MARGIN, Measurement
 from gss_methods.numerics import chebyshev, loops
 from gss_methods.numerics.arrays import Floats
 from gss_methods.numerics.peaks import CHORD_ERROR, PEAK_ERROR, least_gains
-from gss_methods.systems.blocks import Blocks
 
 SPLIT = 4
+"""The parts of a cell that is too wide to prove."""
 MAX_POINTS = 300_000
+"""A proof that takes more, which is some seconds, is given up."""
 SERIES_TOLERANCE = 1e-15
+"""Smaller coefficients are round-off. They are left out of the slope, and added to the noise."""
 
 
-def between_the_points(found: Measurement, blocks: Blocks, responses: Floats) -> Measurement:
+def between_the_points(found: Measurement, loop: ResponseLoop) -> Measurement:
     """A peak has no slope, so the nearest point is at most curvature x half^2 / 2 below it."""
-    p, half = loops.closed_loop(blocks.dynamics, responses), np.pi / (2 * blocks.count)
-    series = chebyshev.series(p)
-    sizes, k = np.linalg.norm(series, axis=(2, 3)).sum(axis=1), np.arange(blocks.count)
-    norm = found.delta_norm + float(k**2 @ sizes) * half**2 / 2
-    if not blocks.scalar:  # never below the norm as measured on a graph's modes, with its margin
+    blocks = loop.blocks
+    half, k = np.pi / (2 * blocks.count), np.arange(blocks.count)
+    norm = found.delta_norm + float(k**2 @ _sizes(chebyshev.series(loop.p))) * half**2 / 2
+    if blocks.order > 1:  # never below the norm as measured on a graph's modes, with its margin
         norm *= 1 + PEAK_ERROR + CHORD_ERROR
 
-    shares = loops.nominal_energies(responses, blocks.stage_cost)
+    shares = loops.nominal_energies(loop.responses, blocks.stage_cost)
     worst = shares.max() + k**2 @ np.abs(chebyshev.series(shares)) * half**2 / 2
-    ceiling = float(np.sqrt(np.ceil(blocks.weights.sum() - 0.5) * worst))
-    found = replace(found, delta_norm=norm, gain=norm, nominal_ceiling=ceiling)
-    if found.small_gain or not found.poles_inside:
-        return found
-    kept = chebyshev.trimmed(series, SERIES_TOLERANCE)
-    slope = float(k[: len(kept)] @ sizes[: len(kept)])
-    return _no_pole_crosses(found, kept, slope, found.noise + sizes[len(kept) :].sum(), len(p))
+    noise = (
+        blocks.noise_gain**2
+        + float(k**2 @ _sizes(chebyshev.series(blocks.W[:, None]))) * half**2 / 2
+    )
+    ceiling = float(np.sqrt(np.ceil(blocks.weights.sum() - 0.5) * worst * noise))
+    found = replace(found, delta_norm=norm, gain=norm, ceiling=ceiling)
+    return found if found.small_gain else no_pole_crosses(found, loop.balanced)
 
 
-def _no_pole_crosses(
-    found: Measurement, series: Floats, slope: float, noise: float, count: int
-) -> Measurement:
+def _sizes(series: Floats) -> Floats:
+    """Of each coefficient, a bound on its gain on the unit circle."""
+    return np.linalg.norm(series, axis=(2, 3)).sum(axis=1)
+
+
+def no_pole_crosses(found: Measurement, p: Floats) -> Measurement:
     """Poles move with the eigenvalue, and leave the unit circle only through a singular P.
 
     Around a point, P changes by at most slope x half. Where its least gain does not exceed that,
     the cell is split.
     """
+    if not found.poles_inside:
+        return found
+    count, sizes = len(p), _sizes(series := chebyshev.series(p))
+    series = chebyshev.trimmed(series, SERIES_TOLERANCE)
+    slope = float(np.arange(len(series)) @ sizes[: len(series)])
+    noise = found.balanced_noise + sizes[len(series) :].sum()
     angles, half, spent = chebyshev.angles(count), np.pi / (2 * count), 0
     while spent < MAX_POINTS and slope * half > noise:
         p = np.tensordot(np.cos(np.outer(angles, np.arange(len(series)))), series, 1)

@@ -2,21 +2,19 @@
 
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
-from functools import partial
 
 import numpy as np
 
 from gss_methods.controllers.controller import Controller
-from gss_methods.controllers.filter import FilterController, leading_kind, without_round_off
+from gss_methods.controllers.filter import FilterController, without_round_off
+from gss_methods.controllers.law import RESPONSES
 from gss_methods.controllers.nodewise import NodewiseController, SparseResponses
 from gss_methods.errors import InputError, Unsolved
-from gss_methods.evaluation.blocks import measure_blocks
-from gss_methods.evaluation.interval import between_the_points
 from gss_methods.evaluation.measurement import STABILITY_MARGIN, Measurement
-from gss_methods.evaluation.nodewise import measure_nodewise
-from gss_methods.evaluation.rounded import on_given_matrices
+from gss_methods.evaluation.routes import measure
 from gss_methods.problem import Candidate, Problem, as_matrices
 from gss_methods.systems.scope import Scope
+from gss_methods.systems.system import System
 
 GAMMA_SLACK = 1e-6
 """How far a measured norm may exceed the gamma that its method imposed."""
@@ -34,7 +32,7 @@ class Design:
     """The outcome of one solve. Costs are H2 norms; what was not measured is NaN.
 
     `cost` is infinite unless the status is stable. If it is `estimated`, it is within `cost_error`.
-    `bound`, which is nominal_cost / (1 - |Delta|), is infinite unless the design is certified.
+    `bound`, which is |W|^1/2 nominal_cost / (1 - |Delta|), is infinite unless it is certified.
     `gamma` is the value that the method used or found, or None.
     """
 
@@ -55,11 +53,33 @@ class Design:
 
 
 def evaluate(problem: Problem, candidate: Candidate) -> Design:
-    """Poles first, then the cost, the measured norm of Delta and the cost bound."""
+    """The verdict on a method's answer, which must also keep to its problem's limits."""
     try:
-        found = _measure(problem, candidate)
+        controller = _controller(problem, candidate)
+        basis = problem.polynomials if isinstance(controller, FilterController) else None
+        found = measure(problem.system, controller, problem.norm, basis)
     except Unsolved as fault:
         return Design(status=Status.UNSOLVED, message=str(fault))
+    if candidate.within_gamma and found.held_norm > (candidate.gamma or np.inf) + GAMMA_SLACK:
+        found = replace(
+            found,
+            doubt=f"the solver's answer has a measured norm of {found.held_norm:.8g}, "
+            f"above gamma = {candidate.gamma:g}",
+        )
+    design = _verdict(problem.system, controller, found)
+    return replace(design, gamma=candidate.gamma, iterations=int(candidate.iterations))
+
+
+def evaluate_controller(system: System, controller: Controller, norm: str) -> Design:
+    controller.check_fits(system)
+    try:
+        return _verdict(system, controller, measure(system, controller, norm))
+    except Unsolved as fault:
+        return Design(status=Status.UNSOLVED, message=str(fault))
+
+
+def _verdict(system: System, controller: Controller, found: Measurement) -> Design:
+    """Poles first, then the cost, the measured norm of Delta and the cost bound."""
     design = Design(
         status=Status.UNSOLVED,
         message=found.note,
@@ -67,16 +87,8 @@ def evaluate(problem: Problem, candidate: Candidate) -> Design:
         nominal_cost=found.nominal_cost,
         delta_norm=found.delta_norm,
         leading_tap_condition=found.leading_tap_condition,
-        gamma=candidate.gamma,
-        iterations=int(candidate.iterations),
-        estimated=bool(problem.system.interval or found.cost_error),
+        estimated=bool(system.interval or found.cost_error),
     )
-    if candidate.within_gamma and found.held_norm > (candidate.gamma or np.inf) + GAMMA_SLACK:
-        return replace(
-            design,
-            message=f"the solver's answer has a measured norm of {found.held_norm:.8g}, "
-            f"above gamma = {candidate.gamma:g}",
-        )
     if found.doubt:
         return replace(design, message=found.doubt)
     if not found.poles_inside:
@@ -84,9 +96,7 @@ def evaluate(problem: Problem, candidate: Candidate) -> Design:
         if np.isinf(found.pole_radius):
             message = "the leading tap is singular, so the controller cannot be run"
         message = "; ".join(filter(None, [message, found.note]))
-        return replace(
-            design, status=Status.UNSTABLE, message=message, controller=found.controller()
-        )
+        return replace(design, status=Status.UNSTABLE, message=message, controller=controller)
     bounded = found.small_gain and found.gain + found.noise < 1 - STABILITY_MARGIN
     return replace(
         design,
@@ -94,53 +104,57 @@ def evaluate(problem: Problem, candidate: Candidate) -> Design:
         certified=bool(found.small_gain),
         cost=found.cost,
         cost_error=found.cost_error,
-        bound=found.nominal_ceiling / (1 - found.gain) if bounded else np.inf,
-        controller=found.controller(),
+        bound=found.ceiling / (1 - found.gain) if bounded else np.inf,
+        controller=controller,
     )
 
 
-def _measure(problem: Problem, candidate: Candidate) -> Measurement:
-    """The one place that knows which way of measuring suits which plant and controller."""
+def _controller(problem: Problem, candidate: Candidate) -> Controller:
+    """Raises Unsolved for an answer that is none, and InputError beyond the limits of its kind."""
     if not isinstance(candidate, Candidate):
         raise Unsolved(f"the method returned {type(candidate).__name__}, not a Candidate")
-    system, scope = problem.system, Scope.of(problem.system)
-    if isinstance(candidate.coefficients, SparseResponses):
-        if fault := scope.against("plant"):
-            raise InputError(fault)
-        return measure_nodewise(system.plant, _nodewise(problem, candidate), problem.norm)
-
-    coefficients = _filter_coefficients(problem, candidate)
-    n, taps = coefficients.shape[:2]
-    if fault := scope.against("filters", taps, n, problem.norm, leading_kind(coefficients)):
-        raise InputError(fault)
-    blocks, responses = problem.blocks, problem.directions.responses(coefficients)
-    column_sums = system.diagonalised.column_sums if problem.norm == "l1" else None
-    controller = partial(FilterController.of, system, problem.polynomials, coefficients)
-    found = measure_blocks(blocks, responses, column_sums, controller)
-    if system.interval:
-        return between_the_points(found, blocks, responses)
-    return on_given_matrices(found, problem, coefficients) if system.mismatch else found
-
-
-def _nodewise(problem: Problem, candidate: Candidate) -> NodewiseController:
-    try:
-        controller = NodewiseController.of(
-            problem.system.network, problem.taps, candidate.coefficients
+    if candidate.law == RESPONSES and problem.system.network.sensors is not None:
+        raise Unsolved(
+            "responses need the exact state; with sensors, answer with a gain or a memory"
         )
+    nodewise = isinstance(candidate.coefficients, SparseResponses)
+    try:
+        controller = (_nodewise if nodewise else _filter)(problem, candidate)
+    except InputError:
+        raise
     except ValueError as fault:
         raise Unsolved(f"the controller is refused, as {fault}") from None
-    if controller.horizon > problem.horizon:
+    if controller.horizon > problem.longest_response:
         raise Unsolved(f"the responses have {controller.horizon} taps, more than the horizon")
     return controller
 
 
-def _filter_coefficients(problem: Problem, candidate: Candidate) -> np.ndarray:
+def _nodewise(problem: Problem, candidate: Candidate) -> Controller:
+    if fault := Scope.of(problem.system).against("plant"):
+        raise InputError(fault)
+    network = problem.system.network
+    return NodewiseController.of(network, candidate.law, problem.locality, candidate.coefficients)
+
+
+def _filter(problem: Problem, candidate: Candidate) -> Controller:
     given, taps = np.asarray(candidate.coefficients, dtype=float), problem.basis.shape[1]
-    node = problem.blocks.node_shape
-    coefficients = as_matrices(given)
-    if coefficients.shape[1:] != (taps, *node) or not 1 <= len(coefficients) <= problem.horizon:
+    system, law, coefficients = problem.system, candidate.law, as_matrices(given)
+    node = (
+        law.held(system.network).width + system.network.inputs.width,
+        law.sent(system.network).width,
+    )
+    if (
+        coefficients.shape[1:] != (taps, *node)
+        or not 1 <= len(coefficients) <= problem.longest_response
+    ):
         wanted = (2, problem.horizon, taps) if node == (2, 1) else (problem.horizon, taps, *node)
         raise Unsolved(f"the coefficients have shape {given.shape}, not {wanted}")
     if not np.all(np.abs(coefficients) < 1e100):
         raise Unsolved("the coefficients are not finite")
-    return without_round_off(coefficients)
+    if law == RESPONSES:
+        coefficients = without_round_off(coefficients)
+    found = FilterController.of(system, law, problem.delay, problem.polynomials, coefficients)
+    norm = problem.norm if law == RESPONSES else None
+    if fault := Scope.of(system).against("filters", taps, found.horizon, norm, found.leading_tap):
+        raise InputError(fault)
+    return found

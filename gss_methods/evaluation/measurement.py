@@ -1,36 +1,40 @@
 """What each way of measuring a loop reports to the judge."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gss_methods.controllers.controller import Controller
+from gss_methods.numerics.arrays import Floats
+from gss_methods.numerics.loops import leading_gains
+from gss_methods.numerics.peaks import least_gains
 
 STABILITY_MARGIN = 1e-9
 """A pole or a norm closer to 1 than this cannot be told from 1."""
 ROUND_OFF_DOUBT = "round-off in A and B could decide whether this loop is stable"
+NOTICEABLE = 1e-6
+"""A smaller relative error in a cost is not stated, and a smaller gain is not measured."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Measurement:
-    """Norms are never too low.
+    """Norms are never too low, and are NaN for a controller that has no responses.
 
     `held_norm` is the norm of Delta where the method posed its problem, and `delta_norm` that on
-    the plant itself. `gain` is the H-infinity norm, or a bound on it, and `nominal_ceiling` a bound
-    on the nominal cost: the cost bound needs both. `noise` is how far round-off in the plant could
-    move Delta. If `doubt` has a text, it is not known that the loop is stable.
+    the plant itself. `gain` is the H-infinity norm, or a bound on it, and `ceiling` a bound on the
+    nominal cost times |W|^1/2: the cost bound needs both. `noise` is how far the errors of the model
+    and round-off could move Delta, and `balanced_noise` is that in balanced units. If `doubt` has a
+    text, it is not known that the loop is stable.
     """
 
-    controller: Callable[[], Controller]
     pole_radius: float
-    nominal_cost: float
-    nominal_ceiling: float
-    held_norm: float
-    delta_norm: float
-    gain: float
-    noise: float
-    leading_tap_condition: float = 1.0
+    nominal_cost: float = np.nan
+    ceiling: float = np.nan
+    held_norm: float = np.nan
+    delta_norm: float = np.nan
+    gain: float = np.nan
+    noise: float = 0.0
+    balanced_noise: float = 0.0
+    leading_tap_condition: float = np.nan
     cost: float = np.inf
     cost_error: float = 0.0
     doubt: str = ""
@@ -43,3 +47,16 @@ class Measurement:
     @property
     def small_gain(self) -> bool:
         return self.delta_norm + self.noise < 1 - STABILITY_MARGIN
+
+    def allowing_for(self, error: float, p: Floats) -> "Measurement":
+        """What holds of a stable loop on the plant as given, where that moves `p` by `error`.
+
+        No pole crosses the unit circle if the loop's polynomial `p` has a larger least gain than
+        that. The cost moves by about the error over the poles' distance from the circle.
+        """
+        noise, leading = self.balanced_noise, float(leading_gains(p).min())
+        drift = error / (leading * (1 - self.pole_radius))
+        fragile = noise > NOTICEABLE * leading and least_gains(p, 2 * noise).min() < noise
+        if not np.isfinite(self.cost) or (not self.small_gain and (fragile or drift > 1 / 2)):
+            return replace(self, doubt=ROUND_OFF_DOUBT)
+        return replace(self, cost_error=self.cost_error + drift * self.cost * (drift > NOTICEABLE))

@@ -5,132 +5,173 @@ from functools import cached_property
 
 import numpy as np
 
-from gss_methods.controllers.nodewise import NodewiseController, SparseResponses
-from gss_methods.evaluation.blocks import measure_blocks
+from gss_methods.controllers.nodewise import SparseResponses
+from gss_methods.evaluation.blocks import ResponseLoop, measure_blocks, whole_column_sums
 from gss_methods.evaluation.measurement import STABILITY_MARGIN, Measurement
 from gss_methods.numerics import loops
-from gss_methods.numerics.arrays import Floats, Matrix, dense
+from gss_methods.numerics.arrays import Floats, Matrix
 from gss_methods.numerics.diagonalise import ROUNDOFF
 from gss_methods.numerics.peaks import peak_gain
+from gss_methods.options import DENSE_ORDER
 from gss_methods.systems.blocks import Blocks
-from gss_methods.systems.plant import Plant, compact
+from gss_methods.systems.plant import Plant, Units, compact, is_identity
 
-QUICK_ORDER, DENSE_ORDER = 600, 3000
-"""States times horizon: up to which poles are always found, and up to which they can be."""
+QUICK_ORDER = 600
+"""States times horizon, up to which poles take under a second and so are always found."""
 EXACT = 1e-10
-"""With a Delta below this, the responses are the loop's own to round-off."""
+"""With a Delta below this in balanced units, the responses are the loop's own to round-off."""
 EXACT_STATES, PROBES = 600, 32
 """Up to this many states the cost follows every impulse. Above, it follows random ones."""
 MAX_STEPS = 3000
+"""An impulse has then died out unless a pole is within about 0.006 of the unit circle."""
+DIED_OUT, DIVERGED = 1e-15, 1e12
+"""The energy left in the loop, over that at the start."""
+
+
+@dataclass(frozen=True, eq=False)
+class SparsePlant:
+    """What the loops on one plant share."""
+
+    matrices: Plant
+
+    @cached_property
+    def units(self) -> Units:
+        return self.matrices.units()
+
+    @cached_property
+    def blocks(self) -> Blocks:
+        return Blocks(self.matrices.as_block(), np.ones(1), np.zeros(1))
 
 
 @dataclass(frozen=True, eq=False)
 class SparseLoop:
-    plant: Plant
+    plant: SparsePlant
     entries: SparseResponses
 
     @property
     def states(self) -> int:
-        return int(self.plant.B.shape[0])
+        return int(self.plant.matrices.B.shape[0])
+
+    @property
+    def horizon(self) -> int:
+        return len(self.entries.values)
 
     @property
     def order(self) -> int:
-        return self.states * len(self.entries.values)
+        return self.states * self.horizon
 
     @cached_property
-    def blocks(self) -> Blocks:
-        A, B, Q, R = (dense(matrix)[None] for matrix in self.plant)
-        return Blocks(A, B, Q, R, np.ones(1), np.zeros(1))
-
-    @cached_property
-    def responses(self) -> Floats:
-        return self.entries.dense(*self.plant.B.shape)[None]
+    def dense(self) -> ResponseLoop:
+        rows = sum(self.plant.matrices.B.shape)
+        return ResponseLoop(self.plant.blocks, self.entries.dense(rows, self.states)[None])
 
     @cached_property
     def wide(self) -> tuple[Matrix, Matrix, Matrix]:
         """Phi_x and Phi_u from tap 1, and Delta from its z^-1 tap, with taps side by side."""
-        both = self.entries.wide(*self.plant.B.shape)
-        x, u, states = both[: self.states], both[self.states :], self.states
-        ahead = x[:, states:]
+        A, B = self.plant.matrices[:2]
+        both = self.entries.wide(*B.shape)
+        x, u = both[: self.states], both[self.states :]
+        ahead = x[:, self.states :]
         ahead.resize(x.shape)
-        return x, u, compact(ahead - self.plant.A @ x - self.plant.B @ u)
+        return x, u, compact(ahead - A @ x - B @ u)
 
-    def energy(self, x: Matrix, u: Matrix) -> Floats:
-        """Of each column."""
-        return ((self.plant.Q @ x) * x).sum(axis=0) + ((self.plant.R @ u) * u).sum(axis=0)
-
-    def sums(self) -> tuple[float, float]:
+    def sums(self, balanced: bool = True) -> tuple[float, float]:
         """The largest absolute sum over all taps of a column of Delta, and of a row."""
-        size = abs(self.wide[2])
-        columns = size.sum(axis=0).reshape(-1, self.states).sum(axis=0)
-        return float(columns.max()), float(size.sum(axis=1).max())
+        size, units = abs(self.wide[2]), self._units(balanced)
+        columns = ((1 / units) @ size).reshape(-1, self.states).sum(axis=0) * units
+        return float(columns.max()), float((size @ np.tile(units, self.horizon) / units).max())
+
+    def noise(self, balanced: bool) -> float:
+        """How far round-off in A and B could move Delta."""
+        (A, B), (x, u, _), units = self.plant.matrices[:2], self.wide, self._units(balanced)
+        across = np.tile(units, self.horizon)
+        moved = abs(A) @ (abs(x) @ across) + abs(B) @ (abs(u) @ across)
+        return ROUNDOFF * float((moved / units).max())
+
+    def _units(self, balanced: bool) -> Floats:
+        return self.plant.units.states if balanced else np.ones(self.states)
+
+    def nominal_cost(self, noisy: bool = False) -> float:
+        """Under unit noise, or if `noisy` under W."""
+        (x, u, _), (_, _, Q, R, W, _, _) = self.wide, self.plant.matrices
+        x_w, u_w = x, u
+        if noisy and not is_identity(W):
+            from scipy.sparse import block_diag
+
+            x_w, u_w = (part @ block_diag([W] * self.horizon, "csr") for part in (x, u))
+        return float(np.sqrt(max(((Q @ x) * x_w).sum() + ((R @ u) * u_w).sum(), 0.0)))
 
     def followed_cost(self, exact_up_to: int) -> tuple[float, float]:
-        """The cost and its error, from running impulses through the loop until they die out."""
-        x, u, delta = self.wide
-        exact = self.states <= exact_up_to
+        """The cost and its error, from running impulses through the loop until they die out.
+
+        Each impulse z runs beside W z, since trace(M W) is the mean of z' M W z.
+        """
+        (x, u, delta), (_, _, Q, R, W, _, _) = self.wide, self.plant.matrices
+        exact, units = self.states <= exact_up_to, np.tile(self._units(True), self.horizon)
         signs = np.random.default_rng(0).choice([-1.0, 1], (self.states, PROBES))
-        history = np.zeros((self.order, self.states if exact else PROBES))
-        history[: self.states] = np.eye(self.states) if exact else signs
-        energies, start = np.zeros(history.shape[1]), np.vdot(history, history)
+        impulses = np.eye(self.states) if exact else signs
+        count = impulses.shape[1]
+        history = impulses if is_identity(W) else np.hstack([impulses, W @ impulses])
+        history = np.pad(history, ((0, self.order - self.states), (0, 0)))
+        energies, start = np.zeros(count), _energy(history, units)
         for _ in range(MAX_STEPS):
-            energies += self.energy(x @ history, u @ history)
+            for weight, response in ((Q, x @ history), (R, u @ history)):
+                energies += np.sum((weight @ response[:, :count]) * response[:, -count:], axis=0)
             history = np.vstack([-(delta @ history), history[: -self.states]])
-            if not 1e-15 * start < (left := np.vdot(history, history)) < 1e12 * start:
+            if not DIED_OUT * start < (left := _energy(history, units)) < DIVERGED * start:
                 break
-        if not left <= 1e-15 * start:
+        if not left <= DIED_OUT * start:
             return np.inf, 0.0
-        if exact:
-            return float(np.sqrt(energies.sum())), 0.0
-        cost = float(np.sqrt(energies.mean()))
-        return cost, float(4 * energies.std(ddof=1) / np.sqrt(PROBES) / (2 * cost or 1.0))
+        cost = float(np.sqrt(max(energies.sum() if exact else energies.mean(), 0.0)))
+        return cost, 0.0 if exact else float(
+            4 * energies.std(ddof=1) / np.sqrt(count) / (2 * cost or 1.0)
+        )
 
     def quick_cost(self) -> float:
         """For choosing among designs: infinite if it seems unstable. It proves nothing."""
         if self.order > QUICK_ORDER // 3:
             return self.followed_cost(PROBES)[0]
-        p = loops.closed_loop(self.blocks.dynamics, self.responses)
+        p = self.dense.balanced
         if not loops.squarings(loops.companion(p)[0]) and p[:, 1:].any():
             return np.inf
-        return self.blocks.total(loops.energies(self.responses, p, self.blocks.stage_cost))[0]
+        return self.plant.blocks.total(self.dense.shares())[0]
 
 
-def measure_nodewise(plant: Plant, controller: NodewiseController, norm: str) -> Measurement:
-    loop = SparseLoop(plant, controller.entries)
-    if controller.horizon > 1 or loop.order > QUICK_ORDER:
-        found = _by_small_gain(loop, controller, norm)
-        if found and (found.gain <= EXACT or loop.order > QUICK_ORDER):
+def _energy(history: Floats, units: Floats) -> float:
+    return float(np.einsum("ij,ij->i", history, history) @ units**-2)
+
+
+def measure_nodewise(loop: SparseLoop, norm: str) -> Measurement:
+    """By its sparse Delta where that tells all, or all that can be had. Otherwise by its poles."""
+    if loop.horizon > 1 or loop.order > QUICK_ORDER:
+        if found := _by_small_gain(loop, norm):
             return found
-    sums = (lambda taps: np.abs(taps[0]).sum(axis=(0, 1))) if norm == "l1" else None
-    return measure_blocks(loop.blocks, loop.responses, sums, lambda: controller)
+    return measure_blocks(loop.dense, whole_column_sums if norm == "l1" else None)
 
 
-def _by_small_gain(
-    loop: SparseLoop, controller: NodewiseController, norm: str
-) -> Measurement | None:
+def _by_small_gain(loop: SparseLoop, norm: str) -> Measurement | None:
     """None where dense poles would tell more, and can be had.
 
-    Delta has only the taps z^-1 to z^-n, so a norm below 1 keeps every pole within its n-th root.
+    Delta has only the taps z^-1 to z^-n, so a norm below 1, in any units, keeps every pole within
+    its n-th root.
     """
-    (x, u, _), (columns, rows) = loop.wide, loop.sums()
-    gain = float(np.sqrt(columns * rows))
-    if gain > EXACT:
-        if loop.order <= QUICK_ORDER or (controller.horizon == 1 and loop.order <= DENSE_ORDER):
+    columns, rows = loop.sums(balanced=False)
+    gain, exact = float(np.sqrt(columns * rows)), max(loop.sums()) <= EXACT
+    if not exact:
+        if loop.order <= QUICK_ORDER or (loop.horizon == 1 and loop.order <= DENSE_ORDER):
             return None
         if loop.states <= EXACT_STATES:
-            gain = peak_gain(
-                loops.residual(loops.closed_loop(loop.blocks.dynamics, loop.responses))
-            )
-    A, B = (float(abs(matrix).max()) for matrix in loop.plant[:2])
-    noise = ROUNDOFF * float(A * abs(x).sum(axis=1).max() + B * abs(u).sum(axis=1).max())
-    least, nominal = min(gain, columns, rows), float(np.sqrt(loop.energy(x, u).sum()))
-    proved = least + noise < 1 - STABILITY_MARGIN
+            gain = peak_gain(loops.residual(loop.dense.p))
+    noise, nominal = loop.noise(balanced=False), loop.nominal_cost()
+    least, allowed = min(
+        (min(gain, columns, rows), noise), (min(loop.sums()), loop.noise(True)), key=sum
+    )
+    proved = least + allowed < 1 - STABILITY_MARGIN
     if not proved and loop.order <= DENSE_ORDER:
         return None
-    cost, error = (nominal if gain <= EXACT else np.inf), 0.0
+    cost, error = np.inf, 0.0
     if proved:
-        if gain > EXACT:
-            cost, error = loop.followed_cost(EXACT_STATES)
+        cost, error = (loop.nominal_cost(True), 0.0) if exact else loop.followed_cost(EXACT_STATES)
         doubt = "" if np.isfinite(cost) else "the loop is stable, but too slow to find its cost"
     else:
         doubt = (
@@ -140,15 +181,23 @@ def _by_small_gain(
         if np.isinf(loop.followed_cost(PROBES)[0]):
             doubt += "; in simulation it does not settle"
     return Measurement(
-        controller=lambda: controller,
-        pole_radius=least ** (1 / controller.horizon) if proved else np.nan,
+        pole_radius=least ** (1 / loop.horizon) if proved else np.nan,
         nominal_cost=nominal,
-        nominal_ceiling=nominal,
+        ceiling=nominal * _noise_gain(loop),
         held_norm=columns if norm == "l1" else gain,
         delta_norm=columns if norm == "l1" else gain,
         gain=gain,
         noise=noise,
+        leading_tap_condition=1.0,
         cost=cost,
         cost_error=error,
         doubt=doubt,
     )
+
+
+def _noise_gain(loop: SparseLoop) -> float:
+    """|W|^1/2, or for a large W a bound on it from its row sums."""
+    W = loop.plant.matrices.W
+    if is_identity(W) or loop.states > EXACT_STATES:
+        return float(abs(W).sum(axis=1).max()) ** 0.5
+    return loop.plant.blocks.noise_gain

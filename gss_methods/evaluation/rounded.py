@@ -14,7 +14,7 @@ from gss_methods.numerics.arrays import Floats
 from gss_methods.numerics.diagonalise import compose, spectral_norm
 from gss_methods.numerics.filters import Basis, by_mode
 from gss_methods.numerics.polynomials import closed_loop, least_gain, peak_gain
-from gss_methods.problem import Problem, as_scalars
+from gss_methods.problem import as_scalars
 from gss_methods.systems.diagonalised import AsGiven, Modes
 
 DENSE_ORDER = 1200
@@ -102,16 +102,15 @@ class GivenLoop:
         yield -previous
 
 
-def on_given_matrices(found: Measurement, problem: Problem, coefficients: Floats) -> Measurement:
+def on_given_matrices(
+    found: Measurement, modes: Modes, basis: Basis, coefficients: Floats, norm: str
+) -> Measurement:
     """What was measured on the model, as it stands on the rounded matrices."""
-    modes = problem.system.scalar_modes
     assert modes.given
-    loop = GivenLoop.of(modes, modes.given, problem.polynomials, as_scalars(coefficients))
+    loop = GivenLoop.of(modes, modes.given, basis, as_scalars(coefficients))
     modelled, allowance, nominal = found.delta_norm, loop.hinf_allowance(), loop.nominal_cost()
-    total = modelled + allowance if problem.norm == "hinf" else max(modelled, loop.l1_norm())
-    found = replace(
-        found, delta_norm=total, gain=total, nominal_cost=nominal, nominal_ceiling=nominal
-    )
+    total = modelled + allowance if norm == "hinf" else max(modelled, loop.l1_norm())
+    found = replace(found, delta_norm=total, gain=total, nominal_cost=nominal, ceiling=nominal)
     if modelled < 1 <= total:
         found = replace(
             found,

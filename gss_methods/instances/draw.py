@@ -1,7 +1,7 @@
 """From a family, a graph and a seed to a system.
 
-The nominal parameters, the nodes' differences and the choice of actuated nodes each have their own
-random stream, so a seed keeps its parameters on every graph and at every heterogeneity.
+The nominal parameters, the nodes' differences and the places of inputs and of sensors each have
+their own random stream, so a seed keeps its parameters on every graph and at every heterogeneity.
 """
 
 from dataclasses import dataclass, replace
@@ -11,22 +11,30 @@ from typing import Any
 import numpy as np
 
 from gss_methods.errors import InputError
+from gss_methods.graph import Graph
 from gss_methods.instances import paper
 from gss_methods.instances.families import MAX_DEGREE, Draw, Family, Model, Terms
 from gss_methods.numerics.arrays import Floats, Matrix
+from gss_methods.numerics.diagonalise import eigenpairs
 from gss_methods.numerics.enclosure import extremes
 from gss_methods.options import AUTO
-from gss_methods.systems import from_filters
-from gss_methods.systems.diagonalised import Modes, eigenpairs
-from gss_methods.systems.graph import Graph
+from gss_methods.systems.diagonalised import Modes
+from gss_methods.systems.from_filters import (
+    FilterPlant,
+    checked_polynomials,
+    filter_network,
+    on_modes,
+)
 from gss_methods.systems.network import Network
-from gss_methods.systems.plant import Plant
+from gss_methods.systems.noise import with_noise
+from gss_methods.systems.optimum import ILL_CONDITIONED
 from gss_methods.systems.shift import Shift
 from gss_methods.systems.system import System
 
 LANCZOS_STEPS = 120
+"""They give the spectral radius of a Laplacian to about four digits, which only sets a scale."""
 PLACEMENTS = 20
-"""Tries at a set of actuated nodes that can stabilise the plant."""
+"""Tries at places for the inputs and sensors that can stabilise the plant."""
 
 
 @dataclass(frozen=True)
@@ -34,16 +42,32 @@ class Variation:
     heterogeneity: float = 0.0
     actuation: float = 1.0
     interval: bool = False
+    positions: bool = False
+    """Whether a sensor reads only its node's first state."""
+    sensing: float = 1.0
+    sensor_noise: float = 0.0
+    input_noise: bool = False
+
+    def sensors(self, family: Family, nodes: int) -> int:
+        """How many there are, or 0 if the state is exact."""
+        count = share_of(nodes, self.sensing) * (1 if self.positions else family.states)
+        return count if self.sensor_noise or count < nodes * family.states else 0
 
     @property
     def symmetric(self) -> bool:
-        return not self.heterogeneity and self.actuation == 1
+        return not self.heterogeneity and self.actuation == self.sensing == 1
+
+
+def share_of(nodes: int, share: float) -> int:
+    return max(1, round(share * nodes))
 
 
 def draw_system(family: Family, graph: Graph, seed: int, variation: Variation) -> System:
     rng, noise = np.random.default_rng([seed, 1]), np.random.default_rng([seed, 2])
     if not family.model:
-        return _random_spectrum(graph, rng)
+        return with_noise(
+            _random_spectrum(graph, rng), variation.input_noise, variation.sensor_noise
+        )
 
     def vary(value: Any, count: int = graph.nodes) -> Any:
         spread = variation.heterogeneity
@@ -53,16 +77,21 @@ def draw_system(family: Family, graph: Graph, seed: int, variation: Variation) -
     if variation.symmetric and not variation.interval:
         shift, spectrum, vectors, radius = _laplacian_modes(graph)
         model = family.model(Draw(rng, vary, scale * radius, spectrum))
-        modes = from_filters.on_modes(spectrum, vectors, _polynomials(model, family), family.dt)
-        return System(Network.of(shift, graph.labels, family.states), modes)
+        polynomials = checked_polynomials(**_polynomials(model, family, variation))
+        plant = FilterPlant(
+            polynomials, family.dt, on_modes(spectrum, vectors, polynomials, family.dt)
+        )
+        network = filter_network(shift, graph.labels, polynomials, family.dt)
+        return with_noise(System(network, plant), variation.input_noise)
 
     laplacian = replace(graph, weights=vary(graph.weights, len(graph.weights))).laplacian()
     radius = extremes(laplacian, LANCZOS_STEPS)[1]
     S, model = laplacian / radius, family.model(Draw(rng, vary, scale * radius, np.linspace(0, 1)))
     if variation.interval:
-        A, B, Q, R = _polynomials(model, family)
-        return System.from_filters(S, A, B, Q, R, family.dt, AUTO, graph.labels)
-    return _node_by_node(S, model, family, graph, variation.actuation, seed)
+        terms = _polynomials(model, family, variation)
+        system = System.from_filters(S, **terms, dt=family.dt, spectrum=AUTO, names=graph.labels)
+        return with_noise(system, variation.input_noise)
+    return _node_by_node(S, model, family, graph, variation, seed)
 
 
 @lru_cache(maxsize=1)
@@ -102,19 +131,20 @@ def _all_terms(model: Model, family: Family) -> list[tuple[Terms, int, int]]:
     ]
 
 
-def _polynomials(model: Model, family: Family) -> Plant:
+def _polynomials(model: Model, family: Family, variation: Variation) -> dict[str, Any]:
     matrices = []
     for terms, rows, columns in _all_terms(model, family):
         matrices.append(np.zeros((1 + max(terms)[0], rows, columns)))
         for place, value in terms.items():
             matrices[-1][place] = value
-    return Plant(*matrices)
+    sensors = np.eye(1 if variation.positions else family.states, family.states)
+    return dict(zip("ABQR", matrices, strict=True)) | {"C": sensors, "V": variation.sensor_noise}
 
 
 def _node_by_node(
-    S: Matrix, model: Model, family: Family, graph: Graph, actuation: float, seed: int
+    S: Matrix, model: Model, family: Family, graph: Graph, variation: Variation, seed: int
 ) -> System:
-    from scipy.sparse import coo_array, diags_array, kron, linalg
+    from scipy.sparse import coo_array, diags_array, eye_array, kron, linalg
 
     def matrix(terms: Terms, rows: int, columns: int) -> Matrix:
         parts = (
@@ -128,15 +158,27 @@ def _node_by_node(
         return sum(parts)
 
     A, B, Q, R = (matrix(*terms) for terms in _all_terms(model, family))
-    rng, count = np.random.default_rng([seed, 3]), max(1, round(actuation * graph.nodes))
-    for _ in range(PLACEMENTS if count < graph.nodes else 1):
-        driven = np.sort(rng.permutation(graph.nodes)[:count])
+    nodes, each = graph.nodes, 1 if variation.positions else family.states
+    counts = share_of(nodes, variation.actuation), share_of(nodes, variation.sensing)
+    streams = [np.random.default_rng([seed, stream]) for stream in (3, 4)]
+    for _ in range(PLACEMENTS if min(counts) < nodes else 1):
+        driven, sensed = (
+            np.sort(r.permutation(nodes)[:n]) for r, n in zip(streams, counts, strict=True)
+        )
+        read = (family.states * sensed[:, None] + np.arange(each)).ravel()
+        sensors = {
+            "C": eye_array(A.shape[0], format="csr")[read],
+            "output_nodes": sensed.repeat(each),
+        }
         try:
-            matrices = A, B[:, driven], Q, R[driven][:, driven]
-            system = System.from_plant(S, *matrices, None, driven, family.dt, graph.labels)
-            if system.description.ready:
-                system.blocks.check_stabilisable()
-            return system
+            plant = A, B[:, driven], Q, R[driven][:, driven], None, driven, family.dt, graph.labels
+            system = System.from_plant(S, *plant, V=variation.sensor_noise, **sensors)
+            system = with_noise(system, variation.input_noise)
+            if not system.description.ready or system.blocks.solved:
+                return system
+            fault: object = ILL_CONDITIONED
         except InputError as error:
             fault = error
-    raise InputError(f"seed {seed}, with {count} of {graph.nodes} nodes actuated: {fault}")
+    raise InputError(
+        f"seed {seed}, with inputs at {counts[0]} and sensors at {counts[1]} of {nodes} nodes: {fault}"
+    )

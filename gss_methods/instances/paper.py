@@ -6,7 +6,8 @@ import numpy as np
 
 from gss_methods.errors import InputError
 from gss_methods.numerics.arrays import Floats
-from gss_methods.systems.diagonalised import Modes, eigenpairs
+from gss_methods.numerics.diagonalise import eigenpairs
+from gss_methods.systems.diagonalised import Modes
 from gss_methods.systems.network import Network
 from gss_methods.systems.shift import Shift
 from gss_methods.systems.system import System

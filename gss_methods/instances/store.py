@@ -1,29 +1,28 @@
-"""Instances on disk, a block of seeds to a file. Those that have modes are stored diagonalised."""
+"""Instances on disk, a block of seeds to a file. Any modes are stored with them."""
 
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 from gss_methods.archive import read_archive, write_archive
-from gss_methods.systems.blocks import Description
+from gss_methods.systems.description import Description
 from gss_methods.systems.diagonalised import Modes
+from gss_methods.systems.from_filters import FilterPlant
 from gss_methods.systems.given import GivenPlant
 from gss_methods.systems.interval import Interval
 from gss_methods.systems.network import Network
 from gss_methods.systems.system import System
 
-FORMAT, FORMAT_VERSION = "gss-methods instances", 2
-"""Version 1 has no `kind`, and holds scalar modes."""
-KINDS: tuple[type[Description], ...] = (Modes, GivenPlant, Interval)
+FORMAT, FORMAT_VERSION = "gss-methods instances", 3
+"""Version 1 has no `kind`, and holds scalar modes. Version 2 has no filters, noise or sensors."""
+KINDS: tuple[type[Description], ...] = (Modes, GivenPlant, Interval, FilterPlant)
 
 
 def write_instances(path: Path, instances: Iterable[tuple[int, System]]) -> None:
     def arrays() -> Iterator[tuple[str, Any]]:
         for seed, system in instances:
-            description = system.description
-            if description.ready and isinstance(blocks := system.blocks, Description):
-                description = blocks
-            parts = system.network.arrays() | description.arrays()
+            network, description = system.network, system.description
+            parts = network.arrays() | description.arrays(network)
             parts |= {"kind": description.KIND, "diameter": system.diameter()[0]}
             yield from ((f"{seed}/{name}", value) for name, value in parts.items())
 
@@ -39,5 +38,9 @@ def read_instances(path: Path, seeds: Iterable[int]) -> Iterator[tuple[int, Syst
         for seed in seeds:
             if parts := {key.partition("/")[2]: data[key] for key in keys.get(str(seed), ())}:
                 kind = {kind.KIND: kind for kind in KINDS}[str(parts.get("kind", Modes.KIND))]
-                system = System(Network.from_arrays(parts), kind.from_arrays(parts))
-                yield seed, system, int(parts["diameter"])
+                network = Network.from_arrays(parts)
+                yield (
+                    seed,
+                    System(network, kind.from_arrays(network, parts)),
+                    int(parts["diameter"]),
+                )

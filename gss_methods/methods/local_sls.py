@@ -1,13 +1,14 @@
 """Textbook localised system level synthesis."""
 
-from gss_methods.evaluation.nodewise import EXACT, SparseLoop
+from gss_methods.evaluation.nodewise import EXACT, SparseLoop, SparsePlant
 from gss_methods.problem import Candidate, Problem
 from gss_methods.solvers.convex.columns import Columns
 
-AXES = ("taps", "horizon")
+AXES = ("taps", "horizon", "delay")
 NEEDS = "plant"
 
 PENALTIES = (0.3, 1, 2, 4, 8, 16, 40, 100, 400, 1e4, 1e6, 1e8)
+"""Relative to Q. The best is usually between 1 and 40, and the last are nearly exact."""
 
 
 def design(problem: Problem) -> Candidate:
@@ -16,10 +17,11 @@ def design(problem: Problem) -> Candidate:
     subject to (zI - A) Phi_x - B Phi_u = I. Where no such response exists, add penalty |Delta|^2
     instead, and keep the penalty whose true cost is least.
     """
-    plant = problem.system.plant
-    columns = Columns(problem.system.network, plant, problem.taps, problem.horizon)
-    exact = SparseLoop(plant, columns.solve(None))
-    if max(exact.sums()) <= EXACT:
-        return Candidate(exact.entries)
-    loops = (SparseLoop(plant, columns.solve(penalty)) for penalty in PENALTIES)
+    plant = SparsePlant(problem.system.plant)
+    columns = Columns(problem.system.network, problem.locality, problem.horizon)
+    (exact,) = columns.solve(plant.matrices, plant.units, [None])
+    if max(SparseLoop(plant, exact).sums()) <= EXACT:
+        return Candidate(exact)
+    penalised = columns.solve(plant.matrices, plant.units.unless_tame(), PENALTIES)
+    loops = (SparseLoop(plant, entries) for entries in penalised)
     return Candidate(min(loops, key=lambda loop: (loop.quick_cost(), loop.sums()[0])).entries)

@@ -3,7 +3,7 @@
 from gss_methods.problem import Candidate, Problem
 from gss_methods.systems.optimum import optimal_response
 
-AXES = ("taps", "horizon")
+AXES = ("taps", "horizon", "delay")
 NEEDS = "filters"
 
 

@@ -9,16 +9,19 @@ from gss_methods.evaluation.judge import evaluate
 from gss_methods.methods import naive_projection, robust_sls, static_truncation
 from gss_methods.numerics.arrays import Floats
 from gss_methods.problem import Candidate, Problem
-from gss_methods.solvers.descent.search import SCOUTING, Descent, Loop, best_scale
+from gss_methods.solvers.descent.search import SCOUTING, Descent, Loop
 from gss_methods.solvers.descent.starts import signed_solutions
 from gss_methods.solvers.program import Program
 
-AXES = ("norm", "leading_tap", "taps", "horizon", "gamma", "solver")
+AXES = ("norm", "leading_tap", "taps", "horizon", "gamma", "solver", "delay")
 NEEDS = "filters"
 
 SIGNED_STARTS = 2
+"""Feasible patterns of signs to descend from. They come likeliest first."""
 FINENESS = (1, 8)
 """If descent on a sample of the blocks does not hold up on all, it tries a larger sample."""
+HOLDS_UP = 1.001
+"""It does if, on all blocks, it costs at most this factor more than its best start."""
 
 
 def design(problem: Problem) -> Candidate:
@@ -38,13 +41,11 @@ def design(problem: Problem) -> Candidate:
         loop = _descend(problem, descent, robust, static)
         spent, answers = spent + descent.steps, starts
         if loop:
-            scale = 1.0 if problem.leading_tap == "identity" else best_scale(loop.p)
-            answers = [Candidate(scale * loop.coefficients, spent, gamma, False), *starts]
-            if descent.exact and problem.blocks.scalar and not problem.system.mismatch:
-                return answers[0]
-        # Descent saw only a model of the plant, or fewer taps, so the evaluator chooses.
+            coefficients = descent.answer(loop, rescale=program.scalable)
+            answers = [Candidate(coefficients, spent, gamma, False), *starts]
+        # Descent may have seen only a model of the plant, or fewer taps, so the evaluator chooses.
         costs = [evaluate(problem, answer).cost for answer in answers]
-        if descent.exact or not loop or costs[0] <= 1.001 * min(costs) < float("inf"):
+        if descent.exact or not loop or costs[0] <= HOLDS_UP * min(costs) < float("inf"):
             break
     if min(costs) == float("inf") and not loop:
         raise Unsolved("robust SLS gave no design, and no other stabilising start was found", spent)
@@ -54,14 +55,14 @@ def design(problem: Problem) -> Candidate:
 def _descend(
     problem: Problem, descent: Descent, robust: Candidate | None, static: Candidate
 ) -> Loop | None:
-    truncation, best = descent.loop(static.coefficients), None
-    start = descent.loop(robust.coefficients) if robust else None
+    truncation, best = descent.loop(descent.program.from_user(static.coefficients)), None
+    start = descent.loop(descent.program.from_user(robust.coefficients)) if robust else None
     if start and start.radius < 1:
         inside = descent.pull_poles_in(start)
         best = descent.lower_cost(inside) if inside else start
         if inside is not start and not best.cost < start.cost:
             best = descent.lower_cost(start)  # with the margins widened to take robust SLS in
-    elif problem.blocks.scalar or truncation.radius >= 1:
+    elif descent.landscape.QUICK or truncation.radius >= 1:
         best = _from_other_starts(problem, descent, truncation)
     if truncation.cost < (best.cost if best else float("inf")):
         best = descent.lower_cost(truncation)
@@ -72,10 +73,10 @@ def _from_other_starts(problem: Problem, descent: Descent, truncation: Loop) -> 
     def within_margins(starts: Iterator[Floats]) -> Iterator[Loop]:
         return filter(None, (descent.pull_poles_in(descent.loop(start)) for start in starts))
 
-    projections = [truncation.coefficients, naive_projection.design(problem).coefficients]
+    naive = descent.program.from_user(naive_projection.design(problem).coefficients)
     loops = [
         *islice(within_margins(signed_solutions(descent.program)), SIGNED_STARTS),
-        *within_margins(iter(projections)),
+        *within_margins(iter([truncation.coefficients, naive])),
     ]
     scouted = [descent.lower_cost(loop, SCOUTING) for loop in loops]
     return descent.lower_cost(min(scouted, key=lambda loop: loop.cost)) if loops else None

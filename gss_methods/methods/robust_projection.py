@@ -5,7 +5,7 @@ from gss_methods.solvers.convex.dispatch import solve
 from gss_methods.solvers.program import Program
 from gss_methods.systems.optimum import optimal_response
 
-AXES = ("norm", "leading_tap", "taps", "horizon", "gamma", "solver")
+AXES = ("norm", "leading_tap", "taps", "horizon", "gamma", "solver", "delay")
 NEEDS = "filters"
 
 

@@ -7,7 +7,7 @@ from gss_methods.solvers.convex.dispatch import solve
 from gss_methods.solvers.convex.gamma_search import minimise_bound
 from gss_methods.solvers.program import Program
 
-AXES = ("norm", "leading_tap", "taps", "horizon", "gamma", "solver")
+AXES = ("norm", "leading_tap", "taps", "horizon", "gamma", "solver", "delay")
 NEEDS = "filters"
 
 

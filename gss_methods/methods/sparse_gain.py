@@ -1,42 +1,31 @@
 """The best static gain within F - 1 hops, locally."""
 
-import numpy as np
-
-from gss_methods.errors import Unsolved
-from gss_methods.numerics.arrays import dense
+from gss_methods.numerics.arrays import Floats
 from gss_methods.problem import Candidate, Problem
-from gss_methods.solvers.descent.sparse_gain import GainSearch
-from gss_methods.systems.optimum import dense_optimum, nearest_local_gain, truncated_filter_gain
+from gss_methods.solvers.descent.gain_starts import best_descent, truncated_filter_gain
+from gss_methods.solvers.descent.structure import Structure
+from gss_methods.systems.floors import nearest_local_gain
+from gss_methods.systems.optimum import dense_gain, dense_optimum
 
-AXES = ("taps",)
+AXES = ("taps", "delay")
 NEEDS = "optimum"
-
-NEAR_FLOOR = 1.05
-"""A squared cost within this factor of the floor's is not worth another start."""
-SMALL, RESCUES = 100, 12
-"""Up to so many states, it tries every start, and then so many random ones if none was stable."""
+SENSORS = True
 
 
 def design(problem: Problem) -> Candidate:
-    """Minimise the closed-loop H2 norm over u = Kx, with K zero beyond F - 1 hops."""
-    system, best = problem.system, dense_optimum(problem.system)
-    search = GainSearch(tuple(map(dense, system.plant)), pattern := np.nonzero(problem.pattern))
-    nearest = nearest_local_gain(system, problem.taps, best.stabilising, best.weight)
-    floor = best.energy + np.vdot(best.weight @ (nearest - best.gain), nearest - best.gain)
-    gains = [nearest, best.stabilising, *truncated_filter_gain(system, problem.taps)]
-    # The cheapest comes first, so the result is never worse than any of them.
-    starts = sorted((gain[pattern] for gain in gains), key=search.energy)
-    small, rng = system.states <= SMALL, np.random.default_rng(0)
-    starts += [nearest[pattern] * rng.normal(size=len(pattern[0])) for _ in range(RESCUES * small)]
+    """Minimise the closed-loop H2 norm over u = Ky, with K zero beyond F - 1 hops."""
+    return problem.gain(*best_gain(problem))
 
-    found = None
-    for count, start in enumerate(starts):
-        enough = not small or count >= len(gains)
-        if found and (enough or found.energy < NEAR_FLOOR * floor):
-            break
-        if point := search.at(start) or search.stabilise(start):
-            point = search.descend(point)
-            found = point if not found or point.energy < found.energy else found
-    if not found:
-        raise Unsolved("no stabilising start was found", search.steps)
-    return problem.gain(search.gain(found.entries), search.steps)
+
+def best_gain(problem: Problem) -> tuple[Floats, int]:
+    """K, and the steps that it took."""
+    system, structure = problem.system, Structure.nodewise(problem, memory=False)
+    best = dense_optimum(system)
+    nearest, floor = nearest_local_gain(system.network, problem.locality.direct_taps, best)
+    if system.network.sensors is None:
+        others = [dense_gain(system), *truncated_filter_gain(system, problem.taps)]
+    else:
+        others = [best.direct[0], 0 * nearest]
+    starts = [structure.cut(structure.from_user(gain[None])) for gain in (nearest, *others)]
+    unknowns = best_descent(structure.search, starts, floor)
+    return structure.to_user(unknowns)[0], sum(structure.search.spent)

@@ -1,12 +1,12 @@
 """The Riccati gain projected onto F taps, with no memory and no promise of stability."""
 
 from gss_methods.problem import Candidate, Problem
-from gss_methods.systems.optimum import gain_response
+from gss_methods.systems.optimum import filter_gain
 
-AXES = ("taps",)
+AXES = ("taps", "delay")
 NEEDS = "filters"
 
 
 def design(problem: Problem) -> Candidate:
-    """Minimise |K - K*| in the Frobenius norm. As responses, Phi_x = I/z and Phi_u = K/z."""
-    return problem.nearest_filters(gain_response(problem.blocks))
+    """Minimise |K - K*| in the Frobenius norm. With a delay, each degree acts at its lag."""
+    return problem.lagged_filter(filter_gain(problem.blocks, problem.basis))

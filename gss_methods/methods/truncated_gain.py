@@ -1,12 +1,12 @@
 """The Riccati gain, cut off beyond F - 1 hops, with no promise of stability (Shin and others)."""
 
 from gss_methods.problem import Candidate, Problem
-from gss_methods.systems.optimum import dense_optimum
+from gss_methods.systems.optimum import dense_gain
 
-AXES = ("taps",)
+AXES = ("taps", "delay")
 NEEDS = "optimum"
 
 
 def design(problem: Problem) -> Candidate:
     """K[i, j] = K*[i, j] where input i is within F - 1 hops of state j, and otherwise 0."""
-    return problem.gain(dense_optimum(problem.system).stabilising * problem.pattern)
+    return problem.gain(dense_gain(problem.system) * problem.pattern)

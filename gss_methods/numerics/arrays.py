@@ -12,12 +12,60 @@ Indices = NDArray[np.integer[Any]]
 Matrix = Any
 """A NumPy array or a SciPy sparse one."""
 
+EPS = float(np.finfo(float).eps)
 CHUNK_ENTRIES = 2_000_000
+"""A work array of 16 MB: large enough to hide Python's loop, and small beside a plant."""
 
 
-def turned(matrices: Floats) -> Floats:
-    """The conjugate transpose of each matrix of a batch."""
-    return (matrices.conj() if np.iscomplexobj(matrices) else matrices).swapaxes(-1, -2)
+def turned(matrices: Matrix) -> Matrix:
+    """The conjugate transpose of a matrix, or of each in a batch."""
+    matrices = matrices.conj() if matrices.dtype.kind == "c" else matrices
+    return matrices.T if matrices.ndim == 2 else matrices.swapaxes(-1, -2)
+
+
+def applied(matrices: Matrix, vectors: Floats) -> Floats:
+    return (matrices @ vectors[..., None])[..., 0]
+
+
+def diagonal(matrices: Matrix) -> Floats:
+    return matrices.diagonal() if matrices.ndim == 2 else matrices.diagonal(0, -2, -1)
+
+
+def diagonal_matrix(values: Floats) -> Floats:
+    return values[..., None] * np.eye(values.shape[-1])
+
+
+def off_diagonal(matrices: Matrix) -> Matrix:
+    if isinstance(matrices, np.ndarray):
+        return matrices - diagonal_matrix(diagonal(matrices))
+    from scipy.sparse import diags_array
+
+    return matrices - diags_array(matrices.diagonal())
+
+
+def rescaled(matrices: Matrix, down: Floats, across: Floats) -> Matrix:
+    """Entry (i, j) times across[j] / down[i]. Where those two are equal, it stays exact."""
+    if isinstance(matrices, np.ndarray):
+        return matrices * (across[..., None, :] / down[..., :, None])
+    entries = matrices.tocoo(copy=True)
+    entries.data *= across[entries.col] / down[entries.row]
+    return entries.tocsr()
+
+
+def block_diagonal(one: Floats, other: Floats) -> Floats:
+    """Of each pair in two batches. `other` may be one matrix, for all."""
+    rows, columns = one.shape[-2:]
+    both = np.zeros((*one.shape[:-2], rows + other.shape[-2], columns + other.shape[-1]))
+    both[..., :rows, :columns], both[..., rows:, columns:] = one, other
+    return both
+
+
+def semidefinite_inverse(matrices: Floats, tolerance: float = 1e-13) -> Floats:
+    """A pseudo-inverse whose rank does not depend on the units of rows and columns."""
+    sizes = diagonal(matrices)
+    roots = np.sqrt(np.where(sizes > 0, sizes, 1.0))
+    unit = rescaled(matrices, roots, 1 / roots)
+    return rescaled(np.linalg.pinv(unit, tolerance, hermitian=True), roots, 1 / roots)
 
 
 def chunks(count: int, entries_each: int) -> Iterator[slice]:

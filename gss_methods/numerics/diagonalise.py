@@ -4,11 +4,19 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gss_methods.numerics.arrays import Floats, Indices
+from gss_methods.numerics.arrays import EPS, Floats, Indices
 
 ROUNDOFF = 1e-11
-"""A relative mismatch or eigenvalue gap below this is floating-point noise."""
+"""What round-off may grow to, relatively, in a plant that was computed or printed."""
 MAX_SWEEPS = 12
+"""Of Jacobi rotations, which converge quadratically or not at all."""
+STIFF, SPARSE_DEGREE = 1e-6, 100
+"""Eigenvalues this far below the largest have lost digits. On a sparse graph they are refined."""
+
+
+def resolution(order: int) -> float:
+    """The error of a computed eigenvalue of a symmetric matrix, relative to the largest."""
+    return 16 * EPS * order**0.5
 
 
 def spectral_norm(matrix: Floats) -> float:
@@ -36,12 +44,33 @@ def merge_repeated(ascending: Floats, gap: float) -> Floats:
     return merged
 
 
+def eigenpairs(S: Floats) -> tuple[Floats, Floats]:
+    """With one value for each repeated eigenvalue."""
+    spectrum, vectors = np.linalg.eigh(S)
+    largest = np.abs(spectrum).max()
+    small = np.flatnonzero(np.abs(spectrum) < STIFF * largest)
+    if len(small) > 1 and np.count_nonzero(S) <= SPARSE_DEGREE * len(S):
+        spectrum[small] = _by_links(S, vectors[:, small])
+        order = np.argsort(spectrum, kind="stable")
+        spectrum, vectors = spectrum[order], vectors[:, order]
+    return merge_repeated(spectrum, resolution(len(S)) * largest), vectors
+
+
+def _by_links(S: Floats, vectors: Floats) -> Floats:
+    """v'Sv as a sum over links of squared differences, in which a stiff link cancels exactly."""
+    rows, columns = np.nonzero(np.triu(S, 1))
+    excess = S.sum(axis=1, dtype=np.longdouble).astype(float)
+    return np.array(
+        [excess @ v**2 - S[rows, columns] @ (v[rows] - v[columns]) ** 2 for v in vectors.T]
+    )
+
+
 def diagonal_part(matrix: Floats, vectors: Floats) -> tuple[Floats, float]:
-    """diag(V'MV), and the Frobenius norm of the rest relative to that of M."""
+    """diag(V'MV), and the Frobenius norm of the rest."""
     image = matrix @ vectors
     values = np.einsum("ij,ij->j", vectors, image)
     image -= vectors * values
-    return values, float(np.linalg.norm(image) / (np.linalg.norm(matrix) or 1.0))
+    return values, float(np.linalg.norm(image))
 
 
 def split_eigenspaces(spectrum: Floats, vectors: Floats, others: Sequence[Floats]) -> Floats:
@@ -66,7 +95,7 @@ def nearest_common_basis(matrices: Sequence[Floats]) -> Floats:
     The eigenvectors of a rounded S will not do: where two eigenvalues are close they mix
     freely, and A then looks far from diagonal although it is not.
     """
-    unit = [(m + m.T) / (2 * spectral_norm(m + m.T) or 1.0) * 2 for m in matrices]
+    unit = [(m + m.T) / (spectral_norm(m + m.T) or 1.0) for m in matrices]
     blend = np.zeros_like(unit[0])
     for k, matrix in enumerate(unit):
         blend += 0.7390851**k * matrix  # any weights with no special relation serve

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gss_methods.numerics.arrays import Floats, Indices, chunks
+from gss_methods.numerics.arrays import Floats, Indices, chunks, semidefinite_inverse
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +23,9 @@ class Directions:
 
     def subset(self, blocks: Indices | slice) -> "Directions":
         return Directions(self.filters[blocks])
+
+    def up_to(self, degrees: int) -> "Directions":
+        return Directions(self.filters[:, :degrees])
 
     def responses(self, coefficients: Floats) -> Floats:
         """(K, n, r s, d s)."""
@@ -56,7 +59,7 @@ class Directions:
         """The coefficients whose responses are nearest, in the form that `weight` gives."""
         pull = self.adjoint(weight[:, None] @ responses)
         n, _, _, d = pull.shape
-        inverse = np.linalg.pinv(self.gram(weight), 1e-13, hermitian=True)
+        inverse = semidefinite_inverse(self.gram(weight))
         return (inverse @ pull.reshape(n, -1, d)).reshape(pull.shape)
 
     def curvature(
@@ -94,7 +97,7 @@ class Directions:
             first = first.reshape(-1, sizes[0], s * s)
             second = second.swapaxes(-1, -2).reshape(-1, sizes[1], s * s)
             if s == 1:  # Re(u . v) is one real product of their interleaved parts
-                u = np.ascontiguousarray(first[..., 0].T.conj()).view(float)
+                u = np.ascontiguousarray(first[..., 0].T.conj(), complex).view(float)
                 v = phases[:, None, part] * np.ascontiguousarray(second[..., 0].T)
                 total += u @ np.ascontiguousarray(v).view(float).swapaxes(1, 2)
             else:

@@ -9,7 +9,9 @@ from gss_methods.numerics import polynomials
 from gss_methods.numerics.arrays import Floats, chunks, turned
 
 MAX_DOUBLINGS = 45
+"""A loop whose response lasts more than 2^45 steps has a pole within 1e-12 of the circle."""
 SINGULAR = 1e-14
+"""A leading tap this small, beside the other taps, is round-off."""
 
 
 def closed_loop(dynamics: Floats, responses: Floats) -> Floats:
@@ -35,7 +37,7 @@ def residual(p: Floats) -> Floats:
 
 
 def side_by_side(taps: Floats) -> Floats:
-    return taps.swapaxes(1, 2).reshape(len(taps), taps.shape[2], -1)
+    return taps.swapaxes(1, 2).reshape(len(taps), taps.shape[2], taps.shape[1] * taps.shape[3])
 
 
 def companion(p: Floats) -> tuple[Floats, Floats]:
@@ -62,11 +64,18 @@ def pole_radius(p: Floats) -> float:
     return max(float(np.abs(np.linalg.eigvals(part)).max()) for part in parts)
 
 
-def squarings(transition: Floats) -> list[Floats] | None:
+def spectral_radii(matrices: Floats) -> Floats:
+    """Infinite for a matrix that is not finite."""
+    radii, finite = np.full(len(matrices), np.inf), np.isfinite(matrices).all(axis=(1, 2))
+    radii[finite] = np.abs(np.linalg.eigvals(matrices[finite])).max(axis=1)
+    return radii
+
+
+def squarings(transition: Floats, most: int = MAX_DOUBLINGS) -> list[Floats] | None:
     """M, M^2, M^4 and so on until they vanish. None if they do not, and so M is not stable."""
     powers: list[Floats] = []
     with np.errstate(all="ignore"):
-        while len(powers) < MAX_DOUBLINGS and (size := np.abs(transition).max()) < 1e40:
+        while len(powers) < most and (size := np.abs(transition).max()) < 1e40:
             if size * transition.shape[-1] < 1e-8:
                 return powers
             powers.append(transition)
@@ -81,23 +90,25 @@ def gramian(powers: list[Floats], source: Floats) -> Floats:
     return source
 
 
-def entry_covariance(inverse: Floats, order: int) -> Floats:
+def entry_covariance(inverse: Floats, noise: Floats, order: int) -> Floats:
+    """What noise of this covariance adds, each step, to the last n values of v in P v = w."""
     covariance, size = np.zeros((len(inverse), order, order)), inverse.shape[-1]
-    covariance[:, :size, :size] = inverse @ turned(inverse)
+    covariance[:, :size, :size] = inverse @ noise @ turned(inverse)
     return covariance
 
 
-def energies(responses: Floats, p: Floats, weight: Floats) -> Floats:
-    """The squared H2 norm of weight^1/2 responses P^-1 in each block; infinite if not stable."""
+def energies(responses: Floats, p: Floats, weight: Floats, noise: Floats) -> Floats:
+    """Each block's |weight^1/2 responses P^-1 noise^1/2|^2 in H2; infinite if it is not stable."""
     if responses.shape[2:] == (2, 1):
         by_mode = responses[..., 0].transpose(2, 0, 1)
         parts = polynomials.filtered_energy(by_mode, p[..., 0, 0])
-        return weight[:, 0, 0] * parts[0] + weight[:, 1, 1] * parts[1]
+        return (weight[:, 0, 0] * parts[0] + weight[:, 1, 1] * parts[1]) * noise[:, 0, 0]
     total = np.full(len(p), np.inf)
     for part in chunks(len(p), 10 * p[0].size * p.shape[1]):
         transition, inverse = companion(p[part])
         if (powers := squarings(transition)) is not None:
-            covariance = gramian(powers, entry_covariance(inverse, transition.shape[-1]))
+            entry = entry_covariance(inverse, noise[part], transition.shape[-1])
+            covariance = gramian(powers, entry)
             output = side_by_side(responses[part])
             total[part] = np.sum((weight[part] @ output) * (output @ covariance), axis=(1, 2))
     return total

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from gss_methods.errors import InputError
+from gss_methods.graph import Graph, Listing
 from gss_methods.numerics.arrays import Matrix
 from gss_methods.options import MAX_SPARSE_NODES, SUSCEPTANCE, check_size
 from gss_methods.readers import arrays, numbered, structured
@@ -19,7 +20,6 @@ from gss_methods.readers.matpower import read_matpower
 from gss_methods.readers.matrix_table import matrix_table, square_matrix
 from gss_methods.readers.table import Table
 from gss_methods.readers.text import MEGABYTE, decode, plain_name, read_bytes
-from gss_methods.systems.graph import Graph, Listing
 
 MAX_GRAPH_BYTES = 500 * MEGABYTE
 FORMATS = (

@@ -2,22 +2,14 @@
 
 import re
 from contextlib import suppress
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from gss_methods.errors import InputError
-from gss_methods.numerics.arrays import Matrix
 from gss_methods.options import check_size
 from gss_methods.readers.table import Row, Table, is_number
-
-
-@dataclass(frozen=True, eq=False)
-class Labelled:
-    values: Matrix
-    rows: list[str] | None = None
-    columns: list[str] | None = None
+from gss_methods.systems.labels import Labelled, is_counter, order_of
 
 
 def matrix_table(path: Path, text: str) -> Table:
@@ -87,18 +79,6 @@ def any_matrix(table: Table, height: int | None) -> Labelled:
             raise table.error(row, f"{len(row.cells)} values, after rows of {len(rows[0].cells)}")
     labelled = not is_number(rows[-1].cells[0]) or bool(header and not header.cells[0])
     return _labelled(table, header, rows, labelled and len(rows[0].cells) > 1)
-
-
-def order_of(wanted: list[str], labels: list[str]) -> list[int]:
-    place = {label: k for k, label in enumerate(labels)}
-    return [place[label] for label in wanted]
-
-
-def is_counter(labels: list[str]) -> bool:
-    """Whether they run 0, 1, 2... or 1, 2, 3..., as do those that pandas, R and MATLAB make up."""
-    stem = re.sub(r"\d+$", "", labels[0])
-    runs = ([f"{stem}{k + first}" for k in range(len(labels))] for first in (0, 1))
-    return stem.lower() in ("", "v", "x", "var", "col", "column", "row") and labels in runs
 
 
 def _labelled(table: Table, header: Row | None, rows: list[Row], labelled: bool) -> Labelled:

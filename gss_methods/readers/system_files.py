@@ -13,12 +13,11 @@ from gss_methods.errors import InputError, NotGraphSymmetric
 from gss_methods.numerics.arrays import Matrix, dense
 from gss_methods.options import AUTO, DEFAULT_TOLERANCE, DENSE_STATES, MAX_NODE_STATES, MAX_NODES
 from gss_methods.readers.arrays import as_names
-from gss_methods.readers.labels import aligned
-from gss_methods.readers.matrix_table import Labelled
 from gss_methods.readers.variables import read_variables
 from gss_methods.systems.from_filters import checked_polynomials
 from gss_methods.systems.from_matrices import check_tolerance
 from gss_methods.systems.given import given_plant, symmetry_defect
+from gss_methods.systems.labels import Labelled, aligned
 from gss_methods.systems.scope import Scope
 from gss_methods.systems.system import EAGER_STATES, System
 

@@ -6,12 +6,17 @@ from functools import cached_property
 import numpy as np
 
 from gss_methods.numerics import loops
-from gss_methods.numerics.arrays import Floats, Indices
+from gss_methods.numerics.arrays import Floats, Indices, diagonal, rescaled
 from gss_methods.numerics.kronecker import Directions
 from gss_methods.options import LARGEST_AUTO_GAMMA
-from gss_methods.problem import Problem, as_matrices
+from gss_methods.problem import Problem, as_matrices, as_scalars
 from gss_methods.systems.blocks import Blocks
 from gss_methods.systems.diagonalised import Diagonalised
+from gss_methods.systems.plant import Units
+from gss_methods.systems.reach import Locality
+
+LEAST_TYPICAL = 1e-6
+"""Of the weights' own size, to scale a program whose optimum is zero."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +25,10 @@ class Program:
 
     `weight` is (K, D + M, D + M), and `target` is (K, n, D + M, D) or None for zero. The unknowns
     are coefficients in `basis`, of the `shape` that a Candidate has. `degrees` are the nodes'.
+    `optimum` is the squared optimal cost of a unit impulse at each of a block's states.
+
+    All is in `units`, which are those of a node's rows of [Phi_x; Phi_u]. The inputs' are balanced,
+    as neither Delta nor the cost depends on them.
     """
 
     blocks: Blocks
@@ -29,8 +38,12 @@ class Program:
     gamma: float
     norm: str
     leading_tap: str
+    delay: float
     weight: Floats
     target: Floats | None
+    optimum: Floats
+    optimal_radius: float
+    units: Floats
 
     @classmethod
     def least_cost(cls, problem: Problem) -> "Program":
@@ -42,27 +55,48 @@ class Program:
         return cls._posed(problem, problem.blocks.distance, target)
 
     @classmethod
-    def _posed(cls, p: Problem, weight: Floats, target: Floats | None) -> "Program":
-        gamma = LARGEST_AUTO_GAMMA if p.gamma is None else p.gamma
-        graph = p.blocks, p.basis, p.system.network.shift.degrees
-        return cls(*graph, p.horizon, gamma, p.norm, p.leading_tap, weight, target)
+    def _posed(cls, problem: Problem, weight: Floats, target: Floats | None) -> "Program":
+        blocks, free = problem.blocks, problem.leading_tap == "free"
+        return cls(
+            blocks=blocks,
+            basis=problem.basis,
+            degrees=problem.system.network.shift.degrees,
+            horizon=problem.horizon,
+            gamma=LARGEST_AUTO_GAMMA if problem.gamma is None else problem.gamma,
+            norm=problem.norm,
+            leading_tap="scalar" if free and problem.delay else problem.leading_tap,
+            delay=problem.delay,
+            weight=weight,
+            target=target,
+            optimum=blocks.weights @ diagonal(blocks.riccati.value),
+            optimal_radius=float(blocks.riccati.radius.max()),
+            units=np.ones(blocks.node_shape[0]),
+        ).in_units(blocks.input_units)
+
+    def in_units(self, node: Units) -> "Program":
+        """In other units of state, the loops are the same, but the norm of Delta is not."""
+        rows = np.repeat(node.stacked, self.blocks.side)
+        states = rows[: self.blocks.order]
+        return replace(
+            self,
+            blocks=self.blocks.in_units(node),
+            weight=rescaled(self.weight, 1 / rows, rows),
+            target=None if self.target is None else rescaled(self.target, rows, states),
+            optimum=self.optimum * states**2,
+            units=self.units * node.stacked,
+        )
+
+    def from_user(self, coefficients: Floats) -> Floats:
+        return _in_units(coefficients, self.units)
+
+    def to_user(self, coefficients: Floats) -> Floats:
+        return _in_units(coefficients, 1 / self.units)
 
     def thinned(self, count: int) -> "Program":
-        """The least-cost program on about `count` blocks, which carry their neighbours' weights."""
-        if self.blocks.count <= count:
-            return self
-        kept, places = self.spread(count // 2), np.arange(self.blocks.count)
-        shares = [np.interp(places, kept, unit) for unit in np.eye(len(kept))]
-        blocks = self.blocks.subset(kept, np.array(shares) @ self.blocks.weights)
+        """The least-cost program on about `count` blocks."""
+        kept, blocks = self.blocks.thinned(count)
         weight = blocks.weights[:, None, None] * blocks.stage_cost
         return replace(self, blocks=blocks, basis=self.basis[kept], weight=weight)
-
-    def spread(self, count: int) -> Indices:
-        """`count` blocks spread by rank, and as many spread by eigenvalue."""
-        spectrum = self.blocks.spectrum[: self.blocks.count]
-        ranks = np.linspace(0, len(spectrum) - 1, count).astype(int)
-        even = np.linspace(spectrum[0], spectrum[-1], count)
-        return np.union1d(ranks, np.abs(spectrum[:, None] - even).argmin(axis=0))
 
     @cached_property
     def directions(self) -> Directions:
@@ -73,6 +107,11 @@ class Program:
         """For the l1 norm, which no method poses on an interval."""
         assert isinstance(self.blocks, Diagonalised)
         return self.blocks
+
+    @property
+    def scalable(self) -> bool:
+        """Whether the responses may be scaled: with no target to near, and no identity to hold."""
+        return self.target is None and self.leading_tap != "identity"
 
     @property
     def taps(self) -> int:
@@ -94,8 +133,9 @@ class Program:
 
     @cached_property
     def free(self) -> Indices:
-        """The flat positions of the coefficients that the leading tap leaves free."""
-        free = np.ones(self.size, dtype=bool)
+        """The flat positions of the coefficients that the delay and leading tap leave free."""
+        free = np.zeros(self.size, dtype=bool)
+        free[self.positions[Locality(self.taps, self.delay).allowed(self.horizon)]] = True
         if self.leading_tap != "free":
             first = int(self.leading_tap == "scalar")
             free[self.positions[0, first:, : self.positions.shape[-1]]] = False
@@ -158,6 +198,11 @@ class Program:
         """The size of the optimum, roughly, for scaling."""
         if self.target is not None:
             return float(loops.nominal_energies(self.target, self.weight).sum())
-        shrink = 1.0 if self.leading_tap == "identity" else 1 - self.gamma
-        optimum = self.blocks.weights @ np.trace(self.blocks.riccati.value, axis1=1, axis2=2)
-        return float(shrink**2 * max(optimum, 1e-6 * np.trace(self.weight.sum(axis=0))))
+        shrink = 1 - self.gamma if self.scalable else 1.0
+        least = LEAST_TYPICAL * np.trace(self.weight.sum(axis=0)[: self.blocks.order])
+        return float(shrink**2 * (max(self.optimum.sum(), least) or 1.0))
+
+
+def _in_units(coefficients: Floats, units: Floats) -> Floats:
+    taps = as_matrices(coefficients)
+    return as_scalars(rescaled(taps, units, units[: taps.shape[-1]]))

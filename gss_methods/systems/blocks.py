@@ -9,83 +9,49 @@
 Vectors are ordered as flattened tables: every node's first entry, then every node's second.
 """
 
-from abc import ABC, abstractmethod
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, ClassVar, Self
+from operator import attrgetter
+from typing import Any, Self
 
 import numpy as np
 
 from gss_methods.errors import InputError
-from gss_methods.numerics.arrays import Floats, Indices
+from gss_methods.numerics.arrays import Floats, Indices, block_diagonal, diagonal, turned
 from gss_methods.numerics.filters import Basis
+from gss_methods.numerics.hautus import unreachable_pole
 from gss_methods.numerics.kronecker import Directions
-from gss_methods.numerics.riccati import Riccati, least_reachable_pole, solve_riccati
-from gss_methods.systems.network import Network
-from gss_methods.systems.plant import Plant
+from gss_methods.numerics.riccati import Riccati, solve_riccati
+from gss_methods.systems.plant import Plant, Units, is_identity
 from gss_methods.systems.shift import Shift
 
-UNMOVED = 1e-11
-"""A pole that the optimal gain leaves this close to the unit circle is out of the inputs' reach."""
-
-
-class Description(ABC):
-    """What a System knows of its plant. It gives the plant in whichever form is asked for."""
-
-    KIND: ClassVar[str]
-    symmetric: bool = True
-    interval: tuple[float, float] | None = None
-    mismatch: float = 0.0
-
-    @property
-    def sparse(self) -> bool:
-        """Whether `plant` takes no dense work, whatever its size."""
-        return False
-
-    @property
-    def ready(self) -> bool:
-        """Whether `blocks` is at hand, with no large dense work to do first."""
-        return True
-
-    @abstractmethod
-    def blocks(self, network: Network) -> "Blocks":
-        """For filter designs."""
-
-    @abstractmethod
-    def plant(self, network: Network) -> Plant:
-        """Matrices, for node-wise designs."""
-
-    def operators(self, network: Network) -> Plant:
-        """What multiplies a vector, for simulation."""
-        return self.plant(network)
-
-    @abstractmethod
-    def arrays(self) -> dict[str, Any]:
-        """All that `from_arrays` needs."""
-
-    @classmethod
-    @abstractmethod
-    def from_arrays(cls, arrays: dict[str, Any]) -> Self: ...
+HUGE_GAIN = 1e8
+"""A stabilising gain proves a plant stabilisable, unless B K cancels by more than this factor."""
+NOT_STABILISABLE = "(A, B) is not stabilisable", "no input reaches it"
+NOT_DETECTABLE = "(A, C) is not detectable", "no sensor sees it"
 
 
 @dataclass(frozen=True, eq=False)
 class Blocks:
-    """A, B, Q and R are (K, ., .). The squared cost is the sum over blocks, with `weights`.
+    """The `matrices` are (K, ., .). The squared cost is the sum over blocks, with `weights`.
 
     Filters are polynomials that are orthonormal on `spectrum`. An input that a node lacks is a
-    zero column of B and a zero row and column of R.
+    zero column of B and a zero row and column of R; likewise an output.
     """
 
-    A: Floats
-    B: Floats
-    Q: Floats
-    R: Floats
+    matrices: Plant
     weights: Floats
     spectrum: Floats
+    error: Floats | float = field(default=0.0, kw_only=True)
+    """For each entry of a block's [A B], how far the plant as given may be from the blocks."""
+    solutions: dict[str, Riccati] = field(default_factory=dict, kw_only=True)
+    """Those of the two Riccati equations that are known."""
+
+    A, B, Q, R, W, C, V = (property(attrgetter(f"matrices.{name}")) for name in Plant._fields)
 
     @property
     def count(self) -> int:
-        return len(self.A)
+        return len(self.weights)
 
     @property
     def side(self) -> int:
@@ -104,17 +70,22 @@ class Blocks:
     @property
     def scalar(self) -> bool:
         """The fast case: one state and one input a block."""
-        return self.B.shape[1:] == (1, 1)
+        return bool(self.B.shape[1:] == (1, 1))
 
     @property
     def smooth(self) -> bool:
         """Whether the blocks are samples of one function, so that a few stand for all."""
         return False
 
+    @property
+    def exact(self) -> bool:
+        """Whether the whole state is measured, without noise."""
+        return is_identity(self.C) and not self.V.any()
+
     @cached_property
     def scalars(self) -> Floats:
         """a, b, q and r of scalar blocks, as rows."""
-        return np.array([m[:, 0, 0] for m in (self.A, self.B, self.Q, self.R)])
+        return np.array([m[:, 0, 0] for m in self.matrices[:4]])
 
     @cached_property
     def dynamics(self) -> Floats:
@@ -123,12 +94,7 @@ class Blocks:
     @cached_property
     def stage_cost(self) -> Floats:
         """diag(Q, R)."""
-        weight = np.zeros((self.count, *self.dynamics.shape[2:] * 2))
-        weight[:, : self.order, : self.order], weight[:, self.order :, self.order :] = (
-            self.Q,
-            self.R,
-        )
-        return weight
+        return block_diagonal(self.Q, self.R)
 
     @cached_property
     def distance(self) -> Floats:
@@ -137,46 +103,101 @@ class Blocks:
         return self.weights[:, None, None] * np.diag(live)
 
     @cached_property
-    def effort(self) -> Floats:
-        """R, made definite by a 1 for each input that is not there."""
-        return self.R + np.diag(1.0 * (self.R[0].diagonal() == 0))
+    def noise_gain(self) -> float:
+        """|W|^1/2, in spectral norm."""
+        return 1.0 if is_identity(self.W) else float(np.linalg.eigvalsh(self.W).max()) ** 0.5
 
     @cached_property
-    def riccati(self) -> Riccati:
-        if not self.scalar:
-            return solve_riccati(self.A, self.B, self.Q, self.effort)
-        # The larger root of b^2 P^2 + (r(1 - a^2) - q b^2) P - q r = 0, free of cancellation.
-        a, b, q, r = self.A, self.B, self.Q, self.R
-        middle = r * (1 - a) * (1 + a) - q * b**2
-        root = np.sqrt(middle**2 + 4 * b**2 * q * r)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            value = np.where(middle > 0, 2 * q * r / (root + middle), (root - middle) / (2 * b**2))
-            gain = -a * b * value / (r + b**2 * value)
-        radius = np.abs(a + b * gain)[:, 0, 0]
-        if not radius.max() < 1 - UNMOVED:
-            return replace(solve_riccati(a, b, q, r), value=value, gain=gain)
-        return Riccati(value, gain, gain, radius)
+    def units(self) -> Units:
+        """Balanced units for a block. Within one node's entries, a filter needs `node_units`."""
+        return self.matrices.units()
 
-    def check_stabilisable(self) -> None:
-        if len(stuck := np.flatnonzero(~(self.riccati.radius < 1 - UNMOVED))):
-            pole, k = least_reachable_pole(self.A[stuck[0]], self.B[stuck[0]]), stuck[0]
-            where = f"at the eigenvalue {self.spectrum[k]:.6g} of S, " if self.side == 1 else ""
-            raise InputError(
-                f"(A, B) is not stabilisable: {where}A has the eigenvalue "
-                f"{pole if pole.imag else pole.real:.6g}, which is not inside the unit circle, "
-                "and no input reaches it"
-            )
+    @cached_property
+    def node_units(self) -> Units:
+        """Balanced units for one node's entries, which are alike at all nodes."""
+        x, _, y = (np.exp(np.log(unit).reshape(-1, self.side).mean(axis=1)) for unit in self.units)
+        return Units(x, self.input_units.inputs, y)
+
+    @cached_property
+    def input_units(self) -> Units:
+        """As `node_units` for the inputs, with the user's own for the states and outputs."""
+        efforts = diagonal(self.R).max(axis=0).reshape(-1, self.side)
+        logarithms = np.log(efforts + (efforts == 0)).sum(axis=1) / np.count_nonzero(
+            efforts, axis=1
+        )
+        states, outputs = (np.ones(size // self.side) for size in self.C.shape[:0:-1])
+        return Units(states, np.exp(-logarithms / 2), outputs)
+
+    def in_units(self, node: Units) -> Self:
+        """The same blocks, in these units of a node's entries."""
+        if all(np.all(unit == 1) for unit in node):
+            return self
+        units = Units(*(np.repeat(unit, self.side) for unit in node))
+        return replace(self, matrices=self.matrices.in_units(units), error=0.0, solutions={})
+
+    @property
+    def riccati(self) -> Riccati:
+        """The regulator's solution."""
+        if "regulator" not in self.solutions:
+            self.solutions["regulator"] = solve_riccati(*self.matrices[:4])
+        return self.solutions["regulator"]
+
+    @property
+    def dual(self) -> Riccati:
+        """The Kalman filter's, whose value is the covariance of the predicted state's error."""
+        if "estimator" not in self.solutions:
+            dual = turned(self.A), turned(self.C), self.W, self.V
+            self.solutions["estimator"] = solve_riccati(*dual)
+        return self.solutions["estimator"]
+
+    @property
+    def solved(self) -> bool:
+        return self.riccati.solved and (self.exact or self.dual.solved)
+
+    def check(self) -> None:
+        """Refuse a plant that no controller can stabilise. One that is only hard passes."""
+        self._check_reach(self.A, self.B, self.riccati, NOT_STABILISABLE)
+        if not self.exact:
+            self._check_reach(turned(self.A), turned(self.C), self.dual, NOT_DETECTABLE)
+
+    def _check_reach(self, A: Floats, B: Floats, found: Riccati, words: tuple[str, str]) -> None:
+        pushes = diagonal(np.abs(B) @ np.abs(found.stabilising)).max(axis=1)
+        for k in np.flatnonzero(~((found.radius < 1) & (pushes < HUGE_GAIN))):
+            if (pole := unreachable_pole(A[k], B[k])) is not None:
+                where = f"at the eigenvalue {self.spectrum[k]:.6g} of S, " * (self.side == 1)
+                raise InputError(
+                    f"{words[0]}: {where}A has the eigenvalue "
+                    f"{pole if pole.imag else pole.real:.6g}, which is not inside the unit circle, "
+                    f"and {words[1]}"
+                )
 
     def directions(self, basis: Floats) -> Directions:
         return Directions(basis[:, :, None, None])
 
     def total(self, shares: Floats) -> tuple[float, float]:
         """The square root of the blocks' summed `shares`, and its error if it is an estimate."""
-        return float(np.sqrt(max(float(self.weights @ shares), 0.0))), 0.0
+        return float(np.sqrt(np.maximum(self.weights @ shares, 0.0))), 0.0
 
-    def subset(self, chosen: Indices, weights: Floats) -> "Blocks":
-        parts = {field.name: getattr(self, field.name)[chosen] for field in fields(Blocks)}
-        return Blocks(**parts | {"weights": weights})
+    def optimal_total(self, shares: Floats) -> tuple[float, float]:
+        """As `total`, for shares that come from the Riccati solutions. NaN if it is not known."""
+        return self.total(shares) if self.solved else (np.nan, np.nan)
+
+    def spread(self, count: int) -> Indices:
+        """`count` blocks spread by rank, and as many spread by eigenvalue."""
+        spectrum = self.spectrum[: self.count]
+        ranks = np.linspace(0, len(spectrum) - 1, count).astype(int)
+        even = np.linspace(spectrum[0], spectrum[-1], count)
+        return np.union1d(ranks, np.abs(spectrum[:, None] - even).argmin(axis=0))
+
+    def thinned(self, count: int) -> tuple[Indices, "Blocks"]:
+        """About `count` blocks, which carry their neighbours' weights; and which they are."""
+        places = np.arange(self.count)
+        if self.count <= count:
+            return places, self
+        kept = self.spread(count // 2)
+        shares = np.array([np.interp(places, kept, unit) for unit in np.eye(len(kept))])
+        matrices = self.matrices.each(lambda matrix: matrix[kept])
+        return kept, Blocks(matrices, shares @ self.weights, self.spectrum[kept])
 
     def filters_as_run(self, shift: Shift, basis: Basis) -> tuple[Basis, Floats]:
         """The basis on S as it was given, and its polynomials on a probe, by the recurrence.
@@ -184,3 +205,12 @@ class Blocks:
         Column 0 of the latter is the probe's own part in each eigenvector.
         """
         return basis, basis.at(self.spectrum)
+
+    def packed_solutions(self) -> dict[str, Any]:
+        return {f"{n}_{part}": v for n, s in self.solutions.items() for part, v in vars(s).items()}
+
+    def restore_solutions(self, arrays: dict[str, Any]) -> None:
+        for name in ("regulator", "estimator"):
+            if f"{name}_value" in arrays:
+                parts = (arrays[f"{name}_{part}"] for part in Riccati.__dataclass_fields__)
+                self.solutions[name] = Riccati(*parts)

@@ -1,17 +1,21 @@
 """Users' matrices, checked and made real and finite."""
 
 import numbers
+import warnings
 from typing import Any
 
 import numpy as np
 
 from gss_methods.errors import InputError
-from gss_methods.numerics.arrays import Floats, Matrix, dense
+from gss_methods.numerics.arrays import Floats, Matrix, dense, diagonal, rescaled, turned
 from gss_methods.numerics.diagonalise import ROUNDOFF
 from gss_methods.options import DENSE_STATES, check_size
+from gss_methods.systems.plant import Plant, compact
 
 ZERO_EIGENVALUE = 1e-13
-"""Relative size below which an eigenvalue of B, Q or R is zero."""
+"""In balanced units, the relative size below which an eigenvalue of a weight is round-off."""
+ROUNDED = 5e-3
+"""How far below zero an eigenvalue may be, relatively, in a matrix that is given to 3 digits."""
 
 
 def checked_matrix(name: str, value: Any, square: bool = False) -> Matrix:
@@ -66,6 +70,10 @@ def checked_symmetric(name: str, value: Any, tolerance: float = 100 * ROUNDOFF) 
     matrix = checked_matrix(name, value, square=True)
     if not abs(matrix - matrix.T).max():
         return matrix
+    # Against its own row and column, so that one stiff link hides no other.
+    sizes = np.sqrt(dense(abs(matrix).max(axis=1)).ravel() + ROUNDOFF * abs(matrix).max())
+    if name == "S" and asymmetry(name, rescaled(matrix, sizes, 1 / sizes), tolerance):
+        tolerance = 0.0
     if fault := asymmetry(name, matrix, tolerance):
         raise InputError(fault + "; links go both ways, so add its transpose" * (name == "S"))
     return (matrix + matrix.T) / 2
@@ -84,27 +92,63 @@ def checked_step(dt: Any) -> float | None:
     return float(dt)
 
 
-def check_weights(q: Floats, r: Floats, noise: float = ZERO_EIGENVALUE) -> None:
-    """From the eigenvalues of Q and of R."""
-    if q.min() < -10 * noise * np.abs(q).max():
-        raise InputError(f"Q must be positive semidefinite; it has eigenvalue {q.min():.3g}")
-    if r.min() <= ZERO_EIGENVALUE * np.abs(r).max():
-        raise InputError(f"R must be positive definite; it has eigenvalue {r.min():.3g}")
+def checked_weights(plant: Plant, mend: bool = True) -> Plant:
+    """R must be definite, and Q, W and V semidefinite, whatever the units of their rows.
+
+    If `mend`, one that rounding has made slightly indefinite gives way to the nearest that is not.
+    """
+    x, u, y = plant.units()
+    if not _exceeds(rescaled(plant.R, 1 / u, u), ZERO_EIGENVALUE):
+        raise InputError(f"R must be positive definite{_least_eigenvalue(plant.R)}")
+    for name, units in (("Q", 1 / x), ("W", x), ("V", y)):
+        given = getattr(plant, name)
+        if not _exceeds(balanced := rescaled(given, units, 1 / units), -10 * ZERO_EIGENVALUE):
+            if not mend or (mended := _without_rounding(balanced)) is None:
+                raise InputError(f"{name} must be positive semidefinite{_least_eigenvalue(given)}")
+            warn_of_rounding(name, _least_eigenvalue(given))
+            plant = plant._replace(**{name: compact(rescaled(mended, 1 / units, units))})
+    return plant
 
 
-def check_weight_matrices(Q: Matrix, R: Matrix) -> None:
-    for name, matrix, least in (("Q", Q, -10 * ZERO_EIGENVALUE), ("R", R, ZERO_EIGENVALUE)):
-        bar, diagonal = least * abs(matrix).max(), matrix.diagonal()
-        if not abs(matrix).max() and name == "Q":
-            continue
-        if (diagonal + np.abs(diagonal) - abs(matrix).sum(axis=1)).min() > bar:
-            continue  # by Gershgorin's discs
-        kind = "semidefinite" if name == "Q" else "definite"
-        if len(diagonal) <= DENSE_STATES or isinstance(matrix, np.ndarray):
-            if not (lowest := np.linalg.eigvalsh(dense(matrix))[0]) > bar:
-                raise InputError(f"{name} must be positive {kind}; it has eigenvalue {lowest:.3g}")
-        elif not _sparse_definite(matrix, bar):
-            raise InputError(f"{name} must be positive {kind}, and is not")
+def warn_of_rounding(name: str, cause: str) -> None:
+    warnings.warn(
+        f"{name} is slightly indefinite{cause}. That is taken for rounding, and set to 0",
+        stacklevel=6,
+    )
+
+
+def _fits(matrix: Matrix) -> bool:
+    return isinstance(matrix, np.ndarray) or matrix.shape[0] <= DENSE_STATES
+
+
+def _least_eigenvalue(matrix: Matrix) -> str:
+    if not _fits(matrix):
+        return ", and is not"
+    return f"; it has eigenvalue {np.linalg.eigvalsh(dense(matrix)).min():.3g}"
+
+
+def _exceeds(matrix: Matrix, share: float) -> bool:
+    """Whether every eigenvalue is at least that share of the largest entry."""
+    own, bar = diagonal(matrix), share * abs(matrix).max()
+    if not bar:
+        return share < 0
+    if (own + np.abs(own) - abs(matrix).sum(axis=-1)).min() > bar:  # by Gershgorin's discs
+        return True
+    if _fits(matrix):
+        return bool(np.linalg.eigvalsh(dense(matrix)).min() > bar)
+    return _sparse_definite(matrix, bar)
+
+
+def _without_rounding(matrix: Matrix) -> Floats | None:
+    """With its negative eigenvalues set to zero, if rounding each entry could explain them."""
+    if not _fits(matrix) or not (largest := diagonal(matrix).max()) > 0:
+        return None
+    roots = np.sqrt(np.maximum(diagonal(matrix), ROUNDED**2 * largest))
+    values, vectors = np.linalg.eigh(rescaled(dense(matrix), roots, 1 / roots))
+    if values.min() < -ROUNDED * values.max():
+        return None
+    mended = (vectors * np.maximum(values, 0)[..., None, :]) @ turned(vectors)
+    return rescaled((mended + turned(mended)) / 2, 1 / roots, roots)
 
 
 def _sparse_definite(matrix: Matrix, bar: float) -> bool:

@@ -8,21 +8,18 @@ import numpy as np
 
 from gss_methods.errors import InputError
 from gss_methods.numerics.arrays import Floats, Indices, dense, probe
-from gss_methods.numerics.diagonalise import ROUNDOFF, compose, merge_repeated
+from gss_methods.numerics.diagonalise import compose, eigenpairs, resolution
 from gss_methods.numerics.filters import Basis
 from gss_methods.numerics.kronecker import Directions
-from gss_methods.options import MAX_NODES
-from gss_methods.systems.blocks import Blocks, Description
-from gss_methods.systems.checks import ZERO_EIGENVALUE
+from gss_methods.options import DENSE_STATES, MAX_NODES
+from gss_methods.systems.blocks import Blocks
+from gss_methods.systems.description import Description, prefixed, under
 from gss_methods.systems.network import Network, Owners
-from gss_methods.systems.plant import Operator, Plant, compact, sides
+from gss_methods.systems.plant import Operator, Plant, compact, with_sides
 from gss_methods.systems.shift import Shift
 
-
-def eigenpairs(S: Floats) -> tuple[Floats, Floats]:
-    """With one value for each repeated eigenvalue."""
-    spectrum, vectors = np.linalg.eigh(S)
-    return merge_repeated(spectrum, ROUNDOFF * np.abs(spectrum).max()), vectors
+FIRST_ORDER = 0.1
+"""Up to this relative change in a mode's cost, twice the first-order term bounds the rest."""
 
 
 def in_slots(matrix: Floats, rows: Owners, columns: Owners) -> Floats:
@@ -41,11 +38,9 @@ class Diagonalised(Blocks):
     def whole(cls, network: Network, plant: Plant) -> "Diagonalised":
         modes = eigenpairs(network.shift.dense())
         if not network.takes_filters:
-            A, B, Q, R = (dense(matrix)[None] for matrix in plant)
-            return Unpadded(A, B, Q, R, np.ones(1), *modes)
-        pairs = zip(plant, sides(network), strict=True)
-        A, B, Q, R = (in_slots(dense(matrix), *owners)[None] for matrix, owners in pairs)
-        return Diagonalised(A, B, Q, R, np.ones(1), *modes)
+            return Unpadded(plant.as_block(), np.ones(1), *modes)
+        padded = (in_slots(dense(m), *owners)[None] for m, *owners in with_sides(plant, network))
+        return Diagonalised(Plant(*padded), np.ones(1), *modes)
 
     def directions(self, basis: Floats) -> Directions:
         return Directions(np.array([[compose(self.vectors, p) for p in basis.T]]))
@@ -74,6 +69,22 @@ class Diagonalised(Blocks):
                 f"the limit is {MAX_NODES:,}"
             )
         return self.join(by_block)[np.ix_(rows.slots, columns.slots)]
+
+    def as_gain(self, by_block: Floats, network: Network) -> Floats:
+        """As users get it: a matrix in their order, or (N,) for scalar modes."""
+        if self.scalar:
+            return by_block[:, 0, 0].copy()
+        return self.in_vertices(by_block, network.inputs, network.states)
+
+    def as_responses(self, by_block: Floats, network: Network) -> Any:
+        """As users get them: Phi_x and Phi_u in their order, or (2, N, n) for scalar modes."""
+        if self.scalar:
+            return by_block[..., 0].transpose(2, 0, 1)
+        parts = np.split(by_block.swapaxes(0, 1), [self.order], axis=2)
+        return tuple(
+            np.array([self.in_vertices(tap, rows, network.states) for tap in taps])
+            for taps, rows in zip(parts, (network.states, network.inputs), strict=True)
+        )
 
     def filters_as_run(self, shift: Shift, basis: Basis) -> tuple[Basis, Floats]:
         return basis, (basis.signals(shift.__matmul__, probe(shift.nodes)) @ self.vectors).T
@@ -109,12 +120,10 @@ class Modes(Diagonalised, Description):
     given: AsGiven | None = None
 
     @classmethod
-    def of(
-        cls, spectrum: Floats, vectors: Floats, *matrices: Floats, given: AsGiven | None = None
-    ) -> Self:
-        """From A, B, Q and R by mode, each (N, ., .) or, for scalar nodes, (N,)."""
-        A, B, Q, R = (m[:, None, None] if m.ndim == 1 else m for m in matrices)
-        return cls(A, B, Q, R, np.ones(len(A)), spectrum, vectors, given)
+    def of(cls, spectrum: Floats, vectors: Floats, *matrices: Floats, **rest: Any) -> Self:
+        """From A, B, Q, R and perhaps W, C and V by mode: (N, ., .) or, for scalar nodes, (N,)."""
+        plant = Plant.of(*(m[:, None, None] if m.ndim == 1 else m for m in matrices))
+        return cls(plant, np.ones(len(spectrum)), spectrum, vectors, **rest)
 
     @property
     def mismatch(self) -> float:  # type: ignore[override]
@@ -122,6 +131,31 @@ class Modes(Diagonalised, Description):
 
     def blocks(self, network: Network) -> Blocks:
         return self
+
+    def reference(self, network: Network) -> Blocks:
+        if not self.given or self.count > DENSE_STATES:
+            return self
+        if not self._whole:
+            self._whole.append(Diagonalised.whole(network, self.plant(network)))
+        return self._whole[0]
+
+    @cached_property
+    def _whole(self) -> list[Blocks]:
+        """The rounded matrices as one block, once they have been asked for."""
+        return []
+
+    def optimal_total(self, shares: Floats) -> tuple[float, float]:
+        """For rounded matrices, with how far their errors could move it."""
+        total = super().optimal_total(shares)[0]
+        if not (given := self.given):
+            return total, 0.0
+        gains, (_, _, q, r) = np.abs(self.riccati.gain[:, 0, 0]), self.scalars
+        room = 1 - self.riccati.radius**2
+        moved = 2 * (given.error_a + given.error_b * gains) / room
+        weighed = given.mismatch * (q.max() + r.max() * gains**2) / room
+        if not moved.max() < FIRST_ORDER:
+            return np.nan, np.nan
+        return total, float((shares @ moved + weighed.sum()) / (total or 1.0))
 
     def directions(self, basis: Floats) -> Directions:
         return Blocks.directions(self, basis)
@@ -153,35 +187,42 @@ class Modes(Diagonalised, Description):
 
     def plant(self, network: Network) -> Plant:
         if given := self.given:
-            return Plant(given.A, given.B, given.Q, given.R)
-        matrices = []
-        for by_mode, owners in zip(self._matrices, sides(network), strict=True):
-            matrix = self.in_vertices(by_mode, *owners)
-            matrix[np.abs(matrix) < ZERO_EIGENVALUE * np.abs(by_mode).max()] = 0
-            matrices.append(compact(matrix))
-        return Plant(*matrices)
+            return Plant.of(given.A, given.B, given.Q, given.R)
+        return Plant(*(self._matrix(*parts) for parts in with_sides(self.matrices, network)))
+
+    def _matrix(self, by_mode: Floats, rows: Owners, columns: Owners) -> Any:
+        """Entries that are round-off of their own slice are zero, so that it may be sparse."""
+        common = by_mode.mean(axis=0)
+        matrix = self.in_vertices(by_mode - common, rows, columns)
+        ranks = np.ix_(rows.ranks, columns.ranks)
+        matrix[np.abs(matrix) < resolution(1) * np.abs(by_mode).max(axis=0)[ranks]] = 0
+        i, j = np.nonzero(rows.of[:, None] == columns.of)
+        matrix[i, j] += common[rows.ranks[i], columns.ranks[j]]
+        return compact(matrix)
 
     def operators(self, network: Network) -> Plant:
         if self.given:
             return self.plant(network)
-        pairs = zip(self._matrices, sides(network), strict=True)
-        return Plant(*(Operator(partial(self._act, m), *owners) for m, owners in pairs))
+        parts = with_sides(self.matrices, network)
+        return Plant(*(Operator(partial(self._act, m), *owners) for m, *owners in parts))
 
     def _act(self, by_mode: Floats, table: Floats) -> Floats:
         return np.einsum("kab,bk->ak", by_mode, table @ self.vectors) @ self.vectors.T
 
-    @cached_property
-    def _matrices(self) -> Plant:
-        return Plant(self.A, self.B, self.Q, self.R)
-
-    def arrays(self) -> dict[str, Any]:
-        arrays = dict(zip("abqr", self._matrices, strict=True))
-        arrays |= {"spectrum": self.spectrum, "eigenvectors": self.vectors}
-        given = vars(self.given) if self.given else {}
-        return arrays | {f"given_{name}": value for name, value in given.items()}
+    def arrays(self, network: Network) -> dict[str, Any]:
+        arrays = dict(zip("abqrwcv", self.matrices, strict=True))
+        arrays |= {"spectrum": self.spectrum, "eigenvectors": self.vectors, "error": self.error}
+        if self.given:
+            (reference := self.reference(network)).solved  # noqa: B018 (so that it is stored)
+            arrays |= prefixed("given", vars(self.given)) | reference.packed_solutions()
+        return arrays
 
     @classmethod
-    def from_arrays(cls, arrays: dict[str, Any]) -> Self:
-        given = {key[6:]: value[()] for key, value in arrays.items() if key.startswith("given_")}
-        parts = (arrays[key] for key in ("spectrum", "eigenvectors", *"abqr"))
-        return cls.of(*parts, given=AsGiven(**given) if given else None)
+    def from_arrays(cls, network: Network, arrays: dict[str, Any]) -> Self:
+        given = {name: value[()] for name, value in under("given", arrays).items()}
+        parts = (arrays[key] for key in ("spectrum", "eigenvectors", *"abqrwcv") if key in arrays)
+        modes = cls.of(
+            *parts, given=AsGiven(**given) if given else None, error=arrays.get("error", 0.0)
+        )
+        modes.reference(network).restore_solutions(arrays)
+        return modes

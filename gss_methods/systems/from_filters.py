@@ -1,53 +1,154 @@
 """Identical nodes, whose A, B, Q and R are polynomials in S."""
 
 import logging
-from typing import Any
+import warnings
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from gss_methods.errors import InputError
 from gss_methods.numerics import chebyshev
-from gss_methods.numerics.arrays import Floats, dense
-from gss_methods.options import MAX_NODE_STATES
-from gss_methods.systems import interval
-from gss_methods.systems.blocks import Description
-from gss_methods.systems.checks import (
-    ZERO_EIGENVALUE,
-    check_weights,
-    checked_matrix,
-    checked_symmetric,
-)
-from gss_methods.systems.diagonalised import Modes, eigenpairs
-from gss_methods.systems.plant import Plant, sampled
+from gss_methods.numerics.arrays import Floats, Matrix, dense
+from gss_methods.numerics.diagonalise import eigenpairs, resolution
+from gss_methods.options import DENSE_STATES, MAX_NODE_STATES, MAX_NODES
+from gss_methods.systems.blocks import Blocks
+from gss_methods.systems.checks import checked_matrix, checked_symmetric, checked_weights
+from gss_methods.systems.description import Description, prefixed, under
+from gss_methods.systems.diagonalised import Modes
+from gss_methods.systems.interval import POINTS, Interval, proved_interval, spectral_moments
+from gss_methods.systems.network import Network
+from gss_methods.systems.plant import Plant, compact, is_identity
 from gss_methods.systems.shift import Shift
 
 log = logging.getLogger(__name__)
 
+NEEDS_V = "C needs V, the covariance of the sensors' noise, which may be 0"
 
-def checked_polynomials(A: Any, B: Any, Q: Any, R: Any) -> Plant:
+
+@dataclass(eq=False)
+class FilterPlant(Description):
+    """`polynomials` are in continuous time if there is a `dt`. `found` are their values."""
+
+    KIND: ClassVar[str] = "filters"
+    polynomials: Plant
+    dt: float | None
+    found: Modes | Interval
+    _modes: Blocks | None = None
+
+    @classmethod
+    def on(cls, shift: Shift, polynomials: Plant, dt: float | None, spectrum: Any) -> Self:
+        if spectrum is not None:
+            return cls(polynomials, dt, _on_interval(shift, polynomials, dt, spectrum))
+        log.info("diagonalising %d nodes", shift.nodes)
+        return cls(polynomials, dt, on_modes(*eigenpairs(shift.dense()), polynomials, dt))
+
+    @property
+    def interval(self) -> tuple[float, float] | None:  # type: ignore[override]
+        return self.found.interval
+
+    @property
+    def sparse(self) -> bool:
+        return self.dt is None
+
+    def blocks(self, network: Network) -> Blocks:
+        return self.found
+
+    def reference(self, network: Network) -> Blocks:
+        """Where an interval's points miss the optimum, a small graph's eigenvalues give it."""
+        found = self.found
+        if isinstance(found, Modes) or found.followed or network.nodes > DENSE_STATES:
+            return found
+        if self._modes is None:
+            spectrum, vectors = eigenpairs(network.shift.dense())
+            self._modes = Modes.of(spectrum, vectors, *_at(spectrum, self.polynomials, self.dt))
+        return self._modes
+
+    def plant(self, network: Network) -> Plant:
+        if self.dt is not None and len(network.states) > DENSE_STATES:
+            return self.found.plant(network)
+        matrices = self.polynomials.each(lambda terms: _matrix(network.shift, terms))
+        return matrices.held(self.dt).each(compact)
+
+    def operators(self, network: Network) -> Plant:
+        large = self.dt is not None or network.nodes > MAX_NODES
+        return self.found.operators(network) if large else self.plant(network)
+
+    def arrays(self, network: Network) -> dict[str, Any]:
+        own = prefixed("powers", self.polynomials._asdict()) | {"dt": self.dt or 0.0}
+        return self.found.arrays(network) | own
+
+    @classmethod
+    def from_arrays(cls, network: Network, arrays: dict[str, Any]) -> Self:
+        found = (Interval if "ends" in arrays else Modes).from_arrays(network, arrays)
+        return cls(Plant(**under("powers", arrays)), float(arrays["dt"]) or None, found)
+
+
+def _matrix(shift: Shift, terms: Floats) -> Matrix:
+    from scipy.sparse import csr_array, eye_array, kron
+
+    power, total = eye_array(shift.nodes, format="csr"), 0
+    for k, term in enumerate(terms):
+        power = power @ shift.sparse if k else power
+        total = total + kron(power, csr_array(term), "csr")
+    return total
+
+
+def checked_polynomials(
+    A: Any, B: Any, Q: Any, R: Any, W: Any = None, C: Any = None, V: Any = None
+) -> Plant:
     """Each as (powers, ., .) coefficients."""
+    if C is not None and V is None:
+        raise InputError(NEEDS_V)
     A = _coefficients("A", A, None)
     if (states := A.shape[1]) != A.shape[2]:
         raise InputError(f"the coefficients of A must be square; their shape is {A.shape[1:]}")
-    B = _coefficients("B", B, states)
+    B, C = _coefficients("B", B, states), _coefficients("C", 1.0 if C is None else C, states)
     if B.shape[1] != states:
         raise InputError(f"the coefficients of B have {B.shape[1]} rows, and those of A {states}")
-    if max(B.shape[1:]) > MAX_NODE_STATES:
+    if C.shape[2] != states:
         raise InputError(
-            f"a node has {states} states and {B.shape[2]} inputs, and the limit is "
+            f"the coefficients of C have {C.shape[2]} columns, and those of A {states}"
+        )
+    inputs, outputs = B.shape[2], C.shape[1]
+    if max(states, inputs, outputs) > MAX_NODE_STATES:
+        raise InputError(
+            f"a node has {states} states, {inputs} inputs and {outputs} outputs, and the limit is "
             f"{MAX_NODE_STATES} of each. If these are the matrices of the whole plant, "
             "use System.from_plant"
         )
-    weights = []
-    for name, value, size in (("Q", Q, states), ("R", R, B.shape[2])):
-        weight = _coefficients(name, 1.0 if value is None else value, size)
-        if weight.shape[1:] != (size, size):
-            raise InputError(
-                f"the coefficients of {name} have shape {weight.shape[1:]}, but with {states} "
-                f"states and {B.shape[2]} inputs a node it must be {(size, size)}"
-            )
-        weights.append(np.array([checked_symmetric(name, part) for part in weight]))
-    return Plant(A, B, *weights)
+    Q, R, W = (
+        _weight(name, 1.0 if value is None else value, size)
+        for name, value, size in (("Q", Q, states), ("R", R, inputs), ("W", W, states))
+    )
+    plant = Plant(A, B, Q, R, W, C, _weight("V", 0.0 if V is None else V, outputs))
+    # A constant weight can be mended of its rounding here. The others are checked where they act.
+    constant = [name for name in "QRWV" if len(getattr(plant, name)) == 1]
+    others = {n: np.eye(getattr(plant, n).shape[1])[None] for n in "QRWV" if n not in constant}
+    mended = checked_weights(plant._replace(**others))
+    return plant._replace(**{name: getattr(mended, name) for name in constant})
+
+
+def filter_network(shift: Shift, names: Any, polynomials: Plant, dt: float | None) -> Network:
+    C, (states, inputs) = polynomials.C, polynomials.B.shape[1:]
+    exact = is_identity(C[0]) and not C[1:].any() and not polynomials.V.any()
+    return Network.of(shift, names, states, inputs, 0 if exact else C.shape[1], dt)
+
+
+def _weight(name: str, value: Any, size: int) -> Floats:
+    weight = _coefficients(name, value, size)
+    if weight.shape[1:] != (size, size):
+        raise InputError(
+            f"the coefficients of {name} have shape {weight.shape[1:]}, but for a node of this "
+            f"plant it must be {(size, size)}"
+        )
+    if len(weight) == size > 1 and all(np.ndim(term) == 0 for term in value):
+        warnings.warn(
+            f"{name} is a list of {size} numbers, which are the coefficients of the powers of S; "
+            f"for a diagonal, give np.diag({name})",
+            stacklevel=5,
+        )
+    return np.array([checked_symmetric(name, part) for part in weight])
 
 
 def _coefficients(name: str, value: Any, size: int | None) -> Floats:
@@ -60,10 +161,10 @@ def _coefficients(name: str, value: Any, size: int | None) -> Floats:
     if not terms:
         raise InputError(f"{name} has no coefficients")
     numeric = [np.isscalar(term) or getattr(term, "shape", None) == () for term in terms]
-    if name == "B" and size != 1 and len(terms) > 1 and all(numeric):
+    if name in "BC" and size != 1 and len(terms) > 1 and all(numeric):
         raise InputError(
-            f"B is a list of numbers, which could be a column or powers of S; with {size} states "
-            f"a node, give matrices with {size} rows"
+            f"{name} is a list of numbers, which could be a {'column' if name == 'B' else 'row'} or "
+            f"powers of S; with {size} states a node, give it as a matrix"
         )
     matrices = [
         dense(checked_matrix(name if constant else f"{name}[{k}]", [[term]] if number else term))
@@ -78,38 +179,49 @@ def _coefficients(name: str, value: Any, size: int | None) -> Floats:
     )
 
 
+def _values(points: Floats, terms: Floats) -> Floats:
+    return np.polynomial.polynomial.polyval(points, terms).transpose(2, 0, 1)
+
+
 def _at(points: Floats, polynomials: Plant, dt: float | None) -> Plant:
-    matrices = []
-    for coefficients in polynomials:
-        values = np.zeros((len(points), *coefficients.shape[1:]))
-        for coefficient in coefficients[::-1]:
-            values = values * points[:, None, None] + coefficient
-        # A Laplacian's zero eigenvalue comes out as round-off, and must not pass for an input.
-        sizes = np.abs(values).max(axis=0)
-        matrices.append(np.where(np.abs(values) > ZERO_EIGENVALUE * sizes, values, 0.0))
-    A, B, Q, R = matrices
-    check_weights(np.linalg.eigvalsh(Q), np.linalg.eigvalsh(R))
-    return Plant(*sampled(A, B, dt), Q, R)
+    """A value within its own error is zero: a Laplacian's zero must not pass for an input."""
+    doubt = resolution(len(points)) * np.abs(points).max()
+
+    def values(terms: Floats) -> Floats:
+        found, sizes = _values(points, terms), _values(np.abs(points), np.abs(terms))
+        error = np.abs(_values(points + doubt, terms) - found) + resolution(1) * sizes
+        return np.where(np.abs(found) > error, found, 0.0)
+
+    return checked_weights(polynomials.each(values), mend=False).held(dt)
 
 
 def on_modes(spectrum: Floats, vectors: Floats, polynomials: Plant, dt: float | None) -> Modes:
-    modes = Modes.of(spectrum, vectors, *_at(spectrum, polynomials, dt))
-    modes.check_stabilisable()
+    """Their error is what that of the eigenvalues makes of A and B."""
+    plant, doubt = (
+        _at(spectrum, polynomials, dt),
+        resolution(len(spectrum)) * np.abs(spectrum).max(),
+    )
+    moved = polynomials.each(lambda terms: _values(spectrum + doubt, terms)).held(dt)
+    error = np.abs(np.concatenate([moved.A - plant.A, moved.B - plant.B], axis=2)).max(axis=0)
+    modes = Modes.of(spectrum, vectors, *plant, error=error)
+    modes.check()
     return modes
 
 
-def described(shift: Shift, polynomials: Plant, dt: float | None, spectrum: Any) -> Description:
-    if spectrum is None:
-        log.info("diagonalising %d nodes", shift.nodes)
-        return on_modes(*eigenpairs(shift.dense()), polynomials, dt)
-    low, high = interval.proved_interval(shift, spectrum)
-    if max(map(len, polynomials)) > interval.POINTS // 4:
-        raise InputError(f"on an interval, a polynomial has at most {interval.POINTS // 4} terms")
-    # No Chebyshev point is an end, which is where a Laplacian's plant most often loses its input.
+def _on_interval(shift: Shift, polynomials: Plant, dt: float | None, spectrum: Any) -> Interval:
+    """Only a plant that fails at a known eigenvalue is refused, as a point may be none."""
+    low, high = proved_interval(shift, spectrum)
+    if max(map(len, polynomials)) > POINTS // 4:
+        raise InputError(f"on an interval, a polynomial has at most {POINTS // 4} terms")
+    sums = shift @ np.ones(shift.nodes)
+    if np.ptp(sums) <= (doubt := resolution(1) * max(-low, high)):  # the vector of ones is a mode
+        known = sums[:1] * (abs(sums[0]) > doubt)
+        on_modes(known, np.ones((1, 1)), polynomials, dt)
     ends = np.array([low, high])
-    on_modes(ends, np.eye(2), polynomials, dt)
-    matrices = _at(chebyshev.points(low, high, chebyshev.angles(interval.POINTS)), polynomials, dt)
-    blocks = interval.Interval.of(ends, *interval.spectral_moments(shift, low, high), *matrices)
+    _at(ends, polynomials, dt)  # no Chebyshev point is an end, and the weights must hold there too
+    matrices = _at(chebyshev.points(low, high, chebyshev.angles(POINTS)), polynomials, dt)
+    blocks = Interval.of(ends, *spectral_moments(shift, low, high), *matrices)
     blocks.check_resolved()
-    blocks.check_stabilisable()
+    if np.isinf(blocks.riccati.radius).all() or not (blocks.exact or blocks.dual.radius.min() < 1):
+        blocks.check()
     return blocks

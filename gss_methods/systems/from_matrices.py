@@ -14,18 +14,23 @@ from gss_methods.numerics.diagonalise import (
     diagonal_part,
     merge_repeated,
     nearest_common_basis,
+    resolution,
     spectral_norm,
     split_eigenspaces,
 )
 from gss_methods.options import MAX_NODES, check_size
 from gss_methods.systems.checks import (
+    ROUNDED,
     ZERO_EIGENVALUE,
     asymmetry,
-    check_weights,
     checked_matrix,
     checked_symmetric,
+    warn_of_rounding,
 )
+from gss_methods.systems.description import Description
 from gss_methods.systems.diagonalised import AsGiven, Modes
+from gss_methods.systems.given import GivenPlant
+from gss_methods.systems.plant import Plant, compact, identity
 
 log = logging.getLogger(__name__)
 
@@ -57,50 +62,74 @@ def checked_matrices(given: dict[str, Any], tolerance: float) -> dict[str, Float
     return matrices
 
 
-def common_modes(matrices: dict[str, Floats], tolerance: float) -> Modes:
+def described(matrices: dict[str, Floats], tolerance: float) -> Description:
+    """Modes to design with, and the matrices as given to judge by."""
     nodes = len(matrices["S"])
     log.info("diagonalising %d nodes", nodes)
-    vectors, modes, given = _diagonalise(matrices, tolerance)
+    vectors, modes, rests = _diagonalise(matrices)
     q, r = (modes.get(name, np.ones(nodes)) for name in "QR")
-    check_weights(q, r, max(ZERO_EIGENVALUE, given.mismatch if given else 0.0))
-    a, b = modes["A"], modes["B"]
-    b[np.abs(b) <= ZERO_EIGENVALUE * np.abs(b).max()] = 0
-    stuck = (np.abs(a) >= 1 - ROUNDOFF) & (np.abs(b) <= (given.error_b if given else 0))
+    if r.min() <= ZERO_EIGENVALUE * np.abs(r).max():
+        raise InputError(f"R must be positive definite; it has eigenvalue {r.min():.3g}")
+    if q.min() < -ROUNDED * np.abs(q).max():
+        raise InputError(f"Q must be positive semidefinite; it has eigenvalue {q.min():.3g}")
+    if q.min() < -10 * ZERO_EIGENVALUE * np.abs(q).max():
+        warn_of_rounding("Q", f"; it has eigenvalue {q.min():.3g}")
+        matrices["Q"] = matrices["Q"] - compose(vectors, np.minimum(q, 0))
+    a, b, q = modes["A"], modes["B"], np.maximum(q, 0)
+    b[np.abs(b) <= resolution(nodes) * np.abs(b).max()] = 0
+
+    given = None if _exact(matrices, rests) else _as_given(matrices, vectors, modes, tolerance)
+    _check_reach(a, b, given.error_b if given else 0.0)
+    # Rounding splits a repeated eigenvalue by about the size of the rounding error.
+    gap = max(resolution(nodes), 4 * given.mismatch if given else 0.0)
+    spectrum = merge_repeated(modes["S"], gap * np.abs(modes["S"]).max())
+    if given:
+        return Modes.of(spectrum, vectors, a, b, q, r, given=given)
+    found = Modes.of(spectrum, vectors, a, b, q, r, error=np.array([[rests["A"], rests["B"]]]))
+    plant = Plant.of(*(compact(matrices[k]) if k in matrices else identity(nodes) for k in "ABQR"))
+    return GivenPlant(plant, None, symmetric=True, found=found)
+
+
+def _check_reach(a: Floats, b: Floats, rounding: float) -> None:
+    stuck = (np.abs(a) >= 1 - ROUNDOFF) & (np.abs(b) <= rounding)
+    i = int(np.argmax(np.abs(a) * stuck))
+    mode = f"mode {i} has eigenvalue {a[i]:.6g} in A, which is not inside the unit circle"
+    if stuck.any() and rounding:
+        raise NotGraphSymmetric(f"{mode}, and only the rounding of B reaches it; {ANY_PLANT}")
     if stuck.any():
-        i = int(np.argmax(np.abs(a) * stuck))
-        raise InputError(
-            f"(A, B) is not stabilisable: mode {i} has eigenvalue {a[i]:.6g} in A, which is "
-            f"not inside the unit circle, and {b[i]:.3g} in B, so no input reaches it"
-        )
-    return Modes.of(modes["S"], vectors, a, b, np.maximum(q, 0), r, given=given)
+        raise InputError(f"(A, B) is not stabilisable: {mode}, and no input reaches it")
 
 
-def _diagonalise(
-    matrices: dict[str, Floats], tolerance: float
-) -> tuple[Floats, dict[str, Floats], AsGiven | None]:
-    """The common eigenvectors, each matrix's eigenvalues, and what an inexact fit leaves over."""
-    spectrum, own = np.linalg.eigh(matrices["S"])
-    vectors = split_eigenspaces(spectrum, own, list(matrices.values())[1:])
+def _diagonalise(matrices: dict[str, Floats]) -> tuple[Floats, dict[str, Floats], dict[str, float]]:
+    """The common eigenvectors, each matrix's eigenvalues, and the norm of what they leave over."""
+    vectors = split_eigenspaces(*np.linalg.eigh(matrices["S"]), list(matrices.values())[1:])
     parts = {name: diagonal_part(matrix, vectors) for name, matrix in matrices.items()}
-    if max(rest for _, rest in parts.values()) > ROUNDOFF:
+    if not _exact(matrices, {name: rest for name, (_, rest) in parts.items()}):
         log.info("the matrices commute only nearly; fitting a common basis")
         vectors = nearest_common_basis(list(matrices.values()))
         parts = {name: diagonal_part(matrix, vectors) for name, matrix in matrices.items()}
     order = np.argsort(parts["S"][0], kind="stable")
-    vectors, modes = vectors[:, order], {name: part[0][order] for name, part in parts.items()}
+    modes = {name: values[order] for name, (values, _) in parts.items()}
+    return vectors[:, order], modes, {name: rest for name, (_, rest) in parts.items()}
 
-    given, gap = None, ROUNDOFF
-    if max(rest for _, rest in parts.values()) > ROUNDOFF:
-        errors = {k: spectral_norm(m - compose(vectors, modes[k])) for k, m in matrices.items()}
-        mismatch = max(errors[k] / (spectral_norm(m) or 1.0) for k, m in matrices.items())
-        if mismatch > tolerance:
-            raise NotGraphSymmetric(_not_symmetric(matrices, mismatch, tolerance))
-        A, B, Q, R = (matrices[k].copy() if k in matrices else np.eye(len(own)) for k in "ABQR")
-        given = AsGiven(A, B, Q, R, spectrum, own, errors["A"], errors["B"], mismatch)
-        # Rounding splits a repeated eigenvalue by about the size of the rounding error.
-        gap = max(gap, 4 * mismatch)
-    modes["S"] = merge_repeated(modes["S"], gap * np.abs(spectrum).max())
-    return vectors, modes, given
+
+def _exact(matrices: dict[str, Floats], rests: dict[str, float]) -> bool:
+    """A is measured by what it changes in a step, as it is near I if that step is short."""
+    sizes = {name: np.linalg.norm(matrix) for name, matrix in matrices.items()}
+    change = np.linalg.norm(matrices["A"] - np.eye(nodes := len(matrices["A"])))
+    sizes["A"] = min(sizes["A"], change + sizes["A"] * resolution(nodes) / ROUNDOFF)
+    return all(rests[name] <= ROUNDOFF * size for name, size in sizes.items())
+
+
+def _as_given(
+    matrices: dict[str, Floats], vectors: Floats, modes: dict[str, Floats], tolerance: float
+) -> AsGiven:
+    errors = {k: spectral_norm(m - compose(vectors, modes[k])) for k, m in matrices.items()}
+    mismatch = max(errors[k] / (spectral_norm(m) or 1.0) for k, m in matrices.items())
+    if mismatch > tolerance:
+        raise NotGraphSymmetric(_not_symmetric(matrices, mismatch, tolerance))
+    A, B, Q, R = (matrices[k] if k in matrices else np.eye(len(vectors)) for k in "ABQR")
+    return AsGiven(A, B, Q, R, *np.linalg.eigh(matrices["S"]), errors["A"], errors["B"], mismatch)
 
 
 def _not_symmetric(matrices: dict[str, Floats], mismatch: float, tolerance: float) -> str:

@@ -1,30 +1,29 @@
-"""Any plant, as its matrices were given, and the search for its modes."""
+"""Any plant, as its matrices were given."""
 
 import logging
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+import numbers
+from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from gss_methods.errors import InputError
-from gss_methods.numerics.arrays import Floats, Matrix, dense, probe
-from gss_methods.numerics.diagonalise import (
-    ROUNDOFF,
-    merge_repeated,
-    nearest_common_basis,
-    split_eigenspaces,
-)
+from gss_methods.numerics.arrays import Matrix
+from gss_methods.numerics.diagonalise import ROUNDOFF
 from gss_methods.options import DENSE_STATES, MAX_NODES, MAX_SPARSE_NODES
 from gss_methods.systems import checks
-from gss_methods.systems.blocks import Blocks, Description
-from gss_methods.systems.checks import ZERO_EIGENVALUE
+from gss_methods.systems.blocks import Blocks
+from gss_methods.systems.description import Description, prefixed, under
 from gss_methods.systems.diagonalised import Diagonalised, Modes
-from gss_methods.systems.network import Network, Owners, checked_names, checked_owners
-from gss_methods.systems.plant import Plant, compact, sampled, sides
+from gss_methods.systems.from_filters import NEEDS_V
+from gss_methods.systems.network import Network, checked_names, checked_owners, touched_owners
+from gss_methods.systems.plant import Plant, compact, identity, is_identity
 from gss_methods.systems.shift import Shift
+from gss_methods.systems.symmetry import Symmetry
 
 log = logging.getLogger(__name__)
+
+_SPARSE_PARTS = ("data", "indices", "indptr", "shape")
 
 
 @dataclass(eq=False)
@@ -35,192 +34,153 @@ class GivenPlant(Description):
     matrices: Plant
     dt: float | None
     symmetric: bool = False
-    _blocks: Blocks | None = field(default=None, init=False)
+    found: Blocks | None = None
 
     @property
     def ready(self) -> bool:
-        return self._blocks is not None or self.matrices.A.shape[0] <= DENSE_STATES
+        return self.found is not None or max(self.matrices.B.shape) <= DENSE_STATES
 
     @property
     def sparse(self) -> bool:
         return self.dt is None
 
     def blocks(self, network: Network) -> Blocks:
-        if self._blocks is None:
+        if self.found is None:
             found: Blocks | None = None
             if self.symmetric and network.nodes <= MAX_NODES:
-                found = _modes(network, self.matrices, self.dt)
+                found = Symmetry(network, self.matrices, self.dt).modes()
                 self.symmetric = found is not None
             if found is None:
                 _check_dense(network, "the optimum of a plant that is not diagonalised")
                 found = Diagonalised.whole(network, self.plant(network))
             log.info("solving the Riccati equation")
-            found.check_stabilisable()
-            self._blocks = found
-        return self._blocks
+            found.check()
+            self.found = found
+        return self.found
 
     def plant(self, network: Network) -> Plant:
         if self.dt is None:
             return self.matrices
+        if modes := self._only_by_modes(network):
+            return modes.plant(network)
         _check_dense(network, "exact sampling")
-        A, B = sampled(dense(self.matrices.A)[None], dense(self.matrices.B)[None], self.dt)
-        return self.matrices._replace(A=A[0], B=B[0])
+        return self.matrices.held(self.dt).each(compact)
 
     def operators(self, network: Network) -> Plant:
-        if self.dt is not None and isinstance(blocks := self.blocks(network), Modes):
-            return blocks.operators(network)
-        return self.plant(network)
+        return (self._only_by_modes(network) or super()).operators(network)
 
-    def arrays(self) -> dict[str, Any]:
-        arrays: dict[str, Any] = {"dt": self.dt or 0.0, "symmetric": self.symmetric}
+    def _only_by_modes(self, network: Network) -> Modes | None:
+        """The modes of a continuous plant that is too large to sample whole."""
+        if self.dt is None or len(network.states) <= DENSE_STATES or not self.symmetric:
+            return None
+        return blocks if isinstance(blocks := self.blocks(network), Modes) else None
+
+    def arrays(self, network: Network) -> dict[str, Any]:
+        arrays: dict[str, Any] = {}
+        if self.ready:
+            found = self.blocks(network)
+            by_mode = isinstance(found, Modes)
+            arrays = (
+                prefixed("modes", found.arrays(network)) if by_mode else found.packed_solutions()
+            )
         for name, matrix in self.matrices._asdict().items():
             if isinstance(matrix, np.ndarray):
                 arrays[name] = matrix
             else:
-                arrays |= {f"{name}_{part}": getattr(matrix, part) for part in _SPARSE_PARTS}
-        return arrays
+                arrays |= prefixed(name, {part: getattr(matrix, part) for part in _SPARSE_PARTS})
+        return arrays | {"dt": self.dt or 0.0, "symmetric": self.symmetric}
 
     @classmethod
-    def from_arrays(cls, arrays: dict[str, Any]) -> Self:
+    def from_arrays(cls, network: Network, arrays: dict[str, Any]) -> Self:
         def matrix(name: str) -> Matrix:
-            if name in arrays:
-                return arrays[name]
+            if f"{name}_data" not in arrays:
+                return arrays.get(name)
             from scipy.sparse import csr_array
 
             *parts, shape = (arrays[f"{name}_{part}"] for part in _SPARSE_PARTS)
             return csr_array(tuple(parts), shape=tuple(shape))
 
-        matrices = Plant(*map(matrix, Plant._fields))
-        return cls(matrices, float(arrays["dt"]) or None, bool(arrays["symmetric"]))
-
-
-_SPARSE_PARTS = ("data", "indices", "indptr", "shape")
+        matrices = Plant.of(*map(matrix, Plant._fields))
+        given = cls(matrices, float(arrays["dt"]) or None, bool(arrays["symmetric"]))
+        if modes := under("modes", arrays):
+            given.found = Modes.from_arrays(network, modes)
+        elif "regulator_value" in arrays:
+            given.found = Diagonalised.whole(network, given.plant(network))
+            given.found.restore_solutions(arrays)
+        return given
 
 
 def blocks_fit(network: Network, symmetric: bool) -> bool:
     """Whether the dense work of finding a plant's blocks is within the limits."""
-    return len(network.states) <= DENSE_STATES or (symmetric and network.nodes <= MAX_NODES)
+    return _largest(network) <= DENSE_STATES or (symmetric and network.nodes <= MAX_NODES)
+
+
+def _largest(network: Network) -> int:
+    return max(map(len, (network.states, network.inputs, network.outputs)))
 
 
 def _check_dense(network: Network, work: str) -> None:
-    if (size := max(len(network.states), len(network.inputs))) > DENSE_STATES:
+    if (size := _largest(network)) > DENSE_STATES:
         raise InputError(
-            f"{work} needs dense matrices, and this plant has {size:,} states or inputs; "
+            f"{work} needs dense matrices, and this plant has {size:,} states, inputs or outputs; "
             f"the limit is {DENSE_STATES:,}"
         )
 
 
-def _blend(matrix: Matrix, rows: Owners, columns: Owners, draw: int) -> Matrix:
-    """A sum of the N x N slices of a matrix, with weights that have no special relation."""
-    from scipy.sparse import csr_array
-
-    def gather(owners: Owners, start: int) -> Matrix:
-        weights = 1.5 + probe(start + owners.width)[start:]
-        entries = weights[owners.slots // owners.nodes], (owners.of, np.arange(len(owners)))
-        return csr_array(entries, shape=(owners.nodes, len(owners)))
-
-    return gather(rows, 40 * draw) @ matrix @ gather(columns, 40 * draw + 20).T
-
-
-def _blends(network: Network, plant: Plant) -> list[Matrix]:
-    pairs = list(zip(plant, sides(network), strict=True))
-    return [_blend(matrix, *owners, draw) for draw in range(2) for matrix, owners in pairs]
-
-
-def symmetry_defect(network: Network, plant: Plant) -> float:
-    """How far, on a probe, the slices are from being symmetric and commuting. It takes products."""
-    if not (network.takes_filters and network.inputs.even):
-        return np.inf
-    x, matrices = probe(network.nodes), [network.shift.sparse, *_blends(network, plant)]
-    sizes = [float(abs(matrix).sum(axis=1).max()) or 1.0 for matrix in matrices]
-    unit = [matrix / size for matrix, size in zip(matrices, sizes, strict=True)]
-    images = [matrix @ x for matrix in unit]
-    defects = [np.abs(m.T @ x - image).max() for m, image in zip(unit, images, strict=True)]
-    for i, j in zip(*np.triu_indices(len(unit), 1), strict=True):
-        defects.append(np.abs(unit[i] @ images[j] - unit[j] @ images[i]).max())
-    return float(max(defects))
-
-
-def _modes(network: Network, plant: Plant, dt: float | None) -> Modes | None:
-    log.info("diagonalising %d nodes", network.nodes)
-    for vectors in _common_bases(network, plant):
-        pairs = zip(plant, sides(network), strict=True)
-        parts = [_by_mode(vectors, matrix, *owners) for matrix, owners in pairs]
-        nodes = Owners.equal(network.nodes, 1)
-        parts.append(_by_mode(vectors, network.shift.sparse, nodes, nodes))
-        if max(error for _, error in parts) <= ROUNDOFF:
-            order = np.argsort(parts[-1][0].ravel(), kind="stable")
-            A, B, Q, R, S = (values[order] for values, _ in parts)
-            spectrum = merge_repeated(S.ravel(), ROUNDOFF * np.abs(S).max())
-            Q, R = ((weight + weight.swapaxes(1, 2)) / 2 for weight in (Q, R))
-            return Modes.of(spectrum, vectors[:, order], *sampled(A, B, dt), Q, R)
-    return None
-
-
-def _common_bases(network: Network, plant: Plant) -> Iterator[Floats]:
-    """Cheapest first. The eigenvectors of S do if the plant is a function of S."""
-    spectrum, vectors = np.linalg.eigh(network.shift.dense())
-    yield vectors
-    yield split_eigenspaces(spectrum, vectors, blends := _blends(network, plant))
-    yield nearest_common_basis([network.shift.dense(), *map(dense, blends)])
-
-
-def _by_mode(
-    vectors: Floats, matrix: Matrix, rows: Owners, columns: Owners
-) -> tuple[Floats, float]:
-    """The (N, ., .) blocks if `vectors` are modes, and how far a probe says that they are not."""
-
-    def modal(table: Floats) -> Floats:
-        return rows.table(matrix @ columns.vector(table @ vectors.T)) @ vectors
-
-    units = np.eye(columns.width)[:, :, None] * np.ones(len(vectors))
-    blocks = np.array([modal(unit) for unit in units]).T
-    signal, size = probe(columns.width, len(vectors)), np.abs(blocks).max()
-    error = np.abs(modal(signal) - np.einsum("kab,bk->ak", blocks, signal)).max()
-    return np.where(np.abs(blocks) > ZERO_EIGENVALUE * size, blocks, 0.0), error / (size or 1.0)
-
-
 def given_plant(
     S: Any,
-    A: Any,
-    B: Any,
-    Q: Any = None,
-    R: Any = None,
     state_nodes: Any = None,
     input_nodes: Any = None,
+    output_nodes: Any = None,
     dt: float | None = None,
     names: Any = None,
+    **matrices: Any,
 ) -> tuple[Network, GivenPlant]:
     """The checked arguments of `System.from_plant`."""
-    shift, plant = Shift.of(checks.checked_shift(S, MAX_SPARSE_NODES)), _checked_plant(A, B, Q, R)
-    network = Network(
-        shift,
-        checked_names(names, shift.nodes),
-        checked_owners("state", state_nodes, plant.B.shape[0], shift.nodes),
-        checked_owners("input", input_nodes, plant.B.shape[1], shift.nodes),
-    )
-    symmetric = symmetry_defect(network, plant) <= ROUNDOFF
-    return network, GivenPlant(plant, checks.checked_step(dt), symmetric)
+    shift, plant = Shift.of(checks.checked_shift(S, MAX_SPARSE_NODES)), _checked_plant(**matrices)
+    states = checked_owners("state", state_nodes, plant.A.shape[0], shift.nodes)
+    inputs, sensors = touched_owners("input", input_nodes, plant.B, states), None
+    if output_nodes is not None or not is_identity(plant.C):
+        sensors = touched_owners("output", output_nodes, plant.C.T, states)
+    if is_identity(plant.C) and (sensors is None or sensors.equals(states)):
+        sensors = states if abs(plant.V).max() else None
+    dt = checks.checked_step(dt)
+    network = Network(shift, checked_names(names, shift.nodes), states, inputs, sensors, dt)
+    return network, GivenPlant(plant, dt, Symmetry(network, plant, dt).defect() <= ROUNDOFF)
 
 
-def _checked_plant(A: Any, B: Any, Q: Any, R: Any) -> Plant:
+def _checked_plant(
+    A: Any, B: Any, Q: Any = None, R: Any = None, W: Any = None, C: Any = None, V: Any = None
+) -> Plant:
     A, B = checks.checked_matrix("A", A, square=True), checks.checked_matrix("B", B)
-    if B.shape[0] != A.shape[0]:
+    if B.shape[0] != (states := A.shape[0]):
         raise InputError(f"B has shape {B.shape}, but A has shape {A.shape}: their rows must match")
-    weights = []
-    for name, value, size in (("Q", Q, B.shape[0]), ("R", R, B.shape[1])):
-        weight = _identity(size) if value is None else checks.checked_symmetric(name, value)
-        if weight.shape != (size, size):
+    if C is not None and V is None:
+        raise InputError(NEEDS_V)
+    C = _or_multiple(1.0 if C is None else C, states)
+    if (C := checks.checked_matrix("C", C)).shape[1] != states:
+        raise InputError(
+            f"C has shape {C.shape}, but A has shape {A.shape}: their columns must match"
+        )
+
+    def weight(name: str, value: Any, size: int, beside: str) -> Matrix:
+        default = 0.0 if name == "V" else 1.0
+        found = checks.checked_symmetric(
+            name, _or_multiple(default if value is None else value, size)
+        )
+        if found.shape != (size, size):
             raise InputError(
-                f"{name} has shape {weight.shape}, but B has shape {B.shape}, "
-                f"so it must be {(size, size)}"
+                f"{name} has shape {found.shape}, but {beside}, so it must be {(size, size)}"
             )
-        weights.append(compact(weight))
-    checks.check_weight_matrices(*weights)
-    return Plant(compact(A), compact(B), *weights)
+        return found
+
+    of_b, of_c = f"B has shape {B.shape}", f"C has shape {C.shape}"
+    Q, R = weight("Q", Q, states, of_b), weight("R", R, B.shape[1], of_b)
+    W, V = weight("W", W, states, of_b), weight("V", V, C.shape[0], of_c)
+    return checks.checked_weights(Plant(A, B, Q, R, W, C, V).each(compact))
 
 
-def _identity(size: int) -> Matrix:
-    from scipy.sparse import eye_array
-
-    return eye_array(size, format="csr")
+def _or_multiple(value: Any, size: int) -> Any:
+    """A number is a multiple of I."""
+    number = isinstance(value, numbers.Number) or getattr(value, "shape", None) == ()
+    return value * identity(size) if number else value

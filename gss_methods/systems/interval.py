@@ -3,7 +3,7 @@
 import logging
 import numbers
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from itertools import islice, pairwise
 from typing import Any, ClassVar, Self
 
@@ -11,23 +11,31 @@ import numpy as np
 
 from gss_methods.errors import InputError
 from gss_methods.numerics import chebyshev, enclosure
-from gss_methods.numerics.arrays import Floats, chunks
+from gss_methods.numerics.arrays import Floats, chunks, turned
+from gss_methods.numerics.loops import spectral_radii
 from gss_methods.options import AUTO, MAX_NODES
-from gss_methods.systems.blocks import Blocks, Description
+from gss_methods.systems.blocks import Blocks
+from gss_methods.systems.description import Description
 from gss_methods.systems.network import Network
-from gss_methods.systems.plant import Operator, Plant, compact, sides
+from gss_methods.systems.plant import Operator, Plant, compact, with_sides
 from gss_methods.systems.shift import Shift
 
 log = logging.getLogger(__name__)
 
 POINTS = 2048
+"""So many that the gap between two adds about 1e-6 to the norm of a usual Delta."""
 MOMENTS = 128
+"""Each two take a product with S. With these, the series of a usual cost has reached round-off."""
 PROBE_ENTRIES = 400_000
 """Random probes have at least this many entries in all. A small graph gets every unit vector."""
 STANDARD_ERRORS = 4
+"""An estimate is further off than this once in 16,000."""
 EVEN_SHARE = 1e-3
 """The share of the weight that is spread evenly, so that a design neglects no point."""
 SERIES_TOLERANCE = 1e-14
+"""In balanced units, the relative size of the Chebyshev coefficients that are round-off."""
+UNRESOLVED = 1e-3
+"""If the last half of a series adds more than this share, the points do not follow the function."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,11 +52,11 @@ class Interval(Blocks, Description):
 
     @classmethod
     def of(cls, ends: Floats, moments: Floats, probes: int, *matrices: Floats) -> Self:
-        A, B, Q, R = matrices
-        damped = _density(moments * chebyshev.jackson(len(moments)), len(A))
-        weights = (1 - EVEN_SHARE) * np.maximum(damped, 0) + EVEN_SHARE * moments[0] / len(A)
-        spectrum = chebyshev.points(ends[0], ends[1], chebyshev.angles(len(A)))
-        return cls(A, B, Q, R, weights, spectrum, ends, moments, probes)
+        plant, count = Plant.of(*matrices), len(matrices[0])
+        damped = _density(moments * chebyshev.jackson(len(moments)), count)
+        weights = (1 - EVEN_SHARE) * np.maximum(damped, 0) + EVEN_SHARE * moments[0] / count
+        spectrum = chebyshev.points(ends[0], ends[1], chebyshev.angles(count))
+        return cls(plant, weights, spectrum, ends, moments, probes)
 
     @property
     def interval(self) -> tuple[float, float]:  # type: ignore[override]
@@ -79,18 +87,50 @@ class Interval(Blocks, Description):
             max(root - np.sqrt(max(total - error, 0)), error / (2 * root or 1))
         )
 
+    def optimal_total(self, shares: Floats) -> tuple[float, float]:
+        if not self.followed:
+            return np.nan, np.nan
+        series = np.abs(chebyshev.series(shares))
+        resolved = series[self.count // 2 :].sum() <= UNRESOLVED * series[0]
+        return self.total(shares) if resolved else (np.nan, np.nan)
+
+    @cached_property
+    def followed(self) -> bool:
+        """Whether the points follow the optimum, which has a pole where an input vanishes.
+
+        Near such a place, the gain of one point does not stabilise the plant of the next.
+        """
+        if not self.solved:
+            return False
+        pairs = [(self.A, self.B, self.riccati.stabilising)]
+        pairs += [] if self.exact else [(turned(self.A), turned(self.C), self.dual.stabilising)]
+        sides = (slice(1, None), slice(-1)), (slice(-1), slice(1, None))
+        return all(
+            spectral_radii(A[own] + B[own] @ gain[beside]).max() < 1
+            for A, B, gain in pairs
+            for own, beside in sides
+        )
+
+    @cached_property
+    def series(self) -> Plant:
+        """Each matrix's Chebyshev coefficients, less those that are round-off."""
+        balanced = self.matrices.in_units(self.units).each(chebyshev.series)
+        lengths = (len(chebyshev.trimmed(series, SERIES_TOLERANCE)) for series in balanced)
+        return Plant(
+            *(chebyshev.series(m)[:n] for m, n in zip(self.matrices, lengths, strict=True))
+        )
+
     def check_resolved(self) -> None:
-        for name, values in zip("ABQR", (self.A, self.B, self.Q, self.R), strict=True):
-            if len(_series(values)) > self.count // 4:
+        for name, series in self.series._asdict().items():
+            if len(series) > self.count // 4:
                 raise InputError(
                     f"{name} varies too fast over the interval for {self.count:,} points to "
                     "follow it; use a shorter dt or a lower degree, or leave out spectrum"
                 )
 
     def operators(self, network: Network) -> Plant:
-        pairs = zip((self.A, self.B, self.Q, self.R), sides(network), strict=True)
-        act = partial(self._act, network.shift)
-        return Plant(*(Operator(partial(act, _series(m)), *owners) for m, owners in pairs))
+        act, parts = partial(self._act, network.shift), with_sides(self.series, network)
+        return Plant(*(Operator(partial(act, series), *owners) for series, *owners in parts))
 
     def _act(self, shift: Shift, series: Floats, table: Floats) -> Floats:
         signals = chebyshev.signals(shift.by_rows, *self.interval, table)
@@ -108,17 +148,14 @@ class Interval(Blocks, Description):
         columns = ([m @ unit for unit in np.eye(len(m.columns))] for m in self.operators(network))
         return Plant(*(compact(np.transpose(matrix)) for matrix in columns))
 
-    def arrays(self) -> dict[str, Any]:
-        return {key: getattr(self, key) for key in ("ends", "moments", "probes", *"ABQR")}
+    def arrays(self, network: Network) -> dict[str, Any]:
+        facts = {"ends": self.ends, "moments": self.moments, "probes": self.probes}
+        return facts | self.matrices._asdict()
 
     @classmethod
-    def from_arrays(cls, arrays: dict[str, Any]) -> Self:
-        matrices = (arrays[name] for name in "ABQR")
+    def from_arrays(cls, network: Network, arrays: dict[str, Any]) -> Self:
+        matrices = (arrays[name] for name in Plant._fields if name in arrays)
         return cls.of(arrays["ends"], arrays["moments"], int(arrays["probes"]), *matrices)
-
-
-def _series(values: Floats) -> Floats:
-    return chebyshev.trimmed(chebyshev.series(values), SERIES_TOLERANCE)
 
 
 def _density(moments: Floats, count: int) -> Floats:

@@ -1,4 +1,4 @@
-"""The graph of a plant, and which node owns each state and input."""
+"""The graph of a plant, and which node owns each state, input and output."""
 
 import warnings
 from collections.abc import Iterable
@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from gss_methods.errors import InputError
-from gss_methods.numerics.arrays import Floats, Indices
+from gss_methods.numerics.arrays import Floats, Indices, Matrix
 from gss_methods.options import MAX_NODE_STATES
 from gss_methods.systems.shift import Shift
 
@@ -28,6 +28,13 @@ class Owners:
     @classmethod
     def equal(cls, nodes: int, each: int) -> "Owners":
         return cls(nodes, np.repeat(np.arange(nodes), each))
+
+    def then(self, other: "Owners") -> "Owners":
+        """Those of a vector with `other`'s entries appended."""
+        return Owners(self.nodes, np.append(self.of, other.of))
+
+    def equals(self, other: "Owners") -> bool:
+        return self.nodes == other.nodes and np.array_equal(self.of, other.of)
 
     def __len__(self) -> int:
         return len(self.of)
@@ -58,9 +65,14 @@ class Owners:
         ranks[self.by_node] = ranks_within(self.counts)
         return ranks * self.nodes + self.of
 
+    @property
+    def ranks(self) -> Indices:
+        """The place of each entry among those of its node."""
+        return self.slots // self.nodes
+
     def table(self, vector: Floats) -> Floats:
         if self.consecutive:
-            return vector.reshape(self.nodes, -1).T
+            return vector.reshape(self.nodes, self.width).T
         table = np.zeros(self.width * self.nodes)
         table[self.slots] = vector
         return table.reshape(-1, self.nodes)
@@ -82,20 +94,36 @@ def ranks_within(counts: Indices) -> Indices:
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """`labels` is None for nodes that are numbered from 0."""
+    """`labels` is None for nodes that are numbered from 0, and `sensors` for the exact state.
+
+    `step` is the time between two steps, if it is known.
+    """
 
     shift: Shift
     labels: tuple[str, ...] | None
     states: Owners
     inputs: Owners
+    sensors: Owners | None = None
+    step: float | None = None
 
     @classmethod
     def of(
-        cls, shift: Shift, names: Iterable[object] | None, states: int = 1, inputs: int = 1
+        cls,
+        shift: Shift,
+        names: Iterable[object] | None,
+        states: int = 1,
+        inputs: int = 1,
+        sensors: int = 0,
+        step: float | None = None,
     ) -> "Network":
-        """With the same number of states and inputs at each node."""
-        owners = (Owners.equal(shift.nodes, each) for each in (states, inputs))
-        return cls(shift, checked_names(names, shift.nodes), *owners)
+        """With the same number of states, inputs and sensors at each node."""
+        x, u, y = (Owners.equal(shift.nodes, each) for each in (states, inputs, sensors))
+        return cls(shift, checked_names(names, shift.nodes), x, u, y if sensors else None, step)
+
+    @property
+    def outputs(self) -> Owners:
+        """Of what a controller is given."""
+        return self.states if self.sensors is None else self.sensors
 
     @property
     def nodes(self) -> int:
@@ -112,7 +140,13 @@ class Network:
 
     @property
     def takes_filters(self) -> bool:
-        return self.states.even and max(self.states.width, self.inputs.width) <= MAX_NODE_STATES
+        return self.states.even and all(
+            own.width <= MAX_NODE_STATES for own in (self.states, self.inputs, self.outputs)
+        )
+
+    def same_owners(self, other: "Network") -> bool:
+        parts = ("states", "inputs", "outputs")
+        return all(getattr(self, part).equals(getattr(other, part)) for part in parts)
 
     def warn_if_disconnected(self) -> None:
         if (parts := self.shift.components()) > 1:
@@ -123,6 +157,8 @@ class Network:
 
     def arrays(self) -> dict[str, Any]:
         arrays = self.shift.arrays() | {"names": np.array(self.names)}
+        arrays |= {} if self.sensors is None else {"output_nodes": self.sensors.of}
+        arrays |= {"step": self.step} if self.step else {}
         owners = {"state_nodes": self.states.of, "input_nodes": self.inputs.of}
         return arrays if self.plain else arrays | owners
 
@@ -135,8 +171,11 @@ class Network:
             arrays[key] if key in arrays else np.arange(len(names))
             for key in ("state_nodes", "input_nodes")
         ]
+        owners += [arrays["output_nodes"]] if "output_nodes" in arrays else []
+        step = float(arrays["step"]) if "step" in arrays else None
         if not (
             names.ndim == 1
+            and (step is None or 0 < step < np.inf)
             and shift.rows.shape == shift.columns.shape == shift.values.shape
             and all(are_indices(v, len(names)) for v in (shift.rows, shift.columns, *owners))
             and all(map(len, owners))
@@ -144,7 +183,8 @@ class Network:
         ):
             raise ValueError("its arrays do not fit together")
         labels = tuple(map(str, names.tolist()))
-        return cls(shift, labels, *(Owners(len(names), of) for of in owners))
+        x, u, *y = (Owners(len(names), of) for of in owners)
+        return cls(shift, labels, x, u, y[0] if y else None, step)
 
 
 class OnNetwork:
@@ -165,6 +205,10 @@ class OnNetwork:
         return len(self.network.inputs)
 
     @property
+    def outputs(self) -> int:
+        return len(self.network.outputs)
+
+    @property
     def names(self) -> tuple[str, ...]:
         return self.network.names
 
@@ -178,6 +222,8 @@ def are_indices(values: Any, count: int) -> bool:
 def checked_names(names: Iterable[object] | None, nodes: int) -> tuple[str, ...] | None:
     if names is None:
         return None
+    if isinstance(names, set | frozenset):
+        warnings.warn("names is a set, which has no order; give a list", stacklevel=4)
     labels = tuple(map(str, names))
     if len(labels) != nodes or len(set(labels)) != nodes:
         raise InputError(
@@ -187,8 +233,26 @@ def checked_names(names: Iterable[object] | None, nodes: int) -> tuple[str, ...]
     return labels
 
 
+def touched_owners(kind: str, given: Any, touches: Matrix, states: Owners) -> Owners:
+    """Of the inputs or outputs, which are the columns of B or of C' in `touches`."""
+    from scipy.sparse import csr_array
+
+    count, nodes = touches.shape[1], states.nodes
+    if given is not None or not count % nodes:
+        return checked_owners(kind, given, count, nodes)
+    by_node = csr_array(
+        (np.ones(len(states)), (states.of, np.arange(len(states)))), (nodes, len(states))
+    )
+    warnings.warn(
+        f"{count} {kind}{'s' * (count > 1)} cannot be shared equally among {nodes} nodes, so each "
+        f"belongs to the node that it touches most; give {kind}_nodes to choose",
+        stacklevel=5,
+    )
+    return Owners(nodes, np.ravel((by_node @ abs(touches)).argmax(axis=0)).astype(int))
+
+
 def checked_owners(kind: str, given: Any, count: int, nodes: int) -> Owners:
-    """`kind` is "state" or "input"."""
+    """`kind` is "state", "input" or "output"."""
     if given is None:
         if count % nodes:
             raise InputError(

@@ -1,40 +1,74 @@
-"""The centralised optimum, block by block, and the floors that locality puts above it."""
+"""The centralised optimum, block by block and as matrices."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from gss_methods.errors import InputError
-from gss_methods.numerics.arrays import Floats, dense, turned
-from gss_methods.numerics.filters import Basis
-from gss_methods.numerics.kronecker import Directions
-from gss_methods.numerics.riccati import solve_riccati
+from gss_methods.numerics.arrays import Floats, semidefinite_inverse, turned
 from gss_methods.options import DENSE_STATES
 from gss_methods.systems.blocks import Blocks
 from gss_methods.systems.diagonalised import Diagonalised
-from gss_methods.systems.reach import Reach
-from gss_methods.systems.scope import Scope
 from gss_methods.systems.system import System
 
 UNREACHED = 1e-9
 """A direction that the inputs move this little, relative to the easiest, is not brought to zero."""
+UNSEEN = 1e-12
+"""A combination of sensors whose surprise has this relative variance tells nothing."""
+ILL_CONDITIONED = "the Riccati equation is too ill-conditioned to solve in floating point"
+
+
+class Optimum(NamedTuple):
+    """Any stable loop has cost^2 >= `shares` + |effort^1/2 (D - direct) surprise^1/2|^2.
+
+    D is its direct term from y[k] to u[k]. With the regulator's P and gain K, and the Kalman
+    filter's Sigma, `effort` is H = R + B'PB and `surprise` is N = C Sigma C' + V. The filter's gain
+    is M = Sigma C' N^-1, and `direct` is K M. The exact state is the case M = I and N = W.
+    """
+
+    shares: Floats
+    direct: Floats
+    effort: Floats
+    surprise: Floats
+
+    @classmethod
+    def of(cls, blocks: Blocks) -> "Optimum":
+        """By block, where `shares` are trace(PW) + trace(K'HK (Sigma - M N M'))."""
+        gain, effort = blocks.riccati.gain, _effort(blocks)
+        shares = np.sum(blocks.riccati.value * blocks.W, axis=(1, 2))
+        if blocks.exact or not blocks.solved:
+            return cls(shares, gain, effort, blocks.W)
+        error = blocks.dual.value
+        correction, surprise = kalman_gain(blocks.C, blocks.V, error)
+        left = error - correction @ blocks.C @ error
+        shares = shares + np.sum((effort @ gain) * (gain @ left), axis=(1, 2))
+        return cls(shares, gain @ correction, effort, surprise)
+
+    def excess(self, direct: Floats) -> Floats:
+        miss = direct - self.direct
+        return np.sum((self.effort @ miss) * (miss @ self.surprise), axis=(1, 2))
+
+
+def kalman_gain(C: Floats, V: Floats, error: Floats) -> tuple[Floats, Floats]:
+    """M and N, from the covariance of the error of the predicted state."""
+    surprise = C @ error @ turned(C) + V
+    return error @ turned(C) @ semidefinite_inverse(surprise, UNSEEN), surprise
 
 
 def optimal_cost(system: System) -> tuple[float, float]:
-    """The square root of the trace of the Riccati solution, and its error if it is estimated.
+    """The LQR or LQG cost as an H2 norm, and its error if it is estimated.
 
     It is NaN where it would take more dense work than the system's other uses have needed.
     """
     if not system.description.ready:
         return np.nan, np.nan
-    return system.blocks.total(np.trace(system.blocks.riccati.value, axis1=1, axis2=2))
+    return system.reference.optimal_total(Optimum.of(system.reference).shares)
 
 
-def gain_response(blocks: Blocks) -> Floats:
-    """The (K, 1, D + M, D) responses of the optimal static gain K, which are I and K."""
-    gain = blocks.riccati.stabilising
-    unit = np.broadcast_to(np.eye(blocks.order), blocks.A.shape)
-    return np.concatenate([unit, gain], axis=1)[:, None]
+def filter_gain(blocks: Blocks, basis: Floats) -> Floats:
+    """The (F, m, d) coefficients of the filter that is nearest to the optimal static gain."""
+    live = blocks.distance[:, blocks.order :, blocks.order :]
+    return blocks.directions(basis).fit(blocks.riccati.stabilising[:, None], live)[0]
 
 
 def optimal_response(blocks: Blocks, horizon: int) -> Floats:
@@ -47,12 +81,14 @@ def optimal_response(blocks: Blocks, horizon: int) -> Floats:
         return _scalar_response(blocks, horizon)
     B, gain = blocks.B, blocks.riccati.gain
     loop, unit = blocks.A + B @ gain, np.broadcast_to(np.eye(blocks.order), blocks.A.shape)
-    root = turned(np.linalg.inv(np.linalg.cholesky(_input_weight(blocks))))
+    absent = np.diag(1.0 * (blocks.R[0].diagonal() == 0))
+    root = turned(np.linalg.inv(np.linalg.cholesky(_effort(blocks) + absent)))
     effects, drift = list[Floats](), unit
     for _ in range(horizon):
         effects.insert(0, drift @ B @ root)
         drift = loop @ drift
-    pushes = -np.linalg.pinv(np.concatenate(effects, axis=2), UNREACHED) @ drift
+    units = blocks.units.states[:, None]
+    pushes = -np.linalg.pinv(np.concatenate(effects, axis=2) / units, UNREACHED) @ (drift / units)
     responses, x = [], unit
     for push in np.split(pushes, horizon, axis=1):
         responses.append(np.concatenate([x, gain @ x + root @ push], axis=1))
@@ -74,97 +110,34 @@ def _scalar_response(blocks: Blocks, horizon: int) -> Floats:
     return np.stack([state.T, (gains * state).T], axis=2)[..., None]
 
 
-def _input_weight(blocks: Blocks) -> Floats:
-    return blocks.effort + turned(blocks.B) @ blocks.riccati.value @ blocks.B
+def _effort(blocks: Blocks) -> Floats:
+    return blocks.R + turned(blocks.B) @ blocks.riccati.value @ blocks.B
 
 
-class DenseOptimum(NamedTuple):
-    """In the user's order: trace P, the gain K, a stabilising gain near it, and R + B'PB."""
-
-    energy: float
-    gain: Floats
-    stabilising: Floats
-    weight: Floats
+def fits_densely(system: System) -> bool:
+    sizes = system.states, system.inputs, system.outputs
+    return not system.interval and max(sizes) <= DENSE_STATES
 
 
-def _fits_densely(system: System) -> bool:
-    return not system.interval and max(system.states, system.inputs) <= DENSE_STATES
-
-
-def dense_optimum(system: System) -> DenseOptimum:
-    x, u = system.network.states, system.network.inputs
-    if not _fits_densely(system):
+def dense_reference(system: System) -> Diagonalised:
+    if not fits_densely(system):
         raise InputError(
             f"the optimal gain as a matrix needs at most {DENSE_STATES:,} states and inputs, "
             "and a system that is not on a spectral interval"
         )
-    if system.mismatch:  # the blocks are only near the plant
-        A, B, Q, R = (dense(matrix)[None] for matrix in system.plant)
-        found = solve_riccati(A, B, Q, R)
-        weight = R + turned(B) @ found.value @ B
-        return DenseOptimum(
-            np.trace(found.value[0]), found.gain[0], found.stabilising[0], weight[0]
-        )
-    blocks = system.diagonalised
-    gain = stabilising = blocks.in_vertices(blocks.riccati.gain, u, x)
-    if not np.array_equal(blocks.riccati.gain, blocks.riccati.stabilising):
-        stabilising = blocks.in_vertices(blocks.riccati.stabilising, u, x)
-    weight = blocks.in_vertices(_input_weight(blocks), u, u)
-    return DenseOptimum(optimal_cost(system)[0] ** 2, gain, stabilising, weight)
+    assert isinstance(system.reference, Diagonalised)
+    return system.reference
 
 
-def nearest_local_gain(system: System, taps: int, gain: Floats, weight: Floats) -> Floats:
-    """The K within F - 1 hops that minimises |weight^1/2 (K - gain)|: one solve for each node."""
-    network, nearest = system.network, np.zeros_like(gain)
-    inputs, node = Reach.within(network.shift, taps - 1).near(network.inputs)
-    near = np.split(inputs, np.searchsorted(node, np.arange(1, network.nodes)))
-    own = np.split(network.states.by_node, np.cumsum(network.states.counts)[:-1])
-    pull = weight @ gain
-    for rows, columns in zip(near, own, strict=True):
-        place = rows[:, None], columns
-        nearest[place] = np.linalg.solve(weight[rows[:, None], rows], pull[place])
-    return nearest
+def dense_optimum(system: System) -> Optimum:
+    """As one block, in the user's order."""
+    blocks, u, y = dense_reference(system), system.network.inputs, system.network.outputs
+    best = Optimum.of(blocks)
+    parts = zip(best[1:], (u, u, y), (y, u, y), strict=True)
+    return Optimum(best.shares.sum(keepdims=True), *(blocks.in_vertices(*p)[None] for p in parts))
 
 
-def truncated_filter_gain(system: System, taps: int) -> list[Floats]:
-    """The gain of `static_truncation` as a matrix, if filters apply to the plant."""
-    x, u = system.network.states, system.network.inputs
-    if not system.network.takes_filters:
-        return []
-    blocks = system.diagonalised
-    basis = Basis.on(blocks.spectrum, taps)
-    coefficients = blocks.directions(basis.values).fit(gain_response(blocks), blocks.distance)
-    filters = basis.signals(system.network.shift.__matmul__, np.eye(system.nodes))
-    gain = Directions(filters[None]).responses(coefficients[:, :, x.width :])[0, 0]
-    return [gain[np.ix_(u.slots, x.slots)]]
-
-
-def local_floor(system: System, taps: int) -> float:
-    """Any stable loop has cost^2 >= trace P + |W^1/2 (K0 - K)|^2, with K0 its direct term."""
-    best = dense_optimum(system)
-    error = nearest_local_gain(system, taps, best.gain, best.weight) - best.gain
-    return float(np.sqrt(best.energy + np.vdot(best.weight @ error, error)))
-
-
-def filter_floor(system: System, taps: int) -> tuple[float, float]:
-    """The same with K0 a filter, as a strictly local filter's is; and its error if estimated."""
-    if not system.network.takes_filters:
-        raise InputError(Scope.of(system).against("filters"))
-    blocks = system.blocks
-    if system.mismatch and system.states <= DENSE_STATES:
-        blocks = Diagonalised.whole(system.network, system.plant)
-    directions = blocks.directions(Basis.on(blocks.spectrum, taps).values)
-    live = blocks.R[0].diagonal() > 0
-    gain, weight = blocks.riccati.gain[:, None], _input_weight(blocks) * np.outer(live, live)
-    nearest = directions.fit(gain, blocks.weights[:, None, None] * weight)
-    error = (directions.responses(nearest) - gain)[:, 0]
-    shares = np.trace(blocks.riccati.value, axis1=1, axis2=2)
-    return blocks.total(shares + np.sum((weight @ error) * error, axis=(1, 2)))
-
-
-def floors(system: System, taps: int) -> tuple[float, float]:
-    """For filters and for any controller; NaN where one does not apply or takes too much."""
-    if not system.description.ready:
-        return np.nan, np.nan
-    filters = filter_floor(system, taps)[0] if system.network.takes_filters else np.nan
-    return filters, local_floor(system, taps) if _fits_densely(system) else np.nan
+def dense_gain(system: System) -> Floats:
+    """The optimal gain on the state, or a stabilising one near it, in the user's order."""
+    blocks, network = dense_reference(system), system.network
+    return blocks.in_vertices(blocks.riccati.stabilising, network.inputs, network.states)

@@ -1,26 +1,102 @@
-"""A plant by its matrices, in the user's order of states and inputs."""
+"""A plant by its seven matrices, and the units that balance them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from gss_methods.errors import InputError
-from gss_methods.numerics.arrays import Floats, Matrix
+from gss_methods.numerics.arrays import Floats, Matrix, applied, dense, diagonal, rescaled
+from gss_methods.numerics.balance import state_units
+from gss_methods.numerics.sampling import sampled
 from gss_methods.systems.network import Network, Owners
 
 SPARSE_SHARE, SPARSE_FROM = 0.1, 40
 """A matrix of at least that order, with at most that share of nonzero entries, is kept sparse."""
+TAME = 100.0
+"""Units that are within this factor of balanced ones cost a solver at most four digits."""
+
+
+class Units(NamedTuple):
+    """A vector in these units is the user's, divided by them."""
+
+    states: Floats
+    inputs: Floats
+    outputs: Floats
+
+    @property
+    def stacked(self) -> Floats:
+        """Those of the rows of [Phi_x; Phi_u]."""
+        return np.append(self.states, self.inputs)
+
+    def unless_tame(self) -> "Units":
+        """With the user's own units of state, if those do as well: Delta's norm is in them."""
+        tame = self.states.max() < TAME * self.states.min()
+        return self._replace(states=np.ones_like(self.states)) if tame else self
 
 
 class Plant(NamedTuple):
-    """Dense or sparse matrices. Where only products are asked for, they may be `Operator`s."""
+    """x+ = Ax + Bu + w and y = Cx + v, with cost x'Qx + u'Ru and noise covariances W and V.
+
+    Each is a dense or sparse matrix, or a batch of blocks, or the coefficients of a polynomial.
+    Where only products are asked for, they may be `Operator`s.
+    """
 
     A: Matrix
     B: Matrix
     Q: Matrix
     R: Matrix
+    W: Matrix
+    C: Matrix
+    V: Matrix
+
+    @classmethod
+    def of(
+        cls,
+        A: Matrix,
+        B: Matrix,
+        Q: Matrix,
+        R: Matrix,
+        W: Matrix = None,
+        C: Matrix = None,
+        V: Matrix = None,
+    ) -> "Plant":
+        """What is left out is as in the paper: unit noise, and the exact state."""
+        unit = identity_like(A)
+        W, C = (unit if matrix is None else matrix for matrix in (W, C))
+        return cls(A, B, Q, R, W, C, 0 * unit if V is None else V)
+
+    def each(self, change: Callable[[Matrix], Matrix]) -> "Plant":
+        return Plant(*map(change, self))
+
+    def as_block(self) -> "Plant":
+        return self.each(lambda matrix: dense(matrix)[None])
+
+    def held(self, dt: float | None) -> "Plant":
+        """With dense A and B sampled, if there is a `dt`. The others are per step as it is."""
+        if dt is None:
+            return self
+        A, B = sampled(dense(self.A), dense(self.B), dt)
+        return self._replace(A=A, B=B)
+
+    def units(self) -> Units:
+        """Balanced ones. For a batch they are alike in all blocks, and so at all nodes."""
+        weight = np.atleast_2d(diagonal(self.Q)).max(axis=0, initial=0)
+        A, B, _, R, _, C, V = self.each(lambda m: abs(m).max(axis=0) if m.ndim == 3 else abs(m))
+        inputs = _or_one(diagonal(R)) ** -0.5
+        states = state_units(A, applied(B * B, inputs**2), weight)
+        seen = applied(C * C, states**2)
+        return Units(states, inputs, _or_one(np.where(seen > 0, seen, diagonal(V))) ** 0.5)
+
+    def in_units(self, units: Units) -> "Plant":
+        """The same plant, whose loops have the same poles and cost."""
+        x, u, y = units
+        scales = [(x, x), (x, u), (1 / x, x), (1 / u, u), (x, 1 / x), (y, x), (y, 1 / y)]
+        return Plant(*(rescaled(m, *pair) for m, pair in zip(self, scales, strict=True)))
+
+
+def _or_one(sizes: Floats) -> Floats:
+    return np.where(sizes > 0, sizes, 1.0)
 
 
 @dataclass(frozen=True)
@@ -35,10 +111,30 @@ class Operator:
         return self.rows.vector(self.act(self.columns.table(vector)))
 
 
-def sides(network: Network) -> list[tuple[Owners, Owners]]:
-    """The owners of the rows and of the columns of A, B, Q and R."""
-    x, u = network.states, network.inputs
-    return [(x, x), (x, u), (x, x), (u, u)]
+def with_sides(plant: Plant, network: Network) -> Iterable[tuple[Matrix, Owners, Owners]]:
+    """Each matrix, with the owners of its rows and of its columns."""
+    x, u, y = network.states, network.inputs, network.outputs
+    return zip(plant, (x, x, x, u, x, y, y), (x, u, x, u, x, x, y), strict=True)
+
+
+def identity(size: int) -> Matrix:
+    if size < SPARSE_FROM:
+        return np.eye(size)
+    from scipy.sparse import eye_array
+
+    return eye_array(size, format="csr")
+
+
+def identity_like(matrix: Matrix) -> Matrix:
+    size = matrix.shape[-1]
+    return identity(size) if matrix.ndim == 2 else np.tile(np.eye(size), (len(matrix), 1, 1))
+
+
+def is_identity(matrix: Matrix) -> bool:
+    """Of one matrix, or of each in a batch."""
+    if matrix.shape[-1] != matrix.shape[-2] or np.any(diagonal(matrix) != 1):
+        return False
+    return bool((matrix != 0).sum() == diagonal(matrix).size)
 
 
 def compact(matrix: Matrix) -> Matrix:
@@ -49,23 +145,3 @@ def compact(matrix: Matrix) -> Matrix:
     from scipy.sparse import csr_array
 
     return csr_array(matrix)
-
-
-def sampled(A: Floats, B: Floats, dt: float | None) -> tuple[Floats, Floats]:
-    """A batch of continuous plants under a zero-order hold; with no `dt`, as they are."""
-    if dt is None:
-        return A, B
-    order = A.shape[-1]
-    with np.errstate(all="ignore"):
-        if order == 1:
-            held = np.divide(np.expm1(A * dt), A, out=np.full_like(A, dt), where=A != 0)
-            A, B = np.exp(A * dt), held * B
-        else:
-            from scipy.linalg import expm
-
-            rates = np.pad(np.concatenate([A, B], axis=2), ((0, 0), (0, B.shape[-1]), (0, 0)))
-            step = expm(rates * dt)[:, :order]
-            A, B = step[..., :order], step[..., order:]
-    if not max(np.abs(A).max(), np.abs(B).max()) < 1e50:
-        raise InputError(f"dt = {dt:g} is too long: over one step the plant grows without bound")
-    return A, B

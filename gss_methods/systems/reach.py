@@ -1,4 +1,4 @@
-"""Who is within a number of hops of whom, and by which neighbour."""
+"""Who is within a number of hops of whom, by which neighbour, and how many steps later."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,10 +7,53 @@ import numpy as np
 
 from gss_methods.errors import InputError
 from gss_methods.numerics.arrays import Indices
-from gss_methods.systems.network import Network, Owners, ranks_within
+from gss_methods.systems.network import Owners, ranks_within
 from gss_methods.systems.shift import Shift
 
 MAX_PAIRS = 30_000_000
+"""Their tables take about 2 GB."""
+ROUNDING = 1e-9
+"""So that three hops of 1/3 take one step, though 3 x (1/3) may round to just above 1."""
+
+
+@dataclass(frozen=True)
+class Locality:
+    """The one rule for which coefficient may be nonzero, and at which lag.
+
+    What a node knows at step k can be used h hops away at step k + ceil(h delay), for h below
+    `taps`. For a filter, h is the degree of the orthogonal polynomial.
+    """
+
+    taps: int
+    delay: float = 0.0
+
+    def lags(self, early: Indices | int = 0, hops: Indices | None = None) -> Indices:
+        """The first lag at each number of hops; one less for a value that is known `early`."""
+        hops = np.arange(self.taps) if hops is None else hops
+        steps = np.ceil(np.minimum(hops * self.delay * (1 - ROUNDING), 2**40)).astype(int)
+        return np.maximum(steps - early, 0)
+
+    def allowed(self, horizon: int, early: int = 0) -> Indices:
+        """(n, F): whether the tap at each lag may use each number of hops."""
+        return self.lags(early) <= np.arange(horizon)[:, None]
+
+    @property
+    def longest(self) -> int:
+        return int(self.lags()[-1])
+
+    @property
+    def direct_taps(self) -> int:
+        """One more than the hops that a controller's direct term may span."""
+        return int(np.count_nonzero(self.lags() == 0))
+
+    def rounds(self) -> Indices:
+        """For hop 1, 2 and so on, its round within its step, from 0."""
+        lags = self.lags()[1:]
+        return np.arange(len(lags)) - np.searchsorted(lags, lags)
+
+    @property
+    def rounds_per_step(self) -> int:
+        return int(self.rounds().max(initial=-1)) + 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,9 +111,8 @@ class Reach:
         entries, pair = owners.entries(self.listener)
         return entries, self.source[pair]
 
-
-def gain_pattern(network: Network, taps: int) -> tuple[Indices, Indices]:
-    """The rows and columns of the entries of a gain that F - 1 hops allow."""
-    inputs, node = Reach.within(network.shift, taps - 1).near(network.inputs)
-    states, place = network.states.entries(node)
-    return inputs[place], states
+    def entries(self, rows: Owners, columns: Owners) -> tuple[Indices, Indices, Indices]:
+        """The row, the column and the hops of each entry of a gain that is within reach."""
+        found, pair = rows.entries(self.listener)
+        heard, place = columns.entries(self.source[pair])
+        return found[place], heard, self.hops[pair[place]]

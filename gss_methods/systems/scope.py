@@ -4,14 +4,18 @@ from dataclasses import dataclass
 from typing import Self
 
 from gss_methods import options
+from gss_methods.systems.reach import Locality
 from gss_methods.systems.system import System
 
-NEEDS = ("filters", "optimum", "plant")
-"""What a method may need: filters on blocks, the optimal gain as a matrix, or just A and B."""
+NEEDS = ("filters", "modes", "optimum", "memory", "plant")
+"""What a method may need: filters on blocks, a plant that splits by mode, the optimal gain as a
+matrix, a dense loop with a memory as large as the state, or just the plant's matrices."""
 ON_AN_INTERVAL = (
-    "on a spectral interval, the five filter methods work, with the norm 'hinf' and a 'scalar' or "
+    "on a spectral interval, only filter methods work, with the norm 'hinf' and a 'scalar' or "
     "'identity' leading tap"
 )
+MAX_BLOCK_ORDER = 120
+"""For a mode's loop with its memory and delay lines. Each of 2,048 points needs its poles."""
 
 
 @dataclass(frozen=True)
@@ -26,12 +30,16 @@ class Scope:
     interval: bool = False
     sparse: bool = False
     """Whether its matrices are at hand with no dense work."""
+    sensors: int = 0
+    """How many there are, or 0 if the state is exact."""
 
     @classmethod
     def of(cls, system: System) -> Self:
-        x, u = system.network.states, system.network.inputs
-        sizes = system.nodes, len(x), (int(x.counts.min()), x.width), u.width
-        return cls(*sizes, system.graph_symmetric, bool(system.interval), system.description.sparse)
+        network = system.network
+        x, sensors = network.states, 0 if network.sensors is None else system.outputs
+        sizes = system.nodes, len(x), (int(x.counts.min()), x.width), network.inputs.width
+        kind = system.graph_symmetric, bool(system.interval), system.description.sparse
+        return cls(*sizes, *kind, sensors)
 
     def against(
         self,
@@ -40,19 +48,50 @@ class Scope:
         horizon: int | None = None,
         norm: str | None = None,
         leading_tap: str | None = None,
+        delay: float = 0.0,
     ) -> str:
         """Why a method with these needs and settings does not apply, or nothing if it does."""
+        lag = Locality(taps or 1, delay).longest
+        if lag >= options.MAX_HORIZON:
+            return (
+                f"with a delay of {delay:g}, the last of {(taps or 1) - 1} hops takes {lag:,} "
+                f"steps, and the limit is {options.MAX_HORIZON - 1}; use fewer taps"
+            )
+        if needs == "modes":
+            return self._against_modes(lag)
         if self.interval and (
-            needs in ("optimum", "plant") or norm == "l1" or leading_tap == "free"
+            needs in ("optimum", "memory", "plant")
+            or norm == "l1"
+            or (leading_tap == "free" and not delay)
         ):
             return ON_AN_INTERVAL
         if needs == "filters":
-            return self._against_filters(taps or 1, horizon or 1)
-        limit = {"optimum": options.DENSE_STATES, "plant": options.MAX_NODES}.get(needs or "")
-        if limit and self.states > limit and not (needs == "plant" and self.sparse):
-            advice = "local_sls takes any size of sparse plant from System.from_plant"
+            return self._against_filters(taps or 1, max(horizon or 1, 1 + lag))
+        return self._against_dense(needs, lag) if needs else ""
+
+    def _against_dense(self, needs: str, lag: int) -> str:
+        if needs == "plant" and self.sparse:
+            limit = options.MAX_SPARSE_STATES
+            return f"this method takes at most {limit:,} states" * (self.states > limit)
+        limits = {"optimum": options.DENSE_STATES, "memory": options.MEMORY_STATES}
+        if max(self.states, self.sensors) > (limit := limits.get(needs, options.MAX_NODES)):
+            advice = "local_sls takes larger sparse plants, and filters larger symmetric ones"
             return f"this method works with dense matrices, of at most {limit:,} states; {advice}"
+        order = self._order(needs == "memory", lag)
+        if needs != "plant" and order > options.DENSE_ORDER:
+            return _too_late(order, options.DENSE_ORDER)
         return ""
+
+    def _order(self, memory: bool, lag: int) -> int:
+        """Of the loop: the states, any memory, and a delay line for each output and memory."""
+        return self.states * (1 + memory * max(lag, 1)) + lag * (self.sensors or self.states)
+
+    def _against_modes(self, lag: int) -> str:
+        if not self.symmetric:
+            return "the plant is not graph symmetric, which this method needs; local_lqg does not"
+        if (order := self._order(True, lag) // self.nodes) > MAX_BLOCK_ORDER:
+            return _too_late(order, MAX_BLOCK_ORDER)
+        return self._against_filters(1, 1)
 
     def _against_filters(self, taps: int, horizon: int) -> str:
         fewest, most = self.node_states
@@ -83,3 +122,10 @@ class Scope:
                 "horizon; sparse_gain and local_sls take more"
             )
         return ""
+
+
+def _too_late(order: int, limit: int) -> str:
+    return (
+        f"with its delay lines the loop has the order {order:,}, and the limit is {limit:,}; "
+        "use fewer taps or a shorter delay"
+    )

@@ -1,7 +1,7 @@
 """A linear plant on a graph."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,9 +11,11 @@ from numpy.typing import ArrayLike
 from gss_methods import options
 from gss_methods.errors import InputError
 from gss_methods.numerics.arrays import Floats, dense
-from gss_methods.systems import checks, from_filters, from_matrices
-from gss_methods.systems.blocks import Blocks, Description
+from gss_methods.systems import checks, foreign, from_matrices
+from gss_methods.systems.blocks import Blocks
+from gss_methods.systems.description import Description
 from gss_methods.systems.diagonalised import Diagonalised, Modes
+from gss_methods.systems.from_filters import FilterPlant, checked_polynomials, filter_network
 from gss_methods.systems.given import blocks_fit, given_plant
 from gss_methods.systems.network import Network, OnNetwork
 from gss_methods.systems.plant import Plant
@@ -28,10 +30,12 @@ EXACT_DIAMETER = 1000
 
 @dataclass(frozen=True, eq=False, repr=False)
 class System(OnNetwork):
-    """x[k+1] = A x[k] + B u[k] + w[k], with stage cost x'Qx + u'Ru and unit white noise w.
+    """x[k+1] = A x[k] + B u[k] + w[k], and y[k] = C x[k] + v[k], with stage cost x'Qx + u'Ru.
 
-    The nonzero entries of the symmetric S are the links that a controller may use. Q is
-    semidefinite and R definite; both default to I. Build one with a `from_` constructor.
+    w and v are white and independent, with covariances W and V. Q, R and W default to I, and
+    without C and V the state is measured exactly. The nonzero entries of the symmetric S are the
+    links that a controller may use; a networkx graph stands for its Laplacian. pandas tables are
+    aligned by their labels. Build one with a `from_` constructor.
     """
 
     network: Network
@@ -55,12 +59,12 @@ class System(OnNetwork):
         from a graph symmetric system.
         """
         tolerance = from_matrices.check_tolerance(tolerance)
-        given = {"S": S, "A": A, "B": B, "Q": Q, "R": R}
-        matrices = from_matrices.checked_matrices(given, tolerance)
-        network = Network.of(Shift.of(matrices["S"]), names)
-        modes = from_matrices.common_modes(matrices, tolerance)
+        given = foreign.plain_arguments(S, names, A=A, B=B, Q=Q, R=R)
+        matrices = from_matrices.checked_matrices({k: given[k] for k in "SABQR"}, tolerance)
+        network = Network.of(Shift.of(matrices["S"]), given["names"])
+        description = from_matrices.described(matrices, tolerance)
         network.warn_if_disconnected()
-        return cls(network, modes)
+        return cls(network, description)
 
     @classmethod
     def from_filters(
@@ -73,19 +77,24 @@ class System(OnNetwork):
         dt: float | None = None,
         spectrum: str | tuple[float, float] | None = None,
         names: Iterable[object] | None = None,
+        *,
+        W: Any = None,
+        C: Any = None,
+        V: Any = None,
     ) -> "System":
         """Identical nodes with d states and m inputs: A = kron(I, A[0]) + kron(S, A[1]) + ...
 
-        Each of A, B, Q and R is a list of coefficients of the powers of S, or one constant. Node i
+        Each matrix is a list of coefficients of the powers of S, or one constant. Node i
         owns states i d to i d + d - 1. With `dt`, A and B are in continuous time. With `spectrum`,
         "auto" or (low, high), S is never diagonalised and designs hold on that whole interval.
         """
         limit = options.MAX_NODES if spectrum is None else options.MAX_SPARSE_NODES
         advice = "With spectrum='auto' or --spectrum auto it may be far larger" * (spectrum is None)
-        shift = Shift.of(checks.checked_shift(S, limit, advice))
-        polynomials = from_filters.checked_polynomials(A, B, Q, R)
-        network = Network.of(shift, names, *polynomials.B.shape[1:])
-        description = from_filters.described(shift, polynomials, checks.checked_step(dt), spectrum)
+        S, names = foreign.labelled_shift(S, names)
+        shift, dt = Shift.of(checks.checked_shift(S, limit, advice)), checks.checked_step(dt)
+        polynomials = checked_polynomials(A, B, Q, R, W, C, V)
+        network = filter_network(shift, names, polynomials, dt)
+        description = FilterPlant.on(shift, polynomials, dt, spectrum)
         network.warn_if_disconnected()
         return cls(network, description)
 
@@ -101,20 +110,62 @@ class System(OnNetwork):
         input_nodes: ArrayLike | None = None,
         dt: float | None = None,
         names: Iterable[object] | None = None,
+        *,
+        W: ArrayLike | None = None,
+        C: ArrayLike | None = None,
+        V: ArrayLike | None = None,
+        output_nodes: ArrayLike | None = None,
     ) -> "System":
         """Any plant, dense or sparse. Its modes are found if it has any.
 
-        `state_nodes[j]` is the node that owns state j, and `input_nodes[j]` that of input j. The
-        default is equal consecutive shares. With `dt`, A and B are in continuous time.
+        `state_nodes[j]` is the node that owns state j, and likewise for inputs and outputs. The
+        default is equal consecutive shares. With `dt`, A and B are in continuous time, while Q, R,
+        W and V are per step. A number is a multiple of I. C needs V, and V alone means C = I.
         """
-        network, given = given_plant(S, A, B, Q, R, state_nodes, input_nodes, dt, names)
-        description: Description = given
-        small = blocks_fit(network, given.symmetric)
+        given: dict[str, Any] = {"A": A, "B": B, "Q": Q, "R": R, "W": W, "C": C, "V": V}
+        given |= {
+            "state_nodes": state_nodes,
+            "input_nodes": input_nodes,
+            "output_nodes": output_nodes,
+        }
+        network, description = given_plant(**foreign.plain_arguments(S, names, **given), dt=dt)
+        small = blocks_fit(network, description.symmetric)
         if len(network.states) <= EAGER_STATES or (small and not hasattr(A, "tocsr")):
-            blocks = description.blocks(network)
-            description = blocks if isinstance(blocks, Modes) else description
+            description.blocks(network)
         network.warn_if_disconnected()
         return cls(network, description)
+
+    @classmethod
+    def from_control(
+        cls,
+        S: ArrayLike,
+        model: Any,
+        Q: ArrayLike | None = None,
+        R: ArrayLike | None = None,
+        *,
+        dt: float | None = None,
+        W: ArrayLike | None = None,
+        V: ArrayLike | None = None,
+        state_nodes: ArrayLike | None = None,
+        input_nodes: ArrayLike | None = None,
+        output_nodes: ArrayLike | None = None,
+        names: Iterable[object] | None = None,
+    ) -> "System":
+        """As `from_plant`, from a state-space system of python-control or SciPy.
+
+        One in continuous time needs `dt`. Its C is taken only if V is given.
+        """
+        given, step = foreign.model_arguments(model, checks.checked_step(dt), V is not None)
+        given |= {
+            "state_nodes": state_nodes,
+            "input_nodes": input_nodes,
+            "output_nodes": output_nodes,
+        }
+        return cls.from_plant(S, Q=Q, R=R, W=W, V=V, names=names, **given).with_step(step)
+
+    def with_step(self, step: float | None) -> "System":
+        """The same plant, whose controllers will know the time between two steps."""
+        return System(replace(self.network, step=step), self.description)
 
     @property
     def state_nodes(self) -> Floats:
@@ -123,6 +174,10 @@ class System(OnNetwork):
     @property
     def input_nodes(self) -> Floats:
         return self.network.inputs.of.copy()
+
+    @property
+    def output_nodes(self) -> Floats:
+        return self.network.outputs.of.copy()
 
     @property
     def graph_symmetric(self) -> bool:
@@ -146,8 +201,18 @@ class System(OnNetwork):
 
     def matrices(self) -> tuple[Floats, Floats, Floats, Floats, Floats]:
         """Dense S, A, B, Q and R, in discrete time and in the user's order."""
-        A, B, Q, R = (np.array(dense(matrix)) for matrix in self.description.plant(self.network))
+        A, B, Q, R = self._dense(slice(4))
         return self.network.shift.dense(), A, B, Q, R
+
+    def noise_model(self) -> tuple[Floats, Floats, Floats]:
+        """Dense W, C and V. The exact state is C = I and V = 0."""
+        W, C, V = self._dense(slice(4, None))
+        return W, C, V
+
+    def _dense(self, part: slice) -> list[Floats]:
+        if self.interval:
+            options.check_size(self.nodes, "a dense matrix of this system")
+        return [np.array(dense(matrix)) for matrix in self.plant[part]]
 
     @cached_property
     def plant(self) -> Plant:
@@ -156,6 +221,11 @@ class System(OnNetwork):
     @property
     def blocks(self) -> Blocks:
         return self.description.blocks(self.network)
+
+    @property
+    def reference(self) -> Blocks:
+        """The blocks whose optimum is that of the plant as it was given."""
+        return self.description.reference(self.network)
 
     @property
     def diagonalised(self) -> Diagonalised:
@@ -197,4 +267,5 @@ class System(OnNetwork):
             if self.interval
             else f"graph_symmetric={self.graph_symmetric}"
         )
+        kind = f"outputs={self.outputs}, " * (self.network.sensors is not None) + kind
         return f"System(nodes={self.nodes}, states={self.states}, inputs={self.inputs}, {kind})"

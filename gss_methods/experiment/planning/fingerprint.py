@@ -166,5 +166,6 @@ def solve_fingerprint(method: Method, norm: str | None, solver: str | None) -> F
         # A user's method is free to pose a problem in another norm, or to another solver.
         for one_norm in [norm] if norm and method.built_in else NORMS:
             for one_solver in [solver] if solver and method.built_in else SOLVERS:
-                reach.enter(module_file(backend(one_norm, one_solver)), as_object=True)
+                for scalar in (True, False):
+                    reach.enter(module_file(backend(one_norm, one_solver, scalar)), as_object=True)
     return reach.fingerprint()

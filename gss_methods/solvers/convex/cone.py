@@ -15,6 +15,17 @@ from gss_methods.numerics.arrays import Floats
 from gss_methods.solvers.convex.farkas import Range, proved_level
 from gss_methods.solvers.program import Program
 
+LEAST_START = 0.5
+"""A start for a lower level would lie too near the tip of the cone."""
+OUTLYING = 10.0
+"""Gondzio's bound: a product within this factor of the target is central enough."""
+
+
+def recentred(products: Floats, target: float) -> Floats:
+    """The change that brings outlying products in. That of a large one is capped."""
+    wanted = np.clip(products, target / OUTLYING, target * OUTLYING)
+    return np.maximum(wanted - products, -OUTLYING * target)
+
 
 def triangular_factor(tall: Floats) -> Floats:
     """The R of a QR factorisation."""

@@ -1,21 +1,39 @@
 """Handing a program to the solver that was asked for."""
 
 import importlib
+from dataclasses import replace
+from typing import Any
 
 from gss_methods.options import backend
 from gss_methods.problem import Candidate
 from gss_methods.solvers.program import Program
 
 
+def _solver(program: Program, name: str) -> Any:
+    """What has `solve` and, if it is native, `least_norm`.
+
+    | Solver    | Norm | Blocks | Method                                   |
+    |-----------|------|--------|------------------------------------------|
+    | native    | hinf | scalar | An LMI for each mode: hinf.py            |
+    | native    | hinf | larger | A barrier on frequencies: barrier.py     |
+    | native    | l1   | any    | A linear program for each column: l1.py  |
+    | any other | any  | any    | CVXPY: cvxpy_model.py                    |
+    """
+    return importlib.import_module(backend(program.norm, name, program.blocks.scalar))
+
+
+def solve_as_posed(program: Program, solver: str = "native") -> Candidate:
+    """The minimiser in the program's units, not yet judged. Raises Infeasible or Unsolved."""
+    own = () if solver == "native" else (solver,)
+    return _solver(program, solver).solve(program, *own)
+
+
 def solve(program: Program, solver: str) -> Candidate:
-    """The minimiser, not yet judged. Raises Infeasible or Unsolved."""
-    module = importlib.import_module(backend(program.norm, solver))
-    candidate: Candidate = (
-        module.solve(program) if solver == "native" else module.solve(program, solver)
-    )
-    return candidate
+    """The same in the user's units."""
+    found = solve_as_posed(program, solver)
+    return replace(found, coefficients=program.to_user(found.coefficients))
 
 
 def least_norm(program: Program) -> float:
     """The least norm of Delta, as measured on the best coefficients found."""
-    return float(importlib.import_module(backend(program.norm, "native")).least_norm(program))
+    return float(_solver(program, "native").least_norm(program))

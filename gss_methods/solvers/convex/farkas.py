@@ -8,7 +8,11 @@ from gss_methods.errors import Infeasible
 from gss_methods.numerics.arrays import Floats, Indices
 
 PROOF_MARGIN = 1e-9
+"""By how much a proved level must exceed gamma, as its own sums are rounded."""
 RANK_TOLERANCE = 1e-13
+"""Relative size of the singular values, and of the terms of a sum, that are round-off."""
+LEAST_DUAL_NORM = 1e-10
+"""Of the multipliers' own size. It keeps a ratio of two round-offs from passing for a proof."""
 
 
 def lifted(by_tap: Sequence[Floats], layout: Indices, size: int) -> Floats:
@@ -40,8 +44,8 @@ def proved_level(constant: float, dual_norm: float, multipliers: Floats) -> floa
 
     What a projection leaves of multipliers wholly in the range is round-off, not proof.
     """
-    total = dual_norm + 1e-10 * np.abs(multipliers).max()
-    return float((constant - 1e-13 * np.abs(multipliers).sum()) / total) if total else 0.0
+    total = dual_norm + LEAST_DUAL_NORM * np.abs(multipliers).max()
+    return float((constant - RANK_TOLERANCE * np.abs(multipliers).sum()) / total) if total else 0.0
 
 
 def refute(gamma: float, lower: float, spent: int) -> None:

@@ -9,6 +9,9 @@ from gss_methods.problem import Candidate
 from gss_methods.solvers.program import Program
 
 BOUND_TOLERANCE = 1e-3
+"""How far above its least the bound may end, relatively. Each halving takes 1.4 more solves."""
+LEAST_BRACKET = 1e-7
+"""The solvers cannot tell two gammas this close apart."""
 GOLDEN = (math.sqrt(5) - 1) / 2
 
 
@@ -22,7 +25,7 @@ def minimise_bound(program: Program, solve_at: Callable[[float], Candidate]) -> 
     iterations = found[program.gamma].iterations
 
     def nominal(gamma: float) -> float:
-        return math.sqrt(program.objective(found[gamma].coefficients))
+        return math.sqrt(program.objective(program.from_user(found[gamma].coefficients)))
 
     def bound(gamma: float) -> float:
         return nominal(gamma) / (1 - gamma) if gamma in found else math.inf
@@ -40,7 +43,7 @@ def minimise_bound(program: Program, solve_at: Callable[[float], Candidate]) -> 
 
     low, high = 0.0, program.gamma
     left, right = probe(high, low), probe(low, high)
-    while high - low > 1e-7:
+    while high - low > LEAST_BRACKET:
         if min(map(bound, found)) <= (1 + BOUND_TOLERANCE / 2) * nominal(high) / (1 - low):
             break
         if right in found and bound(left) < bound(right):

@@ -12,14 +12,14 @@ from scipy.linalg import lapack
 
 from gss_methods.numerics.arrays import Floats, Indices
 from gss_methods.numerics.polynomials import peak_gains
-from gss_methods.problem import Candidate
-from gss_methods.solvers.convex import barrier
-from gss_methods.solvers.convex.cone import Cone, triangular_factor
+from gss_methods.solvers.convex.cone import LEAST_START, Cone, recentred, triangular_factor
 from gss_methods.solvers.convex.working_set import Constraint
 from gss_methods.solvers.program import Program
 
 ALL_MODES = 32
 """Up to this many modes, a working set saves nothing."""
+FIRST_MODES, MORE_MODES = 8, 16
+"""The least that a working set starts with, and may add in a round. More taps take more."""
 CHOLESKY_PIVOT = 1e-8
 """A smaller relative pivot shows that a Schur block needs the slower, safer QR."""
 
@@ -62,7 +62,7 @@ class ModeCone(Cone):
         sizes = np.append(np.full(self.order - 1, 1 / (self.order - 1)), 1.0)
         y = np.zeros((self.blocks, len(self.flat)))
         y[:, self.entries], y[:, -1] = multiplier, multiplier / (self.order - 1)
-        return np.tile(np.diag(max(level, 0.5) * sizes), (self.blocks, 1, 1)), y
+        return np.tile(np.diag(max(level, LEAST_START) * sizes), (self.blocks, 1, 1)), y
 
     def apply(self, x: Floats) -> Floats:
         return x.reshape(self.blocks, -1) @ self.flat.T
@@ -160,7 +160,7 @@ class ModeScaling:
     def recentring(self, target: float, dx: Floats, dz: Floats) -> Floats:
         cross = (self.point + dx) @ (self.point + dz)
         products, vectors = np.linalg.eigh((cross + cross.swapaxes(1, 2)) / 2)
-        wanted = np.maximum(np.clip(products, target / 10, target * 10) - products, -10 * target)
+        wanted = recentred(products, target)
         return 2 * (vectors * wanted[:, None]) @ vectors.swapaxes(1, 2) / self.sums
 
     def relative_range(self, directions: Floats) -> tuple[float, float]:
@@ -174,11 +174,13 @@ class ModeScaling:
 
 def _first(program: Program) -> Indices:
     """Modes spread by rank and by eigenvalue, those that pin the filters, and the hardest."""
-    (a, b, _, _), count = program.blocks.scalars, max(8, 2 * program.taps)
+    (a, b, _, _), count = program.blocks.scalars, max(FIRST_MODES, 2 * program.taps)
     if len(a) <= max(ALL_MODES, 2 * count):
         return np.arange(len(a))
     hardest = np.argmax((np.abs(a) - 1) / (np.abs(b) + 1e-12))
-    return np.unique([*program.spread(count), *np.abs(program.basis).argmax(axis=0), hardest])
+    return np.unique(
+        [*program.blocks.spread(count), *np.abs(program.basis).argmax(axis=0), hardest]
+    )
 
 
 def _choose(program: Program, excess: Floats) -> Indices:
@@ -186,7 +188,7 @@ def _choose(program: Program, excess: Floats) -> Indices:
     violated = np.flatnonzero(excess)
     stretches = np.split(violated, np.flatnonzero(np.diff(violated) > 1) + 1)
     worst = np.array([s[excess[s].argmax()] for s in stretches if len(s)], dtype=int)
-    return worst[np.argsort(-excess[worst])][: max(16, 2 * program.shape[2])]
+    return worst[np.argsort(-excess[worst])][: max(MORE_MODES, 2 * program.taps)]
 
 
 def _norms(program: Program, coefficients: Floats, floor: float) -> Floats:
@@ -194,11 +196,4 @@ def _norms(program: Program, coefficients: Floats, floor: float) -> Floats:
 
 
 CONSTRAINT = Constraint(lambda program: program.blocks.count, _first, ModeCone, _norms, _choose)
-
-
-def solve(program: Program) -> Candidate:
-    return (CONSTRAINT if program.blocks.scalar else barrier).solve(program)
-
-
-def least_norm(program: Program) -> float:
-    return (CONSTRAINT if program.blocks.scalar else barrier).least_norm(program)
+solve, least_norm = CONSTRAINT.solve, CONSTRAINT.least_norm

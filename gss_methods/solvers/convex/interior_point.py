@@ -12,9 +12,16 @@ from scipy.linalg import lapack
 from gss_methods.numerics.arrays import Floats, Indices
 from gss_methods.solvers.convex.cone import Cone, Scaling, triangular_factor
 
-MAX_ITERATIONS = 150
+MAX_ITERATIONS, LEAST_STEP = 150, 1e-8
+"""A usual path takes 10 to 30 steps. One past either limit has stalled."""
 SHORT_STEP, RECENTRINGS = 0.45, 3
 """A step shorter than this gets up to this many of Gondzio's correctors."""
+FURTHER, WORTHWHILE = 0.1, 1.02
+"""Each aims for twice the step plus the first, and is kept if the step grows by the second."""
+LEAST_FRACTION, MOST_FRACTION = 0.95, 0.999
+"""Of the way to the boundary. The further the predictor got, the nearer a step may go."""
+INEXACT, SMALL_GAP = 1e-10, 1e-5
+"""A direction is refined if its residual is above the first, or the gap is below the second."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +64,7 @@ def iterates(cone: Cone, goal: Quadratic, v: Floats, multiplier: float) -> Itera
             dv, dy, dx, step = _step(cone, goal, scaling, primal, dual)
         except np.linalg.LinAlgError:
             return
-        if not step > 1e-8:
+        if not step > LEAST_STEP:
             return
         v, y, x = v + step * dv, y + step * dy, x + step * scaling.unscale(dx)
 
@@ -76,6 +83,7 @@ def _step(
         dv[free] = solve(cone.adjoint(scaling.solve(rows))[free] - gradient)
         return dv, scaling.solve(rows - cone.linear(dv))
 
+    # The predictor aims at a gap of zero. How near it gets sets the corrector's target.
     dv, dy = newton(scaling.gather(-point) - primal, dual)
     dz = scaling.spread(dy)
     dx: Floats = -point - dz
@@ -85,14 +93,14 @@ def _step(
     centring = min(float(np.vdot(point + step * dx, point + step * dz)) / gap, 1.0) ** 3
 
     target = centring * gap / cone.degree
-    fraction = 0.95 + 0.049 * step
+    fraction = LEAST_FRACTION + (MOST_FRACTION - LEAST_FRACTION) * step
 
     def towards(aim: Floats) -> tuple[Floats, Floats, Floats, float]:
         dv, dy = newton(scaling.gather(aim) - primal, dual)
         dz = scaling.spread(dy)
         # Near the optimum the reduced matrix loses digits; refinement wins them back.
         rows = scaling.gather(aim - dz) - primal - cone.linear(dv)
-        if np.abs(rows).max() > 1e-10 or gap < 1e-5 or goal.root is not None:
+        if np.abs(rows).max() > INEXACT or gap < SMALL_GAP or goal.root is not None:
             more_v, more_y = newton(rows, dual + goal.hessian @ dv[free] - cone.adjoint(dy)[free])
             dv, dy, dz = dv + more_v, dy + more_y, dz + scaling.spread(more_y)
         dx: Floats = aim - dz
@@ -105,9 +113,9 @@ def _step(
         *_, dx, step = best
         if step > SHORT_STEP:
             break
-        reach = min(2 * step + 0.1, 1.0)
+        reach = min(2 * step + FURTHER, 1.0)
         aim = aim + scaling.recentring(target, reach * dx, reach * (aim - dx))
-        if (other := towards(aim))[3] < 1.02 * step:
+        if (other := towards(aim))[3] < WORTHWHILE * step:
             break
         best = other
     return best

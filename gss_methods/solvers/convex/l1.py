@@ -7,13 +7,15 @@ matrix, whose inverse is diagonal plus rank one.
 import numpy as np
 
 from gss_methods.numerics.arrays import Floats, Indices
-from gss_methods.solvers.convex.cone import Cone, triangular_factor
+from gss_methods.solvers.convex.cone import LEAST_START, Cone, recentred, triangular_factor
 from gss_methods.solvers.convex.farkas import lifted
 from gss_methods.solvers.convex.working_set import Constraint
 from gss_methods.solvers.program import Program
 
 ALL_COLUMNS = 20
 """Up to this many columns, a working set saves nothing."""
+MORE_NODES = 6
+"""The columns of so many nodes may join in a round. Each costs as much as the first did."""
 NEGLIGIBLE = 1e-13
 """Entries of Delta this small, relative to the largest, are left to the final measurement."""
 
@@ -39,7 +41,7 @@ class ColumnCone(Cone):
     def start(self, level: float, multiplier: float) -> tuple[Floats, Floats]:
         y = np.zeros((self.blocks, self.entries + 1))
         y[:, -1] = multiplier
-        size = max(level, 0.5) / np.sqrt(2 * self.entries + 1)
+        size = max(level, LEAST_START) / np.sqrt(2 * self.entries + 1)
         return np.full((self.blocks, 2 * self.entries + 1), size), y
 
     def apply(self, x: Floats) -> Floats:
@@ -113,10 +115,7 @@ class ColumnScaling:
 
     def recentring(self, target: float, dx: Floats, dz: Floats) -> Floats:
         products = (self.point + dx) * (self.point + dz)
-        return (
-            np.maximum(np.clip(products, target / 10, target * 10) - products, -10 * target)
-            / self.point
-        )
+        return recentred(products, target) / self.point
 
     def relative_range(self, directions: Floats) -> tuple[float, float]:
         ratios = directions / self.point
@@ -146,7 +145,7 @@ def _choose(program: Program, excess: Floats) -> Indices:
     """The worst columns, skipping those that a symmetry of the graph makes equal to one taken."""
     violated = np.flatnonzero(excess)
     distinct = np.unique(np.round(excess[violated], 11), return_index=True)[1]
-    return violated[distinct[::-1][: max(6, program.taps) * program.layout.shape[-1]]]
+    return violated[distinct[::-1][: max(MORE_NODES, program.taps) * program.layout.shape[-1]]]
 
 
 def _norms(program: Program, coefficients: Floats, floor: float) -> Floats:

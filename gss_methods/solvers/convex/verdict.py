@@ -9,12 +9,23 @@ from gss_methods.numerics.arrays import Floats
 from gss_methods.solvers.convex.cone import Cone
 from gss_methods.solvers.convex.farkas import refute
 from gss_methods.solvers.convex.interior_point import Quadratic, iterates
-from gss_methods.solvers.convex.objective import Objective
+from gss_methods.solvers.convex.objective import NEGLIGIBLE_COST, Objective
 
 GAP_GOAL, GAP_ACCEPTED = 2e-7, 2e-6
 """Relative duality gaps: where to stop, and what to accept when round-off stops it first."""
 VIOLATION_PER_GAP = 0.1
-PATIENCE = 4
+"""A norm this far above gamma, times the gap that is asked for, passes the judge's slack."""
+PATIENCE, NEAR_THE_END = 4, 1e-4
+"""With an error below the second, so many steps that do not lower it show round-off at work."""
+RETRY_SCALES = (1e3, 1.0)
+"""Of the objective as measured. A barely feasible optimum is far above any point met before."""
+LEVEL_GAP, LEVEL_DAMPING = 1e-8, 1e-13
+"""Where the search for the least norm stops, and the ridge that stands in for its Hessian."""
+FIRST_LEVEL, FIRST_PRICE = 2.0, 3.0
+"""Zero coefficients have a norm of 1, well inside the first. The second is about what a unit of
+gamma is worth at the optimum, for an objective of 1."""
+LEAST_CURVATURE = 1e-14
+"""Of the largest, so that the Hessian has a root."""
 
 
 def minimise(cone: Cone, objective: Objective, gap: float = GAP_GOAL) -> tuple[Floats, int]:
@@ -30,8 +41,8 @@ def minimise(cone: Cone, objective: Objective, gap: float = GAP_GOAL) -> tuple[F
     spent += more
     refute(program.gamma, lower, spent)
     measured = max(program.objective(inside), program.objective(best), typical)
-    for scale in (1e3 * measured, measured):
-        best, attempt, spent = _follow(cone, objective, scale, gap, spent, careful=True)
+    for factor in RETRY_SCALES:
+        best, attempt, spent = _follow(cone, objective, factor * measured, gap, spent, careful=True)
         if (error := min(error, attempt)) <= accepted:
             return best, spent
     raise Unsolved(
@@ -45,15 +56,17 @@ def least_level(cone: Cone) -> tuple[Floats, float, int]:
     """Coefficients of least norm on these blocks, a proven lower bound on it, and iterations."""
     program = cone.program
     free = np.append(program.free, cone.size)
-    goal = Quadratic(np.zeros((len(free), len(free))), 1.0 * (free == cone.size), free, 1e-13)
-    best = start = np.append(program.origin(), 2.0)
+    goal = Quadratic(
+        np.zeros((len(free), len(free))), 1.0 * (free == cone.size), free, LEVEL_DAMPING
+    )
+    best = start = np.append(program.origin(), FIRST_LEVEL)
     upper, lower, count = np.inf, 0.0, 0
     for state in iterates(cone, goal, start, 1 / cone.blocks):
         count += 1
         if (level := state.point[-1] + 2 * state.violation) < upper:
             best, upper = state.point, level
         lower = max(lower, cone.lower_bound(state.multipliers))
-        if upper - lower < 1e-8:
+        if upper - lower < LEVEL_GAP:
             break
     return best[:-1].reshape(program.shape), lower, count
 
@@ -66,12 +79,13 @@ def _follow(
     goal = Quadratic(objective.hessian / scale, objective.linear / scale, program.free)
     if careful:
         values, vectors = np.linalg.eigh(goal.hessian)
-        goal = replace(goal, root=(vectors * np.sqrt(np.maximum(values, 1e-14 * values[-1]))).T)
+        goal = replace(
+            goal, root=(vectors * np.sqrt(np.maximum(values, LEAST_CURVATURE * values[-1]))).T
+        )
     start = np.append(objective.unconstrained, program.gamma)
     least = program.objective(objective.unconstrained) / scale
-    shrinks = program.target is None and program.leading_tap != "identity"
-    multiplier = 3 / cone.blocks / (1 - program.gamma if shrinks else 1.0)
-    floor = 1e-7 * program.typical_objective / scale
+    multiplier = FIRST_PRICE / cone.blocks / (1 - program.gamma if program.scalable else 1.0)
+    floor = NEGLIGIBLE_COST * program.typical_objective / scale
     best, smallest, stale = start, np.inf, 0
     for state in iterates(cone, goal, start, multiplier):
         spent += 1
@@ -85,7 +99,7 @@ def _follow(
         stale = 0 if error < smallest else stale + 1
         if error < smallest:
             best, smallest = state.point, error
-        if error <= gap or (stale >= PATIENCE and smallest < 1e-4):
+        if error <= gap or (stale >= PATIENCE and smallest < NEAR_THE_END):
             break
         # On an infeasible problem the multipliers, and with them the dual value, diverge.
         if -state.slack > 2 * value + drift:

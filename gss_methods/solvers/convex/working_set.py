@@ -10,6 +10,7 @@ from gss_methods.errors import NoDesign, Unsolved
 from gss_methods.numerics.arrays import Floats, Indices
 from gss_methods.problem import Candidate
 from gss_methods.solvers.convex.cone import Cone
+from gss_methods.solvers.convex.farkas import PROOF_MARGIN
 from gss_methods.solvers.convex.objective import Objective
 from gss_methods.solvers.convex.verdict import GAP_GOAL, least_level, minimise
 from gss_methods.solvers.program import Program
@@ -18,7 +19,12 @@ log = logging.getLogger(__name__)
 
 ROUGH_GAP = 1e-4
 """Enough for the first round, which serves mostly to tell which blocks are missing."""
-MAX_EXCESS = 6e-7
+MAX_EXCESS, EXCESS_SHARE = 6e-7, 1e-5
+"""How far a norm may end above gamma: inside the judge's slack, and little beside 1 - gamma."""
+
+
+def allowed_excess(gamma: float, most: float = MAX_EXCESS) -> float:
+    return min(most, EXCESS_SHARE * (1 - gamma))
 
 
 @dataclass(frozen=True)
@@ -34,13 +40,12 @@ class Constraint:
     def solve(self, program: Program) -> Candidate:
         """Infeasibility on some blocks proves it for all; a minimiser is checked on all."""
         objective, gamma = Objective.of(program), program.gamma
-        # With no target and no identity to hold, the unconstrained minimiser is zero: infeasible.
-        if program.target is not None or program.leading_tap == "identity":
-            if self.norms(program, objective.unconstrained, gamma).max() <= gamma + 1e-9:
+        if not program.scalable:  # or the unconstrained minimiser is zero, which is infeasible
+            if self.norms(program, objective.unconstrained, gamma).max() <= gamma + PROOF_MARGIN:
                 return Candidate(objective.unconstrained, 0, gamma)
         chosen, spent = self.first(program), 0
         rough = len(chosen) < self.count(program)
-        tolerance = min(MAX_EXCESS, 1e-5 * (1 - gamma))
+        tolerance = allowed_excess(gamma)
         while True:
             try:
                 with np.errstate(all="ignore"):

@@ -9,12 +9,20 @@ from gss_methods.numerics.arrays import Floats
 
 Function = Callable[[Floats], tuple[float, Floats]]
 WINDOW = 20
+"""Steps over which progress is judged, as BFGS often stalls for a few and then goes on."""
 RIDGE = 1e-3
+"""A relative ridge, as scaling all responses alike changes no cost and so has no curvature."""
+SUFFICIENT = 1e-4
+"""Armijo's rule: the share of the predicted fall that a step must attain."""
+SHORTER, REGROWTH, LEAST_LENGTH = 0.3, 4.0, 1e-12
+"""A step that fails shrinks by the first. The next starts at the second times its length."""
+FLAT, CONVEX = 1e-14, 1e-8
+"""A slope below the first is round-off, and so is a curvature below the second times the slope."""
 
 
 def damped_inverse(hessian: Floats) -> Floats:
     """A first guess of the inverse Hessian, from a semidefinite estimate."""
-    ridge = RIDGE * (np.diag(hessian) + 1e-3 * np.diag(hessian).mean()) + 1e-30
+    ridge = RIDGE * (np.diag(hessian) + RIDGE * np.diag(hessian).mean()) + 1e-30
     return np.linalg.inv(hessian + np.diag(ridge))
 
 
@@ -30,18 +38,18 @@ def minimise(
     while len(history) <= steps and np.isfinite(value):
         direction = blas.dsymv(-1.0, inverse, gradient)
         slope = float(gradient @ direction)
-        if not slope < -1e-14:
+        if not slope < -FLAT:
             break
-        length = min(1.0, 4 * length)
+        length = min(1.0, REGROWTH * length)
         while True:
             trial, new_gradient = function(x + length * direction)
-            if trial <= value + 1e-4 * length * slope:
+            if trial <= value + SUFFICIENT * length * slope:
                 break
-            length *= 0.3
-            if length < 1e-12:
+            length *= SHORTER
+            if length < LEAST_LENGTH:
                 return x, len(history) - 1
         move, change = length * direction, new_gradient - gradient
-        if (curvature := float(move @ change)) > 1e-8 * length * -slope:
+        if (curvature := float(move @ change)) > CONVEX * length * -slope:
             image = blas.dsymv(1.0, inverse, change)
             other = (1 + change @ image / curvature) / 2 * move - image
             inverse = blas.dsyr2(1 / curvature, move, other, a=inverse, overwrite_a=True)

@@ -1,6 +1,7 @@
 """The exact closed-loop cost of blocks with several states, with a barrier on the poles."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -10,6 +11,13 @@ from gss_methods.solvers.descent.bfgs import damped_inverse
 from gss_methods.solvers.program import Program
 
 FREQUENCIES = 32
+"""For the curvature, which only has to get the scales right."""
+CROWDING, MOST_CROWDED = 5.0, 1e-3
+"""Slow poles are near z = 1, so the grid crowds there: to this times the root of their margin."""
+THINNED_BLOCKS = 24
+"""How many modes descent sees. A filter of a few taps is smooth between them."""
+LARGEST_ORDER = 130
+"""A block's states times the horizon. Above it, descent uses fewer of the horizon's taps."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,13 +28,28 @@ class BlockLandscape:
     `condition`. The argument is the program's free coefficients.
     """
 
+    QUICK: ClassVar[bool] = False
     program: Program
     radius: float
     condition: float
     cost_weight: float
     barrier_weight: float
 
+    @staticmethod
+    def simplified(program: Program, fineness: int) -> Program:
+        """A scalar leading tap is divided out, as K stays the same."""
+        horizon = min(program.horizon, max(1, LARGEST_ORDER // program.blocks.order))
+        leading_tap = "free" if program.leading_tap == "free" else "identity"
+        program = replace(program, horizon=horizon, leading_tap=leading_tap)
+        program = program.in_units(program.blocks.node_units.unless_tame())
+        return program.thinned(fineness * THINNED_BLOCKS)
+
+    @classmethod
+    def around(cls, program: Program, p: Floats, *margins_and_weights: float) -> Self:
+        return cls(program, *margins_and_weights)
+
     def __call__(self, free: Floats) -> tuple[float, Floats]:
+        """The value and its gradient; the value is infinite outside the margins."""
         program, order = self.program, self.program.blocks.order
         responses = program.responses(program.filled(free))
         p = loops.closed_loop(program.blocks.dynamics, responses)
@@ -37,33 +60,20 @@ class BlockLandscape:
         transition, inverse = loops.companion(p)
         if (powers := loops.squarings(transition / self.radius)) is None:
             return np.inf, free
-        entry, output = (
-            loops.entry_covariance(inverse, transition.shape[-1]),
-            loops.side_by_side(responses),
+        loop = _Companion(transition, inverse, powers, self.radius)
+
+        newest = loops.entry_covariance(
+            0 * inverse + np.eye(order), np.eye(order), transition.shape[-1]
         )
-
-        def energy(radius: float, weight: Floats) -> tuple[float, Floats, Floats]:
-            """trace(weight X) for the covariance X of the loop, that X, and the slope in P."""
-            scaled = [power * (self.radius / radius) ** 2.0**k for k, power in enumerate(powers)]
-            covariance = loops.gramian(scaled, entry)
-            adjoint = loops.gramian(list(map(turned, scaled)), weight)[:, :order]
-            by_row = adjoint @ transition @ covariance * (2 / radius**2)
-            by_leading = (
-                by_row @ turned(transition[:, :order])
-                + 2 * adjoint[..., :order] @ entry[:, :order, :order]
-            )
-            slope = -turned(inverse) @ np.concatenate([by_leading, by_row], axis=2)
-            return float(np.vdot(weight, covariance)), covariance, _by_tap(slope, order)
-
-        first = np.zeros_like(entry)
-        first[:, :order, :order] = np.eye(order)
-        ringing, _, by_p = energy(self.radius, first)
+        ringing, _, by_p = loop.energy(self.radius, newest, np.eye(order))
         size = float(np.vdot(p, p))
         value, direct = self.barrier_weight * np.log(ringing * size), 0 * responses
         by_p = self.barrier_weight * (by_p / ringing + 2 * p / size)
+
         if self.cost_weight:
+            output = loops.side_by_side(responses)
             weighted = program.weight @ output
-            cost, covariance, slope = energy(1.0, turned(output) @ weighted)
+            cost, covariance, slope = loop.energy(1.0, turned(output) @ weighted, program.blocks.W)
             scale = self.cost_weight / (cost + 1e-300)
             value += self.cost_weight * np.log(cost + 1e-300)
             by_p, direct = by_p + scale * slope, 2 * scale * _by_tap(weighted @ covariance, order)
@@ -75,11 +85,8 @@ class BlockLandscape:
         program, order, n = self.program, self.program.blocks.order, self.program.horizon
         responses = program.responses(program.filled(free))
         p = loops.closed_loop(program.blocks.dynamics, responses)
-        # Slow poles are near z = 1, so the grid crowds there as the margin nears the circle.
-        count, crowding = (
-            max(FREQUENCIES, 4 * n),
-            min(1.0, 5 * np.sqrt(abs(1 - self.radius)) + 1e-3),
-        )
+        count = max(FREQUENCIES, 4 * n)
+        crowding = min(1.0, CROWDING * np.sqrt(abs(1 - self.radius)) + MOST_CROWDED)
         tangents = np.tan(np.pi / 2 * (np.arange(count) + 0.5) / count)
         angles = 2 * np.arctan(crowding * tangents)
         widths = ((1 + tangents**2) / (1 + (crowding * tangents) ** 2))[:, None, None]
@@ -93,23 +100,50 @@ class BlockLandscape:
         pencil[..., :order] += np.eye(order)
         points = np.repeat(np.arange(len(p)), count), np.tile(angles, len(p)), n
 
-        def gauss_newton(slope: Floats, weight: Floats, inverse: Floats, size: float) -> Floats:
-            left, right = widths * turned(slope) @ weight @ slope, inverse @ turned(inverse)
+        def gauss_newton(slope: Floats, weight: Floats, right: Floats, size: float) -> Floats:
+            left = widths * turned(slope) @ weight @ slope
             flat = (m.reshape(-1, *m.shape[2:]) for m in (left, right))
             return 2 / size * program.directions.curvature(*points, *flat)
 
         inverse = np.linalg.inv(at(p, self.radius))
         ringing = float(np.sum(widths * np.abs(inverse) ** 2))
         hessian = self.barrier_weight * gauss_newton(
-            inverse @ pencil, np.eye(order), inverse, ringing
+            inverse @ pencil, np.eye(order), inverse @ turned(inverse), ringing
         )
         if self.cost_weight:
             inverse, weight = np.linalg.inv(at(p)), program.weight[:, None]
-            closed = at(responses) @ inverse
-            energy = np.vdot(widths * closed, weight @ closed).real + 1e-300
+            closed, noise = at(responses) @ inverse, program.blocks.W[:, None]
+            energy = np.vdot(widths * closed, weight @ closed @ noise).real + 1e-300
             slope = np.eye(pencil.shape[-1]) - closed @ pencil
-            hessian += self.cost_weight * gauss_newton(slope, weight, inverse, energy)
+            spectrum = inverse @ noise @ turned(inverse)
+            hessian += self.cost_weight * gauss_newton(slope, weight, spectrum, energy)
         return damped_inverse(hessian[np.ix_(program.free_by_tap, program.free_by_tap)])
+
+
+@dataclass(frozen=True, eq=False)
+class _Companion:
+    """The last n values of v in P v = w. `powers` are the squarings of `transition` / `radius`."""
+
+    transition: Floats
+    inverse: Floats
+    powers: list[Floats]
+    radius: float
+
+    def energy(self, radius: float, weight: Floats, noise: Floats) -> tuple[float, Floats, Floats]:
+        """trace(weight X) for the covariance X of P(radius z), that X, and the slope in P.
+
+        With the adjoint Y = M'YM + weight, the slope in M is 2 Y M X, and that in the noise is Y.
+        """
+        transition, order = self.transition, self.inverse.shape[-1]
+        scaled = [power * (self.radius / radius) ** 2.0**k for k, power in enumerate(self.powers)]
+        entry = loops.entry_covariance(self.inverse, noise, transition.shape[-1])
+        covariance = loops.gramian(scaled, entry)
+        adjoint = loops.gramian(list(map(turned, scaled)), weight)[:, :order]
+        by_row = adjoint @ transition @ covariance * (2 / radius**2)
+        by_leading = by_row @ turned(transition[:, :order])
+        by_leading += 2 * adjoint[..., :order] @ entry[:, :order, :order]
+        slope = -turned(self.inverse) @ np.concatenate([by_leading, by_row], axis=2)
+        return float(np.vdot(weight, covariance)), covariance, _by_tap(slope, order)
 
 
 def _by_tap(side_by_side: Floats, order: int) -> Floats:

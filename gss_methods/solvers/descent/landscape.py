@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -12,6 +13,9 @@ from gss_methods.solvers.descent.bfgs import damped_inverse
 from gss_methods.solvers.program import Program
 
 FREQUENCIES = 64
+"""For the curvature, which only has to get the scales right."""
+THINNED_POINTS = 64
+"""How many points of an interval descent sees. A filter of a few taps is smooth between them."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +27,8 @@ class Landscape:
     that tap's sign. The argument is the program's free coefficients.
     """
 
+    QUICK: ClassVar[bool] = True
+    """Whether a descent is so quick that other starts are always worth a try."""
     program: Program
     radius: float
     low: Floats
@@ -30,9 +36,21 @@ class Landscape:
     cost_weight: float
     barrier_weight: float
 
+    @staticmethod
+    def simplified(program: Program, fineness: int) -> Program:
+        return program.thinned(fineness * THINNED_POINTS) if program.blocks.smooth else program
+
+    @classmethod
+    def around(
+        cls, program: Program, p: Floats, radius: float, condition: float, *weights: float
+    ) -> Self:
+        """For the loops whose leading taps have the signs of those of `p`."""
+        signs, root = np.sign(p[:, 0, 0, 0]), np.sqrt(condition)
+        return cls(program, radius, signs / root, signs * root, *weights)
+
     @cached_property
     def _weights(self) -> Floats:
-        return self.program.weight.diagonal(0, 1, 2).T.copy()
+        return (self.program.weight * self.program.blocks.W).diagonal(0, 1, 2).T.copy()
 
     @cached_property
     def _stretch(self) -> Floats:
@@ -53,6 +71,8 @@ class Landscape:
         above, below = p[:, 0] - self.low, self.high - p[:, 0]
         if not (room := above * below).min() > 0:
             return np.inf, free
+
+        # The autocorrelations of 1 / p(z), and of 1 / p(radius z), from the Yule-Walker equations.
         both = np.concatenate([p, p * self._stretch])
         try:
             inverse = np.linalg.inv(yule_walker(both))
@@ -82,6 +102,8 @@ class Landscape:
         slopes[:, 0] -= adjoint[:, 0, 0] / both[:, 0] ** 2
         by_p = slopes[:modes] + slopes[modes:] * self._stretch + 2 * self.barrier_weight / size * p
         by_p[:, 0] += self.barrier_weight / modes * (above - below) / room
+
+        # From p = (1 - a/z) x - (b/z) u back to the responses, and then to the coefficients.
         pull *= 2 * self.cost_weight / cost
         pull[0] += by_p[:, :-1] - a[:, None] * by_p[:, 1:]
         pull[1] -= b[:, None] * by_p[:, 1:]

@@ -1,27 +1,35 @@
 """Descent on the true closed-loop cost, within margins on the poles and the leading tap."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from gss_methods.numerics import loops
-from gss_methods.numerics.arrays import Floats, turned
+from gss_methods.numerics.arrays import Floats, rescaled, turned
 from gss_methods.problem import as_matrices
 from gss_methods.solvers.descent import bfgs
 from gss_methods.solvers.descent.block_landscape import BlockLandscape
 from gss_methods.solvers.descent.landscape import Landscape
 from gss_methods.solvers.program import Program
 
-POLE_MARGIN = 0.98
+POLE_MARGIN, SLOWER = 0.98, 4.0
+"""The largest pole radius, unless the optimal loop is slow: then this many times slower than it."""
 CONDITION_MARGIN = 100.0
+"""Of the leading tap. Inverting it by message passing takes rounds in proportion to its root."""
 SCOUTING = ((3e-3, 60),)
+"""One short stage, which is enough to rank starts."""
 STAGES = ((3e-3, 80), (1e-3, 150), (2e-4, 300))
 """The barrier's weight and the most steps in each stage."""
+PROGRESS = 0.1
+"""A stage ends once it gains less than this share of the barrier's weight, which biases it more."""
 PULL_ROUNDS, PULL_STEPS = 40, 60
-THINNED_BLOCKS, THINNED_POINTS = 24, 64
-"""How many modes with several states, and how many scalar points of an interval, descent sees."""
-LARGEST_ORDER = 130
-"""A block's states times the horizon. Above it, descent uses fewer of the horizon's taps."""
+"""Of shrinking a circle around the poles, and the steps in each. It rarely succeeds after more."""
+LEAST_PULL, LEAST_EASING = 0.1, 0.98
+"""A round must win that share of its step in the radius, or that factor in the condition."""
+ROOM, LEAST_ROOM = 0.05, 0.01
+"""A widened margin leaves such shares beyond the start, so that its barrier is finite."""
+SCALES = 31
+"""Factors tried on the responses. Delta's norm is flat near its least."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,25 +50,18 @@ class Loop:
 class Descent:
     """The local searches on one least-cost program. `steps` counts their work.
 
-    `program` is the one that descent sees, and is `exact` unless that leaves out blocks.
+    `program` is the one that descent sees, and is `exact` unless that leaves out blocks. Scalar
+    modes have a landscape of their own, on which a step takes a fraction of the time.
     """
 
     def __init__(self, program: Program, fineness: int = 1) -> None:
-        blocks, self.steps = program.blocks, 0
-        # The optimal loop's own poles must fit, with room for a local controller's slower ones.
-        self.pole_margin = max(POLE_MARGIN, 1 - (1 - float(blocks.riccati.radius.max())) / 4)
-        if not blocks.scalar:
-            horizon = min(program.horizon, max(1, LARGEST_ORDER // blocks.order))
-            # A scalar leading tap can be divided out, and K stays as it is.
-            leading_tap = "free" if program.leading_tap == "free" else "identity"
-            program = replace(program, horizon=horizon, leading_tap=leading_tap)
-            program = program.thinned(fineness * THINNED_BLOCKS)
-        elif blocks.smooth:
-            program = program.thinned(fineness * THINNED_POINTS)
-        self.program, self.exact = program, program.blocks is blocks
+        self.pole_margin = max(POLE_MARGIN, 1 - (1 - program.optimal_radius) / SLOWER)
+        self.landscape = Landscape if program.blocks.scalar else BlockLandscape
+        self.program, self.steps = self.landscape.simplified(program, fineness), 0
+        self.exact = self.program.blocks.count == program.blocks.count
 
     def loop(self, coefficients: Floats) -> Loop:
-        """From any coefficients whose leading tap fits. Taps beyond the horizon are cut."""
+        """From any coefficients in the program's units. What it does not leave free is cut."""
         program, taps = self.program, as_matrices(coefficients)[: self.program.horizon]
         taps = np.pad(taps, ((0, program.horizon - len(taps)), (0, 0), (0, 0), (0, 0)))
         if program.leading_tap == "identity":
@@ -70,16 +71,26 @@ class Descent:
         p = loops.closed_loop(program.blocks.dynamics, responses)
         radius, cost = loops.pole_radius(p), np.inf
         if radius < 1:
-            cost = float(np.sqrt(loops.energies(responses, p, program.weight).sum()))
+            energies = loops.energies(responses, p, program.weight, program.blocks.W)
+            cost = float(np.sqrt(max(energies.sum(), 0.0)))
         return Loop(coefficients, p, radius, cost)
+
+    def answer(self, loop: Loop, rescale: bool) -> Floats:
+        """Its coefficients in the user's units, perhaps scaled to make Delta small."""
+        states = np.repeat(self.program.units, self.program.blocks.side)[: loop.p.shape[-1]]
+        scale = best_scale(rescaled(loop.p, 1 / states, 1 / states)) if rescale else 1.0
+        return scale * self.program.to_user(loop.coefficients)
 
     def lower_cost(self, loop: Loop, stages: tuple[tuple[float, int], ...] = STAGES) -> Loop:
         """The cheapest loop met on the way down from a stable one, that one included.
 
         A margin that the start does not meet is widened to just take the start in.
         """
-        radius = self.pole_margin if loop.radius < self.pole_margin else _just_above(loop.radius)
-        condition = CONDITION_MARGIN if loop.condition < CONDITION_MARGIN else 1.01 * loop.condition
+        radius, condition = self.pole_margin, CONDITION_MARGIN
+        if not loop.radius < radius:
+            radius = loop.radius + ROOM * (1 - loop.radius)
+        if not loop.condition < condition:
+            condition = (1 + LEAST_ROOM) * loop.condition
         best = loop
         for weight, steps in stages:
             loop = self._run(loop, radius, condition, 1.0, weight, steps)
@@ -94,13 +105,13 @@ class Descent:
             if self._within_margins(loop) or not np.isfinite(loop.radius):
                 break
             before = loop
-            condition = max(CONDITION_MARGIN, 1.05 * loop.condition)
+            condition = max(CONDITION_MARGIN, (1 + ROOM) * loop.condition)
             step = min(1 - POLE_MARGIN, max(room, abs(loop.radius - 1)))
             radius = max((1 + step) * loop.radius, self.pole_margin)
             loop = self._run(loop, radius, condition, 0.0, 1.0, PULL_STEPS)
             if (
-                loop.radius > (1 - step / 10) * before.radius
-                and loop.condition > 0.98 * before.condition
+                loop.radius > (1 - LEAST_PULL * step) * before.radius
+                and loop.condition > LEAST_EASING * before.condition
             ):
                 break
         return loop if self._within_margins(loop) else None
@@ -115,16 +126,11 @@ class Descent:
             return loop
         program, gains = self.program, loops.leading_gains(loop.p)
         start = loop.coefficients.ravel()[program.free] / np.sqrt(gains.min() * gains.max())
-        landscape: Landscape | BlockLandscape
-        if program.blocks.scalar:
-            signs, root = np.sign(loop.p[:, 0, 0, 0]), np.sqrt(condition)
-            landscape = Landscape(program, radius, signs / root, signs * root, cost, barrier)
-        else:
-            landscape = BlockLandscape(program, radius, condition, cost, barrier)
+        landscape = self.landscape.around(program, loop.p, radius, condition, cost, barrier)
         with np.errstate(all="ignore"):
             try:
                 inverse = landscape.inverse_curvature(start)
-                end, taken = bfgs.minimise(landscape, start, inverse, steps, barrier / 10)
+                end, taken = bfgs.minimise(landscape, start, inverse, steps, PROGRESS * barrier)
             except np.linalg.LinAlgError:
                 return loop
         self.steps += taken
@@ -143,10 +149,6 @@ def best_scale(p: Floats) -> float:
 
     if (least := spectrum(real)[:, 0]).min() <= 0:  # no factor gets the norm below 1
         return 1.0
-    factors = np.linspace(0, 2 * (least / spectrum(squared)[:, -1]).min(), 33)[1:-1]
+    factors = np.linspace(0, 2 * (least / spectrum(squared)[:, -1]).min(), SCALES + 2)[1:-1]
     factors = factors if p.shape[-1] == 1 else factors[3::4]
     return float(min(factors, key=lambda c: spectrum(c * c * squared - 2 * c * real).max()))
-
-
-def _just_above(radius: float) -> float:
-    return radius + 0.05 * (1 - radius)

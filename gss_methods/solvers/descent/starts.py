@@ -9,7 +9,7 @@ import numpy as np
 from gss_methods.errors import NoDesign
 from gss_methods.numerics.arrays import Floats, Indices
 from gss_methods.options import LARGEST_AUTO_GAMMA
-from gss_methods.solvers.convex import hinf
+from gss_methods.solvers.convex.dispatch import solve_as_posed
 from gss_methods.solvers.program import Program
 from gss_methods.systems.blocks import Blocks
 
@@ -17,6 +17,12 @@ MAX_CUTS = 10
 """Places along the spectrum where a sign may change, whatever N is."""
 MAX_PATTERNS = 64
 """Convex problems solved in the search for a start."""
+HARMLESS = 0.5
+"""A mode with a pole below this needs no input, and so has no say in the signs."""
+PRICE_OF_A_CHANGE = 0.1
+"""In agreement with the signs of b. Each change uses up a degree of the filter."""
+PLAIN_GAP = 0.1
+"""Of the largest contrast, so that a wide gap counts even where no sign changes."""
 
 
 def sign_patterns(blocks: Blocks, taps: int) -> list[Floats]:
@@ -26,7 +32,7 @@ def sign_patterns(blocks: Blocks, taps: int) -> list[Floats]:
     the sign of b, or of ab, a slowly varying u can serve all modes.
     """
     a, b, _, _ = blocks.scalars
-    urgency = np.maximum(np.abs(a) - 0.5, 0) ** 2
+    urgency = np.maximum(np.abs(a) - HARMLESS, 0) ** 2
     guides = np.sign([b, a * b]) * urgency
     cuts = _cuts(blocks, guides)
     choices = (c for count in range(taps) for c in combinations(cuts, count))
@@ -34,7 +40,7 @@ def sign_patterns(blocks: Blocks, taps: int) -> list[Floats]:
     patterns = np.array([(-1.0) ** np.searchsorted(c, modes, side="right") for c in choices])
     agreement = np.abs(patterns @ guides.T).max(axis=1) / (urgency.sum() or 1.0)
     changes = np.count_nonzero(np.diff(patterns), axis=1)
-    order = np.argsort(0.1 * changes[1:] - agreement[1:], kind="stable")
+    order = np.argsort(PRICE_OF_A_CHANGE * changes[1:] - agreement[1:], kind="stable")
     return [patterns[0], *patterns[1:][order]]
 
 
@@ -43,7 +49,7 @@ def _cuts(blocks: Blocks, guides: Floats) -> Indices:
     gaps = np.diff(blocks.spectrum)
     before = np.cumsum(guides, axis=1)[:, :-1]
     contrast = np.abs(2 * before - guides.sum(axis=1, keepdims=True)).max(axis=0)
-    merit = gaps * (contrast + 0.1 * contrast.max(initial=0) + 1e-12)
+    merit = gaps * (contrast + PLAIN_GAP * contrast.max(initial=0) + 1e-12)
     best = np.argsort(-merit, kind="stable")[:MAX_CUTS]
     return np.sort(best[gaps[best] > 0]) + 1
 
@@ -56,6 +62,6 @@ def signed_solutions(program: Program) -> Iterator[Floats]:
     widest = replace(program, norm="hinf", gamma=LARGEST_AUTO_GAMMA)
     for signs in islice(patterns, MAX_PATTERNS):
         try:
-            yield hinf.solve(replace(widest, basis=signs[:, None] * program.basis)).coefficients
+            yield solve_as_posed(replace(widest, basis=signs[:, None] * program.basis)).coefficients
         except NoDesign:
             continue

@@ -1,0 +1,194 @@
+"""What a node sends, and what it makes of what it hears.
+
+At each step, every node makes a signal s from its measurement y and from what it holds. Taps T,
+whether filters or node-wise, then give [held; u] as the sum over t of T[t] s[k - t].
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gss_methods.errors import InputError
+from gss_methods.numerics.arrays import Floats, Indices
+from gss_methods.numerics.loops import side_by_side
+from gss_methods.systems.network import Network, Owners, are_indices, ranks_within
+
+
+class StateSpace(NamedTuple):
+    """z+ = A z + B y and u = C z + D y, for each block of a batch."""
+
+    A: Floats
+    B: Floats
+    C: Floats
+    D: Floats
+
+
+class Law(ABC):
+    @abstractmethod
+    def held(self, network: Network) -> Owners: ...
+
+    @abstractmethod
+    def sent(self, network: Network) -> Owners:
+        """The owners of the signal."""
+
+    @abstractmethod
+    def early(self, network: Network) -> Indices:
+        """For each entry of the signal, 1 if it is known a step before it is used, or else 0."""
+
+    @abstractmethod
+    def signal(self, measured: Floats, held: Floats, solve: Callable[[Floats], Floats]) -> Floats:
+        """`solve` inverts the leading tap."""
+
+    @abstractmethod
+    def next_held(self, taps: Floats) -> Floats:
+        """From the rows of the taps for what is held, those that give it for the next step."""
+
+    @abstractmethod
+    def realised(self, taps: Floats, outputs: int) -> StateSpace:
+        """From (K, n, held + inputs, signal) taps."""
+
+    def responses(self, taps: Floats) -> tuple[Floats, Floats]:
+        raise InputError(
+            "this controller has a memory or takes sensors, and so has no responses Phi_x and "
+            "Phi_u; use state_space()"
+        )
+
+    def on(self, network: Network) -> "Law":
+        """The same law for the same kind of node, in another network."""
+        return self
+
+    def pack(self) -> dict[str, Any]:
+        return {}
+
+
+@dataclass(frozen=True)
+class Responses(Law):
+    """T is [Phi_x; Phi_u]. The signal is the disturbance w, estimated from Phi_x w = x."""
+
+    def held(self, network: Network) -> Owners:
+        return network.states
+
+    def sent(self, network: Network) -> Owners:
+        return network.states
+
+    def early(self, network: Network) -> Indices:
+        return np.zeros(len(network.states), int)
+
+    def signal(self, measured: Floats, held: Floats, solve: Callable[[Floats], Floats]) -> Floats:
+        return solve(measured - held)
+
+    def next_held(self, taps: Floats) -> Floats:
+        """A node holds the state that it expects, from all taps but the leading one."""
+        return np.concatenate([taps[1:], 0 * taps[:1]])
+
+    def realised(self, taps: Floats, outputs: int) -> StateSpace:
+        """The states are the last n - 1 estimates."""
+        past_x, past_u = np.split(side_by_side(taps[:, 1:]), [outputs], axis=1)
+        inverse, order = np.linalg.inv(taps[:, 0, :outputs]), past_x.shape[-1]
+        B, D = np.eye(order, outputs) @ inverse, taps[:, 0, outputs:] @ inverse
+        return StateSpace(np.eye(order, k=-outputs) - B @ past_x, B, past_u - D @ past_x, D)
+
+    def responses(self, taps: Floats) -> tuple[Floats, Floats]:
+        return taps[:, : taps.shape[-1]], taps[:, taps.shape[-1] :]
+
+
+RESPONSES = Responses()
+
+
+@dataclass(frozen=True, eq=False)
+class Memory(Law):
+    """T is [[B_K, A_K], [D, C_K]]. The signal is y and the memory xi, which may be empty."""
+
+    owners: Owners
+
+    def held(self, network: Network) -> Owners:
+        return self.owners
+
+    def sent(self, network: Network) -> Owners:
+        return network.outputs.then(self.owners)
+
+    def early(self, network: Network) -> Indices:
+        return np.repeat([0, 1], [len(network.outputs), len(self.owners)])
+
+    def signal(self, measured: Floats, held: Floats, solve: Callable[[Floats], Floats]) -> Floats:
+        return np.concatenate([measured, held])
+
+    def next_held(self, taps: Floats) -> Floats:
+        return taps
+
+    def realised(self, taps: Floats, outputs: int) -> StateSpace:
+        """The states are the memory, and then the delay lines."""
+        count, _, rows, signal = taps.shape
+        lags, columns = np.nonzero(taps.any(axis=(0, 2)))
+        lines = DelayLines.of(columns, lags, signal, outputs, rows - (signal - outputs))
+        gain = np.tile(lines.fixed(), (count, 1, 1))
+        places = lines.rows(np.arange(rows))[:, None], lines.columns(columns, lags)
+        gain[:, places[0], places[1]] = taps.swapaxes(1, 2)[:, :, lags, columns]
+        (D, C), (B, A) = (
+            np.split(part, [outputs], 2) for part in np.split(gain, [lines.inputs], 1)
+        )
+        return StateSpace(A, B, C, D)
+
+    def on(self, network: Network) -> Law:
+        return Memory(Owners.equal(network.nodes, self.owners.width))
+
+    def pack(self) -> dict[str, Any]:
+        return {"memory_nodes": self.owners.of}
+
+
+def unpack_law(network: Network, arrays: Any) -> Law:
+    """Raises ValueError if the arrays do not fit the network."""
+    if "memory_nodes" not in arrays:
+        if network.sensors is not None:
+            raise ValueError("it has sensors, and no memory_nodes")
+        return RESPONSES
+    if not are_indices(arrays["memory_nodes"], network.nodes):
+        raise ValueError("its memory_nodes are no nodes")
+    return Memory(Owners(network.nodes, arrays["memory_nodes"]))
+
+
+@dataclass(frozen=True, eq=False)
+class DelayLines:
+    """A controller with lags, as one static gain from [y; xi; lines] to [u; xi+; lines+].
+
+    Entry j of the signal has a line that holds its last `lengths[j]` values.
+    """
+
+    lengths: Indices
+    outputs: int
+    inputs: int
+
+    @classmethod
+    def of(cls, columns: Indices, lags: Indices, signal: int, *sizes: int) -> "DelayLines":
+        """Just long enough for these entries of the signal at these lags."""
+        lengths = np.zeros(signal, int)
+        np.maximum.at(lengths, columns, lags)
+        return cls(lengths, *sizes)
+
+    @property
+    def order(self) -> int:
+        """That of the memory and the lines."""
+        return len(self.lengths) - self.outputs + int(self.lengths.sum())
+
+    def rows(self, rows: Indices) -> Indices:
+        """Of the gain, from those of the taps, which have the memory first."""
+        memory = len(self.lengths) - self.outputs
+        return np.where(rows < memory, rows + self.inputs, rows - memory)
+
+    def columns(self, columns: Indices, lags: Indices) -> Indices:
+        starts = len(self.lengths) + np.cumsum(self.lengths) - self.lengths
+        return np.where(lags > 0, starts[columns] + lags - 1, columns)
+
+    def fixed(self) -> Floats:
+        """The part of the gain that moves each line along."""
+        gain = np.zeros((self.inputs + self.order, self.outputs + self.order))
+        columns = np.repeat(np.arange(len(self.lengths)), self.lengths)
+        lags = ranks_within(self.lengths)
+        gain[
+            self.columns(columns, lags + 1) - self.outputs + self.inputs,
+            self.columns(columns, lags),
+        ] = 1
+        return gain

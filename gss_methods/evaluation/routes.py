@@ -1,0 +1,85 @@
+"""The one place that knows which way of measuring suits which plant and controller."""
+
+from dataclasses import replace
+
+from gss_methods.controllers.controller import Controller
+from gss_methods.controllers.filter import FilterController
+from gss_methods.controllers.law import RESPONSES
+from gss_methods.controllers.nodewise import NodewiseController
+from gss_methods.errors import InputError, Unsolved
+from gss_methods.evaluation.blocks import ResponseLoop, measure_blocks, whole_column_sums
+from gss_methods.evaluation.interval import between_the_points, no_pole_crosses
+from gss_methods.evaluation.measurement import Measurement
+from gss_methods.evaluation.nodewise import SparseLoop, SparsePlant, measure_nodewise
+from gss_methods.evaluation.rounded import on_given_matrices
+from gss_methods.evaluation.state_space import ClosedLoop, measure_loop
+from gss_methods.numerics.filters import Basis
+from gss_methods.options import DENSE_ORDER
+from gss_methods.systems.scope import ON_AN_INTERVAL, Scope
+from gss_methods.systems.system import System
+
+
+def measure(
+    system: System, controller: Controller, norm: str, basis: Basis | None = None
+) -> Measurement:
+    """`basis` is a filter's on the system's own blocks, if it was designed on them.
+
+    | The controller                | Responses, on exact states    | Otherwise             |
+    |-------------------------------|-------------------------------|-----------------------|
+    | A filter of the plant's own S | Delta, by block               | State space, by block |
+    | Node-wise                     | Delta, sparse if that will do | State space, dense    |
+    | Any other                     | Delta, dense                  | State space, dense    |
+
+    By block, an interval adds what lies between its points, and rounded matrices their mismatch.
+    """
+    responses = controller.law == RESPONSES and system.network.sensors is None
+    if isinstance(controller, FilterController) and (responses or not system.mismatch):
+        if basis := basis or _on_modes(system, controller):
+            return _by_block(system, controller, basis, norm if responses else None)
+    if isinstance(controller, NodewiseController) and responses:
+        return measure_nodewise(SparseLoop(SparsePlant(system.plant), controller.entries), norm)
+
+    order = system.states + len(controller.sent) * controller.horizon - controller.outputs
+    if order - system.states > DENSE_ORDER or system.states > DENSE_ORDER:
+        raise Unsolved(f"the loop does not split by mode, and its order, {order:,}, is too large")
+    blocks, taps = SparsePlant(system.plant).blocks, controller.dense_taps()[None]
+    if responses:
+        return measure_blocks(
+            ResponseLoop(blocks, taps), whole_column_sums if norm == "l1" else None
+        )
+    return measure_loop(
+        blocks, ClosedLoop.of(blocks, controller.law.realised(taps, system.outputs))
+    )
+
+
+def _on_modes(system: System, controller: FilterController) -> Basis | None:
+    """The controller's polynomials on the plant's modes, if it runs on that plant's own graph."""
+    ours, theirs = controller.network, system.network
+    if not (
+        system.graph_symmetric and ours.shift.equals(theirs.shift) and ours.same_owners(theirs)
+    ):
+        return None
+    if Scope.of(system).against("filters") or system.blocks.side > 1:
+        return None
+    if controller.interval or system.interval or system.mismatch:
+        return replace(controller.basis, values=controller.basis.at(system.blocks.spectrum))
+    return controller.basis
+
+
+def _by_block(
+    system: System, controller: FilterController, basis: Basis, norm: str | None
+) -> Measurement:
+    """With no `norm`, by the controller's state space."""
+    blocks = system.blocks
+    taps = blocks.directions(basis.values).responses(controller.coefficients)
+    if norm is None:
+        closed = ClosedLoop.of(blocks, controller.law.realised(taps, blocks.C.shape[1]))
+        found = measure_loop(blocks, closed)
+        return no_pole_crosses(found, closed.polynomial) if system.interval else found
+    if system.interval and norm == "l1":
+        raise InputError(ON_AN_INTERVAL)
+    loop = ResponseLoop(blocks, taps)
+    found = measure_blocks(loop, system.diagonalised.column_sums if norm == "l1" else None)
+    if system.mismatch:
+        return on_given_matrices(found, system.scalar_modes, basis, controller.coefficients, norm)
+    return between_the_points(found, loop) if system.interval else found

@@ -1,0 +1,75 @@
+"""Measuring the loop of any controller from its state space: its poles first, then its cost."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gss_methods.controllers.law import StateSpace
+from gss_methods.evaluation.measurement import Measurement
+from gss_methods.numerics import loops
+from gss_methods.numerics.arrays import Floats, block_diagonal, diagonal, rescaled, turned
+from gss_methods.numerics.balance import state_units
+from gss_methods.numerics.diagonalise import ROUNDOFF
+from gss_methods.systems.blocks import Blocks
+
+
+@dataclass(frozen=True, eq=False)
+class ClosedLoop:
+    """z+ = transition z + noise of covariance `source`, at a cost of z' weight z + `direct`.
+
+    z is the plant's state and the controller's, in balanced units. `reach` maps it to [x; u], by
+    absolute values, and `units` are those of x.
+    """
+
+    transition: Floats
+    source: Floats
+    weight: Floats
+    direct: Floats
+    reach: Floats
+    units: Floats
+
+    @classmethod
+    def of(cls, blocks: Blocks, controller: StateSpace) -> "ClosedLoop":
+        (A, B, Q, R, W, C, V), (A_K, B_K, C_K, D) = blocks.matrices, controller
+        transition = np.block([[A + B @ D @ C, B @ C_K], [B_K @ C, A_K]])
+        from_sensors, to_inputs = np.concatenate([B @ D, B_K], 1), np.concatenate([D @ C, C_K], 2)
+        source = block_diagonal(W, 0 * A_K) + from_sensors @ V @ turned(from_sensors)
+        weight = block_diagonal(Q, 0 * A_K) + turned(to_inputs) @ R @ to_inputs
+        sizes = (np.maximum(diagonal(m).max(axis=0), 0) for m in (source, weight))
+        units = state_units(np.abs(transition).max(axis=0), *sizes)
+        inputs = np.concatenate([np.abs(D) @ np.abs(C), np.abs(C_K)], axis=2).max(axis=0)
+        return cls(
+            rescaled(transition, units, units),
+            rescaled(source, units, 1 / units),
+            rescaled(weight, 1 / units, units),
+            np.sum((R @ D) * (D @ V), axis=(1, 2)),
+            np.vstack([np.eye(blocks.order, len(units)), inputs]) * units,
+            units[: blocks.order],
+        )
+
+    @property
+    def polynomial(self) -> Floats:
+        """I - transition / z, whose determinant has the poles for roots."""
+        unit = np.broadcast_to(np.eye(self.transition.shape[-1]), self.transition.shape)
+        return np.stack([unit, -self.transition], axis=1)
+
+    def moved_by(self, error: Floats) -> float:
+        """How far an error of this size in each entry of [A B] moves the transition."""
+        return float((error @ self.reach.sum(axis=1) / self.units).max())
+
+
+def measure_loop(blocks: Blocks, loop: ClosedLoop) -> Measurement:
+    """It has no Delta, and so no certificate but its poles."""
+    sizes = np.abs(blocks.dynamics).max(axis=0)
+    error = loop.moved_by(blocks.error + 0 * sizes)
+    found = Measurement(
+        pole_radius=float(loops.spectral_radii(loop.transition).max()),
+        balanced_noise=error + ROUNDOFF * loop.moved_by(sizes),
+    )
+    if not found.poles_inside:
+        return found
+    shares = np.full(blocks.count, np.inf)
+    if (powers := loops.squarings(loop.transition)) is not None:
+        shares = np.sum(loop.weight * loops.gramian(powers, loop.source), axis=(1, 2)) + loop.direct
+    cost, cost_error = blocks.total(shares)
+    return replace(found, cost=cost, cost_error=cost_error).allowing_for(error, loop.polynomial)

@@ -1,0 +1,37 @@
+"""The best controller with memory whose matrices are filters of F taps, locally."""
+
+from dataclasses import replace
+
+from gss_methods.evaluation.judge import Status, evaluate
+from gss_methods.problem import Candidate, Problem
+from gss_methods.solvers.descent.gain_starts import best_descent, lqg_controller
+from gss_methods.solvers.descent.structure import Structure
+from gss_methods.systems.optimum import Optimum
+
+AXES = ("taps", "delay")
+NEEDS = "modes"
+SENSORS = True
+
+SAMPLES = (64, 512)
+"""The modes that descent sees. If its answer is not stable on all, it tries the larger sample."""
+
+
+def design(problem: Problem) -> Candidate:
+    """Minimise the closed-loop H2 norm over u = D y + C_K xi and xi+ = B_K y + A_K xi,
+
+    with all four matrices polynomials in S of degree F - 1, and xi as large as the state.
+    """
+    steps = 0
+    for count in SAMPLES:
+        structure = Structure.filters(problem, count)
+        blocks, central = structure.blocks, lqg_controller(structure.blocks)
+        starts = [*structure.fitted(central), structure.cut(central)]
+        unknowns = best_descent(
+            structure.search, starts, blocks.weights @ Optimum.of(blocks).shares
+        )
+        steps += sum(structure.search.spent)
+        answer = problem.filter_memory(structure.to_user(unknowns))
+        last = count == SAMPLES[-1] or blocks.count == problem.blocks.count
+        if last or evaluate(problem, answer).status == Status.STABLE:
+            break
+    return replace(answer, iterations=steps)

@@ -1,0 +1,36 @@
+"""The best node-wise controller with a memory as large as the state, locally."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from gss_methods.errors import Unsolved
+from gss_methods.methods import sparse_gain
+from gss_methods.problem import Candidate, Problem
+from gss_methods.solvers.descent.gain_starts import best_descent, lqg_controller
+from gss_methods.solvers.descent.structure import Structure
+from gss_methods.systems.floors import local_floor
+
+AXES = ("taps", "delay")
+NEEDS = "memory"
+SENSORS = True
+
+
+def design(problem: Problem) -> Candidate:
+    """Minimise the closed-loop H2 norm over u = D y + C_K xi and xi+ = B_K y + A_K xi,
+
+    with all four matrices zero beyond F - 1 hops.
+    """
+    system, structure = problem.system, Structure.nodewise(problem, memory=True)
+    states, outputs, steps = system.states, system.outputs, 0
+    central = lqg_controller(structure.blocks)
+    starts = [*structure.fitted(central), structure.cut(central)]
+    if system.network.sensors is None:
+        with suppress(Unsolved):  # the best static gain, beside a memory that only listens
+            gain, steps = sparse_gain.best_gain(problem)
+            static = np.pad(np.vstack([np.eye(states), gain]), ((0, 0), (0, states)))
+            starts.append(structure.cut(structure.from_user(static[None])))
+    floor = local_floor(system, problem.locality) ** 2
+    found = structure.to_user(best_descent(structure.search, starts, floor))[0]
+    (B_K, A_K), (D, C_K) = (np.hsplit(rows, [outputs]) for rows in np.vsplit(found, [states]))
+    return problem.memory(A_K, B_K, C_K, D, steps + sum(structure.search.spent))

@@ -1,0 +1,32 @@
+"""Hautus's test: a pole p is out of the inputs' reach if [pI - A, B] loses rank."""
+
+import numpy as np
+
+from gss_methods.numerics.arrays import EPS, Floats, rescaled
+from gss_methods.numerics.balance import state_units
+from gss_methods.numerics.riccati import UNMOVED
+
+SUSPECTS = 8
+"""Each test is a singular value decomposition, so only the least reached poles get one."""
+CLUSTER = 1e-4
+"""Round-off splits a triple pole by up to this. The mean of the parts is accurate."""
+
+
+def unreachable_pole(A: Floats, B: Floats) -> complex | None:
+    """A pole on or outside the unit circle that only round-off reaches, if there is one."""
+    units = state_units(A, np.sum(B**2, axis=1), np.zeros(len(A)))
+    A, B = rescaled(A, units, units), B / units[:, None]
+    lengths = np.linalg.norm(B, axis=0)
+    B = B / np.where(lengths > 0, lengths, 1.0)
+    poles, vectors = np.linalg.eig(A.T)
+    outer = np.flatnonzero(np.abs(poles) >= 1 - CLUSTER)
+    by_reach = poles[outer[np.argsort(np.linalg.norm(B.T @ vectors[:, outer], axis=0))]]
+    # Any eigenvector of a repeated pole may be reached, while a sum of them is not.
+    clusters = [poles[np.abs(poles - pole) < CLUSTER * abs(pole)] for pole in by_reach]
+    means = dict.fromkeys(cluster.mean() for cluster in clusters if len(cluster) > 1)
+    size = max(float(np.linalg.norm(A, 2)), 1.0)
+    for pole in [*by_reach[:SUSPECTS], *list(means)[:SUSPECTS]]:
+        pencil = np.hstack([(pole * np.eye(len(A)) - A) / size, B])
+        if abs(pole) >= 1 - UNMOVED and np.linalg.svd(pencil)[1][-1] <= 4 * EPS * len(A):
+            return complex(pole)
+    return None

@@ -1,0 +1,179 @@
+"""The best static gain on outputs, locally, for a batch of blocks that share their unknowns."""
+
+import logging
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from gss_methods.numerics import loops
+from gss_methods.numerics.arrays import Floats, diagonal, turned
+from gss_methods.numerics.entries import Entries
+from gss_methods.solvers.descent.bfgs import SUFFICIENT
+from gss_methods.systems.plant import Plant
+
+log = logging.getLogger(__name__)
+
+MEMORY, MAX_STEPS = 30, 600
+"""The past steps that correct the Hessian, and the most in a descent. A static gain takes ten."""
+PROGRESS = 1e-7
+"""A step that promises less than this share of the squared cost is not taken."""
+WINDOW, CREEPING = 10, 2e-5
+"""Descent also ends once so many steps together gain less than this share."""
+LENGTHS = 0.4 ** np.arange(25)
+"""Of a step, in the order tried. The last is at round-off."""
+DAMPING = 1e-5
+"""A relative ridge on the Hessian, which is singular as a memory's coordinates are free."""
+CG_TOLERANCE, CG_STEPS = 1e-2, 40
+"""For a Hessian that is too large to factor. It is only a first guess, so a rough solve does."""
+SQUARINGS = 33
+"""A loop that needs more has a pole within 2e-9 of the circle, which the judge would refuse."""
+SHRINK_ROUNDS, SHRINK_STEPS = 60, 10
+"""Of stabilising, and the steps in each. It rarely succeeds after more."""
+ROOM, LEAST_ROOM = 0.03, 1e-4
+"""How far inside the unit circle shrinking puts the slowest pole, at first and at the least."""
+EVERY_POLE = 1e-3
+"""The weight and noise added to all states while stabilising, so that no pole is hidden."""
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """A stabilising gain K, with M = A + BKC and its squarings, and the covariance X of the state."""
+
+    search: "GainSearch"
+    unknowns: Floats
+    gain: Floats
+    loop: Floats
+    powers: list[Floats]
+    covariance: Floats
+
+    @cached_property
+    def seen(self) -> Floats:
+        """N = CXC' + V, the covariance of the outputs."""
+        plant = self.search.plant
+        return plant.C @ self.covariance @ turned(plant.C) + plant.V
+
+    @cached_property
+    def energy(self) -> float:
+        """The squared cost, trace(QX) + trace(K'RKN)."""
+        plant = self.search.plant
+        by_block = np.sum(plant.Q * self.covariance, axis=(1, 2))
+        by_block += np.sum((plant.R @ self.gain) * (self.gain @ self.seen), axis=(1, 2))
+        return float(self.search.weights @ by_block)
+
+    @cached_property
+    def derivatives(self) -> tuple[Floats, Floats]:
+        """The gradient, and the factor H of the Gauss-Newton Hessian H kron N.
+
+        With the cost to go P = M'PM + Q + C'K'RKC, they are 2 (RKN + B'P (MXC' + BKV)) and
+        2 (R + B'PB).
+        """
+        (_, B, Q, R, _, C, V), K = self.search.plant, self.gain
+        value = loops.gramian(list(map(turned, self.powers)), Q + turned(K @ C) @ R @ (K @ C))
+        pull, weights = turned(B) @ value, 2 * self.search.weights[:, None, None]
+        slope = R @ K @ self.seen + pull @ (self.loop @ self.covariance @ turned(C) + B @ K @ V)
+        return self.search.entries.adjoint(weights * slope), weights * (R + pull @ B)
+
+
+@dataclass(frozen=True, eq=False)
+class GainSearch:
+    """Quasi-Newton descent on the cost of u = Ky, where K is `fixed` plus its `entries`.
+
+    Limited-memory BFGS learns what the Gauss-Newton Hessian leaves out. `spent` holds the steps of
+    each descent.
+    """
+
+    plant: Plant
+    weights: Floats
+    fixed: Floats
+    entries: Entries
+    spent: list[int]
+
+    def radius(self, unknowns: Floats) -> float:
+        A, B, *_, C, _ = self.plant
+        return float(
+            loops.spectral_radii(A + B @ (self.fixed + self.entries.gain(unknowns)) @ C).max()
+        )
+
+    def at(self, unknowns: Floats) -> Point | None:
+        """None if the loop is not stable."""
+        return self.with_gain(self.fixed + self.entries.gain(unknowns), unknowns)
+
+    def with_gain(self, gain: Floats, unknowns: Floats) -> Point | None:
+        A, B, _, _, W, C, V = self.plant
+        loop = A + (push := B @ gain) @ C
+        if (powers := loops.squarings(loop, SQUARINGS)) is None:
+            return None
+        covariance = loops.gramian(powers, W + push @ V @ turned(push))
+        return Point(self, unknowns, gain, loop, powers, covariance)
+
+    def descend(self, point: Point, steps: int = MAX_STEPS, enough: float = 0.0) -> Point:
+        """It stops early at a squared cost of `enough`."""
+        past: deque[tuple[Floats, Floats]] = deque(maxlen=MEMORY)
+        energies = [point.energy]
+        while len(energies) <= steps and point.energy > enough:
+            log.info("a cost of %.6g after %d steps", np.sqrt(point.energy), len(energies) - 1)
+            if not (trial := self._step(point, past)):
+                break
+            move, change = (
+                trial.unknowns - point.unknowns,
+                trial.derivatives[0] - point.derivatives[0],
+            )
+            if move @ change > 0:
+                past.append((move, change))
+            energies.append((point := trial).energy)
+            if len(energies) > WINDOW and energies[-WINDOW - 1] < (1 + CREEPING) * point.energy:
+                break
+        self.spent.append(len(energies) - 1)
+        return point
+
+    def _step(self, point: Point, past: deque[tuple[Floats, Floats]]) -> Point | None:
+        gradient, effort = point.derivatives
+        try:
+            guess = self.entries.solver(effort, point.seen, DAMPING, CG_TOLERANCE, CG_STEPS)
+        except np.linalg.LinAlgError:
+            return None
+        direction = -_two_loops(gradient, past, guess)
+        if (slope := direction @ gradient) < -PROGRESS * point.energy:
+            for length in LENGTHS:
+                trial = self.at(point.unknowns + length * direction)
+                if trial and 0 <= trial.energy <= point.energy + SUFFICIENT * length * slope:
+                    return trial
+        return None
+
+    def stabilise(self, unknowns: Floats) -> Point | None:
+        """Shrink the plant until the gain is stable on it, descend, and let it grow again."""
+        radius, room = self.radius(unknowns), ROOM
+        for _ in range(SHRINK_ROUNDS):
+            if radius < 1 and (point := self.at(unknowns)):
+                return point
+            if room < LEAST_ROOM or not radius < np.inf:
+                break
+            shrunken = self._shrunken((1 - room) / radius)
+            if not (point := shrunken.at(unknowns)):
+                break
+            unknowns, before = shrunken.descend(point, SHRINK_STEPS).unknowns, radius
+            radius = self.radius(unknowns)
+            # With less room the slowest pole weighs more in the cost, and is pushed harder.
+            room = room / 4 if radius > before * (1 - room / 3) else min(2 * room, ROOM)
+        return None
+
+    def _shrunken(self, scale: float) -> "GainSearch":
+        A, B, Q, _, W, _, _ = self.plant
+        Q, W = (m + EVERY_POLE * (diagonal(m).mean() or 1.0) * np.eye(A.shape[-1]) for m in (Q, W))
+        return replace(self, plant=self.plant._replace(A=scale * A, B=scale * B, Q=Q, W=W))
+
+
+def _two_loops(
+    gradient: Floats, past: deque[tuple[Floats, Floats]], first_guess: Callable[[Floats], Floats]
+) -> Floats:
+    weights = []
+    for move, change in reversed(past):
+        weights.append(move @ gradient / (move @ change))
+        gradient = gradient - weights[-1] * change
+    step = first_guess(gradient)
+    for (move, change), weight in zip(past, reversed(weights), strict=True):
+        step = step + (weight - change @ step / (move @ change)) * move
+    return step

@@ -1,0 +1,89 @@
+"""Where the search for a gain starts, and how it chooses among its starts."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from gss_methods.errors import Unsolved
+from gss_methods.numerics.arrays import Floats, diagonal, diagonal_matrix, turned
+from gss_methods.numerics.filters import Basis
+from gss_methods.numerics.kronecker import Directions
+from gss_methods.numerics.riccati import solve_riccati
+from gss_methods.solvers.descent.gain_search import GainSearch, Point
+from gss_methods.systems.blocks import Blocks
+from gss_methods.systems.optimum import filter_gain, kalman_gain
+from gss_methods.systems.system import System
+
+AT_THE_FLOOR, NEAR_THE_FLOOR = 1 + 1e-6, 1.05
+"""A squared cost within these factors of the floor's is not worth a step, or another start."""
+SMALL = 100
+"""Up to this order a descent takes a fraction of a second, and so every start is tried."""
+RESCUES = 12
+"""Random starts, for a small loop that no other start stabilises."""
+SCOUTING = 40
+"""The steps after which starts are ranked. Only the best goes on."""
+LEAST_NOISE, LEAST_SENSOR_NOISE = 1e-6, 0.1
+"""Relative variances for the first filter. With exact sensors it would leave the memory unused,
+which is a saddle of the cost."""
+
+
+def lqg_controller(blocks: Blocks) -> Floats:
+    """[[B_K, A_K], [D, C_K]] of the centralised optimum, whose memory is the predicted state.
+
+    With the estimate e = xi + M (y - C xi), that is u = K e and xi+ = (A + BK) e.
+    """
+    A, B, _, _, W, C, V = blocks.matrices
+    W = W + LEAST_NOISE * (diagonal(W).mean() or 1.0) * np.eye(blocks.order)
+    least = LEAST_SENSOR_NOISE * diagonal(C @ W @ turned(C))
+    V = V + diagonal_matrix(np.maximum(least - diagonal(V), 0))
+    error = solve_riccati(turned(A), turned(C), W, V).value
+    correction, gain = kalman_gain(C, V, np.nan_to_num(error))[0], blocks.riccati.stabilising
+    estimate = np.concatenate([correction, np.eye(blocks.order) - correction @ C], axis=2)
+    return np.concatenate([A + B @ gain, gain], axis=1) @ estimate
+
+
+def truncated_filter_gain(system: System, taps: int) -> list[Floats]:
+    """The gain of `static_truncation` as a matrix, if filters apply to the plant."""
+    network = system.network
+    if not network.takes_filters:
+        return []
+    basis = Basis.on(system.blocks.spectrum, taps)
+    filters = basis.signals(network.shift.__matmul__, np.eye(system.nodes))
+    gain = Directions(filters[None]).responses(filter_gain(system.blocks, basis.values)[None])
+    return [gain[0, 0][np.ix_(network.inputs.slots, network.states.slots)]]
+
+
+def best_descent(search: GainSearch, starts: list[Floats], floor: float) -> Floats:
+    """The unknowns at the end of the best descent, which cost no more than any of the `starts`.
+
+    No squared cost is below `floor`. Raises Unsolved if nothing stabilises.
+    """
+    small, rng = search.plant.A.shape[-1] <= SMALL, np.random.default_rng(0)
+    with np.errstate(all="ignore"):
+        ranked = sorted(((search.at(s), s) for s in starts), key=lambda pair: _energy(pair[0]))
+        points = (point or search.stabilise(start) for point, start in ranked)
+        best = _scouted(search, points, floor, small)
+        if small and not best:
+            scattered = (starts[0] * rng.normal(size=len(starts[0])) for _ in range(RESCUES))
+            best = _scouted(search, map(search.stabilise, scattered), floor, False)
+        if not best:
+            raise Unsolved("no stabilising start was found", sum(search.spent))
+        if search.spent[-1] >= SCOUTING or len(search.spent) > 1:
+            best = search.descend(best, enough=AT_THE_FLOOR * floor)
+    return best.unknowns
+
+
+def _scouted(
+    search: GainSearch, points: Iterable[Point | None], floor: float, every: bool
+) -> Point | None:
+    """The best after a short descent from `every` point, or else from the first."""
+    best = None
+    for point in filter(None, points):
+        best = min(best, search.descend(point, SCOUTING, AT_THE_FLOOR * floor), key=_energy)
+        if not every or _energy(best) < NEAR_THE_FLOOR * floor:
+            break
+    return best
+
+
+def _energy(point: Point | None) -> float:
+    return point.energy if point else np.inf

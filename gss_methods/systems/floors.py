@@ -1,0 +1,81 @@
+"""The floors that locality puts above the optimum: the least excess of a direct term in reach."""
+
+import numpy as np
+
+from gss_methods.errors import InputError
+from gss_methods.numerics.arrays import Floats, diagonal, semidefinite_inverse
+from gss_methods.numerics.entries import Entries
+from gss_methods.numerics.filters import Basis
+from gss_methods.systems.network import Network
+from gss_methods.systems.optimum import Optimum, dense_optimum, fits_densely
+from gss_methods.systems.reach import Locality, Reach
+from gss_methods.systems.scope import Scope
+from gss_methods.systems.system import System
+
+TRUSTED = 1e-10
+"""A least-squares problem whose scaled normal equations are nearer singular may miss its least."""
+
+
+def nearest_local_gain(network: Network, taps: int, best: Optimum) -> tuple[Floats, float]:
+    """The direct term within F - 1 hops whose excess is least, and the squared floor it sets."""
+    nearest = _nearest(network, taps, best)
+    return nearest[0], float(max(best.shares[0], 0.0) + max(best.excess(nearest)[0], 0.0))
+
+
+def _nearest(network: Network, taps: int, best: Optimum) -> Floats:
+    reach, u, y = Reach.within(network.shift, taps - 1), network.inputs, network.outputs
+    coupled = np.any(best.surprise[0][y.of[:, None] != y.of])
+    if coupled:
+        entries = Entries.at(best.direct.shape[1:], *reach.entries(u, y)[:2])
+        return entries.gain(entries.nearest(best.direct, best.effort, best.surprise))
+    # No two nodes' surprises are correlated, so each node's columns are a problem of their own.
+    inputs, node = reach.near(u)
+    near = np.split(inputs, np.searchsorted(node, np.arange(1, network.nodes)))
+    own = np.split(y.by_node, np.cumsum(y.counts)[:-1])
+    effort, nearest = best.effort[0], np.zeros_like(best.direct)
+    pull = effort @ best.direct[0]
+    for rows, columns in zip(near, own, strict=True):
+        place = rows[:, None], columns
+        nearest[0][place] = np.linalg.solve(effort[rows[:, None], rows], pull[place])
+    return nearest
+
+
+def local_floor(system: System, locality: Locality) -> float:
+    """For any controller."""
+    best = dense_optimum(system)
+    if not system.reference.solved:
+        return np.nan
+    return float(np.sqrt(nearest_local_gain(system.network, locality.direct_taps, best)[1]))
+
+
+def filter_floor(system: System, locality: Locality) -> tuple[float, float]:
+    """For a strictly local filter, whose direct term is a filter; and its error if estimated."""
+    if not system.network.takes_filters:
+        raise InputError(Scope.of(system).against("filters") or "a node has too many outputs")
+    blocks = system.reference
+    if not blocks.solved:
+        return np.nan, np.nan
+    best, weights = Optimum.of(blocks), blocks.weights[:, None, None]
+    directions = blocks.directions(Basis.on(blocks.spectrum, locality.direct_taps).values)
+    points = np.arange(blocks.count), np.zeros(blocks.count), 1
+    hessian = directions.curvature(*points, weights * best.effort, best.surprise)
+    pull = directions.adjoint((weights * best.effort @ best.direct @ best.surprise)[:, None])
+    if not _trusted(hessian) and fits_densely(system):
+        return local_floor(system, locality), 0.0  # which is lower, and so still a floor
+    nearest = (semidefinite_inverse(hessian) @ pull.ravel()).reshape(pull.shape)
+    return blocks.optimal_total(best.shares + best.excess(directions.responses(nearest)[:, 0]))
+
+
+def _trusted(hessian: Floats) -> bool:
+    used = diagonal(hessian) > 0
+    roots = np.sqrt(diagonal(hessian)[used])
+    unit = hessian[np.ix_(used, used)] / np.outer(roots, roots)
+    return bool(np.linalg.eigvalsh(unit).min(initial=1.0) > TRUSTED)
+
+
+def floors(system: System, locality: Locality) -> tuple[float, float]:
+    """For filters and for any controller; NaN where one does not apply or takes too much."""
+    if not system.description.ready:
+        return np.nan, np.nan
+    filters = filter_floor(system, locality)[0] if system.network.takes_filters else np.nan
+    return filters, local_floor(system, locality) if fits_densely(system) else np.nan

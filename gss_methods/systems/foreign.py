@@ -1,0 +1,105 @@
+"""Other libraries' objects as plain arguments: networkx graphs, pandas tables and state spaces.
+
+None of those libraries is imported to tell whether an object is theirs.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from gss_methods.errors import InputError
+from gss_methods.graph import Listing
+from gss_methods.systems.labels import Labelled, aligned, order_of
+from gss_methods.systems.plant import Plant
+
+OWNERS = {
+    "state_nodes": ("A", "index"),
+    "input_nodes": ("B", "columns"),
+    "output_nodes": ("C", "index"),
+}
+"""Each list of owners, with the table and the edge of it whose labels it may have."""
+
+
+def labelled_shift(S: Any, names: Any = None) -> tuple[Any, Any]:
+    """S as a matrix, and the `names`, or else its own labels. A graph stands for its Laplacian."""
+    found = _laplacian(S) if hasattr(S, "adjacency") else _table("S", S)
+    distinct = found.rows and len(set(found.rows)) == len(found.rows)
+    return found.values, found.rows if names is None and distinct else names
+
+
+def plain_arguments(S: Any, names: Any, **given: Any) -> dict[str, Any]:
+    """With S as a matrix, and tables in the order of the labels of S."""
+    shift, own = labelled_shift(S)
+    tables = {k: _table(k, v) for k, v in given.items() if k in Plant._fields and _is_table(v)}
+    if tables:
+        owners = {k: _beside(k, given) for k in OWNERS if given.get(k) is not None}
+        sized = {k: Labelled(np.empty(np.shape(given[k]), bool)) for k in "AB" if k not in tables}
+        variables = sized | tables | {"S": Labelled(np.empty(np.shape(shift)[:1]), own)}
+        own, matrices = aligned(variables, None, owners, lenient=True)
+        given |= owners | {name: matrices[name] for name in tables}
+        own = own if own and len(set(own)) == len(own) else None
+    return given | {"S": shift, "names": own if names is None else names}
+
+
+def _is_table(value: Any) -> bool:
+    return hasattr(value, "columns") and hasattr(value, "to_numpy")
+
+
+def _table(name: str, value: Any) -> Labelled:
+    """The columns of a square matrix are put in the order of its rows."""
+    if not _is_table(value):
+        return Labelled(value)
+    values, rows, columns = value.to_numpy(), *(list(map(str, edge)) for edge in value.axes)
+    if name not in "BC" and sorted(rows) == sorted(columns) and len(set(rows)) == len(rows):
+        return Labelled(values[:, order_of(rows, columns)], rows, rows)
+    return Labelled(values, rows, columns)
+
+
+def _beside(key: str, given: dict[str, Any]) -> Any:
+    """A pandas Series of owners follows the labels of its table."""
+    owners, (name, edge) = given[key], OWNERS[key]
+    if hasattr(owners, "reindex") and _is_table(given.get(name)):
+        labels = getattr(given[name], edge)
+        return owners.reindex(labels) if set(owners.index) == set(labels) else owners
+    return owners
+
+
+def _laplacian(graph: Any) -> Labelled:
+    """In the graph's own order of nodes, with the edge attribute `weight`."""
+    from scipy.sparse import coo_array, diags_array
+
+    if graph.is_directed():
+        raise InputError("S is a directed graph, and links go both ways; give S.to_undirected()")
+    try:
+        edges = Listing.of_networkx(graph)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"S has an edge whose weight is not a number: {error}") from None
+    links = coo_array((edges.weights, (edges.one, edges.other)), shape=(len(graph),) * 2)
+    links = links + links.T
+    return Labelled((diags_array(links.sum(axis=1)) - links).tocsr(), list(edges.names))
+
+
+def model_arguments(model: Any, dt: float | None, sensors: bool) -> tuple[dict[str, Any], Any]:
+    """A, B, perhaps C, and `dt` from a python-control or SciPy state space; and its own step."""
+    if not all(hasattr(model, part) for part in ("A", "B", "C", "D", "dt")):
+        raise InputError(
+            f"model must be a state-space system of python-control or SciPy, not "
+            f"{type(model).__name__}; its states say which node holds what"
+        )
+    # SciPy marks continuous time with None, and python-control with 0. There None is left open.
+    continuous = model.dt == 0 or (model.dt is None and (dt or not hasattr(model, "isctime")))
+    step = None if continuous or model.dt is None or model.dt is True else float(model.dt)
+    if continuous and dt is None:
+        raise InputError("the model is in continuous time; give dt, the step at which to sample it")
+    if not continuous and dt is not None and step not in (None, dt):
+        raise InputError(f"the model is in discrete time, with the step {step:g}; leave out dt")
+    if sensors and np.any(model.D):
+        raise InputError(FEEDTHROUGH)
+    arguments = {"A": model.A, "B": model.B, "dt": dt if continuous else None}
+    return arguments | {"C": model.C if sensors else None}, step or dt
+
+
+FEEDTHROUGH = (
+    "D is not 0, and sensors here read y = Cx + v. The controller knows u, so subtract D u from y "
+    "before it, and design with D = 0"
+)

@@ -1,0 +1,62 @@
+"""A system's noise: drawing it, and changing it."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gss_methods.numerics.arrays import Floats, Matrix, dense, diagonal, rescaled, turned
+from gss_methods.options import MAX_NODES, check_size
+from gss_methods.systems.diagonalised import Modes
+from gss_methods.systems.given import GivenPlant
+from gss_methods.systems.interval import Interval
+from gss_methods.systems.plant import Plant, compact, identity_like
+from gss_methods.systems.system import System
+
+
+def with_noise(system: System, through_inputs: bool = False, sensor_noise: float = 0.0) -> System:
+    """The same plant with W = BB', as if unit noise were added to each input, or V = noise I."""
+    if not (through_inputs or sensor_noise):
+        return system
+    network = (
+        replace(system.network, sensors=system.network.outputs) if sensor_noise else system.network
+    )
+
+    def changed(plant: Plant) -> Plant:
+        W = compact(plant.B @ turned(plant.B)) if through_inputs else plant.W
+        V = sensor_noise * identity_like(plant.V) if sensor_noise else plant.V
+        return plant._replace(W=W, V=V)
+
+    if modes := _modes(system):
+        return System(network, replace(modes, matrices=changed(modes.matrices), solutions={}))
+    symmetric = system.graph_symmetric and not system.mismatch
+    return System(network, GivenPlant(changed(system.plant), None, symmetric))
+
+
+def _modes(system: System) -> Modes | Interval | None:
+    """The blocks, if they are at hand and stand for the plant exactly."""
+    blocks = system.blocks if system.description.ready and not system.mismatch else None
+    return blocks if isinstance(blocks, Modes | Interval) else None
+
+
+def noise_roots(system: System) -> tuple[Matrix, Matrix]:
+    """What turns unit noise into w, and into v."""
+    if modes := _modes(system):
+        matrices = modes.matrices._replace(W=_root(modes.W), V=_root(modes.V))
+        roots = replace(modes, matrices=matrices).operators(system.network)
+        return roots.W, roots.V
+    return _root(system.plant.W), _root(system.plant.V)
+
+
+def _root(covariance: Matrix) -> Floats:
+    """L with LL' = covariance, for one matrix or a batch."""
+    sizes = np.sqrt(np.maximum(diagonal(covariance), 0))
+    scales = np.where(sizes > 0, sizes, 1.0)
+    if (covariance != 0).sum() == np.count_nonzero(sizes):  # it is diagonal
+        return rescaled(covariance, scales, np.ones_like(scales))
+    check_size(covariance.shape[-1], "correlated noise, whose root is dense,", MAX_NODES)
+    values, vectors = np.linalg.eigh(rescaled(dense(covariance), scales, 1 / scales))
+    return (
+        scales[..., None]
+        * (vectors * np.sqrt(np.maximum(values, 0))[..., None, :])
+        @ turned(vectors)
+    )

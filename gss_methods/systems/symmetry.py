@@ -1,0 +1,182 @@
+"""Whether a plant that came as matrices splits by mode, and its modes if it does.
+
+Taken node by node, each matrix is a table of N x N slices. Each slice is measured against its own
+row and column of that table, in balanced units, and A by what it changes in a step.
+"""
+
+import logging
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from gss_methods.numerics.arrays import Floats, Matrix, dense, probe, rescaled, turned
+from gss_methods.numerics.diagonalise import (
+    ROUNDOFF,
+    eigenpairs,
+    merge_repeated,
+    nearest_common_basis,
+    resolution,
+    split_eigenspaces,
+)
+from gss_methods.systems.diagonalised import Modes
+from gss_methods.systems.network import Network, Owners
+from gss_methods.systems.plant import Plant, Units, identity, with_sides
+
+log = logging.getLogger(__name__)
+
+FAITHFUL = 1e-7
+"""Modes are given up where what they leave out could move the optimum by this, relatively."""
+
+
+@dataclass(frozen=True, eq=False)
+class Sliced:
+    """A matrix, with the scale of each row and of each column of its table of slices."""
+
+    matrix: Matrix
+    rows: Owners
+    columns: Owners
+    down: Floats
+    across: Floats
+
+    def blend(self, draw: int) -> Matrix:
+        """A sum of the scaled slices, with weights that have no special relation."""
+        from scipy.sparse import csr_array
+
+        def gather(owners: Owners, scales: Floats, start: int) -> Matrix:
+            weights = (1.5 + probe(start + owners.width)[start:]) / scales
+            entries = weights[owners.ranks], (owners.of, np.arange(len(owners)))
+            return csr_array(entries, shape=(owners.nodes, len(owners)))
+
+        left = gather(self.rows, self.down, 40 * draw)
+        return left @ self.matrix @ gather(self.columns, self.across, 40 * draw + 20).T
+
+    def by_mode(self, vectors: Floats) -> tuple[Floats, Floats]:
+        """The (N, ., .) blocks if `vectors` are modes, and each slice's distance from them."""
+
+        def modal(column: int, signal: Floats) -> Floats:
+            table = np.zeros((self.columns.width, len(vectors)))
+            table[column] = vectors @ signal
+            return self.rows.table(self.matrix @ self.columns.vector(table)) @ vectors
+
+        columns, signs = range(self.columns.width), np.sign(probe(len(vectors)))
+        blocks = np.array([modal(k, np.ones(len(vectors))) for k in columns]).T
+        error = np.linalg.norm(
+            np.array([signs * modal(k, signs) for k in columns]).T - blocks, axis=0
+        )
+        noise = resolution(len(vectors)) * np.abs(blocks).max(axis=0)
+        return np.where(np.abs(blocks) > noise, blocks, 0.0), error
+
+    def relative(self, error: Floats) -> float:
+        return float((error / np.outer(self.down, self.across)).max())
+
+
+@dataclass(frozen=True, eq=False)
+class Symmetry:
+    """`plant` is in continuous time if there is a `dt`."""
+
+    network: Network
+    plant: Plant
+    dt: float | None
+
+    def defect(self) -> float:
+        """How far, on a probe, the slices are from being symmetric and commuting."""
+        network = self.network
+        if not (network.takes_filters and network.inputs.even and network.outputs.even):
+            return np.inf
+        S = network.shift.sparse
+        unit = [S / (float(abs(S).sum(axis=1).max()) or 1.0)]
+        unit += [m / max(float(abs(m).sum(axis=1).max()), 1.0) for m in self._blends]
+        images = [matrix @ (x := probe(network.nodes)) for matrix in unit]
+        defects = [np.abs(m.T @ x - image).max() for m, image in zip(unit, images, strict=True)]
+        for i, j in zip(*np.triu_indices(len(unit), 1), strict=True):
+            defects.append(np.abs(unit[i] @ images[j] - unit[j] @ images[i]).max())
+        return float(max(defects))
+
+    def modes(self) -> Modes | None:
+        log.info("diagonalising %d nodes", self.network.nodes)
+        nodes, S = Owners.equal(self.network.nodes, 1), self.network.shift.sparse
+        shift = Sliced(S, nodes, nodes, np.ones(1), np.array([abs(S).max() or 1.0]))
+        for vectors in self._bases():
+            parts = [(sliced, *sliced.by_mode(vectors)) for sliced in (*self._slices, shift)]
+            # The errors are Frobenius norms, and so grow with the root of N.
+            rest = max(sliced.relative(error) for sliced, _, error in parts) / len(vectors) ** 0.5
+            if rest <= ROUNDOFF:
+                modes = self._assembled(vectors, [p[1] for p in parts], parts[0][2], parts[1][2])
+                if rest <= 4 * resolution(len(vectors)) or _drift(modes) <= FAITHFUL:
+                    return modes
+        return None
+
+    def _bases(self) -> Iterator[Floats]:
+        """Cheapest first. The eigenvectors of S do if the plant is a function of S."""
+        spectrum, vectors = eigenpairs(self.network.shift.dense())
+        yield vectors
+        yield split_eigenspaces(spectrum, vectors, self._blends)
+        yield nearest_common_basis([self.network.shift.dense(), *map(dense, self._blends)])
+
+    def _assembled(self, vectors: Floats, by_mode: list[Floats], *errors: Floats) -> Modes:
+        order = np.argsort(by_mode[-1].ravel(), kind="stable")
+        *matrices, S = (values[order] for values in by_mode)
+        plant, error = Plant(*matrices), np.hstack(errors)
+        weights = {n: (getattr(plant, n) + turned(getattr(plant, n))) / 2 for n in "QRWV"}
+        plant = plant._replace(**weights).held(self.dt)
+        states = plant.A.shape[-1]
+        if self.dt is None:
+            plant = plant._replace(A=plant.A + np.eye(states))
+        else:  # an error acts for a step, and grows with the plant before and after
+            step = np.abs(np.concatenate([plant.A, plant.B], axis=2)).max(axis=0)
+            before = np.maximum(
+                np.eye(error.shape[1]), np.pad(step, ((0, step.shape[1] - states), (0, 0)))
+            )
+            error = self.dt * before[:states, :states] @ error @ before
+        if self.network.sensors is None:
+            plant = Plant.of(*plant[:5])
+        spectrum = merge_repeated(S.ravel(), resolution(len(S)) * np.abs(S).max())
+        return Modes.of(spectrum, vectors[:, order], *plant, error=error)
+
+    @cached_property
+    def _blends(self) -> list[Matrix]:
+        return [sliced.blend(draw) for draw in range(2) for sliced in self._slices]
+
+    @cached_property
+    def _slices(self) -> list[Sliced]:
+        plant = self.plant
+        if self.dt is None:
+            plant = plant._replace(A=plant.A - identity(plant.A.shape[0]))
+        parts = list(with_sides(plant, self.network))
+        sizes = Plant(*(_slice_sizes(*part) for part in parts))
+        if self.dt is None:  # the round-off of A's own diagonal must pass
+            sizes = sizes._replace(A=sizes.A + np.eye(len(sizes.A)) * resolution(1) / ROUNDOFF)
+        x, u, y = units = Units(*sizes.units())
+        pairs = [(x, 1 / x), (x, 1 / u), (1 / x, 1 / x), (1 / u, 1 / u), (x, x), (y, 1 / x), (y, y)]
+        return [
+            Sliced(*part, *(unit * root for unit, root in zip(pair, _roots(table), strict=True)))
+            for part, pair, table in zip(parts, pairs, sizes.in_units(units), strict=True)
+        ]
+
+
+def _slice_sizes(matrix: Matrix, rows: Owners, columns: Owners) -> Floats:
+    from scipy.sparse import coo_array
+
+    entries, sizes = coo_array(matrix), np.zeros((rows.width, columns.width))
+    ranks = rows.ranks[entries.row], columns.ranks[entries.col]
+    np.maximum.at(sizes, ranks, np.abs(entries.data))
+    return sizes
+
+
+def _roots(table: Floats) -> list[Floats]:
+    """Of the largest entry in each row, and in each column."""
+    return [np.sqrt(np.where(m > 0, m, 1.0)) for m in (table.max(axis=1), table.max(axis=0))]
+
+
+def _drift(modes: Modes) -> float:
+    """The error's effect on each optimal loop, over that loop's distance from the unit circle."""
+    if not modes.solved:
+        return np.inf
+    states = modes.units.states
+    error = np.broadcast_to(modes.error, modes.dynamics.shape[1:])
+    moved = error[:, : modes.order] + error[:, modes.order :] @ np.abs(modes.riccati.stabilising)
+    return float(
+        (rescaled(moved, states, states).max(axis=(1, 2)) / (1 - modes.riccati.radius)).max()
+    )
