@@ -14,7 +14,7 @@ if (HERE / "gss_methods").is_dir():
 
 from gss_methods.experiment.planning.wiring import prepare
 from gss_methods.experiment.seeds import PATTERN
-from gss_methods.experiment.setting import INSTANCE_FILE, RUN_FILE, log_of
+from gss_methods.experiment.setting import FLOOR_FILE, INSTANCE_FILE, RUN_FILE, log_of
 
 wiring = prepare(workflow, config)
 plan = wiring.plan

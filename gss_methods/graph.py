@@ -112,7 +112,7 @@ class Listing:
             keys.sort()
         else:
             keys[weights == 0] = -1
-            order = _order(keys)
+            order = np.argsort(keys, kind="stable")
             keys = keys[order]
         keys = keys[(dropped := np.searchsorted(keys, 0)) :]
         if not len(keys):
@@ -188,18 +188,6 @@ def _check_distinct(source: object, names: Sequence[str]) -> None:
     )
     one, other = sorted([seen[key], name])
     warnings.warn(f"{source}: {one!r} and {other!r} are taken as different nodes", stacklevel=4)
-
-
-def _order(keys: Indices) -> Indices:
-    """A stable argsort. Where each key has room for its own place, a plain sort is far quicker."""
-    bits = len(keys).bit_length()
-    if int(keys.max(initial=0)).bit_length() + bits > 62:
-        return np.argsort(keys, kind="stable")
-    packed = keys << bits
-    packed |= np.arange(len(keys))
-    packed.sort()
-    packed &= 2**bits - 1
-    return packed
 
 
 def _keys(nodes: int, one: Indices, other: Indices) -> Indices:

@@ -3,6 +3,7 @@
 import difflib
 import numbers
 from collections.abc import Collection
+from dataclasses import dataclass
 from math import inf
 
 from gss_methods.errors import InputError
@@ -13,6 +14,8 @@ LEADING_TAPS = ("free", "scalar", "identity")
 COMBINATIONS = ("mean", "sum", "largest", "none")
 """What to make of the weights of a pair of nodes that a graph file lists more than once."""
 SUSCEPTANCE = "susceptance"
+COUPLING = "coupling"
+"""In place of a graph file: the links are those of the plant itself."""
 AXES = ("norm", "leading_tap", "taps", "horizon", "gamma", "solver", "delay")
 
 AUTO = "auto"
@@ -34,6 +37,17 @@ DENSE_ORDER = 3_000
 MAX_HORIZON = 200
 MAX_UNKNOWNS = 10_000
 DEFAULT_TOLERANCE = 5e-3
+
+
+@dataclass(frozen=True)
+class Hints:
+    """What the command line or a config adds to a plant's file."""
+
+    graph: str | None = None
+    weights: str | None = None
+    dt: float | None = None
+    sensor_noise: float | None = None
+    ignore: tuple[str, ...] = ()
 
 
 def backend(norm: str, solver: str, scalar: bool = True) -> str:

@@ -137,7 +137,7 @@ class Problem:
         return Candidate(as_scalars(coefficients))
 
     def filter_memory(self, gain: Floats) -> Candidate:
-        """The filter [[B_K, A_K], [D, C_K]] of these (F, d + m, p + d) coefficients, at their lags."""
+        """The filter [[B_K, A_K], [D, C_K]] of (F, d + m, p + d) coefficients, at their lags."""
         network = self.system.network
         early = 1 * (np.arange(gain.shape[-1]) >= network.outputs.width)
         lags = self.locality.lags(early, np.arange(len(gain))[:, None, None])

@@ -45,7 +45,7 @@ MONOMIAL_TOLERANCE = 1e-6
 def optimal_cost(system: System) -> float:
     """The least H2 norm of any controller: the square root of the LQR cost, or of the LQG cost.
 
-    It is an estimate on a spectral interval, and NaN where it cannot be found. Delay does not enter.
+    It is an estimate on a spectral interval, and NaN where it cannot be found. It has no delay.
     """
     return _optimum(system)[0]
 

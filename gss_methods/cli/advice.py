@@ -5,7 +5,7 @@ from typing import Any
 
 from gss_methods.evaluation.judge import Design
 from gss_methods.options import AUTO, LARGEST_AUTO_GAMMA, MAX_UNKNOWNS
-from gss_methods.registry import find_method
+from gss_methods.registry import built_in_methods, find_method
 from gss_methods.synthesis import obstacle, synthesize
 from gss_methods.systems.optimum import optimal_cost
 from gss_methods.systems.scope import Scope
@@ -15,9 +15,10 @@ from gss_methods.theory import smallest_gamma
 log = logging.getLogger(__name__)
 
 MOST_EXTRA_TAPS = 24
-NODEWISE = ("sparse_gain", "local_sls", "truncated_gain")
+NODEWISE = ("sparse_gain", "local_sls", "truncated_gain", "local_lqg")
 QUICK_STATES = 64
-"""On a larger plant with no modes, each further filter design would take a minute."""
+"""On a larger plant with no modes, each further filter design would take a minute, and on
+any, so might a search with memory."""
 WORTH_SAYING = 1.02
 
 
@@ -27,7 +28,12 @@ def advise(system: System, method: str, settings: dict[str, Any]) -> tuple[int |
 
     def works(name: str = "robust_sls", **changes: Any) -> bool:
         slow = name not in NODEWISE and not scope.symmetric and scope.states > QUICK_STATES
-        if slow or obstacle(find_method(name), scope, settings | changes):
+        slow = slow or (name == "local_lqg" and scope.states > QUICK_STATES)
+        if (
+            slow
+            or name not in built_in_methods()
+            or obstacle(find_method(name), scope, settings | changes)
+        ):
             return False
         log.info("looking for settings that work: %s %s", name, changes)
         return synthesize(system, name, **(settings | changes)).status == "stable"
@@ -50,7 +56,7 @@ def advise(system: System, method: str, settings: dict[str, Any]) -> tuple[int |
         and settings["gamma"] != AUTO
         and works(gamma=LARGEST_AUTO_GAMMA)
     ):
-        shape = {key: settings[key] for key in ("taps", "horizon", "norm", "leading_tap")}
+        shape = {key: settings[key] for key in ("taps", "horizon", "norm", "leading_tap", "delay")}
         gamma = round((smallest_gamma(system, **shape) + 1) / 2, 3)
         if settings["gamma"] < gamma <= LARGEST_AUTO_GAMMA and works(gamma=gamma):
             advice.append(f"--gamma {gamma}")
@@ -61,6 +67,12 @@ def advise(system: System, method: str, settings: dict[str, Any]) -> tuple[int |
     for name in NODEWISE:
         if name != method and works(name):
             advice.append(f"--method {name}, node-wise on the same hops")
+    if method != "filter_lqg" and works("filter_lqg"):
+        advice.append("--method filter_lqg, a filter with a memory")
+    if not fewest and taps < system.nodes and not robust and works(method, taps=taps + 1):
+        advice.append(f"--taps {taps + 1}")
+    if settings["delay"] and works(method, delay=0.0):
+        advice.append("a faster network, as it works with --delay 0")
     if robust and settings["leading_tap"] != "free" and works(leading_tap="free"):
         advice.append("--leading-tap free, which is not local")
     return fewest, advice or ["more --taps or a longer --horizon; nothing that was tried works"]

@@ -16,7 +16,7 @@ from typing import Any
 from gss_methods import options
 from gss_methods.errors import InputError
 from gss_methods.options import DEFAULT_TOLERANCE
-from gss_methods.readers.system_files import kind_note, read_system
+from gss_methods.readers.system_files import PlantFile, kind_note
 from gss_methods.readers.variables import files_of
 from gss_methods.systems.scope import Scope
 from gss_methods.systems.system import System
@@ -44,8 +44,33 @@ def add_system(parser: argparse.ArgumentParser, or_else: str = "") -> None:
         "system",
         type=Path,
         metavar="SYSTEM",
-        help="an .npz or .mat file with S, A, B and optionally Q, R and names, "
-        f"or a folder with S.csv, A.csv and so on{or_else}",
+        help="an .npz or .mat file with A, B, and perhaps S, Q, R, W, C, V and more, "
+        f"or a folder with A.csv, B.csv and so on{or_else}",
+    )
+    add = parser.add_argument
+    add(
+        "--graph",
+        metavar=f"FILE|{options.COUPLING}",
+        help="who may talk, in place of S: a graph file, or the links of the plant itself",
+    )
+    add(
+        "--weights",
+        choices=(*options.COMBINATIONS, options.SUSCEPTANCE),
+        help="for a graph file: how an edge that is listed twice combines (default: mean)",
+    )
+    add("--dt", type=float, metavar="H", help="A and B are in continuous time; sample them at H")
+    add(
+        "--sensor-noise",
+        type=float,
+        metavar="V",
+        help="measure y = Cx + v, with this variance on each sensor; without C, on each state",
+    )
+    add(
+        "--ignore",
+        action="append",
+        default=[],
+        metavar="NAME",
+        help="pass over a variable of the file; it may be repeated",
     )
     parser.add_argument(
         "--tolerance",
@@ -87,18 +112,40 @@ def add_settings(parser: argparse.ArgumentParser) -> None:
         help=f"'free' is the paper's choice, and is not local{DEFAULT}",
     )
     add("--solver", choices=options.SOLVERS, default="native", help=DEFAULT)
+    add_delay(parser)
+
+
+def add_delay(parser: argparse.ArgumentParser) -> None:
+    meaning = "the steps that a hop takes, such as 0.5 or 2"
+    parser.add_argument("--delay", type=float, default=0.0, metavar="D", help=meaning + DEFAULT)
+
+
+def read_file(arguments: argparse.Namespace, fallback: str | None = None) -> PlantFile:
+    if arguments.weights and arguments.graph in (None, options.COUPLING):
+        raise InputError(f"--weights is for graph files, and {arguments.system} is a system")
+    ignore = tuple(name for names in arguments.ignore for name in names.split(","))
+    hints = options.Hints(
+        arguments.graph, arguments.weights, arguments.dt, arguments.sensor_noise, ignore
+    )
+    return PlantFile.read(
+        arguments.system, arguments.tolerance, arguments.spectrum, fallback, hints
+    )
 
 
 def load_system(arguments: argparse.Namespace, fallback: str | None = None) -> System:
-    system = read_system(arguments.system, arguments.tolerance, arguments.spectrum, fallback)
-    if note := kind_note(Scope.of(system)):
+    return system_of(read_file(arguments, fallback).require_graph())
+
+
+def system_of(file: PlantFile) -> System:
+    system = file.system()
+    if not file.no_graph and (note := kind_note(Scope.of(system))):
         print(f"gss: {note}", file=sys.stderr)
     return system
 
 
 def estimate(value: float, error: float) -> str:
     if math.isnan(value):
-        return "too large to compute"
+        return "unknown: too large or too ill-conditioned to compute"
     return f"{value:.6g}" + f" (an estimate, within {error:.2g})" * bool(error)
 
 
@@ -111,31 +158,45 @@ def check_output(output: Path, *inputs: Path) -> None:
 
 
 class _Stage(logging.Handler):
-    text = "starting"
+    title, text = "", "starting"
 
     def emit(self, record: logging.LogRecord) -> None:
         self.text = record.getMessage()
 
 
+_STAGE = _Stage()
+
+
+@contextmanager
+def stage(title: str) -> Iterator[None]:
+    """Start each line of progress with this title."""
+    _STAGE.title = f"{title}: "
+    try:
+        yield
+    finally:
+        _STAGE.title = ""
+
+
 @contextmanager
 def progress() -> Iterator[None]:
     """Tell standard error what the library is doing, once the work has taken a while."""
-    stage, done, start = _Stage(), threading.Event(), time.monotonic()
+    done, start = threading.Event(), time.monotonic()
 
     def tell() -> None:
-        while not done.wait(max(PROGRESS_SECONDS, (time.monotonic() - start) / 10)):
-            print(f"[{time.monotonic() - start:4.0f} s] {stage.text}", file=sys.stderr, flush=True)
+        while not done.wait(min(max(PROGRESS_SECONDS, (time.monotonic() - start) / 10), 30)):
+            line = f"[{time.monotonic() - start:4.0f} s] {_STAGE.title}{_STAGE.text}"
+            print(line, file=sys.stderr, flush=True)
 
     logger = logging.getLogger("gss_methods")
     level = logger.level
-    logger.addHandler(stage)
+    logger.addHandler(_STAGE)
     logger.setLevel(logging.INFO)
     threading.Thread(target=tell, daemon=True).start()
     try:
         yield
     finally:
         done.set()
-        logger.removeHandler(stage)
+        logger.removeHandler(_STAGE)
         logger.setLevel(level)
 
 

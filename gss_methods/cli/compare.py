@@ -3,7 +3,11 @@
 import argparse
 import logging
 import math
+import sys
 import time
+from collections.abc import Iterable
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 from gss_methods import options
@@ -15,10 +19,15 @@ from gss_methods.cli.common import (
     load_system,
     progress,
     show,
+    stage,
 )
-from gss_methods.registry import built_in_methods, find_method
+from gss_methods.cli.time_limit import within
+from gss_methods.errors import InputError, Unsolved
+from gss_methods.evaluation.judge import Design, Status
+from gss_methods.registry import Method, built_in_methods, find_method
 from gss_methods.synthesis import checked_problem, obstacle, synthesize
-from gss_methods.systems.optimum import floors, optimal_cost
+from gss_methods.systems.floors import floors
+from gss_methods.systems.optimum import optimal_cost
 from gss_methods.systems.scope import Scope
 from gss_methods.systems.system import System
 
@@ -30,89 +39,121 @@ EXAMPLES = """\
 
     examples:
       gss compare plant.npz --taps 3
+      gss compare plant.mat --taps 2 --sensor-noise 0.1 --delay 1 --time-limit 60
       gss compare plant.npz --taps 2 --also mine/weighted_gain.py --json
 
     exit status: 0, or 1 if no method gives a stable controller, or 2 for bad input
 """
-HEADER = ("method", "status", "cost / optimum", "above floor", "messages", "stored", "seconds")
+COLUMNS = {"method": -17, "status": -28, "cost / optimum": 14, "above floor": 11}
+COLUMNS |= {"messages": 10, "stored": 7, "seconds": 7}
+"""Their widths, which are negative for text that keeps to the left."""
+SLOW = ("local_lqg", "refined", "robust_projection", "robust_sls")
+Row = dict[str, Any]
 
 
 def register(commands: Any) -> None:
     parser = add_command(commands, "compare", "run every method on a system", EXAMPLES, run)
     add_system(parser)
     add_settings(parser)
-    parser.add_argument(
-        "--also", action="append", default=[], metavar="FILE", help="a method of your own"
+    add = parser.add_argument
+    add("--also", action="append", default=[], metavar="FILE", help="a method of your own")
+    add(
+        "--time-limit",
+        type=float,
+        metavar="SECONDS",
+        help="for each method, after which it is unsolved (default: none)",
     )
 
 
 def run(arguments: argparse.Namespace) -> int:
-    settings = {axis: getattr(arguments, axis) for axis in options.AXES}
+    settings, limit = (
+        {axis: getattr(arguments, axis) for axis in options.AXES},
+        arguments.time_limit,
+    )
+    if limit is not None and not 0 < limit < 1e7:
+        raise InputError(f"--time-limit must be a positive number of seconds, not {limit:g}")
     methods = [find_method(name) for name in [*built_in_methods(), *arguments.also]]
+    solved: list[Row] = []
     with progress():
         system = load_system(arguments)
-        checked_problem(system, **settings)
+        locality = checked_problem(system, **settings).locality
         faults = {method: obstacle(method, Scope.of(system), settings) for method in methods}
-        skipped = {method.name: fault for method, fault in faults.items() if fault}
-        solved = [_solve(system, method, settings) for method in methods if not faults[method]]
-        (optimum, error), (filter_floor, local_floor) = (
-            optimal_cost(system),
-            floors(system, arguments.taps),
-        )
+        log.info("finding the optimum and the floors")
+        optimum, error = optimal_cost(system)
+        floor = dict(zip(("filter", "nodewise"), floors(system, locality), strict=True))
+        # The quick ones go first. With --json, the rows are progress.
+        queue = sorted((m for m in methods if not faults[m]), key=lambda m: m.name in SLOW)
+        screen = sys.stderr if arguments.json else sys.stdout
+        print(_line(COLUMNS), file=screen, flush=True)
+        for method in queue:
+            with stage(f"{method.name} ({len(solved) + 1} of {len(queue)})"):
+                row = _solve(system, method, settings, limit)
+            own = floor.get(row["kind"], math.nan)
+            row["cost_ratio"] = row["cost"] / optimum if optimum else math.nan
+            row["above_floor"] = row["cost"] / own - 1 if own and row["local"] else math.nan
+            solved.append(row)
+            print(_line(_cells(row)), file=screen, flush=True)
+        print(file=screen)
 
-    for row in solved:
-        floor = {"filter": filter_floor, "nodewise": local_floor}.get(row["kind"], math.nan)
-        row["cost_ratio"] = row["cost"] / optimum if optimum else math.nan
-        row["above_floor"] = row["cost"] / floor - 1 if floor and row["local"] else math.nan
     solved.sort(key=lambda row: row["cost"])
-    facts = {"taps": arguments.taps, "optimal_cost": optimum, "optimal_cost_error": error}
-    facts |= {
-        "filter_floor": filter_floor,
-        "local_floor": local_floor,
-        "methods": solved,
-        "skipped": skipped,
-    }
-    if not arguments.json:
-        table = [HEADER, *map(_cells, solved)]
-        widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-        for cells in table:
-            aligned = (
-                c.ljust(w) if k < 2 else c.rjust(w)
-                for k, (c, w) in enumerate(zip(cells, widths, strict=True))
-            )
-            print("  ".join(aligned))
-        print()
+    skipped = {method.name: fault for method, fault in faults.items() if fault}
+    facts = {"taps": arguments.taps, "delay": locality.delay}
+    facts |= {"optimal_cost": optimum, "optimal_cost_error": error}
+    facts |= {"filter_floor": floor["filter"], "local_floor": floor["nodewise"]}
+    stable = [row["method"] for row in solved if row["status"] == Status.STABLE]
     lines = {
+        "by cost": ", ".join(stable),
         "optimum": estimate(optimum, error),
-        "floors": f"{_number(filter_floor, '.6g')} for filters, "
-        f"{_number(local_floor, '.6g')} for any local controller",
+        "floors": f"{_number(floor['filter'], '.6g')} for filters, "
+        f"{_number(floor['nodewise'], '.6g')} for any local controller",
         "costs": "marked ~ are estimates" if any(row["estimated"] for row in solved) else None,
         "counts": "numbers sent a step, and numbers stored at the fullest node",
-        "skipped": f"\n{'':<16}".join(
-            f"{', '.join(name for name in skipped if skipped[name] == why)}: {why}"
-            for why in dict.fromkeys(skipped.values())
+        "unsolved": _causes(
+            {r["method"]: r["message"] for r in solved if r["status"] == "unsolved"}
         ),
+        "skipped": _causes(skipped),
     }
-    show(facts, lines, arguments.json)
-    return int(not any(row["status"] == "stable" for row in solved))
+    show(facts | {"methods": solved, "skipped": skipped}, lines, arguments.json)
+    return int(not stable)
 
 
-def _solve(system: System, method: Any, settings: dict[str, Any]) -> dict[str, Any]:
-    log.info("solving %s", method.name)
+def _causes(faults: dict[str, str]) -> str:
+    return f"\n{'':<16}".join(
+        f"{', '.join(name for name in faults if faults[name] == why)}: {why}"
+        for why in dict.fromkeys(faults.values())
+    )
+
+
+def _solve(system: System, method: Method, settings: Row, limit: float | None) -> Row:
+    log.info("solving")
     method.designer()  # its imports are no part of the time
+    call = partial(_design_row, system, method.path, settings)
     start = time.perf_counter()
-    design = synthesize(system, method.path, **settings)
-    row = {"method": method.name, "seconds": time.perf_counter() - start}
-    row |= {
-        key: getattr(design, key)
-        for key in ("status", "message", "certified", "cost", "estimated", "cost_error")
-    }
-    controller = design.controller if design.status == "stable" else None
+    try:
+        row = call() if limit is None else within(limit, call)
+    except Unsolved as failure:
+        row = _row(Design(status=Status.UNSOLVED, message=f"the solve {failure}"))
+    return {"method": method.name, "seconds": time.perf_counter() - start} | row
+
+
+def _design_row(system: System, method: Path, settings: Row) -> Row:
+    return _row(synthesize(system, method, **settings))
+
+
+def _row(design: Design) -> Row:
+    keys = "status", "message", "certified", "cost", "estimated", "cost_error"
+    row = {key: getattr(design, key) for key in keys}
+    controller = design.controller if design.status == Status.STABLE else None
     row["kind"] = controller and controller.KIND
-    return row | {
-        key: getattr(controller, key, None)
-        for key in ("local", "messages_per_step", "stored_per_node")
-    }
+    keys_of_controller = "local", "messages_per_step", "stored_per_node"
+    return row | {key: getattr(controller, key, None) for key in keys_of_controller}
+
+
+def _line(cells: Iterable[str]) -> str:
+    pairs = zip(cells, COLUMNS.values(), strict=True)
+    return "  ".join(
+        cell.ljust(-width) if width < 0 else cell.rjust(width) for cell, width in pairs
+    )
 
 
 def _number(value: float | None, form: str) -> str:

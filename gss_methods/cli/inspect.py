@@ -7,12 +7,24 @@ from typing import Any
 
 import numpy as np
 
-from gss_methods.cli.common import add_command, add_system, estimate, load_system, progress, show
+from gss_methods.cli.common import (
+    add_command,
+    add_delay,
+    add_system,
+    estimate,
+    progress,
+    read_file,
+    show,
+    system_of,
+)
 from gss_methods.errors import InputError
-from gss_methods.options import COMBINATIONS, SUSCEPTANCE, check_count
+from gss_methods.options import COUPLING, check_count, check_delay
 from gss_methods.readers.graph_files import read_graph
+from gss_methods.readers.system_files import PlantFile
 from gss_methods.readers.variables import is_system
-from gss_methods.systems.optimum import floors, optimal_cost
+from gss_methods.systems.floors import floors
+from gss_methods.systems.optimum import optimal_cost
+from gss_methods.systems.reach import Locality
 from gss_methods.systems.system import System
 
 log = logging.getLogger(__name__)
@@ -21,8 +33,10 @@ EXAMPLES = """\
     examples:
       gss inspect plant.npz --taps 3
       gss inspect matrices/ --tolerance 0.02 --json
+      gss inspect model.mat --dt 0.1 --sensor-noise 0.01
       gss inspect edges.csv --weights sum
 """
+OF_SYSTEMS = ("taps", "spectrum", "graph", "dt", "sensor_noise", "ignore")
 Shown = tuple[dict[str, Any], dict[str, str | None]]
 
 
@@ -30,25 +44,20 @@ def register(commands: Any) -> None:
     parser = add_command(commands, "inspect", "describe a system or a graph file", EXAMPLES, run)
     add_system(parser, ", or a graph file")
     parser.add_argument("--taps", type=int, metavar="F", help="also give the cost floors at F taps")
-    parser.add_argument(
-        "--weights",
-        choices=(*COMBINATIONS, SUSCEPTANCE),
-        help="for a graph file: how an edge that is listed twice combines (default: mean)",
-    )
+    add_delay(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
+    delay = check_delay(arguments.delay)
     with progress():
         if is_system(arguments.system):
-            if arguments.weights:
-                raise InputError(
-                    f"--weights is for graph files, and {arguments.system} is a system"
-                )
-            shown = _system(load_system(arguments), arguments.taps)
-        elif arguments.taps or arguments.spectrum:
-            raise InputError(
-                f"--taps and --spectrum are for systems, and {arguments.system} is a graph"
-            )
+            file = read_file(arguments)
+            if arguments.taps is not None:
+                file.require_graph()
+            shown = _system(file, arguments.taps, delay)
+        elif given := [flag for flag in OF_SYSTEMS if getattr(arguments, flag) not in (None, [])]:
+            flags = " and ".join(f"--{flag.replace('_', '-')}" for flag in given)
+            raise InputError(f"only systems take {flags}, and {arguments.system} is a graph")
         else:
             shown = _graph(arguments.system, arguments.weights)
     show(*shown, arguments.json)
@@ -79,59 +88,76 @@ def _graph(path: Path, weights: str | None) -> Shown:
     }
 
 
-def _system(system: System, taps: int | None) -> Shown:
-    log.info("measuring the diameter")
-    shift, (diameter, exact) = system.network.shift, system.diameter()
-    optimum, error = optimal_cost(system)
-    facts: dict[str, Any] = {
-        "nodes": system.nodes,
-        "states": system.states,
-        "inputs": system.inputs,
-        "edges": shift.links // 2,
-        "components": shift.components(),
-        "diameter": diameter,
-        "diameter_exact": exact,
-        "graph_symmetric": system.graph_symmetric,
-        "interval": system.interval,
-        "mismatch": system.mismatch,
-        "optimal_cost": optimum,
-        "estimated": bool(system.interval),
-        "optimal_cost_error": error,
-        **dict.fromkeys(["distinct_eigenvalues", "unstable_modes", "spectral_radius"]),
-    }
+def _system(file: PlantFile, taps: int | None, delay: float) -> Shown:
+    system, time = system_of(file), file.time_base
+    facts: dict[str, Any] = {key: getattr(system, key) for key in ("states", "inputs", "outputs")}
+    facts |= {"time_base": time.name, "step": time.step, "delay": delay}
+    sizes = "{states:,} states, {inputs:,} inputs".format(**facts)
+    exact = system.network.sensors is None
     lines: dict[str, str | None] = {
-        "size": "{nodes:,} nodes, {edges:,} edges, {states:,} states, {inputs:,} inputs".format(
-            **facts
-        ),
-        "diameter": f"{'' if exact else 'at least '}{diameter:,} hops"
-        + " within {components} parts".format(**facts) * (facts["components"] > 1),
-        "mismatch": f"{system.mismatch:.3g}" + " (graph symmetric)" * (not system.mismatch)
-        if system.graph_symmetric
-        else None,
+        "size": sizes,
+        "sensors": "none; the state is exact" if exact else f"{system.outputs:,} outputs",
+        "time base": str(time),
     }
-    if system.description.ready:
-        poles = np.abs(np.linalg.eigvals(system.blocks.A))
-        facts["spectral_radius"] = float(poles.max())
-        if system.interval:
-            lines["spectrum of S"] = "within [{:.6g}, {:.6g}]".format(*system.interval)
-            lines["radius of A"] = f"{poles.max():.4g} on that interval"
-        else:
-            facts["distinct_eigenvalues"] = len(np.unique(system.spectrum))
-            facts["unstable_modes"] = int(np.sum(poles >= 1))
-            lines["spectrum of S"] = f"{facts['distinct_eigenvalues']:,} distinct eigenvalues"
-            lines["unstable modes"] = (
-                "{unstable_modes} (spectral radius of A: {spectral_radius:.4g})".format(**facts)
-            )
+    if file.no_graph:
+        facts |= {"nodes": None}
+        lines["graph"] = f"none, as {file.no_graph}. To design, give --graph FILE or {COUPLING}"
+    else:
+        _add_graph(system, facts, lines)
+    _add_poles(system, not file.no_graph, facts, lines)
+    optimum, error = optimal_cost(system)
+    facts |= {"optimal_cost": optimum, "optimal_cost_error": error}
+    facts["estimated"] = bool(system.interval)
     lines["optimal cost"] = f"{estimate(optimum, error)} (centralised, H2 norm)"
     if taps is not None:
-        found = floors(system, check_count("--taps", taps, system.nodes))
-        for key, whom, floor in zip(
-            ("filter_floor", "local_floor"), ("filter", "controller"), found, strict=True
-        ):
-            facts[key] = floor
-            text = f"{floor:.6g}" + " (an estimate)" * bool(system.interval)
-            text += f": no strictly local {whom} of {taps} taps costs less"
-            lines[key.replace("_", " ")] = (
-                "does not apply, or too large to compute" if np.isnan(floor) else text
-            )
+        _add_floors(
+            system, Locality(check_count("--taps", taps, system.nodes), delay), facts, lines
+        )
     return facts, lines
+
+
+def _add_graph(system: System, facts: dict[str, Any], lines: dict[str, str | None]) -> None:
+    log.info("measuring the diameter")
+    shift, (diameter, exact) = system.network.shift, system.diameter()
+    parts = shift.components()
+    facts |= {"nodes": system.nodes, "edges": shift.links // 2, "components": parts}
+    facts |= {"diameter": diameter, "diameter_exact": exact}
+    facts |= {key: getattr(system, key) for key in ("graph_symmetric", "interval", "mismatch")}
+    lines["size"] = f"{system.nodes:,} nodes, {facts['edges']:,} edges, {lines['size']}"
+    within = f" within {parts} parts" * (parts > 1)
+    lines["diameter"] = f"{'' if exact else 'at least '}{diameter:,} hops{within}"
+    if system.graph_symmetric:
+        lines["mismatch"] = f"{system.mismatch:.3g}" + " (graph symmetric)" * (not system.mismatch)
+
+
+def _add_poles(
+    system: System, has_graph: bool, facts: dict[str, Any], lines: dict[str, str | None]
+) -> None:
+    facts |= dict.fromkeys(["distinct_eigenvalues", "unstable_modes", "spectral_radius"])
+    if not system.description.ready:
+        return
+    poles = np.abs(np.linalg.eigvals(system.blocks.A))
+    facts["spectral_radius"] = radius = float(poles.max())
+    if system.interval:
+        lines["spectrum of S"] = "within [{:.6g}, {:.6g}]".format(*system.interval)
+        lines["radius of A"] = f"{radius:.4g} on that interval"
+        return
+    if has_graph:
+        facts["distinct_eigenvalues"] = len(np.unique(system.spectrum))
+        lines["spectrum of S"] = f"{facts['distinct_eigenvalues']:,} distinct eigenvalues"
+    facts["unstable_modes"] = unstable = int(np.sum(poles >= 1))
+    lines["unstable modes"] = f"{unstable} (spectral radius of A: {radius:.4g})"
+
+
+def _add_floors(
+    system: System, locality: Locality, facts: dict[str, Any], lines: dict[str, str | None]
+) -> None:
+    kinds = {"filter_floor": "filter", "local_floor": "controller"}
+    limits = f"{locality.taps} taps" + f" and a delay of {locality.delay:g}" * bool(locality.delay)
+    for (key, whom), floor in zip(kinds.items(), floors(system, locality), strict=True):
+        facts[key] = floor
+        text = f"{floor:.6g}" + " (an estimate)" * bool(system.interval)
+        text += f": no strictly local {whom} of {limits} costs less"
+        lines[key.replace("_", " ")] = (
+            "does not apply, or too large to compute" if np.isnan(floor) else text
+        )

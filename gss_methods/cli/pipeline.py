@@ -1,9 +1,11 @@
 """gss init, gss run and gss prune: the benchmark pipeline, from any folder."""
 
 import argparse
+import importlib.util
 import os
 import re
 import sys
+import tempfile
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -77,7 +79,12 @@ def init(arguments: argparse.Namespace) -> int:
 
 def run(words: list[str]) -> NoReturn:
     """Become Snakemake, so that signals and the exit status are its own."""
-    from gss_methods.experiment.config_files import pipeline_folder, read_config_file, require_posix
+    from gss_methods.experiment.config_files import (
+        pipeline_folder,
+        plain_copy,
+        read_config_file,
+        require_posix,
+    )
 
     require_posix()
     home = pipeline_folder()
@@ -88,10 +95,13 @@ def run(words: list[str]) -> NoReturn:
             return f"{found[1] or ''}{home / found[2]}"
         return word
 
-    words, targets = _without_targets(list(map(shipped, words)))
+    split = [part for word in words for part in _split_config_flag(word)]
+    words, targets = _without_targets(list(map(shipped, split)))
     # Snakemake reads these itself before our checks, and answers a bad one with a traceback.
     for place in _config_files(words):
         read_config_file(Path(words[place]))
+        words[place] = str(plain_copy(Path(words[place])))
+    _check_machine(words)
     if not any(re.match(r"--cores|--jobs|--profile|-[a-zA-Z]?[cj]", word) for word in words):
         words = ["--cores=all", *words]
     command = [
@@ -106,6 +116,21 @@ def run(words: list[str]) -> NoReturn:
     os.execv(sys.executable, command)
 
 
+def _check_machine(words: list[str]) -> None:
+    """Mend or name what would end in Snakemake's traceback or usage."""
+    if any(re.search(r"(^|[=/])slurm/?$", word) for word in words if "results/" not in word):
+        if not importlib.util.find_spec("snakemake_executor_plugin_slurm"):
+            raise InputError("SLURM needs the 'slurm' extra: pip install 'gss-methods[slurm]'")
+    default = "~/Library/Caches" if sys.platform == "darwin" else "~/.cache"
+    try:
+        cache = Path(os.environ.get("XDG_CACHE_HOME") or default).expanduser() / "snakemake"
+        cache.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=cache).close()
+    except (OSError, RuntimeError):
+        os.environ["XDG_CACHE_HOME"] = str(Path(".snakemake/cache").resolve())
+        os.environ.setdefault("MPLCONFIGDIR", str(Path(".snakemake/matplotlib").resolve()))
+
+
 def _config_files(words: list[str]) -> list[int]:
     """The places of the words that Snakemake takes for config files."""
     places: list[int] = []
@@ -113,6 +138,10 @@ def _config_files(words: list[str]) -> list[int]:
         follows = words[k - 1] in ("--configfile", "--configfiles") or k - 1 in places
         places += [k] * (follows and not word.startswith("-"))
     return places
+
+
+def _split_config_flag(word: str) -> list[str]:
+    return word.split("=", 1) if re.match(r"--configfiles?=", word) else [word]
 
 
 def _without_targets(words: list[str]) -> tuple[list[str], list[str]]:

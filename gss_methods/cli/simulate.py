@@ -19,7 +19,7 @@ from gss_methods.cli.common import (
     show,
 )
 from gss_methods.controllers.controller import Controller
-from gss_methods.controllers.simulation import simulate
+from gss_methods.controllers.simulation import simulate, white_noise
 from gss_methods.errors import InputError
 from gss_methods.numerics.arrays import Floats, Indices
 from gss_methods.options import AUTO, check_count, suggestion
@@ -53,7 +53,12 @@ def register(commands: Any) -> None:
         help=f"the figure{default}",
     )
     add("--steps", type=int, help="how long to run (default: 200, or 30 after an impulse)")
-    add("--seed", type=int, default=0, help=f"seed of the unit white noise{default}")
+    add(
+        "--seed",
+        type=int,
+        default=0,
+        help=f"seed of the white noise, of covariances W and V{default}",
+    )
     add(
         "--impulse",
         metavar="NODE",
@@ -75,9 +80,9 @@ def run(arguments: argparse.Namespace) -> int:
                 controller.on(system.network.shift.sparse, system.network.labels),
                 True,
             )
-        disturbances, origin = _disturbances(system, arguments)
+        disturbances, errors, origin = _disturbances(system, arguments)
         drawn = _drawn(system, origin)
-        trajectory = simulate(system, controller, disturbances, drawn)
+        trajectory = simulate(system, controller, disturbances, drawn, errors)
         if not same:
             warnings.warn(
                 "the controller was designed on another S than this system's", stacklevel=1
@@ -86,6 +91,7 @@ def run(arguments: argparse.Namespace) -> int:
         cause = "white noise" if noisy else f"an impulse at node {arguments.impulse}"
         kind = controller.leading_tap + " leading tap" + " (not local)" * (not controller.local)
         title = f"Response to {cause}; {controller.taps} taps, {kind}"
+        title += f", delay {controller.delay:g}" * bool(controller.delay)
         if len(drawn[0]) < system.states:
             title += f"; {len(drawn[0]):,} of {system.states:,} states"
         owners = system.state_nodes[drawn[0]], system.input_nodes[drawn[1]]
@@ -104,7 +110,7 @@ def run(arguments: argparse.Namespace) -> int:
         "local": controller.local,
     }
     facts |= {"rounds": trajectory.rounds, "messages": trajectory.messages}
-    meaning = "an estimate of the H2 norm" if noisy else "this node's part of the H2 norm"
+    meaning = "an estimate of the H2 norm" if noisy else "the root of the response's energy"
     lines = {
         "steps": f"{steps}" + ", and then the loop diverged" * trajectory.diverged,
         "cost": f"{cost:.6g} ({meaning})",
@@ -117,16 +123,15 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _disturbances(
     system: System, arguments: argparse.Namespace
-) -> tuple[Iterator[Floats], int | None]:
-    """One step at a time, and the node of the impulse if there is one."""
+) -> tuple[Iterator[Floats], Iterator[Floats] | None, int | None]:
+    """w and v, one step at a time, and the node of the impulse if there is one."""
     node, names = arguments.impulse, system.names
     steps = (200 if node is None else 30) if arguments.steps is None else arguments.steps
     steps = check_count("--steps", steps, MAX_SAMPLES // min(system.states, DRAWN_NODES))
     if node is None:
         if arguments.seed < 0:
             raise InputError(f"--seed must not be negative, as {arguments.seed} is")
-        rng = np.random.default_rng(arguments.seed)
-        return (rng.normal(size=system.states) for _ in range(steps)), None
+        return *white_noise(system, steps, arguments.seed), None
     if node not in names:
         hint = suggestion(node, names) if system.nodes <= 20 else f"the first is {names[0]!r}"
         raise InputError(f"--impulse: no node is named {node!r}; {hint}")
@@ -134,7 +139,7 @@ def _disturbances(
     if not len(own := np.flatnonzero(system.state_nodes == origin)):
         raise InputError(f"--impulse: the node {node!r} has no state")
     impulse[own[0]] = 1
-    return (impulse * (step == 0) for step in range(steps)), origin
+    return (impulse * (step == 0) for step in range(steps)), None, origin
 
 
 def _drawn(system: System, origin: int | None) -> tuple[Indices, Indices]:

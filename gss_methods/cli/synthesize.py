@@ -8,7 +8,6 @@ from typing import Any
 from gss_methods import options
 from gss_methods.cli.advice import advise, cheaper
 from gss_methods.cli.common import (
-    DEFAULT,
     add_command,
     add_settings,
     add_system,
@@ -21,16 +20,19 @@ from gss_methods.cli.common import (
 from gss_methods.controllers.controller import Controller
 from gss_methods.evaluation.judge import Design, Status
 from gss_methods.registry import built_in_methods, find_method
-from gss_methods.synthesis import synthesize
+from gss_methods.synthesis import obstacle, synthesize
 from gss_methods.systems.optimum import optimal_cost
+from gss_methods.systems.scope import Scope
 
 log = logging.getLogger(__name__)
 
 NO_CONTROLLER = 1
+WITH_SENSORS = "with sensors, local_lqg, or filter_lqg where that does not apply"
 EXAMPLES = """\
     examples:
       gss synthesize plant.npz --taps 3 -o controller.npz
       gss synthesize plant.mat --taps 4 --method refined -o controller.npz
+      gss synthesize plant.mat --taps 2 --sensor-noise 0.1 --delay 1 -o controller.npz
       gss synthesize matrices/ --taps 5 --norm l1 --gamma auto --json
 
     exit status: 0 with a stable controller, 1 with none (nothing is saved), 2 for bad input
@@ -43,18 +45,21 @@ def register(commands: Any) -> None:
     add_settings(parser)
     add, methods = parser.add_argument, ", ".join(built_in_methods())
     add("-o", "--output", type=Path, metavar="FILE", help="where to save the controller (.npz)")
-    add("--method", default="robust_sls", help=f"{methods}, or a .py file{DEFAULT}")
+    add("--method", help=f"{methods}, or a .py file (default: robust_sls; {WITH_SENSORS})")
 
 
 def run(arguments: argparse.Namespace) -> int:
     settings = {axis: getattr(arguments, axis) for axis in options.AXES}
-    method = find_method(arguments.method)
+    method = find_method(arguments.method or "robust_sls")
     options.check_gamma(arguments.gamma)
     if arguments.output:
         check_output(arguments.output, arguments.system)
     fewest = None
     with progress():
         system = load_system(arguments)
+        if not arguments.method and system.network.sensors is not None:
+            beyond = obstacle(find_method("local_lqg"), Scope.of(system), settings)
+            method = find_method("filter_lqg" if beyond and system.graph_symmetric else "local_lqg")
         log.info("solving %s", method.name)
         design = synthesize(system, method.path, **settings)
         controller = design.controller if design.status == Status.STABLE else None
@@ -80,6 +85,7 @@ def run(arguments: argparse.Namespace) -> int:
     }
     for key in (
         "taps",
+        "delay",
         "leading_tap",
         "local",
         "rounds_per_step",
@@ -91,7 +97,8 @@ def run(arguments: argparse.Namespace) -> int:
     saved = str(arguments.output) if controller and arguments.output else None
     facts |= {"output": saved, "fewest_taps": fewest, "suggestions": advice}
 
-    lines: dict[str, str | None] = {"status": design.status.value, "why": design.message}
+    lines: dict[str, str | None] = {"method": method.name, "status": design.status.value}
+    lines["why"] = design.message
     if controller:
         lines |= _describe(design, controller, facts)
         lines["saved"] = saved or "nothing; pass -o FILE"
@@ -112,13 +119,25 @@ def _describe(design: Design, controller: Controller, facts: dict[str, Any]) -> 
         if controller.local
         else "not local, as each step solves across the network"
     )
+    pace = f", of {controller.delay:g} steps each" if controller.delay else " a step"
     return {
         "status": f"stable, {'certified' if design.certified else 'not certified'}{scope}",
         "cost": f"{estimate(design.cost, design.cost_error)}{ratio} "
         f"the centralised optimum, {optimum}",
-        "norm of Delta": f"{design.delta_norm:.6g} ({facts['norm']})",
+        "norm of Delta": f"{design.delta_norm:.6g} ({facts['norm']})" * (design.delta_norm >= 0),
         "pole radius": f"{design.pole_radius:.4g}",
-        "hops": f"{facts['hops']} a step; {controller.leading_tap} leading tap: {reach}",
+        "hops": f"{facts['hops']}{pace}; {controller.leading_tap} leading tap: {reach}",
         "a step takes": f"{(rounds := controller.rounds_per_step):,} round{'s' * (rounds != 1)}, "
         f"{controller.messages_per_step:,} messages",
+        "a hop must take": _hop_speed(controller),
     }
+
+
+def _hop_speed(controller: Controller) -> str:
+    """For a design that needs several rounds within one step."""
+    if (rounds := controller.rounds_per_step) <= 1:
+        return ""
+    share = controller.delay or 1 / rounds
+    text = f"at most {share:g} of a step" if controller.delay else f"under 1/{rounds:,} of a step"
+    text += f", which is {share * controller.dt:.3g} in the plant's time" if controller.dt else ""
+    return text + "; on a slower network, design with --delay" * (not controller.delay)

@@ -21,7 +21,7 @@ class Measurement:
 
     `held_norm` is the norm of Delta where the method posed its problem, and `delta_norm` that on
     the plant itself. `gain` is the H-infinity norm, or a bound on it, and `ceiling` a bound on the
-    nominal cost times |W|^1/2: the cost bound needs both. `noise` is how far the errors of the model
+    nominal cost times |W|^1/2: the cost bound needs both. `noise` is how far the model's errors
     and round-off could move Delta, and `balanced_noise` is that in balanced units. If `doubt` has a
     text, it is not known that the loop is stable.
     """

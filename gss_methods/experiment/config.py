@@ -13,6 +13,8 @@ from gss_methods.instances.families import FAMILIES
 PAPER, FILE = "paper", "file"
 """The two families that bring their own graph."""
 MODES, INTERVAL = "modes", "interval"
+STATES, POSITIONS, INPUTS = "states", "positions", "inputs"
+DEFAULT_GRAPH = "line_knn"
 RESERVED_NAMES = ("runs", "instances", "logs")
 MAX_LISTED_SEEDS = 10_000
 
@@ -72,6 +74,19 @@ def _choice(what: str, known: Sequence[str]) -> Callable[[Any], str]:
     return lambda value: options.check_choice(what, value, known)
 
 
+def _graphs(value: Any) -> str | list[str]:
+    names = _listed(value)
+    if not all(isinstance(name, str) for name in names):
+        raise ValueError(f"give the name or path of a graph, or a list of them, not {value!r}")
+    return value if isinstance(value, str) else list(dict.fromkeys(names))
+
+
+def _number(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError(f"{value!r} is not a number")
+    return value
+
+
 def _weights(value: Any) -> str | None:
     known = (*options.COMBINATIONS, options.SUSCEPTANCE)
     return None if value is None else options.check_choice("weights", value, known)
@@ -83,6 +98,8 @@ Count = Annotated[int, BeforeValidator(_whole), Field(ge=1)]
 Nodes = Annotated[int, BeforeValidator(_whole), Field(ge=2, le=options.MAX_SPARSE_NODES)]
 Horizon = Annotated[Count, Field(le=options.MAX_HORIZON)]
 Spread = Annotated[float, Field(ge=0, lt=1), AfterValidator(abs)]
+Amount = Annotated[float, BeforeValidator(_number), Field(ge=0), AfterValidator(abs)]
+Share = Annotated[float, Field(gt=0, le=1)]
 Gamma = Annotated[float | str, BeforeValidator(_gamma)]
 Norm = Annotated[str, BeforeValidator(_choice("norm", options.NORMS))]
 LeadingTap = Annotated[str, BeforeValidator(_choice("leading tap", options.LEADING_TAPS))]
@@ -95,13 +112,20 @@ class Config(BaseModel):
 
     name: Annotated[str, BeforeValidator(_name)] = "paper"
     family: Annotated[str, BeforeValidator(_choice("family", (PAPER, *FAMILIES, FILE)))] = "paper"
-    graph: str = "line_knn"
+    graph: Annotated[str | list[str], BeforeValidator(_graphs)] = DEFAULT_GRAPH
     system: str | None = None
+    dt: Annotated[Amount, Field(gt=0)] | None = None
+    ignore: Annotated[list[str], BeforeValidator(lambda v: _listed(v) if v else []), Unique] = []
     tolerance: Annotated[float, Field(ge=0, lt=1)] = options.DEFAULT_TOLERANCE
     weights: Annotated[str | None, BeforeValidator(_weights)] = None
     spectrum: Annotated[str, BeforeValidator(_choice("spectrum", (MODES, INTERVAL)))] = MODES
     heterogeneities: Annotated[list[Spread], Listed, Unique] = [0.0]
-    actuation: Annotated[float, Field(gt=0, le=1)] = 1.0
+    actuation: Share = 1.0
+    sensors: Annotated[str, BeforeValidator(_choice("sensors", (STATES, POSITIONS)))] = STATES
+    sensing: Share = 1.0
+    sensor_noises: Annotated[list[Amount], Listed, Unique] = [0.0]
+    noise: Annotated[str, BeforeValidator(_choice("noise", (STATES, INPUTS)))] = STATES
+    delays: Annotated[list[Amount], Listed, Unique] = [0.0]
     nodes: Annotated[list[Nodes], Listed, Unique] = [10]
     seeds: Annotated[int | list[int], BeforeValidator(_seeds)] = 50
     methods: Annotated[list[str], Listed, Unique] = [
@@ -119,6 +143,10 @@ class Config(BaseModel):
     threads: Count = 1
     time_limit: Annotated[float, Field(gt=0, le=1e7)] = 3600.0
     save_controllers: bool = False
+
+    @property
+    def graphs(self) -> list[str]:
+        return [self.graph] if isinstance(self.graph, str) else self.graph
 
     @property
     def seed_list(self) -> Sequence[int]:

@@ -8,9 +8,12 @@ from typing import Any
 
 import yaml
 
+from gss_methods.archive import atomic
 from gss_methods.errors import InputError
 from gss_methods.experiment.config import Config, validate
+from gss_methods.experiment.context import content_hash
 from gss_methods.instances.graphs import GRAPHS
+from gss_methods.options import COUPLING
 from gss_methods.readers.text import MEGABYTE, read_text
 
 DEFAULT_FILE = Path("config/config.yaml")
@@ -43,6 +46,16 @@ def load_config(files: Sequence[Path], overrides: Mapping[str, Any] | None = Non
     return validate(values | dict(overrides or {}))
 
 
+def plain_copy(path: Path) -> Path:
+    """The file itself if Snakemake reads it as we do. Else a copy that it can, of the same name."""
+    if path.read_bytes().replace(b"\r\n", b"\n") == read_text(path, MEGABYTE, False).encode():
+        return path
+    copy = Path(".snakemake/gss/configs", content_hash(path)[:12], path.name)
+    with atomic(copy) as scratch:
+        scratch.write_text(yaml.safe_dump(read_config_file(path)), encoding="utf-8")
+    return copy
+
+
 def read_config_file(path: Path) -> dict[Any, Any]:
     text = read_text(path, MEGABYTE, code_page=False)  # Snakemake reads it too, as UTF-8
     try:
@@ -63,7 +76,9 @@ def read_config_file(path: Path) -> dict[Any, Any]:
 
     def located(value: Any) -> Any:
         """A path that is not in the working folder may be beside the config."""
-        if not isinstance(value, str) or value in GRAPHS:
+        if isinstance(value, list):
+            return list(map(located, value))
+        if not isinstance(value, str) or value in (*GRAPHS, COUPLING):
             return value
         beside = path.parent / value
         return str(beside) if not Path(value).exists() and beside.exists() else value

@@ -2,16 +2,21 @@
 
 import hashlib
 import json
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from gss_methods.archive import atomic
-from gss_methods.options import DEFAULT_TOLERANCE
+from gss_methods.instances.variation import Variation
+from gss_methods.options import DEFAULT_TOLERANCE, Hints
 
 
 @dataclass(frozen=True)
 class Recipe:
-    """How instances are made. `kind` is paper, system, generated, named or graph."""
+    """How instances are made. `kind` is paper, system, generated, named or graph.
+
+    `graph` is a name or a path. For a `system` file that has its own, it is empty.
+    """
 
     kind: str
     family: str
@@ -20,6 +25,27 @@ class Recipe:
     actuation: float = 1.0
     weights: str | None = None
     interval: bool = False
+    positions: bool = False
+    sensing: float = 1.0
+    input_noise: bool = False
+    system: str = ""
+    dt: float | None = None
+    ignore: Sequence[str] = ()
+
+    @property
+    def label(self) -> str:
+        """What the rows call the graph."""
+        return self.graph or self.system
+
+    def variation(self, heterogeneity: float, sensor_noise: float) -> Variation:
+        sensors = self.positions, self.sensing, sensor_noise
+        return Variation(heterogeneity, self.actuation, self.interval, *sensors, self.input_noise)
+
+    def hints(self, sensor_noise: float) -> Hints:
+        """For a system file, where a sensor noise of 0 leaves its sensors as they are."""
+        return Hints(
+            self.graph or None, self.weights, self.dt, sensor_noise or None, tuple(self.ignore)
+        )
 
 
 @dataclass(frozen=True)
@@ -28,17 +54,19 @@ class Context:
 
     `config` is JSON, and `prefix` is what a Snakemake module puts before every path. `keys` are
     the fingerprints in the run's paths, and `watched` the content hashes of the files behind
-    them. `scratch` is a folder that lasts as long as the run.
+    them. `covered` are those files for each own method, and `recipes` are by the source's key.
+    `scratch` is a folder that lasts as long as the run.
     """
 
     config: str
     prefix: str
-    recipe: Recipe
+    recipes: dict[str, Recipe]
     methods: dict[str, str]
     time_limit: float
     retries: int
     keys: list[str]
     watched: dict[str, str]
+    covered: dict[str, list[str]]
     data: dict[str, str]
     stamps: dict[str, str]
     scratch: str
@@ -50,7 +78,8 @@ class Context:
     @classmethod
     def read(cls, path: Path) -> "Context":
         values = json.loads(path.read_text(encoding="utf-8"))
-        return cls(**values | {"recipe": Recipe(**values["recipe"])})
+        recipes = {key: Recipe(**fields) for key, fields in values["recipes"].items()}
+        return cls(**values | {"recipes": recipes})
 
 
 def content_hash(path: Path) -> str:

@@ -11,10 +11,9 @@ from gss_methods.archive import atomic, to_bytes
 from gss_methods.evaluation.judge import Design, Status
 from gss_methods.experiment.setting import Setting
 from gss_methods.options import AUTO
-from gss_methods.systems.optimum import floors, optimal_cost
 from gss_methods.systems.system import System
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 METADATA_KEY = b"gss_methods"
 MAX_MESSAGE = 2000
 COLUMNS = {
@@ -56,7 +55,13 @@ COLUMNS = {
     "estimated": "bool",
     "cost_error": "float64",
     "optimal_cost_error": "float64",
+    "outputs": "int64",
+    "sensor_noise": "float64",
+    "delay": "float64",
 }
+REFERENCES = ("optimal_cost", "optimal_cost_error", "filter_floor", "local_floor")
+"""They are the same for every method, and so have files of their own until rows are gathered."""
+JOB_COLUMNS = {name: kind for name, kind in COLUMNS.items() if name not in REFERENCES}
 _OF_CONTROLLER = (
     "local",
     "rounds_per_step",
@@ -71,16 +76,9 @@ def setting_columns(setting: Setting) -> dict[str, Any]:
     return setting._asdict() | {"gamma": None if auto else setting.gamma, "gamma_auto": auto}
 
 
-def instance_columns(system: System, taps: int) -> dict[str, Any]:
-    """What is too large to compute is null."""
-    names = "optimal_cost", "optimal_cost_error", "filter_floor", "local_floor"
-    figures = zip(names, (*optimal_cost(system), *floors(system, taps)), strict=True)
-    row: dict[str, Any] = {name: None if np.isnan(value) else value for name, value in figures}
-    return row | {
-        "states": system.states,
-        "inputs": system.inputs,
-        "estimated": bool(system.interval),
-    }
+def instance_columns(system: System) -> dict[str, Any]:
+    sizes = {name: getattr(system, name) for name in ("states", "inputs", "outputs")}
+    return sizes | {"estimated": bool(system.interval)}
 
 
 def design_columns(design: Design, seconds: float) -> dict[str, Any]:
@@ -95,20 +93,22 @@ def design_columns(design: Design, seconds: float) -> dict[str, Any]:
     if controller := design.controller:
         row |= {key: getattr(controller, key) for key in _OF_CONTROLLER}
         if design.status == Status.STABLE:  # so that it can be saved later without solving again
-            row["controller"] = to_bytes(controller.pack())
+            row["controller"] = to_bytes(controller.packed())
     return row
 
 
 def write_rows(path: Path, rows: list[dict[str, Any]]) -> None:
+    rows = [row | {"gamma": row["gamma_found"]} if row["gamma_auto"] else row for row in rows]
+    write_job_file(path, rows, JOB_COLUMNS | {"controller": "large_binary"})
+
+
+def write_job_file(path: Path, rows: list[dict[str, Any]], columns: dict[str, str]) -> None:
     import pyarrow as pa
     import pyarrow.parquet as pq
 
-    rows = [row | {"gamma": row["gamma_found"]} if row["gamma_auto"] else row for row in rows]
-    fields = [(name, pa.type_for_alias(kind)) for name, kind in COLUMNS.items()]
+    fields = [(name, pa.type_for_alias(kind)) for name, kind in columns.items()]
     machine = f"{platform.system()} {platform.machine()}, Python {platform.python_version()}"
     metadata = {"format_version": FORMAT_VERSION, "solved_on": f"{machine}, NumPy {np.__version__}"}
-    schema = pa.schema(
-        [*fields, ("controller", pa.large_binary())], {METADATA_KEY: json.dumps(metadata)}
-    )
+    schema = pa.schema(fields, {METADATA_KEY: json.dumps(metadata)})
     with atomic(path) as scratch:
         pq.write_table(pa.Table.from_pylist(rows, schema), scratch, write_page_checksum=True)

@@ -19,8 +19,8 @@ def read_table(path: str | Path, columns: list[str] | None = None) -> tuple[Any,
         with pq.ParquetFile(path, page_checksum_verification=True) as file:
             metadata = json.loads(file.metadata.metadata[METADATA_KEY])
             check_version(path, metadata["format_version"], FORMAT_VERSION)
-            if metadata["format_version"] == 1 and "seed" in file.schema_arrow.names:
-                table = _rows_of_version_1(file.read(use_threads=False))
+            if metadata["format_version"] < FORMAT_VERSION:
+                table = _upgraded(file.read(use_threads=False))
                 return table.select(columns or table.column_names), metadata
             return file.read(columns, use_threads=False), metadata
     except FileNotFoundError:
@@ -31,14 +31,17 @@ def read_table(path: str | Path, columns: list[str] | None = None) -> tuple[Any,
         ) from None
 
 
-def _rows_of_version_1(table: Any) -> Any:
-    """Its plants have identical scalar nodes, and its costs are exact. The rest is not known."""
-    known = {"heterogeneity": 0.0, "estimated": False, "cost_error": 0.0, "optimal_cost_error": 0.0}
-    for name in (name for name in COLUMNS if name not in table.column_names):
+def _upgraded(table: Any) -> Any:
+    """Version 2 has exact states and no delay. Version 1 also has identical scalar nodes and exact
+    costs. What else they lack is not known."""
+    known: dict[str, Any] = {"sensor_noise": 0.0, "delay": 0.0}
+    wanted = list(COLUMNS if "seed" in table.column_names else known)  # a summary has no seeds
+    known |= {"heterogeneity": 0.0, "estimated": False, "cost_error": 0.0}
+    known |= {"optimal_cost_error": 0.0}
+    same_as = {"states": "nodes", "inputs": "nodes", "outputs": "states"}
+    for name in (name for name in wanted if name not in table.column_names):
         filled = pa.repeat(pa.scalar(known.get(name), pa.type_for_alias(COLUMNS[name])), len(table))
-        table = table.append_column(
-            name, table["nodes"] if name in ("states", "inputs") else filled
-        )
+        table = table.append_column(name, table[same_as[name]] if name in same_as else filled)
     return table
 
 

@@ -4,7 +4,7 @@ The nominal parameters, the nodes' differences and the places of inputs and of s
 their own random stream, so a seed keeps its parameters on every graph and at every heterogeneity.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
@@ -14,6 +14,7 @@ from gss_methods.errors import InputError
 from gss_methods.graph import Graph
 from gss_methods.instances import paper
 from gss_methods.instances.families import MAX_DEGREE, Draw, Family, Model, Terms
+from gss_methods.instances.variation import Variation, share_of
 from gss_methods.numerics.arrays import Floats, Matrix
 from gss_methods.numerics.diagonalise import eigenpairs
 from gss_methods.numerics.enclosure import extremes
@@ -35,31 +36,6 @@ LANCZOS_STEPS = 120
 """They give the spectral radius of a Laplacian to about four digits, which only sets a scale."""
 PLACEMENTS = 20
 """Tries at places for the inputs and sensors that can stabilise the plant."""
-
-
-@dataclass(frozen=True)
-class Variation:
-    heterogeneity: float = 0.0
-    actuation: float = 1.0
-    interval: bool = False
-    positions: bool = False
-    """Whether a sensor reads only its node's first state."""
-    sensing: float = 1.0
-    sensor_noise: float = 0.0
-    input_noise: bool = False
-
-    def sensors(self, family: Family, nodes: int) -> int:
-        """How many there are, or 0 if the state is exact."""
-        count = share_of(nodes, self.sensing) * (1 if self.positions else family.states)
-        return count if self.sensor_noise or count < nodes * family.states else 0
-
-    @property
-    def symmetric(self) -> bool:
-        return not self.heterogeneity and self.actuation == self.sensing == 1
-
-
-def share_of(nodes: int, share: float) -> int:
-    return max(1, round(share * nodes))
 
 
 def draw_system(family: Family, graph: Graph, seed: int, variation: Variation) -> System:
@@ -180,5 +156,6 @@ def _node_by_node(
         except InputError as error:
             fault = error
     raise InputError(
-        f"seed {seed}, with inputs at {counts[0]} and sensors at {counts[1]} of {nodes} nodes: {fault}"
+        f"seed {seed}, with inputs at {counts[0]} and sensors at {counts[1]} of {nodes} nodes: "
+        f"{fault}"
     )

@@ -26,9 +26,8 @@ def design(problem: Problem) -> Candidate:
         structure = Structure.filters(problem, count)
         blocks, central = structure.blocks, lqg_controller(structure.blocks)
         starts = [*structure.fitted(central), structure.cut(central)]
-        unknowns = best_descent(
-            structure.search, starts, blocks.weights @ Optimum.of(blocks).shares
-        )
+        floor = float(blocks.weights @ Optimum.of(blocks).shares)
+        unknowns = best_descent(structure.search, starts, floor)
         steps += sum(structure.search.spent)
         answer = problem.filter_memory(structure.to_user(unknowns))
         last = count == SAMPLES[-1] or blocks.count == problem.blocks.count

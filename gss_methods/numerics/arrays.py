@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 Floats = NDArray[Any]
 """Real, or complex on the unit circle."""
 Indices = NDArray[np.integer[Any]]
+Flags = NDArray[np.bool_]
 Matrix = Any
 """A NumPy array or a SciPy sparse one."""
 

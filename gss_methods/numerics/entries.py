@@ -1,4 +1,4 @@
-"""Gains that are linear in a list of unknowns, on a batch of blocks, and least squares over them."""
+"""Gains on a batch of blocks that are linear in some unknowns, and least squares over those."""
 
 from collections.abc import Callable
 from dataclasses import dataclass

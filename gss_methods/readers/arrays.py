@@ -3,7 +3,7 @@
 import math
 import zipfile
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
@@ -18,6 +18,8 @@ from gss_methods.readers.text import MEGABYTE, check_file
 SUFFIXES = (".npy", ".npz", ".mat")
 MAX_ARCHIVE_BYTES = 4500 * MEGABYTE
 SPARSE_PARTS = ("rows", "columns", "values")
+AN_OBJECT = " (a MATLAB object)"
+"""It ends the name of a variable that cannot be read."""
 
 Variables = dict[str, Callable[[], Any]]
 """Each name, with what loads it."""
@@ -53,7 +55,7 @@ def _check(path: Path, name: str, shape: tuple[int, ...], dtype: Any) -> None:
             f"numbers or strings, and a sparse matrix as {name}_rows, {name}_columns "
             f"and {name}_values"
         )
-    if math.prod(shape) * dtype.itemsize > 16 * MAX_NODES**2:
+    if math.prod(shape) * max(dtype.itemsize, 16) > 16 * MAX_NODES**2:
         check_size(max(shape), f"{path}: the dense {name}")
         raise InputError(f"{path}: {name} has shape {shape}, which is past the size limit")
 
@@ -113,14 +115,14 @@ def _npz(path: Path) -> Variables:
 
 
 def _mat(path: Path) -> Variables:
-    from scipy.io import loadmat, matlab, whosmat
+    from scipy.io import loadmat, matlab
 
     with path.open("rb") as file:
         start = file.read(200)
     if start.startswith((b"# Created by Octave", b"# name:", b"Octave-", b"\x89HDF")):
         raise InputError(f"{path} is in a format of Octave's own; save it with -v7")
     try:
-        listed = whosmat(path)
+        listed = _listed(path)
     except NotImplementedError:
         raise InputError(f"{path} is a version 7.3 file; in MATLAB, save it with '-v7'") from None
     except matlab.MatReadError as error:
@@ -128,21 +130,45 @@ def _mat(path: Path) -> Variables:
 
     @cache
     def load(name: str, shape: tuple[int, ...], kind: str) -> Any:
+        if kind == "object":
+            raise InputError(f"{path}: {name} is a MATLAB object; save its numbers in its place")
         if kind in ("sparse", "logical"):  # SciPy lists a sparse logical matrix as the latter
             check_size(max(shape), f"{path}: {name}", MAX_SPARSE_NODES)
         else:
             _check(path, name, shape, np.dtype(float))
         return _stacked_first(loadmat(path, variable_names=[name], spmatrix=False)[name])
 
-    found: Variables = {name: partial(load, name, shape, kind) for name, shape, kind in listed}
+    found: Variables = {
+        name + AN_OBJECT * (kind == "object"): partial(load, name, shape, kind)
+        for name, shape, kind in listed
+    }
     structs = [name for name, shape, kind in listed if kind == "struct" and shape == (1, 1)]
     for name in structs if not {"A", "B"} <= found.keys() else ():
-        record = found.pop(name)()[0, 0]
+        record = found.pop(name)()
         for field in record.dtype.names or ():
             found[f"{name}.{field}" if field in found else field] = partial(
-                _stacked_first, record[field]
+                _stacked_first, record[0, 0][field]
             )
     return found
+
+
+def _listed(path: Path) -> list[tuple[str, tuple[int, ...], str]]:
+    """Each variable's name, shape and class. SciPy cannot list a file that has a modern object."""
+    from scipy.io import loadmat, matlab, whosmat
+
+    with suppress(TypeError):
+        return whosmat(path)
+    with path.open("rb") as file:
+        parts = matlab.varmats_from_mat(file)
+    listed = []
+    for name, part in parts:
+        try:
+            listed += whosmat(part)
+        except TypeError:
+            inner = loadmat(part, spmatrix=False).get(name)
+            own = inner[0][0] if isinstance(inner, matlab.MatlabOpaque) else name
+            listed.append((own.decode() if isinstance(own, bytes) else name, (1, 1), "object"))
+    return listed
 
 
 def _stacked_first(value: Any) -> Any:

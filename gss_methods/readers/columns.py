@@ -101,6 +101,11 @@ def unnamed_columns(table: Table) -> Columns:
         ):
             return _under(table, above, start, named=False)
         table.warn(above.line, "this is taken as a title, and so the third column as the weight")
+    for row in rows[:start]:
+        if len(row.cells) == len(last) and any(map(is_number, row.cells[:2])):
+            table.warn(
+                row.line, "this is taken as a title; if it is an edge, put source,target above"
+            )
     first, *rest = rows = rows[start:]
     alone = [row for row in rows if all(uses[cell] == 1 for cell in row.cells[:2])]
     if rest and len(first.cells) == 2 and not numbered and alone[:1] == [first]:

@@ -14,24 +14,25 @@ from gss_methods.graph import Graph, Listing
 from gss_methods.numerics.arrays import Matrix
 from gss_methods.options import MAX_SPARSE_NODES, SUSCEPTANCE, check_size
 from gss_methods.readers import arrays, numbered, structured
-from gss_methods.readers.columns import named_columns
+from gss_methods.readers.columns import MAX_PREAMBLE, named_columns
 from gss_methods.readers.edge_list import Found, head_of, read_edge_list, without_attributes
-from gss_methods.readers.matpower import read_matpower
+from gss_methods.readers.matpower import matpower_arrays, read_matpower
 from gss_methods.readers.matrix_table import matrix_table, square_matrix
-from gss_methods.readers.table import Table
+from gss_methods.readers.metis import read_metis
+from gss_methods.readers.table import Table, is_number
 from gss_methods.readers.text import MEGABYTE, decode, plain_name, read_bytes
 
 MAX_GRAPH_BYTES = 500 * MEGABYTE
 FORMATS = (
     "edge lists, adjacency matrices (CSV, .npy, .npz, .mat), GraphML, GML, Pajek, DIMACS, "
-    "node-link JSON, KONECT, Matrix Market and MATPOWER, with any text gzipped or not"
+    "METIS, node-link JSON, KONECT, Matrix Market and MATPOWER, with any text gzipped "
+    "or not"
 )
 NOT_READ = {
     "GEXF": (".gexf", rb"(?s).{0,300}<gexf"),
     "Graphviz DOT": (".dot .gv", rb"\s*(strict\s+)?(di)?graph\b[^\[\n]*\s*\{"),
     "a spreadsheet": (".xls .xlsx .ods", rb"\xd0\xcf\x11\xe0"),
     "an adjacency list": (".adjlist", None),
-    "METIS": (".metis", None),
     "graph6": (".g6 .s6", rb">>(graph|sparse)6"),
     "UCINET DL": (".dl", rb"(?i)dl\s+n\s*="),
     "GDF": (".gdf", rb"nodedef>"),
@@ -100,7 +101,7 @@ def read_graph(
 def _found(path: Path, susceptance: bool) -> Found:
     suffix = plain_name(path).suffix.lower()
     if path.suffix.lower() in arrays.SUFFIXES:
-        return _from_arrays(path)
+        return _from_arrays(path, susceptance)
     data = read_bytes(path, MAX_GRAPH_BYTES)
     for name, (suffixes, start) in NOT_READ.items():
         if suffix in suffixes.split() or (start and re.match(start, data[:1000])):
@@ -131,6 +132,8 @@ def _found(path: Path, susceptance: bool) -> Found:
         return numbered.read_konect(path, text, konect[1], konect[2])
     if dimacs := numbered.DIMACS.match(text[:100_000]):
         return numbered.read_dimacs(path, text, int(dimacs[1]), int(dimacs[2]))
+    if metis := read_metis(path, text, suffix):
+        return metis
     text = without_attributes(text)
     head, end = head_of(path, text)
     return _as_matrix(head, text, end == len(text)) or read_edge_list(text, head, end)
@@ -141,12 +144,17 @@ def _as_matrix(head: Table, text: str, whole: bool) -> Found | None:
     width = max(row.width for row in head.rows[-3:])
     if width < 3 or (len(head.rows) > width + 5 if whole else width < 30):
         return None
+    across, down = _shared_labels(head)
     with warnings.catch_warnings(action="ignore"), suppress(InputError):
-        if named_columns(head):
+        if not across and named_columns(head):
             return None
     try:
         matrix = square_matrix(head if whole else matrix_table(head.path, text))
-    except InputError:
+    except InputError as error:
+        if across:
+            lost = [label for label in across if label not in down] if whole else []
+            cause = f", but it has no row for {lost[0]!r}" if lost else ""
+            raise InputError(f"{error}. Its labels make it an adjacency matrix{cause}") from None
         if width > 8:
             raise
         return None
@@ -163,9 +171,27 @@ def _as_matrix(head: Table, text: str, whole: bool) -> Found | None:
     return _from_matrix(head.path, "adjacency matrix", values, matrix.rows)
 
 
-def _from_arrays(path: Path) -> Found:
+def _shared_labels(head: Table) -> tuple[list[str], list[str]]:
+    """Those of the columns and of the rows, if a header names most of the rows under it."""
+    for k, header in enumerate(head.rows[:MAX_PREAMBLE]):
+        rows = head.rows[k + 1 :]
+        down = [row.cells[0] for row in rows]
+        across = header.cells[len(header.cells) >= max((row.width for row in rows), default=0) :]
+        shared = {label for label in across if not is_number(label)} & set(down)
+        if len(shared) > 1 and 2 * len(shared) >= len(down) and len(set(down)) == len(down):
+            if all(
+                is_number(cell) or not cell for cell in rows[0].cells[1:2] + rows[-1].cells[1:2]
+            ):
+                return across, down
+    return [], []
+
+
+def _from_arrays(path: Path, susceptance: bool) -> Found:
     variables = arrays.variables_of(path)
-    values = {name: load() for name, load in variables.items() if name != "names"}
+    if {"bus", "branch"} <= variables.keys():
+        return matpower_arrays(path, variables["bus"](), variables["branch"](), susceptance)
+    readable = (n for n in variables if n != "names" and not n.endswith(arrays.AN_OBJECT))
+    values = {name: variables[name]() for name in readable}
     square = [
         name
         for name, value in values.items()

@@ -7,11 +7,13 @@ UTF-8, passes a mistyped bus on as text, and cannot name the line of a fault.
 import re
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from gss_methods.errors import InputError
 from gss_methods.graph import Listing
+from gss_methods.numerics.arrays import Matrix, dense
 from gss_methods.readers.edge_list import Found
 from gss_methods.readers.matlab_code import first_change
 from gss_methods.readers.text import line_at
@@ -19,6 +21,7 @@ from gss_methods.readers.text import line_at
 BUS_TYPE, ISOLATED = 1, 4
 REACTANCE_COLUMN = 3
 STATUS_COLUMN = 10
+Rows = Iterator[tuple[int, list[str]]]
 
 
 def read_matpower(path: Path, text: str, susceptance: bool) -> Found:
@@ -29,10 +32,25 @@ def read_matpower(path: Path, text: str, susceptance: bool) -> Found:
     )
     tables = {name: _table(path, text, name) for name in ("bus", "branch")}
     _check_code(path, text, tables, susceptance)
+    buses, branches = (_rows(path, text, table) for table in tables.values())
+    return _network(path, buses, branches, susceptance)
 
+
+def matpower_arrays(path: Path, bus: Matrix, branch: Matrix, susceptance: bool) -> Found:
+    """From a saved mpc. The rows of its tables count as lines."""
+    if any(
+        table.ndim != 2 or not table.size or table.dtype.kind not in "iuf"
+        for table in (bus, branch)
+    ):
+        raise InputError(f"{path}: bus and branch must be tables of numbers, as MATPOWER's are")
+    buses, branches = (enumerate(dense(t).astype(str).tolist(), 1) for t in (bus, branch))
+    return _network(path, buses, branches, susceptance)
+
+
+def _network(path: Path, bus_rows: Rows, branch_rows: Rows, susceptance: bool) -> Found:
     places: dict[int, int | None] = {}
     names, edges, skipped = list[int](), [], []
-    for line, values in _rows(path, text, tables["bus"]):
+    for line, values in bus_rows:
         if (bus := _bus(path, line, values[0])) in places:
             raise InputError(f"{path}, line {line}: bus {bus} is listed twice")
         if len(values) > BUS_TYPE and _number(path, line, values[BUS_TYPE]) == ISOLATED:
@@ -41,7 +59,7 @@ def read_matpower(path: Path, text: str, susceptance: bool) -> Found:
         else:
             places[bus] = len(names)
             names.append(bus)
-    for line, values in _rows(path, text, tables["branch"]):
+    for line, values in branch_rows:
         if len(values) <= STATUS_COLUMN:
             raise InputError(f"{path}, line {line}: a branch needs 11 columns, not {len(values)}")
         buses = [_bus(path, line, value) for value in values[:2]]
@@ -54,11 +72,19 @@ def read_matpower(path: Path, text: str, susceptance: bool) -> Found:
             edges.append((*ends, 1 / reactance, line))
         else:
             raise InputError(f"{path}, line {line}: this branch has no reactance to invert")
-    listing = Listing.of_lines(np.array(names), edges)
+    listing = Listing.of_lines(np.array(names), _in_parallel(edges) if susceptance else edges)
     columns = {"source": "F_BUS", "target": "T_BUS"} | (
         {"weight": "1 / BR_X"} if susceptance else {}
     )
     return Found("MATPOWER", listing, columns, skipped)
+
+
+def _in_parallel(edges: list[Any]) -> list[Any]:
+    """One edge for each pair. Susceptances add with their signs, as a capacitor offsets a line."""
+    pairs: dict[frozenset[int], list[Any]] = {}
+    for one, other, susceptance, line in edges:
+        pairs.setdefault(frozenset((one, other)), [one, other, 0.0, line])[2] += susceptance
+    return list(pairs.values())
 
 
 def _table(path: Path, text: str, name: str) -> re.Match[str]:
@@ -86,7 +112,7 @@ def _check_code(path: Path, text: str, tables: dict[str, re.Match[str]], suscept
         )
 
 
-def _rows(path: Path, text: str, table: re.Match[str]) -> Iterator[tuple[int, list[str]]]:
+def _rows(path: Path, text: str, table: re.Match[str]) -> Rows:
     carried, width = "", 0
     for number, line in enumerate(table[2].split("\n"), line_at(text, table.start(2))):
         if "..." in line:

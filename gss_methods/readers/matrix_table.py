@@ -13,8 +13,11 @@ from gss_methods.systems.labels import Labelled, is_counter, order_of
 
 
 def matrix_table(path: Path, text: str) -> Table:
-    last_line = text.rstrip()[text.rstrip().rfind("\n") + 1 :]
-    check_size(max(last_line.count(mark) for mark in ",;\t"), str(path))
+    first, last = text[: text.find("\n")], text.rstrip()[text.rstrip().rfind("\n") + 1 :]
+    mark = next((mark for mark in ";\t," if mark in last), None)
+    top, bottom = first.split(mark), last.split(mark)
+    unlabelled = len(top) == len(bottom) and is_number(top[0].strip())
+    check_size(len(bottom) - (not unlabelled), str(path))
     table = Table(path, text)
     if not table.rows:
         raise InputError(f"{path} holds no data")
@@ -79,6 +82,19 @@ def any_matrix(table: Table, height: int | None) -> Labelled:
             raise table.error(row, f"{len(row.cells)} values, after rows of {len(rows[0].cells)}")
     labelled = not is_number(rows[-1].cells[0]) or bool(header and not header.cells[0])
     return _labelled(table, header, rows, labelled and len(rows[0].cells) > 1)
+
+
+def plain_or_any(table: Table) -> Labelled:
+    """For a matrix whose height is not known, where a column of 0, 1, 2 need be no labels."""
+    rows = table.rows
+    if all(
+        is_number(c) and len(row.cells) == len(rows[0].cells) for row in rows for c in row.cells
+    ):
+        numbered = len(rows) > 1 and len(rows[0].cells) > 2 and is_counter(rows[0].cells)
+        if numbered:
+            table.warn(rows[0].line, "this is taken as labels; if it is data, write 1 as 1.0")
+        return _labelled(table, rows[0] if numbered else None, rows[numbered:], False)
+    return any_matrix(table, None)
 
 
 def _labelled(table: Table, header: Row | None, rows: list[Row], labelled: bool) -> Labelled:

@@ -20,6 +20,7 @@ from gss_methods.readers.table import Row, Table, is_number
 from gss_methods.readers.text import decode
 
 WEIGHT_NAMES = ("weight", "Weight", "WEIGHT", "value")
+_GML_PAIR = r'#.*|"[^"]*"|([A-Za-z]\w*)\s+(?:([-+]?[A-Za-z][^\s\[\]"]*)|[-+.\d]\S*?(?=[\s\]]))'
 
 
 def _found(path: Path, name: str, graph: Any, labels: Iterable[Any] = ()) -> Found:
@@ -61,6 +62,8 @@ def read_gml(path: Path, text: str) -> Found:
     text = re.sub(
         r'("[^"]*")|(?<![\w.])(\d+)([eE][-+]?\d+)', lambda m: m[1] or f"{m[2]}.0{m[3]}", text
     )
+    # Nor does it take a bare word for a value, which Gephi and igraph have written.
+    text = re.sub(_GML_PAIR, lambda m: f'{m[1]} "{m[2]}"' if m[2] else m[0], text)
     text = re.sub(
         r"\bgraph\s*\[", "graph [ multigraph 1 ", re.sub(r"\bmultigraph\s+\d", "", text), count=1
     )
@@ -116,7 +119,8 @@ def read_node_link(path: Path, text: str) -> Found:
 
 def read_pajek(path: Path, text: str) -> Found:
     """networkx needs every vertex listed, and skips the sections that it does not know."""
-    table, section, count, matrix_row = Table(path, text, " "), "", 0, 0
+    table, section, count, first_mode = Table(path, text, " "), "", 0, 0
+    due: list[int] = []  # the rows that a matrix still owes
     labels: dict[int, str] = {}
     edges: list[tuple[int, int, float, int]] = []
 
@@ -125,13 +129,18 @@ def read_pajek(path: Path, text: str) -> Found:
             raise table.error(row, f"{cell!r} is not a vertex from 1 to {count}")
         return int(cell) - 1
 
-    for row in table.rows:
+    for row in [*table.rows, Row(text.rstrip().count("\n") + 1, ["*end"])]:
         first, *rest = row.cells
         if first.startswith("*"):
-            section, matrix_row = first[1:].lower(), 0
+            if due:
+                raise table.error(row, f"the matrix lacks {len(due)} rows; it may be cut short")
+            section = first[1:].lower()
+            due = list(range(first_mode or count)) if section == "matrix" else []
             if section == "vertices":
                 if count and not edges or not "".join(rest[:1]).isdigit():
                     raise table.error(row, "expected one *Vertices, with their number")
+                if not count and "".join(rest[1:2]).isdigit():  # a network of two modes
+                    first_mode = int(rest[1]) % max(int(rest[0]), 1)
                 section, count = ("other", count) if count else (section, int(rest[0]))
                 check_size(count, str(path), MAX_SPARSE_NODES)
             elif section == "network" and count:
@@ -145,12 +154,11 @@ def read_pajek(path: Path, text: str) -> Found:
         elif section in ("edgeslist", "arcslist"):
             edges += [(vertex(row, first), vertex(row, cell), 1.0, row.line) for cell in rest]
         elif section == "matrix":
-            if len(row.cells) != count or matrix_row == count:
-                raise table.error(row, f"the matrix must have {count} rows of {count} values")
-            edges += [
-                (matrix_row, k, table.number(row, c), row.line) for k, c in enumerate(row.cells)
-            ]
-            matrix_row += 1
+            if len(row.cells) != (width := count - first_mode) or not due:
+                height = first_mode or count
+                raise table.error(row, f"the matrix must have {height} rows of {width} values")
+            one, cells = due.pop(0), enumerate(row.cells, first_mode)
+            edges += [(one, other, table.number(row, cell), row.line) for other, cell in cells]
     names = [labels.get(k, str(k + 1)) for k in range(count)]
     listing = Listing.of_lines(
         names if len(set(names)) == count else np.arange(1, count + 1), edges

@@ -3,28 +3,39 @@
 import logging
 import re
 import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from gss_methods.errors import InputError
 from gss_methods.readers import arrays
-from gss_methods.readers.matrix_table import Labelled, any_matrix, matrix_table, square_matrix
+from gss_methods.readers.matrix_table import (
+    Labelled,
+    any_matrix,
+    matrix_table,
+    plain_or_any,
+    square_matrix,
+)
 from gss_methods.readers.numbered import read_matrix_market
 from gss_methods.readers.table import Table
 from gss_methods.readers.text import MEGABYTE, check_file, plain_name, read_text
+from gss_methods.systems.labels import Labelled
 
 log = logging.getLogger(__name__)
 
-VARIABLE = re.compile(r"S|[ABQR]\d{0,3}|names|state_nodes|input_nodes|dt|spectrum")
+VARIABLE = re.compile(r"S|[ABQR]\d{0,3}|names|(state|input|output)_nodes|dt|spectrum")
+OPTIONAL = re.compile(r"[CWV]\d{0,3}|D(11|12|21|22)?|[EKN]|Ad|Bd|Ts")
+"""These match only as they are written, and people use them for other things too."""
 SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".mtx", *arrays.SUFFIXES)
 """In a folder, where a variable has two files, the earlier suffix wins."""
 NOT_DATA = (".png", ".pdf", ".svg", ".jpg", ".py", ".m", ".r", ".jl", ".md")
 MAX_MATRIX_BYTES = 250 * MEGABYTE
-WHAT_IS_S = (
-    ". S says which nodes may talk: it is a symmetric matrix with a row for each node, whose "
-    "nonzero entries are the links. The graph's Laplacian serves, or for one state a node "
-    "S = (abs(A) + abs(A).T > 0)"
+FROM_AN_OBJECT = (
+    ". Only MATLAB can open an object such as ss: there, run [A, B, C, D, Ts] = ssdata(sys), and "
+    "save those"
 )
 
 
@@ -32,14 +43,16 @@ def is_system(path: Path) -> bool:
     """As against a graph file."""
     if path.suffix.lower() not in (".npz", ".mat") or not path.is_file():
         return not path.is_file()
-    names = {name.rstrip("0123456789").upper() for name in arrays.variables_of(path)}
-    return len(names & {"S", "A", "B"}) > 1
+    found = arrays.variables_of(path)
+    names = {name.rstrip("0123456789d").upper() for name in found}
+    objects = any(name.endswith(arrays.AN_OBJECT) for name in found)
+    return len(names & {"S", "A", "B"}) > 1 or (objects and not names & {"S", "A", "B"})
 
 
-def read_variables(path: Path) -> dict[str, Labelled]:
+def read_variables(path: Path, ignore: Collection[str] = ()) -> dict[str, Labelled]:
     log.info("reading %s", path)
     if path.is_dir():
-        return _read_folder(path)
+        return _read_folder(path, ignore)
     check_file(path, arrays.MAX_ARCHIVE_BYTES)
     if path.suffix.lower() not in (".npz", ".mat"):
         raise InputError(
@@ -47,16 +60,35 @@ def read_variables(path: Path) -> dict[str, Labelled]:
             "S.csv, A.csv and B.csv"
         )
     found = arrays.variables_of(path)
-    chosen = _select(path, found)
-    variables = {variable: Labelled(found[name]()) for variable, name in chosen.items()}
+    chosen, variables = _select(path, found, ignore), dict[str, Labelled]()
+    for variable, name in chosen.items():
+        with _if_it_can_be_read(variable):
+            variables[variable] = Labelled(_numbers(found[name]()))
     for variable in {"Q", "R"} & chosen.keys():
         # In a saved workspace, q and r are as likely a radius or a loop's counter.
         if chosen[variable] != variable and min(variables[variable].values.shape, default=1) == 1:
             _warn(path, f"{chosen[variable]!r} is not used; name it {variable} if it is the weight")
             del variables[variable]
-        elif chosen[variable] != variable and chosen["S"] == "S":
+        elif chosen[variable] != variable and chosen.get("S", "S") == "S":
             _warn(path, f"{chosen[variable]!r} is taken for {variable}")
     return variables
+
+
+@contextmanager
+def _if_it_can_be_read(variable: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        if not OPTIONAL.fullmatch(variable) or variable in ("Ad", "Bd"):
+            raise
+        if variable != "K":
+            warnings.warn(f"{error}. So {variable} is passed over", stacklevel=3)
+
+
+def _numbers(value: Any) -> Any:
+    """MATLAB stores whole numbers in the least bytes that hold them, where sums would overflow."""
+    small = value.dtype.kind in "iuf" and value.dtype.itemsize < 8
+    return value.astype(float) if small else value
 
 
 def files_of(path: Path) -> list[Path]:
@@ -72,38 +104,44 @@ def _warn(path: Path, text: str) -> None:
 
 
 def _variable(name: str) -> str | None:
+    return name if OPTIONAL.fullmatch(name) else _main_variable(name)
+
+
+def _main_variable(name: str) -> str | None:
     return next(filter(VARIABLE.fullmatch, (name, name.upper(), name.lower())), None)
 
 
-def _select(path: Path, names: Collection[str]) -> dict[str, str]:
+def _select(path: Path, names: Collection[str], ignore: Collection[str]) -> dict[str, str]:
     """The name that stands for each variable, with the exact case preferred."""
     chosen: dict[str, str] = {}
+    for name in sorted(set(ignore) - set(names) - set(map(str.upper, names))):
+        _warn(path, f"there is no {name} to ignore")
     for name in sorted(names, key=lambda name: name != _variable(name)):
-        if variable := _variable(name):
+        if (variable := _variable(name)) and variable not in ignore and name not in ignore:
             chosen.setdefault(variable, name)
         elif "." in name and VARIABLE.fullmatch(name.partition(".")[2]):
             raise InputError(f"{path} holds more than one {name.partition('.')[2]}, as in {name}")
-    if "A" in chosen:  # then A0 and the like are not coefficients
-        chosen = {
-            v: n
-            for v, n in chosen.items()
-            if not v[-1].isdigit() or v[0] not in chosen and _filters(chosen)
-        }
-    for variable in "SAB":
+    if "A" in chosen:
+        chosen = {v: n for v, n in chosen.items() if _counts_beside_a(v, n, chosen)}
+    for variable in "AB" if not {"Ad", "Bd"} <= chosen.keys() else "":
         if not any(v.rstrip("0123456789") == variable for v in chosen):
             holds = ", ".join(list(names)[:20]) or "nothing of use"
             raise InputError(
                 f"{path} has no {variable}; it needs S, A and B, and holds {holds}"
-                + WHAT_IS_S * (variable == "S")
+                + FROM_AN_OBJECT * any(name.endswith(arrays.AN_OBJECT) for name in names)
             )
     return chosen
 
 
-def _filters(chosen: Collection[str]) -> bool:
-    return "spectrum" in chosen or "B" not in chosen
+def _counts_beside_a(variable: str, name: str, chosen: Collection[str]) -> bool:
+    """Beside an A, a numbered variable is a stray, unless it is of the two kinds below."""
+    if not re.fullmatch(r"[ABQR]\d+", variable):
+        return True
+    coefficient = variable[0] not in chosen and ("spectrum" in chosen or "B" not in chosen)
+    return coefficient or (name == "B1" and not {"A0", "B0", "spectrum"} & set(chosen))
 
 
-def _folder_files(folder: Path) -> dict[str, Path]:
+def _folder_files(folder: Path, ignore: Collection[str] = ()) -> dict[str, Path]:
     files = sorted(path for path in folder.iterdir() if path.is_file() and path.name[0] != ".")
     readable = [path for path in files if plain_name(path).suffix.lower() in SUFFIXES]
     by_stem: dict[str, Path] = {}
@@ -112,57 +150,67 @@ def _folder_files(folder: Path) -> dict[str, Path]:
     odd = [path for path in files if path not in readable and path.suffix.lower() not in NOT_DATA]
     for path in odd:
         variable = _variable(path.name.partition(".")[0])
-        if variable and variable not in map(_variable, by_stem):
-            raise InputError(f"{path} cannot be read; save it as one of {', '.join(SUFFIXES)}")
-    chosen = {variable: by_stem[stem] for variable, stem in _select(folder, by_stem).items()}
+        if variable and variable not in (*map(_variable, by_stem), *ignore):
+            with _if_it_can_be_read(variable):
+                raise InputError(f"{path} cannot be read; save it as one of {', '.join(SUFFIXES)}")
+    chosen = {
+        variable: by_stem[stem] for variable, stem in _select(folder, by_stem, ignore).items()
+    }
     for path in (path for path in readable if path not in chosen.values()):
         words = re.split(r"[\W_]+", plain_name(path).stem)
         variable = _variable(plain_name(path).stem) or next(
-            filter(None, map(_variable, words)), None
+            filter(None, map(_main_variable, words)), None
         )
         if variable in chosen and _variable(plain_name(path).stem):
             _warn(folder, f"{path.name} is not read, as {chosen[variable].name} is {variable}")
-        elif variable and variable not in chosen:
+        elif variable and variable not in (*chosen, *ignore):
             _warn(folder, f"{path.name} is not read; call it {variable}{path.suffix} if it is that")
     return chosen
 
 
-def _read_folder(folder: Path) -> dict[str, Labelled]:
-    files, variables = _folder_files(folder), dict[str, Labelled]()
+def _read_folder(folder: Path, ignore: Collection[str]) -> dict[str, Labelled]:
+    files, variables = _folder_files(folder, ignore), dict[str, Labelled]()
     for variable in sorted(files, key=lambda name: ("SAB".find(name[0]) % 4, name)):
-        path, known = files[variable], {name[0]: v.values for name, v in variables.items()}
-        if path.suffix.lower() in arrays.SUFFIXES:
-            found = arrays.variables_of(path)
-            if len(found) != 1 and variable not in found:
-                raise InputError(f"{path} must hold one array, and holds {len(found)}")
-            variables[variable] = Labelled(found.get(variable, next(iter(found.values())))())
-            continue
-        text = read_text(path, MAX_MATRIX_BYTES)
-        if plain_name(path).suffix.lower() == ".mtx":
-            variables[variable] = Labelled(read_matrix_market(path, text))
-        elif variable == "names":
-            variables[variable] = Labelled(_names(path, text, known["S"].shape[0]))
-        elif variable == "spectrum" and text.strip() == "auto":
-            variables[variable] = Labelled(text.strip())
-        elif variable == "S":
-            variables[variable] = square_matrix(matrix_table(path, text))
-        else:
-            rows = (
-                {"B": "A", "Q": "A", "s": "A"}.get(variable[0]) if variable != "spectrum" else None
-            )
-            height = known[rows].shape[0] if rows and known[rows].ndim == 2 else None
-            table = matrix_table(path, text)
-            whole = variable == "A" and min(len(table.rows), table.rows[-1].width) > 1
-            variables[variable] = square_matrix(table) if whole else any_matrix(table, height)
+        with _if_it_can_be_read(variable):
+            variables[variable] = _read_file(files[variable], variable, variables)
     return variables
 
 
-def _names(path: Path, text: str, nodes: int) -> Any:
+def _read_file(path: Path, variable: str, earlier: dict[str, Labelled]) -> Labelled:
+    """The `earlier` variables tell how many rows it should have."""
+    if path.suffix.lower() in arrays.SUFFIXES:
+        found = arrays.variables_of(path)
+        if len(found) != 1 and variable not in found:
+            raise InputError(f"{path} must hold one array, and holds {len(found)}")
+        return Labelled(_numbers(found.get(variable, next(iter(found.values())))()))
+    text = read_text(path, MAX_MATRIX_BYTES)
+    heights = {n[0]: v.values.shape[0] for n, v in earlier.items() if np.ndim(v.values) == 2}
+    if plain_name(path).suffix.lower() == ".mtx":
+        return Labelled(read_matrix_market(path, text))
+    if variable == "names":
+        return Labelled(_names(path, text, heights.get("S")))
+    if variable == "spectrum" and text.strip() == "auto":
+        return Labelled(text.strip())
+    table = matrix_table(path, text)
+    if variable == "S" or (
+        variable in ("A", "Ad") and min(len(table.rows), table.rows[-1].width) > 1
+    ):
+        return square_matrix(table)
+    if variable[0] in "CDK":
+        return plain_or_any(table)
+    by_state = variable[0] in "BQWEN" or variable == "state_nodes"
+    return any_matrix(table, heights.get("A") if by_state else None)
+
+
+def _names(path: Path, text: str, nodes: int | None) -> Any:
     """In a column or a row, perhaps under a header and beside row numbers."""
     lines = text.strip().count("\n") + 1
     table = Table(path, text, None if lines == 1 or re.search("[,;\t]", text) else ",")
     rows = table.rows
-    if len(rows) in (nodes, nodes + 1) and len(rows[-1].cells) <= 2:
+    if nodes is None:
+        header = bool(rows) and rows[0].cells[-1].lower() in ("name", "names", "node", "0")
+        nodes = len(rows) - header if len(rows) != 1 else len(rows[0].cells)
+    if rows and len(rows) in (nodes, nodes + 1) and len(rows[-1].cells) <= 2:
         return [table.name(row, row.cells[-1]) for row in rows[-nodes:]]
     if not rows or len(rows[-1].cells) != nodes:
         raise InputError(

@@ -130,9 +130,13 @@ def checked_polynomials(
 
 
 def filter_network(shift: Shift, names: Any, polynomials: Plant, dt: float | None) -> Network:
-    C, (states, inputs) = polynomials.C, polynomials.B.shape[1:]
-    exact = is_identity(C[0]) and not C[1:].any() and not polynomials.V.any()
-    return Network.of(shift, names, states, inputs, 0 if exact else C.shape[1], dt)
+    sensors = 0 if exact_sensors(polynomials) else polynomials.C.shape[1]
+    states, inputs = polynomials.B.shape[1:]
+    return Network.of(shift, names, states, inputs, sensors, dt)
+
+
+def exact_sensors(polynomials: Plant) -> bool:
+    return is_identity(polynomials.C[0]) and not (polynomials.C[1:].any() or polynomials.V.any())
 
 
 def _weight(name: str, value: Any, size: int) -> Floats:
@@ -163,8 +167,8 @@ def _coefficients(name: str, value: Any, size: int | None) -> Floats:
     numeric = [np.isscalar(term) or getattr(term, "shape", None) == () for term in terms]
     if name in "BC" and size != 1 and len(terms) > 1 and all(numeric):
         raise InputError(
-            f"{name} is a list of numbers, which could be a {'column' if name == 'B' else 'row'} or "
-            f"powers of S; with {size} states a node, give it as a matrix"
+            f"{name} is a list of numbers, which could be a {'column' if name == 'B' else 'row'} "
+            f"or powers of S; with {size} states a node, give it as a matrix"
         )
     matrices = [
         dense(checked_matrix(name if constant else f"{name}[{k}]", [[term]] if number else term))

@@ -67,7 +67,8 @@ class GivenPlant(Description):
         return self.matrices.held(self.dt).each(compact)
 
     def operators(self, network: Network) -> Plant:
-        return (self._only_by_modes(network) or super()).operators(network)
+        modes = self._only_by_modes(network)
+        return modes.operators(network) if modes else self.plant(network)
 
     def _only_by_modes(self, network: Network) -> Modes | None:
         """The modes of a continuous plant that is too large to sample whole."""
@@ -79,10 +80,10 @@ class GivenPlant(Description):
         arrays: dict[str, Any] = {}
         if self.ready:
             found = self.blocks(network)
-            by_mode = isinstance(found, Modes)
-            arrays = (
-                prefixed("modes", found.arrays(network)) if by_mode else found.packed_solutions()
-            )
+            if isinstance(found, Modes):
+                arrays = prefixed("modes", found.arrays(network))
+            else:
+                arrays = found.packed_solutions()
         for name, matrix in self.matrices._asdict().items():
             if isinstance(matrix, np.ndarray):
                 arrays[name] = matrix

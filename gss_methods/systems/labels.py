@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from gss_methods.errors import InputError
-from gss_methods.numerics.arrays import Matrix
+from gss_methods.numerics.arrays import Matrix, dense
 
 Labels = list[str] | None
 
@@ -88,8 +88,8 @@ def _reordered(
     """If `alike`, the columns of a square matrix follow its rows unless they have labels."""
     values, rows = found.values, _order(name, found.rows, down, lenient)
     if values.ndim == 2 and 1 in values.shape and name != "C":  # a vector, labelled either way
-        order = rows or _order(name, found.columns if len(values) == 1 else None, down, lenient)
-        return values.reshape(-1, 1)[order] if order else values
+        order = rows or _order(name, found.columns if values.shape[0] == 1 else None, down, lenient)
+        return dense(values).reshape(-1, 1)[order] if order else values
     if found.columns and (name in "BC" or found.columns == found.rows):
         columns = _order(name, found.columns, across, lenient)
     else:

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from gss_methods.errors import InputError
-from gss_methods.numerics.arrays import Indices
+from gss_methods.numerics.arrays import Flags, Indices
 from gss_methods.systems.network import Owners, ranks_within
 from gss_methods.systems.shift import Shift
 
@@ -33,7 +33,7 @@ class Locality:
         steps = np.ceil(np.minimum(hops * self.delay * (1 - ROUNDING), 2**40)).astype(int)
         return np.maximum(steps - early, 0)
 
-    def allowed(self, horizon: int, early: int = 0) -> Indices:
+    def allowed(self, horizon: int, early: int = 0) -> Flags:
         """(n, F): whether the tap at each lag may use each number of hops."""
         return self.lags(early) <= np.arange(horizon)[:, None]
 

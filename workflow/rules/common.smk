@@ -1,11 +1,14 @@
 import json
 
 ENVIRONMENT = wiring.environment
+NUMBER = r"[-+.0-9e]+"
 
 
 wildcard_constraints:
     source=r"[\w-]+",
-    heterogeneity=r"[-.0-9e]+",
+    heterogeneity=NUMBER,
+    sensor_noise=NUMBER,
+    delay=NUMBER,
     nodes=r"\d+",
     method=r"\w+",
     code=r"[0-9a-f]+",
@@ -16,6 +19,7 @@ wildcard_constraints:
     gamma=r"[-.0-9e]+|auto|any",
     solver=r"[a-z]+",
     seeds=PATTERN,
+    reaches=PATTERN,
 
 
 def as_json(wildcards):
@@ -24,6 +28,10 @@ def as_json(wildcards):
 
 def instances_to_solve(wildcards):
     return [ancient(path) for path in wiring.solve_inputs(wildcards)]
+
+
+def instances_to_bound(wildcards):
+    return [ancient(path) for path in wiring.floor_inputs(wildcards)]
 
 
 def instances_to_export(wildcards):

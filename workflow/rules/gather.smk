@@ -2,6 +2,7 @@ rule aggregate:
     """Gather the experiment's rows and summarise them over seeds."""
     input:
         plan.run_files,
+        list(plan.floor_files),
         wiring.marker("aggregate"),
     output:
         results=f"{plan.folder}/results.parquet",

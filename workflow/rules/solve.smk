@@ -18,6 +18,26 @@ rule instances:
         wiring.job("generate {output:q} {log:q} --wildcards {params.wildcards:q}")
 
 
+rule floors:
+    """Find the optimum and the floors of a block of systems, once for all methods."""
+    input:
+        instances_to_bound,
+    output:
+        FLOOR_FILE,
+    log:
+        log_of(FLOOR_FILE),
+    conda:
+        ENVIRONMENT
+    threads: plan.config.threads
+    resources:
+        mem_mb=wiring.estimate.floor_memory,
+        runtime=wiring.estimate.floor_minutes,
+    params:
+        wildcards=as_json,
+    shell:
+        wiring.job("floors {output:q} {log:q} --wildcards {params.wildcards:q} --inputs {input:q}")
+
+
 rule solve:
     """Solve one setting on a block of seeds."""
     input:

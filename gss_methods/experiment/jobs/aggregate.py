@@ -2,7 +2,7 @@
 
 import os
 import platform
-from collections import Counter
+from collections import Counter, defaultdict
 from contextlib import suppress
 from importlib.metadata import PackageNotFoundError, version
 from typing import Any
@@ -15,7 +15,7 @@ from gss_methods.errors import InputError
 from gss_methods.evaluation.judge import Status
 from gss_methods.experiment.planning.plan import Plan
 from gss_methods.experiment.reporting.summary import summarise
-from gss_methods.experiment.rows import COLUMNS, FORMAT_VERSION
+from gss_methods.experiment.rows import COLUMNS, FORMAT_VERSION, JOB_COLUMNS, REFERENCES
 from gss_methods.experiment.seeds import block_seeds
 from gss_methods.experiment.tables import read_table, write_table
 
@@ -47,13 +47,13 @@ def aggregate(plan: Plan) -> str:
 
 def _gather(plan: Plan) -> tuple[Any, set[str]]:
     """The rows of the config's seeds, each once, in the order of the config."""
-    wanted, solved_on = set(plan.config.seed_list), set()
+    wanted, solved_on, references = set(plan.config.seed_list), set(), _references(plan)
     batches: list[Any] = []
     parts, previous, seen = [], None, set[int]()
     for rank, (setting, block, path) in enumerate(plan.runs):
         if setting != previous:
             previous, seen, order = setting, set(), rank
-        part, metadata = read_table(plan.on_disk(path), list(COLUMNS))
+        part, metadata = read_table(plan.on_disk(path), list(JOB_COLUMNS))
         solved_on.add(metadata["solved_on"])
         seeds = part["seed"].to_pylist()
         if seeds != list(block_seeds(block)):
@@ -61,15 +61,27 @@ def _gather(plan: Plan) -> tuple[Any, set[str]]:
         if not all(keep := [seed in wanted and seed not in seen for seed in seeds]):
             part = part.filter(keep)
         seen.update(seeds)
+        found = references[plan.instance_folder(setting), setting.reach]
+        own = [found[seed] for seed in part["seed"].to_pylist()]
+        for name in REFERENCES:
+            part = part.append_column(name, pa.array([row[name] for row in own], pa.float64()))
+        # Job files are shared by content, and another experiment may know the file by another path.
+        part = part.drop_columns("graph").append_column("graph", pa.repeat(setting.graph, len(own)))
         parts.append(part.append_column("order", pa.repeat(order, len(part))))
         if len(parts) == BATCH:  # many tiny chunks take far more memory than their rows
             batches, parts = [*batches, pa.concat_tables(parts).combine_chunks()], []
     table = pa.concat_tables(batches + parts)
     table = table.take(pc.sort_indices(table, [("order", "ascending"), ("seed", "ascending")]))
-    # Job files are shared by content, and another experiment may know the file by another path.
-    graph = pa.repeat(plan.source.recipe.graph, len(table))
-    table = table.set_column(table.column_names.index("graph"), "graph", graph)
-    return table.drop_columns("order"), solved_on
+    return table.select(list(COLUMNS)), solved_on
+
+
+def _references(plan: Plan) -> dict[tuple[str, int], dict[int, dict[str, Any]]]:
+    """The optimum and the floors, by folder of instances and reach, and then by seed."""
+    references = defaultdict[tuple[str, int], dict[int, dict[str, Any]]](dict)
+    for path, folder in plan.floor_files.items():
+        for row in read_table(plan.on_disk(path))[0].to_pylist():
+            references[folder, row["reach"]][row["seed"]] = row
+    return references
 
 
 def _versions() -> dict[str, str]:

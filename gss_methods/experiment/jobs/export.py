@@ -3,6 +3,7 @@
 import logging
 import warnings
 from collections import defaultdict
+from pathlib import Path
 
 from gss_methods.archive import atomic, from_bytes
 from gss_methods.controllers.controller import Controller
@@ -19,25 +20,33 @@ def export(plan: Plan) -> None:
     """One file for each stable row. The job file has its controller, and the instance its graph."""
     jobs, wanted = defaultdict(list), set(plan.config.seed_list)
     for setting, block, path in plan.runs:
-        files = plan.instance_files(setting.wildcards() | {"seeds": block})
+        files = plan.instance_files(plan.wildcards(setting) | {"seeds": block})
         jobs[tuple(files), block].append((setting, path))
     with atomic(plan.home / "controllers") as scratch:
         scratch.mkdir()
         for (instances, block), runs in jobs.items():
-            seeds, stable = (
-                [seed for seed in block_seeds(block) if seed in wanted],
-                defaultdict[int, list[tuple[Setting, bytes]]](list),
-            )
+            stable = defaultdict[int, list[tuple[str, bytes]]](list)
             for setting, path in runs:
+                label = _graph_prefix(plan, setting) + setting.label()
                 for row in read_table(plan.on_disk(path), ["seed", "controller"])[0].to_pylist():
-                    stable[row["seed"]] += [(setting, row["controller"])] * bool(row["controller"])
+                    stable[row["seed"]] += [(label, row["controller"])] * bool(row["controller"])
+            seeds = [seed for seed in block_seeds(block) if seed in wanted]
             for path in instances:
                 for seed, system, _ in read_instances(plan.on_disk(path), seeds):
-                    for setting, packed in stable[seed]:
-                        name = f"{setting.label()}_seed{seed}.npz"
-                        with warnings.catch_warnings(record=True, action="always") as caught:
-                            Controller.unpack(system.network, from_bytes(packed)).save(
-                                scratch / name
-                            )
-                        for warning in caught or ():
-                            log.warning("%s: %s", name, warning.message)
+                    for label, packed in stable[seed]:
+                        controller = Controller.unpack(system.network, from_bytes(packed))
+                        _save(controller, scratch / f"{label}_seed{seed}.npz")
+
+
+def _graph_prefix(plan: Plan, setting: Setting) -> str:
+    """With several graphs, its place in the config's list and its name."""
+    if len(graphs := list(plan.sources)) == 1:
+        return ""
+    return f"{graphs.index(setting.graph) + 1}-{Path(setting.graph).stem[:40]}_"
+
+
+def _save(controller: Controller, path: Path) -> None:
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        controller.save(path)
+    for warning in caught or ():
+        log.warning("%s: %s", path.name, warning.message)

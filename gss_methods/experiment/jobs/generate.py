@@ -9,33 +9,40 @@ import numpy as np
 
 from gss_methods.experiment.context import Recipe
 from gss_methods.instances import graphs
-from gss_methods.instances.draw import Variation, draw_system
+from gss_methods.instances.draw import draw_system
 from gss_methods.instances.families import FAMILIES
 from gss_methods.instances.paper import paper_instances
 from gss_methods.instances.store import write_instances
 from gss_methods.options import AUTO
+from gss_methods.systems.noise import with_noise
 from gss_methods.systems.system import System
 
 log = logging.getLogger(__name__)
 
 
 def generate(
-    output: Path, recipe: Recipe, nodes: int, seeds: Sequence[int], heterogeneity: float
+    output: Path, recipe: Recipe, nodes: int, seeds: Sequence[int], *variation: float
 ) -> None:
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # shown when planned
-        write_instances(output, instances(recipe, nodes, seeds, heterogeneity))
+        write_instances(output, instances(recipe, nodes, seeds, *variation))
 
 
 def instances(
-    recipe: Recipe, nodes: int, seeds: Sequence[int], heterogeneity: float = 0.0
+    recipe: Recipe,
+    nodes: int,
+    seeds: Sequence[int],
+    heterogeneity: float = 0.0,
+    sensor_noise: float = 0.0,
 ) -> Iterator[tuple[int, System]]:
     if recipe.kind == "paper":
-        yield from paper_instances(nodes, seeds)
+        for seed, system in paper_instances(nodes, seeds):
+            yield seed, with_noise(system, recipe.input_noise, sensor_noise)
     elif recipe.kind == "system":
         from gss_methods.readers.system_files import read_system
 
-        spectrum = AUTO if recipe.interval else None
-        yield 0, read_system(Path(recipe.graph).expanduser(), recipe.tolerance, spectrum)
+        path, spectrum = Path(recipe.system).expanduser(), AUTO if recipe.interval else None
+        system = read_system(path, recipe.tolerance, spectrum, hints=recipe.hints(sensor_noise))
+        yield 0, with_noise(system, recipe.input_noise)
     else:
         if recipe.kind == "graph":
             from gss_methods.readers.graph_files import read_graph
@@ -43,7 +50,7 @@ def instances(
             graph = read_graph(Path(recipe.graph).expanduser(), recipe.weights).graph
         elif recipe.kind == "named":
             graph = graphs.named_network(recipe.graph, recipe.weights)
-        variation = Variation(heterogeneity, recipe.actuation, recipe.interval)
+        variation = recipe.variation(heterogeneity, sensor_noise)
         for seed in seeds:
             log.info("drawing seed %d on %d nodes", seed, nodes)
             if recipe.kind == "generated":

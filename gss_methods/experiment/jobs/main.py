@@ -1,6 +1,7 @@
 """The steps that the rules run. Each imports only what it needs, as jobs are short."""
 
 import argparse
+import hashlib
 import json
 import logging
 import warnings
@@ -10,8 +11,11 @@ from typing import TYPE_CHECKING
 
 from gss_methods.errors import InputError
 from gss_methods.experiment.context import Context, content_hash
+from gss_methods.experiment.jobs import tracking
+from gss_methods.experiment.rows import write_rows
 from gss_methods.experiment.seeds import block_seeds
 from gss_methods.experiment.setting import Setting
+from gss_methods.registry import find_method
 
 if TYPE_CHECKING:
     from gss_methods.experiment.planning.plan import Plan
@@ -72,47 +76,67 @@ def _gather(context: Context, step: str, folder: Path) -> None:
     stamps.write_stamp(folder, step, context.stamps[step])
 
 
-def _run(
-    arguments: argparse.Namespace,
-    after_imports: Callable[[], None],
-    before_writing: Callable[[], None],
+def _solve(
+    context: Context, arguments: argparse.Namespace, before_writing: Callable[[], None]
 ) -> None:
+    from gss_methods.experiment.jobs.solve import Task, solve
+
+    wildcards = arguments.wildcards
+    _check_unchanged(context, context.watched, {wildcards["source"], wildcards["code"]})
+    task = Task(
+        context.recipes[wildcards["source"]],
+        Setting.from_wildcards(wildcards),
+        block_seeds(wildcards["seeds"]),
+        arguments.inputs,
+        arguments.log,
+        Path(context.scratch, hashlib.sha256(bytes(arguments.output)).hexdigest()),
+        last_attempt=arguments.attempt > context.retries,
+    )
+    listing = task.journal.with_suffix(".opened")
+    if covered := context.covered.get(task.setting.method, []):
+        tracking.track(listing, [Path(context.prefix + "results")])
+    rows = solve(context, task)
+    if opened := {f: v for f, v in tracking.opened(listing).items() if str(f) not in covered}:
+        from gss_methods.experiment.planning.usage import record
+
+        method = find_method(context.methods[task.setting.method])
+        record(context.prefix, method, wildcards["code"], opened)
+    before_writing()
+    write_rows(arguments.output, rows)
+
+
+def _run(arguments: argparse.Namespace, before_writing: Callable[[], None]) -> None:
     context, wildcards = Context.read(arguments.context), arguments.wildcards
     if arguments.step == "generate":
         from gss_methods.experiment.jobs.generate import generate
 
         _check_unchanged(context, context.watched | context.data, {wildcards["source"]})
-        seeds = block_seeds(wildcards["seeds"])
         generate(
             arguments.output,
-            context.recipe,
+            context.recipes[wildcards["source"]],
             int(wildcards["nodes"]),
-            seeds,
-            float(wildcards["heterogeneity"]),
+            block_seeds(wildcards["seeds"]),
+            *(float(wildcards[axis]) for axis in ("heterogeneity", "sensor_noise")),
         )
-    elif arguments.step == "solve":
-        from gss_methods.experiment.jobs.solve import Task, solve
+    elif arguments.step == "floors":
+        from gss_methods.experiment.jobs.floors import find_floors
 
         _check_unchanged(context, context.watched, {wildcards["source"], wildcards["code"]})
-        task = Task(
-            Setting.from_wildcards(wildcards),
-            block_seeds(wildcards["seeds"]),
-            arguments.inputs,
-            arguments.log,
-            last_attempt=arguments.attempt > context.retries,
-        )
-        solve(context, task, arguments.output, after_imports, before_writing)
+        blocks = (block_seeds(wildcards[key]) for key in ("seeds", "reaches"))
+        before_writing()
+        find_floors(arguments.output, arguments.inputs[0], *blocks)
+    elif arguments.step == "solve":
+        _solve(context, arguments, before_writing)
     else:
         _gather(context, arguments.step, arguments.output.parent)
 
 
-def main(after_imports: Callable[[], None], before_writing: Callable[[], None]) -> int:
-    """A solve job calls the two hooks, which startup.py explains."""
+def main(before_writing: Callable[[], None]) -> int:
+    """A job that writes rows calls the hook first, which startup.py explains."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("context", type=Path)
-    parser.add_argument(
-        "step", choices=("generate", "solve", "aggregate", "plot", "report", "export")
-    )
+    steps = ("generate", "floors", "solve", "aggregate", "plot", "report", "export")
+    parser.add_argument("step", choices=steps)
     parser.add_argument("output", type=Path)
     parser.add_argument("log", type=Path)
     parser.add_argument("--wildcards", type=json.loads, default={})
@@ -127,7 +151,7 @@ def main(after_imports: Callable[[], None], before_writing: Callable[[], None]) 
     log.handlers += [file, screen]
     log.setLevel(logging.INFO)
     try:
-        _run(arguments, after_imports, before_writing)
+        _run(arguments, before_writing)
     except InputError as error:
         log.error("Error: %s", error)
         return 1

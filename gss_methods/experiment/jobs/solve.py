@@ -1,6 +1,5 @@
 """The job that solves one setting on a block of seeds. Every solve leaves a row."""
 
-import hashlib
 import importlib
 import logging
 import pickle
@@ -16,13 +15,12 @@ from typing import Any
 
 from gss_methods.errors import InputError, Unavailable
 from gss_methods.evaluation.judge import Design, Status
-from gss_methods.experiment.context import Context
+from gss_methods.experiment.context import Context, Recipe
 from gss_methods.experiment.jobs.worker import Worker, flush_output
 from gss_methods.experiment.rows import (
     design_columns,
     instance_columns,
     setting_columns,
-    write_rows,
 )
 from gss_methods.experiment.setting import Setting
 from gss_methods.instances.store import read_instances
@@ -41,10 +39,12 @@ Row = dict[str, Any]
 
 @dataclass(frozen=True)
 class Task:
+    recipe: Recipe
     setting: Setting
     seeds: Sequence[int]
     instances: list[Path]
     log_file: Path
+    journal: Path
     last_attempt: bool
 
 
@@ -52,35 +52,27 @@ class _Failure(Exception):
     """The worker gave no answer. The text completes "the solve ..."."""
 
 
-def solve(
-    context: Context,
-    task: Task,
-    output: Path,
-    after_imports: Callable[[], None],
-    before_writing: Callable[[], None],
-) -> None:
+def solve(context: Context, task: Task) -> list[Row]:
     """Solves run in a worker, so that a crash or a hang costs one row and no more.
 
     Where a job may be retried, it keeps a journal of its rows: a scheduler can kill it, and
     Snakemake deletes its finished file when another job of its group fails.
     """
     method = find_method(context.methods[task.setting.method])
-    journal = Path(context.scratch, hashlib.sha256(bytes(output)).hexdigest())
-    rows, broken = _recover(journal), ""
+    rows, broken = _recover(task.journal), ""
     _import_solver(task.setting)
     while pending := [seed for seed in task.seeds if seed not in rows]:
-        work = partial(_work, task, method, pending, broken, after_imports)
-        worker = Worker(work, task.log_file)
+        worker = Worker(partial(_work, task, method, pending, broken), task.log_file)
         try:
             if not broken and (broken := _import_fault(worker, task, method, context.time_limit)):
                 continue
             for _ in pending:
-                row: Row = {"family": context.recipe.family, "graph": context.recipe.graph}
-                row |= setting_columns(task.setting) | _next_instance(worker)
+                row: Row = setting_columns(task.setting) | _next_instance(worker)
+                row |= {"family": task.recipe.family, "graph": task.recipe.label}
                 outcome, alive = _outcome(worker, task, context.time_limit)
                 rows[row["seed"]] = row | outcome
                 if context.retries:
-                    with journal.open("ab") as file:
+                    with task.journal.open("ab") as file:
                         pickle.dump(row | outcome, file)
                 log.info(
                     "%d of %d: seed %d is %s after %.2f s. %s",
@@ -91,8 +83,7 @@ def solve(
                     break
         finally:
             worker.stop()
-    before_writing()
-    write_rows(output, [rows[seed] for seed in task.seeds])
+    return [rows[seed] for seed in task.seeds]
 
 
 def _recover(journal: Path) -> dict[int, Row]:
@@ -172,25 +163,14 @@ def _unsolved(message: str) -> Design:
     return Design(status=Status.UNSOLVED, message=message)
 
 
-def _work(
-    task: Task,
-    method: Method,
-    seeds: list[int],
-    broken: str,
-    after_imports: Callable[[], None],
-    sender: Connection,
-) -> None:
+def _work(task: Task, method: Method, seeds: list[int], broken: str, sender: Connection) -> None:
     """Sends the outcome of the import, then for each seed its instance's columns and its own."""
     if not broken:
         sender.send(_attempt(partial(_import, method), "raised {}".format))
-    after_imports()
     try:
         for path in task.instances:
             for seed, system, diameter in read_instances(path, seeds):
-                sender.send(
-                    {"seed": seed, "diameter": diameter}
-                    | instance_columns(system, task.setting.taps)
-                )
+                sender.send({"seed": seed, "diameter": diameter} | instance_columns(system))
                 start = time.perf_counter()
                 call = partial(synthesize, system, method.path, **task.setting.arguments())
                 answer = _unsolved(broken) if broken else _attempt(call, _unsolved)

@@ -161,6 +161,7 @@ def solve_fingerprint(method: Method, norm: str | None, solver: str | None) -> F
     reach = _Reach(method.path.parent, ())
     reach.enter(method.path)
     reach.enter(PACKAGE / "experiment/jobs/solve.py", ["solve"])
+    reach.enter(PACKAGE / "experiment/rows.py", ["write_rows"])
     reach.finish()
     if not reach.reached.isdisjoint(_definitions(PACKAGE / "solvers/convex/dispatch.py")):
         # A user's method is free to pose a problem in another norm, or to another solver.

@@ -1,25 +1,22 @@
 """The files that an experiment needs, given its config, the code and what is already there."""
 
-import math
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
-from itertools import product
-from pathlib import Path
-from typing import Any
+from pathlib import Path, PurePosixPath
 
 from gss_methods.archive import atomic
 from gss_methods.errors import InputError
-from gss_methods.experiment.config import PAPER, Config, key_error
-from gss_methods.experiment.planning.fingerprint import Fingerprint, solve_fingerprint
-from gss_methods.experiment.planning.source import find_source
+from gss_methods.experiment.config import Config, key_error
+from gss_methods.experiment.planning.fingerprint import Fingerprint, fingerprint, solve_fingerprint
+from gss_methods.experiment.planning.source import Source, find_sources
+from gss_methods.experiment.planning.sweep import Sweep
+from gss_methods.experiment.planning.usage import chain
 from gss_methods.experiment.seeds import block_seeds, cover, new_blocks
-from gss_methods.experiment.setting import INSTANCE_FOLDER, RUN_FOLDER, Setting
-from gss_methods.instances.paper import MAX_SEED
-from gss_methods.options import AXES, check_unknowns
+from gss_methods.experiment.setting import FLOOR_FOLDER, INSTANCE_FOLDER, RUN_FOLDER, Setting
 from gss_methods.registry import Method, find_method
-
-MAX_JOBS = 50_000
-MAX_SOLVES = 2_000_000
+from gss_methods.systems.scope import Scope
 
 
 class Plan:
@@ -29,11 +26,8 @@ class Plan:
         self.folder = f"results/{config.name}"
         self.home = self.on_disk(self.folder)
         self.methods = _methods(config)
-        self.source = find_source(config)
-        self._declared = {name: method.declared() for name, method in self.methods.items()}
-        self._check_size()
-        if not self.settings():
-            raise key_error("methods", f"none applies: {next(iter(self._obstacles.values()))}")
+        self.sources = {source.recipe.label: source for source in find_sources(config)}
+        self.sweep = Sweep(config, self.sources, self.methods)
         self._instances: dict[str, dict[int, str]] = {}
 
     def on_disk(self, path: str) -> Path:
@@ -44,83 +38,77 @@ class Plan:
         with atomic(self.home / "config.json") as scratch:
             scratch.write_text(self.config.model_dump_json(indent=1), encoding="utf-8")
 
-    def block_size(self, nodes: int) -> int:
-        """Enough seeds to repay a job's start-up, and few enough to spread large work."""
-        scope = self.source.scope(nodes, max(self.config.heterogeneities))
-        size = scope.states * (1 if scope.symmetric else 8)
-        return self.config.seeds_per_job or (50 if size <= 40 else 10 if size <= 400 else 1)
-
-    def notes(self) -> list[str]:
-        """What the user should know, a line each."""
-        parts = [
-            f"taps {', '.join(map(str, over))} at {nodes} nodes"
-            for nodes in self.source.sizes
-            if (over := [taps for taps in self.config.taps if taps > nodes])
-        ]
-        lines = [
-            self.source.note,
-            f"Skipped, as there are more taps than nodes: {'; '.join(parts)}." * bool(parts),
-        ]
-        for fault in dict.fromkeys(filter(None, self._obstacles.values())):
-            own = [setting for setting, why in self._obstacles.items() if why == fault]
-            methods = ", ".join(dict.fromkeys(setting.method for setting in own))
-            sizes = ", ".join(dict.fromkeys(f"{setting.nodes:,}" for setting in own))
-            lines.append(f"Skipped {len(own):,} settings of {methods} at {sizes} nodes: {fault}.")
-        return list(filter(None, lines))
-
     def settings(self) -> list[Setting]:
-        return [setting for setting, fault in self._obstacles.items() if not fault]
+        return self.sweep.settings()
+
+    def wildcards(self, setting: Setting) -> dict[str, str]:
+        return setting.wildcards() | {"source": self.sources[setting.graph].key}
+
+    def source_of(self, wildcards: Mapping[str, str]) -> Source:
+        """A file of other code or data has none, and its job will be refused; any serves then."""
+        sources = self.sources.values()
+        return min(sources, key=lambda source: source.key != wildcards["source"])
+
+    def scope(self, wildcards: Mapping[str, str]) -> Scope:
+        variation = (float(wildcards[axis]) for axis in ("heterogeneity", "sensor_noise"))
+        return self.source_of(wildcards).scope(int(wildcards["nodes"]), *variation)
 
     @cached_property
-    def _obstacles(self) -> dict[Setting, str]:
-        """Every point of the sweep, with why its method does not apply there, if it does not."""
-        found = {}
-        for nodes, spread, name in product(
-            self.source.sizes, self.config.heterogeneities, self.methods
-        ):
-            needs, scope = self._declared[name].needs, self.source.scope(nodes, spread)
-            for values in product(*self._values(nodes, name)):
-                s = Setting(nodes, name, *values)._replace(heterogeneity=spread)
-                found[s] = scope.against(needs, s.taps, s.horizon, s.norm, s.leading_tap)
-        return found
+    def chains(self) -> dict[str, list[tuple[str, list[Path]]]]:
+        """For each own method, as `usage.chain` gives it."""
+        return {
+            name: list(chain(self.prefix, method, solve_fingerprint(method, None, None).digest))
+            for name, method in self.methods.items()
+            if not method.built_in
+        }
 
     def code(self, setting: Setting) -> Fingerprint:
-        return solve_fingerprint(self.methods[setting.method], setting.norm, setting.solver)
+        if (method := self.methods[setting.method]).built_in:
+            return solve_fingerprint(method, setting.norm, setting.solver)
+        current = self.chains[setting.method][-1][0]
+        return replace(solve_fingerprint(method, None, None), digest=current)
+
+    @property
+    def floor_code(self) -> Fingerprint:
+        return fingerprint("jobs.floors", "find_floors")
 
     def keys(self) -> set[str]:
         """The fingerprints in the paths of this experiment's files."""
-        return {self.source.key, *(self.code(setting).digest for setting in self.settings())}
+        codes = {self.floor_code, *map(self.code, self.settings())}
+        return {code.digest for code in codes} | {source.key for source in self.sources.values()}
 
     @cached_property
     def runs(self) -> list[tuple[Setting, str, str]]:
         """The setting, seed block and path of every job file."""
         runs = []
         for setting in self.settings():
-            wildcards = setting.wildcards()
-            folder = RUN_FOLDER.format(
-                source=self.source.key, code=self.code(setting).digest, **wildcards
-            )
-            size = self.block_size(setting.nodes)
+            folder = RUN_FOLDER.format(code=self.code(setting).digest, **self.wildcards(setting))
+            size = self.sweep.block_size(self.sources[setting.graph], setting.nodes)
             for block in cover(self.prefix + folder, ".parquet", self.config.seed_list, size):
                 runs.append((setting, block, f"{folder}/{block}.parquet"))
         return runs
 
     @property
     def run_files(self) -> list[str]:
-        return [path for _, _, path in self.runs]
+        return list(dict.fromkeys(path for _, _, path in self.runs))
+
+    def instance_folder(self, setting: Setting) -> str:
+        return INSTANCE_FOLDER.format_map(self.wildcards(setting))
+
+    @cached_property
+    def _runs_by_folder(self) -> dict[str, list[tuple[Setting, str]]]:
+        runs = defaultdict(list)
+        for setting, block, _ in self.runs:
+            runs[self.instance_folder(setting)].append((setting, block))
+        return runs
 
     def instance_files(self, wildcards: Mapping[str, str]) -> list[str]:
         """The instance files that hold a job's seeds."""
-        nodes, seeds = int(wildcards["nodes"]), block_seeds(wildcards["seeds"])
-        folder = INSTANCE_FOLDER.format_map({**wildcards, "source": self.source.key})
-        size = self.block_size(nodes)
+        source, seeds = self.source_of(wildcards), block_seeds(wildcards["seeds"])
+        folder = INSTANCE_FOLDER.format_map({**wildcards, "source": source.key})
+        size = self.sweep.block_size(source, int(wildcards["nodes"]))
         if folder not in self._instances:
-            blocks = {
-                block
-                for setting, block, _ in self.runs
-                if (setting.nodes, setting.heterogeneity)
-                == (nodes, float(wildcards["heterogeneity"]))
-            }
+            blocks = {block for _, block in self._runs_by_folder.get(folder, ())}
             needed = sorted({seed for block in blocks for seed in block_seeds(block)})
             chosen = cover(self.prefix + folder, ".npz", needed, size)
             self._instances[folder] = {s: block for block in chosen for s in block_seeds(block)}
@@ -130,46 +118,20 @@ class Plan:
         return [f"{folder}/{name}.npz" for name in names]
 
     def all_instance_files(self) -> list[str]:
-        jobs = ({**setting.wildcards(), "seeds": block} for setting, block, _ in self.runs)
+        jobs = (self.wildcards(setting) | {"seeds": block} for setting, block, _ in self.runs)
         return list(dict.fromkeys(file for job in jobs for file in self.instance_files(job)))
 
-    def _values(self, nodes: int, method: str) -> list[Sequence[Any]]:
-        config = self.config
-        values: dict[str, Sequence[Any]] = {
-            "norm": config.norms,
-            "leading_tap": config.leading_taps,
-            "taps": [taps for taps in config.taps if taps <= nodes],
-            "horizon": config.horizons,
-            "gamma": config.gammas,
-            "solver": [config.solver],
-        }
-        return [values[axis] if axis in self._declared[method].axes else [None] for axis in AXES]
-
-    def _check_size(self) -> None:
-        config, largest = self.config, max(self.source.sizes)
-        if min(config.taps) > largest:
-            raise key_error("taps", f"every value is above the {largest} nodes; lower one")
-        seeds = (
-            config.seed_list.stop if isinstance(config.seed_list, range) else len(config.seed_list)
-        )
-        jobs = solves = 0
-        for nodes, method in product(self.source.sizes, self.methods):
-            settings = len(config.heterogeneities) * math.prod(
-                map(len, self._values(nodes, method))
-            )
-            jobs += settings * -(-seeds // self.block_size(nodes))
-            solves += settings * seeds
-        if jobs > MAX_JOBS or solves > MAX_SOLVES:
-            raise InputError(
-                f"this sweep has {jobs:,} jobs and {solves:,} solves; the limits are {MAX_JOBS:,} "
-                f"and {MAX_SOLVES:,}. Shorten a list, lower 'seeds' or raise 'seeds_per_job'"
-            )
-        if config.family == PAPER and config.seed_list[-1] > MAX_SEED:
-            raise key_error("seeds", f"the paper's stream is read up to seed {MAX_SEED:,}")
-        try:
-            check_unknowns(max(t for t in config.taps if t <= largest), max(config.horizons))
-        except InputError as error:
-            raise key_error("horizons", error) from None
+    @cached_property
+    def floor_files(self) -> dict[str, str]:
+        """Each with its folder of instances. One holds a block of those, at a block of reaches."""
+        files, code = {}, self.floor_code.digest
+        for path in map(PurePosixPath, self.all_instance_files()):
+            settings = [setting for setting, _ in self._runs_by_folder[str(path.parent)]]
+            reaches = sorted({setting.reach for setting in settings})
+            folder = FLOOR_FOLDER.format(code=code, seeds=path.stem, **self.wildcards(settings[0]))
+            for block in cover(self.prefix + folder, ".parquet", reaches, len(reaches)):
+                files[f"{folder}/{block}.parquet"] = str(path.parent)
+        return files
 
 
 def _methods(config: Config) -> dict[str, Method]:

@@ -18,8 +18,10 @@ def unused_files(extra: Sequence[Path]) -> list[Path]:
     """Shared files that neither `extra`, nor config/, nor any experiment in results/ needs."""
     kept = set()
     for plan in _plans(extra):
-        for name in plan.run_files + plan.all_instance_files():
+        for name in [*plan.run_files, *plan.floor_files, *plan.all_instance_files()]:
             kept |= {Path(name), Path(log_of(name))}
+        for chain in plan.chains.values():
+            kept.update(record for _, records in chain for record in records)
     folders = [RESULTS / top / kind for top in (".", "logs") for kind in RESERVED_NAMES[:2]]
     files = (path for folder in folders for path in folder.rglob("*") if path.is_file())
     return sorted(path for path in files if path not in kept)

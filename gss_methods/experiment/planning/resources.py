@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from gss_methods.experiment.seeds import block_seeds
 from gss_methods.experiment.setting import Setting
-from gss_methods.options import AUTO, DENSE_STATES, MAX_NODES
+from gss_methods.options import AUTO, DENSE_ORDER, DENSE_STATES, MAX_NODES
 from gss_methods.systems.interval import POINTS
 from gss_methods.systems.scope import Scope
 
@@ -23,17 +23,15 @@ Wildcards = Mapping[str, str]
 
 @dataclass(frozen=True)
 class Estimate:
-    """`scopes` gives the plant's sizes from its nodes and heterogeneity."""
-
     time_limit: float
-    scopes: Callable[[int, float], Scope]
+    scope: Callable[[Wildcards], Scope]
 
     def instance_memory(self, wildcards: Wildcards, attempt: int) -> int:
         # Fitting a basis to a user's rounded matrices holds many more of them at once.
         return _doubled(self._plant_mb(wildcards, 30 if _from_file(wildcards) else 10), attempt)
 
     def instance_minutes(self, wildcards: Wildcards, attempt: int) -> int:
-        scope = self._scope(wildcards)
+        scope = self.scope(wildcards)
         each = (
             0.1
             + 1e-4 * scope.nodes
@@ -42,13 +40,24 @@ class Estimate:
         )
         return _minutes(3 * each * len(block_seeds(wildcards["seeds"])), attempt)
 
+    def floor_memory(self, wildcards: Wildcards, attempt: int) -> int:
+        dense = _matrices_mb(min(self.scope(wildcards).states, DENSE_STATES), 30)
+        return _doubled(self._plant_mb(wildcards, 20) + dense, attempt)
+
+    def floor_minutes(self, wildcards: Wildcards, attempt: int) -> int:
+        each = 0.1 + 20 * (min(self.scope(wildcards).states, DENSE_STATES) / 1000) ** 3
+        count = math.prod(len(block_seeds(wildcards[key])) for key in ("seeds", "reaches"))
+        return _minutes(3 * each * count, attempt)
+
     def solve_memory(self, wildcards: Wildcards, attempt: int) -> int:
-        s, scope = Setting.from_wildcards(wildcards), self._scope(wildcards)
+        s, scope = Setting.from_wildcards(wildcards), self.scope(wildcards)
         horizon, states = s.horizon or 1, scope.node_states[1]
         count, order = _blocks(scope)
         unknowns = horizon * s.taps * states * (states + scope.node_inputs)
         need = self._plant_mb(wildcards, 20 if _from_file(wildcards) else 6)
-        need += _matrices_mb(min(scope.states, DENSE_STATES), 30)  # floors and node-wise methods
+        # Node-wise methods hold some 40 powers of a loop, which a memory and a delay enlarge.
+        loop = scope.states * (1 + s.method.endswith("lqg")) * (1 + math.ceil(s.delay * s.taps))
+        need += _matrices_mb(min(loop, DENSE_ORDER), 60 if loop > scope.states else 30)
         need += _matrices_mb(min(unknowns, 10_000), 12) + _matrices_mb(
             min(order * horizon, 4000), 20
         )
@@ -76,15 +85,12 @@ class Estimate:
         """Short jobs share a submission; a long one gets its own."""
         return "short" if self._solve_seconds(wildcards) < SHORT_SECONDS else None
 
-    def _scope(self, wildcards: Wildcards) -> Scope:
-        return self.scopes(int(wildcards["nodes"]), float(wildcards["heterogeneity"]))
-
     def _plant_mb(self, wildcards: Wildcards, matrices: int) -> float:
-        scope = self._scope(wildcards)
+        scope = self.scope(wildcards)
         return BASE_MB + SPARSE_MB * scope.states + _matrices_mb(_dense_order(scope), matrices)
 
     def _solve_seconds(self, wildcards: Wildcards) -> float:
-        s, scope = Setting.from_wildcards(wildcards), self._scope(wildcards)
+        s, scope = Setting.from_wildcards(wildcards), self.scope(wildcards)
         count, order = _blocks(scope)
         each = 0.01 + 1e-5 * scope.nodes + 3e-8 * _dense_order(scope) ** 2
         each += 1e-8 * min(scope.states, DENSE_STATES) ** 3

@@ -25,12 +25,14 @@ def wanted_stamps(plan: Plan) -> dict[str, str]:
     gathering = fingerprint(
         "jobs.aggregate", "aggregate", unused=(PACKAGE / "experiment/planning",)
     )
-    tables = digest([rows, plan.config.model_dump_json(), gathering.digest])
+    tables = digest([rows, *plan.floor_files, plan.config.model_dump_json(), gathering.digest])
     figures = digest([tables, fingerprint("reporting.figures", "draw_all").digest])
     template = content_hash(PACKAGE / "experiment/reporting/report.html.jinja")
     report = digest([figures, template, fingerprint("reporting.report", "write_report").digest])
     saving = fingerprint("jobs.export", "export", unused=(PACKAGE / "experiment/planning",))
-    return dict(zip(OUTPUTS, [tables, figures, report, digest([rows, saving.digest])], strict=True))
+    # Several graphs are named in the files' names.
+    saved = digest([rows, saving.digest, *(plan.sources if len(plan.sources) > 1 else ())])
+    return dict(zip(OUTPUTS, [tables, figures, report, saved], strict=True))
 
 
 def is_stamped(folder: Path, step: str, stamp: str) -> bool:

@@ -24,7 +24,7 @@ from gss_methods.experiment.planning.plan import Plan
 from gss_methods.experiment.planning.resources import Estimate
 from gss_methods.experiment.planning.stamps import OUTPUTS, is_stamped, wanted_stamps
 from gss_methods.experiment.reporting.pages import pages
-from gss_methods.experiment.setting import INSTANCE_FILE, RUN_FILE
+from gss_methods.experiment.setting import FLOOR_FILE, INSTANCE_FILE, RUN_FILE
 from gss_methods.solvers.convex.licence import LicenceBusy, import_mosek, require_mosek
 
 SCRATCH = Path(".snakemake/gss")
@@ -46,7 +46,10 @@ def prepare(workflow: Any, config: Mapping[str, Any]) -> "Wiring":
         )
         raise SystemExit(2) from None
     if workflow.is_main_process:
-        for line in [*dict.fromkeys(f"Warning: {w.message}" for w in caught), *run.plan.notes()]:
+        for line in [
+            *dict.fromkeys(f"Warning: {w.message}" for w in caught),
+            *run.plan.sweep.notes(),
+        ]:
             logger.warning(line)
         logger.info(f"Experiment '{run.plan.config.name}' writes to {run.plan.home.resolve()}")
     return run
@@ -70,7 +73,7 @@ class Wiring:
             self.plan = Plan(self._config(config), prefix)
             self._check_machine()
             os.environ[variable] = str(self._publish())
-        self.estimate = Estimate(self.plan.config.time_limit, self.plan.source.scope)
+        self.estimate = Estimate(self.plan.config.time_limit, self.plan.scope)
 
     def job(self, arguments: str) -> str:
         """A rule's command. It is the same in every run, or Snakemake would see new code."""
@@ -103,18 +106,21 @@ class Wiring:
         SCRATCH.mkdir(parents=True, exist_ok=True)
         scratch = Path(tempfile.mkdtemp(dir=SCRATCH)).resolve()
         atexit.register(shutil.rmtree, scratch, ignore_errors=True)
-        codes = {plan.code(setting) for setting, _, _ in plan.runs}
-        watched = plan.source.code.union(*(code.files for code in codes))
+        codes = {setting: plan.code(setting).files for setting in plan.settings()}
+        sources = plan.sources.values()
+        watched = plan.floor_code.files.union(*set(codes.values()), *(s.code for s in sources))
+        own = {s.method: files for s, files in codes.items() if s.method in plan.chains}
         self._context = Context(
             config=plan.config.model_dump_json(),
             prefix=plan.prefix,
-            recipe=plan.source.recipe,
+            recipes={source.key: source.recipe for source in sources},
             methods={name: str(method.path) for name, method in plan.methods.items()},
             time_limit=plan.config.time_limit,
             retries=0,
             keys=sorted(plan.keys()),
             watched={str(path): content_hash(path) for path in watched},
-            data=plan.source.data,
+            covered={name: sorted(map(str, files)) for name, files in own.items()},
+            data={path: was for source in sources for path, was in source.data.items()},
             stamps=stamps,
             scratch=str(scratch),
         )
@@ -125,7 +131,7 @@ class Wiring:
 
         # Snakemake rebuilds a missing file only for a job that runs anyway, and so misses that
         # results are stale. A marker, which is new if a step must run and old if not, tells it.
-        whole = all(plan.on_disk(path).exists() for path in plan.run_files)
+        whole = all(plan.on_disk(path).exists() for path in [*plan.run_files, *plan.floor_files])
         for step, stamp in stamps.items():
             marker = self._marker(step)
             marker.parent.mkdir(parents=True, exist_ok=True)
@@ -171,6 +177,11 @@ class Wiring:
 
     def instance_inputs(self, wildcards: Mapping[str, str]) -> list[str]:
         return self._unless_finished(INSTANCE_FILE.format_map(dict(wildcards.items())), [])
+
+    def floor_inputs(self, wildcards: Mapping[str, str]) -> list[str]:
+        values = dict(wildcards.items())
+        needed = [INSTANCE_FILE.format_map(values)]
+        return self._unless_finished(FLOOR_FILE.format_map(values), needed)
 
     def solve_inputs(self, wildcards: Mapping[str, str]) -> list[str]:
         values = dict(wildcards.items())

@@ -6,6 +6,8 @@ from typing import Any
 # Okabe and Ito's palette, which stays distinct under colour blindness. Node-wise methods have
 # open markers. Where a panel has too many curves for bands, the earlier methods get them.
 LOOKS = {
+    "local_lqg": ("#332288", "P", "-", False),
+    "filter_lqg": ("#999933", "p", (0, (6, 1.5)), True),
     "sparse_gain": ("#000000", "o", "-", False),
     "refined": ("#009E73", "D", "-", True),
     "robust_sls": ("#0072B2", "o", (0, (4, 1.5)), True),
@@ -15,11 +17,12 @@ LOOKS = {
     "static_truncation": ("#882255", "v", (0, (3, 1, 1, 1, 1, 1)), True),
     "truncated_gain": ("#56B4E9", "^", (0, (1, 2)), False),
 }
-SPARE_COLOURS = ("#332288", "#999933", "#AA4499", "#44AA99", "#777777")
-SPARE_MARKERS = "P*h<>pd"
+SPARE_COLOURS = ("#AA4499", "#44AA99", "#777777", "#661100", "#6699CC")
+SPARE_MARKERS = "*h<>d"
 # Plain text: each further font that mathtext brings in takes a fifth of a second a PDF.
 NORM_LABELS = {"hinf": "H∞", "l1": "ℓ₁"}
 SYMBOLS = {"nodes": "N", "heterogeneity": "spread", "taps": "F", "horizon": "n", "gamma": "γ"}
+SYMBOLS |= {"sensor_noise": "V", "delay": "d"}
 STYLE = {
     "font.size": 8,
     "axes.titlesize": 8,
@@ -27,11 +30,12 @@ STYLE = {
     "axes.spines.right": False,
     "axes.axisbelow": True,
     "pdf.fonttype": 42,
+    "text.parse_math": False,  # a graph's path may hold dollar signs
 }
 
 
 def method_label(method: str) -> str:
-    return method.replace("_", " ").replace(" sls", " SLS")
+    return method.replace("_", " ").replace(" sls", " SLS").replace(" lqg", " LQG")
 
 
 def curve_styles(methods: Iterable[str]) -> dict[str, dict[str, Any]]:
@@ -66,5 +70,11 @@ def setting_label(fixed: dict[str, Any]) -> str:
         if key in fixed
     ]
     if kind := fixed.get("leading_tap"):
-        parts.append(f"{kind} leading tap" + " (not local)" * (kind == "free"))
-    return ", ".join(parts)
+        remote = kind == "free" and not fixed.get("delay")
+        parts.append(f"{kind} leading tap" + " (not local)" * remote)
+    return ", ".join([graph_label(fixed["graph"]), *parts] if "graph" in fixed else parts)
+
+
+def graph_label(graph: str) -> str:
+    """The end of a long path."""
+    return graph if len(graph) <= 24 else f"…{graph[-23:]}"

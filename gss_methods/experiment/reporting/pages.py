@@ -6,7 +6,12 @@ from dataclasses import dataclass
 from itertools import product
 from typing import Any
 
-SWEPT = ("taps", "nodes", "heterogeneity", "horizon", "gamma", "leading_tap")
+SWEPT = (
+    *("taps", "graph", "nodes", "heterogeneity", "sensor_noise", "delay"),
+    *("horizon", "gamma", "leading_tap"),
+)
+UNSAID = ("heterogeneity", "sensor_noise", "delay")
+"""An axis that is not named where it is 0 throughout."""
 PROFILE = "performance_profile"
 FACETS_PER_PAGE = 12
 PROFILED_TAPS = 3
@@ -35,8 +40,8 @@ def ordered(values: Iterable[Any]) -> list[Any]:
 
 def pages(settings: Settings) -> list[Page]:
     """The paper's two, the profile, that of messages, and three for each axis that varies."""
-    levels = {axis: ordered(setting[axis] for setting in settings) for axis in SWEPT}
-    varying = [axis for axis in SWEPT if len(levels[axis]) > 1] or ["taps"]
+    levels = _levels(settings, SWEPT)
+    varying = [axis for axis in levels if len(levels[axis]) > 1] or ["taps"]
     figures = [("stable", "taps"), ("cost", "taps"), (PROFILE, PROFILE), ("cost_ratio", "messages")]
     figures += [(m, axis) for axis in varying for m in ("cost_ratio", "stable", "seconds")]
     found = []
@@ -57,12 +62,22 @@ def pages(settings: Settings) -> list[Page]:
 
 
 def facets(settings: Settings, axes: Sequence[str]) -> list[dict[str, Any]]:
-    """The combinations of these axes that some setting has, less an axis that none reads."""
-    levels = {axis: ordered(setting[axis] for setting in settings) for axis in axes}
-    levels = {axis: v for axis, v in levels.items() if v and (axis, v) != ("heterogeneity", [0])}
+    """The combinations of these axes that some setting has."""
+    levels = _levels(settings, axes)
     present = {tuple(setting[axis] for axis in levels) for setting in settings}
     return [
         dict(zip(levels, choice, strict=True))
         for choice in product(*levels.values())
         if not present.isdisjoint(product(*((level, None) for level in choice)))
     ]
+
+
+def _levels(settings: Settings, axes: Sequence[str]) -> dict[str, list[Any]]:
+    """The values of each axis that tells something: not of one graph, nor of sizes that it sets."""
+    levels = {axis: ordered(setting[axis] for setting in settings) for axis in SWEPT}
+    silent = [axis for axis in UNSAID if levels[axis] == [0]]
+    if len(levels["graph"]) == 1:
+        silent.append("graph")
+    elif len({(s["graph"], s["nodes"]) for s in settings}) == len(levels["graph"]):
+        silent += ["nodes"] * (len(levels["nodes"]) > 1)
+    return {axis: levels[axis] for axis in axes if levels[axis] and axis not in silent}

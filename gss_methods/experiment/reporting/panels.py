@@ -8,7 +8,9 @@ import pandas as pd
 from matplotlib import ticker
 from matplotlib.axes import Axes
 
+from gss_methods.experiment.reporting.looks import graph_label
 from gss_methods.experiment.reporting.pages import ordered
+from gss_methods.experiment.reporting.summary import has_free_tap
 from gss_methods.numerics.arrays import Floats
 
 MAX_BANDS = 3
@@ -136,19 +138,21 @@ def draw_curves(
 def draw_references(
     axes: Axes, rows: pd.DataFrame, metric: str, axis: str, levels: list[Any]
 ) -> list[str]:
-    """The floors and the optimum. It gives the names of those that there were."""
-    places, drawn = _lay_out_x(axes, levels, axis), []
+    """The optimum, and the floors where they bound every curve. It names those that it drew."""
+    places, drawn, free = _lay_out_x(axes, levels, axis), [], has_free_tap(rows)
+    bounded, taken = rows, rows.loc[free, axis]
+    if len(taken):  # a curve that ignores the axis spans all its levels
+        bounded = rows[rows[axis].notna() & ~rows[axis].isin(taken) & bool(taken.notna().all())]
     for name, (_, look) in REFERENCES.items():
         column = reference_column(name, metric)
-        known = rows.dropna(subset=column)
+        known = (rows if name == "optimal_cost" else bounded).dropna(subset=column)
         if known[axis].notna().any():
             known = known.dropna(subset=axis).drop_duplicates(axis)
         if len(known):
             x, own = _along(known, axis, places)
-            wide = x if len(x) > 1 else np.array(axes.get_xlim())
-            axes.plot(
-                wide, np.broadcast_to(own[column].to_numpy(float), wide.shape), **look, zorder=2
-            )
+            if len(x) == 1:
+                x = x + np.ptp(axes.get_xlim()) * np.array([-0.5, 0.5]) / len(levels)
+            axes.plot(x, np.broadcast_to(own[column].to_numpy(float), x.shape), **look, zorder=2)
             drawn.append(name)
     return drawn
 
@@ -223,21 +227,21 @@ def draw_profile(axes: Axes, rows: pd.DataFrame, styles: Styles, largest: float)
 def _lay_out_x(axes: Axes, levels: list[Any], axis: str) -> dict[Any, float]:
     """Set the ticks, and say where each value of the axis stands."""
     places: Floats = np.arange(len(levels), dtype=float)
-    if axis in ("taps", "horizon", "nodes", "heterogeneity"):
+    if axis in ("taps", "horizon", "nodes", "heterogeneity", "delay"):
         places = np.log(np.array(levels, float)) if axis == "nodes" else np.array(levels, float)
-    every = 1 + len(levels) // 12
-    labels = [
-        f"{level} (not local)"
-        if level == "free"
-        else f"{level:,}"
-        if axis == "nodes"
-        else str(level)
-        for level in levels
-    ]
+    every, labels = 1 + len(levels) // 12, [_tick_label(axis, level) for level in levels]
     axes.set_xticks(places[::every], labels[::every])
     margin = (0.1 if len(levels) > 2 else 0.3) * (np.ptp(places) or 1.0)
     axes.set_xlim(places[0] - margin, places[-1] + margin)
     return dict(zip(levels, places, strict=True))
+
+
+def _tick_label(axis: str, level: Any) -> str:
+    if axis == "graph":
+        return graph_label(level)
+    if axis in ("sensor_noise", "delay"):
+        return f"{level:g}"
+    return f"{level:,}" if axis == "nodes" else str(level) + " (not local)" * (level == "free")
 
 
 def _along(own: pd.DataFrame, axis: str, places: dict[Any, float]) -> tuple[Floats, pd.DataFrame]:

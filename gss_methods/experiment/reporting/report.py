@@ -10,14 +10,16 @@ import yaml
 
 from gss_methods.archive import atomic
 from gss_methods.evaluation.judge import Status
-from gss_methods.experiment.reporting.looks import setting_label
-from gss_methods.experiment.reporting.pages import PROFILE, Page
+from gss_methods.experiment.reporting.looks import SYMBOLS, setting_label
+from gss_methods.experiment.reporting.pages import PROFILE, UNSAID, Page
 from gss_methods.experiment.reporting.summary import pages_of, prepared, with_ratios
 from gss_methods.experiment.reporting.winners import Contest, winners
 from gss_methods.experiment.tables import read_table
 
 MAX_UNSOLVED_ROWS = 200
-SETTING = ["method", "norm", "leading_tap", "nodes", "heterogeneity", "taps", "horizon", "gamma"]
+SETTING = {"method": "Method", "norm": "Norm", "leading_tap": "Leading tap", "graph": "Graph"}
+SETTING |= {key: symbol.replace("spread", "Spread") for key, symbol in SYMBOLS.items()}
+CONTESTS = ("Best strictly local", "Best with a free tap (not local)")
 CAPTIONS = {
     "stable": "Share of stable controllers",
     "cost": "Closed-loop cost",
@@ -33,24 +35,34 @@ def write_report(folder: Path) -> None:
     summary = prepared(read_table(folder / "summary.parquet")[0].to_pandas())
     unsolved = rows[rows["status"] == Status.UNSOLVED]
     contests = winners(rows)
-    any_free = any(free for _, _, free in contests)
+    held = [k for k in range(len(CONTESTS)) if any(both[k] for _, *both in contests)]
+    first = contests[0][0]
+    varying = [key for key in first if any(fixed[key] != first[key] for fixed, *_ in contests)]
+    unsaid = [key for key in UNSAID if not rows[key].any()] + ["graph"] * ("graph" not in first)
+    setting = [key for key in SETTING if key not in unsaid]
     template = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(
         Path(__file__).with_name("report.html.jinja").read_text(encoding="utf-8")
     )
     text = template.render(
         metadata=metadata,
         name=metadata["config"]["name"],
-        graph=summary["graph"].iloc[0],
+        graph=", ".join(summary["graph"].unique()),
+        setting=[SETTING[key] for key in setting],
         counts={status.value: int((rows["status"] == status).sum()) for status in Status},
         figures=[_figure(folder, page) for page in pages_of(summary)],
-        winners=[_winner_cells(fixed, *both[: 1 + any_free]) for fixed, *both in contests],
-        any_free=any_free,
+        contests=[CONTESTS[k] for k in held],
+        winners=[
+            _winner_cells({key: fixed[key] for key in varying}, *(both[k] for k in held))
+            for fixed, *both in contests
+        ],
+        throughout=setting_label({key: v for key, v in first.items() if key not in varying}),
+        any_free=1 in held,
         estimated=bool(rows["estimated"].any()),
-        summary=[_summary_cells(row) for row in summary.to_dict("records")],
+        summary=[_summary_cells(row, setting) for row in summary.to_dict("records")],
         causes=unsolved["message"].value_counts().items(),
         unsolved=[
             list(map(_cell, row))
-            for row in unsolved[[*SETTING, "seed", "message"]].head(MAX_UNSOLVED_ROWS).to_numpy()
+            for row in unsolved[[*setting, "seed", "message"]].head(MAX_UNSOLVED_ROWS).to_numpy()
         ],
         config=yaml.safe_dump(
             metadata["config"], sort_keys=False, default_flow_style=None, allow_unicode=True
@@ -73,7 +85,7 @@ def _figure(folder: Path, page: Page) -> dict[str, Any]:
 
 
 def _winner_cells(fixed: dict[str, Any], *contests: Contest | None) -> list[str]:
-    cells = [setting_label(fixed)]
+    cells = [setting_label(fixed) or "all"]
     for contest in contests:
         if not contest:
             cells += ["–"] * 3
@@ -84,7 +96,7 @@ def _winner_cells(fixed: dict[str, Any], *contests: Contest | None) -> list[str]
         cells += [
             winner,
             _cell(round(contest.median_ratio, 3)),
-            rival if contest.runner_up else "–",
+            rival if contest.runner_up else "no rival",
         ]
     return cells
 
@@ -95,10 +107,10 @@ def _cell(value: Any) -> str:
     return f"{value:.5g}".replace("inf", "∞") if isinstance(value, float) else str(value)
 
 
-def _summary_cells(row: dict[Any, Any]) -> list[str]:
+def _summary_cells(row: dict[Any, Any], setting: list[str]) -> list[str]:
     low, high = (_cell(round(row[f"cost_ratio_{q}"], 3)) for q in ("q25", "q75"))
     return [
-        *(_cell(row[key]) for key in SETTING),
+        *(_cell(row[key]) for key in setting),
         f"{row['stable']} / {row['solves']}",
         f"{row['share_low']:.0%} to {row['share_high']:.0%}",
         _cell(row["certified"]),

@@ -14,6 +14,7 @@ from gss_methods.numerics.arrays import Floats
 KEYS = [
     *("family", "graph", "nodes", "method", "norm", "leading_tap"),
     *("taps", "horizon", "gamma", "gamma_auto", "solver", "heterogeneity"),
+    *("sensor_noise", "delay"),
 ]
 QUARTILES = {"q25": 0.25, "median": 0.5, "q75": 0.75}
 REFERENCES = ("optimal_cost", "filter_floor", "local_floor")
@@ -88,6 +89,11 @@ def prepared(table: pd.DataFrame) -> pd.DataFrame:
     return table.assign(
         gamma=gamma, norm=table["norm"].fillna(""), horizon=table["horizon"].astype("Int64")
     )
+
+
+def has_free_tap(table: pd.DataFrame) -> "pd.Series[bool]":
+    """The rows that were given a leading tap that is not local. With a delay, any is."""
+    return (table["leading_tap"] == "free").fillna(False).astype(bool) & (table["delay"] == 0)
 
 
 def settings_of(table: pd.DataFrame) -> Any:

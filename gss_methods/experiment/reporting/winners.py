@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 
 from gss_methods.experiment.reporting.looks import NORM_LABELS, method_label
-from gss_methods.experiment.reporting.pages import facets
-from gss_methods.experiment.reporting.summary import among, settings_of
+from gss_methods.experiment.reporting.pages import SWEPT, facets
+from gss_methods.experiment.reporting.summary import among, has_free_tap, settings_of
+from gss_methods.options import LEADING_TAPS
 
 TIE = 1e-4
 """Costs this close, relatively, are equal."""
-AXES = ("nodes", "heterogeneity", "taps", "horizon", "gamma")
+AXES = [axis for axis in SWEPT if axis != "leading_tap"]
 
 
 @dataclass(frozen=True)
@@ -39,14 +40,14 @@ def winners(rows: pd.DataFrame) -> list[tuple[dict[str, Any], Contest | None, Co
     `rows` are prepared, and have their ratios. A method is not local if it was given a free leading
     tap, or if any of its controllers had one.
     """
-    label = rows["method"].map(method_label)
+    label, delayed = rows["method"].map(method_label), rows["delay"].any()
     for axis, names in (
         ("norm", NORM_LABELS),
-        ("leading_tap", {"scalar": "scalar", "identity": "identity"}),
+        ("leading_tap", {kind: kind for kind in LEADING_TAPS if kind != "free" or delayed}),
     ):
         if (words := rows[axis].map(names)).nunique() > 1:
             label = label + (", " + words.astype("string")).fillna("")
-    free = (rows["leading_tap"] == "free").fillna(False).astype(bool)
+    free = has_free_tap(rows)
     unsaid = rows["leading_tap"].isna() & (rows["local"] == False).fillna(False)  # noqa: E712
     rows = rows.assign(label=label, free=free | rows["method"].isin(rows.loc[unsaid, "method"]))
     return [
@@ -70,6 +71,6 @@ def _contest(rows: pd.DataFrame) -> Contest | None:
     first = order[0]
     ratio = float(np.median(rows.loc[rows["label"] == names[first], "cost_ratio"]))
     if len(order) == 1:
-        return Contest(names[first], ratio)
+        return None if math.isinf(ratio) else Contest(names[first], ratio)
     won, lost = int(beats[first, order[1]]), int(beats[order[1], first])
     return Contest(names[first], ratio, names[order[1]], (won, len(costs) - won - lost, lost))

@@ -40,7 +40,7 @@ EVERY_POLE = 1e-3
 
 @dataclass(frozen=True, eq=False)
 class Point:
-    """A stabilising gain K, with M = A + BKC and its squarings, and the covariance X of the state."""
+    """A stabilising gain K, with M = A + BKC and its squarings, and the state's covariance X."""
 
     search: "GainSearch"
     unknowns: Floats

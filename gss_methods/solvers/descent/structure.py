@@ -1,4 +1,4 @@
-"""A controller with memory and delay, node-wise or a filter, as one static gain on a larger plant."""
+"""A controller with memory and delay, of either kind, as one static gain on a larger plant."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -87,7 +87,7 @@ class Structure:
 
     @cached_property
     def search(self) -> GainSearch:
-        """The controller's states are appended to the plant's, where they are set and seen freely."""
+        """The controller's states are appended to the plant's, and set and seen at no cost."""
         lines, own = self._lines, self.entries
         zero, unit = np.zeros((lines.order,) * 2), np.eye(lines.order)
         appended = Plant(A=zero, B=unit, Q=zero, R=zero, W=zero, C=unit, V=zero)
