@@ -1,4 +1,4 @@
-"""Measuring responses block by block: the poles first, then the exact cost and the norm of Delta."""
+"""Measuring responses block by block: the poles first, then the cost and the norm of Delta."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace

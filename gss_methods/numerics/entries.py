@@ -6,10 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
-from gss_methods.numerics.arrays import Floats, Indices, diagonal
+from gss_methods.numerics.arrays import Floats, Indices, diagonal, off_diagonal
 
-DIRECT_ENTRIES = 1200
+DIRECT_ENTRIES = 400
 """Up to this many unknowns, factoring their Hessian is quicker than conjugate gradients."""
+EXACT_FIT, ROUGH_FIT = (1e-12, 1e-12, 2000, 3), (1e-6, 1e-6, 10, 1)
+"""The ridge, the tolerance and most steps of conjugate gradients, and the passes. A singular weight
+needs the ridge, and solving again for what is left takes its bias out."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,20 +82,57 @@ class Entries:
             return lambda pull: scale * cho_solve(root, scale * pull, check_finite=False)
 
         def product(move: Floats) -> Floats:
-            return scale * self.adjoint(left @ self.gain(scale * move) @ right) + damping * move
+            pull = self.adjoint(left @ self.gain(move) @ right)
+            return pull + damping * sizes * move
 
-        operator = linalg.LinearOperator((len(self),) * 2, product, dtype=float)
-        return lambda pull: (
-            scale * linalg.cg(operator, scale * pull, rtol=tolerance, maxiter=steps)[0]
-        )
+        shape = (len(self),) * 2
+        hessian = linalg.LinearOperator(shape, product, dtype=float)
+        rough = self._by_rows(left, right, damping) if self.basis.size == 1 else (scale**2).__mul__
+        first = linalg.LinearOperator(shape, rough, dtype=float)
+        return lambda pull: linalg.cg(hessian, pull, rtol=tolerance, maxiter=steps, M=first)[0]
 
-    def nearest(self, target: Floats, left: Floats, right: Floats) -> Floats:
+    def _by_rows(self, left: Floats, right: Floats, damping: float) -> Callable[[Floats], Floats]:
+        """The inverse of a node-wise Hessian if `left` were diagonal, when rows do not interact."""
+        ranks, patterns, which = self._patterns
+        sizes, efforts = np.append(diagonal(right[0]), 0.0), diagonal(left[0])
+        scales = (np.where(sizes > 0, sizes, np.inf) ** -0.5)[patterns]
+        unit = np.pad(right[0], (0, 1))[patterns[:, :, None], patterns[:, None]]
+        unit = off_diagonal(unit * scales[:, :, None] * scales[:, None])
+        inverses = np.linalg.inv(unit + (1 + damping) * np.eye(patterns.shape[1]))
+        inverses *= scales[:, :, None] * scales[:, None]
+        efforts = np.where(efforts > 0, efforts, np.inf)[self.rows]
+
+        def solve(pull: Floats) -> Floats:
+            table = np.zeros((*patterns.shape, ranks[1].max() + 1))
+            table[which, ranks[0], ranks[1]] = pull / efforts
+            return (inverses @ table)[which, ranks[0], ranks[1]]
+
+        return solve
+
+    @cached_property
+    def _patterns(self) -> tuple[tuple[Indices, Indices], Indices, Indices]:
+        """Rows of one node have the same columns, and so the same part of the Hessian.
+
+        These are the different lists of columns, padded with -1; the list of each unknown; and its
+        place in that list, and its row's place among the rows that share the list.
+        """
+        along = _ranks(self.rows)
+        table = np.full((self.shape[0], along.max() + 1), -1)
+        table[self.rows, along] = self.columns
+        patterns, of_row = np.unique(table, axis=0, return_inverse=True)
+        return (along, _ranks(of_row)[self.rows]), patterns, of_row[self.rows]
+
+    def nearest(self, target: Floats, left: Floats, right: Floats, rough: bool = False) -> Floats:
         """The unknowns that minimise |left^1/2 (K - target) right^1/2|, summed over the blocks."""
-        solve, unknowns = self.solver(left, right, RIDGE, 1e-12, 2000), np.zeros(len(self))
-        for _ in range(REFINEMENTS):
+        ridge, tolerance, steps, passes = ROUGH_FIT if rough else EXACT_FIT
+        solve, unknowns = self.solver(left, right, ridge, tolerance, steps), np.zeros(len(self))
+        for _ in range(passes):
             unknowns += solve(self.adjoint(left @ (target - self.gain(unknowns)) @ right))
         return unknowns
 
 
-RIDGE, REFINEMENTS = 1e-12, 3
-"""A singular weight needs a ridge. Solving again for what is left takes its bias out."""
+def _ranks(groups: Indices) -> Indices:
+    """The place of each entry among those of its group."""
+    order, ranks = np.argsort(groups, kind="stable"), np.empty(len(groups), int)
+    ranks[order] = np.arange(len(groups)) - np.searchsorted(groups[order], groups[order])
+    return ranks

@@ -13,7 +13,6 @@ import numpy as np
 from gss_methods.errors import InputError
 from gss_methods.readers import arrays
 from gss_methods.readers.matrix_table import (
-    Labelled,
     any_matrix,
     matrix_table,
     plain_or_any,

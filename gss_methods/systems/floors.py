@@ -18,16 +18,21 @@ TRUSTED = 1e-10
 
 def nearest_local_gain(network: Network, taps: int, best: Optimum) -> tuple[Floats, float]:
     """The direct term within F - 1 hops whose excess is least, and the squared floor it sets."""
-    nearest = _nearest(network, taps, best)
-    return nearest[0], float(max(best.shares[0], 0.0) + max(best.excess(nearest)[0], 0.0))
+    nearest, gap = _nearest(network, taps, best)
+    return nearest[0], float(max(best.shares[0], 0.0) + max(best.excess(nearest)[0] - gap, 0.0))
 
 
-def _nearest(network: Network, taps: int, best: Optimum) -> Floats:
+def _nearest(network: Network, taps: int, best: Optimum) -> tuple[Floats, float]:
+    """With the most that its excess may be above the least."""
     reach, u, y = Reach.within(network.shift, taps - 1), network.inputs, network.outputs
     coupled = np.any(best.surprise[0][y.of[:, None] != y.of])
     if coupled:
         entries = Entries.at(best.direct.shape[1:], *reach.entries(u, y)[:2])
-        return entries.gain(entries.nearest(best.direct, best.effort, best.surprise))
+        nearest = entries.gain(entries.nearest(best.direct, best.effort, best.surprise))
+        # Iteration may stop short. At a slope G, at most |H^-1/2 G N^-1/2|^2 is left to gain.
+        slope = entries.gain(entries.adjoint(best.effort @ (nearest - best.direct) @ best.surprise))
+        left, right = map(semidefinite_inverse, (best.effort, best.surprise))
+        return nearest, float(np.sum((left @ slope) * (slope @ right)))
     # No two nodes' surprises are correlated, so each node's columns are a problem of their own.
     inputs, node = reach.near(u)
     near = np.split(inputs, np.searchsorted(node, np.arange(1, network.nodes)))
@@ -37,7 +42,7 @@ def _nearest(network: Network, taps: int, best: Optimum) -> Floats:
     for rows, columns in zip(near, own, strict=True):
         place = rows[:, None], columns
         nearest[0][place] = np.linalg.solve(effort[rows[:, None], rows], pull[place])
-    return nearest
+    return nearest, 0.0
 
 
 def local_floor(system: System, locality: Locality) -> float:

@@ -34,7 +34,6 @@ class FilterPlant(Description):
     polynomials: Plant
     dt: float | None
     found: Modes | Interval
-    _modes: Blocks | None = None
 
     @classmethod
     def on(cls, shift: Shift, polynomials: Plant, dt: float | None, spectrum: Any) -> Self:
@@ -53,16 +52,6 @@ class FilterPlant(Description):
 
     def blocks(self, network: Network) -> Blocks:
         return self.found
-
-    def reference(self, network: Network) -> Blocks:
-        """Where an interval's points miss the optimum, a small graph's eigenvalues give it."""
-        found = self.found
-        if isinstance(found, Modes) or found.followed or network.nodes > DENSE_STATES:
-            return found
-        if self._modes is None:
-            spectrum, vectors = eigenpairs(network.shift.dense())
-            self._modes = Modes.of(spectrum, vectors, *_at(spectrum, self.polynomials, self.dt))
-        return self._modes
 
     def plant(self, network: Network) -> Plant:
         if self.dt is not None and len(network.states) > DENSE_STATES:

@@ -75,7 +75,7 @@ class Path:
         return max(self.program.objective(self.program.filled(point)), least)
 
     def centre(self, last: bool = False) -> Centre | None:
-        """Newton's method at the present weight, more exactly if it is the `last`. None if it stalls."""
+        """Newton's method at this weight, more exactly if it is the `last`. None if it stalls."""
         near = WELL_CENTRED if self.seeks_level else max(WELL_CENTRED, self.samples.degree / CROWD)
         for _ in range(MAX_CENTRING):
             self.steps += 1

@@ -13,7 +13,15 @@ import numpy as np
 
 from gss_methods.controllers.nodewise import SparseResponses
 from gss_methods.errors import Unsolved
-from gss_methods.numerics.arrays import CHUNK_ENTRIES, Floats, Indices, Matrix, diagonal, turned
+from gss_methods.numerics.arrays import (
+    CHUNK_ENTRIES,
+    Flags,
+    Floats,
+    Indices,
+    Matrix,
+    diagonal,
+    turned,
+)
 from gss_methods.systems.network import Network, Owners, ranks_within
 from gss_methods.systems.plant import Plant, Units
 from gss_methods.systems.reach import Locality, Reach
@@ -93,7 +101,7 @@ class Batch:
             change = chosen[:, both - width :]
 
 
-def _inverse_on(matrices: Floats, free: Indices) -> Floats:
+def _inverse_on(matrices: Floats, free: Flags) -> Floats:
     """The inverse of the `free` rows and columns, with zeros in the others."""
     if free.all():
         return np.linalg.inv(matrices)

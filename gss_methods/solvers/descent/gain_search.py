@@ -22,11 +22,21 @@ PROGRESS = 1e-7
 """A step that promises less than this share of the squared cost is not taken."""
 WINDOW, CREEPING = 10, 2e-5
 """Descent also ends once so many steps together gain less than this share."""
+AT_THE_FLOOR = 1 + 1e-6
+"""A squared cost within this factor of the floor's is not worth a step."""
+LARGE = 100
+"""From this order of the loop, a descent is what a user waits for."""
+CLOSE, SHORT_WINDOW, SETTLED = 1.01, 4, 2e-4
+"""A large loop within this factor of the floor ends once so few steps gain less than this share.
+Three times the steps would take about 0.02% more off its cost."""
 LENGTHS = 0.4 ** np.arange(25)
 """Of a step, in the order tried. The last is at round-off."""
-DAMPING = 1e-5
-"""A relative ridge on the Hessian, which is singular as a memory's coordinates are free."""
-CG_TOLERANCE, CG_STEPS = 1e-2, 40
+DAMPING, DAMPINGS = 1e-2, (1e-5, 1e-1)
+"""A relative ridge on the Hessian, at first and its range. A memory's coordinates are free, so the
+Hessian is singular, and steps along them only unsettle the loop."""
+EASED, STIFFENED = 0.5, 8.0
+"""The factor on that ridge after a full step, and after one that had to be cut."""
+CG_TOLERANCE, CG_STEPS = 1e-2, 5
 """For a Hessian that is too large to factor. It is only a first guess, so a rough solve does."""
 SQUARINGS = 33
 """A loop that needs more has a pole within 2e-9 of the circle, which the judge would refuse."""
@@ -109,14 +119,16 @@ class GainSearch:
         covariance = loops.gramian(powers, W + push @ V @ turned(push))
         return Point(self, unknowns, gain, loop, powers, covariance)
 
-    def descend(self, point: Point, steps: int = MAX_STEPS, enough: float = 0.0) -> Point:
-        """It stops early at a squared cost of `enough`."""
+    def descend(self, point: Point, steps: int = MAX_STEPS, floor: float = 0.0) -> Point:
+        """No squared cost is below `floor`."""
         past: deque[tuple[Floats, Floats]] = deque(maxlen=MEMORY)
-        energies = [point.energy]
-        while len(energies) <= steps and point.energy > enough:
+        energies, damping = [point.energy], DAMPING
+        while len(energies) <= steps and not self._is_done(energies, floor):
             log.info("a cost of %.6g after %d steps", np.sqrt(point.energy), len(energies) - 1)
-            if not (trial := self._step(point, past)):
+            trial, length = self._step(point, past, damping)
+            if not trial:
                 break
+            damping = float(np.clip(damping * (EASED if length == 1 else STIFFENED), *DAMPINGS))
             move, change = (
                 trial.unknowns - point.unknowns,
                 trial.derivatives[0] - point.derivatives[0],
@@ -124,24 +136,36 @@ class GainSearch:
             if move @ change > 0:
                 past.append((move, change))
             energies.append((point := trial).energy)
-            if len(energies) > WINDOW and energies[-WINDOW - 1] < (1 + CREEPING) * point.energy:
-                break
         self.spent.append(len(energies) - 1)
         return point
 
-    def _step(self, point: Point, past: deque[tuple[Floats, Floats]]) -> Point | None:
+    @property
+    def large(self) -> bool:
+        return bool(self.plant.A.shape[-1] >= LARGE)
+
+    def _is_done(self, energies: list[float], floor: float) -> bool:
+        now = energies[-1]
+        hurried = self.large and now < CLOSE * floor
+        window, share = (SHORT_WINDOW, SETTLED) if hurried else (WINDOW, CREEPING)
+        creeping = len(energies) > window and energies[-window - 1] < (1 + share) * now
+        return creeping or now <= AT_THE_FLOOR * floor
+
+    def _step(
+        self, point: Point, past: deque[tuple[Floats, Floats]], damping: float
+    ) -> tuple[Point | None, float]:
+        """The next point, if there is one, and the share of the full step that led there."""
         gradient, effort = point.derivatives
         try:
-            guess = self.entries.solver(effort, point.seen, DAMPING, CG_TOLERANCE, CG_STEPS)
+            guess = self.entries.solver(effort, point.seen, damping, CG_TOLERANCE, CG_STEPS)
         except np.linalg.LinAlgError:
-            return None
+            return None, 0.0
         direction = -_two_loops(gradient, past, guess)
         if (slope := direction @ gradient) < -PROGRESS * point.energy:
             for length in LENGTHS:
                 trial = self.at(point.unknowns + length * direction)
                 if trial and 0 <= trial.energy <= point.energy + SUFFICIENT * length * slope:
-                    return trial
-        return None
+                    return trial, length
+        return None, 0.0
 
     def stabilise(self, unknowns: Floats) -> Point | None:
         """Shrink the plant until the gain is stable on it, descend, and let it grow again."""

@@ -14,10 +14,8 @@ from gss_methods.systems.blocks import Blocks
 from gss_methods.systems.optimum import filter_gain, kalman_gain
 from gss_methods.systems.system import System
 
-AT_THE_FLOOR, NEAR_THE_FLOOR = 1 + 1e-6, 1.05
-"""A squared cost within these factors of the floor's is not worth a step, or another start."""
-SMALL = 100
-"""Up to this order a descent takes a fraction of a second, and so every start is tried."""
+NEAR_THE_FLOOR = 1.05
+"""A squared cost within this factor of the floor's is not worth another start."""
 RESCUES = 12
 """Random starts, for a small loop that no other start stabilises."""
 SCOUTING = 40
@@ -58,7 +56,7 @@ def best_descent(search: GainSearch, starts: list[Floats], floor: float) -> Floa
 
     No squared cost is below `floor`. Raises Unsolved if nothing stabilises.
     """
-    small, rng = search.plant.A.shape[-1] <= SMALL, np.random.default_rng(0)
+    small, rng = not search.large, np.random.default_rng(0)
     with np.errstate(all="ignore"):
         ranked = sorted(((search.at(s), s) for s in starts), key=lambda pair: _energy(pair[0]))
         points = (point or search.stabilise(start) for point, start in ranked)
@@ -69,7 +67,7 @@ def best_descent(search: GainSearch, starts: list[Floats], floor: float) -> Floa
         if not best:
             raise Unsolved("no stabilising start was found", sum(search.spent))
         if search.spent[-1] >= SCOUTING or len(search.spent) > 1:
-            best = search.descend(best, enough=AT_THE_FLOOR * floor)
+            best = search.descend(best, floor=floor)
     return best.unknowns
 
 
@@ -79,7 +77,7 @@ def _scouted(
     """The best after a short descent from `every` point, or else from the first."""
     best = None
     for point in filter(None, points):
-        best = min(best, search.descend(point, SCOUTING, AT_THE_FLOOR * floor), key=_energy)
+        best = min(best, search.descend(point, SCOUTING, floor), key=_energy)
         if not every or _energy(best) < NEAR_THE_FLOOR * floor:
             break
     return best

@@ -78,7 +78,9 @@ class Structure:
         whole[:, self._lines.rows(rows), columns] = gain
         if not (point := search.with_gain(whole, np.zeros(0))):
             return []
-        return [search.entries.nearest(whole - search.fixed, point.derivatives[1], point.seen)]
+        return [
+            search.entries.nearest(whole - search.fixed, point.derivatives[1], point.seen, True)
+        ]
 
     @cached_property
     def _lines(self) -> DelayLines:

@@ -1,0 +1,1 @@
+"""Handing a controller over: to MATLAB, and as C for each node."""
