@@ -1,6 +1,6 @@
 """Do the native solvers give right verdicts on seeded random problems, hard ones included?
 
-python benchmarks/robustness.py [--plants scalar|blocks] [--problems N] [--cores 2]
+python benchmarks/robustness.py [--plants scalar|blocks|units|sensors] [--problems N] [--cores 2]
 """
 
 import argparse
@@ -15,6 +15,7 @@ from common import ROOT, verdict
 
 # isort: split
 import numpy as np
+import odd_units
 
 from gss_methods import Design, InputError, System, synthesize
 from gss_methods.options import LEADING_TAPS, NORMS
@@ -26,6 +27,7 @@ from gss_methods.theory import smallest_gamma
 sys.path.append(str(ROOT / "tests"))
 from reference import Plant, closed_loop, delta_taps, dense_norm
 
+COUNTS = {"scalar": 2000, "blocks": 1000, "units": 2000, "sensors": 1000}
 RIVAL_SIZE, RIVAL_ORDER = 120, 20
 """Clarabel gives a second opinion up to so many states times n, and this order of an LMI."""
 
@@ -144,13 +146,18 @@ def judge(plants: str, seed: int) -> tuple[str, str, bool]:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--plants", choices=("scalar", "blocks"), default="scalar")
+    parser.add_argument("--plants", choices=COUNTS, default="scalar")
     parser.add_argument("--problems", type=int)
     parser.add_argument("--cores", type=int, default=2)
     arguments = parser.parse_args()
-    count, most = {"scalar": (2000, 0.5), "blocks": (1000, 1)}[arguments.plants]
+    count, most = (
+        arguments.problems or COUNTS[arguments.plants],
+        0.5 if arguments.plants == "scalar" else 1,
+    )
     with ProcessPoolExecutor(arguments.cores) as pool:
-        outcomes = pool.map(partial(judge, arguments.plants), range(arguments.problems or count))
+        if arguments.plants in ("units", "sensors"):
+            return int(not odd_units.run(pool, arguments.plants == "sensors", count))
+        outcomes = pool.map(partial(judge, arguments.plants), range(count))
         statuses, faults, asked = zip(*outcomes, strict=True)
     wrong, share = sum(map(bool, faults)), statuses.count("unsolved") / len(statuses)
     print(f"{dict(Counter(statuses))}; {sum(asked)} also put to Clarabel")

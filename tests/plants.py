@@ -3,10 +3,10 @@
 from functools import cache
 
 import numpy as np
-from reference import block_plant
+from reference import block_plant, path_laplacian
 from scipy import sparse
 
-from gss_methods import System
+from gss_methods import InputError, System, synthesize
 
 KINDS = ["modes", "whole", "undriven"]
 
@@ -26,3 +26,54 @@ def chain(nodes):
     """The chain that SLSpy's examples use."""
     L, unit = sparse_path(nodes), sparse.eye_array(nodes)
     return System.from_plant(L, unit - 0.2 * L, unit)
+
+
+TABLE = (
+    "modes",
+    "whole",
+    "undriven",
+    "noise",
+    "interval",
+    "sensors",
+    "unsensed",
+    "sensed interval",
+)
+
+
+@cache
+def swing_line(kind, nodes=4):
+    """One mild plant with two states a node, as each kind in the TABLE."""
+    L, unit = path_laplacian(nodes), np.eye(nodes)
+    terms, B = [[[0.9, 0.3], [0, 0.6]], [[0, 0], [-0.08, 0.02]]], [[0.2], [1]]
+    sensors = {"C": [[1, 0]], "V": 0.1} if "sens" in kind else {}
+    if kind in ("modes", "interval", "sensors", "sensed interval"):
+        spectrum = "auto" if "interval" in kind else None
+        return System.from_filters(L, terms, B, spectrum=spectrum, **sensors)
+    A, B = np.kron(unit, terms[0]) + np.kron(L, terms[1]), np.kron(unit, B)
+    if kind == "noise":
+        return System.from_plant(L, A, B, W=B @ np.diag(np.arange(1.0, nodes + 1)) @ B.T)
+    A = A * (1 + 0.05 * np.cos(np.arange(A.size)).reshape(A.shape))
+    if kind == "whole":
+        return System.from_plant(L, A, B)
+    C, sensed = np.kron(unit, [[1, 0]])[:-1], {"output_nodes": range(nodes - 1), "V": 0.1}
+    sensors = sensed | {"C": C} if kind == "unsensed" else {}
+    return System.from_plant(L, A, B[:, 1:], input_nodes=range(1, nodes), **sensors)
+
+
+@cache
+def designed(kind, method, delay=0, taps=3):
+    """None if the method does not take the plant."""
+    settings = {"taps": taps, "horizon": 6, "leading_tap": "scalar", "delay": delay}
+    try:
+        return synthesize(swing_line(kind), method, **settings)
+    except InputError as error:
+        assert "does not apply" in str(error)
+        return None
+
+
+def takes(kind, method):
+    if "sens" in kind and method not in ("sparse_gain", "local_lqg", "filter_lqg"):
+        return False
+    if "interval" in kind and method in ("sparse_gain", "local_lqg", "local_sls", "truncated_gain"):
+        return False
+    return method != "filter_lqg" or kind in ("modes", "interval", "sensors", "sensed interval")

@@ -101,7 +101,7 @@ def within_hops(S, hops, row_nodes, column_nodes):
     return near[np.ix_(row_nodes, column_nodes)]
 
 
-def dense_program(plant, method, taps, horizon, gamma, norm, leading_tap="free", inputs=1):
+def dense_program(plant, method, taps, horizon, gamma, norm, leading_tap="free", inputs=1, delay=0):
     """The paper's formulation: monomial taps, and one LMI of order N(n + 2) or N column sums.
 
     N counts states. If B has too few columns for `inputs` a node, the last nodes have none.
@@ -117,12 +117,15 @@ def dense_program(plant, method, taps, horizon, gamma, norm, leading_tap="free",
         v = cp.Variable((n, basis.shape[1]))
         return v, [cp.reshape(basis @ v[t], (kept, N), order="C") for t in range(n)]
 
-    (x, X), (_, U) = filters(d, N), filters(inputs, plant.B.shape[1])
+    (x, X), (u, U) = filters(d, N), filters(inputs, plant.B.shape[1])
     delta = [X[0] - np.eye(N)]
     delta += [(X[t + 1] if t + 1 < n else 0) - plant.A @ X[t] - plant.B @ U[t] for t in range(n)]
     constraints = []
     if leading_tap != "free" and taps > 1:
         constraints.append(x[0, d * d :] == 0)
+    for t in range(n):
+        if (degrees := int(t / delay) + 1 if delay else taps) < taps:
+            constraints += [x[t, degrees * d * d :] == 0, u[t, degrees * inputs * d :] == 0]
     if leading_tap == "identity":
         constraints.append(x[0, : d * d] == np.eye(d).ravel())
     if norm == "l1":
@@ -167,3 +170,42 @@ def played(controller, states):
         estimates.insert(0, np.linalg.solve(phi_x[0], x - known))
         inputs.append(sum(tap @ w for tap, w in zip(phi_u, estimates, strict=False)))
     return np.array(inputs)
+
+
+def lyapunov(loop, source):
+    """X = M X M' + source, with 19 digits, by a doubling that no change of units disturbs."""
+    loop, source = np.asarray(loop, np.longdouble), np.asarray(source, np.longdouble)
+    for _ in range(60):
+        more = loop @ source @ loop.T
+        source, loop = source + more, loop @ loop
+        if np.all(more.diagonal() <= 1e-18 * source.diagonal()) and np.abs(loop).max() < 1e-3:
+            break
+    return source
+
+
+def output_loop(matrices, controller):
+    """Pole radius and H2 norm of a plant's A, B, Q, R, W, C and V under a state space."""
+    (A, B, Q, R, W, C, V), (Ak, Bk, Ck, D) = matrices, controller
+    loop = np.block([[A + B @ D @ C, B @ Ck], [Bk @ C, Ak]])
+    radius = np.abs(np.linalg.eigvals(loop.astype(float))).max()
+    if radius >= 1:
+        return radius, np.inf
+    x, u, v = np.eye(len(A), len(loop)), np.hstack([D @ C, Ck]), np.vstack([B @ D, Bk])
+    covariance = lyapunov(loop, x.T @ W @ x + v @ V @ v.T)
+    energy = np.sum((x.T @ Q @ x + u.T @ R @ u) * covariance) + np.trace(D.T @ R @ D @ V)
+    return radius, float(np.sqrt(energy))
+
+
+def seven(system):
+    return *system.matrices()[1:], *system.noise_model()
+
+
+def lqg_cost(A, B, Q, R, W, C, V):
+    """That of the loop of python-control's regulator and Kalman filter."""
+    import control
+
+    gain = -control.dlqr(A, B, Q, R)[0]
+    error = control.dlqe(A, np.eye(len(A)), C, (W + W.T) / 2, V)[1]
+    M = error @ C.T @ np.linalg.inv(C @ error @ C.T + V)
+    rest, loop = np.eye(len(A)) - M @ C, A + B @ gain
+    return output_loop((A, B, Q, R, W, C, V), (loop @ rest, loop @ M, gain @ rest, gain @ M))[1]

@@ -125,7 +125,7 @@ def test_any_plant_through_every_command(gss):
     assert err.count("\n") == 1 and "not graph symmetric" in err
     assert facts["optimal_cost"] < facts["local_floor"] < facts["filter_floor"]
     table = gss("compare any.npz --taps 2 --horizon 2 --json")[1]["methods"]
-    assert len(table) == 8 and all(row["above_floor"] >= 0 for row in table if row["cost"])
+    assert len(table) == 9 and all(row["above_floor"] >= 0 for row in table if row["cost"])
     cost = gss("synthesize any.npz --taps 2 --method sparse_gain -o k.npz --json")[1]["cost"]
     assert cost == next(row["cost"] for row in table if row["method"] == "sparse_gain")
     assert gss("simulate any.npz k.npz --steps 2000 --json")[1]["cost"] == pytest.approx(
@@ -142,7 +142,8 @@ def test_a_system_on_an_interval_says_that_its_costs_are_estimates(gss):
     assert gss("simulate big.npz k.npz --impulse 700 --json")[1]["rounds"] == 30
     text = gss("compare big.npz --spectrum auto --taps 2 --horizon 1")[1]
     assert (
-        text.count("~1.") == 5 and "local_sls, sparse_gain, truncated_gain: on a spectral" in text
+        text.count("~1.") == 6
+        and "local_lqg, local_sls, sparse_gain, truncated_gain: on a spectral" in text
     )
 
 
@@ -165,3 +166,34 @@ def test_running_out_of_memory_is_a_message(gss, monkeypatch):
     monkeypatch.setattr(np.linalg, "eigh", lambda _: np.empty(2**58))
     code, _, err = gss("inspect plant.npz")
     assert code == 2 and "out of memory" in err
+
+
+def test_a_plant_with_no_graph_and_with_sensors(gss):
+    rate, C = -np.diag(np.arange(8.0)) - 4 * PLANT.S, np.eye(8)[::2]
+    np.savez("model.npz", A=rate, B=np.eye(8), C=C, Ts=0)
+    plant = "model.npz --dt 0.1 --sensor-noise 0.01"
+    code, facts, _ = gss(f"inspect {plant} --json")
+    assert (code, facts["states"], facts["outputs"], facts["time_base"]) == (0, 8, 4, "continuous")
+    code, _, err = gss(f"synthesize {plant} --taps 3")
+    assert code == 2 and "--graph" in err
+
+    plant += " --graph coupling"
+    text = gss(f"synthesize {plant} --taps 3 -o k.npz")[1]
+    assert "local_lqg" in text and "under 1/2 of a step, which is 0.05" in text
+    table = gss(f"compare {plant} --taps 3 --delay 1 --json")[1]
+    assert [row["method"] for row in table["methods"]] == ["local_lqg", "sparse_gain"]
+    assert "needs the exact state" in table["skipped"]["robust_sls"]
+    assert (
+        table["local_floor"] == gss(f"inspect {plant} --taps 2 --delay 1 --json")[1]["local_floor"]
+    )
+    cost = gss(f"synthesize {plant} --taps 3 --delay 1 -o k.npz --json")[1]["cost"]
+    simulated = gss(f"simulate {plant} k.npz --steps 4000 --json")[1]["cost"]
+    assert simulated == pytest.approx(cost, rel=0.05) and Controller.load("k.npz").dt == 0.1
+
+
+def test_compare_ends_a_method_at_the_time_limit(gss, tmp_path):
+    (tmp_path / "slow.py").write_text("import time\ndef design(problem): time.sleep(600)")
+    code, facts, err = gss("compare plant.npz --taps 2 --also slow.py --time-limit 2 --json")
+    rows = {row["method"]: row for row in facts["methods"]}
+    assert code == 0 and rows["sparse_gain"]["status"] == "stable" and "sparse_gain" in err
+    assert rows["slow"]["status"] == "unsolved" and "time limit of 2 s" in rows["slow"]["message"]

@@ -117,7 +117,7 @@ def test_resources_grow_with_the_problem_and_with_retries():
     small = next(s for s in Plan(Config()).settings() if s.norm).wildcards()
     small |= {"source": "paper", "seeds": "0-49"}
     large = small | {"nodes": "3000", "norm": "l1"}
-    resources = Estimate(3600, Plan(Config()).source.scope)
+    resources = Estimate(3600, Plan(Config()).scope)
     for estimate in ("solve_memory", "solve_minutes", "instance_memory", "instance_minutes"):
         need = getattr(resources, estimate)
         assert need(small, 1) < need(small, 2) and need(small, 1) < need(large, 1)
@@ -127,7 +127,7 @@ def test_resources_grow_with_the_problem_and_with_retries():
 def test_requests_cover_a_hang_and_clarabels_cones():
     job = next(s for s in Plan(Config()).settings() if s.norm == "hinf").wildcards()
     job |= {"source": "paper", "seeds": "0-49"}
-    scope = Plan(Config()).source.scope
+    scope = Plan(Config()).scope
     assert 120 < Estimate(7200, scope).solve_minutes(job, 1) < 130
     job |= {"nodes": "20", "horizon": "60", "solver": "clarabel"}
     assert 4000 < Estimate(60, scope).solve_memory(job, 1) < 8000
@@ -137,7 +137,7 @@ def test_requests_cover_a_hang_and_clarabels_cones():
 def test_requests_cover_a_plant_with_no_modes(nodes, measured_mb):
     job = next(s for s in Plan(Config()).settings() if s.norm == "hinf").wildcards()
     job |= {"source": "swing", "seeds": "0-0", "nodes": str(nodes), "horizon": "4", "taps": "2"}
-    estimate = Estimate(60, lambda n, _: Scope(n, 2 * n, (2, 2), 1, symmetric=False))
+    estimate = Estimate(60, lambda _: Scope(nodes, 2 * nodes, (2, 2), 1, symmetric=False))
     assert measured_mb < estimate.solve_memory(job, 1) < 2.5 * measured_mb
 
 
@@ -154,6 +154,12 @@ def test_windows_is_refused(monkeypatch):
         ({"family": "swing", "heterogeneities": [1]}, "'heterogeneities'.*less than 1"),
         ({"family": "platoon", "actuation": 0.5}, "'actuation'"),
         ({"spectrum": "interval"}, "'spectrum'"),
+        ({"sensors": "positions"}, "'sensors'.*these can: diffusion, swing, springs, platoon"),
+        ({"family": "swing", "spectrum": "interval", "sensing": 0.5}, "'sensing'.*a sensor"),
+        ({"dt": 0.1}, "'dt'.*family: file"),
+        ({"delays": [0, -1]}, "'delays'.*greater than or equal to 0"),
+        ({"sensor_noises": 0.1}, "none applies.*needs the exact state"),
+        ({"graph": ["ring", 3]}, "'graph'.*a list of them"),
         ({"family": "swing", "spectrum": "interval", "actuation": 0.5}, "identical nodes"),
         ({"family": "swing", "weights": "susceptance"}, "'weights'.*MATPOWER"),
         ({"family": "swing", "spectrum": "interval", "methods": "local_sls"}, "none applies"),
@@ -175,5 +181,5 @@ def test_a_method_is_skipped_where_it_does_not_apply_and_one_line_says_so():
     plan = Plan(validate(values | {"methods": ["robust_sls", "sparse_gain"]}))
     kept = [(s.method, s.heterogeneity) for s in plan.settings()]
     assert kept == [("robust_sls", 0), ("sparse_gain", 0), ("sparse_gain", 0.1)]
-    (note,) = plan.notes()
+    (note,) = plan.sweep.notes()
     assert "robust_sls" in note and "256 states" in note

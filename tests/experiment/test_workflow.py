@@ -3,6 +3,7 @@ import re
 import subprocess
 import sys
 
+import numpy as np
 import pandas as pd
 import pyarrow.parquet as pq
 import pytest
@@ -216,3 +217,34 @@ def test_an_interval_lifts_the_node_limit_and_its_costs_are_marked(project):
     assert list(rows["cost_error"] > 0) == [False, True]  # an infinite cost has no error
     assert "(estimate)" in (project.work / "results/t/report.html").read_text()
     assert Controller.load(next(project.work.glob("results/t/controllers/*robust*"))).interval
+
+
+def test_sensors_noise_and_several_graphs(project):
+    sensors = {"sensors": "positions", "sensing": 0.5, "sensor_noises": [0.1, 1], "noise": "inputs"}
+    graphs = ["ring", "florentine_families"]
+    methods = ["robust_sls", "local_lqg"]
+    project.configure(family="swing", graph=graphs, nodes=6, taps=2, methods=methods, **sensors)
+    run = project.run("--config", "seeds=1", "save_controllers=true")
+    assert run.text.count("needs the exact state") == 1
+    rows, folder = project.rows(), project.work / "results/t"
+    assert rows["graph"].tolist() == [graphs[0]] * 2 + [graphs[1]] * 2
+    assert rows["outputs"].tolist() == [3, 3, 8, 8] and set(rows["status"]) == {"stable"}
+    assert (rows["cost"] >= rows["local_floor"]).all() and len(list(folder.glob("cont*/*"))) == 4
+    assert rows["optimal_cost"][0] < rows["optimal_cost"][1]
+    for axis in ("graph", "sensor_noise"):
+        assert (folder / f"figures/cost_ratio_vs_{axis}.png").exists()
+
+
+def test_a_file_with_no_graph_and_a_config_from_windows(project):
+    np.savez(project.work / "p.npz", A=np.eye(4, k=1) - np.eye(4), B=np.eye(4), C=np.eye(4), E=3)
+    (project.work / "g.txt").write_text("1 2\n2 3\n3 4\n4 1\n")
+    text = "family: file\nsystem:\u00a0p.npz\ndt: 0.5\nignore: E\ngraph: [coupling, g.txt]\n"
+    text += "methods: sparse_gain\ntaps: 2\nsensor_noises: [0, 1]\n"
+    (project.work / "mine.yaml").write_text(text, "utf-16")
+    words = ["run", "--until", "aggregate", "--configfile", "mine.yaml"]
+    command = [sys.executable, "-m", "gss_methods.cli.main", *words]
+    nowhere = str(project.work / "g.txt/home")
+    project.call(command, PYTHONPATH=str(project.checkout), HOME=nowhere, XDG_CACHE_HOME="")
+    rows = project.rows("mine")
+    assert rows["messages_per_step"].tolist() == [6, 6, 8, 8]
+    assert rows["optimal_cost"][0] == pytest.approx(rows["optimal_cost"][2])

@@ -8,8 +8,8 @@ from scipy import linalg, optimize, sparse
 
 from gss_methods import System, synthesize, theory
 from gss_methods.evaluation import nodewise
+from gss_methods.numerics import entries
 from gss_methods.registry import built_in_methods
-from gss_methods.solvers.descent import sparse_gain
 
 
 @pytest.mark.parametrize(
@@ -70,7 +70,7 @@ def test_a_cost_that_is_followed_in_time_matches_the_dense_one(exact_up_to, monk
 
 @pytest.mark.parametrize("direct", [1200, 0])
 def test_sparse_gain_is_a_local_minimum_and_the_truncation_is_the_cut_gain(direct, monkeypatch):
-    monkeypatch.setattr(sparse_gain, "DIRECT_ENTRIES", direct)
+    monkeypatch.setattr(entries, "DIRECT_ENTRIES", direct)
     plant, system = system_of(5, "undriven")
     near = within_hops(plant.S, 0, system.input_nodes, system.state_nodes)
     cut, best = (synthesize(system, m, taps=1) for m in ("truncated_gain", "sparse_gain"))

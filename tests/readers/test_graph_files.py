@@ -2,6 +2,7 @@ import warnings
 from contextlib import nullcontext
 
 import networkx as nx
+import numpy as np
 import pytest
 from scipy import io
 
@@ -243,8 +244,7 @@ def test_a_format_that_is_not_read_is_named_with_those_that_are(tmp_path, name, 
 
 def test_susceptances_add_up_and_isolated_buses_go(tmp_path):
     path = written(tmp_path, CASE.replace("\t10\t1\t0;", "\t10\t4\t0;"), "toy.m")
-    with pytest.warns(UserWarning, match="negative"):
-        assert edges(path, "susceptance") == {("1", "2"): 15, ("2", "7"): 10}
+    assert edges(path, "susceptance") == {("1", "2"): 10 - 5, ("2", "7"): 10}
     with pytest.raises(InputError, match="only a MATPOWER case"):
         read_graph(written(tmp_path, "1 2"), "susceptance")
 
@@ -272,3 +272,63 @@ def test_code_is_refused_only_if_it_may_change_what_is_used(tmp_path, code, chan
     for weights, refused in ((None, changes == "topology"), ("susceptance", changes)):
         with pytest.raises(InputError, match="line 18: code") if refused else nullcontext():
             assert len(edges(path, weights)) == 3
+
+
+RING = [[0, 1, 0, 1], [1, 0, 1, 0], [0, 1, 0, 1], [1, 0, 1, 0]]
+
+
+def labelled(names, rows=RING, down=None):
+    lines = [["", *names], *([name, *row] for name, row in zip(down or names, rows, strict=False))]
+    return "\n".join(",".join(map(str, line)) for line in lines)
+
+
+@pytest.mark.parametrize("stem", ["bus", "node", "n", "x", "v", ""])
+def test_labels_that_look_like_a_header_of_ends(tmp_path, stem):
+    names = [f"{stem}{k}" for k in range(4)] if stem else list("TUVW")
+    graph = read_graph(written(tmp_path, labelled(names), "a.csv")).graph
+    assert (graph.names, len(graph.weights)) == (tuple(names), 4)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (labelled("abcd", RING[:3]), "no row for 'd'"),
+        (labelled("abcd", down="abce"), "no row for 'd'"),
+        (labelled("abcd", [RING[0], [1, 0, "NA", 0], *RING[2:]]), "'NA' is not a number"),
+    ],
+)
+def test_a_faulty_adjacency_table_is_no_edge_list(tmp_path, text, cause):
+    with pytest.raises(InputError, match=cause) as caught:
+        read_graph(written(tmp_path, text, "a.csv"))
+    assert "adjacency matrix" in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "expected"),
+    [
+        ("a.graph", "% ring\n3 3\n2 3\n1 3\n1 2\n", {"12": 1, "13": 1, "23": 1}),
+        ("a.metis", "3 2 011\n9 2 5\n9 1 5 3 7\n9 2 7", {"12": 5, "23": 7}),
+        ("a.net", "*Vertices 3 1\n*Matrix\n2 3\n", {"12": 2, "13": 3}),
+        (
+            "a.gml",
+            "graph [ Creator Gephi node [ id 1 x NaN ] node [ id 2 ] edge [ source 1 target 2 ] ]",
+            {"12": 1},
+        ),
+    ],
+)
+def test_more_dialects(tmp_path, name, text, expected):
+    assert edges(written(tmp_path, text, name)) == {tuple(k): v for k, v in expected.items()}
+
+
+def test_a_title_that_may_be_an_edge_and_a_short_pajek_matrix(tmp_path):
+    with pytest.warns(UserWarning, match="line 1"):
+        read_graph(written(tmp_path, "ground 7\n1 2\n2 3\n"))
+    with pytest.raises(InputError, match="lacks 1 rows"):
+        read_graph(written(tmp_path, "*Vertices 3\n*Matrix\n0 1 1\n1 0 0\n", "a.net"))
+
+
+def test_a_saved_matpower_case(tmp_path):
+    branch = np.zeros((3, 13))
+    branch[:, [0, 1, 3, 10]] = [[1, 2, 0.1, 1], [2, 1, -0.4, 1], [2, 3, 0.5, 1]]
+    io.savemat(tmp_path / "c.mat", {"mpc": {"bus": [[1, 3], [2, 1], [3, 1]], "branch": branch}})
+    assert edges(tmp_path / "c.mat", "susceptance") == {("1", "2"): 7.5, ("2", "3"): 2}

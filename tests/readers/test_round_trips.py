@@ -43,7 +43,7 @@ WRITERS = {
     "a.graphml": nx.write_graphml,
     "a.gml.gz": nx.write_gml,
     "a.net": lambda g, p: nx.write_pajek(nx.relabel_nodes(g, str), p),
-    "a.json": lambda g, p: p.write_text(json.dumps(nx.node_link_data(g, edges="links"))),
+    "a.json": lambda g, p: p.write_text(json.dumps(nx.node_link_data(g))),
     "a.mtx": lambda g, p: io.mmwrite(p, nx.adjacency_matrix(g)),
     "b.mtx": lambda g, p: io.mmwrite(p, nx.to_numpy_array(g)),
     "a.npy": lambda g, p: np.save(p, nx.to_numpy_array(g)),

@@ -7,7 +7,7 @@ from reference import closed_loop, delta_taps, dense_norm, dense_program, fir_op
 
 from gss_methods import System, synthesize, theory
 from gss_methods.numerics.peaks import least_gains, peak_gain
-from gss_methods.solvers.convex import barrier
+from gss_methods.solvers.convex import barrier, central_path
 from gss_methods.solvers.descent.block_landscape import BlockLandscape
 from gss_methods.solvers.program import Program
 from gss_methods.synthesis import checked_problem
@@ -97,7 +97,7 @@ def test_gains_bound_a_fine_grid_on_the_safe_side(order):
 @pytest.mark.parametrize("kind", KINDS)
 def test_no_multipliers_can_refute_a_feasible_level(kind):
     program, rng = program_of(kind), np.random.default_rng(0)
-    samples, reached = barrier.Path(program).samples, barrier.least_norm(program)
+    samples, reached = central_path.Path(program).samples, barrier.least_norm(program)
     shape = (2, *samples.delta(program.origin()).shape)
     guesses = (rng.normal(size=shape).T @ [1, 1j] for _ in range(30))
     bounds = [samples.lower_bound(guess.T - np.eye(shape[-1])) for guess in guesses]
@@ -105,7 +105,7 @@ def test_no_multipliers_can_refute_a_feasible_level(kind):
 
 
 def test_a_barrier_that_gives_up_is_unsolved(monkeypatch):
-    monkeypatch.setattr(barrier, "MAX_STEPS", 3)
+    monkeypatch.setattr(central_path, "MAX_STEPS", 3)
     design = synthesize(system_of(5, "whole")[1], taps=2, horizon=2)
     assert design.status == "unsolved" and "stalled" in design.message
 

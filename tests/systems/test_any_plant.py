@@ -92,7 +92,6 @@ def test_a_mode_that_the_cost_misses(pole, spread):
         ({"B": np.ones((7, 4))}, r"B has shape \(7, 4\), but A has shape \(8, 8\)"),
         ({"Q": np.eye(4)}, r"Q has shape \(4, 4\).*must be \(8, 8\)"),
         ({"Q": -np.eye(8)}, "Q must be positive semidefinite"),
-        ({"B": PLANT.B[:, :3], "R": None}, "3 inputs cannot be shared equally.*input_nodes"),
         ({"state_nodes": [0, 0, 1, 1, 2, 2, 3, 4]}, r"state_nodes\[7\] is 4, which is no node"),
         ({"input_nodes": [0, 1]}, "input_nodes must hold 4 node numbers"),
         ({"A": 2 * np.eye(8)}, "not stabilisable.*eigenvalue 2"),

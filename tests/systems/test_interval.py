@@ -123,7 +123,7 @@ def test_one_controller_serves_other_graphs_and_survives_lost_links(tmp_path):
     [{"norm": "l1"}, {"leading_tap": "free"}, {"method": "sparse_gain"}, {"method": "local_sls"}],
 )
 def test_what_does_not_work_says_what_does(changes):
-    with pytest.raises(InputError, match="five filter methods work, with the norm 'hinf'"):
+    with pytest.raises(InputError, match="filter methods work, with the norm 'hinf'"):
         synthesize(designed("scalar", "refined")[0], **LOCAL | changes)
 
 

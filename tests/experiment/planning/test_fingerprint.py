@@ -58,13 +58,13 @@ def digests(tmp_path, monkeypatch):
         ("options.py", "must be a whole number", "has to be an integer", False),
         ("options.py", "did you mean", "perhaps", False),
         ("solvers/convex/working_set.py", "blocks in the working set", "blocks", False),
-        ("controllers/runtime.py", "self.rounds += 1", "self.rounds += 2", False),
+        ("controllers/runtime.py", "self.rounds += int", "self.rounds -= int", False),
         ("archive.py", "force_zip64=True", "force_zip64=False", False),
         ("controllers/controller.py", "MAX_STATES = 20_000", "MAX_STATES = 30_000", False),
         ("controllers/filter.py", "        self._warn_if_inaccurate()\n", "", False),
         ("options.py", "1 <= int(value)", "2 <= int(value)", True),
         ("controllers/runtime.py", "INNER_TOLERANCE = 1e-12", "INNER_TOLERANCE = 1e-9", True),
-        ("controllers/filter.py", "(1 + inner)", "(2 + inner)", True),
+        ("controllers/filter.py", "1 + inner_products", "2 + inner_products", True),
         ("solvers/convex/farkas.py", "checked Farkas", "Farkas", True),
         ("solvers/convex/hinf.py", "ALL_MODES = 32", "ALL_MODES = 33", True),
         ("numerics/polynomials.py", "import numpy as np", "import jax.numpy as np", True),
@@ -97,5 +97,5 @@ def test_every_helper_that_runs_counts(digests, tmp_path, source, edited):
 
 def test_a_method_that_runs_a_controller_depends_on_the_runtime(digests, tmp_path):
     (tmp_path / "mine.py").write_text("def design(problem): best.controller.runtime().step(x)")
-    edit = "gss_methods/controllers/runtime.py", "self.rounds += 1", "self.rounds += 2"
+    edit = "gss_methods/controllers/runtime.py", "self.rounds += int", "self.rounds -= int"
     assert len(set(digests("mine.py", *edit))) == 2

@@ -138,3 +138,47 @@ def test_prune_deletes_only_what_nothing_uses(project):
 
     (project.work / "config/broken.yaml").write_text("tap: 3")
     assert "nothing was deleted" in project.gss("prune", check=False).text
+
+
+def test_a_new_delay_solves_only_that_delay_and_floors_are_found_once(project):
+    project.configure(methods=["robust_sls", "sparse_gain"], taps=[2, 3], leading_taps="scalar")
+    assert project.solve().rules["floors"] == 1
+    before = project.rows()
+    run = project.solve("--config", "delays=[0,1]")
+    assert [run.rules[rule] for rule in ("instances", "floors", "solve")] == [0, 1, 4]
+    instant, late = (rows.reset_index(drop=True) for _, rows in project.rows().groupby("delay"))
+    pd.testing.assert_frame_equal(instant, before)
+    assert (late["local_floor"] > instant["local_floor"]).all()
+    assert (late["cost"] >= late["local_floor"]).all()
+
+
+ELSEWHERE = {
+    "a path": "from gss_methods import synthesize\nsynthesize(problem.system, FAR / 'b.py', taps=1)",
+    "sys.path": "import sys\nsys.path.insert(0, str(FAR))\nimport b",
+    "data": "(FAR / 'b.py').with_suffix('.txt').read_text()",
+    "the default": "from gss_methods import synthesize\nsynthesize(problem.system, taps=1)",
+}
+
+
+def test_an_own_method_follows_all_that_it_used(project):
+    far, own = project.work / "far", project.work / "own"
+    far.mkdir(), own.mkdir()
+    answer = "def design(problem):\n    {}\n    return problem.gain(0 * problem.pattern)\n"
+    for k, lines in enumerate(ELSEWHERE.values()):
+        helper = f"from pathlib import Path\nFAR = Path({str(far)!r})\n"
+        (own / f"help{k}.py").write_text(helper + answer.format(lines.replace("\n", "; ")))
+        (own / f"m{k}.py").write_text(f"from help{k} import design")
+    (far / "b.txt").write_text("1")
+    (far / "b.py").write_text(answer.format("1"))
+    project.configure(methods=[f"own/m{k}.py" for k in range(4)])
+    assert len(project.solve().methods) == 4
+    assert not (project.rows()["status"] == "unsolved").any()
+
+    (far / "b.py").write_text(answer.format("22"))
+    assert project.solve().methods == {"m0", "m1"}
+    (far / "b.txt").write_text("2")
+    project.edit("methods/robust_sls.py", "NEEDS =", "UNUSED = 1\nNEEDS =")
+    assert project.solve().methods == {"m2", "m3"}
+    project.gss("prune")
+    (far / "b.py").write_text(answer.format("22  # a comment"))
+    assert not project.solve().solves

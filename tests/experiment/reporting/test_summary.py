@@ -39,6 +39,8 @@ def row(method, seed, cost, **setting):
         "graph": "g",
         "nodes": 9,
         "heterogeneity": 0.0,
+        "sensor_noise": 0.0,
+        "delay": 0.0,
         "taps": 2,
         "seed": seed,
     }
@@ -92,6 +94,11 @@ def test_a_panel_for_each_norm_with_three_bands_the_floors_and_infinity(rows):
     axes = panels[0]
     assert len(axes.collections) == 3 and axes.get_yticklabels()[-1].get_text() == "∞"
     assert axes.lines[0].get_ydata().tolist() == [axes.get_yticks()[-1]]
+    drawn = [set(line.get_ydata()) for line in axes.lines]
+    assert drawn[-1] == {2.0} and {3.0} not in drawn and {2.5} not in drawn
+
+    summary["leading_tap"] = summary["leading_tap"].replace("free", "scalar")
+    axes = figures.draw(page(summary, "cost_vs_taps"), summary).axes[0]
     assert [set(line.get_ydata()) for line in axes.lines[-3:]] == [{3.0}, {2.5}, {2.0}]
 
 
@@ -112,3 +119,8 @@ def test_winners_are_paired_and_a_free_tap_is_never_local():
     assert (local.winner, local.runner_up, local.record) == ("paired", "other", (8, 0, 1))
     assert local.clear == (stats.binomtest(8, 9).pvalue < 0.05)
     assert (free.winner, free.runner_up) == ("sly", "robust SLS")
+
+
+def test_a_method_alone_with_an_infinite_median_wins_nothing():
+    table = [row("alone", seed, cost) for seed, cost in enumerate([3, INF, INF])]
+    assert winners(prepared(with_ratios(pd.DataFrame(table))))[0][1:] == (None, None)

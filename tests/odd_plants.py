@@ -1,0 +1,166 @@
+"""Seeded plants in odd units, and a judge that works in tame ones, with 19 digits."""
+
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+from reference import Plant, delta_taps, dense_norm, lqg_cost, lyapunov, output_loop
+from scipy import linalg
+
+from gss_methods import InputError, System, synthesize, theory
+from gss_methods.registry import built_in_methods
+
+NODEWISE = ("sparse_gain", "local_sls", "truncated_gain", "local_lqg")
+OF_SENSORS = ("local_lqg", "local_lqg", "sparse_gain", "filter_lqg")
+EXTENDED = np.longdouble
+
+
+class Case(NamedTuple):
+    """The user's x, u and y are the tame ones times the `units`."""
+
+    S: np.ndarray
+    tame: list
+    dt: float | None
+    owners: dict
+    units: list
+    alike: bool
+    method: str
+    settings: dict
+
+    def system(self, units=None):
+        x, u, y = units or self.units
+        sides = [(x, 1 / x), (x, 1 / u), (1 / x, 1 / x), (1 / u, 1 / u), (x, x), (y, 1 / x), (y, y)]
+        A, B, Q, R, W, C, V = (m * np.outer(*s) for m, s in zip(self.tame, sides, strict=True))
+        sensors = {"C": C, "V": V} if "output_nodes" in self.owners else {}
+        return System.from_plant(self.S, A, B, Q, R, dt=self.dt, W=W, **sensors, **self.owners)
+
+    def discrete(self):
+        A, B = (m.astype(EXTENDED) for m in self.tame[:2])
+        if self.dt:
+            halvings = max(0, int(np.log2(1 + self.dt * np.abs(A).sum())) + 4)
+            rates = np.vstack([np.hstack([A, B]), np.zeros((B.shape[1], sum(B.shape)))])
+            change = term = rates = rates * self.dt / 2**halvings
+            for k in range(2, 16):
+                change = change + (term := term @ rates / k)
+            for _ in range(halvings):
+                change = 2 * change + change @ change
+            A, B = np.hsplit(change[: len(A)] + np.eye(len(A), len(change)), [len(A)])
+        return [A, B, *self.tame[2:]]
+
+
+def draw(seed, sensors=False):
+    rng = np.random.default_rng([15, sensors, seed])
+
+    def chance(share):
+        return rng.random() < share
+
+    nodes, d = int(rng.integers(2, 5)), int(rng.integers(1, 3))
+    m, unit = int(rng.integers(1, d + 1)), np.eye(nodes)
+    links = np.diag(10 ** rng.uniform(-6, 6, nodes - 1) if chance(0.3) else np.ones(nodes - 1), 1)
+    S = np.diag((links + links.T).sum(axis=1)) - links - links.T
+    dt = 10 ** rng.uniform(-5, 0) if chance(0.3 if sensors else 0.5) else None
+    coupling = S if dt else S / np.linalg.norm(S, 2)
+    A = np.kron(unit, rng.normal(size=(d, d)) / d**0.5) - np.kron(coupling, np.eye(d)) / 2
+    B, Q = np.kron(unit, rng.normal(size=(d, m))), np.eye(nodes * d)
+    mode = np.linalg.eigh(S)[1][:, [rng.integers(nodes)]]
+    faint = np.kron(unit - (1 - 10 ** rng.uniform(-5, -2)) * mode @ mode.T, np.eye(d))
+    B, Q = faint @ B if chance(0.15) else B, faint @ Q @ faint if chance(0.15) else Q
+    if chance(0.5):
+        B = B * rng.uniform(0.7, 1.3, nodes * m)
+        A = A + np.diag(rng.normal(size=len(A))) / 5
+    W, C, V, owners, each = np.eye(len(A)), np.eye(len(A)), np.zeros_like(A), {}, d
+    if sensors:
+        each = int(rng.integers(1, d + 1))
+        kept = (nodes - chance(0.3)) * each
+        C, V = np.kron(unit, rng.normal(size=(each, d)))[:kept], np.eye(kept)
+        V = V * (0 if chance(0.3) else 10 ** rng.uniform(-2, 1))
+        W, owners = B @ B.T if chance(0.4) else W, {"output_nodes": np.arange(kept) // each}
+    alike = chance(0.5)
+    x, u, y = (
+        10 ** (np.tile(rng.uniform(-6, 6, k), nodes) if alike else rng.uniform(-6, 6, k * nodes))
+        for k in (d, m, each)
+    )
+    if not sensors and chance(0.5):  # unit noise in the user's units
+        W = np.diag(x**-2.0)
+    methods = OF_SENSORS if sensors else built_in_methods()
+    settings = {"taps": int(rng.integers(1, min(nodes, 3) + 1)), "horizon": int(rng.integers(2, 6))}
+    settings |= {"leading_tap": str(rng.choice(["scalar", "identity"]))}
+    settings |= {"norm": str(rng.choice(["hinf", "l1"])), "delay": int(sensors and chance(0.2))}
+    tame = [A, B, (Q + Q.T) / 2, np.eye(nodes * m), W, C, V]
+    units = [x, u, y[: len(C)] if sensors else x]
+    return Case(S, tame, dt, owners, units, alike, str(rng.choice(methods)), settings)
+
+
+def riccati_optimum(A, B, Q, R, W, start):
+    """Newton's method from a stabilising gain."""
+    gain = start.astype(EXTENDED)
+    for _ in range(8):
+        value = lyapunov((A + B @ gain).T, Q + gain.T @ R @ gain)
+        effort, pull = R + B.T @ value @ B, B.T @ value @ A
+        for _ in range(3):
+            gain -= np.linalg.solve(effort.astype(float), (pull + effort @ gain).astype(float))
+    return float(np.sqrt(np.sum(value * W)))
+
+
+def true_optimum(case, system):
+    """With its tolerance, or NaN where the references fail."""
+    A, B, Q, R, W, C, V = plant = case.discrete()
+    try:
+        if case.owners:
+            exact = not V.any()  # then it is a limit, which is reached as the root of V
+            regular = [*plant[:6], V + exact * 1e-10 * np.diag((C @ W @ C.T).diagonal())]
+            return lqg_cost(*(np.array(m, float) for m in regular)), 1e-3 if exact else 1e-5
+        start = theory.optimal_gain(system)
+        if start.ndim == 1:
+            start = system.eigenvectors * start @ system.eigenvectors.T
+        start = start * case.units[0] / case.units[1][:, None]
+        return riccati_optimum(A, B, Q, R, W, start), 1e-6
+    except (linalg.LinAlgError, ValueError, ArithmeticError):
+        return np.nan, 0
+
+
+def judge(seed, sensors=False):
+    """The status, whether it is `unsolved` though solved in tame units, and what is wrong."""
+    case = draw(seed, sensors)
+    with warnings.catch_warnings(action="ignore"):
+        try:
+            system = case.system()
+        except InputError as error:  # all of them can be stabilised
+            return "refused", False, str(error)
+        method = case.method
+        if method == "filter_lqg" and not system.graph_symmetric:
+            method = "local_lqg"
+        design = synthesize(system, method, **case.settings)
+        lost = False
+        if design.status == "unsolved" and (case.alike or method in NODEWISE):
+            tame = case.system([np.ones_like(unit) for unit in case.units])
+            lost = synthesize(tame, method, **case.settings).status == "stable"
+        return design.status.value, lost, fault_of(case, system, method, design)
+
+
+def fault_of(case, system, method, design):
+    (x, u, y), settings = case.units, case.settings
+    optimum, (true, tolerance) = theory.optimal_cost(system), true_optimum(case, system)
+    if np.isfinite(true) and not abs(optimum / true - 1) <= tolerance:
+        return f"the optimum is {true:.9g}, not {optimum:.9g}"
+    if design.status == "infeasible" and theory.smallest_gamma(system, **settings) < 0.98:
+        return "a feasible point exists"
+    if design.status != "stable":
+        return ""
+    Ak, Bk, Ck, D = design.controller.state_space()
+    plant = case.discrete()
+    radius, cost = output_loop(plant, (Ak, Bk * y, Ck / u[:, None], D * y / u[:, None]))
+    if radius >= 1:
+        return f"the pole radius is {radius}"
+    if abs(design.cost - cost) > 1e-5 * cost + design.cost_error:
+        return f"the cost is {cost:.9g}, not {design.cost:.9g}"
+    among = "any" if method in NODEWISE else "filters"
+    if cost < (1 - 1e-6) * theory.cost_floor(system, settings["taps"], among, settings["delay"]):
+        return "the cost is below its floor"
+    if design.certified:
+        A, B = plant[0] * np.outer(x, 1 / x), plant[1] * np.outer(x, 1 / u)
+        taps = (part.astype(EXTENDED) for part in design.controller.responses())
+        delta = delta_taps(Plant(None, A, B, None, None), *taps).astype(float)
+        if dense_norm(delta, settings["norm"], 256) >= 1:
+            return "the norm of Delta is not below 1"
+    return ""
