@@ -2,8 +2,8 @@
 name: rivals
 seeds: 50
 methods:
-  [static_truncation, naive_projection, robust_projection, robust_sls, refined,
-   truncated_gain, local_sls, sparse_gain]
+  [static_truncation, naive_projection, robust_projection, robust_sls, refined, filter_lqg,
+   truncated_gain, local_sls, sparse_gain, local_lqg]
 norms: [hinf]
 taps: [2, 3, 4, 5, 6]
 leading_taps: [scalar]

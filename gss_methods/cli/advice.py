@@ -15,7 +15,9 @@ from gss_methods.theory import smallest_gamma
 log = logging.getLogger(__name__)
 
 MOST_EXTRA_TAPS = 24
-NODEWISE = ("sparse_gain", "local_sls", "truncated_gain", "local_lqg")
+NODEWISE = ("sparse_gain", "local_sls", "truncated_gain")
+WITH_MEMORY = ("local_lqg", "filter_lqg")
+"""A search that fails is slow, and so these are tried only if nothing else works."""
 QUICK_STATES = 64
 """On a larger plant with no modes, each further filter design would take a minute, and on
 any, so might a search with memory."""
@@ -67,8 +69,9 @@ def advise(system: System, method: str, settings: dict[str, Any]) -> tuple[int |
     for name in NODEWISE:
         if name != method and works(name):
             advice.append(f"--method {name}, node-wise on the same hops")
-    if method != "filter_lqg" and works("filter_lqg"):
-        advice.append("--method filter_lqg, a filter with a memory")
+    for name in WITH_MEMORY:
+        if not advice and name != method and works(name):
+            advice.append(f"--method {name}, which gives each node a memory")
     if not fewest and taps < system.nodes and not robust and works(method, taps=taps + 1):
         advice.append(f"--taps {taps + 1}")
     if settings["delay"] and works(method, delay=0.0):

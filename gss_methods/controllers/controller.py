@@ -143,7 +143,7 @@ class Controller(OnNetwork, ABC):
         """A fresh, stateful implementation by message passing."""
 
     @abstractmethod
-    def spread(self) -> Spread:
+    def as_spread(self) -> Spread:
         """For a strictly local controller."""
 
     @abstractmethod

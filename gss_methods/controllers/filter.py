@@ -114,7 +114,7 @@ class FilterController(Controller):
         leading = _leading(self.law, self.coefficients)
         return FilterRuntime(self, self.basis, self.coefficients, leading, values)
 
-    def spread(self) -> Spread:
+    def as_spread(self) -> Spread:
         """The slots are p_k(S) s, for each k and each entry of a node's signal."""
         from scipy.sparse import csr_array, diags_array, eye_array, kron
 

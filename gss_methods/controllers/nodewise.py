@@ -151,7 +151,7 @@ class NodewiseController(Controller):
     def runtime(self) -> Runtime:
         return RelayRuntime(self)
 
-    def spread(self) -> Spread:
+    def as_spread(self) -> Spread:
         """The slots are each node's copies of the signals in range."""
         from scipy.sparse import csr_array, eye_array
 
@@ -192,7 +192,7 @@ class RelayRuntime(Runtime):
         from scipy.sparse import vstack
 
         super().__init__(controller)
-        spread, held = controller.spread(), len(self.law.held(self.network))
+        spread, held = controller.as_spread(), len(self.law.held(self.network))
         self._own, self._rounds_per_step = spread.own, controller.rounds_per_step
         self._relays = [
             (to := np.flatnonzero(spread.hops == hops), spread.recurrence[to].indices)

@@ -41,7 +41,7 @@ def _check(controller: Controller) -> None:
 
     within(controller.nodes, MAX_NODES, "nodes")
     within(controller.network.shift.links // 2, MAX_EDGES, "edges")
-    within(sum(tap.nnz for tap in controller.spread().taps), MAX_COEFFICIENTS, "coefficients")
+    within(sum(tap.nnz for tap in controller.as_spread().taps), MAX_COEFFICIENTS, "coefficients")
 
 
 def _index(controller: Controller) -> str:

@@ -72,7 +72,7 @@ def node_programs(controller: Controller) -> list[NodeProgram]:
 
 class _Compiler:
     def __init__(self, controller: Controller) -> None:
-        self.controller, self.spread = controller, controller.spread()
+        self.controller, self.spread = controller, controller.as_spread()
         network, law = controller.network, controller.law
         self.delay = Fraction(0)
         if controller.delay:

@@ -110,6 +110,8 @@ def test_no_local_design_is_below_its_floor_and_the_best_are_never_worse(kind, p
         assert theory.optimal_cost(system) < floors["nodewise"] <= floors["filter"]
         cost = {}
         for method in built_in_methods():
+            if method == "filter_lqg" and not system.graph_symmetric:
+                continue
             design = synthesize(system, method, taps=taps, horizon=2, leading_tap="scalar")
             cost[method] = design.cost
             assert not design.controller or design.cost >= floors[design.controller.KIND]

@@ -73,7 +73,7 @@ def understood(path, hints=None):
         ({"B": COLUMN, "input_nodes": 0}, {}, {"B": COLUMN}, ""),
         ({"B": sparse.csc_array(COLUMN)}, {}, {"B": COLUMN}, "touches most"),
         ({"B": COLUMN, "S": None}, {}, {"B": COLUMN}, ""),
-        ({"Q": (S / 3).round(3) - 1e-4 * UNIT}, {}, {}, "slightly indefinite"),
+        ({"Q": S - 1e-4 * UNIT}, {}, {}, "slightly indefinite"),
         ({"W": np.float32(COLUMN @ COLUMN.T / 3)}, {}, {"W": COLUMN @ COLUMN.T / 3}, "W is taken"),
         ({"S": None}, {"graph": "coupling"}, {"S": S}, ""),
         ({"A": UNIT, "E": E}, {"graph": "coupling"}, {"S": S}, "E is taken"),

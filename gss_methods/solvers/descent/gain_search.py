@@ -20,7 +20,7 @@ MEMORY, MAX_STEPS = 30, 600
 """The past steps that correct the Hessian, and the most in a descent. A static gain takes ten."""
 PROGRESS = 1e-7
 """A step that promises less than this share of the squared cost is not taken."""
-WINDOW, CREEPING = 10, 2e-5
+WINDOW, CREEPING = 10, 5e-6
 """Descent also ends once so many steps together gain less than this share."""
 AT_THE_FLOOR = 1 + 1e-6
 """A squared cost within this factor of the floor's is not worth a step."""
@@ -36,7 +36,7 @@ DAMPING, DAMPINGS = 1e-2, (1e-5, 1e-1)
 Hessian is singular, and steps along them only unsettle the loop."""
 EASED, STIFFENED = 0.5, 8.0
 """The factor on that ridge after a full step, and after one that had to be cut."""
-CG_TOLERANCE, CG_STEPS = 1e-2, 5
+CG_TOLERANCE, CG_STEPS, LARGE_CG_STEPS = 1e-2, 15, 5
 """For a Hessian that is too large to factor. It is only a first guess, so a rough solve does."""
 SQUARINGS = 33
 """A loop that needs more has a pole within 2e-9 of the circle, which the judge would refuse."""
@@ -156,7 +156,8 @@ class GainSearch:
         """The next point, if there is one, and the share of the full step that led there."""
         gradient, effort = point.derivatives
         try:
-            guess = self.entries.solver(effort, point.seen, damping, CG_TOLERANCE, CG_STEPS)
+            steps = LARGE_CG_STEPS if self.large else CG_STEPS
+            guess = self.entries.solver(effort, point.seen, damping, CG_TOLERANCE, steps)
         except np.linalg.LinAlgError:
             return None, 0.0
         direction = -_two_loops(gradient, past, guess)

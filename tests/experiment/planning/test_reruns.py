@@ -153,7 +153,7 @@ def test_a_new_delay_solves_only_that_delay_and_floors_are_found_once(project):
 
 
 ELSEWHERE = {
-    "a path": "from gss_methods import synthesize\nsynthesize(problem.system, FAR / 'b.py', taps=1)",
+    "a path": "import gss_methods as g\ng.synthesize(problem.system, FAR / 'b.py', taps=1)",
     "sys.path": "import sys\nsys.path.insert(0, str(FAR))\nimport b",
     "data": "(FAR / 'b.py').with_suffix('.txt').read_text()",
     "the default": "from gss_methods import synthesize\nsynthesize(problem.system, taps=1)",
