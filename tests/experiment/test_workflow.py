@@ -45,7 +45,7 @@ def test_a_sweep_gives_the_librarys_results_with_figures_and_a_report(project):
     assert len(list(folder.glob("controllers/*.npz"))) == (rows["status"] == "stable").sum()
 
     metadata = json.loads(pq.read_metadata(folder / "results.parquet").metadata[b"gss_methods"])
-    assert metadata["format_version"] == 2 and metadata["config"]["taps"] == [3, 5]
+    assert metadata["format_version"] == 3 and metadata["config"]["taps"] == [3, 5]
     assert metadata["versions"]["pandas"] == pd.__version__
     assert (
         len(pd.read_parquet(folder / "summary.parquet"))
@@ -229,7 +229,9 @@ def test_sensors_noise_and_several_graphs(project):
     rows, folder = project.rows(), project.work / "results/t"
     assert rows["graph"].tolist() == [graphs[0]] * 2 + [graphs[1]] * 2
     assert rows["outputs"].tolist() == [3, 3, 8, 8] and set(rows["status"]) == {"stable"}
-    assert (rows["cost"] >= rows["local_floor"]).all() and len(list(folder.glob("cont*/*"))) == 4
+    assert (rows["cost"] >= rows["local_floor"]).all() and len(
+        list(folder.glob("cont*/*.npz"))
+    ) == 4
     assert rows["optimal_cost"][0] < rows["optimal_cost"][1]
     for axis in ("graph", "sensor_noise"):
         assert (folder / f"figures/cost_ratio_vs_{axis}.png").exists()

@@ -35,7 +35,7 @@ def test_editing_shared_numerics_reruns_what_uses_them(project):
     shutil.rmtree(project.work / ".snakemake")
     project.edit("solvers/convex/l1.py", "ALL_COLUMNS = 20", "ALL_COLUMNS = 21")
     assert [setting[:3] for _, setting, _ in project.solve().solves] == ["l1_"]
-    project.edit("solvers/convex/interior_point.py", "MAX_ITERATIONS = 150", "MAX_ITERATIONS = 151")
+    project.edit("solvers/convex/interior_point.py", "LEAST_STEP = 150", "LEAST_STEP = 151")
     assert [method for method, _, _ in project.solve().solves] == ["robust_sls"] * 2
     project.edit("evaluation/measurement.py", "STABILITY_MARGIN = 1e-9", "STABILITY_MARGIN = 2e-9")
     run = project.solve()
@@ -124,7 +124,9 @@ def test_prune_deletes_only_what_nothing_uses(project):
     project.solve("--config", "name=other", "taps=5")
     project.configure()
     project.edit(
-        "methods/naive_projection.py", 'AXES = ("taps", "horizon")', 'AXES = ["taps", "horizon"]'
+        "methods/naive_projection.py",
+        '("taps", "horizon", "delay")',
+        '["taps", "horizon", "delay"]',
     )
     project.solve()
     assert len(project.job_files()) == 7
@@ -169,16 +171,16 @@ def test_an_own_method_follows_all_that_it_used(project):
         (own / f"help{k}.py").write_text(helper + answer.format(lines.replace("\n", "; ")))
         (own / f"m{k}.py").write_text(f"from help{k} import design")
     (far / "b.txt").write_text("1")
-    (far / "b.py").write_text(answer.format("1"))
+    (far / "b.py").write_text(answer.format("x = 1"))
     project.configure(methods=[f"own/m{k}.py" for k in range(4)])
     assert len(project.solve().methods) == 4
     assert not (project.rows()["status"] == "unsolved").any()
 
-    (far / "b.py").write_text(answer.format("22"))
+    (far / "b.py").write_text(answer.format("x = 22"))
     assert project.solve().methods == {"m0", "m1"}
     (far / "b.txt").write_text("2")
     project.edit("methods/robust_sls.py", "NEEDS =", "UNUSED = 1\nNEEDS =")
     assert project.solve().methods == {"m2", "m3"}
     project.gss("prune")
-    (far / "b.py").write_text(answer.format("22  # a comment"))
+    (far / "b.py").write_text(answer.format("x = 22  # a comment"))
     assert not project.solve().solves
