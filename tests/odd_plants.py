@@ -102,21 +102,25 @@ def riccati_optimum(A, B, Q, R, W, start):
     return float(np.sqrt(np.sum(value * W)))
 
 
-def true_optimum(case, system):
-    """With its tolerance, or NaN where the references fail."""
+def optimum_range(case, system):
+    """What the references allow. With sensors that is the cost of python-control's loop, less what
+    it still falls as V does: the optimum at V = 0 is a limit."""
     A, B, Q, R, W, C, V = plant = case.discrete()
     try:
         if case.owners:
-            exact = not V.any()  # then it is a limit, which is reached as the root of V
-            regular = [*plant[:6], V + exact * 1e-10 * np.diag((C @ W @ C.T).diagonal())]
-            return lqg_cost(*(np.array(m, float) for m in regular)), 1e-3 if exact else 1e-5
+            least = np.diag((C @ W @ C.T).diagonal())
+            first, second = (
+                lqg_cost(*(np.array(m, float) for m in (*plant[:6], V + share * least)))
+                for share in ((1e-9, 0) if V.any() else (1e-8, 1e-10))
+            )
+            return second * (1 - 1e-6) - 3 * abs(first - second), second * (1 + 1e-6)
         start = theory.optimal_gain(system)
         if start.ndim == 1:
             start = system.eigenvectors * start @ system.eigenvectors.T
-        start = start * case.units[0] / case.units[1][:, None]
-        return riccati_optimum(A, B, Q, R, W, start), 1e-6
+        true = riccati_optimum(A, B, Q, R, W, start * case.units[0] / case.units[1][:, None])
+        return true * (1 - 1e-6), true * (1 + 1e-6)
     except (linalg.LinAlgError, ValueError, ArithmeticError):
-        return np.nan, 0
+        return np.nan, np.nan
 
 
 def judge(seed, sensors=False):
@@ -135,14 +139,31 @@ def judge(seed, sensors=False):
         if design.status == "unsolved" and (case.alike or method in NODEWISE):
             tame = case.system([np.ones_like(unit) for unit in case.units])
             lost = synthesize(tame, method, **case.settings).status == "stable"
-        return design.status.value, lost, fault_of(case, system, method, design)
+        status = "optimum unknown" if np.isnan(theory.optimal_cost(system)) else design.status.value
+        return status, lost, fault_of(case, system, method, design)
+
+
+def simulated_cost(case, controller, steps=20_000):
+    """From the responses. Huge ones cancel in the state space, whose loop then loses digits."""
+    (A, B, Q, R, W, _, _), (x, u, _) = case.discrete(), case.units
+    phi_x, phi_u = (m.astype(EXTENDED) * x for m in controller.responses())
+    phi_x, phi_u = phi_x / x[:, None], phi_u / u[:, None]
+    inverse = np.linalg.inv(phi_x[0].astype(float))
+    state, past, energy = np.sqrt(W), np.zeros_like(phi_x), 0
+    for _ in range(steps):
+        past = np.roll(past, 1, axis=0)
+        past[0] = inverse @ (state - np.sum(phi_x[1:] @ past[1:], axis=0))
+        push = np.sum(phi_u @ past, axis=0)
+        energy += np.sum(state * (Q @ state)) + np.sum(push * (R @ push))
+        state = A @ state + B @ push
+    return float(np.sqrt(energy))
 
 
 def fault_of(case, system, method, design):
     (x, u, y), settings = case.units, case.settings
-    optimum, (true, tolerance) = theory.optimal_cost(system), true_optimum(case, system)
-    if np.isfinite(true) and not abs(optimum / true - 1) <= tolerance:
-        return f"the optimum is {true:.9g}, not {optimum:.9g}"
+    optimum, (low, high) = theory.optimal_cost(system), optimum_range(case, system)
+    if optimum < low or optimum > high:
+        return f"the optimum is from {low:.9g} to {high:.9g}, not {optimum:.9g}"
     if design.status == "infeasible" and theory.smallest_gamma(system, **settings) < 0.98:
         return "a feasible point exists"
     if design.status != "stable":
@@ -152,6 +173,8 @@ def fault_of(case, system, method, design):
     radius, cost = output_loop(plant, (Ak, Bk * y, Ck / u[:, None], D * y / u[:, None]))
     if radius >= 1:
         return f"the pole radius is {radius}"
+    if design.certified and abs(design.cost - cost) > 1e-5 * cost:
+        cost = simulated_cost(case, design.controller)
     if abs(design.cost - cost) > 1e-5 * cost + design.cost_error:
         return f"the cost is {cost:.9g}, not {design.cost:.9g}"
     among = "any" if method in NODEWISE else "filters"

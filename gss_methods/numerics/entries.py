@@ -6,7 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
-from gss_methods.numerics.arrays import Floats, Indices, diagonal, off_diagonal
+from gss_methods.numerics.arrays import (
+    Floats,
+    Indices,
+    diagonal,
+    off_diagonal,
+    semidefinite_inverse,
+)
 
 DIRECT_ENTRIES = 400
 """Up to this many unknowns, factoring their Hessian is quicker than conjugate gradients."""
@@ -78,7 +84,11 @@ class Entries:
         if len(self) <= DIRECT_ENTRIES:
             unit = self.hessian(left, right) * scale * scale[:, None]
             np.fill_diagonal(unit, 1 + damping)
-            root = cho_factor(unit, check_finite=False)
+            try:
+                root = cho_factor(unit, check_finite=False)
+            except np.linalg.LinAlgError:  # round-off has left a weight slightly indefinite
+                inverse = semidefinite_inverse(unit, max(damping, -np.linalg.eigvalsh(unit)[0]))
+                return lambda pull: scale * (inverse @ (scale * pull))
             return lambda pull: scale * cho_solve(root, scale * pull, check_finite=False)
 
         def product(move: Floats) -> Floats:
