@@ -4,7 +4,7 @@ import warnings
 from typing import NamedTuple
 
 import numpy as np
-from reference import Plant, delta_taps, dense_norm, lqg_cost, lyapunov, output_loop
+from reference import Plant, delta_taps, dense_norm, lyapunov, output_loop
 from scipy import linalg
 
 from gss_methods import InputError, System, synthesize, theory
@@ -91,33 +91,45 @@ def draw(seed, sensors=False):
     return Case(S, tame, dt, owners, units, alike, str(rng.choice(methods)), settings)
 
 
-def riccati_optimum(A, B, Q, R, W, start):
-    """Newton's method from a stabilising gain."""
+def newton(A, B, Q, R, start):
+    """The Riccati solution, its gain and R + B'PB, from a stabilising gain."""
     gain = start.astype(EXTENDED)
     for _ in range(8):
         value = lyapunov((A + B @ gain).T, Q + gain.T @ R @ gain)
         effort, pull = R + B.T @ value @ B, B.T @ value @ A
         for _ in range(3):
             gain -= np.linalg.solve(effort.astype(float), (pull + effort @ gain).astype(float))
-    return float(np.sqrt(np.sum(value * W)))
+    return value, gain, effort
+
+
+def lqg_optimum(A, B, Q, R, W, C, V):
+    """From python-control's two gains, which Newton's method then gives more digits."""
+    import control
+
+    plain = [np.array(m, float) for m in (A, B, Q, R, np.eye(len(A)), C, (W + W.T) / 2, V)]
+    value, gain, effort = newton(A, B, Q, R, -control.dlqr(*plain[:4])[0])
+    error, _, surprise = newton(A.T, C.T, W, V, -control.dlqe(plain[0], *plain[4:])[0].T)
+    correction = np.linalg.solve(surprise.astype(float), (C @ error).astype(float)).T
+    rest = np.eye(len(A)) - correction.astype(EXTENDED) @ C
+    left = rest @ error @ rest.T + correction @ V @ correction.T
+    return float(np.sqrt(np.sum(value * W) + np.sum(gain.T @ effort @ gain * left)))
 
 
 def optimum_range(case, system):
-    """What the references allow. With sensors that is the cost of python-control's loop, less what
-    it still falls as V does: the optimum at V = 0 is a limit."""
+    """What the references allow. At V = 0 that is a limit, towards which they still fall."""
     A, B, Q, R, W, C, V = plant = case.discrete()
     try:
-        if case.owners:
+        if case.owners and not V.any():
             least = np.diag((C @ W @ C.T).diagonal())
-            first, second = (
-                lqg_cost(*(np.array(m, float) for m in (*plant[:6], V + share * least)))
-                for share in ((1e-9, 0) if V.any() else (1e-8, 1e-10))
-            )
-            return second * (1 - 1e-6) - 3 * abs(first - second), second * (1 + 1e-6)
-        start = theory.optimal_gain(system)
-        if start.ndim == 1:
-            start = system.eigenvectors * start @ system.eigenvectors.T
-        true = riccati_optimum(A, B, Q, R, W, start * case.units[0] / case.units[1][:, None])
+            first, true = (lqg_optimum(*plant[:6], share * least) for share in (1e-8, 1e-10))
+            return true * (1 - 1e-6) - abs(first - true), true * (1 + 1e-6)
+        if case.owners:
+            true = lqg_optimum(*plant)
+        else:
+            if (start := theory.optimal_gain(system)).ndim == 1:
+                start = system.eigenvectors * start @ system.eigenvectors.T
+            value = newton(A, B, Q, R, start * case.units[0] / case.units[1][:, None])[0]
+            true = float(np.sqrt(np.sum(value * W)))
         return true * (1 - 1e-6), true * (1 + 1e-6)
     except (linalg.LinAlgError, ValueError, ArithmeticError):
         return np.nan, np.nan

@@ -31,9 +31,9 @@ CLOSE, SHORT_WINDOW, SETTLED = 1.01, 4, 2e-4
 Three times the steps would take about 0.02% more off its cost."""
 LENGTHS = 0.4 ** np.arange(25)
 """Of a step, in the order tried. The last is at round-off."""
-DAMPING, DAMPINGS = 1e-2, (1e-5, 1e-1)
-"""A relative ridge on the Hessian, at first and its range. A memory's coordinates are free, so the
-Hessian is singular, and steps along them only unsettle the loop."""
+DAMPINGS, MEMORY_DAMPING = (1e-5, 1e-1), 1e-2
+"""The range of a relative ridge on the Hessian, and its start where there is a memory. A memory's
+coordinates are free, so the Hessian is singular, and steps along them only unsettle the loop."""
 EASED, STIFFENED = 0.5, 8.0
 """The factor on that ridge after a full step, and after one that had to be cut."""
 CG_TOLERANCE, CG_STEPS, LARGE_CG_STEPS = 1e-2, 15, 5
@@ -99,6 +99,7 @@ class GainSearch:
     weights: Floats
     fixed: Floats
     entries: Entries
+    damping: float
     spent: list[int]
 
     def radius(self, unknowns: Floats) -> float:
@@ -122,7 +123,7 @@ class GainSearch:
     def descend(self, point: Point, steps: int = MAX_STEPS, floor: float = 0.0) -> Point:
         """No squared cost is below `floor`."""
         past: deque[tuple[Floats, Floats]] = deque(maxlen=MEMORY)
-        energies, damping = [point.energy], DAMPING
+        energies, damping = [point.energy], self.damping
         while len(energies) <= steps and not self._is_done(energies, floor):
             log.info("a cost of %.6g after %d steps", np.sqrt(point.energy), len(energies) - 1)
             trial, length = self._step(point, past, damping)
@@ -133,8 +134,8 @@ class GainSearch:
                 trial.unknowns - point.unknowns,
                 trial.derivatives[0] - point.derivatives[0],
             )
-            if move @ change > 0:
-                past.append((move, change))
+            if (curvature := move @ change) > 0:
+                past.append((move / curvature**0.5, change / curvature**0.5))
             energies.append((point := trial).energy)
         self.spent.append(len(energies) - 1)
         return point
@@ -194,11 +195,12 @@ class GainSearch:
 def _two_loops(
     gradient: Floats, past: deque[tuple[Floats, Floats]], first_guess: Callable[[Floats], Floats]
 ) -> Floats:
+    """The inverse Hessian times the gradient. Each past move times its change of gradient is 1."""
     weights = []
     for move, change in reversed(past):
-        weights.append(move @ gradient / (move @ change))
+        weights.append(move @ gradient)
         gradient = gradient - weights[-1] * change
     step = first_guess(gradient)
     for (move, change), weight in zip(past, reversed(weights), strict=True):
-        step = step + (weight - change @ step / (move @ change)) * move
+        step = step + (weight - change @ step) * move
     return step

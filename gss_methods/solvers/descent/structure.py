@@ -9,7 +9,7 @@ from gss_methods.controllers.law import DelayLines, Memory
 from gss_methods.numerics.arrays import Floats, Indices, block_diagonal, rescaled
 from gss_methods.numerics.entries import Entries
 from gss_methods.problem import Problem
-from gss_methods.solvers.descent.gain_search import GainSearch
+from gss_methods.solvers.descent.gain_search import DAMPINGS, MEMORY_DAMPING, GainSearch
 from gss_methods.systems.blocks import Blocks
 from gss_methods.systems.network import Owners
 from gss_methods.systems.plant import Plant, Units
@@ -96,4 +96,5 @@ class Structure:
         plant, fixed = Plant(*map(block_diagonal, self.blocks.matrices, appended)), lines.fixed()
         places = lines.rows(own.rows), lines.columns(own.columns, self.lags)
         entries = Entries(fixed.shape, *places, own.degrees, own.basis)
-        return GainSearch(plant, self.blocks.weights, fixed, entries, [])
+        damping = MEMORY_DAMPING if self.memory else DAMPINGS[0]
+        return GainSearch(plant, self.blocks.weights, fixed, entries, damping, [])
