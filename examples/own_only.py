@@ -1,13 +1,11 @@
-"""A rival that sends nothing: each node keeps the optimal gain on its own states alone."""
+"""A rival that sends nothing: each node pushes against its own angle and its own speed."""
 
 import numpy as np
 
-from gss_methods import theory
-
-AXES = ("taps", "delay")
+AXES = ("taps", "delay")  # the settings that it copes with
 
 
 def design(problem):
     system = problem.system
-    own = system.input_nodes[:, None] == system.state_nodes
-    return problem.gain(np.where(own, theory.optimal_gain(system), 0))
+    own = system.input_nodes[:, None] == system.state_nodes[:12]
+    return problem.gain(np.hstack([-0.4 * own, -1.2 * own]))

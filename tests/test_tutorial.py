@@ -33,7 +33,9 @@ def test_it_runs_to_its_end(tmp_path):
         (tmp_path / name).write_text(code)
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     script = ["sh", "-ec", f"python tutorial.py\n{SHELL}"]
-    lines = subprocess.check_output(script, cwd=tmp_path, env=os.environ | {"PATH": path}, text=True)
+    lines = subprocess.check_output(
+        script, cwd=tmp_path, env=os.environ | {"PATH": path}, text=True
+    )
     lines = lines.splitlines()
     ratios = [float(line.split()[1]) for line in lines[:4]]
     assert ratios == pytest.approx([1.003, 1.002, 1.011, 1.033], abs=1e-3)

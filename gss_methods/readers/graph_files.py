@@ -172,17 +172,24 @@ def _as_matrix(head: Table, text: str, whole: bool) -> Found | None:
 
 
 def _shared_labels(head: Table) -> tuple[list[str], list[str]]:
-    """Those of the columns and of the rows, if a header names most of the rows under it."""
+    """Those of the columns and of the rows, if a header makes a table of numbers a matrix.
+
+    It does if it names most of the rows under it, or counts its columns and as many rows follow.
+    """
     for k, header in enumerate(head.rows[:MAX_PREAMBLE]):
-        rows = head.rows[k + 1 :]
-        down = [row.cells[0] for row in rows]
-        across = header.cells[len(header.cells) >= max((row.width for row in rows), default=0) :]
-        shared = {label for label in across if not is_number(label)} & set(down)
-        if len(shared) > 1 and 2 * len(shared) >= len(down) and len(set(down)) == len(down):
-            if all(
-                is_number(cell) or not cell for cell in rows[0].cells[1:2] + rows[-1].cells[1:2]
-            ):
-                return across, down
+        rows, across = head.rows[k + 1 :], [cell for cell in header.cells if cell]
+        down, cells = [row.cells[0] for row in rows], [c for r in rows[:9] for c in r.cells[1:]]
+        if not across or any(map(is_number, across)) or not cells:
+            continue
+        if 2 * sum(is_number(cell) or not cell for cell in cells) <= len(cells):
+            continue
+        shared = set(map(str.lower, across)) & set(map(str.lower, down))
+        if len(shared) > 1 and 2 * len(shared) >= len(down) == len(set(down)):
+            corner = bool(header.cells[0]) and len(across) >= rows[-1].width
+            return across[corner:], down
+        counted = len({label.rstrip("0123456789") for label in across}) == 1
+        if (counted or max(map(len, across)) == 1) and len(across) == len(rows) > 2:
+            return across, across
     return [], []
 
 

@@ -16,7 +16,7 @@ def matrix_table(path: Path, text: str) -> Table:
     first, last = text[: text.find("\n")], text.rstrip()[text.rstrip().rfind("\n") + 1 :]
     mark = next((mark for mark in ";\t," if mark in last), None)
     top, bottom = first.split(mark), last.split(mark)
-    unlabelled = len(top) == len(bottom) and is_number(top[0].strip())
+    unlabelled = len(top) == len(bottom) and is_number("".join(top[:1]).strip())
     check_size(len(bottom) - (not unlabelled), str(path))
     table = Table(path, text)
     if not table.rows:

@@ -332,3 +332,10 @@ def test_a_saved_matpower_case(tmp_path):
     branch[:, [0, 1, 3, 10]] = [[1, 2, 0.1, 1], [2, 1, -0.4, 1], [2, 3, 0.5, 1]]
     io.savemat(tmp_path / "c.mat", {"mpc": {"bus": [[1, 3], [2, 1], [3, 1]], "branch": branch}})
     assert edges(tmp_path / "c.mat", "susceptance") == {("1", "2"): 7.5, ("2", "3"): 2}
+
+
+@pytest.mark.parametrize("header", ["bus1,bus2,bus3,bus4", "t,u,v,w"])
+def test_an_adjacency_table_with_labels_on_top_only(tmp_path, header):
+    text = "\n".join([header, *(",".join(map(str, row)) for row in RING)])
+    graph = read_graph(written(tmp_path, text, "a.csv")).graph
+    assert (",".join(graph.names), len(graph.weights)) == (header, 4)

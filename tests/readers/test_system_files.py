@@ -59,6 +59,7 @@ def test_one_csv_a_matrix(tmp_path, labels, header, index, style):
         ("1,2,3\n4,x,6\n7,8,9\n", "line 2: 'x' is not a number"),
         ("1.5,2,3\n4,5,6\n", "line 1: 3 values, but there are 2 rows"),
         (",b,c\na,1,2\nb,3,4\n", "line 1: the labels of rows and columns do not match"),
+        ("", "holds no data"),
         ("0," * 20_000, "the limit is 10,000"),
     ],
     ids=lambda value: value[:20],
