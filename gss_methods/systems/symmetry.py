@@ -88,7 +88,8 @@ class Symmetry:
         S = network.shift.sparse
         unit = [S / (float(abs(S).sum(axis=1).max()) or 1.0)]
         unit += [m / max(float(abs(m).sum(axis=1).max()), 1.0) for m in self._blends]
-        images = [matrix @ (x := probe(network.nodes)) for matrix in unit]
+        x = probe(network.nodes)
+        images = [matrix @ x for matrix in unit]
         defects = [np.abs(m.T @ x - image).max() for m, image in zip(unit, images, strict=True)]
         for i, j in zip(*np.triu_indices(len(unit), 1), strict=True):
             defects.append(np.abs(unit[i] @ images[j] - unit[j] @ images[i]).max())
@@ -137,7 +138,15 @@ class Symmetry:
 
     @cached_property
     def _blends(self) -> list[Matrix]:
-        return [sliced.blend(draw) for draw in range(2) for sliced in self._slices]
+        """Of the slices that could fail to commute, which a multiple of I cannot."""
+        blends = (sliced.blend(draw) for draw in range(self._draws) for sliced in self._slices)
+        return [blend for blend in blends if not _is_scalar(blend)]
+
+    @property
+    def _draws(self) -> int:
+        """Two blends of a matrix tell whether its own slices commute, if it has several."""
+        owners = self.network.states, self.network.inputs, self.network.outputs
+        return 1 + any(own.width > 1 for own in owners)
 
     @cached_property
     def _slices(self) -> list[Sliced]:
@@ -154,6 +163,11 @@ class Symmetry:
             Sliced(*part, *(unit * root for unit, root in zip(pair, _roots(table), strict=True)))
             for part, pair, table in zip(parts, pairs, sizes.in_units(units), strict=True)
         ]
+
+
+def _is_scalar(matrix: Matrix) -> bool:
+    own = matrix.diagonal()
+    return bool(not np.ptp(own) and (matrix != 0).sum() == np.count_nonzero(own))
 
 
 def _slice_sizes(matrix: Matrix, rows: Owners, columns: Owners) -> Floats:
