@@ -94,6 +94,8 @@ class Program:
 
     def thinned(self, count: int) -> "Program":
         """The least-cost program on about `count` blocks."""
+        if self.blocks.count <= count:
+            return self
         kept, blocks = self.blocks.thinned(count)
         weight = blocks.weights[:, None, None] * blocks.stage_cost
         return replace(self, blocks=blocks, basis=self.basis[kept], weight=weight)

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from plants import designed
 from reference import Plant, closed_loop, path_laplacian, random_plant, smooth_plant
 from scipy import linalg
 
@@ -119,3 +120,9 @@ def test_a_finely_sampled_plant_comes_out_near_the_optimum():
         for m in ("static_truncation", "refined")
     )
     assert refined.cost < static.cost < 1.014 * theory.optimal_cost(system)
+
+
+@pytest.mark.parametrize("kind", ["modes", "whole", "undriven"])
+def test_descent_gains_on_every_kind_of_plant(kind):
+    starts = [designed(kind, method).cost for method in ("robust_sls", "static_truncation")]
+    assert designed(kind, "refined").cost < min(starts)
