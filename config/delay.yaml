@@ -1,4 +1,4 @@
-# The paper's 50 instances on a network whose hops take time. It takes about 20 minutes on 2 cores.
+# The paper's 50 instances on a network whose hops take time. It takes about 10 minutes on 2 cores.
 name: delay
 seeds: 50
 methods: [robust_sls, refined, truncated_gain, local_sls, sparse_gain, local_lqg]

@@ -26,8 +26,10 @@ from gss_methods.systems.network import Network, Owners, ranks_within
 from gss_methods.systems.plant import Plant, Units
 from gss_methods.systems.reach import Locality, Reach
 
-EXACT_PENALTY, EXACT_PASSES = 1e7, 3
+EXACT_PENALTY, EXACT_PASSES = 1e7, 12
 """The method of multipliers, which drives the residual to round-off wherever it can be zero."""
+SETTLED, STALLED = 1e-13, 0.5
+"""Its passes end once the residual's slope is below the first, or keeps that share of the last."""
 ALIKE, SMALL = 0.7, 8
 """A batch takes neighbourhoods down to that share of its largest, less that many entries."""
 
@@ -62,11 +64,14 @@ class Batch:
         start = 1.0 * ((self.near[:, :width, None] == self.own[:, None]) & (self.own[:, None] >= 0))
         path = np.zeros((horizon, len(start), both + width, start.shape[2]))
         path[0, :, :width] = start
-        multipliers = np.zeros_like(path)
+        multipliers, before = np.zeros_like(path), np.inf
         for _ in range(passes):
             # Each pass solves for a correction, and so also undoes the round-off of the last.
             self._correct(path, form @ path + multipliers, stages)
-            multipliers += penalty * (self.residual @ path)
+            multipliers += penalty * (slope := self.residual @ path)
+            if not SETTLED < (size := np.abs(slope).max()) < STALLED * before:
+                break
+            before = size
         return path[:, :, :both]
 
     def _stages(self, form: Floats, horizon: int) -> list[Stage]:
