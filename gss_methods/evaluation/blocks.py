@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gss_methods.evaluation.measurement import Measurement
+from gss_methods.evaluation.measurement import Measurement, total_cost
 from gss_methods.numerics import loops
 from gss_methods.numerics.arrays import Floats, rescaled
 from gss_methods.numerics.diagonalise import ROUNDOFF
@@ -39,9 +39,9 @@ class ResponseLoop:
         return rescaled(self.p, self.units, self.units)
 
     def shares(self) -> Floats:
-        """Each block's squared cost, which is meaningless unless it is stable."""
+        """Each block's squared cost, if it is stable, and the round-off in that."""
         noise = rescaled(self.blocks.W, self.units, 1 / self.units)
-        return loops.energies(
+        return loops.checked_energies(
             self.responses * self.units, self.balanced, self.blocks.stage_cost, noise
         )
 
@@ -78,7 +78,7 @@ def measure_blocks(
     )
     if not found.poles_inside:
         return found
-    cost, error = blocks.total(loop.shares())
+    cost, error = total_cost(blocks, *loop.shares())
     moved = loop.moved_by(blocks.error + 0 * doubt, loop.units)
     return replace(found, cost=cost, cost_error=error).allowing_for(moved, loop.balanced)
 

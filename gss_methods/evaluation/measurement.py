@@ -7,6 +7,7 @@ import numpy as np
 from gss_methods.numerics.arrays import Floats
 from gss_methods.numerics.loops import leading_gains
 from gss_methods.numerics.peaks import least_gains
+from gss_methods.systems.blocks import Blocks
 
 STABILITY_MARGIN = 1e-9
 """A pole or a norm closer to 1 than this cannot be told from 1."""
@@ -60,3 +61,11 @@ class Measurement:
         if not np.isfinite(self.cost) or (not self.small_gain and (fragile or drift > 1 / 2)):
             return replace(self, doubt=ROUND_OFF_DOUBT)
         return replace(self, cost_error=self.cost_error + drift * self.cost * (drift > NOTICEABLE))
+
+
+def total_cost(blocks: Blocks, shares: Floats, slips: Floats) -> tuple[float, float]:
+    """The cost and its error, from each block's square of it and the round-off in that."""
+    (cost, error), slip = blocks.total(shares), blocks.weights @ slips
+    if slip > NOTICEABLE * cost**2:
+        error += float(np.sqrt(cost**2 + 2 * slip) - cost)
+    return cost, error

@@ -134,7 +134,7 @@ class SparseLoop:
         p = self.dense.balanced
         if not loops.squarings(loops.companion(p)[0]) and p[:, 1:].any():
             return np.inf
-        return self.plant.blocks.total(self.dense.shares())[0]
+        return self.plant.blocks.total(self.dense.shares()[0])[0]
 
 
 def _energy(history: Floats, units: Floats) -> float:

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gss_methods.controllers.law import StateSpace
-from gss_methods.evaluation.measurement import NOTICEABLE, Measurement
+from gss_methods.evaluation.measurement import Measurement, total_cost
 from gss_methods.numerics import loops
-from gss_methods.numerics.arrays import EPS, Floats, block_diagonal, diagonal, rescaled, turned
+from gss_methods.numerics.arrays import Floats, block_diagonal, diagonal, rescaled, turned
 from gss_methods.numerics.balance import state_units
 from gss_methods.numerics.diagonalise import ROUNDOFF
 from gss_methods.systems.blocks import Blocks
@@ -68,19 +68,6 @@ def measure_loop(blocks: Blocks, loop: ClosedLoop) -> Measurement:
     )
     if not found.poles_inside:
         return found
-    if (powers := loops.squarings(loop.transition)) is None:
-        return found.allowing_for(error, loop.polynomial)
-    covariance = loops.gramian(powers, loop.source)
-    cost, cost_error = blocks.total(np.sum(loop.weight * covariance, axis=(1, 2)) + loop.direct)
-    if (slip := blocks.weights @ _round_off(loop, powers, covariance)) > NOTICEABLE * cost**2:
-        cost_error += float(np.sqrt(cost**2 + 2 * slip) - cost)
+    shares, slips = loops.checked_cost(loop.transition, loop.source, loop.weight)
+    cost, cost_error = total_cost(blocks, shares + loop.direct, slips)
     return replace(found, cost=cost, cost_error=cost_error).allowing_for(error, loop.polynomial)
-
-
-def _round_off(loop: ClosedLoop, powers: list[Floats], covariance: Floats) -> Floats:
-    """How far each block's squared cost may be off: by the cost to go, times what the covariance
-    leaves over in its equation."""
-    value = loops.gramian(list(map(turned, powers)), loop.weight)
-    left = loop.transition @ covariance @ turned(loop.transition) + loop.source - covariance
-    unseen = EPS * np.abs(value * covariance).sum(axis=(1, 2))
-    return np.abs(np.sum(value * left, axis=(1, 2))) + unseen

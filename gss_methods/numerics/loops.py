@@ -6,7 +6,7 @@ polynomials.py has the fast case D = 1.
 import numpy as np
 
 from gss_methods.numerics import polynomials
-from gss_methods.numerics.arrays import Floats, chunks, turned
+from gss_methods.numerics.arrays import EPS, Floats, chunks, turned
 
 MAX_DOUBLINGS = 45
 """A loop whose response lasts more than 2^45 steps has a pole within 1e-12 of the circle."""
@@ -97,21 +97,32 @@ def entry_covariance(inverse: Floats, noise: Floats, order: int) -> Floats:
     return covariance
 
 
-def energies(responses: Floats, p: Floats, weight: Floats, noise: Floats) -> Floats:
-    """Each block's |weight^1/2 responses P^-1 noise^1/2|^2 in H2; infinite if it is not stable."""
+def checked_cost(transition: Floats, source: Floats, weight: Floats) -> Floats:
+    """(2, K): trace(weight X) for X = M X M' + source, and how far round-off may have moved it.
+
+    That is the cost to go, times what X leaves over in its equation. An unstable loop costs inf.
+    """
+    if (powers := squarings(transition)) is None:
+        return np.outer([np.inf, 0.0], np.ones(len(transition)))
+    covariance, value = gramian(powers, source), gramian(list(map(turned, powers)), weight)
+    left = transition @ covariance @ turned(transition) + source - covariance
+    slip = np.abs(np.sum(value * left, axis=(1, 2)))
+    slip += EPS * np.abs(value * covariance).sum(axis=(1, 2))
+    return np.array([np.sum(weight * covariance, axis=(1, 2)), slip])
+
+
+def checked_energies(responses: Floats, p: Floats, weight: Floats, noise: Floats) -> Floats:
+    """As `checked_cost`, for each block's |weight^1/2 responses P^-1 noise^1/2|^2 in H2."""
+    found = np.zeros((2, len(p)))
     if responses.shape[2:] == (2, 1):
-        by_mode = responses[..., 0].transpose(2, 0, 1)
-        parts = polynomials.filtered_energy(by_mode, p[..., 0, 0])
-        return (weight[:, 0, 0] * parts[0] + weight[:, 1, 1] * parts[1]) * noise[:, 0, 0]
-    total = np.full(len(p), np.inf)
+        parts = polynomials.filtered_energy(responses[..., 0].transpose(2, 0, 1), p[..., 0, 0])
+        found[0] = (weight[:, 0, 0] * parts[0] + weight[:, 1, 1] * parts[1]) * noise[:, 0, 0]
+        return found
     for part in chunks(len(p), 10 * p[0].size * p.shape[1]):
-        transition, inverse = companion(p[part])
-        if (powers := squarings(transition)) is not None:
-            entry = entry_covariance(inverse, noise[part], transition.shape[-1])
-            covariance = gramian(powers, entry)
-            output = side_by_side(responses[part])
-            total[part] = np.sum((weight[part] @ output) * (output @ covariance), axis=(1, 2))
-    return total
+        (transition, inverse), output = companion(p[part]), side_by_side(responses[part])
+        entry = entry_covariance(inverse, noise[part], transition.shape[-1])
+        found[:, part] = checked_cost(transition, entry, turned(output) @ weight[part] @ output)
+    return found
 
 
 def nominal_energies(responses: Floats, weight: Floats) -> Floats:

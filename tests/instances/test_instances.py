@@ -1,7 +1,7 @@
 import networkx as nx
 import numpy as np
 import pytest
-from reference import random_plant
+from reference import output_loop, random_plant, seven
 from scipy import linalg, signal
 
 from gss_methods import InputError, System, synthesize, theory
@@ -117,3 +117,26 @@ def test_every_kind_of_instance_is_stored_whole(tmp_path, more):
     assert synthesize(loaded, "static_truncation", taps=2).cost == pytest.approx(
         synthesize(system, "static_truncation", taps=2).cost
     )
+
+
+@pytest.mark.parametrize(
+    "recipe",
+    [
+        Recipe("paper", "paper", "line_knn", input_noise=True),
+        Recipe("generated", "random_spectrum", "ring"),
+        Recipe("generated", "springs", "ring", positions=True),
+        Recipe("generated", "platoon", "ring", positions=True, input_noise=True),
+        Recipe("generated", "swing", "ring", positions=True, interval=True, input_noise=True),
+        Recipe("generated", "diffusion", "ring", sensing=0.8, actuation=0.8),
+    ],
+    ids=lambda recipe: recipe.family,
+)
+def test_sensors_and_noise_are_drawn_and_stored(recipe, tmp_path):
+    write_instances(tmp_path / "i.npz", instances(recipe, 5, [0], 0.0, 0.3))
+    ((_, system, _),) = read_instances(tmp_path / "i.npz", [0])
+    _, B, _, _, W, _, V = matrices = seven(system)
+    np.testing.assert_allclose(V, 0.3 * np.eye(round(5 * recipe.sensing)), atol=1e-12)
+    np.testing.assert_allclose(W, B @ B.T if recipe.input_noise else np.eye(len(W)), atol=1e-12)
+    design = synthesize(system, "filter_lqg" if recipe.interval else "local_lqg", taps=3)
+    cost = output_loop(matrices, design.controller.state_space())[1]
+    assert theory.optimal_cost(system) <= cost == pytest.approx(design.cost, rel=1e-6)

@@ -71,7 +71,8 @@ class Descent:
         p = loops.closed_loop(program.blocks.dynamics, responses)
         radius, cost = loops.pole_radius(p), np.inf
         if radius < 1:
-            energies = loops.energies(responses, p, program.weight, program.blocks.W)
+            energies = loops.checked_energies(responses, p, program.weight, program.blocks.W)
+            # With its error, or descent would seek out loops whose cost round-off makes look low.
             cost = float(np.sqrt(max(energies.sum(), 0.0)))
         return Loop(coefficients, p, radius, cost)
 
