@@ -25,8 +25,8 @@ pd.testing.assert_frame_equal(*(t.drop(columns="seconds") for t in tables), chec
 asked = submissions("cluster")
 print("quick.yaml, as state, CPUs, memory and time:", asked)
 assert {(state, cpus) for state, cpus, _, _ in asked} == {("COMPLETED", "1")}
-# The instances, and one group of six solve jobs that each have room for a hang of an hour.
-assert len(asked) == 2 and 6 * 60 < max(minutes(limit) for *_, limit in asked) < 7 * 60
+# The instances, their floors, and a group of six solve jobs with room for a hang of an hour each.
+assert len(asked) == 3 and 6 * 60 < max(minutes(limit) for *_, limit in asked) < 7 * 60
 
 rows = pd.read_parquet(work / "faults/results/faults/results.parquet").set_index("taps")
 asked = submissions("faults")
