@@ -26,9 +26,9 @@ AT_THE_FLOOR = 1 + 1e-6
 """A squared cost within this factor of the floor's is not worth a step."""
 LARGE = 100
 """From this order of the loop, a descent is what a user waits for."""
-CLOSE, SHORT_WINDOW, SETTLED = 1.01, 4, 2e-4
+CLOSE, SHORT_WINDOW, SETTLED = 1.01, 4, 4e-4
 """A large loop within this factor of the floor ends once so few steps gain less than this share.
-Three times the steps would take about 0.02% more off its cost."""
+Three times the steps would take about 0.05% more off its cost."""
 LENGTHS = 0.4 ** np.arange(25)
 """Of a step, in the order tried. The last is at round-off."""
 DAMPINGS, MEMORY_DAMPING = (1e-5, 1e-1), 1e-2
