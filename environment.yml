@@ -4,7 +4,8 @@ channels:
   - conda-forge
   - nodefaults
 dependencies:
-  - python>=3.11
+  - python=3.11  # the tested one; conda's newest can be ahead of the solvers' wheels
   - pip
   - pip:
+      - --constraint constraints.txt
       - --editable .[test]  # gss, snakemake, and all that pytest and the linters need
