@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
-from gss_methods.controllers.controller import Controller
+from gss_methods.controllers.controller import Controller, Spread
 from gss_methods.errors import InputError
 from gss_methods.export.program import Instruction, NodeProgram, Value, node_programs
 
@@ -18,15 +18,14 @@ LONGEST_STRING = 4095
 
 def c_files(controller: Controller) -> dict[str, bytes]:
     """Each file's path within the folder, and its content."""
-    _check(controller)
-    programs, files = node_programs(controller), {}
+    programs, files = node_programs(controller, _checked_spread(controller)), {}
     for number, (name, program) in enumerate(zip(controller.names, programs, strict=True)):
         files[f"nodes/node_{number}.c"] = _node_file(number, name, program).encode()
     files["all_nodes.h"] = _index(controller).encode()
     return files | {name: (Path(__file__).with_name("c") / name).read_bytes() for name in FIXED}
 
 
-def _check(controller: Controller) -> None:
+def _checked_spread(controller: Controller) -> Spread:
     if not controller.local:
         raise InputError(
             "a free leading tap is not local, as each step solves across the network; design with "
@@ -41,7 +40,9 @@ def _check(controller: Controller) -> None:
 
     within(controller.nodes, MAX_NODES, "nodes")
     within(controller.network.shift.links // 2, MAX_EDGES, "edges")
-    within(sum(tap.nnz for tap in controller.as_spread().taps), MAX_COEFFICIENTS, "coefficients")
+    spread = controller.as_spread()
+    within(sum(tap.nnz for tap in spread.taps), MAX_COEFFICIENTS, "coefficients")
+    return spread
 
 
 def _index(controller: Controller) -> str:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gss_methods.controllers.controller import Controller
+from gss_methods.controllers.controller import Controller, Spread
 from gss_methods.numerics.arrays import Indices, Matrix
 
 FINEST = 10**6
@@ -66,13 +66,13 @@ class NodeProgram:
         return places, size
 
 
-def node_programs(controller: Controller) -> list[NodeProgram]:
-    return _Compiler(controller).programs()
+def node_programs(controller: Controller, spread: Spread) -> list[NodeProgram]:
+    return _Compiler(controller, spread).programs()
 
 
 class _Compiler:
-    def __init__(self, controller: Controller) -> None:
-        self.controller, self.spread = controller, controller.as_spread()
+    def __init__(self, controller: Controller, spread: Spread) -> None:
+        self.controller, self.spread = controller, spread
         network, law = controller.network, controller.law
         self.delay = Fraction(0)
         if controller.delay:

@@ -34,6 +34,8 @@ from gss_methods.systems.plant import Plant, compact, identity
 
 log = logging.getLogger(__name__)
 
+Eigenpairs = tuple[Floats, Floats]
+
 ANY_PLANT = "System.from_plant takes any plant"
 
 
@@ -66,7 +68,8 @@ def described(matrices: dict[str, Floats], tolerance: float) -> Description:
     """Modes to design with, and the matrices as given to judge by."""
     nodes = len(matrices["S"])
     log.info("diagonalising %d nodes", nodes)
-    vectors, modes, rests = _diagonalise(matrices)
+    of_shift = np.linalg.eigh(matrices["S"])
+    vectors, modes, rests = _diagonalise(matrices, of_shift)
     q, r = (modes.get(name, np.ones(nodes)) for name in "QR")
     if r.min() <= ZERO_EIGENVALUE * np.abs(r).max():
         raise InputError(f"R must be positive definite; it has eigenvalue {r.min():.3g}")
@@ -78,7 +81,8 @@ def described(matrices: dict[str, Floats], tolerance: float) -> Description:
     a, b, q = modes["A"], modes["B"], np.maximum(q, 0)
     b[np.abs(b) <= resolution(nodes) * np.abs(b).max()] = 0
 
-    given = None if _exact(matrices, rests) else _as_given(matrices, vectors, modes, tolerance)
+    exact = _exact(matrices, rests)
+    given = None if exact else _as_given(matrices, of_shift, vectors, modes, tolerance)
     _check_reach(a, b, given.error_b if given else 0.0)
     # Rounding splits a repeated eigenvalue by about the size of the rounding error.
     gap = max(resolution(nodes), 4 * given.mismatch if given else 0.0)
@@ -100,9 +104,11 @@ def _check_reach(a: Floats, b: Floats, rounding: float) -> None:
         raise InputError(f"(A, B) is not stabilisable: {mode}, and no input reaches it")
 
 
-def _diagonalise(matrices: dict[str, Floats]) -> tuple[Floats, dict[str, Floats], dict[str, float]]:
+def _diagonalise(
+    matrices: dict[str, Floats], of_shift: Eigenpairs
+) -> tuple[Floats, dict[str, Floats], dict[str, float]]:
     """The common eigenvectors, each matrix's eigenvalues, and the norm of what they leave over."""
-    vectors = split_eigenspaces(*np.linalg.eigh(matrices["S"]), list(matrices.values())[1:])
+    vectors = split_eigenspaces(*of_shift, list(matrices.values())[1:])
     parts = {name: diagonal_part(matrix, vectors) for name, matrix in matrices.items()}
     if not _exact(matrices, {name: rest for name, (_, rest) in parts.items()}):
         log.info("the matrices commute only nearly; fitting a common basis")
@@ -122,14 +128,18 @@ def _exact(matrices: dict[str, Floats], rests: dict[str, float]) -> bool:
 
 
 def _as_given(
-    matrices: dict[str, Floats], vectors: Floats, modes: dict[str, Floats], tolerance: float
+    matrices: dict[str, Floats],
+    of_shift: Eigenpairs,
+    vectors: Floats,
+    modes: dict[str, Floats],
+    tolerance: float,
 ) -> AsGiven:
     errors = {k: spectral_norm(m - compose(vectors, modes[k])) for k, m in matrices.items()}
     mismatch = max(errors[k] / (spectral_norm(m) or 1.0) for k, m in matrices.items())
     if mismatch > tolerance:
         raise NotGraphSymmetric(_not_symmetric(matrices, mismatch, tolerance))
     A, B, Q, R = (matrices[k] if k in matrices else np.eye(len(vectors)) for k in "ABQR")
-    return AsGiven(A, B, Q, R, *np.linalg.eigh(matrices["S"]), errors["A"], errors["B"], mismatch)
+    return AsGiven(A, B, Q, R, *of_shift, errors["A"], errors["B"], mismatch)
 
 
 def _not_symmetric(matrices: dict[str, Floats], mismatch: float, tolerance: float) -> str:
