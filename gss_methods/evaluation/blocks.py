@@ -79,7 +79,7 @@ def measure_blocks(
     if not found.poles_inside:
         return found
     cost, error = total_cost(blocks, *loop.shares())
-    moved = loop.moved_by(blocks.error + 0 * doubt, loop.units)
+    moved = loop.moved_by(blocks.entry_errors, loop.units)
     return replace(found, cost=cost, cost_error=error).allowing_for(moved, loop.balanced)
 
 

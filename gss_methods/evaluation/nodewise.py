@@ -40,7 +40,7 @@ class SparsePlant:
 
     @cached_property
     def blocks(self) -> Blocks:
-        return Blocks(self.matrices.as_block(), np.ones(1), np.zeros(1))
+        return Blocks.single(self.matrices)
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,6 +15,7 @@ from gss_methods.evaluation.rounded import on_given_matrices
 from gss_methods.evaluation.state_space import ClosedLoop, measure_loop
 from gss_methods.numerics.filters import Basis
 from gss_methods.options import DENSE_ORDER
+from gss_methods.systems.blocks import Blocks
 from gss_methods.systems.scope import ON_AN_INTERVAL, Scope
 from gss_methods.systems.system import System
 
@@ -42,7 +43,7 @@ def measure(
     order = system.states + len(controller.sent) * controller.horizon - controller.outputs
     if order - system.states > DENSE_ORDER or system.states > DENSE_ORDER:
         raise Unsolved(f"the loop does not split by mode, and its order, {order:,}, is too large")
-    blocks, taps = SparsePlant(system.plant).blocks, controller.dense_taps()[None]
+    blocks, taps = Blocks.single(system.plant), controller.dense_taps()[None]
     if responses:
         return measure_blocks(
             ResponseLoop(blocks, taps), whole_column_sums if norm == "l1" else None

@@ -61,7 +61,7 @@ class ClosedLoop:
 def measure_loop(blocks: Blocks, loop: ClosedLoop) -> Measurement:
     """It has no Delta, and so no certificate but its poles."""
     sizes = np.abs(blocks.dynamics).max(axis=0)
-    error = loop.moved_by(blocks.error + 0 * sizes)
+    error = loop.moved_by(blocks.entry_errors)
     found = Measurement(
         pole_radius=float(loops.spectral_radii(loop.transition).max()),
         balanced_noise=error + ROUNDOFF * loop.moved_by(sizes),

@@ -44,6 +44,11 @@ def off_diagonal(matrices: Matrix) -> Matrix:
     return matrices - diags_array(matrices.diagonal())
 
 
+def or_one(sizes: Floats) -> Floats:
+    """Sizes to divide by: 1 stands in for any that is not positive."""
+    return np.where(sizes > 0, sizes, 1.0)
+
+
 def rescaled(matrices: Matrix, down: Floats, across: Floats) -> Matrix:
     """Entry (i, j) times across[j] / down[i]. Where those two are equal, it stays exact."""
     if isinstance(matrices, np.ndarray):
@@ -63,8 +68,7 @@ def block_diagonal(one: Floats, other: Floats) -> Floats:
 
 def semidefinite_inverse(matrices: Floats, tolerance: float = 1e-13) -> Floats:
     """A pseudo-inverse whose rank does not depend on the units of rows and columns."""
-    sizes = diagonal(matrices)
-    roots = np.sqrt(np.where(sizes > 0, sizes, 1.0))
+    roots = np.sqrt(or_one(diagonal(matrices)))
     unit = rescaled(matrices, roots, 1 / roots)
     return rescaled(np.linalg.pinv(unit, tolerance, hermitian=True), roots, 1 / roots)
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gss_methods.numerics.arrays import EPS, Floats, rescaled
+from gss_methods.numerics.arrays import EPS, Floats, or_one, rescaled
 from gss_methods.numerics.balance import state_units
 from gss_methods.numerics.riccati import UNMOVED
 
@@ -16,8 +16,7 @@ def unreachable_pole(A: Floats, B: Floats) -> complex | None:
     """A pole on or outside the unit circle that only round-off reaches, if there is one."""
     units = state_units(A, np.sum(B**2, axis=1), np.zeros(len(A)))
     A, B = rescaled(A, units, units), B / units[:, None]
-    lengths = np.linalg.norm(B, axis=0)
-    B = B / np.where(lengths > 0, lengths, 1.0)
+    B = B / or_one(np.linalg.norm(B, axis=0))
     poles, vectors = np.linalg.eig(A.T)
     outer = np.flatnonzero(np.abs(poles) >= 1 - CLUSTER)
     by_reach = poles[outer[np.argsort(np.linalg.norm(B.T @ vectors[:, outer], axis=0))]]

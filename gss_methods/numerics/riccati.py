@@ -8,7 +8,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gss_methods.numerics.arrays import EPS, Floats, diagonal, diagonal_matrix, rescaled, turned
+from gss_methods.numerics.arrays import (
+    EPS,
+    Floats,
+    diagonal,
+    diagonal_matrix,
+    or_one,
+    rescaled,
+    turned,
+)
 from gss_methods.numerics.balance import state_units
 from gss_methods.numerics.loops import MAX_DOUBLINGS, spectral_radii
 
@@ -104,8 +112,7 @@ def _balanced(A: Floats, B: Floats, Q: Floats, R: Floats) -> Riccati:
 
 
 def _sizes(Q: Floats) -> Floats:
-    largest = diagonal(Q).max(axis=1, keepdims=True)
-    return np.where(largest > 0, largest, 1.0)
+    return or_one(diagonal(Q).max(axis=1, keepdims=True))
 
 
 def _nudged_gain(A: Floats, B: Floats, Q: Floats, R: Floats, nudge: float) -> Floats:

@@ -11,7 +11,7 @@ from gss_methods.options import COUPLING
 from gss_methods.readers import plant_parts
 from gss_methods.readers.plant_graph import coupling, warn_if_stacked
 from gss_methods.readers.workspace import Workspace, is_real, is_vector, spread
-from gss_methods.systems.checks import checked_matrix
+from gss_methods.systems.checks import checked_dynamics
 from gss_methods.systems.labels import Labelled, aligned
 
 OWNERS = ("state_nodes", "input_nodes", "output_nodes")
@@ -29,10 +29,7 @@ def whole_arguments(
             file.variables[name] = file.variables.pop(f"{name}2")
     owners = _owners(file) if "S" in file or file.hints.graph else {}
     names = _align(file, names, owners)
-    A = checked_matrix("A", file["A"], square=True)
-    B = checked_matrix("B", _inputs(file, owners, own_graph))
-    if B.shape[0] != A.shape[0]:
-        raise InputError(f"B has shape {B.shape}, but A has shape {A.shape}: their rows must match")
+    A, B = checked_dynamics(file["A"], _inputs(file, owners, own_graph))
     parts = {"A": A, "B": B} | plant_parts.weights(file, *B.shape)
     parts |= {n: spread(file[n], size) for n, size in zip("QR", B.shape, strict=True) if n in file}
     parts |= plant_parts.sensors(file, *B.shape) | owners

@@ -49,6 +49,11 @@ class Blocks:
 
     A, B, Q, R, W, C, V = (property(attrgetter(f"matrices.{name}")) for name in Plant._fields)
 
+    @staticmethod
+    def single(plant: Plant) -> "Blocks":
+        """The whole plant as one dense block, for work that needs no filters."""
+        return Blocks(plant.as_block(), np.ones(1), np.zeros(1))
+
     @property
     def count(self) -> int:
         return len(self.weights)
@@ -90,6 +95,11 @@ class Blocks:
     @cached_property
     def dynamics(self) -> Floats:
         return np.concatenate([self.A, self.B], axis=2)
+
+    @property
+    def entry_errors(self) -> Floats:
+        """`error`, in the shape of a block's [A B]."""
+        return np.full(self.dynamics.shape[1:], self.error)
 
     @cached_property
     def stage_cost(self) -> Floats:

@@ -66,6 +66,13 @@ def asymmetry(name: str, matrix: Matrix, tolerance: float) -> str:
     )
 
 
+def checked_dynamics(A: Any, B: Any) -> tuple[Matrix, Matrix]:
+    A, B = checked_matrix("A", A, square=True), checked_matrix("B", B)
+    if B.shape[0] != A.shape[0]:
+        raise InputError(f"B has shape {B.shape}, but A has shape {A.shape}: their rows must match")
+    return A, B
+
+
 def checked_symmetric(name: str, value: Any, tolerance: float = 100 * ROUNDOFF) -> Matrix:
     matrix = checked_matrix(name, value, square=True)
     if not abs(matrix - matrix.T).max():

@@ -153,9 +153,8 @@ def given_plant(
 def _checked_plant(
     A: Any, B: Any, Q: Any = None, R: Any = None, W: Any = None, C: Any = None, V: Any = None
 ) -> Plant:
-    A, B = checks.checked_matrix("A", A, square=True), checks.checked_matrix("B", B)
-    if B.shape[0] != (states := A.shape[0]):
-        raise InputError(f"B has shape {B.shape}, but A has shape {A.shape}: their rows must match")
+    A, B = checks.checked_dynamics(A, B)
+    states = A.shape[0]
     if C is not None and V is None:
         raise InputError(NEEDS_V)
     C = _or_multiple(1.0 if C is None else C, states)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gss_methods.numerics.arrays import Floats, Matrix, dense, diagonal, rescaled, turned
+from gss_methods.numerics.arrays import Floats, Matrix, dense, diagonal, or_one, rescaled, turned
 from gss_methods.options import MAX_NODES, check_size
 from gss_methods.systems.diagonalised import Modes
 from gss_methods.systems.given import GivenPlant
@@ -50,7 +50,7 @@ def noise_roots(system: System) -> tuple[Matrix, Matrix]:
 def _root(covariance: Matrix) -> Floats:
     """L with LL' = covariance, for one matrix or a batch."""
     sizes = np.sqrt(np.maximum(diagonal(covariance), 0))
-    scales = np.where(sizes > 0, sizes, 1.0)
+    scales = or_one(sizes)
     if (covariance != 0).sum() == np.count_nonzero(sizes):  # it is diagonal
         return rescaled(covariance, scales, np.ones_like(scales))
     check_size(covariance.shape[-1], "correlated noise, whose root is dense,", MAX_NODES)

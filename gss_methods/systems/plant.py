@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gss_methods.numerics.arrays import Floats, Matrix, applied, dense, diagonal, rescaled
+from gss_methods.numerics.arrays import Floats, Matrix, applied, dense, diagonal, or_one, rescaled
 from gss_methods.numerics.balance import state_units
 from gss_methods.numerics.sampling import sampled
 from gss_methods.systems.network import Network, Owners
@@ -83,20 +83,16 @@ class Plant(NamedTuple):
         """Balanced ones. For a batch they are alike in all blocks, and so at all nodes."""
         weight = np.atleast_2d(diagonal(self.Q)).max(axis=0, initial=0)
         A, B, _, R, _, C, V = self.each(lambda m: abs(m).max(axis=0) if m.ndim == 3 else abs(m))
-        inputs = _or_one(diagonal(R)) ** -0.5
+        inputs = or_one(diagonal(R)) ** -0.5
         states = state_units(A, applied(B * B, inputs**2), weight)
         seen = applied(C * C, states**2)
-        return Units(states, inputs, _or_one(np.where(seen > 0, seen, diagonal(V))) ** 0.5)
+        return Units(states, inputs, or_one(np.where(seen > 0, seen, diagonal(V))) ** 0.5)
 
     def in_units(self, units: Units) -> "Plant":
         """The same plant, whose loops have the same poles and cost."""
         x, u, y = units
         scales = [(x, x), (x, u), (1 / x, x), (1 / u, u), (x, 1 / x), (y, x), (y, 1 / y)]
         return Plant(*(rescaled(m, *pair) for m, pair in zip(self, scales, strict=True)))
-
-
-def _or_one(sizes: Floats) -> Floats:
-    return np.where(sizes > 0, sizes, 1.0)
 
 
 @dataclass(frozen=True)

@@ -33,9 +33,9 @@ class Locality:
         steps = np.ceil(np.minimum(hops * self.delay * (1 - ROUNDING), 2**40)).astype(int)
         return np.maximum(steps - early, 0)
 
-    def allowed(self, horizon: int, early: int = 0) -> Flags:
+    def allowed(self, horizon: int) -> Flags:
         """(n, F): whether the tap at each lag may use each number of hops."""
-        return self.lags(early) <= np.arange(horizon)[:, None]
+        return self.lags() <= np.arange(horizon)[:, None]
 
     @property
     def longest(self) -> int:

@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gss_methods.numerics.arrays import Floats, Matrix, dense, probe, rescaled, turned
+from gss_methods.numerics.arrays import Floats, Matrix, dense, or_one, probe, rescaled, turned
 from gss_methods.numerics.diagonalise import (
     ROUNDOFF,
     eigenpairs,
@@ -22,7 +22,7 @@ from gss_methods.numerics.diagonalise import (
 )
 from gss_methods.systems.diagonalised import Modes
 from gss_methods.systems.network import Network, Owners
-from gss_methods.systems.plant import Plant, Units, identity, with_sides
+from gss_methods.systems.plant import Plant, identity, with_sides
 
 log = logging.getLogger(__name__)
 
@@ -157,7 +157,7 @@ class Symmetry:
         sizes = Plant(*(_slice_sizes(*part) for part in parts))
         if self.dt is None:  # the round-off of A's own diagonal must pass
             sizes = sizes._replace(A=sizes.A + np.eye(len(sizes.A)) * resolution(1) / ROUNDOFF)
-        x, u, y = units = Units(*sizes.units())
+        x, u, y = units = sizes.units()
         pairs = [(x, 1 / x), (x, 1 / u), (1 / x, 1 / x), (1 / u, 1 / u), (x, x), (y, 1 / x), (y, y)]
         return [
             Sliced(*part, *(unit * root for unit, root in zip(pair, _roots(table), strict=True)))
@@ -181,15 +181,14 @@ def _slice_sizes(matrix: Matrix, rows: Owners, columns: Owners) -> Floats:
 
 def _roots(table: Floats) -> list[Floats]:
     """Of the largest entry in each row, and in each column."""
-    return [np.sqrt(np.where(m > 0, m, 1.0)) for m in (table.max(axis=1), table.max(axis=0))]
+    return [np.sqrt(or_one(m)) for m in (table.max(axis=1), table.max(axis=0))]
 
 
 def _drift(modes: Modes) -> float:
     """The error's effect on each optimal loop, over that loop's distance from the unit circle."""
     if not modes.solved:
         return np.inf
-    states = modes.units.states
-    error = np.broadcast_to(modes.error, modes.dynamics.shape[1:])
+    states, error = modes.units.states, modes.entry_errors
     moved = error[:, : modes.order] + error[:, modes.order :] @ np.abs(modes.riccati.stabilising)
     return float(
         (rescaled(moved, states, states).max(axis=(1, 2)) / (1 - modes.riccati.radius)).max()

@@ -34,7 +34,7 @@ class Structure:
             Memory(network.states if memory else Owners.equal(network.nodes, 0))
         )
         units, near = plant.units(), np.nonzero(np.isfinite(lags))
-        blocks = Blocks(plant.in_units(units).as_block(), np.ones(1), np.zeros(1))
+        blocks = Blocks.single(plant.in_units(units))
         return cls(blocks, units, Entries.at(lags.shape, *near), lags[near].astype(int))
 
     @classmethod
