@@ -102,7 +102,7 @@ class Problem:
     @property
     def lags(self) -> Floats:
         """(inputs, outputs): the first lag at which each entry of a gain may act, or infinity."""
-        return self.first_lags(Memory(Owners.equal(self.system.nodes, 0)))
+        return self.first_lags(Memory.empty(self.system.nodes))
 
     def first_lags(self, law: Law) -> Floats:
         """As `lags`, for all entries of a law's taps."""
@@ -182,7 +182,7 @@ class Problem:
         if K.shape != (system.inputs, system.outputs):
             raise InputError(f"K must have shape {system.inputs, system.outputs}, not {K.shape}")
         if system.network.sensors is not None:
-            return self._lagged(Memory(Owners.equal(system.nodes, 0)), K, iterations)
+            return self._lagged(Memory.empty(system.nodes), K, iterations)
         input = _at_lags(K, self.lags)
         state = np.eye(len(input))[0, :, None, None] * np.eye(system.states)
         return self.nodewise(state, input, iterations)

@@ -71,6 +71,11 @@ class Spread(NamedTuple):
     taps: list[Matrix]
     solve: Matrix
 
+    def split(self, law: Law, held: int) -> tuple[list[Matrix], list[Matrix]]:
+        """The taps that give what is held for the next step, and those that give u."""
+        own = np.array([tap[:held] for tap in self.taps], dtype=object)
+        return list(law.next_held(own)), [tap[held:] for tap in self.taps]
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Controller(OnNetwork, ABC):

@@ -52,7 +52,7 @@ class FilterController(Controller):
         Raises ValueError, which says why, if they use a value too early.
         """
         basis, run = system.blocks.filters_as_run(system.network.shift, basis)
-        leading = _leading(law, coefficients)
+        leading = law.leading(coefficients[0])
         at_modes = np.tensordot(basis.values, leading, 1)
         values = at_modes if leading.shape[-1] == 1 else np.linalg.svd(at_modes, compute_uv=False)
         error = _recurrence_error(system.blocks, law, basis, run, coefficients)
@@ -111,7 +111,7 @@ class FilterController(Controller):
     def runtime(self) -> Runtime:
         self._warn_if_inaccurate()
         values = None if self.local else self.leading_values
-        leading = _leading(self.law, self.coefficients)
+        leading = self.law.leading(self.coefficients[0])
         return FilterRuntime(self, self.basis, self.coefficients, leading, values)
 
     def as_spread(self) -> Spread:
@@ -128,7 +128,7 @@ class FilterController(Controller):
         across = kron(eye_array(sent.width), self.network.shift.sparse)
         recurrence = kron(heard, across) + kron(own, diags_array(np.ones(len(sent))))
         by_slot = self.coefficients.swapaxes(1, 2).reshape(self.horizon, -1, taps * sent.width)
-        inverse = leading_inverse(_leading(self.law, self.coefficients)[0])
+        inverse = leading_inverse(self.law.leading(self.coefficients[0])[0])
         return Spread(
             nodes=np.tile(np.arange(self.nodes), taps * sent.width),
             hops=np.repeat(np.arange(taps), len(sent)),
@@ -205,7 +205,7 @@ class FilterController(Controller):
             and all(np.isfinite(v).all() for v in (taps, values, basis.alpha, basis.beta))
             and basis.beta.all()
             and kind in LEADING_TAPS
-            and (kind == "free" or _kind(_leading(law, taps)) != "free")
+            and (kind == "free" or _kind(law.leading(taps[0])) != "free")
         ):
             raise ValueError("its arrays do not fit together")
         error = float(arrays["recurrence_error"])
@@ -231,14 +231,6 @@ def without_round_off(coefficients: Floats) -> Floats:
         if np.abs(leading[0] - np.eye(states)).max() <= STRUCTURE_TOLERANCE:
             leading[0] = np.eye(states)
     return coefficients
-
-
-def _leading(law: Law, coefficients: Floats) -> Floats:
-    """The (F, signal, signal) coefficients of what a node inverts to get its signal."""
-    _, taps, _, width = coefficients.shape
-    if law == RESPONSES:
-        return coefficients[0, :, :width]
-    return np.eye(taps)[0, :, None, None] * np.eye(width)
 
 
 def _kind(leading: Floats) -> str:

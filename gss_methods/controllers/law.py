@@ -43,6 +43,10 @@ class Law(ABC):
         """`solve` inverts the leading tap."""
 
     @abstractmethod
+    def leading(self, first: Floats) -> Floats:
+        """From a filter's first tap, the (F, signal, signal) part that `signal` inverts."""
+
+    @abstractmethod
     def next_held(self, taps: Floats) -> Floats:
         """From the rows of the taps for what is held, those that give it for the next step."""
 
@@ -80,6 +84,9 @@ class Responses(Law):
     def signal(self, measured: Floats, held: Floats, solve: Callable[[Floats], Floats]) -> Floats:
         return solve(measured - held)
 
+    def leading(self, first: Floats) -> Floats:
+        return first[:, : first.shape[-1]]
+
     def next_held(self, taps: Floats) -> Floats:
         """A node holds the state that it expects, from all taps but the leading one."""
         return np.concatenate([taps[1:], 0 * taps[:1]])
@@ -104,6 +111,11 @@ class Memory(Law):
 
     owners: Owners
 
+    @classmethod
+    def empty(cls, nodes: int) -> "Memory":
+        """The law of a gain."""
+        return cls(Owners.equal(nodes, 0))
+
     def held(self, network: Network) -> Owners:
         return self.owners
 
@@ -115,6 +127,9 @@ class Memory(Law):
 
     def signal(self, measured: Floats, held: Floats, solve: Callable[[Floats], Floats]) -> Floats:
         return np.concatenate([measured, held])
+
+    def leading(self, first: Floats) -> Floats:
+        return np.eye(len(first))[0, :, None, None] * np.eye(first.shape[-1])
 
     def next_held(self, taps: Floats) -> Floats:
         return taps

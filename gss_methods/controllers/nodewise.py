@@ -199,10 +199,8 @@ class RelayRuntime(Runtime):
             for hops in range(1, controller.hops + 1)
         ]
         # One product with the history gives this step's input, and what is held for the next.
-        ahead = self.law.next_held(np.array([tap[:held] for tap in spread.taps], dtype=object))
-        self._taps = [
-            vstack([own, tap[held:]], "csr") for own, tap in zip(ahead, spread.taps, strict=True)
-        ]
+        pairs = zip(*spread.split(self.law, held), strict=True)
+        self._taps = [vstack(pair, "csr") for pair in pairs]
         self._history = deque(np.zeros((controller.horizon, len(spread.hops))), controller.horizon)
         self._held: Floats = np.zeros(held)
 

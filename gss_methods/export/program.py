@@ -92,16 +92,15 @@ class _Compiler:
             }
 
     def programs(self) -> list[NodeProgram]:
-        spread, controller, count = self.spread, self.controller, len(self.held)
-        taps = np.array([tap[:count] for tap in spread.taps], dtype=object)
-        next_held = self._sums(list(controller.law.next_held(taps)))
+        spread, controller = self.spread, self.controller
+        next_held, inputs = map(self._sums, spread.split(controller.law, len(self.held)))
         if not self.ahead.any():
             for j, terms in enumerate(next_held):
                 older = [term._replace(age=term.age + 1) for term in terms]
                 self._set("step", self.held.of[j], ("held", j), older)
         self._make_signals()
         self._exchange("relay" if self.delay else "step")
-        for j, terms in enumerate(self._sums([tap[count:] for tap in spread.taps])):
+        for j, terms in enumerate(inputs):
             self._set("step", controller.network.inputs.of[j], ("u", j), terms)
         for slot, terms in zip(spread.own[self.ahead > 0], next_held, strict=False):
             self._set("step", spread.nodes[slot], ("slot", slot), terms)

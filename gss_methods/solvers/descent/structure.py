@@ -11,7 +11,6 @@ from gss_methods.numerics.entries import Entries
 from gss_methods.problem import Problem
 from gss_methods.solvers.descent.gain_search import DAMPINGS, MEMORY_DAMPING, GainSearch
 from gss_methods.systems.blocks import Blocks
-from gss_methods.systems.network import Owners
 from gss_methods.systems.plant import Plant, Units
 
 
@@ -30,9 +29,7 @@ class Structure:
     @classmethod
     def nodewise(cls, problem: Problem, memory: bool) -> "Structure":
         network, plant = problem.system.network, problem.system.plant
-        lags = problem.first_lags(
-            Memory(network.states if memory else Owners.equal(network.nodes, 0))
-        )
+        lags = problem.first_lags(Memory(network.states) if memory else Memory.empty(network.nodes))
         units, near = plant.units(), np.nonzero(np.isfinite(lags))
         blocks = Blocks.single(plant.in_units(units))
         return cls(blocks, units, Entries.at(lags.shape, *near), lags[near].astype(int))
