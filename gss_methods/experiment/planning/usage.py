@@ -42,7 +42,7 @@ def chain(prefix: str, method: Method, code: str) -> Iterator[tuple[str, list[Pa
     while True:
         files = sorted(Path(prefix + RECORDS.format(method=method.name, code=code)).glob("*.json"))
         yield code, files
-        entries = list(map(_read, files))
+        entries = list(map(read_record, files))
         own = {place for place, state in entries if state == OWN_OUTPUT}
         now = {place: _digest(_file(method, place)) for place, _ in entries if place not in own}
         changed = {
@@ -53,7 +53,7 @@ def chain(prefix: str, method: Method, code: str) -> Iterator[tuple[str, list[Pa
         code = digest([code, *map(ascii, sorted(changed))])
 
 
-def _read(path: Path) -> tuple[str, str]:
+def read_record(path: Path) -> tuple[str, str]:
     """A damaged record is one that fails."""
     with suppress(ValueError, KeyError, TypeError):
         entry = json.loads(path.read_bytes())
