@@ -1,6 +1,6 @@
 """Do the native solvers give right verdicts on seeded random problems, hard ones included?
 
-python benchmarks/robustness.py [--plants scalar|blocks|units|sensors] [--problems N] [--cores 2]
+python benchmarks/robustness.py [--plants scalar|blocks|units|sensors|textbook] [--problems N]
 """
 
 import argparse
@@ -14,8 +14,8 @@ from typing import Any
 from common import ROOT, verdict
 
 # isort: split
+import catalogues
 import numpy as np
-import odd_units
 
 from gss_methods import Design, InputError, System, synthesize
 from gss_methods.options import LEADING_TAPS, NORMS
@@ -27,7 +27,7 @@ from gss_methods.theory import smallest_gamma
 sys.path.append(str(ROOT / "tests"))
 from reference import Plant, closed_loop, delta_taps, dense_norm
 
-COUNTS = {"scalar": 2000, "blocks": 1000, "units": 2000, "sensors": 1000}
+COUNTS = {"scalar": 2000, "blocks": 1000, "units": 2000, "sensors": 1000, "textbook": 2000}
 RIVAL_SIZE, RIVAL_ORDER = 120, 20
 """Clarabel gives a second opinion up to so many states times n, and this order of an LMI."""
 
@@ -155,8 +155,8 @@ def main() -> int:
         0.5 if arguments.plants == "scalar" else 1,
     )
     with ProcessPoolExecutor(arguments.cores) as pool:
-        if arguments.plants in ("units", "sensors"):
-            return int(not odd_units.run(pool, arguments.plants == "sensors", count))
+        if arguments.plants in catalogues.CATALOGUES:
+            return int(not catalogues.run(pool, arguments.plants, count))
         outcomes = pool.map(partial(judge, arguments.plants), range(count))
         statuses, faults, asked = zip(*outcomes, strict=True)
     wrong, share = sum(map(bool, faults)), statuses.count("unsolved") / len(statuses)

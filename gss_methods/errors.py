@@ -31,3 +31,11 @@ class Infeasible(NoDesign):
 
 class Unsolved(NoDesign):
     """The method gave up, and proved nothing."""
+
+
+NUMERICAL_FAILURES = (ArithmeticError, ValueError)
+"""What NumPy and SciPy raise on a singular or overflowing matrix. LinAlgError is a ValueError."""
+
+
+def numerical_failure(error: Exception) -> str:
+    return f"a numerical step failed, with {type(error).__name__}: {error}"

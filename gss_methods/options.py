@@ -34,6 +34,8 @@ MAX_SPARSE_STATES = 500_000
 """For node-wise responses, which take about 27 kB a state at three taps and a horizon of ten."""
 DENSE_ORDER = 3_000
 """For the poles of a loop that does not split by mode."""
+SECOND_OPINION_ORDER = 300
+"""Up to this order, every stable loop and every optimum is checked again on dense matrices."""
 MAX_HORIZON = 200
 MAX_UNKNOWNS = 10_000
 DEFAULT_TOLERANCE = 5e-3

@@ -6,15 +6,25 @@ from typing import Any
 
 from gss_methods import options
 from gss_methods.controllers.controller import Controller
-from gss_methods.errors import Infeasible, InputError, NoDesign
+from gss_methods.controllers.matching import matched
+from gss_methods.errors import (
+    NUMERICAL_FAILURES,
+    Infeasible,
+    InputError,
+    NoDesign,
+    numerical_failure,
+)
 from gss_methods.evaluation import judge
 from gss_methods.evaluation.judge import Design, Status
+from gss_methods.evaluation.second_opinion import with_second_opinion
 from gss_methods.numerics.copies import private_copy
 from gss_methods.problem import Problem
 from gss_methods.registry import Method, find_method
 from gss_methods.systems.optimum import ILL_CONDITIONED
 from gss_methods.systems.scope import Scope
 from gss_methods.systems.system import System
+
+CHECKED_ORDERS = range(options.SECOND_OPINION_ORDER + 1)
 
 
 def _check_system(system: object) -> None:
@@ -77,18 +87,29 @@ def synthesize(
     """
     problem = checked_problem(system, taps, horizon, gamma, norm, leading_tap, solver, delay)
     found = find_method(method)
-    if fault := obstacle(found, Scope.of(system), vars(problem)):
-        raise InputError(f"{found.name} does not apply: {fault}")
-    # The optimum is found once, on the system, for all its solves.
-    if found.declared().needs not in (None, "plant") and not system.blocks.solved:
-        return Design(status=Status.UNSOLVED, message=ILL_CONDITIONED)
-    design = found.designer()
+    needs = found.declared().needs
+    _check_applies(found, problem)
+    # The Riccati equations are solved once, on the system, for all its solves.
+    if needs not in (None, "plant"):
+        if not system.blocks.solved and needs == "filters":
+            return Design(status=Status.UNSOLVED, message=ILL_CONDITIONED)
+        _check_applies(found, problem)  # only now is it certain whether a large plant has modes
+    design, failures = found.designer(), NUMERICAL_FAILURES if found.built_in else ()
     try:  # on a copy, so that nothing it does can alter the verdict or a later solve
         candidate = design(private_copy(problem))
     except NoDesign as failure:
         status = Status.INFEASIBLE if isinstance(failure, Infeasible) else Status.UNSOLVED
         return Design(status=status, message=str(failure), iterations=failure.iterations)
-    return judge.evaluate(problem, candidate)
+    except InputError:
+        raise
+    except failures as failure:
+        return Design(status=Status.UNSOLVED, message=numerical_failure(failure))
+    return with_second_opinion(system, judge.evaluate(problem, candidate), CHECKED_ORDERS)
+
+
+def _check_applies(method: Method, problem: Problem) -> None:
+    if fault := obstacle(method, Scope.of(problem.system), vars(problem)):
+        raise InputError(f"{method.name} does not apply: {fault}")
 
 
 def evaluate(system: System, controller: Controller, *, norm: str = "hinf") -> Design:
@@ -102,6 +123,7 @@ def evaluate(system: System, controller: Controller, *, norm: str = "hinf") -> D
             "controller must be a Controller, such as design.controller or Controller.load(path), "
             f"not {type(controller).__name__}"
         )
-    return judge.evaluate_controller(
-        system, controller, options.check_choice("norm", norm, options.NORMS)
-    )
+    options.check_choice("norm", norm, options.NORMS)
+    system = matched(system, controller)
+    design = judge.evaluate_controller(system, controller, norm)
+    return with_second_opinion(system, design, CHECKED_ORDERS)

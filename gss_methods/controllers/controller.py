@@ -111,6 +111,11 @@ class Controller(OnNetwork, ABC):
         return self.network.step
 
     @property
+    def order(self) -> int:
+        """The states of `state_space`, or a bound on them where some delay lines are unused."""
+        return len(self.sent) * self.horizon - self.outputs
+
+    @property
     def locality(self) -> Locality:
         return Locality(self.taps, self.delay)
 
@@ -183,9 +188,9 @@ class Controller(OnNetwork, ABC):
 
     def state_space(self) -> tuple[Floats, Floats, Floats, Floats]:
         """Dense (A, B, C, D) from y to u, with any delay inside."""
-        if (order := len(self.sent) * self.horizon - self.outputs) > MAX_STATES:
+        if self.order > MAX_STATES:
             raise InputError(
-                f"the dense controller would have {order:,} states and the limit is "
+                f"the dense controller would have {self.order:,} states and the limit is "
                 f"{MAX_STATES:,}; use runtime()"
             )
         A, B, C, D = self.law.realised(self._dense_taps()[None], self.outputs)
@@ -204,7 +209,7 @@ class Controller(OnNetwork, ABC):
             raise ImportError(
                 "to_control needs python-control: install the 'control' extra of gss-methods"
             ) from None
-        return control.ss(*self.state_space(), dt=True)
+        return control.ss(*self.state_space(), dt=self.dt or True)
 
     def on(self, S: ArrayLike, names: Any = None) -> "Controller":
         """The same filters on another graph, whose spectrum must lie in `interval`."""

@@ -8,6 +8,7 @@ from itertools import repeat
 import numpy as np
 
 from gss_methods.controllers.controller import Controller
+from gss_methods.controllers.matching import matched
 from gss_methods.errors import InputError
 from gss_methods.numerics.arrays import Floats, Indices
 from gss_methods.systems.noise import noise_roots
@@ -46,8 +47,7 @@ def simulate(
 
     Only the states and inputs in `kept` are recorded. The cost is that of all.
     """
-    controller.check_fits(system)
-    if not controller.network.same_owners(system.network):
+    if matched(system, controller) is not system:
         raise InputError("the controller and the system give states or inputs to different nodes")
     A, B, Q, R, _, C, _ = system.description.operators(system.network)
     errors = iter(sensor_noise or repeat(np.zeros(1)))

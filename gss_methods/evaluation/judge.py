@@ -9,15 +9,22 @@ from gss_methods.controllers.controller import Controller
 from gss_methods.controllers.filter import FilterController, without_round_off
 from gss_methods.controllers.law import RESPONSES
 from gss_methods.controllers.nodewise import NodewiseController, SparseResponses
-from gss_methods.errors import InputError, Unsolved
+from gss_methods.errors import InputError, Unsolved, numerical_failure
 from gss_methods.evaluation.measurement import STABILITY_MARGIN, Measurement
 from gss_methods.evaluation.routes import measure
+from gss_methods.numerics.filters import Basis
 from gss_methods.problem import Candidate, Problem, as_matrices
 from gss_methods.systems.scope import Scope
 from gss_methods.systems.system import System
 
 GAMMA_SLACK = 1e-6
 """How far a measured norm may exceed the gamma that its method imposed."""
+
+
+NOT_A_CANDIDATE = (
+    "not a Candidate; return problem.gain(K), problem.memory(A_K, B_K, C_K, D), "
+    "problem.nodewise(state, input) or problem.project(state, input)"
+)
 
 
 class Status(StrEnum):
@@ -57,7 +64,7 @@ def evaluate(problem: Problem, candidate: Candidate) -> Design:
     try:
         controller = _controller(problem, candidate)
         basis = problem.polynomials if isinstance(controller, FilterController) else None
-        found = measure(problem.system, controller, problem.norm, basis)
+        found = _measured(problem.system, controller, problem.norm, basis)
     except Unsolved as fault:
         return Design(status=Status.UNSOLVED, message=str(fault))
     if candidate.within_gamma and found.held_norm > (candidate.gamma or np.inf) + GAMMA_SLACK:
@@ -71,11 +78,19 @@ def evaluate(problem: Problem, candidate: Candidate) -> Design:
 
 
 def evaluate_controller(system: System, controller: Controller, norm: str) -> Design:
-    controller.check_fits(system)
     try:
-        return _verdict(system, controller, measure(system, controller, norm))
+        return _verdict(system, controller, _measured(system, controller, norm))
     except Unsolved as fault:
         return Design(status=Status.UNSOLVED, message=str(fault))
+
+
+def _measured(
+    system: System, controller: Controller, norm: str, basis: Basis | None = None
+) -> Measurement:
+    try:
+        return measure(system, controller, norm, basis)
+    except np.linalg.LinAlgError as failure:
+        raise Unsolved(numerical_failure(failure)) from None
 
 
 def _verdict(system: System, controller: Controller, found: Measurement) -> Design:
@@ -112,7 +127,7 @@ def _verdict(system: System, controller: Controller, found: Measurement) -> Desi
 def _controller(problem: Problem, candidate: Candidate) -> Controller:
     """Raises Unsolved for an answer that is none, and InputError beyond the limits of its kind."""
     if not isinstance(candidate, Candidate):
-        raise Unsolved(f"the method returned {type(candidate).__name__}, not a Candidate")
+        raise Unsolved(f"the method returned {type(candidate).__name__}, {NOT_A_CANDIDATE}")
     if candidate.law == RESPONSES and problem.system.network.sensors is not None:
         raise Unsolved(
             "responses need the exact state; with sensors, answer with a gain or a memory"

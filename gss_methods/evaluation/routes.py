@@ -40,8 +40,8 @@ def measure(
     if isinstance(controller, NodewiseController) and responses:
         return measure_nodewise(SparseLoop(SparsePlant(system.plant), controller.entries), norm)
 
-    order = system.states + len(controller.sent) * controller.horizon - controller.outputs
-    if order - system.states > DENSE_ORDER or system.states > DENSE_ORDER:
+    if max(controller.order, system.states) > DENSE_ORDER:
+        order = system.states + controller.order
         raise Unsolved(f"the loop does not split by mode, and its order, {order:,}, is too large")
     blocks, taps = Blocks.single(system.plant), controller.dense_taps()[None]
     if responses:

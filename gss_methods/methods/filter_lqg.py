@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from gss_methods.evaluation.judge import Status, evaluate
 from gss_methods.problem import Candidate, Problem
-from gss_methods.solvers.descent.gain_starts import best_descent, lqg_controller
+from gss_methods.solvers.descent.gain_starts import best_descent, central_starts
 from gss_methods.solvers.descent.structure import Structure
 from gss_methods.systems.optimum import Optimum
 
@@ -24,10 +24,9 @@ def design(problem: Problem) -> Candidate:
     steps = 0
     for count in SAMPLES:
         structure = Structure.filters(problem, count)
-        blocks, central = structure.blocks, lqg_controller(structure.blocks)
-        starts = [*structure.fitted(central), structure.cut(central)]
+        blocks, starts = structure.blocks, central_starts(structure)
         floor = float(blocks.weights @ Optimum.of(blocks).shares)
-        unknowns = best_descent(structure.search, starts, floor)
+        unknowns = best_descent(structure, starts, floor)
         steps += sum(structure.search.spent)
         answer = problem.filter_memory(structure.to_user(unknowns))
         last = count == SAMPLES[-1] or blocks.count == problem.blocks.count

@@ -2,10 +2,10 @@
 
 from gss_methods.numerics.arrays import Floats
 from gss_methods.problem import Candidate, Problem
-from gss_methods.solvers.descent.gain_starts import best_descent, truncated_filter_gain
+from gss_methods.solvers.descent.gain_starts import best_descent, no_feedback, truncated_filter_gain
 from gss_methods.solvers.descent.structure import Structure
 from gss_methods.systems.floors import nearest_local_gain
-from gss_methods.systems.optimum import dense_gain, dense_optimum
+from gss_methods.systems.optimum import dense_gain, dense_optimum, is_confirmed
 
 AXES = ("taps", "delay")
 NEEDS = "optimum"
@@ -27,5 +27,6 @@ def best_gain(problem: Problem) -> tuple[Floats, int]:
     else:
         others = [best.direct[0], 0 * nearest]
     starts = [structure.cut(structure.from_user(gain[None])) for gain in (nearest, *others)]
-    unknowns = best_descent(structure.search, starts, floor)
+    starts += no_feedback(structure) if system.network.sensors is None else []
+    unknowns = best_descent(structure, starts, floor if is_confirmed(system) else 0.0)
     return structure.to_user(unknowns)[0], sum(structure.search.spent)

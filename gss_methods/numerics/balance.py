@@ -1,53 +1,153 @@
-"""Units of state in which no entry of a plant is large or small by accident.
+"""A diagonal scaling of the state in which no entry of a plant is large or small by accident.
 
-`scipy.linalg.matrix_balance` sees A alone. The units here also see where inputs enter and what the
-cost weighs, and they follow the user's: a plant comes out the same however it was scaled.
+With x = diag(d) z, the scaling minimises the convex function of log d
+
+    sum over i != j of |A[i, j]| d[j] / d[i]
+        + sum over i of (drive[i] / d[i]^2 + weight[i] d[i]^2) / 2,
+
+where `drive` is the diagonal of B R^-1 B' and `weight` that of Q. At the minimum as much flows into
+each state as out of it, and the scaled plant is the same whatever units it was given in.
+`scipy.linalg.matrix_balance` would see A alone.
 """
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from gss_methods.numerics.arrays import Floats, Matrix, applied, off_diagonal, turned
+from gss_methods.numerics.arrays import (
+    Flags,
+    Floats,
+    Matrix,
+    applied,
+    diagonal_matrix,
+    off_diagonal,
+    or_one,
+    rescaled,
+    turned,
+)
 
-SWEEPS, SETTLED = 30, 0.01
-"""Of Osborne's iteration. The start is already free of the user's units, so rough ones serve."""
+SWEEPS, NEWTON_STEPS = 30, 200
+SETTLED = 0.01
+"""An iteration ends once no scale changes by more than this share."""
+RIDGE = 1e-12
+"""Relative to the Hessian's diagonal. Links over 16 decades would make it singular."""
+CG_TOLERANCE, CG_STEPS = 1e-4, 500
 MAX_DEPTH = 500
-"""How many links from an input or a weight the start is carried. Further states keep their unit."""
+"""How many links from an input or a weight the first guess is carried."""
+LARGEST = 1e75
+"""The fourth power of a scale stays finite."""
+
+
+@dataclass(frozen=True)
+class Flows:
+    """The terms of the function. `links` is |A| without its diagonal."""
+
+    links: Matrix
+    drive: Floats
+    weight: Floats
+
+    def at(self, d: Floats) -> tuple[Floats, Floats]:
+        """What flows into each state, and what flows out. Their difference is the gradient."""
+        inflow = applied(self.links, d) / d + self.drive / d**2
+        return inflow, applied(turned(self.links), 1 / d) * d + self.weight * d**2
+
+    def value(self, d: Floats) -> Floats:
+        ends = (self.drive / d**2 + self.weight * d**2) / 2
+        return np.sum(applied(self.links, d) / d + ends, axis=-1, keepdims=True)
+
+    def better(self, one: Floats, other: Floats) -> Floats:
+        return np.where(self.value(one) <= self.value(other), one, other)
 
 
 def state_units(A: Matrix, drive: Floats, weight: Floats) -> Floats:
-    """d, such that in x / d about as much flows into each state as out of it.
+    """The scaling d, for a batch of dense matrices A or for one sparse matrix.
 
-    Into state i flow |A[i, j]| d[j] / d[i] and drive[i] / d[i]^2, where `drive` is the diagonal of
-    B R^-1 B'. Out of it flow |A[j, i]| d[i] / d[j] and weight[i] d[i]^2, where `weight` is that of
-    Q. A is a batch of dense matrices or one sparse matrix.
+    The function has a minimum in the states that an input reaches and that reach the cost. Any
+    other state is scaled to the rate of those. The value is never above that of d = 1.
     """
-    links = off_diagonal(abs(A))
-    back, units = turned(links), _start(links, drive, weight)
+    flows = Flows(off_diagonal(abs(A)), drive, weight)
+    unscaled, guess = np.ones(drive.shape), _between(np.sqrt(drive), np.sqrt(weight))
+    coupled = _reached(flows.links, drive > 0) & _reached(turned(flows.links), weight > 0)
+    with np.errstate(all="ignore"):
+        if coupled.any():
+            links = rescaled(flows.links, np.where(coupled, 1.0, np.inf), 1.0 * coupled)
+            inner = Flows(links, drive * coupled, weight * coupled)
+            start = _osborne(inner, inner.better(_carried(links, guess), unscaled), coupled)
+            guess = np.where(coupled, _newton(inner, inner.better(start, unscaled)), guess)
+        if not coupled.all():
+            guess = _osborne(flows, _carried(flows.links, guess), ~coupled)
+        return flows.better(guess, unscaled)
+
+
+def _reached(links: Matrix, found: Flags) -> Flags:
+    """The states to which a path leads from those `found`."""
+    if not found.all() and not isinstance(links, np.ndarray):
+        from scipy.sparse.csgraph import dijkstra
+
+        sources = np.flatnonzero(found)
+        return dijkstra((links != 0).T, indices=sources, unweighted=True, min_only=True) < np.inf
+    while not found.all() and (new := (applied(links, 1.0 * found) > 0) & ~found).any():
+        found = found | new
+    return found
+
+
+def _osborne(flows: Flows, d: Floats, movable: Flags) -> Floats:
+    """Osborne's iteration. It crosses many decades in a sweep, but is slow along a chain."""
     for _ in range(SWEEPS):
-        inflow = applied(links, units) / units + drive / units**2
-        outflow = applied(back, 1 / units) * units + weight * units**2
+        inflow, outflow = flows.at(d)
         # A state with only one of the two is brought to the rate of the others.
-        rate = np.sqrt(inflow * outflow).mean(axis=-1, keepdims=True)
-        inflow, outflow = (np.where(f > 0, f, rate + (rate == 0)) for f in (inflow, outflow))
-        units = units * (change := (inflow / outflow) ** 0.25)
+        rate = or_one(np.sqrt(inflow * outflow).mean(axis=-1, keepdims=True))
+        inflow, outflow = (np.where(flow > 0, flow, rate) for flow in (inflow, outflow))
+        change = np.where(movable, (inflow / outflow) ** 0.25, 1.0)
+        d = np.clip(d * np.nan_to_num(change, nan=1.0), 1 / LARGEST, LARGEST)
         if np.abs(change - 1).max() < SETTLED:
             break
-    return units
+    return d
 
 
-def _start(links: Matrix, drive: Floats, weight: Floats) -> Floats:
-    """From each state's own input and weight, or else from the states that it is linked to."""
-    units = _between(np.sqrt(drive), np.sqrt(weight))
+def _newton(flows: Flows, d: Floats) -> Floats:
+    """Damped Newton steps in log d.
+
+    If a full step changes no term by more than the factor e^c, then log(1 + c) / c of that step
+    always lowers a sum of exponentials.
+    """
+    for _ in range(NEWTON_STEPS):
+        inflow, outflow = flows.at(d)
+        curvature = inflow + outflow + flows.drive / d**2 + flows.weight * d**2
+        step = _newton_step(rescaled(flows.links, d, d), or_one(curvature), inflow - outflow)
+        change = 2 * np.abs(step).max(axis=-1, keepdims=True)
+        if not change.max() > SETTLED:
+            break
+        safe = np.log1p(change) / or_one(change)
+        d = flows.better(d * np.exp(step), d * np.exp(safe * step)).clip(1 / LARGEST, LARGEST)
+    return d
+
+
+def _newton_step(links: Matrix, curvature: Floats, imbalance: Floats) -> Floats:
+    """The Hessian is a weighted graph Laplacian plus a diagonal, and as sparse as A."""
+    roots = np.sqrt(curvature)
+    coupling = rescaled(links + turned(links), roots, 1 / roots)
+    if isinstance(links, np.ndarray):
+        hessian = diagonal_matrix(np.full(roots.shape, 1 + RIDGE)) - coupling
+        return np.linalg.solve(hessian, (imbalance / roots)[..., None])[..., 0] / roots
+    from scipy.sparse import eye_array, linalg
+
+    hessian = (1 + RIDGE) * eye_array(len(roots)) - coupling
+    return linalg.cg(hessian, imbalance / roots, rtol=CG_TOLERANCE, maxiter=CG_STEPS)[0] / roots
+
+
+def _carried(links: Matrix, d: Floats) -> Floats:
+    """A scale for each state where `d` is 0, from the states that it is linked to."""
     for _ in range(MAX_DEPTH):
-        known = units > 0
+        known = d > 0
         if known.all():
             break
-        inverse = np.divide(1, units, out=np.zeros_like(units), where=known)
-        found = _between(applied(links, units), applied(turned(links), inverse))
+        inverse = np.divide(1, d, out=np.zeros_like(d), where=known)
+        found = _between(applied(links, d), applied(turned(links), inverse))
         if not found[~known].any():
             break
-        units = np.where(known, units, found)
-    return np.where(units > 0, np.clip(units, 1e-75, 1e75), 1.0)  # fourth powers stay finite
+        d = np.where(known, d, found)
+    return np.where(d > 0, np.clip(d, 1 / LARGEST, LARGEST), 1.0)
 
 
 def _between(inward: Floats, outward: Floats) -> Floats:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gss_methods.numerics.arrays import EPS, Floats, Indices
+from gss_methods.numerics.arrays import EPS, Floats, Indices, Matrix, chunks
 
 ROUNDOFF = 1e-11
 """What round-off may grow to, relatively, in a plant that was computed or printed."""
@@ -65,12 +65,14 @@ def _by_links(S: Floats, vectors: Floats) -> Floats:
     )
 
 
-def diagonal_part(matrix: Floats, vectors: Floats) -> tuple[Floats, float]:
+def diagonal_part(matrix: Matrix, vectors: Floats) -> tuple[Floats, float]:
     """diag(V'MV), and the Frobenius norm of the rest."""
-    image = matrix @ vectors
-    values = np.einsum("ij,ij->j", vectors, image)
-    image -= vectors * values
-    return values, float(np.linalg.norm(image))
+    values, squares = np.empty(len(vectors)), 0.0
+    for some in chunks(len(vectors), len(vectors) // 4):
+        image = matrix @ vectors[:, some]
+        values[some] = np.einsum("ij,ij->j", vectors[:, some], image)
+        squares += float(np.linalg.norm(image - vectors[:, some] * values[some])) ** 2
+    return values, squares**0.5
 
 
 def split_eigenspaces(spectrum: Floats, vectors: Floats, others: Sequence[Floats]) -> Floats:

@@ -13,9 +13,18 @@ CLUSTER = 1e-4
 
 
 def unreachable_pole(A: Floats, B: Floats) -> complex | None:
-    """A pole on or outside the unit circle that only round-off reaches, if there is one."""
+    """A pole on or outside the unit circle that only round-off reaches, if there is one.
+
+    Rank does not depend on units, so a loss of rank counts only if it shows both in the user's
+    units and in balanced ones.
+    """
+    if _rank_deficient_pole(A, B) is None:
+        return None
     units = state_units(A, np.sum(B**2, axis=1), np.zeros(len(A)))
-    A, B = rescaled(A, units, units), B / units[:, None]
+    return _rank_deficient_pole(rescaled(A, units, units), B / units[:, None])
+
+
+def _rank_deficient_pole(A: Floats, B: Floats) -> complex | None:
     B = B / or_one(np.linalg.norm(B, axis=0))
     poles, vectors = np.linalg.eig(A.T)
     outer = np.flatnonzero(np.abs(poles) >= 1 - CLUSTER)

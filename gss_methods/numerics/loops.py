@@ -90,6 +90,16 @@ def gramian(powers: list[Floats], source: Floats) -> Floats:
     return source
 
 
+def lyapunov(transition: Floats, source: Floats) -> Floats:
+    """X = M X M' + source for each block of a batch, or NaN where M is not stable."""
+    if (powers := squarings(transition)) is not None:
+        return gramian(powers, source)
+    if len(transition) == 1:
+        return np.full(source.shape, np.nan)
+    halves = zip(np.array_split(transition, 2), np.array_split(source, 2), strict=True)
+    return np.concatenate([lyapunov(*half) for half in halves])
+
+
 def entry_covariance(inverse: Floats, noise: Floats, order: int) -> Floats:
     """What noise of this covariance adds, each step, to the last n values of v in P v = w."""
     covariance, size = np.zeros((len(inverse), order, order)), inverse.shape[-1]

@@ -18,7 +18,7 @@ from gss_methods.numerics.arrays import (
     turned,
 )
 from gss_methods.numerics.balance import state_units
-from gss_methods.numerics.loops import MAX_DOUBLINGS, spectral_radii
+from gss_methods.numerics.loops import lyapunov, spectral_radii
 
 MAX_STEPS = 60
 """Of doubling or of Newton's method. At worst a step halves the error, and a float has 53 bits."""
@@ -32,6 +32,8 @@ ON_THE_CIRCLE = 1e-7
 """Round-off moves a double pole on the unit circle by about this."""
 UNMOVED = 1e-11
 """A simple pole this close to the unit circle is on it."""
+HIDDEN = 1e-11
+"""A coupling this small, beside the plant's own rates, makes no mode observable."""
 DAMPING = 1e-13
 """Relative ridge on R + B'PB, which may be singular where R is."""
 
@@ -41,8 +43,8 @@ class Riccati:
     """The largest solution P, and its gain K with u = Kx. No stable loop costs less than trace P.
 
     Where K leaves a pole on the unit circle, that cost is an infimum, and `stabilising` is a gain
-    that comes close to it. `radius` is the pole radius under that gain, in each block. Where no
-    solution was found it is infinite, and P is NaN.
+    that comes close to it. `radius` is the pole radius under that gain in each block, and is
+    infinite where none was found. P is NaN in a block where it is not known.
     """
 
     value: Floats
@@ -52,7 +54,7 @@ class Riccati:
 
     @property
     def solved(self) -> bool:
-        return bool(self.radius.max() < 1)
+        return bool(self.radius.max() < 1 and np.isfinite(self.value).all())
 
 
 def solve_riccati(A: Floats, B: Floats, Q: Floats, R: Floats) -> Riccati:
@@ -83,7 +85,7 @@ def _closed_form(a: Floats, b: Floats, q: Floats, r: Floats) -> Riccati:
 
 
 def _balanced(A: Floats, B: Floats, Q: Floats, R: Floats) -> Riccati:
-    """Doubling, and Newton's method in the blocks where its answer does not check.
+    """Doubling, and slower methods in the blocks where its answer does not check.
 
     Doubling finds the least solution, which leaves alone an unstable mode that Q misses.
     """
@@ -93,8 +95,10 @@ def _balanced(A: Floats, B: Floats, Q: Floats, R: Floats) -> Riccati:
     # The error of P is about its residual over the distance of the poles from the circle.
     allowed = np.maximum(NEARLY_SETTLED * (1 - radius), 4 * EPS * A.shape[-1])
     wrong = ~((radius < 1 + UNMOVED) & (_residual(A, B, Q, R, value, gain) <= allowed))
-
     waiting = ~(radius < 1 - ON_THE_CIRCLE)
+    for k in np.flatnonzero(waiting):
+        if found := _without_hidden_modes(A[k], B[k], Q[k], R[k]):
+            (value[k], gain[k]), wrong[k] = found, False
     for nudge in NUDGES:
         if waiting.any():
             nudged = _nudged_gain(A[waiting], B[waiting], Q[waiting], R[waiting], nudge)
@@ -106,9 +110,56 @@ def _balanced(A: Floats, B: Floats, Q: Floats, R: Floats) -> Riccati:
         own = spectral_radii(A + B @ gain)
         inside = wrong & (own < 1 - ON_THE_CIRCLE)
         stabilising[inside], radius[inside] = gain[inside], own[inside]
-    lost = waiting | ~np.isfinite(value).all(axis=(1, 2))
-    value[lost], gain[lost], stabilising[lost], radius[lost] = np.nan, 0, 0, np.inf
+    value[waiting], gain[waiting], stabilising[waiting], radius[waiting] = np.nan, 0, 0, np.inf
+    gain[~np.isfinite(gain).all(axis=(1, 2))] = 0
     return Riccati(value, gain, stabilising, radius)
+
+
+def _without_hidden_modes(
+    A: Floats, B: Floats, Q: Floats, R: Floats
+) -> tuple[Floats, Floats] | None:
+    """P and K from the observable part alone, if Q misses some modes and none of them is unstable.
+
+    Such modes can be moved inside the unit circle for as little as one likes. Left in, they would
+    make Newton's method converge only linearly.
+    """
+    observable, hidden = _observable_split(A, Q)
+    if not hidden.size or _is_unstable(hidden.T @ A @ hidden):
+        return None
+    if not observable.size:
+        return 0 * A, 0 * B.T
+    part = observable.T @ A @ observable, observable.T @ B, observable.T @ Q @ observable, R
+    found = solve_riccati(*(matrix[None] for matrix in part))
+    if not found.solved:
+        return None
+    return observable @ found.value[0] @ observable.T, found.gain[0] @ observable.T
+
+
+def _observable_split(A: Floats, Q: Floats) -> tuple[Floats, Floats]:
+    """Orthonormal bases of what Q sees, now or later, and of the rest: the staircase algorithm."""
+    weights, vectors = np.linalg.eigh(Q)
+    visible = weights > 4 * EPS * len(A) * weights.max()
+    observable, hidden, change = vectors[:, visible], vectors[:, ~visible], A - np.eye(len(A))
+    tolerance = HIDDEN * np.linalg.norm(change) + 4 * EPS * len(A)
+    while observable.size and hidden.size:
+        _, sizes, directions = np.linalg.svd(observable.T @ change @ hidden)
+        if not (rank := np.count_nonzero(sizes > tolerance)):
+            break
+        observable = np.hstack([observable, hidden @ directions[:rank].T])
+        hidden = hidden @ directions[rank:].T
+    return observable, hidden
+
+
+def _is_unstable(A: Floats) -> bool:
+    """Whether a pole is outside the unit circle by more than round-off can explain.
+
+    Round-off splits a multiple pole widely, but A is then nearly singular between the parts too.
+    """
+    poles = np.linalg.eigvals(A)
+    if abs(pole := poles[np.abs(poles).argmax()]) <= 1 + UNMOVED:
+        return False
+    halfway = (pole + pole / abs(pole)) / 2
+    return bool(np.linalg.svd(halfway * np.eye(len(A)) - A)[1][-1] > UNMOVED * np.linalg.norm(A))
 
 
 def _sizes(Q: Floats) -> Floats:
@@ -181,11 +232,25 @@ def _newton(A: Floats, B: Floats, Q: Floats, R: Floats, gain: Floats) -> tuple[F
 
 
 def _cost_to_go(A: Floats, B: Floats, Q: Floats, R: Floats, gain: Floats) -> Floats:
-    """By Smith's doubling. NaN in a block whose loop is not stable."""
-    power, value = A + B @ gain, Q + turned(gain) @ R @ gain
-    for _ in range(MAX_DOUBLINGS):
-        value, power = value + turned(power) @ value @ power, power @ power
-        if not (alive := np.abs(power).max(axis=(1, 2)) > EPS).any():
-            break
-    value[alive] = np.nan
+    """NaN in a block whose loop is not stable."""
+    value = lyapunov(turned(A + B @ gain), Q + turned(gain) @ R @ gain)
     return (value + turned(value)) / 2
+
+
+def cost_discrepancy(
+    A: Floats, B: Floats, Q: Floats, R: Floats, W: Floats, found: Riccati
+) -> Floats:
+    """For each block, how far trace(PW) is from the least cost, beyond what round-off explains.
+
+    For any P, the loop of a stabilising gain costs trace(PW) + trace(XE) plus a square that
+    vanishes for the best gain. X is that loop's covariance, and E the residual of the Riccati
+    equation. No scaling enters, so this checks a solution on the matrices as they were given.
+    """
+    value, gain = found.value, _improved(A, B, R, found.value, found.gain)
+    loop, stage = A + B @ gain, Q + turned(gain) @ R @ gain
+    residual = stage + turned(loop) @ value @ loop - value
+    sizes = abs(A) + abs(B) @ abs(gain)
+    round_off = 8 * EPS * (abs(stage) + turned(sizes) @ abs(value) @ sizes + abs(value))
+    covariance = lyapunov(A + B @ found.stabilising, W)
+    allowed = np.sum(round_off * abs(covariance), axis=(1, 2))
+    return np.maximum(abs(np.sum(residual * covariance, axis=(1, 2))) - allowed, 0)

@@ -94,6 +94,7 @@ def checked_shift(S: Any, limit: int, advice: str = "") -> Matrix:
 def checked_step(dt: Any) -> float | None:
     if dt is None:
         return None
+    dt = dt.item() if isinstance(dt, np.ndarray) and dt.size == 1 else dt  # as a file gives it
     if isinstance(dt, bool) or not isinstance(dt, numbers.Real) or not 0 < float(dt) < np.inf:
         raise InputError(f"dt must be a positive number, or None for discrete time, not {dt!r}")
     return float(dt)

@@ -7,7 +7,7 @@ from gss_methods.numerics.arrays import Floats, diagonal, semidefinite_inverse
 from gss_methods.numerics.entries import Entries
 from gss_methods.numerics.filters import Basis
 from gss_methods.systems.network import Network
-from gss_methods.systems.optimum import Optimum, dense_optimum, fits_densely
+from gss_methods.systems.optimum import Optimum, dense_optimum, fits_densely, is_confirmed
 from gss_methods.systems.reach import Locality, Reach
 from gss_methods.systems.scope import Scope
 from gss_methods.systems.system import System
@@ -48,7 +48,7 @@ def _nearest(network: Network, taps: int, best: Optimum) -> tuple[Floats, float]
 def local_floor(system: System, locality: Locality) -> float:
     """For any controller."""
     best = dense_optimum(system)
-    if not system.reference.solved:
+    if not is_confirmed(system):
         return np.nan
     return float(np.sqrt(nearest_local_gain(system.network, locality.direct_taps, best)[1]))
 
@@ -58,7 +58,7 @@ def filter_floor(system: System, locality: Locality) -> tuple[float, float]:
     if not system.network.takes_filters:
         raise InputError(Scope.of(system).against("filters") or "a node has too many outputs")
     blocks = system.reference
-    if not blocks.solved:
+    if not is_confirmed(system):
         return np.nan, np.nan
     best, weights = Optimum.of(blocks), blocks.weights[:, None, None]
     directions = blocks.directions(Basis.on(blocks.spectrum, locality.direct_taps).values)

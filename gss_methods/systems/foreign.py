@@ -3,6 +3,7 @@
 None of those libraries is imported to tell whether an object is theirs.
 """
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -93,6 +94,12 @@ def model_arguments(model: Any, dt: float | None, sensors: bool) -> tuple[dict[s
         raise InputError("the model is in continuous time; give dt, the step at which to sample it")
     if not continuous and dt is not None and step not in (None, dt):
         raise InputError(f"the model is in discrete time, with the step {step:g}; leave out dt")
+    if model.dt is None and not continuous:
+        warnings.warn(
+            "the model's dt is None, which leaves its time base open, and it is taken in discrete "
+            "time; if it is continuous, give dt, the step at which to sample it",
+            stacklevel=3,
+        )
     if sensors and np.any(model.D):
         raise InputError(FEEDTHROUGH)
     arguments = {"A": model.A, "B": model.B, "dt": dt if continuous else None}

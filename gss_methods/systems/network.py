@@ -134,6 +134,11 @@ class Network:
         return self.labels or tuple(map(str, range(self.nodes)))
 
     @property
+    def numbered(self) -> bool:
+        """Whether the nodes have no names but their numbers."""
+        return self.names == tuple(map(str, range(self.nodes)))
+
+    @property
     def plain(self) -> bool:
         """Whether node i has state i and input i, and no other."""
         return all(own.consecutive and own.width == 1 for own in (self.states, self.inputs))

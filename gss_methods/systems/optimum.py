@@ -1,12 +1,14 @@
 """The centralised optimum, block by block and as matrices."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from gss_methods.errors import InputError
 from gss_methods.numerics.arrays import Floats, semidefinite_inverse, turned
-from gss_methods.options import DENSE_STATES
+from gss_methods.numerics.riccati import Riccati, cost_discrepancy
+from gss_methods.options import DENSE_STATES, SECOND_OPINION_ORDER
 from gss_methods.systems.blocks import Blocks
 from gss_methods.systems.diagonalised import Diagonalised
 from gss_methods.systems.system import System
@@ -15,6 +17,12 @@ UNREACHED = 1e-9
 """A direction that the inputs move this little, relative to the easiest, is not brought to zero."""
 UNSEEN = 1e-12
 """A combination of sensors whose surprise has this relative variance tells nothing."""
+CONFIRMED, NEGLIGIBLE = 2e-6, 1e-6
+"""The relative error that a squared optimum may have. One that is 0 is set against the second
+number times trace(QW)."""
+CONTRADICTION = 1e-5
+"""A cost this far below a lower bound, relatively, is more than the errors of both explain."""
+_CONFIRMED = WeakKeyDictionary[System, bool]()
 ILL_CONDITIONED = "the Riccati equation is too ill-conditioned to solve in floating point"
 
 
@@ -33,12 +41,17 @@ class Optimum(NamedTuple):
 
     @classmethod
     def of(cls, blocks: Blocks) -> "Optimum":
-        """By block, where `shares` are trace(PW) + trace(K'HK (Sigma - M N M'))."""
+        """By block, where `shares` are trace(PW) + trace(K'HK (Sigma - M N M')).
+
+        Where a Riccati solution is not known, `shares` is NaN, and the rest is only a guess.
+        """
         gain, effort = blocks.riccati.gain, _effort(blocks)
         shares = np.sum(blocks.riccati.value * blocks.W, axis=(1, 2))
-        if blocks.exact or not blocks.solved:
+        if blocks.exact:
             return cls(shares, gain, effort, blocks.W)
         error = blocks.dual.value
+        if not blocks.dual.solved:
+            shares, error = np.nan * shares, blocks.W
         correction, surprise = kalman_gain(blocks.C, blocks.V, error)
         left = error - correction @ blocks.C @ error
         shares = shares + np.sum((effort @ gain) * (gain @ left), axis=(1, 2))
@@ -58,11 +71,53 @@ def kalman_gain(C: Floats, V: Floats, error: Floats) -> tuple[Floats, Floats]:
 def optimal_cost(system: System) -> tuple[float, float]:
     """The LQR or LQG cost as an H2 norm, and its error if it is estimated.
 
-    It is NaN where it would take more dense work than the system's other uses have needed.
+    It is NaN where it would take more dense work than the system's other uses have needed, and
+    where it does not pass `is_confirmed`.
     """
-    if not system.description.ready:
+    if not system.description.ready or not is_confirmed(system):
         return np.nan, np.nan
     return system.reference.optimal_total(Optimum.of(system.reference).shares)
+
+
+def is_confirmed(system: System) -> bool:
+    """Whether the Riccati solutions hold on the matrices as given, with no scaling.
+
+    A small plant is checked as a whole, so that a mistake in its modes would show too. The modes of
+    a large one have passed their full residual, and are checked one by one.
+    """
+    if system not in _CONFIRMED:
+        _CONFIRMED[system] = system.reference.solved and _solutions_hold(system)
+    return _CONFIRMED[system]
+
+
+def _solutions_hold(system: System) -> bool:
+    blocks, network = system.reference, system.network
+    plant, solutions = blocks.matrices, [blocks.riccati, *([] if blocks.exact else [blocks.dual])]
+    if isinstance(blocks, Diagonalised) and system.states <= SECOND_OPINION_ORDER:
+        plant, x = system.plant.as_block(), network.states
+        for k, own in enumerate((network.inputs, network.outputs)[: len(solutions)]):
+            found = solutions[k]
+            parts = (found.value, x), (found.gain, own), (found.stabilising, own)
+            solutions[k] = Riccati(*(blocks.in_vertices(*p, x)[None] for p in parts), found.radius)
+    A, B, Q, R, W, C, V = plant
+    equations = (A, B, Q, R, W), (turned(A), turned(C), W, V, Q)
+    for equation, found in zip(equations, solutions, strict=False):
+        error, cost = cost_discrepancy(*equation, found).sum(), np.sum(found.value * equation[-1])
+        if not error <= CONFIRMED * (cost + NEGLIGIBLE * np.sum(abs(Q * W))):
+            return False
+    return True
+
+
+def is_contradicted(reference: Any, cost: Any, error: Any = 0.0) -> Any:
+    """Whether a measured cost is below a supposed lower bound, by more than their `error`."""
+    return cost + error < (1 - CONTRADICTION) * reference
+
+
+def contradiction(name: str, reference: float, cost: float) -> str:
+    return (
+        f"a design costs {cost:.6g}, less than the {name.replace('_', ' ')} of {reference:.6g}. "
+        "That is impossible, so this reference is withdrawn; please report the plant"
+    )
 
 
 def filter_gain(blocks: Blocks, basis: Floats) -> Floats:
@@ -111,7 +166,7 @@ def _scalar_response(blocks: Blocks, horizon: int) -> Floats:
 
 
 def _effort(blocks: Blocks) -> Floats:
-    return blocks.R + turned(blocks.B) @ blocks.riccati.value @ blocks.B
+    return blocks.R + turned(blocks.B) @ np.nan_to_num(blocks.riccati.value) @ blocks.B
 
 
 def fits_densely(system: System) -> bool:

@@ -39,6 +39,8 @@ class Shift:
 
     def __matmul__(self, signal: Floats) -> Floats:
         """One round of messages: S times an (N,) or (N, k) signal."""
+        if signal.ndim > 1 and self.nodes**2 < SCIPY_FROM:
+            return self.dense() @ signal
         if signal.ndim > 1 or len(self.values) >= SCIPY_FROM:
             return np.asarray(self.sparse @ signal)
         return np.bincount(self.rows, self.values * signal[self.columns], self.nodes).astype(float)

@@ -14,6 +14,7 @@ import numpy as np
 from gss_methods.numerics.arrays import Floats, Matrix, dense, or_one, probe, rescaled, turned
 from gss_methods.numerics.diagonalise import (
     ROUNDOFF,
+    diagonal_part,
     eigenpairs,
     merge_repeated,
     nearest_common_basis,
@@ -22,7 +23,7 @@ from gss_methods.numerics.diagonalise import (
 )
 from gss_methods.systems.diagonalised import Modes
 from gss_methods.systems.network import Network, Owners
-from gss_methods.systems.plant import Plant, identity, with_sides
+from gss_methods.systems.plant import Plant, compact, identity, with_sides
 
 log = logging.getLogger(__name__)
 
@@ -53,18 +54,19 @@ class Sliced:
         return left @ self.matrix @ gather(self.columns, self.across, 40 * draw + 20).T
 
     def by_mode(self, vectors: Floats) -> tuple[Floats, Floats]:
-        """The (N, ., .) blocks if `vectors` are modes, and each slice's distance from them."""
+        """The (N, ., .) blocks if `vectors` are modes, and each slice's distance from them.
 
-        def modal(column: int, signal: Floats) -> Floats:
-            table = np.zeros((self.columns.width, len(vectors)))
-            table[column] = vectors @ signal
-            return self.rows.table(self.matrix @ self.columns.vector(table)) @ vectors
-
-        columns, signs = range(self.columns.width), np.sign(probe(len(vectors)))
-        blocks = np.array([modal(k, np.ones(len(vectors))) for k in columns]).T
-        error = np.linalg.norm(
-            np.array([signs * modal(k, signs) for k in columns]).T - blocks, axis=0
-        )
+        That is the full residual |M V - V diag(m)| of each slice M, in the Frobenius norm.
+        """
+        shape = self.rows.width, self.columns.width
+        blocks, error = np.zeros((len(vectors), *shape)), np.zeros(shape)
+        down, across = (own.by_node.reshape(own.nodes, -1).T for own in (self.rows, self.columns))
+        for i, j in np.ndindex(shape):
+            part = self.matrix[down[i]][:, across[j]]
+            if _is_scalar(part):
+                blocks[:, i, j] = part.diagonal()
+            else:
+                blocks[:, i, j], error[i, j] = diagonal_part(compact(part), vectors)
         noise = resolution(len(vectors)) * np.abs(blocks).max(axis=0)
         return np.where(np.abs(blocks) > noise, blocks, 0.0), error
 
@@ -81,7 +83,10 @@ class Symmetry:
     dt: float | None
 
     def defect(self) -> float:
-        """How far, on a probe, the slices are from being symmetric and commuting."""
+        """How far, on a probe, the slices are from being symmetric and commuting.
+
+        It can only rule modes out. They are accepted by `modes`, on their full residual.
+        """
         network = self.network
         if not (network.takes_filters and network.inputs.even and network.outputs.even):
             return np.inf

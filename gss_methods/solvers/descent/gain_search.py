@@ -44,6 +44,9 @@ SHRINK_ROUNDS, SHRINK_STEPS = 60, 10
 """Of stabilising, and the steps in each. It rarely succeeds after more."""
 ROOM, LEAST_ROOM = 0.03, 1e-4
 """How far inside the unit circle shrinking puts the slowest pole, at first and at the least."""
+RATES, LEAST_RATE = 10.0, 1e-3
+"""Those distances are shares of a rate: the first number times the distance of the unstable poles
+from 1, and at least the second times the plant's own rate. It is never above 1."""
 EVERY_POLE = 1e-3
 """The weight and noise added to all states while stabilising, so that no pole is hidden."""
 
@@ -102,11 +105,24 @@ class GainSearch:
     damping: float
     spent: list[int]
 
-    def radius(self, unknowns: Floats) -> float:
+    def radius_and_rate(self, unknowns: Floats) -> tuple[float, float]:
+        """The pole radius, and how far from 1 the poles that are not yet stable lie."""
         A, B, *_, C, _ = self.plant
-        return float(
-            loops.spectral_radii(A + B @ (self.fixed + self.entries.gain(unknowns)) @ C).max()
-        )
+        loop = A + B @ (self.fixed + self.entries.gain(unknowns)) @ C
+        if not np.isfinite(loop).all():
+            return np.inf, 1.0
+        poles = np.linalg.eigvals(loop)
+        radius = float(np.abs(poles).max())
+        rate = RATES * np.abs(poles[np.abs(poles) >= min(radius, 1)] - 1).max()
+        return radius, float(np.clip(rate, LEAST_RATE * self.plant_rate, 1))
+
+    @cached_property
+    def plant_rate(self) -> float:
+        """The size of what the plant and its inputs change in a step, in balanced units."""
+        A, B, _, R = self.plant[:4]
+        own = A[:, (states := A.any(axis=(0, 1)))][:, :, states]
+        change = np.abs(own - np.eye(own.shape[-1])).max(initial=0)
+        return float(min(1.0, max(change, np.abs(B[:, :, R.any(axis=(0, 1))]).max() ** 2)))
 
     def at(self, unknowns: Floats) -> Point | None:
         """None if the loop is not stable."""
@@ -170,20 +186,26 @@ class GainSearch:
         return None, 0.0
 
     def stabilise(self, unknowns: Floats) -> Point | None:
-        """Shrink the plant until the gain is stable on it, descend, and let it grow again."""
-        radius, room = self.radius(unknowns), ROOM
+        """Shrink the plant until the gain is stable on it, descend, and let it grow again.
+
+        Distances from the unit circle are measured against the loop's own rates, so that the
+        outcome does not depend on how finely the plant is sampled.
+        """
+        radius, rate = self.radius_and_rate(unknowns)
+        room = ROOM
         for _ in range(SHRINK_ROUNDS):
             if radius < 1 and (point := self.at(unknowns)):
                 return point
             if room < LEAST_ROOM or not radius < np.inf:
                 break
-            shrunken = self._shrunken((1 - room) / radius)
+            shrunken = self._shrunken((1 - room * rate) / radius)
             if not (point := shrunken.at(unknowns)):
                 break
             unknowns, before = shrunken.descend(point, SHRINK_STEPS).unknowns, radius
-            radius = self.radius(unknowns)
             # With less room the slowest pole weighs more in the cost, and is pushed harder.
-            room = room / 4 if radius > before * (1 - room / 3) else min(2 * room, ROOM)
+            radius, next_rate = self.radius_and_rate(unknowns)
+            room = room / 4 if radius > before * (1 - room * rate / 3) else min(2 * room, ROOM)
+            rate = next_rate
         return None
 
     def _shrunken(self, scale: float) -> "GainSearch":

@@ -10,8 +10,9 @@ from gss_methods.numerics.filters import Basis
 from gss_methods.numerics.kronecker import Directions
 from gss_methods.numerics.riccati import solve_riccati
 from gss_methods.solvers.descent.gain_search import GainSearch, Point
+from gss_methods.solvers.descent.structure import Structure
 from gss_methods.systems.blocks import Blocks
-from gss_methods.systems.optimum import filter_gain, kalman_gain
+from gss_methods.systems.optimum import Optimum, filter_gain, kalman_gain
 from gss_methods.systems.system import System
 
 NEAR_THE_FLOOR = 1.05
@@ -40,6 +41,21 @@ def lqg_controller(blocks: Blocks) -> Floats:
     return np.concatenate([A + B @ gain, gain], axis=1) @ estimate
 
 
+def central_starts(structure: Structure) -> list[Floats]:
+    """The centralised optimum, cut to the structure and fitted to it; and no feedback at all."""
+    if structure.memory:
+        central = lqg_controller(structure.blocks)
+    else:
+        central = Optimum.of(structure.blocks).direct
+    return [*structure.fitted(central), structure.cut(central), *no_feedback(structure)]
+
+
+def no_feedback(structure: Structure) -> list[Floats]:
+    """As a start, if the plant is stable without it."""
+    zero = np.zeros(len(structure.entries))
+    return [zero] if structure.search.at(zero) else []
+
+
 def truncated_filter_gain(system: System, taps: int) -> list[Floats]:
     """The gain of `static_truncation` as a matrix, if filters apply to the plant."""
     network = system.network
@@ -51,16 +67,19 @@ def truncated_filter_gain(system: System, taps: int) -> list[Floats]:
     return [gain[0, 0][np.ix_(network.inputs.slots, network.states.slots)]]
 
 
-def best_descent(search: GainSearch, starts: list[Floats], floor: float) -> Floats:
+def best_descent(structure: Structure, starts: list[Floats], floor: float) -> Floats:
     """The unknowns at the end of the best descent, which cost no more than any of the `starts`.
 
-    No squared cost is below `floor`. Raises Unsolved if nothing stabilises.
+    No squared cost is below `floor`, which may be NaN. Raises Unsolved if nothing stabilises.
     """
-    small, rng = not search.large, np.random.default_rng(0)
+    search, rng = structure.search, np.random.default_rng(0)
+    floor, small = float(np.nan_to_num(floor)), not search.large
     with np.errstate(all="ignore"):
-        ranked = sorted(((search.at(s), s) for s in starts), key=lambda pair: _energy(pair[0]))
-        points = (point or search.stabilise(start) for point, start in ranked)
-        best = _scouted(search, points, floor, small)
+        best = _from_starts(search, starts, floor)
+        if not best and (easier := structure.with_full_rank_weights()):
+            found = _from_starts(easier.search, central_starts(easier), 0.0)
+            search.spent.extend(easier.search.spent)
+            best = found and _from_starts(search, [found.unknowns], floor)
         if small and not best:
             scattered = (starts[0] * rng.normal(size=len(starts[0])) for _ in range(RESCUES))
             best = _scouted(search, map(search.stabilise, scattered), floor, False)
@@ -69,6 +88,12 @@ def best_descent(search: GainSearch, starts: list[Floats], floor: float) -> Floa
         if search.spent[-1] >= SCOUTING or len(search.spent) > 1:
             best = search.descend(best, floor=floor)
     return best.unknowns
+
+
+def _from_starts(search: GainSearch, starts: list[Floats], floor: float) -> Point | None:
+    ranked = sorted(((search.at(s), s) for s in starts), key=lambda pair: _energy(pair[0]))
+    points = (point or search.stabilise(start) for point, start in ranked)
+    return _scouted(search, points, floor, every=not search.large)
 
 
 def _scouted(

@@ -1,6 +1,6 @@
 """A controller with memory and delay, of either kind, as one static gain on a larger plant."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +12,9 @@ from gss_methods.problem import Problem
 from gss_methods.solvers.descent.gain_search import DAMPINGS, MEMORY_DAMPING, GainSearch
 from gss_methods.systems.blocks import Blocks
 from gss_methods.systems.plant import Plant, Units
+
+SINGULAR = 1e-4
+"""A weight counts as singular if its eigenvalues span more than this ratio."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +47,20 @@ class Structure:
         lags = problem.locality.lags(1 * (columns >= outputs), degrees)
         entries = Entries(shape, rows, columns, degrees, problem.basis[kept])
         return cls(blocks.in_units(units), units, entries, lags)
+
+    def with_full_rank_weights(self) -> "Structure | None":
+        """The same with noise on, and a cost for, every state; or None if it has that already.
+
+        Where W or Q misses a mode on the unit circle, the optimal loop leaves it barely stable, and
+        is a poor start. This problem's optimum has a margin.
+        """
+        plant, changes = self.blocks.matrices, {}
+        for name in "QW":
+            values = np.linalg.eigvalsh(weight := getattr(plant, name))
+            if not values.min() > SINGULAR * values.max():
+                changes[name] = weight + (values.mean() or 1.0) * np.eye(self.blocks.order)
+        blocks = replace(self.blocks, matrices=plant._replace(**changes), solutions={})
+        return replace(self, blocks=blocks) if changes else None
 
     @property
     def memory(self) -> int:

@@ -1,0 +1,52 @@
+"""Connecting a controller to a plant that it was not designed on."""
+
+import math
+import warnings
+from dataclasses import replace
+
+import numpy as np
+
+from gss_methods.controllers.controller import Controller
+from gss_methods.numerics.arrays import Indices
+from gss_methods.systems.given import GivenPlant
+from gss_methods.systems.network import Owners
+from gss_methods.systems.plant import Plant, is_identity
+from gss_methods.systems.system import System
+
+
+def matched(system: System, controller: Controller) -> System:
+    """The same plant, with its states, inputs and sensors in the order that the controller expects.
+
+    The k-th state, input or sensor of a node is matched with the k-th of the same node. It warns
+    of any sign that the two do not belong together, and refuses a plant of other sizes.
+    """
+    controller.check_fits(system)
+    ours, theirs = controller.network, system.network
+    if ours.step and theirs.step and not math.isclose(ours.step, theirs.step, rel_tol=1e-6):
+        _warn(f"the controller is for a step of {ours.step:g}, and the plant has {theirs.step:g}")
+    if controller.names != system.names and not (ours.numbered or theirs.numbered):
+        pair = next(p for p in zip(controller.names, system.names, strict=True) if p[0] != p[1])
+        _warn(f"the nodes have other names: the controller's {pair[0]!r} is put on {pair[1]!r}")
+    if ours.same_owners(theirs):
+        return system
+    x, u, y = (
+        _order(kind, getattr(ours, kind), getattr(theirs, kind))
+        for kind in ("states", "inputs", "outputs")
+    )
+    sides = zip(system.plant, (x, x, x, u, x, y, y), (x, u, x, u, x, x, y), strict=True)
+    plant = Plant(*(matrix[rows][:, columns] for matrix, rows, columns in sides))
+    sensors = None if theirs.sensors is None and is_identity(plant.C) else ours.outputs
+    network = replace(theirs, states=ours.states, inputs=ours.inputs, sensors=sensors)
+    return System(network, GivenPlant(plant, None))
+
+
+def _order(kind: str, wanted: Owners, given: Owners) -> Indices:
+    """For each entry that the controller has, the plant's entry."""
+    if not np.array_equal(wanted.counts, given.counts):
+        _warn(f"the nodes own other numbers of {kind}, so these are matched by position")
+        return np.arange(len(given))
+    return given.by_node[np.argsort(wanted.by_node)]
+
+
+def _warn(text: str) -> None:
+    warnings.warn(text, stacklevel=4)

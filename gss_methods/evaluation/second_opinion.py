@@ -1,0 +1,52 @@
+"""A second opinion on stability, which shares no numerics with the evaluator or the solvers.
+
+It takes the plant and the controller from the public methods that a user would call, and finds the
+poles of the dense loop with LAPACK. So it needs no modes and no scaling of ours, and would show a
+mistake in either.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gss_methods.evaluation.judge import Design, Status
+from gss_methods.numerics.arrays import Floats
+from gss_methods.systems.system import System
+
+
+def with_second_opinion(system: System, design: Design, orders: range) -> Design:
+    """The design, or an unsolved one if its dense loop is unstable.
+
+    Only a stable design is checked, and only if the order of its loop is among `orders`.
+    """
+    controller = design.controller
+    if not controller or design.status != Status.STABLE:
+        return design
+    if system.states + controller.order not in orders:
+        return design
+    (_, A, B, _, _), C = system.matrices(), system.noise_model()[1]
+    A_K, B_K, C_K, D = controller.state_space()
+    radius = _radius_if_unstable(np.block([[A + B @ D @ C, B @ C_K], [B_K @ C, A_K]]))
+    if radius is None:
+        return design
+    message = (
+        f"the evaluator found a pole radius of {design.pole_radius:.6g}, but the dense closed loop "
+        f"of the plant as given has a pole of radius {radius:.10g}"
+    )
+    unsolved = Design(status=Status.UNSOLVED, message=message, pole_radius=radius)
+    return replace(unsolved, gamma=design.gamma, iterations=design.iterations)
+
+
+def _radius_if_unstable(loop: Floats) -> float | None:
+    """None if round-off in the loop's entries could put its outermost pole on the unit circle."""
+    poles = np.linalg.eigvals(loop)
+    if abs(pole := poles[np.abs(poles).argmax()]) <= 1:
+        return None
+    from scipy.linalg import matrix_balance
+
+    loop = matrix_balance(loop, permute=False)[0]
+    round_off = np.finfo(float).eps * len(loop) * np.linalg.norm(loop)
+    # The least singular value of zI - loop is the least change that makes z a pole.
+    way_back = np.linspace(pole / abs(pole), pole, 3, endpoint=False)
+    changes = (np.linalg.svd(z * np.eye(len(loop)) - loop, compute_uv=False)[-1] for z in way_back)
+    return float(abs(pole)) if any(change > round_off for change in changes) else None
