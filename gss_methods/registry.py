@@ -91,7 +91,10 @@ def _declared(path: Path, source: bytes) -> Declared:
                     try:
                         values[name] = ast.literal_eval(value)
                     except ValueError:
-                        values[name] = None
+                        raise InputError(
+                            f"{path}: {name} is read without running the file, so it must be a "
+                            f"plain value, not {ast.unparse(value)}"
+                        ) from None
     axes, needs = values["AXES"], values["NEEDS"]
     if "design" not in defined:
         raise InputError(f"{path} must define a function design(problem)")
@@ -100,7 +103,11 @@ def _declared(path: Path, source: bytes) -> Declared:
     for axis in axes:
         if axis not in AXES:
             raise InputError(f"{path}: unknown axis {axis!r}; {suggestion(axis, AXES)}")
-    return Declared(tuple(axes), str(needs) if needs in NEEDS else None, bool(values["SENSORS"]))
+    if needs is not None and needs not in NEEDS:
+        raise InputError(f"{path}: unknown NEEDS {needs!r}; {suggestion(needs, NEEDS)}")
+    if values["SENSORS"] not in (True, False):
+        raise InputError(f"{path}: SENSORS must be True or False, not {values['SENSORS']!r}")
+    return Declared(tuple(axes), needs and str(needs) or None, bool(values["SENSORS"]))
 
 
 def _assigned(target: ast.expr, value: ast.expr) -> list[tuple[str, ast.expr]]:

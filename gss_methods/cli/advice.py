@@ -1,8 +1,13 @@
 """What to try when there is no stable controller, or a needlessly costly one."""
 
 import logging
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import partial
 from typing import Any
 
+from gss_methods.errors import InputError
 from gss_methods.evaluation.judge import Design
 from gss_methods.options import AUTO, LARGEST_AUTO_GAMMA, MAX_UNKNOWNS
 from gss_methods.registry import built_in_methods, find_method
@@ -11,6 +16,7 @@ from gss_methods.systems.optimum import optimal_cost
 from gss_methods.systems.scope import Scope
 from gss_methods.systems.system import System
 from gss_methods.theory import smallest_gamma
+from gss_methods.worker import NoAnswer, Worker
 
 log = logging.getLogger(__name__)
 
@@ -18,29 +24,48 @@ MOST_EXTRA_TAPS = 24
 NODEWISE = ("sparse_gain", "local_sls", "truncated_gain")
 WITH_MEMORY = ("local_lqg", "filter_lqg")
 """A search that fails is slow, and so these are tried only if nothing else works."""
-QUICK_STATES = 64
-"""On a larger plant with no modes, each further filter design would take a minute, and on
-any, so might a search with memory."""
+ADVICE_SECONDS = 5.0
 WORTH_SAYING = 1.02
 
 
 def advise(system: System, method: str, settings: dict[str, Any]) -> tuple[int | None, list[str]]:
-    """The fewest taps at which robust SLS works, and changes that were tried and do work."""
-    scope = Scope.of(system)
+    """The fewest taps at which robust SLS works, and changes that were tried and do work.
+
+    The search runs in a process of its own, which is ended after a few seconds.
+    """
+    fewest, advice, deadline = None, [], time.monotonic() + ADVICE_SECONDS
+    log.info("looking for settings that work")
+    with Worker(partial(_working_changes, system, method, settings)) as worker:
+        with suppress(NoAnswer, InputError, MemoryError):  # it is done, or time is up
+            while True:
+                text, taps = worker.receive(deadline - time.monotonic())
+                fewest, advice = taps or fewest, [*advice, text]
+    tried = f"nothing that could be tried in {ADVICE_SECONDS:g} s works"
+    return fewest, advice or [f"more --taps or a longer --horizon; {tried}"]
+
+
+def _working_changes(
+    system: System, method: str, settings: dict[str, Any]
+) -> Iterator[tuple[str, int | None]]:
+    """Each piece of advice, with the taps if it is the one about the fewest."""
+    scope, found = Scope.of(system), False
 
     def works(name: str = "robust_sls", **changes: Any) -> bool:
-        slow = name not in NODEWISE and not scope.symmetric and scope.states > QUICK_STATES
-        slow = slow or (name == "local_lqg" and scope.states > QUICK_STATES)
-        if (
-            slow
-            or name not in built_in_methods()
-            or obstacle(find_method(name), scope, settings | changes)
-        ):
+        nonlocal found
+        if name not in built_in_methods() or obstacle(find_method(name), scope, settings | changes):
             return False
-        log.info("looking for settings that work: %s %s", name, changes)
-        return synthesize(system, name, **(settings | changes)).status == "stable"
+        stable = synthesize(system, name, **(settings | changes)).status == "stable"
+        found = found or stable
+        return stable
 
-    taps, advice = settings["taps"], []
+    def nodewise() -> Iterator[tuple[str, None]]:
+        for name in NODEWISE:
+            if name != method and works(name):
+                yield f"--method {name}, node-wise on the same hops", None
+
+    if not scope.symmetric:  # filters are slow on such a plant, and may use up the time
+        yield from nodewise()
+    taps = settings["taps"]
     robust = method in ("robust_sls", "robust_projection", "refined")
     limit = min(system.nodes, taps + MOST_EXTRA_TAPS, MAX_UNKNOWNS // (2 * settings["horizon"]))
     # Feasibility is monotone in the taps, so stride ahead and then bisect.
@@ -51,7 +76,7 @@ def advise(system: System, method: str, settings: dict[str, Any]) -> tuple[int |
         stride *= 2
     if fewest:
         switch = "" if method.startswith("robust") else "--method robust_sls "
-        advice.append(f"{switch}--taps {fewest}, the fewest taps that work")
+        yield f"{switch}--taps {fewest}, the fewest taps that work", fewest
 
     if (
         method.startswith("robust")
@@ -61,24 +86,22 @@ def advise(system: System, method: str, settings: dict[str, Any]) -> tuple[int |
         shape = {key: settings[key] for key in ("taps", "horizon", "norm", "leading_tap", "delay")}
         gamma = round((smallest_gamma(system, **shape) + 1) / 2, 3)
         if settings["gamma"] < gamma <= LARGEST_AUTO_GAMMA and works(gamma=gamma):
-            advice.append(f"--gamma {gamma}")
+            yield f"--gamma {gamma}", None
     if robust and settings["norm"] == "l1" and works(norm="hinf"):
-        advice.append("--norm hinf")
+        yield "--norm hinf", None
     if method != "refined" and works("refined"):
-        advice.append("--method refined, stable by its poles but perhaps not certified")
-    for name in NODEWISE:
-        if name != method and works(name):
-            advice.append(f"--method {name}, node-wise on the same hops")
+        yield "--method refined, stable by its poles but perhaps not certified", None
+    if scope.symmetric:
+        yield from nodewise()
     for name in WITH_MEMORY:
-        if not advice and name != method and works(name):
-            advice.append(f"--method {name}, which gives each node a memory")
+        if not found and name != method and works(name):
+            yield f"--method {name}, which gives each node a memory", None
     if not fewest and taps < system.nodes and not robust and works(method, taps=taps + 1):
-        advice.append(f"--taps {taps + 1}")
+        yield f"--taps {taps + 1}", None
     if settings["delay"] and works(method, delay=0.0):
-        advice.append("a faster network, as it works with --delay 0")
+        yield "a faster network, as it works with --delay 0", None
     if robust and settings["leading_tap"] != "free" and works(leading_tap="free"):
-        advice.append("--leading-tap free, which is not local")
-    return fewest, advice or ["more --taps or a longer --horizon; nothing that was tried works"]
+        yield "--leading-tap free, which is not local", None
 
 
 def cheaper(system: System, method: str, settings: dict[str, Any], design: Design) -> list[str]:

@@ -139,8 +139,12 @@ def load_system(arguments: argparse.Namespace, fallback: str | None = None) -> S
 def system_of(file: PlantFile) -> System:
     system = file.system()
     if not file.no_graph and (note := kind_note(Scope.of(system))):
-        print(f"gss: {note}", file=sys.stderr)
+        say(note)
     return system
+
+
+def say(text: str) -> None:
+    print(f"gss: {text}", file=sys.stderr, flush=True)
 
 
 def estimate(value: float, error: float) -> str:
@@ -204,7 +208,7 @@ def show(facts: Mapping[str, Any], lines: Mapping[str, str | None], as_json: boo
     if as_json:
         print(json.dumps(_finite(facts)))
     else:
-        print("\n".join(f"{label:<16}{text}" for label, text in lines.items() if text))
+        print("\n".join(f"{label:<16}{text}" for label, text in lines.items() if text), flush=True)
 
 
 def _finite(value: Any) -> Any:

@@ -5,7 +5,7 @@ import logging
 import math
 import sys
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -21,15 +21,16 @@ from gss_methods.cli.common import (
     show,
     stage,
 )
-from gss_methods.cli.time_limit import within
-from gss_methods.errors import InputError, Unsolved
+from gss_methods.errors import InputError
 from gss_methods.evaluation.judge import Design, Status
+from gss_methods.evaluation.references import standing
 from gss_methods.registry import Method, built_in_methods, find_method
 from gss_methods.synthesis import checked_problem, obstacle, synthesize
 from gss_methods.systems.floors import floors
 from gss_methods.systems.optimum import optimal_cost
 from gss_methods.systems.scope import Scope
 from gss_methods.systems.system import System
+from gss_methods.worker import NoAnswer, Worker
 
 log = logging.getLogger(__name__)
 
@@ -79,8 +80,8 @@ def run(arguments: argparse.Namespace) -> int:
         locality = checked_problem(system, **settings).locality
         faults = {method: obstacle(method, Scope.of(system), settings) for method in methods}
         log.info("finding the optimum and the floors")
-        optimum, error = optimal_cost(system)
-        floor = dict(zip(("filter", "nodewise"), floors(system, locality), strict=True))
+        names = "optimal_cost", "optimal_cost_error", "filter_floor", "local_floor"
+        bounds = dict(zip(names, (*optimal_cost(system), *floors(system, locality)), strict=True))
         # The quick ones go first. With --json, the rows are progress.
         queue = sorted((m for m in methods if not faults[m]), key=lambda m: m.name in SLOW)
         screen = sys.stderr if arguments.json else sys.stdout
@@ -88,24 +89,22 @@ def run(arguments: argparse.Namespace) -> int:
         for method in queue:
             with stage(f"{method.name} ({len(solved) + 1} of {len(queue)})"):
                 row = _solve(system, method, settings, limit)
-            own = floor.get(row["kind"], math.nan)
-            row["cost_ratio"] = row["cost"] / optimum if optimum else math.nan
-            row["above_floor"] = row["cost"] / own - 1 if own and row["local"] else math.nan
+            bounds = standing(bounds, row)
             solved.append(row)
+            for earlier in solved:  # a bound may just have been withdrawn
+                earlier |= _ratios(earlier, bounds)
             print(_line(_cells(row)), file=screen, flush=True)
         print(file=screen)
 
     solved.sort(key=lambda row: row["cost"])
     skipped = {method.name: fault for method, fault in faults.items() if fault}
-    facts = {"taps": arguments.taps, "delay": locality.delay}
-    facts |= {"optimal_cost": optimum, "optimal_cost_error": error}
-    facts |= {"filter_floor": floor["filter"], "local_floor": floor["nodewise"]}
+    facts = {"taps": arguments.taps, "delay": locality.delay} | bounds
     stable = [row["method"] for row in solved if row["status"] == Status.STABLE]
     lines = {
         "by cost": ", ".join(stable),
-        "optimum": estimate(optimum, error),
-        "floors": f"{_number(floor['filter'], '.6g')} for filters, "
-        f"{_number(floor['nodewise'], '.6g')} for any local controller",
+        "optimum": estimate(bounds["optimal_cost"], bounds["optimal_cost_error"]),
+        "floors": f"{_number(bounds['filter_floor'], '.6g')} for filters, "
+        f"{_number(bounds['local_floor'], '.6g')} for any local controller",
         "costs": "marked ~ are estimates" if any(row["estimated"] for row in solved) else None,
         "counts": "numbers sent a step, and numbers stored at the fullest node",
         "unsolved": _causes(
@@ -115,6 +114,15 @@ def run(arguments: argparse.Namespace) -> int:
     }
     show(facts | {"methods": solved, "skipped": skipped}, lines, arguments.json)
     return int(not stable)
+
+
+def _ratios(row: Row, bounds: dict[str, float]) -> Row:
+    optimum = bounds["optimal_cost"]
+    floor = bounds["filter_floor" if row["kind"] == "filter" else "local_floor"]
+    return {
+        "cost_ratio": row["cost"] / optimum if optimum else math.nan,
+        "above_floor": row["cost"] / floor - 1 if floor and row["local"] else math.nan,
+    }
 
 
 def _causes(faults: dict[str, str]) -> str:
@@ -130,14 +138,18 @@ def _solve(system: System, method: Method, settings: Row, limit: float | None) -
     call = partial(_design_row, system, method.path, settings)
     start = time.perf_counter()
     try:
-        row = call() if limit is None else within(limit, call)
-    except Unsolved as failure:
+        if limit is None:
+            row = next(call())
+        else:
+            with Worker(call) as worker:
+                row = worker.receive(limit)
+    except NoAnswer as failure:
         row = _row(Design(status=Status.UNSOLVED, message=f"the solve {failure}"))
     return {"method": method.name, "seconds": time.perf_counter() - start} | row
 
 
-def _design_row(system: System, method: Path, settings: Row) -> Row:
-    return _row(synthesize(system, method, **settings))
+def _design_row(system: System, method: Path, settings: Row) -> Iterator[Row]:
+    yield _row(synthesize(system, method, **settings))
 
 
 def _row(design: Design) -> Row:

@@ -25,6 +25,7 @@ def register(commands: Any) -> None:
     add("controller", type=Path, metavar="CONTROLLER", help="a file saved by gss synthesize")
     add("--format", choices=("mat", "c"), required=True, help="a state space, or each node's code")
     add("-o", "--output", type=Path, required=True, help="the .mat file, or the folder for C")
+    add("--prefix", default="gss", help="for C: node K's tables are PREFIX_node_K (default: gss)")
     add("--force", action="store_true", help="replace files that are in the way")
     add("--json", action="store_true", help="print one JSON object")
 
@@ -37,9 +38,9 @@ def run(arguments: argparse.Namespace) -> int:
             check_output(output, arguments.controller)
             _refuse_to_replace([output] * os.path.lexists(output), arguments.force)
             write_mat(controller, output)
-            hint = "in MATLAB, load it and take K = ss(A, B, C, D, Ts); then u = +K y"
+            hint = f"in MATLAB, k = load('{output}'); K = ss(k.A, k.B, k.C, k.D, k.Ts); u = +K y"
         else:
-            _write_folder(output, c_files(controller), arguments.force)
+            _write_folder(output, c_files(controller, arguments.prefix), arguments.force)
             hint = f"make -C {output} builds the demonstration; gss_node.h explains a node"
     facts = {"format": arguments.format, "output": str(output), "nodes": controller.nodes}
     show(facts, {"wrote": str(output), "next": hint}, arguments.json)

@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Sequence
 
 from gss_methods.cli import compare, export, inspect, pipeline, simulate, synthesize
+from gss_methods.cli.common import say
 from gss_methods.errors import InputError
 
 BAD_INPUT = 2
@@ -27,20 +28,16 @@ def main(argv: Sequence[str] | None = None) -> int:
         arguments = parser.parse_args(words or ["--help"])
         with warnings.catch_warnings():
             warnings.simplefilter("default", UserWarning)
-            warnings.showwarning = lambda message, *_, **__: _say(f"warning: {message}")
+            warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
             return int(arguments.command(arguments))
     except (InputError, OSError) as error:
-        _say(f"error: {error}")
+        say(f"error: {error}")
         return BAD_INPUT
     except MemoryError:
-        _say("error: out of memory; the input is too large for this machine")
+        say("error: out of memory; the input is too large for this machine")
         return BAD_INPUT
     except KeyboardInterrupt:
         return 130
-
-
-def _say(text: str) -> None:
-    print(f"gss: {text}", file=sys.stderr)
 
 
 if __name__ == "__main__":

@@ -2,6 +2,7 @@
 
 import argparse
 import logging
+import math
 from pathlib import Path
 from typing import Any
 
@@ -15,20 +16,31 @@ from gss_methods.cli.common import (
     estimate,
     load_system,
     progress,
+    say,
     show,
 )
 from gss_methods.controllers.controller import Controller
-from gss_methods.evaluation.judge import Design, Status
-from gss_methods.registry import built_in_methods, find_method
+from gss_methods.evaluation.judge import NOT_A_CANDIDATE, Design, Status
+from gss_methods.evaluation.references import standing
+from gss_methods.evaluation.second_opinion import with_second_opinion
+from gss_methods.registry import Method, built_in_methods, find_method
 from gss_methods.synthesis import obstacle, synthesize
 from gss_methods.systems.optimum import optimal_cost
 from gss_methods.systems.scope import Scope
+from gss_methods.systems.system import System
 
 log = logging.getLogger(__name__)
 
 NO_CONTROLLER = 1
-WITH_SENSORS = "with sensors, local_lqg, or filter_lqg where that does not apply"
+FALLBACK = "sparse_gain"
+ROBUST_DEFAULTS = {"gamma": 0.98, "norm": "hinf", "leading_tap": "scalar", "solver": "native"}
+"""A user who changes one of these asks for robust SLS, and gets no other method in its place."""
+SLOW_FILTER_STATES, SLOW_MEMORY_STATES = 120, 300
+"""From these sizes, filters on a plant with no modes, and a search with memory, take minutes."""
 EXAMPLES = """\
+    Without --method it takes robust_sls. With sensors it takes local_lqg, or filter_lqg on a large
+    graph symmetric plant. Where that does not apply or fails, it takes sparse_gain and says so.
+
     examples:
       gss synthesize plant.npz --taps 3 -o controller.npz
       gss synthesize plant.mat --taps 4 --method refined -o controller.npz
@@ -45,31 +57,27 @@ def register(commands: Any) -> None:
     add_settings(parser)
     add, methods = parser.add_argument, ", ".join(built_in_methods())
     add("-o", "--output", type=Path, metavar="FILE", help="where to save the controller (.npz)")
-    add("--method", help=f"{methods}, or a .py file (default: robust_sls; {WITH_SENSORS})")
+    add("--method", help=f"{methods}, or a .py file")
 
 
 def run(arguments: argparse.Namespace) -> int:
     settings = {axis: getattr(arguments, axis) for axis in options.AXES}
-    method = find_method(arguments.method or "robust_sls")
+    method = arguments.method and find_method(arguments.method)
     options.check_gamma(arguments.gamma)
     if arguments.output:
         check_output(arguments.output, arguments.system)
-    fewest = None
     with progress():
         system = load_system(arguments)
-        if not arguments.method and system.network.sensors is not None:
-            beyond = obstacle(find_method("local_lqg"), Scope.of(system), settings)
-            method = find_method("filter_lqg" if beyond and system.graph_symmetric else "local_lqg")
-        log.info("solving %s", method.name)
-        design = synthesize(system, method.path, **settings)
-        controller = design.controller if design.status == Status.STABLE else None
-        if not controller:
-            fewest, advice = advise(system, method.name, settings)
+        if method:
+            design = _solve(system, method, settings)
         else:
-            advice = cheaper(system, method.name, settings, design)
-            if arguments.output:
-                controller.save(arguments.output)
+            method, design = _solve_by_default(system, settings)
+        controller = design.controller if design.status == Status.STABLE else None
+        if controller and arguments.output:
+            controller.save(arguments.output)
         optimum, error = optimal_cost(system)
+        bounds = {"optimal_cost": optimum, "optimal_cost_error": error}
+        optimum = standing(bounds, vars(design))["optimal_cost"]
 
     facts = {key: value for key, value in vars(design).items() if key != "controller"}
     facts |= {
@@ -95,15 +103,59 @@ def run(arguments: argparse.Namespace) -> int:
     ):
         facts[key] = getattr(controller, key, settings.get(key))
     saved = str(arguments.output) if controller and arguments.output else None
-    facts |= {"output": saved, "fewest_taps": fewest, "suggestions": advice}
+    facts |= {"output": saved}
 
     lines: dict[str, str | None] = {"method": method.name, "status": design.status.value}
     lines["why"] = design.message
     if controller:
         lines |= _describe(design, controller, facts)
         lines["saved"] = saved or "nothing; pass -o FILE"
-    show(facts, lines | {"try": f"\n{'or':<16}".join(advice)}, arguments.json)
+    if not arguments.json:
+        show(facts, lines, False)
+
+    fewest, advice = None, list[str]()
+    if controller:
+        advice = cheaper(system, method.name, settings, design)
+    elif NOT_A_CANDIDATE not in design.message:  # a fault in the method, which no setting mends
+        fewest, advice = advise(system, method.name, settings)
+    facts |= {"fewest_taps": fewest, "suggestions": advice}
+    if advice or arguments.json:
+        show(facts, {"try": f"\n{'or':<16}".join(advice)}, arguments.json)
     return 0 if controller else NO_CONTROLLER
+
+
+def _solve(system: System, method: Method, settings: dict[str, Any]) -> Design:
+    """A user who waits for one design can afford a second opinion on a larger loop."""
+    log.info("solving %s", method.name)
+    larger = range(options.SECOND_OPINION_ORDER + 1, options.DENSE_ORDER + 1)
+    return with_second_opinion(system, synthesize(system, method.path, **settings), larger)
+
+
+def _solve_by_default(system: System, settings: dict[str, Any]) -> tuple[Method, Design]:
+    scope, fallback = Scope.of(system), find_method(FALLBACK)
+    method = find_method("local_lqg" if scope.sensors else "robust_sls")
+    if scope.sensors and scope.symmetric and obstacle(method, scope, settings):
+        method = find_method("filter_lqg")
+    asked_for = not scope.sensors and any(settings[k] != v for k, v in ROBUST_DEFAULTS.items())
+    if asked_for or obstacle(fallback, scope, settings):
+        return method, _solve(system, method, settings)
+    if fault := obstacle(method, scope, settings):
+        say(f"taking {FALLBACK}, as {method.name} does not apply: {fault}")
+        return fallback, _solve(system, fallback, settings)
+
+    slow = {"local_lqg": SLOW_MEMORY_STATES}
+    slow |= {} if scope.symmetric else {"robust_sls": SLOW_FILTER_STATES}
+    if scope.states >= slow.get(method.name, math.inf):
+        say(f"{method.name} will take minutes on this plant; --method {FALLBACK} is far quicker")
+    design = _solve(system, method, settings)
+    if design.status == Status.STABLE:
+        return method, design
+    say(f"{method.name} is {design.status}, so trying {FALLBACK}")
+    second = _solve(system, fallback, settings)
+    if second.status == Status.STABLE:
+        return fallback, second
+    say(f"{FALLBACK} is {second.status} too")
+    return method, design
 
 
 def _describe(design: Design, controller: Controller, facts: dict[str, Any]) -> dict[str, str]:

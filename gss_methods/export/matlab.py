@@ -1,8 +1,8 @@
 """A controller as the variables of MATLAB's ss."""
 
+import struct
+import sys
 from pathlib import Path
-
-import numpy as np
 
 from gss_methods.archive import atomic
 from gss_methods.controllers.controller import Controller
@@ -11,6 +11,9 @@ from gss_methods.systems.network import Owners
 
 MAX_ORDER = 10_000
 """Of the dense state space, whose A then takes 800 MB. A variable may have 2 GB."""
+INT8, INT32, UINT32, MATRIX, UTF16, UTF32 = 1, 5, 6, 14, 17, 18
+CELL, CHAR = 1, 4
+"""The MAT-file format's codes for types of data, and for classes of arrays."""
 
 
 def write_mat(controller: Controller, path: Path) -> None:
@@ -28,9 +31,32 @@ def write_mat(controller: Controller, path: Path) -> None:
     texts = {"names": list(names)}
     texts |= {"output_names": _channels(names, network.outputs, "y")}
     texts |= {"input_names": _channels(names, network.inputs, "u")}
-    cells = {key: np.array(text, dtype=object)[:, None] for key, text in texts.items()}
     with atomic(path) as scratch, scratch.open("wb") as file:
-        savemat(file, variables | facts | cells, do_compression=True)
+        savemat(file, variables | facts, do_compression=True)
+        file.writelines(_cell_of_strings(key, strings) for key, strings in texts.items())
+
+
+def _cell_of_strings(name: str, strings: list[str]) -> bytes:
+    """A variable of a MAT-file, version 5, in UTF-16 as MATLAB writes it.
+
+    SciPy writes UTF-8, and Octave then drops a character for each one that is not ASCII.
+    """
+
+    def element(kind: int, data: bytes) -> bytes:
+        return struct.pack("=II", kind, len(data)) + data + bytes(-len(data) % 8)
+
+    def array(name: str, kind: int, shape: tuple[int, int], data: bytes) -> bytes:
+        head = element(UINT32, struct.pack("=II", kind, 0)) + element(
+            INT32, struct.pack("=ii", *shape)
+        )
+        return element(MATRIX, head + element(INT8, name.encode()) + data)
+
+    def text(string: str) -> bytes:
+        bits = 16 if max(map(ord, string), default=0) < 2**16 else 32
+        data = string.encode(f"utf-{bits}-{sys.byteorder[0]}e", "replace")
+        return array("", CHAR, (1, len(string)), element(UTF16 if bits == 16 else UTF32, data))
+
+    return array(name, CELL, (len(strings), 1), b"".join(map(text, strings)))
 
 
 def _channels(names: tuple[str, ...], owners: Owners, letter: str) -> list[str]:

@@ -2,7 +2,7 @@
 
 import math
 import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache, partial
 from pathlib import Path
@@ -25,11 +25,16 @@ Variables = dict[str, Callable[[], Any]]
 """Each name, with what loads it."""
 
 
-def variables_of(path: Path) -> Variables:
-    """A file with one unnamed array calls it by its own name. A struct's fields stand for it."""
+def variables_of(path: Path, ignore: Collection[str] = ()) -> Variables:
+    """A file with one unnamed array calls it by the file's name.
+
+    Unless a .mat file has an A and a B of its own, the fields of its structs count as variables.
+    The structs named in `ignore` stay closed.
+    """
     check_file(path, MAX_ARCHIVE_BYTES)
     with _sound(path):
-        found = {".npy": _npy, ".npz": _npz, ".mat": _mat}[path.suffix.lower()](path)
+        readers: Any = {".npy": _npy, ".npz": _npz, ".mat": partial(_mat, ignore=ignore)}
+        found = readers[path.suffix.lower()](path)
 
     def guarded(load: Callable[[], Any]) -> Any:
         with _sound(path):
@@ -114,7 +119,7 @@ def _npz(path: Path) -> Variables:
     return found
 
 
-def _mat(path: Path) -> Variables:
+def _mat(path: Path, ignore: Collection[str]) -> Variables:
     from scipy.io import loadmat, matlab
 
     with path.open("rb") as file:
@@ -122,7 +127,7 @@ def _mat(path: Path) -> Variables:
     if start.startswith((b"# Created by Octave", b"# name:", b"Octave-", b"\x89HDF")):
         raise InputError(f"{path} is in a format of Octave's own; save it with -v7")
     try:
-        listed = _listed(path)
+        listed = mat_contents(path)
     except NotImplementedError:
         raise InputError(f"{path} is a version 7.3 file; in MATLAB, save it with '-v7'") from None
     except matlab.MatReadError as error:
@@ -136,13 +141,22 @@ def _mat(path: Path) -> Variables:
             check_size(max(shape), f"{path}: {name}", MAX_SPARSE_NODES)
         else:
             _check(path, name, shape, np.dtype(float))
-        return _stacked_first(loadmat(path, variable_names=[name], spmatrix=False)[name])
+        try:
+            return _stacked_first(loadmat(path, variable_names=[name], spmatrix=False)[name])
+        except ValueError:
+            if kind != "logical":
+                raise
+            raise InputError(
+                f"{path}: {name} is a logical matrix in a form that cannot be read, as Octave "
+                f"writes sparse ones; save it as double, with {name} = double({name})"
+            ) from None
 
     found: Variables = {
         name + AN_OBJECT * (kind == "object"): partial(load, name, shape, kind)
         for name, shape, kind in listed
     }
     structs = [name for name, shape, kind in listed if kind == "struct" and shape == (1, 1)]
+    structs = [name for name in structs if name not in ignore]
     for name in structs if not {"A", "B"} <= found.keys() else ():
         record = found.pop(name)()
         for field in record.dtype.names or ():
@@ -152,7 +166,7 @@ def _mat(path: Path) -> Variables:
     return found
 
 
-def _listed(path: Path) -> list[tuple[str, tuple[int, ...], str]]:
+def mat_contents(path: Path) -> list[tuple[str, tuple[int, ...], str]]:
     """Each variable's name, shape and class. SciPy cannot list a file that has a modern object."""
     from scipy.io import loadmat, matlab, whosmat
 

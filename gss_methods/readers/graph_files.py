@@ -17,7 +17,7 @@ from gss_methods.readers import arrays, numbered, structured
 from gss_methods.readers.columns import MAX_PREAMBLE, named_columns
 from gss_methods.readers.edge_list import Found, head_of, read_edge_list, without_attributes
 from gss_methods.readers.matpower import matpower_arrays, read_matpower
-from gss_methods.readers.matrix_table import matrix_table, square_matrix
+from gss_methods.readers.matrix_table import matrix_table, move_labels_first, square_matrix
 from gss_methods.readers.metis import read_metis
 from gss_methods.readers.table import Table, is_number
 from gss_methods.readers.text import MEGABYTE, decode, plain_name, read_bytes
@@ -141,6 +141,7 @@ def _found(path: Path, susceptance: bool) -> Found:
 
 def _as_matrix(head: Table, text: str, whole: bool) -> Found | None:
     """Three weighted edges are a square too, so a small matrix must look like one."""
+    move_labels_first(head)
     width = max(row.width for row in head.rows[-3:])
     if width < 3 or (len(head.rows) > width + 5 if whole else width < 30):
         return None
@@ -207,7 +208,9 @@ def _from_arrays(path: Path, susceptance: bool) -> Found:
     if len(square) != 1:
         holds = ", ".join(f"{name} {value.shape}" for name, value in list(values.items())[:20])
         raise InputError(
-            f"{path} must hold one square adjacency matrix; it holds {holds or 'nothing'}"
+            f"{path} is neither a plant nor a graph: a plant needs matrices named A and B, as in "
+            f"x' = Ax + Bu, and a graph must hold one square adjacency matrix. It holds "
+            f"{holds or 'nothing'}"
         )
     names = arrays.as_names(variables["names"]()) if "names" in variables else None
     found = _from_matrix(path, "adjacency matrix", values[square[0]], names)

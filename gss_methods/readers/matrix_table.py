@@ -2,6 +2,7 @@
 
 import re
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,8 +12,17 @@ from gss_methods.options import check_size
 from gss_methods.readers.table import Row, Table, is_number
 from gss_methods.systems.labels import Labelled, is_counter, order_of
 
+_UNSIGNED = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+_COMPLEX = re.compile(
+    rf'(?<![^\s,;"])\(?(?:([-+]?{_UNSIGNED}) ?(?=[-+]))?[-+]? ?[-+]?({_UNSIGNED})(?:im|[ij])\)?'
+    r'(?![^\s,;"])'
+)
+"""A complex number as Julia, MATLAB, R and NumPy write it: its real part and its imaginary one."""
+_TOTAL = re.compile(r"(grand |column )?(total|sum|mean|average)s?:?", re.IGNORECASE)
+
 
 def matrix_table(path: Path, text: str) -> Table:
+    text = _with_real_cells(path, text)
     first, last = text[: text.find("\n")], text.rstrip()[text.rstrip().rfind("\n") + 1 :]
     mark = next((mark for mark in ";\t," if mark in last), None)
     top, bottom = first.split(mark), last.split(mark)
@@ -22,7 +32,35 @@ def matrix_table(path: Path, text: str) -> Table:
     if not table.rows:
         raise InputError(f"{path} holds no data")
     check_size(len(table.rows[-1].cells) - 1, str(path))
+    move_labels_first(table)
     return table
+
+
+def _with_real_cells(path: Path, text: str) -> str:
+    """A matrix of a complex type is written with "+ 0i" in all cells, even if it is real."""
+    if not re.search(r"[-+] ?[\d.]+(im|[ij])\b", text) or not _COMPLEX.search(text):
+        return text
+
+    def real_part(cell: re.Match[str]) -> str:
+        if float(cell[2]):
+            line = 1 + text.count("\n", 0, cell.start())
+            raise InputError(
+                f"{path}, line {line}: {cell[0].strip()!r} has an imaginary part, and the matrix "
+                "must be real"
+            )
+        return cell[1] or "0"
+
+    return _COMPLEX.sub(real_part, text)
+
+
+def move_labels_first(table: Table) -> None:
+    """If the rows' labels are in the last column, and repeat those of the header."""
+    header, rows = table.rows[0].cells, [row.cells for row in table.rows[1:]]
+    labels = {cells[-1] for cells in rows if is_number(cells[0]) and not is_number(cells[-1])}
+    if 1 < len(labels) == len(rows) and labels <= set(header):
+        corner = [] if len(header) >= len(rows[0]) else [""]
+        table.rows[0] = replace(table.rows[0], cells=header + corner)
+        table.rows = [replace(r, cells=[r.cells[-1], *r.cells[:-1]]) for r in table.rows]
 
 
 def square_matrix(table: Table) -> Labelled:
@@ -102,6 +140,12 @@ def _labelled(table: Table, header: Row | None, rows: list[Row], labelled: bool)
     table.settle_decimal_mark(data)
     values = np.array([[table.number(row, cell) for cell in row.cells] for row in data])
     names = [table.name(row, row.cells[0]) for row in rows] if labelled else None
+    if names and len(names) > 1 and _TOTAL.fullmatch(names[-1]):
+        table.warn(
+            rows[-1].line,
+            f"the row {names[-1]!r} is read as part of the matrix; delete it if it is a "
+            "spreadsheet's summary",
+        )
     width, across = values.shape[1], None
     if header and len(header.cells) - width in (0, labelled) and values.size > 1:
         across = [table.name(header, cell) for cell in header.cells[-width:]]

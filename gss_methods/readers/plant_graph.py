@@ -34,11 +34,28 @@ def why_no_graph(file: Workspace) -> str:
     S = file["S"]
     if S.ndim != 2 or S.shape[0] != S.shape[1]:
         return f"its S has shape {S.shape}, and so is no graph"
+    if holds_gramian_factors(file):
+        return "its S and R are triangular factors of Gramians, as in SLICOT's files"
     pairs = [(file[a], file[b]) for a, b in (("A", "B"), ("Ad", "Bd")) if a in file and b in file]
     with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
         if any(_solves_riccati(file, S, A, B) for A, B in pairs):
             return "its S is the solution of a Riccati equation, as from lqr or dlqr, and no graph"
     return ""
+
+
+def holds_gramian_factors(file: Workspace) -> bool:
+    """Whether S and R are both triangular and as large as A, which no graph and no weight is."""
+    from scipy.sparse import tril, triu
+
+    return all(
+        name in file
+        and "A" in file
+        and is_real(file[name])
+        and file[name].ndim == 2
+        and file[name].shape == file["A"].shape
+        and is_zero(tril(file[name], -1)) != is_zero(triu(file[name], 1))
+        for name in "SR"
+    )
 
 
 def _solves_riccati(file: Workspace, S: Matrix, A: Matrix, B: Matrix) -> bool:

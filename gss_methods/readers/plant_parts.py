@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from gss_methods.errors import InputError
-from gss_methods.numerics.arrays import Floats, Matrix, dense, off_diagonal, rescaled
+from gss_methods.numerics.arrays import Floats, Matrix, dense, off_diagonal, or_one, rescaled
 from gss_methods.numerics.sampling import sampled
 from gss_methods.options import DENSE_STATES, check_amount
 from gss_methods.readers.workspace import Workspace, how_to_ignore, is_real, is_zero, spread
@@ -81,7 +81,7 @@ def _refuse_correlation(file: Workspace, D21: Matrix) -> None:
 
 def _orthogonal(one: Matrix, other: Matrix) -> bool:
     """Whether each column of one is so to each of the other."""
-    lengths = [np.sqrt(np.ravel((m * m).sum(axis=0))) + 1e-300 for m in (one, other)]
+    lengths = [or_one(np.sqrt(np.ravel((m * m).sum(axis=0)))) for m in (one, other)]
     return bool(abs(rescaled(one.T @ other, lengths[0], 1 / lengths[1])).max() <= ROUNDING)
 
 

@@ -14,7 +14,12 @@ from gss_methods.numerics.diagonalise import spectral_norm
 from gss_methods.options import AUTO, COUPLING, DEFAULT_TOLERANCE, DENSE_STATES, MAX_NODES, Hints
 from gss_methods.readers.arrays import as_names
 from gss_methods.readers.coefficients import coefficient_arguments, holds_coefficients
-from gss_methods.readers.plant_graph import NEEDS_A_GRAPH, laplacian_of, why_no_graph
+from gss_methods.readers.plant_graph import (
+    NEEDS_A_GRAPH,
+    holds_gramian_factors,
+    laplacian_of,
+    why_no_graph,
+)
 from gss_methods.readers.time_base import TimeBase, time_base
 from gss_methods.readers.variables import read_variables
 from gss_methods.readers.whole_plant import whole_arguments
@@ -59,6 +64,9 @@ class PlantFile:
         with _blaming(path):
             names = as_names(file["names"]) if "names" in file else None
             no_graph = why_no_graph(file)
+            if holds_gramian_factors(file):
+                file.say(f"S and R are passed over, as {no_graph}")
+                del file.variables["R"]
             if no_graph or hints.graph:
                 file.variables.pop("S", None)
             if hints.graph not in (None, COUPLING):

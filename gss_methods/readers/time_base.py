@@ -6,6 +6,7 @@ import numpy as np
 
 from gss_methods.errors import InputError
 from gss_methods.numerics.arrays import Matrix, dense
+from gss_methods.options import DENSE_STATES
 from gss_methods.readers.workspace import Workspace, how_to_ignore, is_real, is_vector
 from gss_methods.systems.checks import checked_step
 
@@ -102,10 +103,17 @@ def _looks_like_a_rate(A: Matrix) -> bool:
 
 
 def _advice(file: Workspace) -> str:
-    """A round step, over which the plant's fastest rate does about half its work."""
+    """A round step that is about half the time constant of the plant's fastest pole."""
     parts = [v.values for name, v in file.variables.items() if name[0] == "A"]
-    rate = max(
-        (float(abs(m).sum(axis=-1).max()) for m in parts if is_real(m) and m.ndim), default=1
-    )
+    rate = max((_fastest_rate(m) for m in parts if is_real(m) and m.ndim and m.size), default=1)
     step = 10.0 ** np.floor(np.log10(0.5 / rate)) if 0 < rate < np.inf else 0.1
     return f"give one with --dt, such as --dt {step:g}, or with 'dt' in a config"
+
+
+def _fastest_rate(A: Matrix) -> float:
+    """The size of the fastest pole. For a large matrix, or a list of them, it is a bound."""
+    bound = float(abs(A).sum(axis=-1).max())
+    if A.shape != A.shape[:1] * 2 or A.shape[0] > DENSE_STATES or not np.isfinite(bound):
+        return bound
+    rate = float(np.abs(np.linalg.eigvals(dense(A))).max())
+    return rate if rate > 1e-6 * bound else bound  # integrators alone have no time constant

@@ -19,8 +19,9 @@ from gss_methods.readers.matrix_table import (
     square_matrix,
 )
 from gss_methods.readers.numbered import read_matrix_market
-from gss_methods.readers.table import Table
-from gss_methods.readers.text import MEGABYTE, check_file, plain_name, read_text
+from gss_methods.readers.structs import check_structs
+from gss_methods.readers.table import Table, is_number
+from gss_methods.readers.text import MEGABYTE, check_file, plain_name, read_bytes, read_text
 from gss_methods.systems.labels import Labelled
 
 log = logging.getLogger(__name__)
@@ -58,7 +59,9 @@ def read_variables(path: Path, ignore: Collection[str] = ()) -> dict[str, Labell
             f"{path}: a system is an .npz file, a .mat file, or the folder that holds "
             "S.csv, A.csv and B.csv"
         )
-    found = arrays.variables_of(path)
+    found = arrays.variables_of(path, ignore)
+    if path.suffix.lower() == ".mat":
+        check_structs(path, ignore)
     chosen, variables = _select(path, found, ignore), dict[str, Labelled]()
     for variable, name in chosen.items():
         with _if_it_can_be_read(variable):
@@ -170,9 +173,22 @@ def _folder_files(folder: Path, ignore: Collection[str] = ()) -> dict[str, Path]
 def _read_folder(folder: Path, ignore: Collection[str]) -> dict[str, Labelled]:
     files, variables = _folder_files(folder, ignore), dict[str, Labelled]()
     for variable in sorted(files, key=lambda name: ("SAB".find(name[0]) % 4, name)):
-        with _if_it_can_be_read(variable):
+        try:
             variables[variable] = _read_file(files[variable], variable, variables)
+        except InputError:
+            if variable != "K" and _is_mostly_numbers(files[variable]):
+                raise
+            with _if_it_can_be_read(variable):
+                raise
     return variables
+
+
+def _is_mostly_numbers(path: Path) -> bool:
+    """Whether a text file is a matrix with a bad cell, and not a note that has a matrix's name."""
+    if path.suffix.lower() in arrays.SUFFIXES:
+        return False
+    words = re.findall(r"[^\s,;]+", read_bytes(path, MAX_MATRIX_BYTES)[:10_000].decode("latin-1"))
+    return 3 * sum(map(is_number, words)) >= len(words) > 0
 
 
 def _read_file(path: Path, variable: str, earlier: dict[str, Labelled]) -> Labelled:

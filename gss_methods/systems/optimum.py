@@ -1,6 +1,6 @@
 """The centralised optimum, block by block and as matrices."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -20,8 +20,6 @@ UNSEEN = 1e-12
 CONFIRMED, NEGLIGIBLE = 2e-6, 1e-6
 """The relative error that a squared optimum may have. One that is 0 is set against the second
 number times trace(QW)."""
-CONTRADICTION = 1e-5
-"""A cost this far below a lower bound, relatively, is more than the errors of both explain."""
 _CONFIRMED = WeakKeyDictionary[System, bool]()
 ILL_CONDITIONED = "the Riccati equation is too ill-conditioned to solve in floating point"
 
@@ -106,18 +104,6 @@ def _solutions_hold(system: System) -> bool:
         if not error <= CONFIRMED * (cost + NEGLIGIBLE * np.sum(abs(Q * W))):
             return False
     return True
-
-
-def is_contradicted(reference: Any, cost: Any, error: Any = 0.0) -> Any:
-    """Whether a measured cost is below a supposed lower bound, by more than their `error`."""
-    return cost + error < (1 - CONTRADICTION) * reference
-
-
-def contradiction(name: str, reference: float, cost: float) -> str:
-    return (
-        f"a design costs {cost:.6g}, less than the {name.replace('_', ' ')} of {reference:.6g}. "
-        "That is impossible, so this reference is withdrawn; please report the plant"
-    )
 
 
 def filter_gain(blocks: Blocks, basis: Floats) -> Floats:

@@ -53,10 +53,10 @@ def test_synthesize_saves_a_local_controller_by_default(gss):
 @pytest.mark.parametrize("method", ["robust_sls", "naive_projection"])
 def test_no_controller_exits_non_zero_and_names_the_fewest_taps(gss, paper, tmp_path, method):
     np.savez("hard.npz", **dict(zip("SABQR", paper[0].matrices(), strict=True)))
-    code, facts, _ = gss(f"synthesize hard.npz --taps 2 --method {method} -o k.npz --json")
+    code, facts, _ = gss(line := f"synthesize hard.npz --taps 2 --method {method} -o k.npz --json")
     works = [synthesize(paper[0], taps=F, leading_tap="scalar").certified for F in range(1, 11)]
     assert (code, facts["cost"], facts["fewest_taps"]) == (1, None, works.index(True) + 1)
-    assert f"--taps {facts['fewest_taps']}" in gss("synthesize hard.npz --taps 2")[1]
+    assert f"--taps {facts['fewest_taps']}" in gss(line.removesuffix("--json"))[1]
     assert not (tmp_path / "k.npz").exists()
 
 
@@ -149,7 +149,10 @@ def test_a_system_on_an_interval_says_that_its_costs_are_estimates(gss):
 
 def test_advice_points_to_node_wise_methods_and_to_auto_gamma(gss, paper):
     np.savez("hard.npz", **dict(zip("SABQR", paper[0].matrices(), strict=True)))
-    assert "--method sparse_gain" in gss("synthesize hard.npz --taps 3 --horizon 2")[1]
+    assert (
+        "--method sparse_gain"
+        in gss("synthesize hard.npz --taps 3 --horizon 2 --method robust_sls")[1]
+    )
     code, text, _ = gss("synthesize plant.npz --taps 2 --leading-tap identity")
     assert code == 0 and "--gamma auto" in text
 
@@ -197,3 +200,45 @@ def test_compare_ends_a_method_at_the_time_limit(gss, tmp_path):
     rows = {row["method"]: row for row in facts["methods"]}
     assert code == 0 and rows["sparse_gain"]["status"] == "stable" and "sparse_gain" in err
     assert rows["slow"]["status"] == "unsolved" and "time limit of 2 s" in rows["slow"]["message"]
+
+
+def test_without_a_method_it_falls_back_on_a_static_gain(gss):
+    uneven = {"S": path_laplacian(2), "A": np.diag([1.1, 0.5, 0.9]), "B": np.eye(3, 2)}
+    np.savez("uneven.npz", **uneven, state_nodes=[0, 1, 1])
+    code, facts, said = gss("synthesize uneven.npz --taps 1 --json")
+    assert (code, facts["method"]) == (0, "sparse_gain") and "robust_sls does not apply" in said
+    np.savez("slow.npz", S=path_laplacian(2), A=np.diag([1.1, 0.9999]), B=np.diag([1.0, 0]))
+    code, facts, said = gss("synthesize slow.npz --taps 1 --json")
+    assert (code, facts["method"]) == (0, "sparse_gain") and "robust_sls is infeasible" in said
+
+
+def test_the_search_for_advice_is_cut_short(gss, monkeypatch):
+    def endless(*_):
+        yield "--first", None
+        time.sleep(1000)
+
+    monkeypatch.setattr("gss_methods.cli.advice._working_changes", endless)
+    monkeypatch.setattr("gss_methods.cli.advice.ADVICE_SECONDS", 2)
+    code, text, _ = gss("synthesize plant.npz --taps 1 --gamma 0.01")
+    assert code == 1 and text.index("infeasible") < text.index("--first")
+
+
+@pytest.mark.parametrize(
+    ("line", "code", "words"),
+    [
+        ("", 1, "problem.gain(K)"),
+        ("NEEDS = 'filter'", 2, "did you mean 'filters'"),
+        ("SENSORS = not False", 2, "plain value"),
+    ],
+)
+def test_a_faulty_method_is_told_its_fault(gss, tmp_path, line, code, words):
+    (tmp_path / "mine.py").write_text(f"{line}\ndef design(problem):\n    return 1, 2\n")
+    found, out, err = gss("synthesize plant.npz --taps 2 --method mine.py")
+    assert found == code and words in out + err and "--method" not in out
+
+
+def test_a_contradicted_optimum_is_withdrawn(gss, monkeypatch):
+    for command in ("synthesize", "compare"):
+        monkeypatch.setattr(f"gss_methods.cli.{command}.optimal_cost", lambda _: (1e3, 0.0))
+        _, facts, said = gss(f"{command} plant.npz --taps 1 --horizon 2 --json")
+        assert facts["optimal_cost"] is None and "withdrawn" in said and "-100" not in said

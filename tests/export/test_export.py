@@ -1,6 +1,7 @@
 """The exported C, compiled and run, against the runtime; and the MATLAB file against SciPy."""
 
 import os
+import re
 import shutil
 import subprocess
 
@@ -113,3 +114,51 @@ def test_refusals(tmp_path, capsys):
     (tmp_path / "k.npz").write_bytes((tmp_path / "k.npz").read_bytes()[:500])
     assert main(["export", str(tmp_path / "k.npz"), "--format=c", f"-o{tmp_path}/c"]) == 2
     assert "damaged" in capsys.readouterr().err and sorted(os.listdir(tmp_path)) == ["k.npz"]
+
+
+TWO_CONTROLLERS = """
+#include <math.h>
+#include "gss_node.h"
+extern const gss_tables pitch_node_0, roll_node_0;
+int main(void) {
+    gss_node one, other;
+    double y[2] = {1, 2}, bad[2] = {1, NAN}, u = 0, v = 0;
+    gss_start(&one, &pitch_node_0, 0, 0, 0);
+    gss_start(&other, &roll_node_0, 0, 0, 0);
+    for (int k = 0; k < 4; k++) {
+        if (gss_step(&one, bad, &u) != GSS_NOT_FINITE) return 1;
+        if (gss_step(&one, y, &u) || gss_step(&other, y, &v) || u != v || u == 0) return 2;
+    }
+    return 0;
+}
+"""
+
+
+@pytest.mark.skipif(not shutil.which("c++"), reason="there is no C++ compiler")
+def test_two_controllers_link_into_a_cpp_program_and_survive_a_nan(tmp_path):
+    controller = synthesize(swing_line("undriven"), "local_lqg", taps=1).controller
+    (flat := tmp_path / "flat").mkdir()
+    for prefix in ("pitch", "roll"):
+        assert export(controller, tmp_path, "c", "--prefix", prefix, "--force") == 0
+        shutil.copy(tmp_path / "out put/nodes/node_0.c", flat / f"{prefix}.c")
+    for name in ("gss_node.c", "gss_node.h"):
+        shutil.copy(tmp_path / "out put" / name, flat)
+    example = re.findall(r"^ \*     (.*)", (flat / "gss_node.h").read_text().split("*/")[0], re.M)
+    (flat / "example.c").write_text("\n".join(example) + "\n")
+    (flat / "main.cpp").write_text(TWO_CONTROLLERS)
+    for command in (
+        f"cc {STRICT} -c example.c pitch.c roll.c gss_node.c '../out put/nodes/node_1.c'",
+        "c++ main.cpp pitch.o roll.o gss_node.o -o main && ./main",
+    ):
+        subprocess.run(command, shell=True, cwd=flat, check=True)
+    assert len(example) > 10
+    assert export(controller, tmp_path, "c", "--prefix", "no good", "--force") == 2
+
+
+@pytest.mark.skipif(not shutil.which("octave-cli"), reason="Octave is not installed")
+def test_octave_reads_whole_names(tmp_path):
+    system = System.from_plant(path_laplacian(2), np.eye(2), np.eye(2), names=["Zürich", "東京🙂"])
+    export(synthesize(system, "sparse_gain", taps=2).controller, tmp_path, "mat")
+    command = ["octave-cli", "--eval", "k = load('k.mat'); printf('%s\\n', k.input_names{:})"]
+    printed = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True).stdout
+    assert printed.split() == ["Zürich.u1", "東京🙂.u1"]

@@ -5,18 +5,16 @@ import logging
 import pickle
 import signal
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
-from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
 
 from gss_methods.errors import InputError, Unavailable
 from gss_methods.evaluation.judge import Design, Status
 from gss_methods.experiment.context import Context, Recipe
-from gss_methods.experiment.jobs.worker import Worker, flush_output
 from gss_methods.experiment.rows import (
     design_columns,
     instance_columns,
@@ -27,10 +25,10 @@ from gss_methods.instances.store import read_instances
 from gss_methods.options import backend
 from gss_methods.registry import Method, find_method
 from gss_methods.synthesis import synthesize
+from gss_methods.worker import NoAnswer, Worker
 
 log = logging.getLogger(__name__)
 
-HEARTBEAT_SECONDS = 30.0
 LEAST_IMPORT_SECONDS = 5.0
 """However short the time limit, a method's file gets this long to import what it needs."""
 
@@ -46,10 +44,6 @@ class Task:
     log_file: Path
     journal: Path
     last_attempt: bool
-
-
-class _Failure(Exception):
-    """The worker gave no answer. The text completes "the solve ..."."""
 
 
 def solve(context: Context, task: Task) -> list[Row]:
@@ -107,47 +101,34 @@ def _import_solver(setting: Setting) -> None:
 
 
 def _receive(worker: Worker, task: Task, limit: float) -> Any:
-    start = time.monotonic()
-    while (left := start + limit - time.monotonic()) > 0:
-        if not worker.receiver.poll(min(left, HEARTBEAT_SECONDS)):
-            log.info("still at work after %.0f s", time.monotonic() - start)
-            continue
-        try:
-            message = worker.receiver.recv()
-        except EOFError:
-            cause = worker.stop()
-            # The kernel and SLURM kill for want of memory, and Clarabel aborts.
-            outside = task.setting.solver not in (None, "native")
-            if cause != signal.SIGKILL and not (cause == signal.SIGABRT and outside):
-                how = f"crashed with {signal.Signals(cause).name}" if cause else "exited"
-                raise _Failure(f"died: it {how}") from None
-            message = MemoryError()
-        if isinstance(message, MemoryError):
-            if not task.last_attempt:
-                raise message
-            raise _Failure("died: it ran out of memory, or was killed")
-        if isinstance(message, InputError):
-            raise message
-        return message
-    raise _Failure(f"passed the time limit of {limit:g} s")
+    """Want of memory ends the job if it can be retried with more, and otherwise this solve."""
+    try:
+        return worker.receive(limit)
+    except (NoAnswer, MemoryError) as failure:
+        # The kernel and SLURM kill for want of memory, and Clarabel aborts.
+        causes = [signal.SIGKILL] + [signal.SIGABRT] * (task.setting.solver not in (None, "native"))
+        if isinstance(failure, NoAnswer) and failure.signal not in causes:
+            raise
+        if not task.last_attempt:
+            raise MemoryError from None
+        raise NoAnswer("died: it ran out of memory, or was killed") from None
 
 
 def _import_fault(worker: Worker, task: Task, method: Method, limit: float) -> str:
     try:
         fault = _receive(worker, task, max(limit, LEAST_IMPORT_SECONDS))
-    except _Failure as failure:
+    except NoAnswer as failure:
         fault = str(failure)
     return fault and f"the import of {method.path.name} {fault}"
 
 
 def _next_instance(worker: Worker) -> Row:
     try:
-        message = worker.receiver.recv()
-    except EOFError:
+        return dict(worker.receive())
+    except (NoAnswer, MemoryError):
         raise InputError("the instances could not be loaded; memory may have run out") from None
-    if isinstance(message, InputError):
-        raise InputError(f"{message}. Delete that file and run again")
-    return dict(message)
+    except InputError as error:
+        raise InputError(f"{error}. Delete that file and run again") from None
 
 
 def _outcome(worker: Worker, task: Task, limit: float) -> tuple[Row, bool]:
@@ -155,7 +136,7 @@ def _outcome(worker: Worker, task: Task, limit: float) -> tuple[Row, bool]:
     start = time.monotonic()
     try:
         return _receive(worker, task, limit), True
-    except _Failure as failure:
+    except NoAnswer as failure:
         return design_columns(_unsolved(f"the solve {failure}"), time.monotonic() - start), False
 
 
@@ -163,22 +144,17 @@ def _unsolved(message: str) -> Design:
     return Design(status=Status.UNSOLVED, message=message)
 
 
-def _work(task: Task, method: Method, seeds: list[int], broken: str, sender: Connection) -> None:
-    """Sends the outcome of the import, then for each seed its instance's columns and its own."""
+def _work(task: Task, method: Method, seeds: list[int], broken: str) -> Iterator[Any]:
+    """The outcome of the import, and then for each seed its instance's columns and its own."""
     if not broken:
-        sender.send(_attempt(partial(_import, method), "raised {}".format))
-    try:
-        for path in task.instances:
-            for seed, system, diameter in read_instances(path, seeds):
-                sender.send({"seed": seed, "diameter": diameter} | instance_columns(system))
-                start = time.perf_counter()
-                call = partial(synthesize, system, method.path, **task.setting.arguments())
-                answer = _unsolved(broken) if broken else _attempt(call, _unsolved)
-                if isinstance(answer, Design):
-                    answer = design_columns(answer, time.perf_counter() - start)
-                sender.send(answer)
-    except InputError as error:
-        sender.send(error)
+        yield _attempt(partial(_import, method), "raised {}".format)
+    for path in task.instances:
+        for seed, system, diameter in read_instances(path, seeds):
+            yield {"seed": seed, "diameter": diameter} | instance_columns(system)
+            start = time.perf_counter()
+            call = partial(synthesize, system, method.path, **task.setting.arguments())
+            design = _unsolved(broken) if broken else _attempt(call, _unsolved)
+            yield design_columns(design, time.perf_counter() - start)
 
 
 def _import(method: Method) -> str:
@@ -190,12 +166,8 @@ def _attempt(call: Callable[[], Any], failed: Callable[[str], Any]) -> Any:
     """Want of memory or of a licence is no verdict on the method, so the job hears of it."""
     try:
         return call()
-    except MemoryError:
-        return MemoryError()
-    except Unavailable as error:
-        return InputError(str(error))
+    except (MemoryError, Unavailable):
+        raise
     except BaseException as error:
         log.info("the method raised", exc_info=True)
         return failed(f"{type(error).__name__}: {error}")
-    finally:
-        flush_output()

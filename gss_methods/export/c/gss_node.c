@@ -1,6 +1,8 @@
 /* The same code serves every node of every controller. Only the tables differ. */
 #include "gss_node.h"
 
+#include <float.h>
+
 static int run(gss_node *node, const gss_program *program)
 {
     double *memory = node->tables->memory, *message = node->tables->message;
@@ -47,6 +49,9 @@ int gss_step(gss_node *node, const double *y, double *u)
     const gss_tables *tables = node->tables;
     int k, error;
 
+    for (k = 0; k < tables->outputs; k++)
+        if (!(y[k] >= -DBL_MAX && y[k] <= DBL_MAX))
+            return GSS_NOT_FINITE;
     /* A signal's past values follow it in memory, so one shift makes them all a step older. */
     for (k = tables->size - 1; k > 0; k--)
         tables->memory[k] = tables->memory[k - 1];

@@ -1,16 +1,40 @@
 /* One node's share of a controller from gss-methods. C99, with no heap and no dependency.
  *
- *     gss_node node;
- *     gss_start(&node, &gss_node_7, my_send, my_receive, my_context);
- *     for (;;) {                  once a sampling step, at all nodes together
- *         read the sensors into y;
- *         gss_step(&node, y, u);
- *         apply u;                it is added, as in x+ = Ax + Bu
- *         gss_relay(&node);
+ * Compile gss_node.c and the node's own file, here node_7.c, with a program like this one:
+ *
+ *     #include "gss_node.h"
+ *
+ *     extern const gss_tables gss_node_7;
+ *     void read_sensors(double *y);
+ *     void apply_inputs(const double *u);
+ *
+ *     int control(gss_send send, gss_receive receive, void *context, double *y, double *u)
+ *     {
+ *         gss_node node;
+ *         int error = 0;
+ *
+ *         gss_start(&node, &gss_node_7, send, receive, context);
+ *         while (!error) {
+ *             read_sensors(y);
+ *             if ((error = gss_step(&node, y, u)))
+ *                 break;
+ *             apply_inputs(u);
+ *             error = gss_relay(&node);
+ *         }
+ *         return error;
  *     }
+ *
+ * All nodes run the loop together, once a sampling step. The input is added, as in x+ = Ax + Bu.
  */
 #ifndef GSS_NODE_H
 #define GSS_NODE_H
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+/* What gss_step returns for a y that is NaN or infinite. Your own error codes must differ. */
+#define GSS_NOT_FINITE (-32000)
 
 /* A place in the node's memory, with a factor. */
 typedef struct {
@@ -68,10 +92,15 @@ void gss_start(gss_node *node, const gss_tables *tables, gss_send send, gss_rece
                void *context);
 
 /* u from y. A controller with no delay exchanges its messages here, and one with a delay never
- * waits here. It returns 0, or the first error code. */
+ * waits here. It returns 0, or the first error code. With GSS_NOT_FINITE nothing has been changed
+ * or sent, so call it again with a substitute for the bad reading. */
 int gss_step(gss_node *node, const double *y, double *u);
 
 /* The exchanges between two steps. Call it once after each step, when u has been applied. */
 int gss_relay(gss_node *node);
+
+#ifdef __cplusplus
+}
+#endif
 
 #endif

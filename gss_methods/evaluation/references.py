@@ -1,0 +1,54 @@
+"""Checking the optimum and the floors against the designs that they are meant to bound."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from gss_methods.numerics.arrays import Flags
+
+BOUNDS = ("optimal_cost", "local_floor", "filter_floor")
+"""Lower bounds on the cost of any controller, of a strictly local one, and of a local filter."""
+TOLERANCE = 1e-5
+"""A cost this far below a lower bound, relatively, is more than round-off explains."""
+
+
+def contradictions(rows: Mapping[str, Any]) -> dict[str, Flags]:
+    """For each bound, the designs that cost less than it although it should hold for them.
+
+    `rows` has the columns of a table of results, or the values of one row.
+    """
+
+    def column(name: str) -> Any:
+        return np.asarray(rows.get(name), dtype=float)
+
+    highest = column("cost") + sum(
+        np.nan_to_num(column(name)) for name in ("cost_error", "optimal_cost_error")
+    )
+    local = column("local") == 1
+    applies = True, local, local & (np.asarray(rows.get("kind"), dtype=object) == "filter")
+    below = [
+        holds & (highest < (1 - TOLERANCE) * column(name))
+        for name, holds in zip(BOUNDS, applies, strict=True)
+    ]
+    # The floors are built on the optimum, and fall with it.
+    return {name: own | below[0] for name, own in zip(BOUNDS, below, strict=True)}
+
+
+def contradiction_message(name: str, where: str) -> str:
+    return (
+        f"a design costs less than the {name.replace('_', ' ')} {where}. That is impossible, so "
+        "this bound is withdrawn; please report the plant"
+    )
+
+
+def standing(bounds: Mapping[str, float], row: Mapping[str, Any]) -> dict[str, float]:
+    """The bounds, with NaN and a warning for each that the design in `row` contradicts."""
+    kept = dict(bounds)
+    for name, below in contradictions({**row, **bounds}).items():
+        if below and not np.isnan(kept.get(name, np.nan)):
+            where = f"of {kept[name]:.6g}, namely {row['cost']:.6g}"
+            warnings.warn(contradiction_message(name, where), stacklevel=2)
+            kept[name] = np.nan
+    return kept
