@@ -8,7 +8,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from common import ROOT, measured, verdict
+from common import ROOT, check_target, measured
 
 SOLVES = """
 from itertools import product
@@ -36,7 +36,7 @@ def main(other: str, rounds: str = "2") -> int:
             [cpu(c, whole_run) for c in (ROOT, Path(other).resolve())] for _ in range(int(rounds))
         ]
         here, there = (sum(times) / len(times) for times in zip(*pairs, strict=True))
-        met.append(verdict(f"{what}: {here:.1f} CPU s / {there:.1f}", here / there, most=1.1))
+        met.append(check_target(f"{what}: {here:.1f} CPU s / {there:.1f}", here / there, most=1.1))
     return int(not all(met))
 
 

@@ -7,7 +7,7 @@ import sys
 import warnings
 from statistics import geometric_mean, median
 
-from common import ROOT, instance, timed, verdict
+from common import ROOT, check_target, instance, timed
 
 from gss_methods import System, synthesize, theory
 
@@ -43,7 +43,7 @@ def speed() -> list[bool]:
             geometric_mean(seconds(s, solver) for s in systems) for solver in ("native", "clarabel")
         )
         met.append(
-            verdict(
+            check_target(
                 f"{states} states: Clarabel {theirs:.2f} s / {ours:.3f} s", theirs / ours, least=10
             )
         )
@@ -54,7 +54,7 @@ def speed() -> list[bool]:
             for n in (200, 2000)
         )
         met.append(
-            verdict(
+            check_target(
                 f"{states} states: N = 2000, {large:.2f} s / N = 200, {small:.2f} s",
                 large / small,
                 most=3,
@@ -67,7 +67,7 @@ def speed() -> list[bool]:
     )
     return [
         *met,
-        verdict(
+        check_target(
             f"no modes, 12 states: dense SCS {theirs:.1f} s / {ours:.3f} s", theirs / ours, least=50
         ),
     ]
@@ -97,7 +97,7 @@ def refined() -> list[bool]:
             for method in ("robust_sls", "refined")
         )
         met.append(
-            verdict(f"{family} at {spread}: robust SLS {robust:.4f}, refined", best, most=most)
+            check_target(f"{family} at {spread}: robust SLS {robust:.4f}, refined", best, most=most)
         )
     return met
 

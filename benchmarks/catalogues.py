@@ -9,16 +9,16 @@ from collections import Counter
 from concurrent.futures import Executor
 from functools import partial
 
-from common import ROOT, verdict
+from common import ROOT, check_target
 
 sys.path.append(str(ROOT / "tests"))
 import odd_plants
 import textbook
 
 CATALOGUES = {
-    "units": (odd_plants.judge, "stable in plain units", 2),
-    "sensors": (partial(odd_plants.judge, sensors=True), "stable in plain units", 2),
-    "textbook": (textbook.judge, "stable, or stabilised from another step or noise", 1),
+    "units": (odd_plants.check, "stable in plain units", 2),
+    "sensors": (partial(odd_plants.check, sensors=True), "stable in plain units", 2),
+    "textbook": (textbook.check, "stable, or stabilised from another step or noise", 1),
 }
 """Each with its check, what makes a plant easy, and the percentage of those that may be lost."""
 
@@ -37,5 +37,5 @@ def run(pool: Executor, catalogue: str, count: int) -> bool:
     statuses, lost, faults = zip(*pool.map(partial(outcome, catalogue), range(count)), strict=True)
     print(dict(Counter(statuses)))
     _, easy, most = CATALOGUES[catalogue]
-    right = verdict("wrong results and tracebacks", sum(map(bool, faults)), most=0)
-    return verdict(f"% unsolved, though {easy}", 100 * sum(lost) / count, most=most) and right
+    right = check_target("wrong results and tracebacks", sum(map(bool, faults)), most=0)
+    return check_target(f"% unsolved, though {easy}", 100 * sum(lost) / count, most=most) and right

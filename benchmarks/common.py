@@ -41,7 +41,7 @@ def snakemake(*words: object) -> list[object]:
     return [sys.executable, "-m", "snakemake", "-s", ROOT / "Snakefile", "--cores", 2, *words]
 
 
-def verdict(what: str, value: float, *, least: float = -1e300, most: float = 1e300) -> bool:
+def check_target(what: str, value: float, *, least: float = -1e300, most: float = 1e300) -> bool:
     met = least <= value <= most
     target = f"at least {least:g}" if least > -1e300 else f"at most {most:.4g}"
     print(f"{what}: {value:.5g} (target {target}){'' if met else ' MISSED'}", flush=True)

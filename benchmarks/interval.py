@@ -10,7 +10,7 @@ import sys
 from itertools import product
 from statistics import median
 
-from common import instance, timed, verdict
+from common import check_target, instance, timed
 
 # isort: split
 import numpy as np
@@ -18,7 +18,7 @@ from scipy import sparse
 
 from gss_methods import System, synthesize
 from gss_methods.controllers.simulation import simulate
-from gss_methods.evaluation.judge import evaluate
+from gss_methods.evaluation.evaluator import evaluate
 from gss_methods.instances.graphs import generate
 from gss_methods.problem import Candidate
 from gss_methods.synthesis import checked_problem
@@ -81,16 +81,16 @@ def million():
     )
     print(tenth, whole, sep="\n")
     return [
-        verdict(
+        check_target(
             "S to a certified design, in sparse products",
             whole["seconds"] / whole["product"],
             most=1000,
         ),
-        verdict("peak MB", whole["peak"], most=1500),
-        verdict("time / that at a tenth", whole["seconds"] / tenth["seconds"], most=12),
-        verdict("memory / that at a tenth", whole["peak"] / tenth["peak"], most=12),
-        verdict("a step / plain SciPy", whole["step"] / whole["plain"], most=3),
-        verdict(
+        check_target("peak MB", whole["peak"], most=1500),
+        check_target("time / that at a tenth", whole["seconds"] / tenth["seconds"], most=12),
+        check_target("memory / that at a tenth", whole["peak"] / tenth["peak"], most=12),
+        check_target("a step / plain SciPy", whole["step"] / whole["plain"], most=3),
+        check_target(
             "% between simulated and estimated cost",
             100 * abs(whole["simulated"] / whole["cost"] - 1),
             most=0.5,
@@ -122,13 +122,13 @@ def price():
             )
             ratios.append(true.cost / own.cost)
         met.append(
-            verdict(
+            check_target(
                 f"{family}: worst {max(ratios):.4f}; median cost / that for the true modes",
                 median(ratios),
                 most=1.01,
             )
         )
-    return [*met, verdict("norms or costs outside what was stated", faults, most=0)]
+    return [*met, check_target("norms or costs outside what was stated", faults, most=0)]
 
 
 def growth():

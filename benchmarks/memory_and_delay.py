@@ -9,7 +9,7 @@ import tempfile
 from itertools import product
 from pathlib import Path
 
-from common import instance, timed, verdict
+from common import check_target, instance, timed
 
 # isort: split
 import numpy as np
@@ -57,7 +57,7 @@ def memory():
         )
         costs = f"{design.cost / floor:.5f} and {plain.cost / floor:.5f} of the floor"
         what = f"{family}, {states} states, {costs}: {spent:.2f} s / {static:.3f} s"
-        yield verdict(what, spent / static, most=20)
+        yield check_target(what, spent / static, most=20)
 
 
 def million():
@@ -71,9 +71,11 @@ def million():
     base, ratio = least(designed, "robust_sls")
     print(f"robust SLS on the states: {base:.2f} s, {ratio:.4f} of the optimum")
     spent, ratio = least(designed, "filter_lqg", **ANGLES)
-    yield verdict(f"filter_lqg on the angles, {ratio:.4f}: {spent:.2f} s", spent / base, most=3)
+    yield check_target(
+        f"filter_lqg on the angles, {ratio:.4f}: {spent:.2f} s", spent / base, most=3
+    )
     spent, ratio = least(designed, "robust_sls", delay=1)
-    yield verdict(f"robust SLS at d = 1, {ratio:.4f}: {spent:.2f} s", spent / base, most=1.5)
+    yield check_target(f"robust SLS at d = 1, {ratio:.4f}: {spent:.2f} s", spent / base, most=1.5)
 
 
 def node():

@@ -10,7 +10,7 @@ import tempfile
 from contextlib import chdir
 from pathlib import Path
 
-from common import measured, snakemake, verdict
+from common import check_target, measured, snakemake
 
 LARGE = {
     "seeds": 250,
@@ -67,18 +67,18 @@ def main() -> int:
         wall, cpu, peak = measured(snakemake(), folder)
         print(f"default run: {wall:.0f} s, {cpu:.0f} CPU s; its solves alone: {alone:.0f} CPU s")
         print(f"pipeline CPU / CPU in one process: {cpu / alone:.2f}")
-        met = [verdict("largest process, MB", peak, most=500)]
+        met = [check_target("largest process, MB", peak, most=500)]
 
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
         Path("large.yaml").write_text(repr(LARGE))
         jobs = 2 * math.prod(len(v) for v in LARGE.values() if isinstance(v, list)) * 250 // 50
         large = measured(snakemake("--dry-run", "--configfile", "large.yaml"), folder)[0]
         print(f"dry runs: default {small:.1f} s; {50 * jobs:,} solves in {jobs} jobs {large:.1f} s")
-        met.append(verdict("large dry run, s", large, most=5 * small + 0.01 * jobs))
+        met.append(check_target("large dry run, s", large, most=5 * small + 0.01 * jobs))
         measured([*myself, "stand-in"], folder)
         gather = snakemake("--configfile", "large.yaml", "--until", "aggregate")
         wall, _, peak = measured(gather, folder)
-        met.append(verdict(f"aggregation in {wall:.0f} s, MB", peak, most=1000))
+        met.append(check_target(f"aggregation in {wall:.0f} s, MB", peak, most=1000))
     return int(not all(met))
 
 

@@ -10,13 +10,26 @@ from common import timed
 
 from gss_methods import synthesize, theory
 from gss_methods.instances.paper import paper_instances
+from gss_methods.solvers.descent import filter_search
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--first-seed", type=int, default=0, help="0 gives the paper's own 50")
-    first = parser.parse_args().first_seed
-    systems = [system for _, system in paper_instances(10, range(first, first + 50))]
+    parser.add_argument(
+        "--block-objective",
+        action="store_true",
+        help="descend the objective for larger nodes, to see what the scalar one is worth",
+    )
+    parser.add_argument("--instances", type=int, default=50)
+    arguments = parser.parse_args()
+    first = arguments.first_seed
+    if arguments.block_objective:
+        filter_search.ScalarObjective = filter_search.FilterObjective
+        filter_search.FilterObjective.QUICK = True
+    systems = [
+        system for _, system in paper_instances(10, range(first, first + arguments.instances))
+    ]
     optima = [theory.optimal_cost(system) for system in systems]
     print("leading tap, F | robust SLS, refined: stable | median cost / optimum | time ratio")
     for leading_tap in ("free", "scalar"):

@@ -6,7 +6,7 @@ python benchmarks/rivals.py
 import sys
 from statistics import median
 
-from common import ROOT, instance, timed, verdict
+from common import ROOT, check_target, instance, timed
 
 # isort: split
 import numpy as np
@@ -34,18 +34,18 @@ def on_the_papers_stream(first: int) -> list[bool]:
             times[method] = median(spent for spent, _ in runs)
         where = f"seeds from {first}, F = {taps}"
         met += [
-            verdict(
+            check_target(
                 f"{where}: sparse_gain stable",
                 np.isfinite(ratios["sparse_gain"]).sum(),
                 least=stable,
             ),
-            verdict(f"{where}: its median", median(ratios["sparse_gain"]), most=cost),
-            verdict(
+            check_target(f"{where}: its median", median(ratios["sparse_gain"]), most=cost),
+            check_target(
                 f"{where}: its time / robust SLS's",
                 times["sparse_gain"] / times["robust_sls"],
                 most=5,
             ),
-            verdict(
+            check_target(
                 f"{where}: local_sls stable", np.isfinite(ratios["local_sls"]).sum(), least=local
             ),
         ]
@@ -67,10 +67,14 @@ def main() -> int:
     )
     ours = local_seconds(50)
     met.append(
-        verdict(f"local_sls at N = 50: CVXPY {rival:.2f} s / {ours:.4f} s", rival / ours, least=100)
+        check_target(
+            f"local_sls at N = 50: CVXPY {rival:.2f} s / {ours:.4f} s", rival / ours, least=100
+        )
     )
     small, large = local_seconds(1000), local_seconds(10_000)
-    met.append(verdict(f"local_sls: N = 10,000, {large:.2f} s / N = 1,000", large / small, most=15))
+    met.append(
+        check_target(f"local_sls: N = 10,000, {large:.2f} s / N = 1,000", large / small, most=15)
+    )
     system = instance("swing", "grid", 500, 0, 0.3)
     spent, design = timed(synthesize, system, "sparse_gain", taps=3)
     ratio = design.cost / theory.optimal_cost(system)

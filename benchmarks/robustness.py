@@ -11,7 +11,7 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from typing import Any
 
-from common import ROOT, verdict
+from common import ROOT, check_target
 
 # isort: split
 import catalogues
@@ -109,7 +109,7 @@ def objective(system: System, method: str, settings: dict[str, Any], design: Des
     return program.objective(design.controller.coefficients) / program.typical_objective
 
 
-def judge(plants: str, seed: int) -> tuple[str, str, bool]:
+def check(plants: str, seed: int) -> tuple[str, str, bool]:
     """The status, what is wrong with it if anything, and whether Clarabel was asked."""
     system, method, settings = draw(plants, seed)
     design, fault = synthesize(system, method, **settings), ""
@@ -157,11 +157,14 @@ def main() -> int:
     with ProcessPoolExecutor(arguments.cores) as pool:
         if arguments.plants in catalogues.CATALOGUES:
             return int(not catalogues.run(pool, arguments.plants, count))
-        outcomes = pool.map(partial(judge, arguments.plants), range(count))
+        outcomes = pool.map(partial(check, arguments.plants), range(count))
         statuses, faults, asked = zip(*outcomes, strict=True)
     wrong, share = sum(map(bool, faults)), statuses.count("unsolved") / len(statuses)
     print(f"{dict(Counter(statuses))}; {sum(asked)} also put to Clarabel")
-    met = [verdict("wrong verdicts", wrong, most=0), verdict("% unsolved", 100 * share, most=most)]
+    met = [
+        check_target("wrong verdicts", wrong, most=0),
+        check_target("% unsolved", 100 * share, most=most),
+    ]
     return int(not all(met))
 
 

@@ -9,7 +9,7 @@ import tracemalloc
 from pathlib import Path
 from statistics import geometric_mean
 
-from common import instance, measured, timed, verdict
+from common import check_target, instance, measured, timed
 
 from gss_methods import System, synthesize
 
@@ -37,24 +37,24 @@ def main() -> int:
         return 0
     with tempfile.TemporaryDirectory() as folder:
         wall, _, peak = measured([sys.executable, Path(__file__).resolve(), "large-l1"], folder)
-    met = [verdict(f"l1 at N = 1000 in {wall:.0f} s, MB", peak, most=4000)]
+    met = [check_target(f"l1 at N = 1000 in {wall:.0f} s, MB", peak, most=4000)]
 
     for solver in ("native", "clarabel"):  # imports are not part of a solve
         synthesize(diffusion(10), taps=3, solver=solver)
     small, large = (geometric_mean(seconds(diffusion(n, s)) for s in range(3)) for n in (200, 2000))
-    met.append(verdict("hinf: N = 2000 / N = 200", large / small, most=3))
+    met.append(check_target("hinf: N = 2000 / N = 200", large / small, most=3))
 
     system = diffusion(2000)
     tracemalloc.start()
     synthesize(system, taps=3)
     matrices = tracemalloc.get_traced_memory()[1] / (8 * 2000**2)
     tracemalloc.stop()
-    met.append(verdict("hinf at N = 2000: N x N matrices beyond the system", matrices, most=2))
+    met.append(check_target("hinf at N = 2000: N x N matrices beyond the system", matrices, most=2))
 
     for nodes, norm, target in ((1000, "hinf", 20), (100, "l1", 100)):
         system = diffusion(nodes)
         ratio = seconds(system, norm, "clarabel") / seconds(system, norm)
-        met.append(verdict(f"{norm} at N = {nodes}: Clarabel / native", ratio, least=target))
+        met.append(check_target(f"{norm} at N = {nodes}: Clarabel / native", ratio, least=target))
     return int(not all(met))
 
 

@@ -9,7 +9,7 @@ import warnings
 from itertools import product
 from statistics import geometric_mean
 
-from common import ROOT, timed, verdict
+from common import ROOT, check_target, timed
 
 from gss_methods import System, synthesize
 from gss_methods.instances.paper import paper_instances
@@ -46,11 +46,11 @@ def main() -> int:
                 dense.append((timed(dense_scs, systems[seed], method, taps)[0], native[-1]))
         ours, theirs = geometric_mean(native), geometric_mean(clarabel)
         print(f"{norm}, {len(native)} solves: native {ours:.4f} s, Clarabel {theirs:.4f} s")
-        met.append(verdict(f"{norm}: Clarabel / native", theirs / ours, least=4))
+        met.append(check_target(f"{norm}: Clarabel / native", theirs / ours, least=4))
         if dense:
             theirs, ours = map(geometric_mean, zip(*dense, strict=True))
             print(f"{norm}, {len(dense)} solves: native {ours:.4f} s, dense SCS {theirs:.1f} s")
-            met.append(verdict("hinf: dense LMI with SCS / native", theirs / ours, least=200))
+            met.append(check_target("hinf: dense LMI with SCS / native", theirs / ours, least=200))
     return int(not all(met))
 
 

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gss_methods.controllers.law import RESPONSES, Law, Memory
 from gss_methods.controllers.nodewise import SparseResponses
+from gss_methods.controllers.realisation import RESPONSES, OutputFeedback, Realisation
 from gss_methods.errors import InputError
 from gss_methods.numerics.arrays import Floats, dense
 from gss_methods.numerics.filters import Basis
 from gss_methods.numerics.kronecker import Directions
 from gss_methods.systems.blocks import Blocks
-from gss_methods.systems.diagonalised import in_slots
-from gss_methods.systems.network import Owners
+from gss_methods.systems.modes import in_slots
+from gss_methods.systems.network import Partition
 from gss_methods.systems.reach import Locality, Reach
 from gss_methods.systems.scope import Scope
 from gss_methods.systems.system import System
@@ -23,7 +23,7 @@ from gss_methods.systems.system import System
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
-    """A proposed controller, not yet judged.
+    """A proposed controller, not yet evaluated.
 
     Filter `coefficients` are (n, F, d + m, d): [Phi_x; Phi_u][t + 1] is the sum over k of
     kron(p_k(S), coefficients[t, k]). With one state and one input a node they may be (2, n, F).
@@ -35,7 +35,7 @@ class Candidate:
     iterations: int = 0
     gamma: float | None = None
     within_gamma: bool = True
-    law: Law = RESPONSES
+    realisation: Realisation = RESPONSES
 
 
 def as_matrices(coefficients: Floats) -> Floats:
@@ -102,15 +102,18 @@ class Problem:
     @property
     def lags(self) -> Floats:
         """(inputs, outputs): the first lag at which each entry of a gain may act, or infinity."""
-        return self.first_lags(Memory.empty(self.system.nodes))
+        return self.first_lags(OutputFeedback.empty(self.system.nodes))
 
-    def first_lags(self, law: Law) -> Floats:
-        """As `lags`, for all entries of a law's taps."""
+    def first_lags(self, realisation: Realisation) -> Floats:
+        """As `lags`, for all entries of a realisation's gain."""
         network = self.system.network
-        down, across = law.held(network).then(network.inputs), law.sent(network)
+        down, across = (
+            realisation.internal(network).then(network.inputs),
+            realisation.broadcast(network),
+        )
         rows, columns, hops = Reach.within(network.shift, self.taps - 1).entries(down, across)
         lags = np.full((len(down), len(across)), np.inf)
-        lags[rows, columns] = self.locality.lags(law.early(network)[columns], hops)
+        lags[rows, columns] = self.locality.lags(realisation.early(network)[columns], hops)
         return lags
 
     def nearest_filters(self, responses: Floats) -> Candidate:
@@ -142,7 +145,8 @@ class Problem:
         early = 1 * (np.arange(gain.shape[-1]) >= network.outputs.width)
         lags = self.locality.lags(early, np.arange(len(gain))[:, None, None])
         return Candidate(
-            _at_lags(gain, lags), law=Memory(Owners.equal(network.nodes, network.states.width))
+            _at_lags(gain, lags),
+            realisation=OutputFeedback(Partition.equal(network.nodes, network.states.width)),
         )
 
     def project(self, state: ArrayLike, input: ArrayLike) -> Candidate:
@@ -182,7 +186,7 @@ class Problem:
         if K.shape != (system.inputs, system.outputs):
             raise InputError(f"K must have shape {system.inputs, system.outputs}, not {K.shape}")
         if system.network.sensors is not None:
-            return self._lagged(Memory.empty(system.nodes), K, iterations)
+            return self._lagged(OutputFeedback.empty(system.nodes), K, iterations)
         input = _at_lags(K, self.lags)
         state = np.eye(len(input))[0, :, None, None] * np.eye(system.states)
         return self.nodewise(state, input, iterations)
@@ -205,13 +209,17 @@ class Problem:
                 f"and ({inputs}, {outputs}), where q is {system.states} or a multiple of "
                 f"{system.nodes}; they have {shapes}"
             )
-        shares = Owners.equal(system.nodes, size // system.nodes)
-        law = Memory(system.network.states if size == system.states else shares)
-        return self._lagged(law, np.block([parts[1::-1], parts[:1:-1]]).astype(float), iterations)
+        shares = Partition.equal(system.nodes, size // system.nodes)
+        realisation = OutputFeedback(system.network.states if size == system.states else shares)
+        return self._lagged(
+            realisation, np.block([parts[1::-1], parts[:1:-1]]).astype(float), iterations
+        )
 
-    def _lagged(self, law: Law, gain: Floats, iterations: int) -> Candidate:
+    def _lagged(self, realisation: Realisation, gain: Floats, iterations: int) -> Candidate:
         return Candidate(
-            SparseResponses.of(_at_lags(gain, self.first_lags(law))), iterations, law=law
+            SparseResponses.of(_at_lags(gain, self.first_lags(realisation))),
+            iterations,
+            realisation=realisation,
         )
 
     def _check_shapes(self, x: tuple[int, ...], u: tuple[int, ...], other: str = "") -> None:
@@ -224,6 +232,6 @@ class Problem:
 
 
 def _at_lags(gain: Floats, lags: Floats) -> Floats:
-    """As taps. An entry that is out of reach stays in the first, for the judge to refuse."""
+    """As taps. An entry that is out of reach stays in the first, for the evaluator to refuse."""
     lags = np.nan_to_num(lags, posinf=0)
     return np.array([np.where(lags == lag, gain, 0.0) for lag in range(1 + int(lags.max()))])

@@ -1,4 +1,4 @@
-"""From a system and a method's name to a judged design."""
+"""From a system and a method's name to an evaluated design."""
 
 import os
 from collections.abc import Mapping
@@ -14,8 +14,8 @@ from gss_methods.errors import (
     NoDesign,
     numerical_failure,
 )
-from gss_methods.evaluation import judge
-from gss_methods.evaluation.judge import Design, Status
+from gss_methods.evaluation import evaluator
+from gss_methods.evaluation.evaluator import Design, Status
 from gss_methods.evaluation.second_opinion import with_second_opinion
 from gss_methods.numerics.copies import private_copy
 from gss_methods.problem import Problem
@@ -95,7 +95,7 @@ def synthesize(
             return Design(status=Status.UNSOLVED, message=ILL_CONDITIONED)
         _check_applies(found, problem)  # only now is it certain whether a large plant has modes
     design, failures = found.designer(), NUMERICAL_FAILURES if found.built_in else ()
-    try:  # on a copy, so that nothing it does can alter the verdict or a later solve
+    try:  # on a copy, so that nothing it does can alter the result or a later solve
         candidate = design(private_copy(problem))
     except NoDesign as failure:
         status = Status.INFEASIBLE if isinstance(failure, Infeasible) else Status.UNSOLVED
@@ -104,7 +104,7 @@ def synthesize(
         raise
     except failures as failure:
         return Design(status=Status.UNSOLVED, message=numerical_failure(failure))
-    return with_second_opinion(system, judge.evaluate(problem, candidate), CHECKED_ORDERS)
+    return with_second_opinion(system, evaluator.evaluate(problem, candidate), CHECKED_ORDERS)
 
 
 def _check_applies(method: Method, problem: Problem) -> None:
@@ -125,5 +125,5 @@ def evaluate(system: System, controller: Controller, *, norm: str = "hinf") -> D
         )
     options.check_choice("norm", norm, options.NORMS)
     system = matched(system, controller)
-    design = judge.evaluate_controller(system, controller, norm)
+    design = evaluator.evaluate_controller(system, controller, norm)
     return with_second_opinion(system, design, CHECKED_ORDERS)

@@ -7,7 +7,7 @@ import numpy as np
 
 from gss_methods.controllers.controller import Controller
 from gss_methods.controllers.filter import FilterController
-from gss_methods.controllers.law import RESPONSES
+from gss_methods.controllers.realisation import RESPONSES
 from gss_methods.errors import InputError
 from gss_methods.numerics.arrays import Floats
 from gss_methods.numerics.chebyshev import angles, points
@@ -19,8 +19,7 @@ from gss_methods.solvers.convex.dispatch import least_norm
 from gss_methods.solvers.program import Program
 from gss_methods.synthesis import checked_problem, obstacle
 from gss_methods.systems import floors, optimum
-from gss_methods.systems.diagonalised import Diagonalised
-from gss_methods.systems.given import blocks_fit
+from gss_methods.systems.modes import WithEigenvectors
 from gss_methods.systems.reach import Locality
 from gss_methods.systems.scope import Scope
 from gss_methods.systems.system import System
@@ -47,18 +46,12 @@ def optimal_cost(system: System) -> float:
 
     It is an estimate on a spectral interval, and NaN where it cannot be found. It has no delay.
     """
-    return _optimum(system)[0]
+    return optimum.optimal_cost(system, eager=True)[0]
 
 
 def optimal_cost_error(system: System) -> float:
     """How far `optimal_cost` may be off: 0 unless it is an estimate."""
-    return _optimum(system)[1]
-
-
-def _optimum(system: System) -> tuple[float, float]:
-    if blocks_fit(system.network, system.graph_symmetric):
-        system.blocks.riccati  # noqa: B018 (it is asked for, so do the dense work)
-    return optimum.optimal_cost(system)
+    return optimum.optimal_cost(system, eager=True)[1]
 
 
 def optimal_gain(system: System) -> Floats:
@@ -77,7 +70,7 @@ def optimal_response(system: System, horizon: int) -> Any:
     return blocks.as_responses(responses, system.network)
 
 
-def _solved(system: System) -> Diagonalised:
+def _solved(system: System) -> WithEigenvectors:
     if not system.diagonalised.riccati.solved:
         raise InputError(optimum.ILL_CONDITIONED)
     return system.diagonalised
@@ -123,7 +116,7 @@ def monomial_taps(controller: Controller) -> tuple[Floats, Floats]:
     """
     if not isinstance(controller, FilterController):
         raise InputError("a node-wise controller is not a filter of S, and so has no such taps")
-    if controller.law != RESPONSES:
+    if controller.realisation != RESPONSES:
         raise InputError("a controller with memory has no responses; use state_space()")
     if controller.interval:
         spectrum = points(*controller.interval, angles(len(controller.basis.values)))

@@ -135,7 +135,7 @@ def optimum_range(case, system):
         return np.nan, np.nan
 
 
-def judge(seed, sensors=False):
+def check(seed, sensors=False):
     """The status, whether it is `unsolved` though solved in tame units, and what is wrong."""
     case = draw(seed, sensors)
     with warnings.catch_warnings(action="ignore"):

@@ -24,7 +24,7 @@ def scipy_optimum(system):
 
 @pytest.mark.parametrize("seed", range(42))
 def test_the_catalogue(seed):
-    _, lost, fault = textbook.judge(seed, most_states=14)
+    _, lost, fault = textbook.check(seed, most_states=14)
     assert not fault and not lost
 
 

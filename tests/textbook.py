@@ -150,21 +150,24 @@ def scipy_riccati(A, B, Q, R, hidden):
 
 
 def scipy_optimum(case):
+    """The squared optimum, and the round-off in that sum, which matters where it is 0."""
     A, B, Q, R, W, C, V = case.discrete()
     with suppress(linalg.LinAlgError, ValueError):
         P, K, H = scipy_riccati(A, B, Q, R, hidden_motion(case.A, Q))
+        round_off = 100 * np.finfo(float).eps * np.abs(P * W).sum()
         if not V.any():
-            return np.sum(P * W) ** 0.5
+            return np.sum(P * W), round_off
         error, _, innovation = scipy_riccati(A.T, C.T, W, V, hidden_motion(case.A.T, W))
         left = error - error @ C.T @ np.linalg.solve(innovation, C @ error)
-        return (np.sum(P * W) + np.sum(K.T @ H @ K * left)) ** 0.5
-    return np.nan
+        return np.sum(P * W) + np.sum(K.T @ H @ K * left), round_off
+    return np.nan, 0
 
 
 def fault_of(case, system, design):
     plant, optimum = case.discrete(), theory.optimal_cost(system)
-    if np.isfinite(true := scipy_optimum(case)) and not abs(optimum - true) <= 1e-6 * true:
-        return f"the optimum is {true:.9g}, not {optimum:.9g}"
+    true, round_off = scipy_optimum(case)
+    if np.isfinite(true) and not abs(optimum**2 - true) <= 2e-6 * true + round_off:
+        return f"the squared optimum is {true:.9g}, not {optimum**2:.9g}"
     if not design.controller:
         return ""
     radius, cost = output_loop(plant, design.controller.state_space())
@@ -190,7 +193,7 @@ def is_easy(case, system):
     return any(d.controller and evaluate(system, d.controller).status == "stable" for d in designs)
 
 
-def judge(seed, most_states=120):
+def check(seed, most_states=120):
     """The status, whether it is `unsolved` though the plant is easy, and what is wrong."""
     case = draw(seed, most_states)
     with warnings.catch_warnings(action="ignore"):

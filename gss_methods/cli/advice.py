@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any
 
 from gss_methods.errors import InputError
-from gss_methods.evaluation.judge import Design
+from gss_methods.evaluation.evaluator import Design
 from gss_methods.options import AUTO, LARGEST_AUTO_GAMMA, MAX_UNKNOWNS
 from gss_methods.registry import built_in_methods, find_method
 from gss_methods.synthesis import obstacle, synthesize
@@ -33,7 +33,7 @@ def advise(system: System, method: str, settings: dict[str, Any]) -> tuple[int |
 
     The search runs in a process of its own, which is ended after a few seconds.
     """
-    fewest, advice, deadline = None, [], time.monotonic() + ADVICE_SECONDS
+    fewest, advice, deadline = None, list[str](), time.monotonic() + ADVICE_SECONDS
     log.info("looking for settings that work")
     with Worker(partial(_working_changes, system, method, settings)) as worker:
         with suppress(NoAnswer, InputError, MemoryError):  # it is done, or time is up

@@ -22,7 +22,7 @@ from gss_methods.cli.common import (
     stage,
 )
 from gss_methods.errors import InputError
-from gss_methods.evaluation.judge import Design, Status
+from gss_methods.evaluation.evaluator import Design, Status
 from gss_methods.evaluation.references import standing
 from gss_methods.registry import Method, built_in_methods, find_method
 from gss_methods.synthesis import checked_problem, obstacle, synthesize

@@ -134,7 +134,7 @@ def _add_poles(
     system: System, has_graph: bool, facts: dict[str, Any], lines: dict[str, str | None]
 ) -> None:
     facts |= dict.fromkeys(["distinct_eigenvalues", "unstable_modes", "spectral_radius"])
-    if not system.description.ready:
+    if not system.given.ready:
         return
     poles = np.abs(np.linalg.eigvals(system.blocks.A))
     facts["spectral_radius"] = radius = float(poles.max())

@@ -20,7 +20,7 @@ from gss_methods.cli.common import (
     show,
 )
 from gss_methods.controllers.controller import Controller
-from gss_methods.evaluation.judge import NOT_A_CANDIDATE, Design, Status
+from gss_methods.evaluation.evaluator import NOT_A_CANDIDATE, Design, Status
 from gss_methods.evaluation.references import standing
 from gss_methods.evaluation.second_opinion import with_second_opinion
 from gss_methods.registry import Method, built_in_methods, find_method

@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gss_methods.archive import read_archive, write_archive
-from gss_methods.controllers.law import Law, unpack_law
+from gss_methods.controllers.realisation import Realisation, unpack_realisation
 from gss_methods.errors import InputError
 from gss_methods.numerics.arrays import Floats, Indices, Matrix
 from gss_methods.options import check_delay
-from gss_methods.systems.network import Network, OnNetwork, Owners
+from gss_methods.systems.network import Network, OnNetwork, Partition
 from gss_methods.systems.reach import Locality
 
 FORMAT, FORMAT_VERSION = "gss-methods controller", 3
@@ -32,7 +32,7 @@ class Runtime(ABC):
     """
 
     def __init__(self, controller: "Controller") -> None:
-        self.network, self.law = controller.network, controller.law
+        self.network, self.realisation = controller.network, controller.realisation
         self.rounds = self.messages = 0
 
     def step(self, x: ArrayLike) -> Floats:
@@ -54,12 +54,12 @@ class Runtime(ABC):
         """`step`, with no checks."""
 
 
-class Spread(NamedTuple):
+class MessageSchedule(NamedTuple):
     """How a signal gets to where it is used, as slots that each hold one number at one node.
 
     Slot j, at `nodes[j]`, is made of entry `entries[j]` of the nodes' signals after `hops[j]` hops.
     It is row j of `recurrence` times slots of fewer hops, at its own node or a neighbour. The
-    signal itself is in the slots `own`. `taps[t]` maps the slots, t steps old, to [held; u], and
+    signal itself is in the slots `own`. `fir[t]` maps the slots, t steps old, to [internal; u], and
     `solve` is the inverse of the leading tap.
     """
 
@@ -68,13 +68,13 @@ class Spread(NamedTuple):
     entries: Indices
     own: Indices
     recurrence: Matrix
-    taps: list[Matrix]
+    fir: list[Matrix]
     solve: Matrix
 
-    def split(self, law: Law, held: int) -> tuple[list[Matrix], list[Matrix]]:
-        """The taps that give what is held for the next step, and those that give u."""
-        own = np.array([tap[:held] for tap in self.taps], dtype=object)
-        return list(law.next_held(own)), [tap[held:] for tap in self.taps]
+    def split(self, realisation: Realisation, internal: int) -> tuple[list[Matrix], list[Matrix]]:
+        """The taps that give the next internal state, and those that give u."""
+        own = np.array([tap[:internal] for tap in self.fir], dtype=object)
+        return list(realisation.next_internal(own)), [tap[internal:] for tap in self.fir]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -90,7 +90,7 @@ class Controller(OnNetwork, ABC):
     KINDS: ClassVar[dict[str, type["Controller"]]] = {}
     """Each kind enters itself here, so that a saved file finds its class."""
     network: Network
-    law: Law
+    realisation: Realisation
     taps: int
     delay: float
     leading_tap: str
@@ -113,21 +113,21 @@ class Controller(OnNetwork, ABC):
     @property
     def order(self) -> int:
         """The states of `state_space`, or a bound on them where some delay lines are unused."""
-        return len(self.sent) * self.horizon - self.outputs
+        return len(self.broadcast) * self.horizon - self.outputs
 
     @property
     def locality(self) -> Locality:
         return Locality(self.taps, self.delay)
 
     @property
-    def rows(self) -> Owners:
-        """The owners of the rows of the taps."""
-        return self.law.held(self.network).then(self.network.inputs)
+    def rows(self) -> Partition:
+        """The node of each row of the FIR."""
+        return self.realisation.internal(self.network).then(self.network.inputs)
 
     @property
-    def sent(self) -> Owners:
-        """The owners of the signal, and so of the columns of the taps."""
-        return self.law.sent(self.network)
+    def broadcast(self) -> Partition:
+        """The node of each entry of the signal, and so of each column of the FIR."""
+        return self.realisation.broadcast(self.network)
 
     @property
     @abstractmethod
@@ -153,12 +153,12 @@ class Controller(OnNetwork, ABC):
         """A fresh, stateful implementation by message passing."""
 
     @abstractmethod
-    def as_spread(self) -> Spread:
+    def message_schedule(self) -> MessageSchedule:
         """For a strictly local controller."""
 
     @abstractmethod
-    def dense_taps(self) -> Floats:
-        """(n, held + inputs, signal), in the user's order."""
+    def dense_fir(self) -> Floats:
+        """(n, internal + inputs, signal), in the user's order."""
 
     @abstractmethod
     def pack(self) -> dict[str, Any]:
@@ -166,25 +166,27 @@ class Controller(OnNetwork, ABC):
 
     @classmethod
     @abstractmethod
-    def from_arrays(cls, network: Network, law: Law, delay: float, arrays: Any) -> Self:
+    def from_arrays(
+        cls, network: Network, realisation: Realisation, delay: float, arrays: Any
+    ) -> Self:
         """Raises ValueError if they do not fit together."""
 
     def packed(self) -> dict[str, Any]:
         """The arrays that, with the network, make the controller."""
-        return self.pack() | self.law.pack() | ({"delay": self.delay} if self.delay else {})
+        return self.pack() | self.realisation.pack() | ({"delay": self.delay} if self.delay else {})
 
     @staticmethod
     def unpack(network: Network, arrays: Any) -> "Controller":
         kind = Controller.KINDS[str(arrays["kind"]) if "kind" in arrays else "filter"]
         try:
             delay = check_delay(float(arrays["delay"]) if "delay" in arrays else 0.0)
-            return kind.from_arrays(network, unpack_law(network, arrays), delay, arrays)
+            return kind.from_arrays(network, unpack_realisation(network, arrays), delay, arrays)
         except InputError as error:
             raise ValueError(error) from None
 
     def responses(self) -> tuple[Floats, Floats]:
         """Dense Phi_x (n, states, states) and Phi_u (n, inputs, states), the z^-1 tap first."""
-        return self.law.responses(self._dense_taps())
+        return self.realisation.responses(self._dense_fir())
 
     def state_space(self) -> tuple[Floats, Floats, Floats, Floats]:
         """Dense (A, B, C, D) from y to u, with any delay inside."""
@@ -193,13 +195,13 @@ class Controller(OnNetwork, ABC):
                 f"the dense controller would have {self.order:,} states and the limit is "
                 f"{MAX_STATES:,}; use runtime()"
             )
-        A, B, C, D = self.law.realised(self._dense_taps()[None], self.outputs)
+        A, B, C, D = self.realisation.realised(self._dense_fir()[None], self.outputs)
         return A[0], B[0], C[0], D[0]
 
-    def _dense_taps(self) -> Floats:
-        if (size := self.horizon * len(self.sent) * len(self.rows)) > MAX_DENSE_ENTRIES:
+    def _dense_fir(self) -> Floats:
+        if (size := self.horizon * len(self.broadcast) * len(self.rows)) > MAX_DENSE_ENTRIES:
             raise InputError(f"the dense responses would have {size:,} entries; use runtime()")
-        return self.dense_taps()
+        return self.dense_fir()
 
     def to_control(self) -> Any:
         """A discrete-time python-control system. Close the loop with `sign=+1`."""

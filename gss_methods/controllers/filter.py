@@ -8,8 +8,8 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gss_methods.controllers.controller import Controller, Runtime, Spread
-from gss_methods.controllers.law import RESPONSES, Law
+from gss_methods.controllers.controller import Controller, MessageSchedule, Runtime
+from gss_methods.controllers.realisation import RESPONSES, Realisation
 from gss_methods.controllers.runtime import FilterRuntime, inner_products, leading_inverse
 from gss_methods.errors import AccuracyWarning, InputError
 from gss_methods.numerics import enclosure
@@ -36,8 +36,8 @@ STRUCTURE_TOLERANCE = 1e-13
 class FilterController(Controller):
     """Tap t is the sum over k of kron(p_k(S), coefficients[t, k]).
 
-    `coefficients` is (n, F, held + inputs, signal), by the sizes at one node. `leading_values` are
-    the eigenvalues of Phi_x[1] where a node has one state, and otherwise its singular values.
+    `coefficients` is (n, F, internal + inputs, signal), by the sizes at one node. `leading_values`
+    are the eigenvalues of Phi_x[1] where a node has one state, and otherwise its singular values.
     """
 
     KIND: ClassVar[str] = "filter"
@@ -46,21 +46,36 @@ class FilterController(Controller):
     leading_values: Floats
 
     @classmethod
-    def of(cls, system: System, law: Law, delay: float, basis: Basis, coefficients: Floats) -> Self:
+    def of(
+        cls,
+        system: System,
+        realisation: Realisation,
+        delay: float,
+        basis: Basis,
+        coefficients: Floats,
+    ) -> Self:
         """Test the filters as they are run against those that were evaluated.
 
         Raises ValueError, which says why, if they use a value too early.
         """
-        basis, run = system.blocks.filters_as_run(system.network.shift, basis)
-        leading = law.leading(coefficients[0])
+        basis, run = system.given.filters_as_run(system.network, basis)
+        leading = realisation.leading(coefficients[0])
         at_modes = np.tensordot(basis.values, leading, 1)
         values = at_modes if leading.shape[-1] == 1 else np.linalg.svd(at_modes, compute_uv=False)
-        error = _recurrence_error(system.blocks, law, basis, run, coefficients)
-        facts = system.network, law, basis.taps, delay, _kind(leading), error, system.interval
+        error = _recurrence_error(system.blocks, realisation, basis, run, coefficients)
+        facts = (
+            system.network,
+            realisation,
+            basis.taps,
+            delay,
+            _kind(leading),
+            error,
+            system.interval,
+        )
         return cls(*facts, basis, coefficients, values.ravel())
 
     def __post_init__(self) -> None:
-        early = self.sent.table(self.law.early(self.network))[:, 0].astype(int)
+        early = self.broadcast.table(self.realisation.early(self.network))[:, 0].astype(int)
         first = self.locality.lags(early[:, None]).T
         used = self.coefficients.any(axis=2)
         for lag, hops, _ in np.argwhere(used & (np.arange(self.horizon)[:, None, None] < first))[
@@ -78,7 +93,9 @@ class FilterController(Controller):
     @property
     def _passes(self) -> int:
         """Of the recurrence in a step. A free leading tap takes an inner iteration."""
-        return 1 if self.local else 1 + inner_products(self.leading_values, self.sent.width == 1)
+        return (
+            1 if self.local else 1 + inner_products(self.leading_values, self.broadcast.width == 1)
+        )
 
     @property
     def rounds_per_step(self) -> int:
@@ -86,15 +103,15 @@ class FilterController(Controller):
 
     @property
     def messages_per_step(self) -> int:
-        return (self.taps - 1) * self._passes * self.network.shift.links * self.sent.width
+        return (self.taps - 1) * self._passes * self.network.shift.links * self.broadcast.width
 
     @property
     def stored_per_node(self) -> int:
         shift = self.network.shift
         graph = 2 * (self.taps - 1) + (self.taps > 1) * (1 + int(shift.degrees.max()))
-        return self.coefficients.size + graph + self.horizon * self.taps * self.sent.width
+        return self.coefficients.size + graph + self.horizon * self.taps * self.broadcast.width
 
-    def dense_taps(self) -> Floats:
+    def dense_fir(self) -> Floats:
         """They are exactly zero beyond F - 1 hops, unless the recurrence on S is inaccurate.
 
         Then they come from its eigenvectors, and are zero there only to round-off.
@@ -106,37 +123,37 @@ class FilterController(Controller):
             vectors = np.linalg.eigh(shift.dense())[1]
             filters = np.array([compose(vectors, values) for values in self.basis.values.T])
         taps = Directions(filters[None]).responses(self.coefficients)[0]
-        return taps[:, self.rows.slots[:, None], self.sent.slots]
+        return taps[:, self.rows.slots[:, None], self.broadcast.slots]
 
     def runtime(self) -> Runtime:
         self._warn_if_inaccurate()
         values = None if self.local else self.leading_values
-        leading = self.law.leading(self.coefficients[0])
+        leading = self.realisation.leading(self.coefficients[0])
         return FilterRuntime(self, self.basis, self.coefficients, leading, values)
 
-    def as_spread(self) -> Spread:
+    def message_schedule(self) -> MessageSchedule:
         """The slots are p_k(S) s, for each k and each entry of a node's signal."""
         from scipy.sparse import csr_array, diags_array, eye_array, kron
 
         self._warn_if_inaccurate()
-        taps, sent, nodes = self.taps, self.sent, eye_array(self.nodes)
+        taps, broadcast, nodes = self.taps, self.broadcast, eye_array(self.nodes)
         alpha, beta = self.basis.alpha, self.basis.beta
         heard, own = np.zeros((2, taps, taps))
         for k in range(taps - 1):
             heard[k + 1, k], own[k + 1, k] = 1 / beta[k], -alpha[k] / beta[k]
             own[k + 1, k - 1] -= beta[k - 1] / beta[k] if k else 0
-        across = kron(eye_array(sent.width), self.network.shift.sparse)
-        recurrence = kron(heard, across) + kron(own, diags_array(np.ones(len(sent))))
-        by_slot = self.coefficients.swapaxes(1, 2).reshape(self.horizon, -1, taps * sent.width)
-        inverse = leading_inverse(self.law.leading(self.coefficients[0])[0])
-        return Spread(
-            nodes=np.tile(np.arange(self.nodes), taps * sent.width),
-            hops=np.repeat(np.arange(taps), len(sent)),
-            entries=np.tile(np.argsort(sent.slots), taps),
-            own=sent.slots,
+        across = kron(eye_array(broadcast.width), self.network.shift.sparse)
+        recurrence = kron(heard, across) + kron(own, diags_array(np.ones(len(broadcast))))
+        by_slot = self.coefficients.swapaxes(1, 2).reshape(self.horizon, -1, taps * broadcast.width)
+        inverse = leading_inverse(self.realisation.leading(self.coefficients[0])[0])
+        return MessageSchedule(
+            nodes=np.tile(np.arange(self.nodes), taps * broadcast.width),
+            hops=np.repeat(np.arange(taps), len(broadcast)),
+            entries=np.tile(np.argsort(broadcast.slots), taps),
+            own=broadcast.slots,
             recurrence=csr_array(recurrence),
-            taps=[csr_array(kron(tap, nodes))[self.rows.slots] for tap in by_slot],
-            solve=csr_array(kron(inverse, nodes))[sent.slots][:, sent.slots],
+            fir=[csr_array(kron(tap, nodes))[self.rows.slots] for tap in by_slot],
+            solve=csr_array(kron(inverse, nodes))[broadcast.slots][:, broadcast.slots],
         )
 
     def on(self, S: ArrayLike, names: Any = None) -> Controller:
@@ -158,14 +175,14 @@ class FilterController(Controller):
         names = own.labels if names is None and shift.nodes == own.nodes else names
         sensors = 0 if own.sensors is None else own.sensors.width
         network = Network.of(shift, names, own.states.width, own.inputs.width, sensors, own.step)
-        return replace(self, network=network, law=self.law.on(network))
+        return replace(self, network=network, realisation=self.realisation.on(network))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         self._warn_if_inaccurate()
         super().save(path)
 
     def pack(self) -> dict[str, Any]:
-        taps = np.split(self.coefficients, [self.law.held(self.network).width], axis=2)
+        taps = np.split(self.coefficients, [self.realisation.internal(self.network).width], axis=2)
         if self.coefficients.shape[2:] == (2, 1):
             taps = [part[..., 0, 0] for part in taps]
         arrays = {
@@ -181,12 +198,14 @@ class FilterController(Controller):
         return arrays | ({"kind": self.KIND, "interval": self.interval} if self.interval else {})
 
     @classmethod
-    def from_arrays(cls, network: Network, law: Law, delay: float, arrays: Any) -> Self:
+    def from_arrays(
+        cls, network: Network, realisation: Realisation, delay: float, arrays: Any
+    ) -> Self:
         basis = Basis(arrays["basis_values"], arrays["alpha"], arrays["beta"])
         parts = [arrays["state_taps"], arrays["input_taps"]]
         taps = np.concatenate([p[..., None, None] if p.ndim == 2 else p for p in parts], axis=2)
         values, kind = arrays["leading_values"], str(arrays["leading_tap"])
-        held, sent = law.held(network), law.sent(network)
+        internal, broadcast = realisation.internal(network), realisation.broadcast(network)
         interval = None
         if "interval" in arrays:
             low, high = map(float, arrays["interval"])
@@ -195,21 +214,23 @@ class FilterController(Controller):
             taps.ndim == 4
             and taps.size
             and len(taps) <= MAX_HORIZON
-            and held.even
-            and sent.even
-            and taps.shape[2:] == (held.width + network.inputs.width, sent.width)
+            and internal.even
+            and broadcast.even
+            and taps.shape[2:] == (internal.width + network.inputs.width, broadcast.width)
             and basis.values.shape
             == (len(basis.values) if interval else network.nodes, taps.shape[1])
             and basis.alpha.shape == basis.beta.shape == (basis.taps - 1,)
-            and values.shape == (len(basis.values) * sent.width,)
+            and values.shape == (len(basis.values) * broadcast.width,)
             and all(np.isfinite(v).all() for v in (taps, values, basis.alpha, basis.beta))
             and basis.beta.all()
             and kind in LEADING_TAPS
-            and (kind == "free" or _kind(law.leading(taps[0])) != "free")
+            and (kind == "free" or _kind(realisation.leading(taps[0])) != "free")
         ):
             raise ValueError("its arrays do not fit together")
         error = float(arrays["recurrence_error"])
-        return cls(network, law, basis.taps, delay, kind, error, interval, basis, taps, values)
+        return cls(
+            network, realisation, basis.taps, delay, kind, error, interval, basis, taps, values
+        )
 
     def _warn_if_inaccurate(self) -> None:
         if not self.recurrence_error <= RECURRENCE_TOLERANCE:
@@ -240,7 +261,7 @@ def _kind(leading: Floats) -> str:
 
 
 def _recurrence_error(
-    blocks: Blocks, law: Law, basis: Basis, run: Floats, coefficients: Floats
+    blocks: Blocks, realisation: Realisation, basis: Basis, run: Floats, coefficients: Floats
 ) -> float:
     """`run` are the polynomials on a probe, as the recurrence gives them."""
     with np.errstate(over="ignore", invalid="ignore"):
@@ -250,9 +271,9 @@ def _recurrence_error(
         ]
         errors = [_relative(*both)]
         # Large responses cancel in I + Delta, so an error that is tiny beside them may matter.
-        if law == RESPONSES and blocks.side == 1:
+        if realisation == RESPONSES and blocks.side == 1:
             errors.append(_relative(*(closed_loop(blocks.dynamics, part) for part in both)))
-        elif law == RESPONSES:
+        elif realisation == RESPONSES:
             sizes = np.abs(blocks.dynamics[0]).reshape(
                 -1, blocks.side, len(coefficients[0, 0]), blocks.side
             )

@@ -8,8 +8,8 @@ import numpy as np
 
 from gss_methods.controllers.controller import Controller
 from gss_methods.numerics.arrays import Indices
-from gss_methods.systems.given import GivenPlant
-from gss_methods.systems.network import Owners
+from gss_methods.systems.from_plant import GivenMatrices
+from gss_methods.systems.network import Partition
 from gss_methods.systems.plant import Plant, is_identity
 from gss_methods.systems.system import System
 
@@ -27,7 +27,7 @@ def matched(system: System, controller: Controller) -> System:
     if controller.names != system.names and not (ours.numbered or theirs.numbered):
         pair = next(p for p in zip(controller.names, system.names, strict=True) if p[0] != p[1])
         _warn(f"the nodes have other names: the controller's {pair[0]!r} is put on {pair[1]!r}")
-    if ours.same_owners(theirs):
+    if ours.same_partitions(theirs):
         return system
     x, u, y = (
         _order(kind, getattr(ours, kind), getattr(theirs, kind))
@@ -37,10 +37,10 @@ def matched(system: System, controller: Controller) -> System:
     plant = Plant(*(matrix[rows][:, columns] for matrix, rows, columns in sides))
     sensors = None if theirs.sensors is None and is_identity(plant.C) else ours.outputs
     network = replace(theirs, states=ours.states, inputs=ours.inputs, sensors=sensors)
-    return System(network, GivenPlant(plant, None))
+    return System(network, GivenMatrices(plant, None))
 
 
-def _order(kind: str, wanted: Owners, given: Owners) -> Indices:
+def _order(kind: str, wanted: Partition, given: Partition) -> Indices:
     """For each entry that the controller has, the plant's entry."""
     if not np.array_equal(wanted.counts, given.counts):
         _warn(f"the nodes own other numbers of {kind}, so these are matched by position")

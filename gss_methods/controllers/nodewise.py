@@ -7,8 +7,8 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from gss_methods.controllers.controller import Controller, Runtime, Spread
-from gss_methods.controllers.law import RESPONSES, Law
+from gss_methods.controllers.controller import Controller, MessageSchedule, Runtime
+from gss_methods.controllers.realisation import RESPONSES, Realisation
 from gss_methods.numerics.arrays import Floats, Indices, Matrix
 from gss_methods.options import MAX_HORIZON
 from gss_methods.systems.network import Network, are_indices
@@ -24,21 +24,21 @@ class SparseResponses:
     values: Floats
 
     @classmethod
-    def of(cls, taps: Any) -> "SparseResponses":
+    def of(cls, fir: Any) -> "SparseResponses":
         """From a dense (n, ., .) array, or a list of sparse taps."""
-        if isinstance(taps, np.ndarray):
-            rows, columns = np.nonzero(taps.any(axis=0))
-            return cls(rows, columns, taps[:, rows, columns])
-        rows, columns = sum(map(abs, taps[1:]), abs(taps[0])).nonzero()
-        return cls(rows, columns, np.array([tap[rows, columns] for tap in taps]))
+        if isinstance(fir, np.ndarray):
+            rows, columns = np.nonzero(fir.any(axis=0))
+            return cls(rows, columns, fir[:, rows, columns])
+        rows, columns = sum(map(abs, fir[1:]), abs(fir[0])).nonzero()
+        return cls(rows, columns, np.array([tap[rows, columns] for tap in fir]))
 
     def rescaled(self, down: Floats, across: Floats) -> "SparseResponses":
         return replace(self, values=self.values * (across[self.columns] / down[self.rows]))
 
     def dense(self, rows: int, columns: int) -> Floats:
-        taps = np.zeros((len(self.values), rows, columns))
-        taps[:, self.rows, self.columns] = self.values
-        return taps
+        fir = np.zeros((len(self.values), rows, columns))
+        fir[:, self.rows, self.columns] = self.values
+        return fir
 
     def wide(self, states: int, inputs: int) -> Matrix:
         """The taps side by side, as one sparse matrix."""
@@ -57,28 +57,39 @@ class NodewiseController(Controller):
     entries: SparseResponses
 
     @classmethod
-    def of(cls, network: Network, law: Law, locality: Locality, entries: SparseResponses) -> Self:
+    def of(
+        cls,
+        network: Network,
+        realisation: Realisation,
+        locality: Locality,
+        entries: SparseResponses,
+    ) -> Self:
         """Raises ValueError, which says why, unless the taps are local and well formed."""
         rows, columns, values = entries.rows, entries.columns, entries.values
-        held, sent = len(law.held(network)), len(law.sent(network))
+        internal, broadcast = (
+            len(realisation.internal(network)),
+            len(realisation.broadcast(network)),
+        )
         if not (
-            are_indices(rows, held + len(network.inputs))
-            and are_indices(columns, sent)
+            are_indices(rows, internal + len(network.inputs))
+            and are_indices(columns, broadcast)
             and values.shape[1:] == rows.shape == columns.shape
             and len(values)
-            and len(np.unique(rows.astype(np.int64) * sent + columns)) == len(rows)
+            and len(np.unique(rows.astype(np.int64) * broadcast + columns)) == len(rows)
         ):
             raise ValueError("its arrays do not fit together")
         if not np.all(np.abs(values) < 1e100):
             raise ValueError("its responses are not finite")
-        own, unit = rows < held, rows == columns
-        if law == RESPONSES and (unit.sum() != held or np.any(values[0, own] != unit[own])):
+        own, unit = rows < internal, rows == columns
+        if realisation == RESPONSES and (
+            unit.sum() != internal or np.any(values[0, own] != unit[own])
+        ):
             raise ValueError("its first state response is not the identity")
         used = values.any(axis=0)
         horizon = 1 + np.flatnonzero(values.any(axis=1)).max(initial=0)
         entries = SparseResponses(rows[used], columns[used], values[:horizon, used])
         controller = cls(
-            network, law, locality.taps, locality.delay, "identity", 0.0, None, entries
+            network, realisation, locality.taps, locality.delay, "identity", 0.0, None, entries
         )
         controller.check_reach()
         return controller
@@ -92,7 +103,7 @@ class NodewiseController(Controller):
             raise ValueError(
                 f"it reaches too far: {response(k)}, which is more than {self.taps - 1} hops away"
             )
-        early = self.law.early(self.network)[self.entries.columns]
+        early = self.realisation.early(self.network)[self.entries.columns]
         first = self.locality.lags(early, self.reach.hops[self.pairs])
         used = (self.entries.values != 0).argmax(axis=0)
         for k in np.flatnonzero(used < first)[:1]:
@@ -108,7 +119,7 @@ class NodewiseController(Controller):
     @cached_property
     def ends(self) -> tuple[Indices, Indices]:
         """For each entry, the node that is heard and the node that listens."""
-        return self.sent.of[self.entries.columns], self.rows.of[self.entries.rows]
+        return self.broadcast.of[self.entries.columns], self.rows.of[self.entries.rows]
 
     @cached_property
     def pairs(self) -> Indices:
@@ -130,7 +141,7 @@ class NodewiseController(Controller):
     @cached_property
     def heard(self) -> Indices:
         """The numbers that each pair carries: a source's signal goes as far as any is used."""
-        return np.where(self.reach.hops <= self.hops, self.sent.counts[self.reach.source], 0)
+        return np.where(self.reach.hops <= self.hops, self.broadcast.counts[self.reach.source], 0)
 
     @property
     def messages_per_step(self) -> int:
@@ -140,49 +151,53 @@ class NodewiseController(Controller):
     @property
     def stored_per_node(self) -> int:
         counts = np.count_nonzero(self.entries.values, axis=0)
-        if self.law == RESPONSES:  # the identity is not stored
+        if self.realisation == RESPONSES:  # the identity is not stored
             counts -= self.entries.rows == self.entries.columns
         own = np.bincount(self.ends[1], counts, self.nodes)
         return int((own + self.horizon * np.bincount(self.reach.listener, self.heard)).max())
 
-    def dense_taps(self) -> Floats:
-        return self.entries.dense(len(self.rows), len(self.sent))
+    def dense_fir(self) -> Floats:
+        return self.entries.dense(len(self.rows), len(self.broadcast))
 
     def runtime(self) -> Runtime:
         return RelayRuntime(self)
 
-    def as_spread(self) -> Spread:
+    def message_schedule(self) -> MessageSchedule:
         """The slots are each node's copies of the signals in range."""
         from scipy.sparse import csr_array, eye_array
 
-        reach, sent, entries = self.reach, self.sent, self.entries
+        reach, broadcast, entries = self.reach, self.broadcast, self.entries
         first = np.cumsum(self.heard) - self.heard
         pair = np.repeat(np.arange(len(first)), self.heard)
         rank, hops = np.arange(len(pair)) - first[pair], reach.hops[pair]
         relayed = np.flatnonzero(hops)
         sources = first[reach.relay[pair[relayed]]] + rank[relayed]
-        places = entries.rows, first[self.pairs] + sent.ranks[entries.columns]
-        return Spread(
+        places = entries.rows, first[self.pairs] + broadcast.ranks[entries.columns]
+        return MessageSchedule(
             nodes=reach.listener[pair],
             hops=hops,
-            entries=sent.by_node[(np.cumsum(sent.counts) - sent.counts)[reach.source[pair]] + rank],
-            own=first[reach.find(sent.of, sent.of)] + sent.ranks,
+            entries=broadcast.by_node[
+                (np.cumsum(broadcast.counts) - broadcast.counts)[reach.source[pair]] + rank
+            ],
+            own=first[reach.find(broadcast.of, broadcast.of)] + broadcast.ranks,
             recurrence=csr_array((np.ones(len(relayed)), (relayed, sources)), (len(pair),) * 2),
-            taps=[csr_array((tap, places), (len(self.rows), len(pair))) for tap in entries.values],
-            solve=eye_array(len(sent), format="csr"),
+            fir=[csr_array((tap, places), (len(self.rows), len(pair))) for tap in entries.values],
+            solve=eye_array(len(broadcast), format="csr"),
         )
 
     def pack(self) -> dict[str, Any]:
         return {"kind": self.KIND, "taps": self.taps, **vars(self.entries)}
 
     @classmethod
-    def from_arrays(cls, network: Network, law: Law, delay: float, arrays: Any) -> Self:
+    def from_arrays(
+        cls, network: Network, realisation: Realisation, delay: float, arrays: Any
+    ) -> Self:
         entries = SparseResponses(arrays["rows"], arrays["columns"], arrays["values"])
         if len(entries.values) > MAX_HORIZON:
             raise ValueError(f"it claims a horizon of {len(entries.values)}")
         if not 1 <= (taps := int(arrays["taps"])) <= network.nodes:
             raise ValueError(f"it claims {taps} taps")
-        return cls.of(network, law, Locality(taps, delay), entries)
+        return cls.of(network, realisation, Locality(taps, delay), entries)
 
 
 class RelayRuntime(Runtime):
@@ -192,25 +207,30 @@ class RelayRuntime(Runtime):
         from scipy.sparse import vstack
 
         super().__init__(controller)
-        spread, held = controller.as_spread(), len(self.law.held(self.network))
-        self._own, self._rounds_per_step = spread.own, controller.rounds_per_step
+        schedule, internal = (
+            controller.message_schedule(),
+            len(self.realisation.internal(self.network)),
+        )
+        self._own, self._rounds_per_step = schedule.own, controller.rounds_per_step
         self._relays = [
-            (to := np.flatnonzero(spread.hops == hops), spread.recurrence[to].indices)
+            (to := np.flatnonzero(schedule.hops == hops), schedule.recurrence[to].indices)
             for hops in range(1, controller.hops + 1)
         ]
-        # One product with the history gives this step's input, and what is held for the next.
-        pairs = zip(*spread.split(self.law, held), strict=True)
+        # One product with the history gives this step's input, and the next internal state.
+        pairs = zip(*schedule.split(self.realisation, internal), strict=True)
         self._taps = [vstack(pair, "csr") for pair in pairs]
-        self._history = deque(np.zeros((controller.horizon, len(spread.hops))), controller.horizon)
-        self._held: Floats = np.zeros(held)
+        self._history = deque(
+            np.zeros((controller.horizon, len(schedule.hops))), controller.horizon
+        )
+        self._internal: Floats = np.zeros(internal)
 
     def advance(self, measured: Floats) -> Floats:
         self._history.appendleft(copies := np.empty_like(self._history[0]))
-        copies[self._own] = self.law.signal(measured, self._held, np.asarray)
+        copies[self._own] = self.realisation.signal(measured, self._internal, np.asarray)
         for hops, (to, source) in enumerate(self._relays):
             copies[to] = copies[source]
             self.rounds += hops < self._rounds_per_step
             self.messages += len(to)
         both: Any = sum(tap @ past for tap, past in zip(self._taps, self._history, strict=True))
-        self._held, inputs = np.split(both, [len(self._held)])
+        self._internal, inputs = np.split(both, [len(self._internal)])
         return inputs

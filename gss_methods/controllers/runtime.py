@@ -68,23 +68,25 @@ class FilterRuntime(Runtime):
                 "the free leading tap is too close to singular to invert by message passing; "
                 "design with leading_tap='scalar', or use state_space()"
             )
-        # One product with the history gives this step's input, and what is held for the next.
-        held, inputs = np.split(coefficients, [self.law.held(self.network).width], axis=2)
-        self._taps = np.concatenate([self.law.next_held(held), inputs], axis=2).transpose(
-            2, 0, 1, 3
+        # One product with the history gives this step's input, and the next internal state.
+        internal, inputs = np.split(
+            coefficients, [self.realisation.internal(self.network).width], axis=2
         )
+        self._taps = np.concatenate(
+            [self.realisation.next_internal(internal), inputs], axis=2
+        ).transpose(2, 0, 1, 3)
         self._history = np.zeros((horizon, taps, width, self.network.nodes))
-        self._held, self._newest = np.zeros((held.shape[2], self.network.nodes)), 0
+        self._internal, self._newest = np.zeros((internal.shape[2], self.network.nodes)), 0
         self._new_round = cycle(np.arange(taps - 1) < controller.locality.rounds_per_step)
 
     def advance(self, measured: Floats) -> Floats:
         table = self.network.outputs.table(measured)
-        signal = self.law.signal(table, self._held, self._invert_leading)
+        signal = self.realisation.signal(table, self._internal, self._invert_leading)
         self._newest = (self._newest - 1) % len(self._history)
         self._basis.signals(self._exchange, signal, self._history[self._newest])
         taps = np.roll(self._taps, self._newest, axis=1).reshape(len(self._taps), -1)
         both = taps @ self._history.reshape(-1, self.network.nodes)
-        self._held, inputs = np.split(both, [len(self._held)])
+        self._internal, inputs = np.split(both, [len(self._internal)])
         return self.network.inputs.vector(inputs)
 
     def _exchange(self, signal: Floats) -> Floats:

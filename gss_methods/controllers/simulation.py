@@ -49,7 +49,7 @@ def simulate(
     """
     if matched(system, controller) is not system:
         raise InputError("the controller and the system give states or inputs to different nodes")
-    A, B, Q, R, _, C, _ = system.description.operators(system.network)
+    A, B, Q, R, _, C, _ = system.given.operators(system.network)
     errors = iter(sensor_noise or repeat(np.zeros(1)))
     runtime, limit, diverged = controller.runtime(), 0.0, False
     x, u = np.zeros(system.states), np.zeros(system.inputs)

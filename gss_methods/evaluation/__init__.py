@@ -1,1 +1,1 @@
-"""The judge, and one file for each way to measure a loop."""
+"""The evaluator, and one file for each way to measure a loop."""

@@ -31,24 +31,24 @@ class ResponseLoop:
         return loops.closed_loop(self.blocks.dynamics, self.responses)
 
     @cached_property
-    def units(self) -> Floats:
-        return self.blocks.units.states if self.blocks.order > 1 else np.ones(1)
+    def scaling(self) -> Floats:
+        return self.blocks.scaling.states if self.blocks.order > 1 else np.ones(1)
 
     @cached_property
     def balanced(self) -> Floats:
-        return rescaled(self.p, self.units, self.units)
+        return rescaled(self.p, self.scaling, self.scaling)
 
-    def shares(self) -> Floats:
+    def cost_by_block(self) -> Floats:
         """Each block's squared cost, if it is stable, and the round-off in that."""
-        noise = rescaled(self.blocks.W, self.units, 1 / self.units)
-        return loops.checked_energies(
-            self.responses * self.units, self.balanced, self.blocks.stage_cost, noise
+        noise = rescaled(self.blocks.W, self.scaling, 1 / self.scaling)
+        return loops.checked_squared_costs(
+            self.responses * self.scaling, self.balanced, self.blocks.stage_cost, noise
         )
 
-    def moved_by(self, error: Floats, units: Floats | float) -> float:
+    def moved_by(self, error: Floats, scaling: Floats | float) -> float:
         """How far an error of this size in each entry of [A B] moves Delta, in these units."""
-        sizes = np.linalg.norm(self.responses * units, axis=3).sum(axis=1).max(axis=0)
-        return float((error @ sizes / units).max())
+        sizes = np.linalg.norm(self.responses * scaling, axis=3).sum(axis=1).max(axis=0)
+        return float((error @ sizes / scaling).max())
 
 
 def measure_blocks(
@@ -62,27 +62,22 @@ def measure_blocks(
         gain = norm if blocks.order == 1 else peak_gain(delta)
     else:
         norm = gain = peak_gain(delta)
-    nominal = blocks.total(loops.nominal_energies(loop.responses, blocks.stage_cost))[0]
+    nominal = blocks.total(loops.nominal_squared_costs(loop.responses, blocks.stage_cost))[0]
     # The blocks stand for A and B only up to their errors, and huge responses magnify those.
-    doubt = blocks.error + ROUNDOFF * np.abs(blocks.dynamics).max(axis=0)
+    unproven = blocks.error + ROUNDOFF * np.abs(blocks.dynamics).max(axis=0)
     found = Measurement(
         pole_radius=loops.pole_radius(loop.balanced),
         nominal_cost=nominal,
-        ceiling=nominal * blocks.noise_gain,
-        held_norm=norm,
+        nominal_bound=nominal * blocks.noise_gain,
+        constrained_norm=norm,
         delta_norm=norm,
         gain=gain,
-        noise=loop.moved_by(doubt, 1.0),
-        balanced_noise=loop.moved_by(doubt, loop.units),
+        noise=loop.moved_by(unproven, 1.0),
+        balanced_noise=loop.moved_by(unproven, loop.scaling),
         leading_tap_condition=float(leading.max() / leading.min()) if leading.all() else np.inf,
     )
     if not found.poles_inside:
         return found
-    cost, error = total_cost(blocks, *loop.shares())
-    moved = loop.moved_by(blocks.entry_errors, loop.units)
+    cost, error = total_cost(blocks, *loop.cost_by_block())
+    moved = loop.moved_by(blocks.entry_errors, loop.scaling)
     return replace(found, cost=cost, cost_error=error).allowing_for(moved, loop.balanced)
-
-
-def whole_column_sums(taps: Floats) -> Floats:
-    """For one block, the sum over all taps and rows of each column's absolute entries."""
-    return np.abs(taps[0]).sum(axis=(0, 1))

@@ -30,14 +30,14 @@ def between_the_points(found: Measurement, loop: ResponseLoop) -> Measurement:
     if blocks.order > 1:  # never below the norm as measured on a graph's modes, with its margin
         norm *= 1 + PEAK_ERROR + CHORD_ERROR
 
-    shares = loops.nominal_energies(loop.responses, blocks.stage_cost)
-    worst = shares.max() + k**2 @ np.abs(chebyshev.series(shares)) * half**2 / 2
+    cost_by_block = loops.nominal_squared_costs(loop.responses, blocks.stage_cost)
+    worst = cost_by_block.max() + k**2 @ np.abs(chebyshev.series(cost_by_block)) * half**2 / 2
     noise = (
         blocks.noise_gain**2
         + float(k**2 @ _sizes(chebyshev.series(blocks.W[:, None]))) * half**2 / 2
     )
-    ceiling = float(np.sqrt(np.ceil(blocks.weights.sum() - 0.5) * worst * noise))
-    found = replace(found, delta_norm=norm, gain=norm, ceiling=ceiling)
+    nominal_bound = float(np.sqrt(np.ceil(blocks.weights.sum() - 0.5) * worst * noise))
+    found = replace(found, delta_norm=norm, gain=norm, nominal_bound=nominal_bound)
     return found if found.small_gain else no_pole_crosses(found, loop.balanced)
 
 
@@ -71,7 +71,7 @@ def no_pole_crosses(found: Measurement, p: Floats) -> Measurement:
             return found
         half, spent = half / SPLIT, spent + SPLIT * len(angles)
         angles = (angles[:, None] + half * np.arange(1 - SPLIT, SPLIT, 2)).ravel()
-    if not slope and not spent and not found.doubt:  # every point has the same loop
+    if not slope and not spent and not found.unproven:  # every point has the same loop
         return found
-    doubt = "the loop is stable at the sample points, but too near its limit to prove it between"
-    return replace(found, doubt=doubt)
+    unproven = "the loop is stable at the sample points, but too near its limit to prove it between"
+    return replace(found, unproven=unproven)

@@ -1,4 +1,4 @@
-"""What each way of measuring a loop reports to the judge."""
+"""What each way of measuring a loop reports to the evaluator."""
 
 from dataclasses import dataclass, replace
 
@@ -11,7 +11,7 @@ from gss_methods.systems.blocks import Blocks
 
 STABILITY_MARGIN = 1e-9
 """A pole or a norm closer to 1 than this cannot be told from 1."""
-ROUND_OFF_DOUBT = "round-off in A and B could decide whether this loop is stable"
+ROUND_OFF_DECIDES = "round-off in A and B could decide whether this loop is stable"
 NOTICEABLE = 1e-6
 """A smaller relative error in a cost is not stated, and a smaller gain is not measured."""
 
@@ -20,17 +20,17 @@ NOTICEABLE = 1e-6
 class Measurement:
     """Norms are never too low, and are NaN for a controller that has no responses.
 
-    `held_norm` is the norm of Delta where the method posed its problem, and `delta_norm` that on
-    the plant itself. `gain` is the H-infinity norm, or a bound on it, and `ceiling` a bound on the
-    nominal cost times |W|^1/2: the cost bound needs both. `noise` is how far the model's errors
-    and round-off could move Delta, and `balanced_noise` is that in balanced units. If `doubt` has a
-    text, it is not known that the loop is stable.
+    `constrained_norm` is the norm of Delta on the model that the method was given, and `delta_norm`
+    that on the plant itself. The cost bound needs `gain`, which is the H-infinity norm or a bound
+    on it, and `nominal_bound`, a bound on the nominal cost times |W|^1/2. `noise` is how far the
+    model's errors and round-off could move Delta, and `balanced_noise` is that after scaling.
+    `unproven` is empty, or says why it is not known that the loop is stable.
     """
 
     pole_radius: float
     nominal_cost: float = np.nan
-    ceiling: float = np.nan
-    held_norm: float = np.nan
+    nominal_bound: float = np.nan
+    constrained_norm: float = np.nan
     delta_norm: float = np.nan
     gain: float = np.nan
     noise: float = 0.0
@@ -38,7 +38,7 @@ class Measurement:
     leading_tap_condition: float = np.nan
     cost: float = np.inf
     cost_error: float = 0.0
-    doubt: str = ""
+    unproven: str = ""
     note: str = ""
 
     @property
@@ -59,13 +59,13 @@ class Measurement:
         drift = error / (leading * (1 - self.pole_radius))
         fragile = noise > NOTICEABLE * leading and least_gains(p, 2 * noise).min() < noise
         if not np.isfinite(self.cost) or (not self.small_gain and (fragile or drift > 1 / 2)):
-            return replace(self, doubt=ROUND_OFF_DOUBT)
+            return replace(self, unproven=ROUND_OFF_DECIDES)
         return replace(self, cost_error=self.cost_error + drift * self.cost * (drift > NOTICEABLE))
 
 
-def total_cost(blocks: Blocks, shares: Floats, slips: Floats) -> tuple[float, float]:
+def total_cost(blocks: Blocks, cost_by_block: Floats, round_offs: Floats) -> tuple[float, float]:
     """The cost and its error, from each block's square of it and the round-off in that."""
-    (cost, error), slip = blocks.total(shares), blocks.weights @ slips
-    if slip > NOTICEABLE * cost**2:
-        error += float(np.sqrt(cost**2 + 2 * slip) - cost)
+    (cost, error), round_off = blocks.total(cost_by_block), blocks.weights @ round_offs
+    if round_off > NOTICEABLE * cost**2:
+        error += float(np.sqrt(cost**2 + 2 * round_off) - cost)
     return cost, error

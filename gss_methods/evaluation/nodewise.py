@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from gss_methods.controllers.nodewise import SparseResponses
-from gss_methods.evaluation.blocks import ResponseLoop, measure_blocks, whole_column_sums
+from gss_methods.evaluation.blocks import ResponseLoop, measure_blocks
 from gss_methods.evaluation.measurement import STABILITY_MARGIN, Measurement
 from gss_methods.numerics import loops
 from gss_methods.numerics.arrays import Floats, Matrix
@@ -14,7 +14,8 @@ from gss_methods.numerics.diagonalise import ROUNDOFF
 from gss_methods.numerics.peaks import peak_gain
 from gss_methods.options import DENSE_ORDER
 from gss_methods.systems.blocks import Blocks
-from gss_methods.systems.plant import Plant, Units, compact, is_identity
+from gss_methods.systems.modes import whole_column_sums
+from gss_methods.systems.plant import Plant, Scaling, compact, is_identity
 
 QUICK_ORDER = 600
 """States times horizon, up to which poles take under a second and so are always found."""
@@ -25,7 +26,7 @@ EXACT_STATES, PROBES = 600, 32
 MAX_STEPS = 3000
 """An impulse has then died out unless a pole is within about 0.006 of the unit circle."""
 DIED_OUT, DIVERGED = 1e-15, 1e12
-"""The energy left in the loop, over that at the start."""
+"""The squared size of what is left in the loop, over that at the start."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,8 +36,8 @@ class SparsePlant:
     matrices: Plant
 
     @cached_property
-    def units(self) -> Units:
-        return self.matrices.units()
+    def scaling(self) -> Scaling:
+        return self.matrices.scaling()
 
     @cached_property
     def blocks(self) -> Blocks:
@@ -77,19 +78,19 @@ class SparseLoop:
 
     def sums(self, balanced: bool = True) -> tuple[float, float]:
         """The largest absolute sum over all taps of a column of Delta, and of a row."""
-        size, units = abs(self.wide[2]), self._units(balanced)
-        columns = ((1 / units) @ size).reshape(-1, self.states).sum(axis=0) * units
-        return float(columns.max()), float((size @ np.tile(units, self.horizon) / units).max())
+        size, scaling = abs(self.wide[2]), self._scaling(balanced)
+        columns = ((1 / scaling) @ size).reshape(-1, self.states).sum(axis=0) * scaling
+        return float(columns.max()), float((size @ np.tile(scaling, self.horizon) / scaling).max())
 
     def noise(self, balanced: bool) -> float:
         """How far round-off in A and B could move Delta."""
-        (A, B), (x, u, _), units = self.plant.matrices[:2], self.wide, self._units(balanced)
-        across = np.tile(units, self.horizon)
+        (A, B), (x, u, _), scaling = self.plant.matrices[:2], self.wide, self._scaling(balanced)
+        across = np.tile(scaling, self.horizon)
         moved = abs(A) @ (abs(x) @ across) + abs(B) @ (abs(u) @ across)
-        return ROUNDOFF * float((moved / units).max())
+        return ROUNDOFF * float((moved / scaling).max())
 
-    def _units(self, balanced: bool) -> Floats:
-        return self.plant.units.states if balanced else np.ones(self.states)
+    def _scaling(self, balanced: bool) -> Floats:
+        return self.plant.scaling.states if balanced else np.ones(self.states)
 
     def nominal_cost(self, noisy: bool = False) -> float:
         """Under unit noise, or if `noisy` under W."""
@@ -107,24 +108,26 @@ class SparseLoop:
         Each impulse z runs beside W z, since trace(M W) is the mean of z' M W z.
         """
         (x, u, delta), (_, _, Q, R, W, _, _) = self.wide, self.plant.matrices
-        exact, units = self.states <= exact_up_to, np.tile(self._units(True), self.horizon)
+        exact, scaling = self.states <= exact_up_to, np.tile(self._scaling(True), self.horizon)
         signs = np.random.default_rng(0).choice([-1.0, 1], (self.states, PROBES))
         impulses = np.eye(self.states) if exact else signs
         count = impulses.shape[1]
         history = impulses if is_identity(W) else np.hstack([impulses, W @ impulses])
         history = np.pad(history, ((0, self.order - self.states), (0, 0)))
-        energies, start = np.zeros(count), _energy(history, units)
+        squared_costs, start = np.zeros(count), _squared_norm(history, scaling)
         for _ in range(MAX_STEPS):
             for weight, response in ((Q, x @ history), (R, u @ history)):
-                energies += np.sum((weight @ response[:, :count]) * response[:, -count:], axis=0)
+                squared_costs += np.sum(
+                    (weight @ response[:, :count]) * response[:, -count:], axis=0
+                )
             history = np.vstack([-(delta @ history), history[: -self.states]])
-            if not DIED_OUT * start < (left := _energy(history, units)) < DIVERGED * start:
+            if not DIED_OUT * start < (left := _squared_norm(history, scaling)) < DIVERGED * start:
                 break
         if not left <= DIED_OUT * start:
             return np.inf, 0.0
-        cost = float(np.sqrt(max(energies.sum() if exact else energies.mean(), 0.0)))
+        cost = float(np.sqrt(max(squared_costs.sum() if exact else squared_costs.mean(), 0.0)))
         return cost, 0.0 if exact else float(
-            4 * energies.std(ddof=1) / np.sqrt(count) / (2 * cost or 1.0)
+            4 * squared_costs.std(ddof=1) / np.sqrt(count) / (2 * cost or 1.0)
         )
 
     def quick_cost(self) -> float:
@@ -134,11 +137,11 @@ class SparseLoop:
         p = self.dense.balanced
         if not loops.squarings(loops.companion(p)[0]) and p[:, 1:].any():
             return np.inf
-        return self.plant.blocks.total(self.dense.shares()[0])[0]
+        return self.plant.blocks.total(self.dense.cost_by_block()[0])[0]
 
 
-def _energy(history: Floats, units: Floats) -> float:
-    return float(np.einsum("ij,ij->i", history, history) @ units**-2)
+def _squared_norm(history: Floats, scaling: Floats) -> float:
+    return float(np.einsum("ij,ij->i", history, history) @ scaling**-2)
 
 
 def measure_nodewise(loop: SparseLoop, norm: str) -> Measurement:
@@ -172,26 +175,26 @@ def _by_small_gain(loop: SparseLoop, norm: str) -> Measurement | None:
     cost, error = np.inf, 0.0
     if proved:
         cost, error = (loop.nominal_cost(True), 0.0) if exact else loop.followed_cost(EXACT_STATES)
-        doubt = "" if np.isfinite(cost) else "the loop is stable, but too slow to find its cost"
+        unproven = "" if np.isfinite(cost) else "the loop is stable, but too slow to find its cost"
     else:
-        doubt = (
+        unproven = (
             f"stability is unknown: the norm of Delta may be {gain:.3g}, and the loop's order is "
             f"above {DENSE_ORDER:,}, too large to find its poles"
         )
         if np.isinf(loop.followed_cost(PROBES)[0]):
-            doubt += "; in simulation it does not settle"
+            unproven += "; in simulation it does not settle"
     return Measurement(
         pole_radius=least ** (1 / loop.horizon) if proved else np.nan,
         nominal_cost=nominal,
-        ceiling=nominal * _noise_gain(loop),
-        held_norm=columns if norm == "l1" else gain,
+        nominal_bound=nominal * _noise_gain(loop),
+        constrained_norm=columns if norm == "l1" else gain,
         delta_norm=columns if norm == "l1" else gain,
         gain=gain,
         noise=noise,
         leading_tap_condition=1.0,
         cost=cost,
         cost_error=error,
-        doubt=doubt,
+        unproven=unproven,
     )
 
 

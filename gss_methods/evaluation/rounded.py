@@ -9,13 +9,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from gss_methods.evaluation.blocks import ResponseLoop
 from gss_methods.evaluation.measurement import Measurement
 from gss_methods.numerics.arrays import Floats
 from gss_methods.numerics.diagonalise import compose, spectral_norm
 from gss_methods.numerics.filters import Basis, by_mode
+from gss_methods.numerics.loops import pole_radius
 from gss_methods.numerics.polynomials import closed_loop, least_gain, peak_gain
 from gss_methods.problem import as_scalars
-from gss_methods.systems.diagonalised import AsGiven, Modes
+from gss_methods.systems.blocks import Blocks
+from gss_methods.systems.network import Network
+from gss_methods.systems.rounded import RoundedMatrices
+from gss_methods.systems.system import System
 
 DENSE_ORDER = 1200
 """Largest N * n at which the given loop's poles and cost are computed outright."""
@@ -23,15 +28,9 @@ DENSE_ORDER = 1200
 
 @dataclass(frozen=True, eq=False)
 class GivenLoop:
-    modes: Modes
-    given: AsGiven
+    given: RoundedMatrices
     modelled: Floats
     actual: Floats
-
-    @classmethod
-    def of(cls, modes: Modes, given: AsGiven, basis: Basis, coefficients: Floats) -> "GivenLoop":
-        actual = by_mode(basis.at(given.shift_spectrum), coefficients)
-        return cls(modes, given, by_mode(basis.values, coefficients), actual)
 
     @property
     def small(self) -> bool:
@@ -43,11 +42,11 @@ class GivenLoop:
         It is |E_A| |Phi_x| + |E_B| |Phi_u|, plus what the filters lose by acting on the
         given S, which the model's eigenvectors diagonalise only nearly as well.
         """
-        given, (a, b, _, _) = self.given, self.modes.scalars
+        given, (a, b, _, _) = self.given, self.given.modes.scalars
         total = given.error_a * peak_gain(self.actual[0])
         total += given.error_b * peak_gain(self.actual[1])
         # Entry (j, i) of V'(Phi(S) - Phi(model S))V0 is overlap[j, i] (actual_i - modelled_j).
-        overlap = self.modes.vectors.T @ given.shift_vectors
+        overlap = self.given.modes.vectors.T @ given.shift_vectors
         previous = np.zeros_like(overlap)
         for t in range(self.actual.shape[2]):
             x, u = (
@@ -70,27 +69,13 @@ class GivenLoop:
         weights = [np.sum(vectors * (m @ vectors), axis=0) for m in (self.given.Q, self.given.R)]
         return float(np.sqrt(max(np.sum(np.array(weights)[..., None] * self.actual**2), 0.0)))
 
-    def radius_and_cost(self) -> tuple[float, float]:
-        """Pole radius and H2 norm of the given loop, from its block companion matrix."""
-        from scipy.linalg import solve_discrete_lyapunov
-
-        if not self.actual[0, :, 0].all():
-            return np.inf, np.inf
-        leading, *rest = self._loop_taps()
-        nodes, order = len(leading), self.actual[0].size
-        entry = np.zeros((order, nodes))
-        entry[:nodes] = np.linalg.inv(leading)
-        companion = np.eye(order, k=-nodes)
-        companion[:nodes] = -entry[:nodes] @ np.hstack(rest)
-        radius = float(np.abs(np.linalg.eigvals(companion)).max())
-        if radius >= 1:
-            return radius, np.inf
-        covariance = solve_discrete_lyapunov(companion, entry @ entry.T)
-        energy = 0.0
-        for weight, taps in zip((self.given.Q, self.given.R), self.actual, strict=True):
-            output = np.hstack([compose(self.given.shift_vectors, tap) for tap in taps.T])
-            energy += np.trace(weight @ output @ covariance @ output.T)
-        return radius, float(np.sqrt(max(energy, 0.0)))
+    def dense(self, network: Network) -> ResponseLoop:
+        """The same loop as one block, on the matrices as given."""
+        vectors = self.given.shift_vectors
+        fir = [
+            np.vstack([compose(vectors, v) for v in lag]) for lag in self.actual.transpose(2, 0, 1)
+        ]
+        return ResponseLoop(Blocks.single(self.given.plant(network)), np.array([fir]))
 
     def _loop_taps(self) -> Iterator[Floats]:
         """The n + 1 taps of I + Delta, one N x N matrix at a time."""
@@ -103,14 +88,17 @@ class GivenLoop:
 
 
 def on_given_matrices(
-    found: Measurement, modes: Modes, basis: Basis, coefficients: Floats, norm: str
+    found: Measurement, system: System, basis: Basis, coefficients: Floats, norm: str
 ) -> Measurement:
     """What was measured on the model, as it stands on the rounded matrices."""
-    assert modes.given
-    loop = GivenLoop.of(modes, modes.given, basis, as_scalars(coefficients))
+    assert isinstance(given := system.given, RoundedMatrices)
+    values = basis.values, basis.at(given.shift_spectrum)
+    loop = GivenLoop(given, *(by_mode(own, as_scalars(coefficients)) for own in values))
     modelled, allowance, nominal = found.delta_norm, loop.hinf_allowance(), loop.nominal_cost()
     total = modelled + allowance if norm == "hinf" else max(modelled, loop.l1_norm())
-    found = replace(found, delta_norm=total, gain=total, nominal_cost=nominal, ceiling=nominal)
+    found = replace(
+        found, delta_norm=total, gain=total, nominal_cost=nominal, nominal_bound=nominal
+    )
     if modelled < 1 <= total:
         found = replace(
             found,
@@ -119,17 +107,19 @@ def on_given_matrices(
             "the matrices to more digits",
         )
     if loop.small:
-        radius, cost = loop.radius_and_cost()
+        whole = loop.dense(system.network)
+        radius = pole_radius(whole.balanced)
+        cost = whole.blocks.total(whole.cost_by_block()[0])[0] if radius < 1 else np.inf
         return replace(
-            found, pole_radius=radius, cost=cost, doubt=found.doubt if radius < 1 else ""
+            found, pole_radius=radius, cost=cost, unproven=found.unproven if radius < 1 else ""
         )
     # By the small-gain theorem no pole crosses the unit circle between model and given loop.
-    margin = least_gain(closed_loop(modes.scalars[0], modes.scalars[1], loop.modelled))
+    margin = least_gain(closed_loop(system.a, system.b, loop.modelled))
     if total < 1 or allowance < margin:
         return found
-    doubt = (
+    unproven = (
         f"not certified, and stability is unknown: the mismatch of the matrices moves Delta by up "
         f"to {allowance:.3g}, the loop is known to tolerate {margin:.3g}, and its order "
         f"is above {DENSE_ORDER}, too large to find its poles; lower gamma or give more digits"
     )
-    return replace(found, doubt=doubt)
+    return replace(found, unproven=unproven)

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 from gss_methods.controllers.controller import Controller
 from gss_methods.controllers.filter import FilterController
-from gss_methods.controllers.law import RESPONSES
 from gss_methods.controllers.nodewise import NodewiseController
+from gss_methods.controllers.realisation import RESPONSES
 from gss_methods.errors import InputError, Unsolved
-from gss_methods.evaluation.blocks import ResponseLoop, measure_blocks, whole_column_sums
+from gss_methods.evaluation.blocks import ResponseLoop, measure_blocks
 from gss_methods.evaluation.interval import between_the_points, no_pole_crosses
 from gss_methods.evaluation.measurement import Measurement
 from gss_methods.evaluation.nodewise import SparseLoop, SparsePlant, measure_nodewise
@@ -16,6 +16,7 @@ from gss_methods.evaluation.state_space import ClosedLoop, measure_loop
 from gss_methods.numerics.filters import Basis
 from gss_methods.options import DENSE_ORDER
 from gss_methods.systems.blocks import Blocks
+from gss_methods.systems.modes import whole_column_sums
 from gss_methods.systems.scope import ON_AN_INTERVAL, Scope
 from gss_methods.systems.system import System
 
@@ -33,7 +34,7 @@ def measure(
 
     By block, an interval adds what lies between its points, and rounded matrices their mismatch.
     """
-    responses = controller.law == RESPONSES and system.network.sensors is None
+    responses = controller.realisation == RESPONSES and system.network.sensors is None
     if isinstance(controller, FilterController) and (responses or not system.mismatch):
         if basis := basis or _on_modes(system, controller):
             return _by_block(system, controller, basis, norm if responses else None)
@@ -43,13 +44,13 @@ def measure(
     if max(controller.order, system.states) > DENSE_ORDER:
         order = system.states + controller.order
         raise Unsolved(f"the loop does not split by mode, and its order, {order:,}, is too large")
-    blocks, taps = Blocks.single(system.plant), controller.dense_taps()[None]
+    blocks, fir = Blocks.single(system.plant), controller.dense_fir()[None]
     if responses:
         return measure_blocks(
-            ResponseLoop(blocks, taps), whole_column_sums if norm == "l1" else None
+            ResponseLoop(blocks, fir), whole_column_sums if norm == "l1" else None
         )
     return measure_loop(
-        blocks, ClosedLoop.of(blocks, controller.law.realised(taps, system.outputs))
+        blocks, ClosedLoop.of(blocks, controller.realisation.realised(fir, system.outputs))
     )
 
 
@@ -57,7 +58,7 @@ def _on_modes(system: System, controller: FilterController) -> Basis | None:
     """The controller's polynomials on the plant's modes, if it runs on that plant's own graph."""
     ours, theirs = controller.network, system.network
     if not (
-        system.graph_symmetric and ours.shift.equals(theirs.shift) and ours.same_owners(theirs)
+        system.graph_symmetric and ours.shift.equals(theirs.shift) and ours.same_partitions(theirs)
     ):
         return None
     if Scope.of(system).against("filters") or system.blocks.side > 1:
@@ -72,15 +73,15 @@ def _by_block(
 ) -> Measurement:
     """With no `norm`, by the controller's state space."""
     blocks = system.blocks
-    taps = blocks.directions(basis.values).responses(controller.coefficients)
+    fir = blocks.directions(basis.values).responses(controller.coefficients)
     if norm is None:
-        closed = ClosedLoop.of(blocks, controller.law.realised(taps, blocks.C.shape[1]))
+        closed = ClosedLoop.of(blocks, controller.realisation.realised(fir, blocks.C.shape[1]))
         found = measure_loop(blocks, closed)
         return no_pole_crosses(found, closed.polynomial) if system.interval else found
     if system.interval and norm == "l1":
         raise InputError(ON_AN_INTERVAL)
-    loop = ResponseLoop(blocks, taps)
+    loop = ResponseLoop(blocks, fir)
     found = measure_blocks(loop, system.diagonalised.column_sums if norm == "l1" else None)
     if system.mismatch:
-        return on_given_matrices(found, system.scalar_modes, basis, controller.coefficients, norm)
+        return on_given_matrices(found, system, basis, controller.coefficients, norm)
     return between_the_points(found, loop) if system.interval else found

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gss_methods.evaluation.judge import Design, Status
+from gss_methods.evaluation.evaluator import Design, Status
 from gss_methods.numerics.arrays import Floats
 from gss_methods.systems.system import System
 

@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gss_methods.controllers.law import StateSpace
+from gss_methods.controllers.realisation import StateSpace
 from gss_methods.evaluation.measurement import Measurement, total_cost
 from gss_methods.numerics import loops
-from gss_methods.numerics.arrays import Floats, block_diagonal, diagonal, rescaled, turned
-from gss_methods.numerics.balance import state_units
+from gss_methods.numerics.arrays import Floats, block_diagonal, diagonal, rescaled, transpose
+from gss_methods.numerics.balance import state_scaling
 from gss_methods.numerics.diagonalise import ROUNDOFF
 from gss_methods.systems.blocks import Blocks
 
@@ -18,7 +18,7 @@ class ClosedLoop:
     """z+ = transition z + noise of covariance `source`, at a cost of z' weight z + `direct`.
 
     z is the plant's state and the controller's, in balanced units. `reach` maps it to [x; u], by
-    absolute values, and `units` are those of x.
+    absolute values, and `scaling` are those of x.
     """
 
     transition: Floats
@@ -26,25 +26,25 @@ class ClosedLoop:
     weight: Floats
     direct: Floats
     reach: Floats
-    units: Floats
+    scaling: Floats
 
     @classmethod
     def of(cls, blocks: Blocks, controller: StateSpace) -> "ClosedLoop":
         (A, B, Q, R, W, C, V), (A_K, B_K, C_K, D) = blocks.matrices, controller
         transition = np.block([[A + B @ D @ C, B @ C_K], [B_K @ C, A_K]])
         from_sensors, to_inputs = np.concatenate([B @ D, B_K], 1), np.concatenate([D @ C, C_K], 2)
-        source = block_diagonal(W, 0 * A_K) + from_sensors @ V @ turned(from_sensors)
-        weight = block_diagonal(Q, 0 * A_K) + turned(to_inputs) @ R @ to_inputs
+        source = block_diagonal(W, 0 * A_K) + from_sensors @ V @ transpose(from_sensors)
+        weight = block_diagonal(Q, 0 * A_K) + transpose(to_inputs) @ R @ to_inputs
         sizes = (np.maximum(diagonal(m).max(axis=0), 0) for m in (source, weight))
-        units = state_units(np.abs(transition).max(axis=0), *sizes)
+        scaling = state_scaling(np.abs(transition).max(axis=0), *sizes)
         inputs = np.concatenate([np.abs(D) @ np.abs(C), np.abs(C_K)], axis=2).max(axis=0)
         return cls(
-            rescaled(transition, units, units),
-            rescaled(source, units, 1 / units),
-            rescaled(weight, 1 / units, units),
+            rescaled(transition, scaling, scaling),
+            rescaled(source, scaling, 1 / scaling),
+            rescaled(weight, 1 / scaling, scaling),
             np.sum((R @ D) * (D @ V), axis=(1, 2)),
-            np.vstack([np.eye(blocks.order, len(units)), inputs]) * units,
-            units[: blocks.order],
+            np.vstack([np.eye(blocks.order, len(scaling)), inputs]) * scaling,
+            scaling[: blocks.order],
         )
 
     @property
@@ -55,7 +55,7 @@ class ClosedLoop:
 
     def moved_by(self, error: Floats) -> float:
         """How far an error of this size in each entry of [A B] moves the transition."""
-        return float((error @ self.reach.sum(axis=1) / self.units).max())
+        return float((error @ self.reach.sum(axis=1) / self.scaling).max())
 
 
 def measure_loop(blocks: Blocks, loop: ClosedLoop) -> Measurement:
@@ -68,6 +68,6 @@ def measure_loop(blocks: Blocks, loop: ClosedLoop) -> Measurement:
     )
     if not found.poles_inside:
         return found
-    shares, slips = loops.checked_cost(loop.transition, loop.source, loop.weight)
-    cost, cost_error = total_cost(blocks, shares + loop.direct, slips)
+    cost_by_block, round_offs = loops.checked_cost(loop.transition, loop.source, loop.weight)
+    cost, cost_error = total_cost(blocks, cost_by_block + loop.direct, round_offs)
     return replace(found, cost=cost, cost_error=cost_error).allowing_for(error, loop.polynomial)

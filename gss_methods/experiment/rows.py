@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from gss_methods.archive import atomic, to_bytes
-from gss_methods.evaluation.judge import Design, Status
+from gss_methods.evaluation.evaluator import Design, Status
 from gss_methods.experiment.setting import Setting
 from gss_methods.options import AUTO
 from gss_methods.systems.system import System

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
-from gss_methods.controllers.controller import Controller, Spread
+from gss_methods.controllers.controller import Controller, MessageSchedule
 from gss_methods.errors import InputError
 from gss_methods.export.program import Instruction, NodeProgram, Value, node_programs
 
@@ -34,7 +34,7 @@ def c_files(controller: Controller, prefix: str = "gss") -> dict[str, bytes]:
             f"the prefix {prefix!r} must be a name in C: a letter, and then at most 19 letters, "
             "digits or underscores"
         )
-    programs, files = node_programs(controller, _checked_spread(controller)), {}
+    programs, files = node_programs(controller, _checked_schedule(controller)), {}
     for number, (name, program) in enumerate(zip(controller.names, programs, strict=True)):
         files[f"nodes/node_{number}.c"] = _node_file(
             f"{prefix}_node_{number}", name, program
@@ -43,7 +43,7 @@ def c_files(controller: Controller, prefix: str = "gss") -> dict[str, bytes]:
     return files | {name: (Path(__file__).with_name("c") / name).read_bytes() for name in FIXED}
 
 
-def _checked_spread(controller: Controller) -> Spread:
+def _checked_schedule(controller: Controller) -> MessageSchedule:
     if not controller.local:
         raise InputError(
             "a free leading tap is not local, as each step solves across the network; design with "
@@ -58,9 +58,9 @@ def _checked_spread(controller: Controller) -> Spread:
 
     within(controller.nodes, MAX_NODES, "nodes")
     within(controller.network.shift.links // 2, MAX_EDGES, "edges")
-    spread = controller.as_spread()
-    within(sum(tap.nnz for tap in spread.taps), MAX_COEFFICIENTS, "coefficients")
-    return spread
+    schedule = controller.message_schedule()
+    within(sum(tap.nnz for tap in schedule.fir), MAX_COEFFICIENTS, "coefficients")
+    return schedule
 
 
 def _index(controller: Controller, prefix: str) -> str:

@@ -7,7 +7,7 @@ from pathlib import Path
 from gss_methods.archive import atomic
 from gss_methods.controllers.controller import Controller
 from gss_methods.errors import InputError
-from gss_methods.systems.network import Owners
+from gss_methods.systems.network import Partition
 
 MAX_ORDER = 10_000
 """Of the dense state space, whose A then takes 800 MB. A variable may have 2 GB."""
@@ -20,7 +20,7 @@ def write_mat(controller: Controller, path: Path) -> None:
     """K = ss(A, B, C, D, Ts) maps y to u. Its `sign` is +1: feedback(plant, K, sign)."""
     from scipy.io import savemat
 
-    order = len(controller.sent) * controller.horizon
+    order = len(controller.broadcast) * controller.horizon
     if (size := max(order, controller.inputs)) > MAX_ORDER:
         raise InputError(
             f"the dense state space would have up to {size:,} rows, and the limit is {MAX_ORDER:,}"
@@ -59,7 +59,7 @@ def _cell_of_strings(name: str, strings: list[str]) -> bytes:
     return array(name, CELL, (len(strings), 1), b"".join(map(text, strings)))
 
 
-def _channels(names: tuple[str, ...], owners: Owners, letter: str) -> list[str]:
+def _channels(names: tuple[str, ...], owners: Partition, letter: str) -> list[str]:
     """Such as bus4.y1, for that node's first sensor."""
     pairs = zip(owners.of, owners.ranks, strict=True)
     return [f"{names[node]}.{letter}{rank + 1}" for node, rank in pairs]

@@ -13,14 +13,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gss_methods.controllers.controller import Controller, Spread
+from gss_methods.controllers.controller import Controller, MessageSchedule
 from gss_methods.numerics.arrays import Indices, Matrix
 
 FINEST = 10**6
 """The largest denominator of a delay. Exact times keep sender and receiver in the same order."""
 
 Value = tuple[str, int]
-"""An entry of y, of u or of what is held, or a slot."""
+"""An entry of y, of u or of the internal state, or a slot."""
 Links = dict[tuple[int, int], list[tuple[int, int, float]]]
 """By the node that is heard and the listener: each slot, a slot that it hears, and the weight."""
 
@@ -66,22 +66,22 @@ class NodeProgram:
         return places, size
 
 
-def node_programs(controller: Controller, spread: Spread) -> list[NodeProgram]:
-    return _Compiler(controller, spread).programs()
+def node_programs(controller: Controller, schedule: MessageSchedule) -> list[NodeProgram]:
+    return _Compiler(controller, schedule).programs()
 
 
 class _Compiler:
-    def __init__(self, controller: Controller, spread: Spread) -> None:
-        self.controller, self.spread = controller, spread
-        network, law = controller.network, controller.law
+    def __init__(self, controller: Controller, schedule: MessageSchedule) -> None:
+        self.controller, self.schedule = controller, schedule
+        network, realisation = controller.network, controller.realisation
         self.delay = Fraction(0)
         if controller.delay:
             self.delay = max(
                 Fraction(controller.delay).limit_denominator(FINEST), 1 / Fraction(FINEST)
             )
-        self.held = law.held(network)
+        self.internal = realisation.internal(network)
         # A memory leaves as soon as it is known, and so beside the y of the step before.
-        self.ahead = law.early(network) * bool(self.delay)
+        self.ahead = realisation.early(network) * bool(self.delay)
         self.nodes, shift = list[NodeProgram](), network.shift
         for i in range(controller.nodes):
             neighbours = np.sort(shift.columns[(shift.rows == i) & (shift.columns != i)]).tolist()
@@ -92,46 +92,51 @@ class _Compiler:
             }
 
     def programs(self) -> list[NodeProgram]:
-        spread, controller = self.spread, self.controller
-        next_held, inputs = map(self._sums, spread.split(controller.law, len(self.held)))
+        schedule, controller = self.schedule, self.controller
+        next_internal, inputs = map(
+            self._sums, schedule.split(controller.realisation, len(self.internal))
+        )
         if not self.ahead.any():
-            for j, terms in enumerate(next_held):
+            for j, terms in enumerate(next_internal):
                 older = [term._replace(age=term.age + 1) for term in terms]
-                self._set("step", self.held.of[j], ("held", j), older)
+                self._set("step", self.internal.of[j], ("internal", j), older)
         self._make_signals()
         self._exchange("relay" if self.delay else "step")
         for j, terms in enumerate(inputs):
             self._set("step", controller.network.inputs.of[j], ("u", j), terms)
-        for slot, terms in zip(spread.own[self.ahead > 0], next_held, strict=False):
-            self._set("step", spread.nodes[slot], ("slot", slot), terms)
+        for slot, terms in zip(schedule.own[self.ahead > 0], next_internal, strict=False):
+            self._set("step", schedule.nodes[slot], ("slot", slot), terms)
         return self.nodes
 
     def _set(self, phase: str, node: int, value: Value, terms: list[Term], age: int = 0) -> None:
         self.nodes[node].first_ages[value] = age
         self.nodes[node].phases[phase].append(Instruction("SET", Term(value, age), terms))
 
-    def _sums(self, taps: list[Matrix]) -> list[list[Term]]:
+    def _sums(self, fir: list[Matrix]) -> list[list[Term]]:
         """For each row, the sum over t of taps[t] times the slots of t steps ago."""
-        sums: list[list[Term]] = [[] for _ in range(taps[0].shape[0])]
-        ahead = self.ahead[self.spread.entries].tolist()
-        for age, tap in enumerate(taps):
+        sums: list[list[Term]] = [[] for _ in range(fir[0].shape[0])]
+        ahead = self.ahead[self.schedule.entries].tolist()
+        for age, tap in enumerate(fir):
             for row, slot, weight in _entries(tap):
                 sums[row].append(Term(("slot", slot), age + ahead[slot], weight))
         return sums
 
     def _make_signals(self) -> None:
-        """The law is linear, so what it makes of unit vectors are its weights."""
-        law, sent = self.controller.law, self.controller.sent
+        """The realisation is linear, so what it makes of unit vectors are its weights."""
+        realisation, broadcast = self.controller.realisation, self.controller.broadcast
         for i, node in enumerate(self.nodes):
-            entries, held = np.flatnonzero(sent.of == i), np.flatnonzero(self.held.of == i)
-            values = [("y", j) for j in node.outputs] + [("held", j) for j in held]
-            solve = self.spread.solve[entries][:, entries].toarray()
-            of_y, of_held = np.split(np.eye(len(values)), [len(node.outputs)])
-            weights = law.signal(of_y, of_held, solve.__matmul__)
+            entries, internal = (
+                np.flatnonzero(broadcast.of == i),
+                np.flatnonzero(self.internal.of == i),
+            )
+            values = [("y", j) for j in node.outputs] + [("internal", j) for j in internal]
+            solve = self.schedule.solve[entries][:, entries].toarray()
+            of_y, of_internal = np.split(np.eye(len(values)), [len(node.outputs)])
+            weights = realisation.signal(of_y, of_internal, solve.__matmul__)
             for entry, row in zip(entries, weights, strict=True):
                 if not self.ahead[entry]:
                     terms = [Term(values[k], 0, row[k]) for k in np.flatnonzero(row)]
-                    self._set("step", i, ("slot", self.spread.own[entry]), terms)
+                    self._set("step", i, ("slot", self.schedule.own[entry]), terms)
 
     def _age(self, hops: int) -> int:
         """That of a signal as it ends this hop, in whole steps since it left."""
@@ -139,7 +144,7 @@ class _Compiler:
 
     def _exchange(self, phase: str) -> None:
         """In the order of their times within a step. Of two at one time, the older goes first."""
-        last = int(self.spread.hops.max())
+        last = int(self.schedule.hops.max())
         links = {hops: self._links(hops) for hops in range(1, last + 2)}
         order = list(range(last + 1))
         if self.delay:
@@ -155,9 +160,9 @@ class _Compiler:
 
     def _links(self, hops: int) -> Links:
         """The recurrence for the slots of this hop."""
-        slots, nodes = np.flatnonzero(self.spread.hops == hops), self.spread.nodes.tolist()
+        slots, nodes = np.flatnonzero(self.schedule.hops == hops), self.schedule.nodes.tolist()
         links = defaultdict(list)
-        for row, heard, weight in _entries(self.spread.recurrence[slots]):
+        for row, heard, weight in _entries(self.schedule.recurrence[slots]):
             links[nodes[heard], nodes[slots[row]]].append((int(slots[row]), heard, weight))
         return links
 
@@ -167,8 +172,8 @@ class _Compiler:
         for parts in (parts for (source, listener), parts in links.items() if source == listener):
             for slot, heard, weight in parts:
                 own[slot].append(Term(("slot", heard), age, weight))
-        for slot in np.flatnonzero(self.spread.hops == hops).tolist():
-            self._set(phase, self.spread.nodes[slot], ("slot", slot), own[slot], age)
+        for slot in np.flatnonzero(self.schedule.hops == hops).tolist():
+            self._set(phase, self.schedule.nodes[slot], ("slot", slot), own[slot], age)
         for (source, listener), parts in links.items():
             if source != listener:
                 terms = [Term(("slot", slot), age, weight) for slot, _, weight in parts]

@@ -19,13 +19,14 @@ from gss_methods.numerics.arrays import Floats, Matrix
 from gss_methods.numerics.diagonalise import eigenpairs
 from gss_methods.numerics.enclosure import extremes
 from gss_methods.options import AUTO
-from gss_methods.systems.diagonalised import Modes
 from gss_methods.systems.from_filters import (
-    FilterPlant,
+    GivenPolynomials,
     checked_polynomials,
     filter_network,
     on_modes,
 )
+from gss_methods.systems.given import GivenValues
+from gss_methods.systems.modes import Modes
 from gss_methods.systems.network import Network
 from gss_methods.systems.noise import with_noise
 from gss_methods.systems.optimum import ILL_CONDITIONED
@@ -54,9 +55,8 @@ def draw_system(family: Family, graph: Graph, seed: int, variation: Variation) -
         shift, spectrum, vectors, radius = _laplacian_modes(graph)
         model = family.model(Draw(rng, vary, scale * radius, spectrum))
         polynomials = checked_polynomials(**_polynomials(model, family, variation))
-        plant = FilterPlant(
-            polynomials, family.dt, on_modes(spectrum, vectors, polynomials, family.dt)
-        )
+        modes = on_modes(spectrum, vectors, polynomials, family.dt)
+        plant = GivenPolynomials(modes, polynomials, family.dt)
         network = filter_network(shift, graph.labels, polynomials, family.dt)
         return with_noise(System(network, plant), variation.input_noise)
 
@@ -92,7 +92,8 @@ def _random_spectrum(graph: Graph, rng: np.random.Generator) -> System:
         matrix = matrix + matrix.T
     shift, spectrum, vectors, _ = _scaled_modes(matrix)
     a, b, ones = rng.normal(size=nodes), rng.normal(size=nodes), np.ones(nodes)
-    return System(Network.of(shift, graph.labels), Modes.of(spectrum, vectors, a, b, ones, ones))
+    modes = Modes.of(spectrum, vectors, a, b, ones, ones)
+    return System(Network.of(shift, graph.labels), GivenValues(modes))
 
 
 def _all_terms(model: Model, family: Family) -> list[tuple[Terms, int, int]]:
@@ -150,7 +151,7 @@ def _node_by_node(
             plant = A, B[:, driven], Q, R[driven][:, driven], None, driven, family.dt, graph.labels
             system = System.from_plant(S, *plant, V=variation.sensor_noise, **sensors)
             system = with_noise(system, variation.input_noise)
-            if not system.description.ready or system.blocks.solved:
+            if not system.given.ready or system.blocks.solved:
                 return system
             fault: object = ILL_CONDITIONED
         except InputError as error:

@@ -7,7 +7,8 @@ import numpy as np
 from gss_methods.errors import InputError
 from gss_methods.numerics.arrays import Floats
 from gss_methods.numerics.diagonalise import eigenpairs
-from gss_methods.systems.diagonalised import Modes
+from gss_methods.systems.given import GivenValues
+from gss_methods.systems.modes import Modes
 from gss_methods.systems.network import Network
 from gss_methods.systems.shift import Shift
 from gss_methods.systems.system import System
@@ -60,4 +61,4 @@ def paper_instances(nodes: int, seeds: Collection[int]) -> Iterator[tuple[int, S
         if seed in wanted:
             S = best_conditioned(draws, linked)
             modes = Modes.of(*eigenpairs(S), a, b, ones, ones)
-            yield seed, System(Network.of(Shift.of(S), None), modes)
+            yield seed, System(Network.of(Shift.of(S), None), GivenValues(modes))

@@ -5,25 +5,23 @@ from pathlib import Path
 from typing import Any
 
 from gss_methods.archive import read_archive, write_archive
-from gss_methods.systems.description import Description
-from gss_methods.systems.diagonalised import Modes
-from gss_methods.systems.from_filters import FilterPlant
-from gss_methods.systems.given import GivenPlant
-from gss_methods.systems.interval import Interval
+from gss_methods.systems.from_filters import GivenPolynomials
+from gss_methods.systems.from_plant import GivenMatrices
+from gss_methods.systems.given import GivenPlant, GivenValues, stored_values
 from gss_methods.systems.network import Network
+from gss_methods.systems.rounded import RoundedMatrices
 from gss_methods.systems.system import System
 
 FORMAT, FORMAT_VERSION = "gss-methods instances", 3
 """Version 1 has no `kind`, and holds scalar modes. Version 2 has no filters, noise or sensors."""
-KINDS: tuple[type[Description], ...] = (Modes, GivenPlant, Interval, FilterPlant)
 
 
 def write_instances(path: Path, instances: Iterable[tuple[int, System]]) -> None:
     def arrays() -> Iterator[tuple[str, Any]]:
         for seed, system in instances:
-            network, description = system.network, system.description
-            parts = network.arrays() | description.arrays(network)
-            parts |= {"kind": description.KIND, "diameter": system.diameter()[0]}
+            network, given = system.network, system.given
+            parts = network.arrays() | given.arrays(network)
+            parts |= {"diameter": system.diameter()[0]}
             yield from ((f"{seed}/{name}", value) for name, value in parts.items())
 
     write_archive(path, FORMAT, FORMAT_VERSION, arrays())
@@ -37,10 +35,16 @@ def read_instances(path: Path, seeds: Iterable[int]) -> Iterator[tuple[int, Syst
             keys.setdefault(key.partition("/")[0], []).append(key)
         for seed in seeds:
             if parts := {key.partition("/")[2]: data[key] for key in keys.get(str(seed), ())}:
-                kind = {kind.KIND: kind for kind in KINDS}[str(parts.get("kind", Modes.KIND))]
                 network = Network.from_arrays(parts)
-                yield (
-                    seed,
-                    System(network, kind.from_arrays(network, parts)),
-                    int(parts["diameter"]),
-                )
+                yield seed, System(network, _given(network, parts)), int(parts["diameter"])
+
+
+def _given(network: Network, arrays: dict[str, Any]) -> GivenPlant:
+    kind = str(arrays.get("kind", "modes"))
+    if kind == "plant":
+        return GivenMatrices.from_arrays(network, arrays)
+    if kind == "filters":
+        return GivenPolynomials.from_arrays(arrays)
+    if "given_A" in arrays:
+        return RoundedMatrices.from_arrays(network, arrays)
+    return GivenValues(stored_values(arrays))

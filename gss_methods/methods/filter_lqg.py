@@ -2,10 +2,10 @@
 
 from dataclasses import replace
 
-from gss_methods.evaluation.judge import Status, evaluate
+from gss_methods.evaluation.evaluator import Status, evaluate
 from gss_methods.problem import Candidate, Problem
 from gss_methods.solvers.descent.gain_starts import best_descent, central_starts
-from gss_methods.solvers.descent.structure import Structure
+from gss_methods.solvers.descent.output_feedback import OutputFeedbackProblem
 from gss_methods.systems.optimum import Optimum
 
 AXES = ("taps", "delay")
@@ -23,12 +23,12 @@ def design(problem: Problem) -> Candidate:
     """
     steps = 0
     for count in SAMPLES:
-        structure = Structure.filters(problem, count)
-        blocks, starts = structure.blocks, central_starts(structure)
-        floor = float(blocks.weights @ Optimum.of(blocks).shares)
-        unknowns = best_descent(structure, starts, floor)
-        steps += sum(structure.search.spent)
-        answer = problem.filter_memory(structure.to_user(unknowns))
+        feedback = OutputFeedbackProblem.filters(problem, count)
+        blocks, starts = feedback.blocks, central_starts(feedback)
+        floor = float(blocks.weights @ Optimum.of(blocks).cost_by_block)
+        unknowns = best_descent(feedback, starts, floor)
+        steps += sum(feedback.search.spent)
+        answer = problem.filter_memory(feedback.to_user(unknowns))
         last = count == SAMPLES[-1] or blocks.count == problem.blocks.count
         if last or evaluate(problem, answer).status == Status.STABLE:
             break

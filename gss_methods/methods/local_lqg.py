@@ -8,7 +8,7 @@ from gss_methods.errors import Unsolved
 from gss_methods.methods import sparse_gain
 from gss_methods.problem import Candidate, Problem
 from gss_methods.solvers.descent.gain_starts import best_descent, central_starts
-from gss_methods.solvers.descent.structure import Structure
+from gss_methods.solvers.descent.output_feedback import OutputFeedbackProblem
 from gss_methods.systems.floors import local_floor
 
 AXES = ("taps", "delay")
@@ -21,15 +21,15 @@ def design(problem: Problem) -> Candidate:
 
     with all four matrices zero beyond F - 1 hops.
     """
-    system, structure = problem.system, Structure.nodewise(problem, memory=True)
+    system, feedback = problem.system, OutputFeedbackProblem.nodewise(problem, memory=True)
     states, outputs, steps = system.states, system.outputs, 0
-    starts = central_starts(structure)
+    starts = central_starts(feedback)
     if system.network.sensors is None:
         with suppress(Unsolved):  # the best static gain, beside a memory that only listens
             gain, steps = sparse_gain.best_gain(problem)
             static = np.pad(np.vstack([np.eye(states), gain]), ((0, 0), (0, states)))
-            starts.append(structure.cut(structure.from_user(static[None])))
+            starts.append(feedback.cut(feedback.from_user(static[None])))
     floor = local_floor(system, problem.locality) ** 2
-    found = structure.to_user(best_descent(structure, starts, floor))[0]
+    found = feedback.to_user(best_descent(feedback, starts, floor))[0]
     (B_K, A_K), (D, C_K) = (np.hsplit(rows, [outputs]) for rows in np.vsplit(found, [states]))
-    return problem.memory(A_K, B_K, C_K, D, steps + sum(structure.search.spent))
+    return problem.memory(A_K, B_K, C_K, D, steps + sum(feedback.search.spent))

@@ -19,9 +19,9 @@ def design(problem: Problem) -> Candidate:
     """
     plant = SparsePlant(problem.system.plant)
     columns = Columns(problem.system.network, problem.locality, problem.horizon)
-    (exact,) = columns.solve(plant.matrices, plant.units, [None])
+    (exact,) = columns.solve(plant.matrices, plant.scaling, [None])
     if max(SparseLoop(plant, exact).sums()) <= EXACT:
         return Candidate(exact)
-    penalised = columns.solve(plant.matrices, plant.units.unless_tame(), PENALTIES)
+    penalised = columns.solve(plant.matrices, plant.scaling.unless_mild(), PENALTIES)
     loops = (SparseLoop(plant, entries) for entries in penalised)
     return Candidate(min(loops, key=lambda loop: (loop.quick_cost(), loop.sums()[0])).entries)

@@ -5,12 +5,12 @@ from dataclasses import replace
 from itertools import islice
 
 from gss_methods.errors import NoDesign, Unsolved
-from gss_methods.evaluation.judge import evaluate
+from gss_methods.evaluation.evaluator import evaluate
 from gss_methods.methods import naive_projection, robust_sls, static_truncation
 from gss_methods.numerics.arrays import Floats
 from gss_methods.problem import Candidate, Problem
-from gss_methods.solvers.descent.search import SCOUTING, Descent, Loop
-from gss_methods.solvers.descent.starts import signed_solutions
+from gss_methods.solvers.descent.filter_search import TRIAL_STAGE, Descent, Loop
+from gss_methods.solvers.descent.filter_starts import signed_solutions
 from gss_methods.solvers.program import Program
 
 AXES = ("norm", "leading_tap", "taps", "horizon", "gamma", "solver", "delay")
@@ -62,7 +62,7 @@ def _descend(
         best = descent.lower_cost(inside) if inside else start
         if inside is not start and not best.cost < start.cost:
             best = descent.lower_cost(start)  # with the margins widened to take robust SLS in
-    elif descent.landscape.QUICK or truncation.radius >= 1:
+    elif descent.objective.QUICK or truncation.radius >= 1:
         best = _from_other_starts(problem, descent, truncation)
     if truncation.cost < (best.cost if best else float("inf")):
         best = descent.lower_cost(truncation)
@@ -78,5 +78,5 @@ def _from_other_starts(problem: Problem, descent: Descent, truncation: Loop) -> 
         *islice(within_margins(signed_solutions(descent.program)), SIGNED_STARTS),
         *within_margins(iter([truncation.coefficients, naive])),
     ]
-    scouted = [descent.lower_cost(loop, SCOUTING) for loop in loops]
-    return descent.lower_cost(min(scouted, key=lambda loop: loop.cost)) if loops else None
+    trials = [descent.lower_cost(loop, TRIAL_STAGE) for loop in loops]
+    return descent.lower_cost(min(trials, key=lambda loop: loop.cost)) if loops else None

@@ -3,7 +3,7 @@
 from gss_methods.numerics.arrays import Floats
 from gss_methods.problem import Candidate, Problem
 from gss_methods.solvers.descent.gain_starts import best_descent, no_feedback, truncated_filter_gain
-from gss_methods.solvers.descent.structure import Structure
+from gss_methods.solvers.descent.output_feedback import OutputFeedbackProblem
 from gss_methods.systems.floors import nearest_local_gain
 from gss_methods.systems.optimum import dense_gain, dense_optimum, is_confirmed
 
@@ -19,14 +19,14 @@ def design(problem: Problem) -> Candidate:
 
 def best_gain(problem: Problem) -> tuple[Floats, int]:
     """K, and the steps that it took."""
-    system, structure = problem.system, Structure.nodewise(problem, memory=False)
+    system, feedback = problem.system, OutputFeedbackProblem.nodewise(problem, memory=False)
     best = dense_optimum(system)
     nearest, floor = nearest_local_gain(system.network, problem.locality.direct_taps, best)
     if system.network.sensors is None:
         others = [dense_gain(system), *truncated_filter_gain(system, problem.taps)]
     else:
         others = [best.direct[0], 0 * nearest]
-    starts = [structure.cut(structure.from_user(gain[None])) for gain in (nearest, *others)]
-    starts += no_feedback(structure) if system.network.sensors is None else []
-    unknowns = best_descent(structure, starts, floor if is_confirmed(system) else 0.0)
-    return structure.to_user(unknowns)[0], sum(structure.search.spent)
+    starts = [feedback.cut(feedback.from_user(gain[None])) for gain in (nearest, *others)]
+    starts += no_feedback(feedback) if system.network.sensors is None else []
+    unknowns = best_descent(feedback, starts, floor if is_confirmed(system) else 0.0)
+    return feedback.to_user(unknowns)[0], sum(feedback.search.spent)

@@ -18,7 +18,7 @@ CHUNK_ENTRIES = 2_000_000
 """A work array of 16 MB: large enough to hide Python's loop, and small beside a plant."""
 
 
-def turned(matrices: Matrix) -> Matrix:
+def transpose(matrices: Matrix) -> Matrix:
     """The conjugate transpose of a matrix, or of each in a batch."""
     matrices = matrices.conj() if matrices.dtype.kind == "c" else matrices
     return matrices.T if matrices.ndim == 2 else matrices.swapaxes(-1, -2)

@@ -23,7 +23,7 @@ from gss_methods.numerics.arrays import (
     off_diagonal,
     or_one,
     rescaled,
-    turned,
+    transpose,
 )
 
 SWEEPS, NEWTON_STEPS = 30, 200
@@ -49,7 +49,7 @@ class Flows:
     def at(self, d: Floats) -> tuple[Floats, Floats]:
         """What flows into each state, and what flows out. Their difference is the gradient."""
         inflow = applied(self.links, d) / d + self.drive / d**2
-        return inflow, applied(turned(self.links), 1 / d) * d + self.weight * d**2
+        return inflow, applied(transpose(self.links), 1 / d) * d + self.weight * d**2
 
     def value(self, d: Floats) -> Floats:
         ends = (self.drive / d**2 + self.weight * d**2) / 2
@@ -59,7 +59,7 @@ class Flows:
         return np.where(self.value(one) <= self.value(other), one, other)
 
 
-def state_units(A: Matrix, drive: Floats, weight: Floats) -> Floats:
+def state_scaling(A: Matrix, drive: Floats, weight: Floats) -> Floats:
     """The scaling d, for a batch of dense matrices A or for one sparse matrix.
 
     The function has a minimum in the states that an input reaches and that reach the cost. Any
@@ -67,7 +67,7 @@ def state_units(A: Matrix, drive: Floats, weight: Floats) -> Floats:
     """
     flows = Flows(off_diagonal(abs(A)), drive, weight)
     unscaled, guess = np.ones(drive.shape), _between(np.sqrt(drive), np.sqrt(weight))
-    coupled = _reached(flows.links, drive > 0) & _reached(turned(flows.links), weight > 0)
+    coupled = _reached(flows.links, drive > 0) & _reached(transpose(flows.links), weight > 0)
     with np.errstate(all="ignore"):
         if coupled.any():
             links = rescaled(flows.links, np.where(coupled, 1.0, np.inf), 1.0 * coupled)
@@ -126,7 +126,7 @@ def _newton(flows: Flows, d: Floats) -> Floats:
 def _newton_step(links: Matrix, curvature: Floats, imbalance: Floats) -> Floats:
     """The Hessian is a weighted graph Laplacian plus a diagonal, and as sparse as A."""
     roots = np.sqrt(curvature)
-    coupling = rescaled(links + turned(links), roots, 1 / roots)
+    coupling = rescaled(links + transpose(links), roots, 1 / roots)
     if isinstance(links, np.ndarray):
         hessian = diagonal_matrix(np.full(roots.shape, 1 + RIDGE)) - coupling
         return np.linalg.solve(hessian, (imbalance / roots)[..., None])[..., 0] / roots
@@ -143,7 +143,7 @@ def _carried(links: Matrix, d: Floats) -> Floats:
         if known.all():
             break
         inverse = np.divide(1, d, out=np.zeros_like(d), where=known)
-        found = _between(applied(links, d), applied(turned(links), inverse))
+        found = _between(applied(links, d), applied(transpose(links), inverse))
         if not found[~known].any():
             break
         d = np.where(known, d, found)

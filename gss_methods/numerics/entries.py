@@ -88,33 +88,37 @@ class Entries:
                 root = cho_factor(unit, check_finite=False)
             except np.linalg.LinAlgError:  # round-off has left a weight slightly indefinite
                 inverse = semidefinite_inverse(unit, max(damping, -np.linalg.eigvalsh(unit)[0]))
-                return lambda pull: scale * (inverse @ (scale * pull))
-            return lambda pull: scale * cho_solve(root, scale * pull, check_finite=False)
+                return lambda right_side: scale * (inverse @ (scale * right_side))
+            return lambda right_side: (
+                scale * cho_solve(root, scale * right_side, check_finite=False)
+            )
 
         def product(move: Floats) -> Floats:
-            pull = self.adjoint(left @ self.gain(move) @ right)
-            return pull + damping * sizes * move
+            right_side = self.adjoint(left @ self.gain(move) @ right)
+            return right_side + damping * sizes * move
 
         shape = (len(self),) * 2
         hessian = linalg.LinearOperator(shape, product, dtype=float)
         rough = self._by_rows(left, right, damping) if self.basis.size == 1 else (scale**2).__mul__
         first = linalg.LinearOperator(shape, rough, dtype=float)
-        return lambda pull: linalg.cg(hessian, pull, rtol=tolerance, maxiter=steps, M=first)[0]
+        return lambda right_side: linalg.cg(
+            hessian, right_side, rtol=tolerance, maxiter=steps, M=first
+        )[0]
 
     def _by_rows(self, left: Floats, right: Floats, damping: float) -> Callable[[Floats], Floats]:
         """The inverse of a node-wise Hessian if `left` were diagonal, when rows do not interact."""
         ranks, patterns, which = self._patterns
-        sizes, efforts = np.append(diagonal(right[0]), 0.0), diagonal(left[0])
+        sizes, input_weights = np.append(diagonal(right[0]), 0.0), diagonal(left[0])
         scales = (np.where(sizes > 0, sizes, np.inf) ** -0.5)[patterns]
         unit = np.pad(right[0], (0, 1))[patterns[:, :, None], patterns[:, None]]
         unit = off_diagonal(unit * scales[:, :, None] * scales[:, None])
         inverses = np.linalg.inv(unit + (1 + damping) * np.eye(patterns.shape[1]))
         inverses *= scales[:, :, None] * scales[:, None]
-        efforts = np.where(efforts > 0, efforts, np.inf)[self.rows]
+        input_weights = np.where(input_weights > 0, input_weights, np.inf)[self.rows]
 
-        def solve(pull: Floats) -> Floats:
+        def solve(right_side: Floats) -> Floats:
             table = np.zeros((*patterns.shape, ranks[1].max() + 1))
-            table[which, ranks[0], ranks[1]] = pull / efforts
+            table[which, ranks[0], ranks[1]] = right_side / input_weights
             return (inverses @ table)[which, ranks[0], ranks[1]]
 
         return solve

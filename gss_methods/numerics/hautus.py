@@ -3,7 +3,7 @@
 import numpy as np
 
 from gss_methods.numerics.arrays import EPS, Floats, or_one, rescaled
-from gss_methods.numerics.balance import state_units
+from gss_methods.numerics.balance import state_scaling
 from gss_methods.numerics.riccati import UNMOVED
 
 SUSPECTS = 8
@@ -20,8 +20,8 @@ def unreachable_pole(A: Floats, B: Floats) -> complex | None:
     """
     if _rank_deficient_pole(A, B) is None:
         return None
-    units = state_units(A, np.sum(B**2, axis=1), np.zeros(len(A)))
-    return _rank_deficient_pole(rescaled(A, units, units), B / units[:, None])
+    scaling = state_scaling(A, np.sum(B**2, axis=1), np.zeros(len(A)))
+    return _rank_deficient_pole(rescaled(A, scaling, scaling), B / scaling[:, None])
 
 
 def _rank_deficient_pole(A: Floats, B: Floats) -> complex | None:

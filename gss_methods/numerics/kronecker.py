@@ -57,10 +57,10 @@ class Directions:
 
     def fit(self, responses: Floats, weight: Floats) -> Floats:
         """The coefficients whose responses are nearest, in the form that `weight` gives."""
-        pull = self.adjoint(weight[:, None] @ responses)
-        n, _, _, d = pull.shape
+        right_side = self.adjoint(weight[:, None] @ responses)
+        n, _, _, d = right_side.shape
         inverse = semidefinite_inverse(self.gram(weight))
-        return (inverse @ pull.reshape(n, -1, d)).reshape(pull.shape)
+        return (inverse @ right_side.reshape(n, -1, d)).reshape(right_side.shape)
 
     def curvature(
         self, blocks: Indices, angles: Floats, n: int, left: Floats, right: Floats

@@ -6,7 +6,7 @@ polynomials.py has the fast case D = 1.
 import numpy as np
 
 from gss_methods.numerics import polynomials
-from gss_methods.numerics.arrays import EPS, Floats, chunks, turned
+from gss_methods.numerics.arrays import EPS, Floats, chunks, transpose
 
 MAX_DOUBLINGS = 45
 """A loop whose response lasts more than 2^45 steps has a pole within 1e-12 of the circle."""
@@ -25,7 +25,7 @@ def closed_loop(dynamics: Floats, responses: Floats) -> Floats:
 
 def loop_adjoint(dynamics: Floats, p: Floats) -> Floats:
     """The adjoint of `closed_loop` in the responses."""
-    responses = -turned(dynamics)[:, None] @ p[:, 1:]
+    responses = -transpose(dynamics)[:, None] @ p[:, 1:]
     responses[:, :, : p.shape[-1]] += p[:, :-1]
     return responses
 
@@ -36,15 +36,15 @@ def residual(p: Floats) -> Floats:
     return delta
 
 
-def side_by_side(taps: Floats) -> Floats:
-    return taps.swapaxes(1, 2).reshape(len(taps), taps.shape[2], taps.shape[1] * taps.shape[3])
+def side_by_side(fir: Floats) -> Floats:
+    return fir.swapaxes(1, 2).reshape(len(fir), fir.shape[2], fir.shape[1] * fir.shape[3])
 
 
 def companion(p: Floats) -> tuple[Floats, Floats]:
     """The transition of the last n values of v in P v = w, and the inverse of the leading tap."""
-    count, taps, order, _ = p.shape
+    count, fir, order, _ = p.shape
     inverse = np.linalg.inv(p[:, 0])
-    transition = np.tile(np.eye((taps - 1) * order, k=-order), (count, 1, 1))
+    transition = np.tile(np.eye((fir - 1) * order, k=-order), (count, 1, 1))
     transition[:, :order] = -inverse @ side_by_side(p[:, 1:])
     return transition, inverse
 
@@ -86,7 +86,7 @@ def squarings(transition: Floats, most: int = MAX_DOUBLINGS) -> list[Floats] | N
 def gramian(powers: list[Floats], source: Floats) -> Floats:
     """X = M X M' + source, by Smith's doubling."""
     for power in powers:
-        source = source + power @ source @ turned(power)
+        source = source + power @ source @ transpose(power)
     return source
 
 
@@ -103,7 +103,7 @@ def lyapunov(transition: Floats, source: Floats) -> Floats:
 def entry_covariance(inverse: Floats, noise: Floats, order: int) -> Floats:
     """What noise of this covariance adds, each step, to the last n values of v in P v = w."""
     covariance, size = np.zeros((len(inverse), order, order)), inverse.shape[-1]
-    covariance[:, :size, :size] = inverse @ noise @ turned(inverse)
+    covariance[:, :size, :size] = inverse @ noise @ transpose(inverse)
     return covariance
 
 
@@ -114,26 +114,26 @@ def checked_cost(transition: Floats, source: Floats, weight: Floats) -> Floats:
     """
     if (powers := squarings(transition)) is None:
         return np.outer([np.inf, 0.0], np.ones(len(transition)))
-    covariance, value = gramian(powers, source), gramian(list(map(turned, powers)), weight)
-    left = transition @ covariance @ turned(transition) + source - covariance
-    slip = np.abs(np.sum(value * left, axis=(1, 2)))
-    slip += EPS * np.abs(value * covariance).sum(axis=(1, 2))
-    return np.array([np.sum(weight * covariance, axis=(1, 2)), slip])
+    covariance, value = gramian(powers, source), gramian(list(map(transpose, powers)), weight)
+    left = transition @ covariance @ transpose(transition) + source - covariance
+    round_off = np.abs(np.sum(value * left, axis=(1, 2)))
+    round_off += EPS * np.abs(value * covariance).sum(axis=(1, 2))
+    return np.array([np.sum(weight * covariance, axis=(1, 2)), round_off])
 
 
-def checked_energies(responses: Floats, p: Floats, weight: Floats, noise: Floats) -> Floats:
+def checked_squared_costs(responses: Floats, p: Floats, weight: Floats, noise: Floats) -> Floats:
     """As `checked_cost`, for each block's |weight^1/2 responses P^-1 noise^1/2|^2 in H2."""
     found = np.zeros((2, len(p)))
     if responses.shape[2:] == (2, 1):
-        parts = polynomials.filtered_energy(responses[..., 0].transpose(2, 0, 1), p[..., 0, 0])
+        parts = polynomials.squared_h2_norm(responses[..., 0].transpose(2, 0, 1), p[..., 0, 0])
         found[0] = (weight[:, 0, 0] * parts[0] + weight[:, 1, 1] * parts[1]) * noise[:, 0, 0]
         return found
     for part in chunks(len(p), 10 * p[0].size * p.shape[1]):
         (transition, inverse), output = companion(p[part]), side_by_side(responses[part])
         entry = entry_covariance(inverse, noise[part], transition.shape[-1])
-        found[:, part] = checked_cost(transition, entry, turned(output) @ weight[part] @ output)
+        found[:, part] = checked_cost(transition, entry, transpose(output) @ weight[part] @ output)
     return found
 
 
-def nominal_energies(responses: Floats, weight: Floats) -> Floats:
+def nominal_squared_costs(responses: Floats, weight: Floats) -> Floats:
     return np.sum((weight[:, None] @ responses) * responses, axis=(1, 2, 3))

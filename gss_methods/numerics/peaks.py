@@ -3,7 +3,7 @@
 import numpy as np
 
 from gss_methods.numerics import polynomials
-from gss_methods.numerics.arrays import Floats, Indices, chunks, turned
+from gss_methods.numerics.arrays import Floats, Indices, chunks, transpose
 
 PEAK_ERROR = 4e-7
 """How far a squared gain may be overestimated, relative to the polynomial's mean squared gain."""
@@ -16,40 +16,40 @@ SMALL_ORDER = 6
 """Up to this order, elimination across the whole batch beats LAPACK on each matrix."""
 
 
-def peak_gain(taps: Floats) -> float:
+def peak_gain(fir: Floats) -> float:
     """The largest H-infinity norm in the batch, never underestimated."""
-    if taps.shape[-1] == 1:
-        return polynomials.peak_gain(taps[..., 0, 0])
-    kept, excess = _corners(taps)
-    return float(np.sqrt(_highest(_squared(taps[kept]), None)[0].max())) + excess
+    if fir.shape[-1] == 1:
+        return polynomials.peak_gain(fir[..., 0, 0])
+    kept, excess = _corners(fir)
+    return float(np.sqrt(_highest(_squared(fir[kept]), None)[0].max())) + excess
 
 
-def peaks_above(taps: Floats, level: float) -> tuple[Indices, Floats, Floats]:
+def peaks_above(fir: Floats, level: float) -> tuple[Indices, Floats, Floats]:
     """As `local_peaks`, with only the highest of each polynomial; but it misses none
     that is above `level` by more than the error of `peak_gain`.
     """
-    kept = _corners(taps)[0]
-    bounds, angles = _highest(_squared(taps[kept]), level**2)
+    kept = _corners(fir)[0]
+    bounds, angles = _highest(_squared(fir[kept]), level**2)
     above = np.flatnonzero(~np.isnan(angles))
     return kept[above], angles[above], np.sqrt(bounds[above])
 
 
-def least_gains(taps: Floats, enough: float, slack: float = 0.0) -> Floats:
+def least_gains(fir: Floats, enough: float, slack: float = 0.0) -> Floats:
     """For each, the lesser of `enough` and its smallest singular value, never overestimated.
 
     Its square may be too low by `slack`, which saves work.
     """
-    if taps.shape[-1] == 1:
-        return polynomials.least_gains(taps[..., 0, 0], enough)
-    series = _squared(taps)
+    if fir.shape[-1] == 1:
+        return polynomials.least_gains(fir[..., 0, 0], enough)
+    series = _squared(fir)
     allowed = polynomials.PEAK_ERROR * _norms(series[:, 0]).max() + slack
-    lowest = -_highest(-series, -(enough**2) - allowed, np.full(len(taps), allowed))[0]
+    lowest = -_highest(-series, -(enough**2) - allowed, np.full(len(fir), allowed))[0]
     return np.sqrt(np.clip(lowest, 0, enough**2))
 
 
-def local_peaks(taps: Floats, level: float) -> tuple[Indices, Floats, Floats]:
+def local_peaks(fir: Floats, level: float) -> tuple[Indices, Floats, Floats]:
     """The place in the batch, the angle and the gain of each local maximum above `level`."""
-    series, points = _squared(taps), 8 * taps.shape[1]
+    series, points = _squared(fir), 8 * fir.shape[1]
     step = np.pi / points
     bar = level**2 - _curvatures(series) * step**2 / 4
     grid = _on_grid(series, step * np.arange(points + 1), bar)
@@ -67,22 +67,22 @@ def local_peaks(taps: Floats, level: float) -> tuple[Indices, Floats, Floats]:
     return row[gain > level], np.abs(angle[gain > level]), gain[gain > level]
 
 
-def _corners(taps: Floats) -> tuple[Indices, float]:
+def _corners(fir: Floats) -> tuple[Indices, float]:
     """Some of the batch, such that no other has a norm above theirs by more than the number given.
 
     A norm is convex, and neighbouring modes lie nearly on a line between two others.
     """
-    flat, kept, excess = taps.reshape(len(taps), -1), {0, len(taps) - 1}, 0.0
-    if len(taps) <= MANY:
-        return np.arange(len(taps)), excess
+    flat, kept, excess = fir.reshape(len(fir), -1), {0, len(fir) - 1}, 0.0
+    if len(fir) <= MANY:
+        return np.arange(len(fir)), excess
     allowed = CHORD_ERROR * np.abs(flat).max()
-    stretches = [(0, len(taps) - 1)]
+    stretches = [(0, len(fir) - 1)]
     while stretches:
         first, last = stretches.pop()
         chord, away = flat[last] - flat[first], flat[first : last + 1] - flat[first]
         away -= np.outer(np.clip(away @ chord / (chord @ chord + 1e-300), 0, 1), chord)
         distance = float(
-            np.linalg.norm(away.reshape(len(away), taps.shape[1], -1), axis=2).sum(axis=1).max()
+            np.linalg.norm(away.reshape(len(away), fir.shape[1], -1), axis=2).sum(axis=1).max()
         )
         if distance <= allowed or last - first < 2:
             excess = max(excess, distance)
@@ -92,13 +92,13 @@ def _corners(taps: Floats) -> tuple[Indices, float]:
     return np.array(sorted(kept)), excess
 
 
-def _squared(taps: Floats) -> Floats:
+def _squared(fir: Floats) -> Floats:
     """R, with taps(w)* taps(w) the Hermitian part of the sum of R[k] e^(-ikw)."""
-    count, length, _, order = taps.shape
-    stacked = taps.reshape(count, -1, order)
+    count, length, _, order = fir.shape
+    stacked = fir.reshape(count, -1, order)
     series = np.stack(
         [
-            turned(stacked[:, : (length - k) * order]) @ stacked[:, k * order :]
+            transpose(stacked[:, : (length - k) * order]) @ stacked[:, k * order :]
             for k in range(length)
         ],
         axis=1,

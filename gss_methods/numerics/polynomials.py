@@ -59,7 +59,7 @@ def yule_walker(p: Floats) -> Floats:
     return padded[:, below] + padded[:, above]
 
 
-def filtered_energy(numerators: Floats, p: Floats) -> Floats:
+def squared_h2_norm(numerators: Floats, p: Floats) -> Floats:
     """The squared H2 norm of numerators (..., N, n) over p. Meaningless unless p is stable."""
     unit = np.zeros((*p.shape, 1))
     unit[:, 0, 0] = 1 / p[:, 0]
@@ -68,10 +68,10 @@ def filtered_energy(numerators: Floats, p: Floats) -> Floats:
     return np.asarray(np.sum((toeplitz @ numerators[..., None])[..., 0] * numerators, axis=-1))
 
 
-def _correlation(taps: Floats) -> Floats:
+def _correlation(fir: Floats) -> Floats:
     """c with |taps(w)|^2 = sum of c[k] cos(kw)."""
-    length = taps.shape[1]
-    c = np.stack([np.einsum("it,it->i", taps[:, k:], taps[:, : length - k]) for k in range(length)])
+    length = fir.shape[1]
+    c = np.stack([np.einsum("it,it->i", fir[:, k:], fir[:, : length - k]) for k in range(length)])
     c[1:] *= 2
     return c.T
 
@@ -107,23 +107,23 @@ def _cosine_peaks(c: Floats, floor: float | None) -> Floats:
     return np.asarray(np.maximum(best, floor) + allowed)
 
 
-def peak_gains(taps: Floats, floor: float) -> Floats:
+def peak_gains(fir: Floats, floor: float) -> Floats:
     """For each row, the larger of `floor` and its H-infinity norm, never underestimated."""
-    return np.sqrt(_cosine_peaks(_correlation(taps), floor**2))
+    return np.sqrt(_cosine_peaks(_correlation(fir), floor**2))
 
 
-def peak_gain(taps: Floats) -> float:
+def peak_gain(fir: Floats) -> float:
     """The largest H-infinity norm of any row, never underestimated."""
-    return float(np.sqrt(_cosine_peaks(_correlation(taps), None).max()))
+    return float(np.sqrt(_cosine_peaks(_correlation(fir), None).max()))
 
 
-def least_gains(taps: Floats, enough: float) -> Floats:
+def least_gains(fir: Floats, enough: float) -> Floats:
     """For each row, the lesser of `enough` and its smallest modulus, never overestimated."""
-    c = _correlation(taps)
+    c = _correlation(fir)
     lowest = -_cosine_peaks(-c, -(enough**2) - 2 * PEAK_ERROR * c[:, 0].max())
     return np.sqrt(np.clip(lowest, 0, enough**2))
 
 
-def least_gain(taps: Floats) -> float:
+def least_gain(fir: Floats) -> float:
     """The smallest modulus of any row on the unit circle, never overestimated."""
-    return float(np.sqrt(max(-_cosine_peaks(-_correlation(taps), None).max(), 0.0)))
+    return float(np.sqrt(max(-_cosine_peaks(-_correlation(fir), None).max(), 0.0)))

@@ -15,9 +15,9 @@ from gss_methods.numerics.arrays import (
     diagonal_matrix,
     or_one,
     rescaled,
-    turned,
+    transpose,
 )
-from gss_methods.numerics.balance import state_units
+from gss_methods.numerics.balance import state_scaling
 from gss_methods.numerics.loops import lyapunov, spectral_radii
 
 MAX_STEPS = 60
@@ -64,9 +64,9 @@ def solve_riccati(A: Floats, B: Floats, Q: Floats, R: Floats) -> Riccati:
         if B.shape[1:] == (1, 1) and (found := _closed_form(A, B, Q, R)).solved:
             return found
         # An input that costs nothing is measured by what its push on the states costs.
-        effort = np.where(diagonal(R) > 0, diagonal(R), _sizes(Q) * np.sum(B**2, axis=1))
-        u = effort**-0.5
-        x = state_units(A, np.sum((B * u[:, None]) ** 2, axis=2), np.maximum(diagonal(Q), 0))
+        H = np.where(diagonal(R) > 0, diagonal(R), _sizes(Q) * np.sum(B**2, axis=1))
+        u = H**-0.5
+        x = state_scaling(A, np.sum((B * u[:, None]) ** 2, axis=2), np.maximum(diagonal(Q), 0))
         found = _balanced(
             rescaled(A, x, x), rescaled(B, x, u), rescaled(Q, 1 / x, x), rescaled(R, 1 / u, u)
         )
@@ -90,7 +90,7 @@ def _balanced(A: Floats, B: Floats, Q: Floats, R: Floats) -> Riccati:
     Doubling finds the least solution, which leaves alone an unstable mode that Q misses.
     """
     value = _doubling(A, B, Q, R)
-    gain = _improved(A, B, R, value, 0 * turned(B))
+    gain = _improved(A, B, R, value, 0 * transpose(B))
     radius, stabilising = spectral_radii(A + B @ gain), gain.copy()
     # The error of P is about its residual over the distance of the poles from the circle.
     allowed = np.maximum(NEARLY_SETTLED * (1 - radius), 4 * EPS * A.shape[-1])
@@ -169,23 +169,23 @@ def _sizes(Q: Floats) -> Floats:
 def _nudged_gain(A: Floats, B: Floats, Q: Floats, R: Floats, nudge: float) -> Floats:
     Q = Q + diagonal_matrix(nudge * _sizes(Q) * np.ones(A.shape[-1]))
     R = R + diagonal_matrix(nudge * _sizes(Q) * np.sum(B**2, axis=1))
-    return _improved(A, B, R, _doubling(A, B, Q, R), 0 * turned(B))
+    return _improved(A, B, R, _doubling(A, B, Q, R), 0 * transpose(B))
 
 
 def _improved(A: Floats, B: Floats, R: Floats, value: Floats, gain: Floats) -> Floats:
     """The best gain for a cost to go. It keeps `gain` in the directions that do not matter."""
-    pull = turned(B) @ value
-    effort = R + pull @ B
-    sizes = diagonal(effort)
-    damped = effort + diagonal_matrix(DAMPING * sizes + (sizes <= 0))
+    BtP = transpose(B) @ value
+    H = R + BtP @ B
+    sizes = diagonal(H)
+    damped = H + diagonal_matrix(DAMPING * sizes + (sizes <= 0))
     with suppress(np.linalg.LinAlgError):
-        return gain - np.linalg.solve(damped, R @ gain + pull @ (A + B @ gain))
+        return gain - np.linalg.solve(damped, R @ gain + BtP @ (A + B @ gain))
     return np.nan * gain
 
 
 def _residual(A: Floats, B: Floats, Q: Floats, R: Floats, value: Floats, gain: Floats) -> Floats:
     loop = A + B @ gain
-    rest = Q + turned(gain) @ R @ gain + turned(loop) @ value @ loop - value
+    rest = Q + transpose(gain) @ R @ gain + transpose(loop) @ value @ loop - value
     return np.abs(rest).max(axis=(1, 2)) / (np.abs(value).max(axis=(1, 2)) + 1e-300)
 
 
@@ -194,12 +194,12 @@ def _doubling(A: Floats, B: Floats, Q: Floats, R: Floats) -> Floats:
     order, value, active = A.shape[-1], Q.copy(), np.arange(len(A))
     H, before = Q, np.full(len(A), np.inf)
     with suppress(np.linalg.LinAlgError):  # the residual then tells that this is no solution
-        G = B @ np.linalg.solve(R, turned(B))
+        G = B @ np.linalg.solve(R, transpose(B))
         for _ in range(MAX_STEPS):
             both = np.linalg.solve(np.eye(order) + G @ H, np.concatenate([A, G], axis=2))
-            more = turned(A) @ H @ both[..., :order]
-            A, G = A @ both[..., :order], G + A @ both[..., order:] @ turned(A)
-            G, H = (G + turned(G)) / 2, H + (more + turned(more)) / 2
+            more = transpose(A) @ H @ both[..., :order]
+            A, G = A @ both[..., :order], G + A @ both[..., order:] @ transpose(A)
+            G, H = (G + transpose(G)) / 2, H + (more + transpose(more)) / 2
             change = np.abs(more).max(axis=(1, 2)) / (np.abs(H).max(axis=(1, 2)) + 1e-300)
             sound = (before > NEARLY_SETTLED) | (change < before)
             value[active[sound]] = H[sound]
@@ -233,8 +233,8 @@ def _newton(A: Floats, B: Floats, Q: Floats, R: Floats, gain: Floats) -> tuple[F
 
 def _cost_to_go(A: Floats, B: Floats, Q: Floats, R: Floats, gain: Floats) -> Floats:
     """NaN in a block whose loop is not stable."""
-    value = lyapunov(turned(A + B @ gain), Q + turned(gain) @ R @ gain)
-    return (value + turned(value)) / 2
+    value = lyapunov(transpose(A + B @ gain), Q + transpose(gain) @ R @ gain)
+    return (value + transpose(value)) / 2
 
 
 def cost_discrepancy(
@@ -247,10 +247,10 @@ def cost_discrepancy(
     equation. No scaling enters, so this checks a solution on the matrices as they were given.
     """
     value, gain = found.value, _improved(A, B, R, found.value, found.gain)
-    loop, stage = A + B @ gain, Q + turned(gain) @ R @ gain
-    residual = stage + turned(loop) @ value @ loop - value
+    loop, stage = A + B @ gain, Q + transpose(gain) @ R @ gain
+    residual = stage + transpose(loop) @ value @ loop - value
     sizes = abs(A) + abs(B) @ abs(gain)
-    round_off = 8 * EPS * (abs(stage) + turned(sizes) @ abs(value) @ sizes + abs(value))
+    round_off = 8 * EPS * (abs(stage) + transpose(sizes) @ abs(value) @ sizes + abs(value))
     covariance = lyapunov(A + B @ found.stabilising, W)
     allowed = np.sum(round_off * abs(covariance), axis=(1, 2))
     return np.maximum(abs(np.sum(residual * covariance, axis=(1, 2))) - allowed, 0)

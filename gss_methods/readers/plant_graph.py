@@ -13,7 +13,7 @@ from gss_methods.options import COUPLING, DENSE_STATES
 from gss_methods.readers.graph_files import read_graph
 from gss_methods.readers.workspace import Workspace, is_real, is_zero, spread
 from gss_methods.systems.labels import Labelled, is_counter, order_of
-from gss_methods.systems.network import checked_owners, touched_owners
+from gss_methods.systems.network import checked_partition, partition_by_contact
 
 RICCATI_RESIDUAL = 1e-3
 """Relative to Q. A graph's matrix does not come this near to solving the equation by chance."""
@@ -105,7 +105,7 @@ def coupling(parts: dict[str, Any], E: Matrix | None) -> dict[str, Any]:
     given = parts.get("state_nodes", np.arange(count))
     listed = [given, *(parts[key] for key in ("input_nodes", "output_nodes") if key in parts)]
     numbers = np.concatenate([np.nan_to_num(v) for v in listed if is_real(v)] + [[0]])
-    x = checked_owners("state", given, count, int(min(numbers.max(), 3 * count)) + 1)
+    x = checked_partition("state", given, count, int(min(numbers.max(), 3 * count)) + 1)
     owners = {"state_nodes": x}
     blocks = [(matrix, x) for matrix in (parts["A"], E) if matrix is not None]
     for kind, touches in (
@@ -113,7 +113,7 @@ def coupling(parts: dict[str, Any], E: Matrix | None) -> dict[str, Any]:
         ("output", parts["C"].T if "C" in parts else None),
     ):
         if touches is not None:
-            own = touched_owners(kind, parts.get(f"{kind}_nodes"), touches, x)
+            own = partition_by_contact(kind, parts.get(f"{kind}_nodes"), touches, x)
             owners[f"{kind}_nodes"] = own
             blocks.append((touches, own))
     ends = [(x.of[i], own.of[j]) for m, own in blocks for i, j in [coo_array(m).nonzero()]]

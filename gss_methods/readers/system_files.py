@@ -26,8 +26,9 @@ from gss_methods.readers.whole_plant import whole_arguments
 from gss_methods.readers.workspace import Workspace
 from gss_methods.systems.from_filters import checked_polynomials, exact_sensors
 from gss_methods.systems.from_matrices import check_tolerance
-from gss_methods.systems.given import given_plant
+from gss_methods.systems.from_plant import given_plant
 from gss_methods.systems.plant import Plant
+from gss_methods.systems.rounded import RoundedMatrices
 from gss_methods.systems.scope import Scope
 from gss_methods.systems.symmetry import Symmetry
 from gss_methods.systems.system import EAGER_STATES, System
@@ -126,7 +127,7 @@ class PlantFile:
             with suppress(NotGraphSymmetric):
                 system = System.from_matrices(**self.arguments, tolerance=self.tolerance)
                 # A short step leaves A near I, however much the nodes differ.
-                if not (given := system.scalar_modes.given):
+                if not isinstance(given := system.given, RoundedMatrices):
                     return system
                 if given.error_a <= self.tolerance * spectral_norm(given.A - np.eye(system.nodes)):
                     return system

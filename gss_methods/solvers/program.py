@@ -11,8 +11,8 @@ from gss_methods.numerics.kronecker import Directions
 from gss_methods.options import LARGEST_AUTO_GAMMA
 from gss_methods.problem import Problem, as_matrices, as_scalars
 from gss_methods.systems.blocks import Blocks
-from gss_methods.systems.diagonalised import Diagonalised
-from gss_methods.systems.plant import Units
+from gss_methods.systems.modes import WithEigenvectors
+from gss_methods.systems.plant import Scaling
 from gss_methods.systems.reach import Locality
 
 LEAST_TYPICAL = 1e-6
@@ -27,8 +27,8 @@ class Program:
     are coefficients in `basis`, of the `shape` that a Candidate has. `degrees` are the nodes'.
     `optimum` is the squared optimal cost of a unit impulse at each of a block's states.
 
-    All is in `units`, which are those of a node's rows of [Phi_x; Phi_u]. The inputs' are balanced,
-    as neither Delta nor the cost depends on them.
+    The rows of a node's [Phi_x; Phi_u] are divided by `scaling`. The inputs are always balanced,
+    as neither Delta nor the cost depends on their units.
     """
 
     blocks: Blocks
@@ -43,7 +43,7 @@ class Program:
     target: Floats | None
     optimum: Floats
     optimal_radius: float
-    units: Floats
+    scaling: Floats
 
     @classmethod
     def least_cost(cls, problem: Problem) -> "Program":
@@ -70,27 +70,27 @@ class Program:
             target=target,
             optimum=blocks.weights @ diagonal(blocks.riccati.value),
             optimal_radius=float(blocks.riccati.radius.max()),
-            units=np.ones(blocks.node_shape[0]),
-        ).in_units(blocks.input_units)
+            scaling=np.ones(blocks.node_shape[0]),
+        ).scaled(blocks.input_scaling)
 
-    def in_units(self, node: Units) -> "Program":
+    def scaled(self, node: Scaling) -> "Program":
         """In other units of state, the loops are the same, but the norm of Delta is not."""
         rows = np.repeat(node.stacked, self.blocks.side)
         states = rows[: self.blocks.order]
         return replace(
             self,
-            blocks=self.blocks.in_units(node),
+            blocks=self.blocks.scaled(node),
             weight=rescaled(self.weight, 1 / rows, rows),
             target=None if self.target is None else rescaled(self.target, rows, states),
             optimum=self.optimum * states**2,
-            units=self.units * node.stacked,
+            scaling=self.scaling * node.stacked,
         )
 
     def from_user(self, coefficients: Floats) -> Floats:
-        return _in_units(coefficients, self.units)
+        return _scaled(coefficients, self.scaling)
 
     def to_user(self, coefficients: Floats) -> Floats:
-        return _in_units(coefficients, 1 / self.units)
+        return _scaled(coefficients, 1 / self.scaling)
 
     def thinned(self, count: int) -> "Program":
         """The least-cost program on about `count` blocks."""
@@ -105,9 +105,9 @@ class Program:
         return self.blocks.directions(self.basis)
 
     @property
-    def diagonalised(self) -> Diagonalised:
+    def diagonalised(self) -> WithEigenvectors:
         """For the l1 norm, which no method poses on an interval."""
-        assert isinstance(self.blocks, Diagonalised)
+        assert isinstance(self.blocks, WithEigenvectors)
         return self.blocks
 
     @property
@@ -193,18 +193,18 @@ class Program:
 
     def objective(self, coefficients: Floats) -> float:
         error = self.responses(coefficients) - (0 if self.target is None else self.target)
-        return float(loops.nominal_energies(error, self.weight).sum())
+        return float(loops.nominal_squared_costs(error, self.weight).sum())
 
     @cached_property
     def typical_objective(self) -> float:
         """The size of the optimum, roughly, for scaling."""
         if self.target is not None:
-            return float(loops.nominal_energies(self.target, self.weight).sum())
+            return float(loops.nominal_squared_costs(self.target, self.weight).sum())
         shrink = 1 - self.gamma if self.scalable else 1.0
         least = LEAST_TYPICAL * np.trace(self.weight.sum(axis=0)[: self.blocks.order])
         return float(shrink**2 * (max(self.optimum.sum(), least) or 1.0))
 
 
-def _in_units(coefficients: Floats, units: Floats) -> Floats:
+def _scaled(coefficients: Floats, scaling: Floats) -> Floats:
     taps = as_matrices(coefficients)
-    return as_scalars(rescaled(taps, units, units[: taps.shape[-1]]))
+    return as_scalars(rescaled(taps, scaling, scaling[: taps.shape[-1]]))

@@ -4,7 +4,7 @@
 |----------|-------------------------|--------------------|
 | Modes    | N modes                 | a node's           |
 | Interval | points of the interval  | a node's           |
-| Whole    | 1                       | all                |
+| WholePlant | 1                     | all                |
 
 Vectors are ordered as flattened tables: every node's first entry, then every node's second.
 """
@@ -17,12 +17,12 @@ from typing import Any, Self
 import numpy as np
 
 from gss_methods.errors import InputError
-from gss_methods.numerics.arrays import Floats, Indices, block_diagonal, diagonal, turned
+from gss_methods.numerics.arrays import Floats, Indices, block_diagonal, diagonal, transpose
 from gss_methods.numerics.filters import Basis
 from gss_methods.numerics.hautus import unreachable_pole
 from gss_methods.numerics.kronecker import Directions
 from gss_methods.numerics.riccati import Riccati, solve_riccati
-from gss_methods.systems.plant import Plant, Units, is_identity
+from gss_methods.systems.plant import Plant, Scaling, is_identity
 from gss_methods.systems.shift import Shift
 
 HUGE_GAIN = 1e8
@@ -118,32 +118,34 @@ class Blocks:
         return 1.0 if is_identity(self.W) else float(np.linalg.eigvalsh(self.W).max()) ** 0.5
 
     @cached_property
-    def units(self) -> Units:
-        """Balanced units for a block. Within one node's entries, a filter needs `node_units`."""
-        return self.matrices.units()
+    def scaling(self) -> Scaling:
+        """Balanced units for a block. Within one node's entries, a filter needs `node_scaling`."""
+        return self.matrices.scaling()
 
     @cached_property
-    def node_units(self) -> Units:
+    def node_scaling(self) -> Scaling:
         """Balanced units for one node's entries, which are alike at all nodes."""
-        x, _, y = (np.exp(np.log(unit).reshape(-1, self.side).mean(axis=1)) for unit in self.units)
-        return Units(x, self.input_units.inputs, y)
+        x, _, y = (
+            np.exp(np.log(unit).reshape(-1, self.side).mean(axis=1)) for unit in self.scaling
+        )
+        return Scaling(x, self.input_scaling.inputs, y)
 
     @cached_property
-    def input_units(self) -> Units:
-        """As `node_units` for the inputs, with the user's own for the states and outputs."""
-        efforts = diagonal(self.R).max(axis=0).reshape(-1, self.side)
-        logarithms = np.log(efforts + (efforts == 0)).sum(axis=1) / np.count_nonzero(
-            efforts, axis=1
+    def input_scaling(self) -> Scaling:
+        """As `node_scaling` for the inputs, with the user's own for the states and outputs."""
+        input_weights = diagonal(self.R).max(axis=0).reshape(-1, self.side)
+        logarithms = np.log(input_weights + (input_weights == 0)).sum(axis=1) / np.count_nonzero(
+            input_weights, axis=1
         )
         states, outputs = (np.ones(size // self.side) for size in self.C.shape[:0:-1])
-        return Units(states, np.exp(-logarithms / 2), outputs)
+        return Scaling(states, np.exp(-logarithms / 2), outputs)
 
-    def in_units(self, node: Units) -> Self:
+    def scaled(self, node: Scaling) -> Self:
         """The same blocks, in these units of a node's entries."""
         if all(np.all(unit == 1) for unit in node):
             return self
-        units = Units(*(np.repeat(unit, self.side) for unit in node))
-        return replace(self, matrices=self.matrices.in_units(units), error=0.0, solutions={})
+        scaling = Scaling(*(np.repeat(unit, self.side) for unit in node))
+        return replace(self, matrices=self.matrices.scaled(scaling), error=0.0, solutions={})
 
     @property
     def riccati(self) -> Riccati:
@@ -156,7 +158,7 @@ class Blocks:
     def dual(self) -> Riccati:
         """The Kalman filter's, whose value is the covariance of the predicted state's error."""
         if "estimator" not in self.solutions:
-            dual = turned(self.A), turned(self.C), self.W, self.V
+            dual = transpose(self.A), transpose(self.C), self.W, self.V
             self.solutions["estimator"] = solve_riccati(*dual)
         return self.solutions["estimator"]
 
@@ -168,7 +170,7 @@ class Blocks:
         """Refuse a plant that no controller can stabilise. One that is only hard passes."""
         self._check_reach(self.A, self.B, self.riccati, NOT_STABILISABLE)
         if not self.exact:
-            self._check_reach(turned(self.A), turned(self.C), self.dual, NOT_DETECTABLE)
+            self._check_reach(transpose(self.A), transpose(self.C), self.dual, NOT_DETECTABLE)
 
     def _check_reach(self, A: Floats, B: Floats, found: Riccati, words: tuple[str, str]) -> None:
         pushes = diagonal(np.abs(B) @ np.abs(found.stabilising)).max(axis=1)
@@ -184,13 +186,13 @@ class Blocks:
     def directions(self, basis: Floats) -> Directions:
         return Directions(basis[:, :, None, None])
 
-    def total(self, shares: Floats) -> tuple[float, float]:
-        """The square root of the blocks' summed `shares`, and its error if it is an estimate."""
-        return float(np.sqrt(np.maximum(self.weights @ shares, 0.0))), 0.0
+    def total(self, cost_by_block: Floats) -> tuple[float, float]:
+        """The cost, from its square on each block, and its error if it is an estimate."""
+        return float(np.sqrt(np.maximum(self.weights @ cost_by_block, 0.0))), 0.0
 
-    def optimal_total(self, shares: Floats) -> tuple[float, float]:
-        """As `total`, for shares that come from the Riccati solutions. NaN if it is not known."""
-        return self.total(shares) if self.solved else (np.nan, np.nan)
+    def optimal_total(self, cost_by_block: Floats) -> tuple[float, float]:
+        """As `total`, for costs that come from the Riccati solutions. NaN if it is not known."""
+        return self.total(cost_by_block) if self.solved else (np.nan, np.nan)
 
     def spread(self, count: int) -> Indices:
         """`count` blocks spread by rank, and as many spread by eigenvalue."""
@@ -205,9 +207,9 @@ class Blocks:
         if self.count <= count:
             return places, self
         kept = self.spread(count // 2)
-        shares = np.array([np.interp(places, kept, unit) for unit in np.eye(len(kept))])
+        nearness = np.array([np.interp(places, kept, unit) for unit in np.eye(len(kept))])
         matrices = self.matrices.each(lambda matrix: matrix[kept])
-        return kept, Blocks(matrices, shares @ self.weights, self.spectrum[kept])
+        return kept, Blocks(matrices, nearness @ self.weights, self.spectrum[kept])
 
     def filters_as_run(self, shift: Shift, basis: Basis) -> tuple[Basis, Floats]:
         """The basis on S as it was given, and its polynomials on a probe, by the recurrence.
@@ -216,8 +218,10 @@ class Blocks:
         """
         return basis, basis.at(self.spectrum)
 
-    def packed_solutions(self) -> dict[str, Any]:
-        return {f"{n}_{part}": v for n, s in self.solutions.items() for part, v in vars(s).items()}
+    def solution_arrays(self) -> dict[str, Any]:
+        """The Riccati solutions, for storing."""
+        found = {"regulator": self.riccati} | ({} if self.exact else {"estimator": self.dual})
+        return {f"{name}_{part}": v for name, s in found.items() for part, v in vars(s).items()}
 
     def restore_solutions(self, arrays: dict[str, Any]) -> None:
         for name in ("regulator", "estimator"):

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from gss_methods.errors import InputError
-from gss_methods.numerics.arrays import Floats, Matrix, dense, diagonal, rescaled, turned
+from gss_methods.numerics.arrays import Floats, Matrix, dense, diagonal, rescaled, transpose
 from gss_methods.numerics.diagonalise import ROUNDOFF
 from gss_methods.options import DENSE_STATES, check_size
 from gss_methods.systems.plant import Plant, compact
@@ -105,16 +105,16 @@ def checked_weights(plant: Plant, mend: bool = True) -> Plant:
 
     If `mend`, one that rounding has made slightly indefinite gives way to the nearest that is not.
     """
-    x, u, y = plant.units()
+    x, u, y = plant.scaling()
     if not _exceeds(rescaled(plant.R, 1 / u, u), ZERO_EIGENVALUE):
         raise InputError(f"R must be positive definite{_least_eigenvalue(plant.R)}")
-    for name, units in (("Q", 1 / x), ("W", x), ("V", y)):
+    for name, scaling in (("Q", 1 / x), ("W", x), ("V", y)):
         given = getattr(plant, name)
-        if not _exceeds(balanced := rescaled(given, units, 1 / units), -10 * ZERO_EIGENVALUE):
+        if not _exceeds(balanced := rescaled(given, scaling, 1 / scaling), -10 * ZERO_EIGENVALUE):
             if not mend or (mended := _without_rounding(balanced)) is None:
                 raise InputError(f"{name} must be positive semidefinite{_least_eigenvalue(given)}")
             warn_of_rounding(name, _least_eigenvalue(given))
-            plant = plant._replace(**{name: compact(rescaled(mended, 1 / units, units))})
+            plant = plant._replace(**{name: compact(rescaled(mended, 1 / scaling, scaling))})
     return plant
 
 
@@ -155,8 +155,8 @@ def _without_rounding(matrix: Matrix) -> Floats | None:
     values, vectors = np.linalg.eigh(rescaled(dense(matrix), roots, 1 / roots))
     if values.min() < -ROUNDED * values.max():
         return None
-    mended = (vectors * np.maximum(values, 0)[..., None, :]) @ turned(vectors)
-    return rescaled((mended + turned(mended)) / 2, 1 / roots, roots)
+    mended = (vectors * np.maximum(values, 0)[..., None, :]) @ transpose(vectors)
+    return rescaled((mended + transpose(mended)) / 2, 1 / roots, roots)
 
 
 def _sparse_definite(matrix: Matrix, bar: float) -> bool:

@@ -19,29 +19,33 @@ TRUSTED = 1e-10
 def nearest_local_gain(network: Network, taps: int, best: Optimum) -> tuple[Floats, float]:
     """The direct term within F - 1 hops whose excess is least, and the squared floor it sets."""
     nearest, gap = _nearest(network, taps, best)
-    return nearest[0], float(max(best.shares[0], 0.0) + max(best.excess(nearest)[0] - gap, 0.0))
+    return nearest[0], float(
+        max(best.cost_by_block[0], 0.0) + max(best.excess(nearest)[0] - gap, 0.0)
+    )
 
 
 def _nearest(network: Network, taps: int, best: Optimum) -> tuple[Floats, float]:
     """With the most that its excess may be above the least."""
     reach, u, y = Reach.within(network.shift, taps - 1), network.inputs, network.outputs
-    coupled = np.any(best.surprise[0][y.of[:, None] != y.of])
+    coupled = np.any(best.innovation_covariance[0][y.of[:, None] != y.of])
     if coupled:
         entries = Entries.at(best.direct.shape[1:], *reach.entries(u, y)[:2])
-        nearest = entries.gain(entries.nearest(best.direct, best.effort, best.surprise))
+        nearest = entries.gain(entries.nearest(best.direct, best.H, best.innovation_covariance))
         # Iteration may stop short. At a slope G, at most |H^-1/2 G N^-1/2|^2 is left to gain.
-        slope = entries.gain(entries.adjoint(best.effort @ (nearest - best.direct) @ best.surprise))
-        left, right = map(semidefinite_inverse, (best.effort, best.surprise))
+        slope = entries.gain(
+            entries.adjoint(best.H @ (nearest - best.direct) @ best.innovation_covariance)
+        )
+        left, right = map(semidefinite_inverse, (best.H, best.innovation_covariance))
         return nearest, float(np.sum((left @ slope) * (slope @ right)))
-    # No two nodes' surprises are correlated, so each node's columns are a problem of their own.
+    # No two nodes' innovations are correlated, so each node's columns are a problem of their own.
     inputs, node = reach.near(u)
     near = np.split(inputs, np.searchsorted(node, np.arange(1, network.nodes)))
     own = np.split(y.by_node, np.cumsum(y.counts)[:-1])
-    effort, nearest = best.effort[0], np.zeros_like(best.direct)
-    pull = effort @ best.direct[0]
+    H, nearest = best.H[0], np.zeros_like(best.direct)
+    right_side = H @ best.direct[0]
     for rows, columns in zip(near, own, strict=True):
         place = rows[:, None], columns
-        nearest[0][place] = np.linalg.solve(effort[rows[:, None], rows], pull[place])
+        nearest[0][place] = np.linalg.solve(H[rows[:, None], rows], right_side[place])
     return nearest, 0.0
 
 
@@ -63,12 +67,16 @@ def filter_floor(system: System, locality: Locality) -> tuple[float, float]:
     best, weights = Optimum.of(blocks), blocks.weights[:, None, None]
     directions = blocks.directions(Basis.on(blocks.spectrum, locality.direct_taps).values)
     points = np.arange(blocks.count), np.zeros(blocks.count), 1
-    hessian = directions.curvature(*points, weights * best.effort, best.surprise)
-    pull = directions.adjoint((weights * best.effort @ best.direct @ best.surprise)[:, None])
+    hessian = directions.curvature(*points, weights * best.H, best.innovation_covariance)
+    right_side = directions.adjoint(
+        (weights * best.H @ best.direct @ best.innovation_covariance)[:, None]
+    )
     if not _trusted(hessian) and fits_densely(system):
         return local_floor(system, locality), 0.0  # which is lower, and so still a floor
-    nearest = (semidefinite_inverse(hessian) @ pull.ravel()).reshape(pull.shape)
-    return blocks.optimal_total(best.shares + best.excess(directions.responses(nearest)[:, 0]))
+    nearest = (semidefinite_inverse(hessian) @ right_side.ravel()).reshape(right_side.shape)
+    return system.given.optimal_total(
+        system.network, best.cost_by_block + best.excess(directions.responses(nearest)[:, 0])
+    )
 
 
 def _trusted(hessian: Floats) -> bool:
@@ -80,7 +88,7 @@ def _trusted(hessian: Floats) -> bool:
 
 def floors(system: System, locality: Locality) -> tuple[float, float]:
     """For filters and for any controller; NaN where one does not apply or takes too much."""
-    if not system.description.ready:
+    if not system.given.ready:
         return np.nan, np.nan
     filters = filter_floor(system, locality)[0] if system.network.takes_filters else np.nan
     return filters, local_floor(system, locality) if fits_densely(system) else np.nan

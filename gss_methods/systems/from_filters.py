@@ -3,7 +3,7 @@
 import logging
 import warnings
 from dataclasses import dataclass
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -12,11 +12,10 @@ from gss_methods.numerics import chebyshev
 from gss_methods.numerics.arrays import Floats, Matrix, dense
 from gss_methods.numerics.diagonalise import eigenpairs, resolution
 from gss_methods.options import DENSE_STATES, MAX_NODE_STATES, MAX_NODES
-from gss_methods.systems.blocks import Blocks
 from gss_methods.systems.checks import checked_matrix, checked_symmetric, checked_weights
-from gss_methods.systems.description import Description, prefixed, under
-from gss_methods.systems.diagonalised import Modes
+from gss_methods.systems.given import GivenValues, prefixed, stored_values, under
 from gss_methods.systems.interval import POINTS, Interval, proved_interval, spectral_moments
+from gss_methods.systems.modes import Modes
 from gss_methods.systems.network import Network
 from gss_methods.systems.plant import Plant, compact, is_identity
 from gss_methods.systems.shift import Shift
@@ -26,51 +25,42 @@ log = logging.getLogger(__name__)
 NEEDS_V = "C needs V, the covariance of the sensors' noise, which may be 0"
 
 
-@dataclass(eq=False)
-class FilterPlant(Description):
-    """`polynomials` are in continuous time if there is a `dt`. `found` are their values."""
+@dataclass(frozen=True, eq=False)
+class GivenPolynomials(GivenValues):
+    """`polynomials` are in continuous time if there is a `dt`. `values` are derived from them."""
 
-    KIND: ClassVar[str] = "filters"
     polynomials: Plant
     dt: float | None
-    found: Modes | Interval
 
     @classmethod
     def on(cls, shift: Shift, polynomials: Plant, dt: float | None, spectrum: Any) -> Self:
         if spectrum is not None:
-            return cls(polynomials, dt, _on_interval(shift, polynomials, dt, spectrum))
+            return cls(_on_interval(shift, polynomials, dt, spectrum), polynomials, dt)
         log.info("diagonalising %d nodes", shift.nodes)
-        return cls(polynomials, dt, on_modes(*eigenpairs(shift.dense()), polynomials, dt))
-
-    @property
-    def interval(self) -> tuple[float, float] | None:  # type: ignore[override]
-        return self.found.interval
+        return cls(on_modes(*eigenpairs(shift.dense()), polynomials, dt), polynomials, dt)
 
     @property
     def sparse(self) -> bool:
         return self.dt is None
 
-    def blocks(self, network: Network) -> Blocks:
-        return self.found
-
     def plant(self, network: Network) -> Plant:
         if self.dt is not None and len(network.states) > DENSE_STATES:
-            return self.found.plant(network)
+            return super().plant(network)
         matrices = self.polynomials.each(lambda terms: _matrix(network.shift, terms))
-        return matrices.held(self.dt).each(compact)
+        return matrices.discretise(self.dt).each(compact)
 
     def operators(self, network: Network) -> Plant:
         large = self.dt is not None or network.nodes > MAX_NODES
-        return self.found.operators(network) if large else self.plant(network)
+        return super().operators(network) if large else self.plant(network)
 
     def arrays(self, network: Network) -> dict[str, Any]:
         own = prefixed("powers", self.polynomials._asdict()) | {"dt": self.dt or 0.0}
-        return self.found.arrays(network) | own
+        return self.values.arrays() | own | {"kind": "filters"}
 
     @classmethod
-    def from_arrays(cls, network: Network, arrays: dict[str, Any]) -> Self:
-        found = (Interval if "ends" in arrays else Modes).from_arrays(network, arrays)
-        return cls(Plant(**under("powers", arrays)), float(arrays["dt"]) or None, found)
+    def from_arrays(cls, arrays: dict[str, Any]) -> Self:
+        polynomials = Plant(**under("powers", arrays))
+        return cls(stored_values(arrays), polynomials, float(arrays["dt"]) or None)
 
 
 def _matrix(shift: Shift, terms: Floats) -> Matrix:
@@ -178,23 +168,23 @@ def _values(points: Floats, terms: Floats) -> Floats:
 
 def _at(points: Floats, polynomials: Plant, dt: float | None) -> Plant:
     """A value within its own error is zero: a Laplacian's zero must not pass for an input."""
-    doubt = resolution(len(points)) * np.abs(points).max()
+    uncertainty = resolution(len(points)) * np.abs(points).max()
 
     def values(terms: Floats) -> Floats:
         found, sizes = _values(points, terms), _values(np.abs(points), np.abs(terms))
-        error = np.abs(_values(points + doubt, terms) - found) + resolution(1) * sizes
+        error = np.abs(_values(points + uncertainty, terms) - found) + resolution(1) * sizes
         return np.where(np.abs(found) > error, found, 0.0)
 
-    return checked_weights(polynomials.each(values), mend=False).held(dt)
+    return checked_weights(polynomials.each(values), mend=False).discretise(dt)
 
 
 def on_modes(spectrum: Floats, vectors: Floats, polynomials: Plant, dt: float | None) -> Modes:
     """Their error is what that of the eigenvalues makes of A and B."""
-    plant, doubt = (
+    plant, uncertainty = (
         _at(spectrum, polynomials, dt),
         resolution(len(spectrum)) * np.abs(spectrum).max(),
     )
-    moved = polynomials.each(lambda terms: _values(spectrum + doubt, terms)).held(dt)
+    moved = polynomials.each(lambda terms: _values(spectrum + uncertainty, terms)).discretise(dt)
     error = np.abs(np.concatenate([moved.A - plant.A, moved.B - plant.B], axis=2)).max(axis=0)
     modes = Modes.of(spectrum, vectors, *plant, error=error)
     modes.check()
@@ -207,8 +197,10 @@ def _on_interval(shift: Shift, polynomials: Plant, dt: float | None, spectrum: A
     if max(map(len, polynomials)) > POINTS // 4:
         raise InputError(f"on an interval, a polynomial has at most {POINTS // 4} terms")
     sums = shift @ np.ones(shift.nodes)
-    if np.ptp(sums) <= (doubt := resolution(1) * max(-low, high)):  # the vector of ones is a mode
-        known = sums[:1] * (abs(sums[0]) > doubt)
+    if np.ptp(sums) <= (
+        uncertainty := resolution(1) * max(-low, high)
+    ):  # the vector of ones is a mode
+        known = sums[:1] * (abs(sums[0]) > uncertainty)
         on_modes(known, np.ones((1, 1)), polynomials, dt)
     ends = np.array([low, high])
     _at(ends, polynomials, dt)  # no Chebyshev point is an end, and the weights must hold there too

@@ -2,6 +2,7 @@
 
 import logging
 import numbers
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -27,10 +28,11 @@ from gss_methods.systems.checks import (
     checked_symmetric,
     warn_of_rounding,
 )
-from gss_methods.systems.description import Description
-from gss_methods.systems.diagonalised import AsGiven, Modes
+from gss_methods.systems.from_plant import GivenMatrices
 from gss_methods.systems.given import GivenPlant
+from gss_methods.systems.modes import Modes
 from gss_methods.systems.plant import Plant, compact, identity
+from gss_methods.systems.rounded import RoundedMatrices
 
 log = logging.getLogger(__name__)
 
@@ -64,8 +66,8 @@ def checked_matrices(given: dict[str, Any], tolerance: float) -> dict[str, Float
     return matrices
 
 
-def described(matrices: dict[str, Floats], tolerance: float) -> Description:
-    """Modes to design with, and the matrices as given to judge by."""
+def given_matrices(matrices: dict[str, Floats], tolerance: float) -> GivenPlant:
+    """Modes to design with, and the matrices as given to evaluate on."""
     nodes = len(matrices["S"])
     log.info("diagonalising %d nodes", nodes)
     of_shift = np.linalg.eigh(matrices["S"])
@@ -81,17 +83,22 @@ def described(matrices: dict[str, Floats], tolerance: float) -> Description:
     a, b, q = modes["A"], modes["B"], np.maximum(q, 0)
     b[np.abs(b) <= resolution(nodes) * np.abs(b).max()] = 0
 
-    exact = _exact(matrices, rests)
-    given = None if exact else _as_given(matrices, of_shift, vectors, modes, tolerance)
-    _check_reach(a, b, given.error_b if given else 0.0)
+    errors = {} if _exact(matrices, rests) else _distances(matrices, vectors, modes)
+    mismatch = max((errors[k] / (spectral_norm(matrices[k]) or 1.0) for k in errors), default=0.0)
+    if mismatch > tolerance:
+        raise NotGraphSymmetric(_not_symmetric(matrices, mismatch, tolerance))
+    _check_reach(a, b, errors.get("B", 0.0))
     # Rounding splits a repeated eigenvalue by about the size of the rounding error.
-    gap = max(resolution(nodes), 4 * given.mismatch if given else 0.0)
-    spectrum = merge_repeated(modes["S"], gap * np.abs(modes["S"]).max())
-    if given:
-        return Modes.of(spectrum, vectors, a, b, q, r, given=given)
-    found = Modes.of(spectrum, vectors, a, b, q, r, error=np.array([[rests["A"], rests["B"]]]))
+    gap = max(resolution(nodes), 4 * mismatch)
+    found = Modes.of(
+        merge_repeated(modes["S"], gap * np.abs(modes["S"]).max()), vectors, a, b, q, r
+    )
+    if errors:
+        A, B, Q, R = (matrices[k] if k in matrices else np.eye(nodes) for k in "ABQR")
+        return RoundedMatrices(found, A, B, Q, R, *of_shift, errors["A"], errors["B"], mismatch)
+    found = replace(found, error=np.array([[rests["A"], rests["B"]]]))
     plant = Plant.of(*(compact(matrices[k]) if k in matrices else identity(nodes) for k in "ABQR"))
-    return GivenPlant(plant, None, symmetric=True, found=found)
+    return GivenMatrices(plant, None, symmetric=True, found=found)
 
 
 def _check_reach(a: Floats, b: Floats, rounding: float) -> None:
@@ -127,19 +134,10 @@ def _exact(matrices: dict[str, Floats], rests: dict[str, float]) -> bool:
     return all(rests[name] <= ROUNDOFF * size for name, size in sizes.items())
 
 
-def _as_given(
-    matrices: dict[str, Floats],
-    of_shift: Eigenpairs,
-    vectors: Floats,
-    modes: dict[str, Floats],
-    tolerance: float,
-) -> AsGiven:
-    errors = {k: spectral_norm(m - compose(vectors, modes[k])) for k, m in matrices.items()}
-    mismatch = max(errors[k] / (spectral_norm(m) or 1.0) for k, m in matrices.items())
-    if mismatch > tolerance:
-        raise NotGraphSymmetric(_not_symmetric(matrices, mismatch, tolerance))
-    A, B, Q, R = (matrices[k] if k in matrices else np.eye(len(vectors)) for k in "ABQR")
-    return AsGiven(A, B, Q, R, *of_shift, errors["A"], errors["B"], mismatch)
+def _distances(
+    matrices: dict[str, Floats], vectors: Floats, modes: dict[str, Floats]
+) -> dict[str, float]:
+    return {k: spectral_norm(m - compose(vectors, modes[k])) for k, m in matrices.items()}
 
 
 def _not_symmetric(matrices: dict[str, Floats], mismatch: float, tolerance: float) -> str:

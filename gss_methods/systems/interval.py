@@ -5,17 +5,16 @@ import numbers
 from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import islice, pairwise
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
 
 from gss_methods.errors import InputError
 from gss_methods.numerics import chebyshev, enclosure
-from gss_methods.numerics.arrays import Floats, chunks, turned
+from gss_methods.numerics.arrays import Floats, chunks, transpose
 from gss_methods.numerics.loops import spectral_radii
 from gss_methods.options import AUTO, MAX_NODES
 from gss_methods.systems.blocks import Blocks
-from gss_methods.systems.description import Description
 from gss_methods.systems.network import Network
 from gss_methods.systems.plant import Operator, Plant, compact, with_sides
 from gss_methods.systems.shift import Shift
@@ -39,13 +38,12 @@ UNRESOLVED = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
-class Interval(Blocks, Description):
+class Interval(Blocks):
     """The blocks are at the Chebyshev points of `ends`.
 
     `moments[k]` estimates the trace of T_k(S), from `probes` random vectors; 0 means exactly.
     """
 
-    KIND: ClassVar[str] = "interval"
     ends: Floats
     moments: Floats
     probes: int
@@ -59,40 +57,37 @@ class Interval(Blocks, Description):
         return cls(plant, weights, spectrum, ends, moments, probes)
 
     @property
-    def interval(self) -> tuple[float, float]:  # type: ignore[override]
+    def bounds(self) -> tuple[float, float]:
         return float(self.ends[0]), float(self.ends[1])
 
     @property
     def smooth(self) -> bool:
         return True
 
-    def blocks(self, network: Network) -> Blocks:
-        return self
-
-    def total(self, shares: Floats) -> tuple[float, float]:
+    def total(self, cost_by_block: Floats) -> tuple[float, float]:
         """The error covers the series beyond the moments, and four standard errors of the probes.
 
         A probe of random signs estimates trace f(S) with a variance of at most 2 N var(f).
         """
-        if not np.isfinite(shares).all():
+        if not np.isfinite(cost_by_block).all():
             return np.inf, 0.0
-        series, nodes = chebyshev.series(shares), self.moments[0]
+        series, nodes = chebyshev.series(cost_by_block), self.moments[0]
         total = max(float(series[: len(self.moments)] @ self.moments), 0.0)
         error = nodes * np.abs(series[len(self.moments) :]).sum() + 1e-12 * total
         if self.probes:
-            spread = self.weights @ (shares - total / nodes) ** 2
+            spread = self.weights @ (cost_by_block - total / nodes) ** 2
             error += STANDARD_ERRORS * np.sqrt(2 * spread / self.probes)
         root = np.sqrt(total)
         return float(root), float(
             max(root - np.sqrt(max(total - error, 0)), error / (2 * root or 1))
         )
 
-    def optimal_total(self, shares: Floats) -> tuple[float, float]:
+    def optimal_total(self, cost_by_block: Floats) -> tuple[float, float]:
         if not self.followed:
             return np.nan, np.nan
-        series = np.abs(chebyshev.series(shares))
+        series = np.abs(chebyshev.series(cost_by_block))
         resolved = series[self.count // 2 :].sum() <= UNRESOLVED * series[0]
-        return self.total(shares) if resolved else (np.nan, np.nan)
+        return self.total(cost_by_block) if resolved else (np.nan, np.nan)
 
     @cached_property
     def followed(self) -> bool:
@@ -103,7 +98,9 @@ class Interval(Blocks, Description):
         if not self.solved:
             return False
         pairs = [(self.A, self.B, self.riccati.stabilising)]
-        pairs += [] if self.exact else [(turned(self.A), turned(self.C), self.dual.stabilising)]
+        pairs += (
+            [] if self.exact else [(transpose(self.A), transpose(self.C), self.dual.stabilising)]
+        )
         sides = (slice(1, None), slice(-1)), (slice(-1), slice(1, None))
         return all(
             spectral_radii(A[own] + B[own] @ gain[beside]).max() < 1
@@ -114,7 +111,7 @@ class Interval(Blocks, Description):
     @cached_property
     def series(self) -> Plant:
         """Each matrix's Chebyshev coefficients, less those that are round-off."""
-        balanced = self.matrices.in_units(self.units).each(chebyshev.series)
+        balanced = self.matrices.scaled(self.scaling).each(chebyshev.series)
         lengths = (len(chebyshev.trimmed(series, SERIES_TOLERANCE)) for series in balanced)
         return Plant(
             *(chebyshev.series(m)[:n] for m, n in zip(self.matrices, lengths, strict=True))
@@ -133,7 +130,7 @@ class Interval(Blocks, Description):
         return Plant(*(Operator(partial(act, series), *owners) for series, *owners in parts))
 
     def _act(self, shift: Shift, series: Floats, table: Floats) -> Floats:
-        signals = chebyshev.signals(shift.by_rows, *self.interval, table)
+        signals = chebyshev.signals(shift.by_rows, *self.bounds, table)
         total = series[0] @ next(signals)
         for coefficient in series[1:]:
             total += coefficient @ next(signals)
@@ -148,12 +145,12 @@ class Interval(Blocks, Description):
         columns = ([m @ unit for unit in np.eye(len(m.columns))] for m in self.operators(network))
         return Plant(*(compact(np.transpose(matrix)) for matrix in columns))
 
-    def arrays(self, network: Network) -> dict[str, Any]:
+    def arrays(self) -> dict[str, Any]:
         facts = {"ends": self.ends, "moments": self.moments, "probes": self.probes}
         return facts | self.matrices._asdict()
 
     @classmethod
-    def from_arrays(cls, network: Network, arrays: dict[str, Any]) -> Self:
+    def from_arrays(cls, arrays: dict[str, Any]) -> Self:
         matrices = (arrays[name] for name in Plant._fields if name in arrays)
         return cls.of(arrays["ends"], arrays["moments"], int(arrays["probes"]), *matrices)
 

@@ -15,8 +15,8 @@ from gss_methods.systems.shift import Shift
 
 
 @dataclass(frozen=True, eq=False)
-class Owners:
-    """`of[j]` is the node of entry j of a vector.
+class Partition:
+    """A partition of a vector by node: `of[j]` is the node of its entry j.
 
     Filters see a vector as a (width, N) table, whose column holds one node's entries in their
     order, and then zeros. `slots[j]` is the place of entry j in that table, flattened.
@@ -26,14 +26,14 @@ class Owners:
     of: Indices
 
     @classmethod
-    def equal(cls, nodes: int, each: int) -> "Owners":
+    def equal(cls, nodes: int, each: int) -> "Partition":
         return cls(nodes, np.repeat(np.arange(nodes), each))
 
-    def then(self, other: "Owners") -> "Owners":
+    def then(self, other: "Partition") -> "Partition":
         """Those of a vector with `other`'s entries appended."""
-        return Owners(self.nodes, np.append(self.of, other.of))
+        return Partition(self.nodes, np.append(self.of, other.of))
 
-    def equals(self, other: "Owners") -> bool:
+    def equals(self, other: "Partition") -> bool:
         return self.nodes == other.nodes and np.array_equal(self.of, other.of)
 
     def __len__(self) -> int:
@@ -101,9 +101,9 @@ class Network:
 
     shift: Shift
     labels: tuple[str, ...] | None
-    states: Owners
-    inputs: Owners
-    sensors: Owners | None = None
+    states: Partition
+    inputs: Partition
+    sensors: Partition | None = None
     step: float | None = None
 
     @classmethod
@@ -117,11 +117,11 @@ class Network:
         step: float | None = None,
     ) -> "Network":
         """With the same number of states, inputs and sensors at each node."""
-        x, u, y = (Owners.equal(shift.nodes, each) for each in (states, inputs, sensors))
+        x, u, y = (Partition.equal(shift.nodes, each) for each in (states, inputs, sensors))
         return cls(shift, checked_names(names, shift.nodes), x, u, y if sensors else None, step)
 
     @property
-    def outputs(self) -> Owners:
+    def outputs(self) -> Partition:
         """Of what a controller is given."""
         return self.states if self.sensors is None else self.sensors
 
@@ -149,7 +149,7 @@ class Network:
             own.width <= MAX_NODE_STATES for own in (self.states, self.inputs, self.outputs)
         )
 
-    def same_owners(self, other: "Network") -> bool:
+    def same_partitions(self, other: "Network") -> bool:
         parts = ("states", "inputs", "outputs")
         return all(getattr(self, part).equals(getattr(other, part)) for part in parts)
 
@@ -188,7 +188,7 @@ class Network:
         ):
             raise ValueError("its arrays do not fit together")
         labels = tuple(map(str, names.tolist()))
-        x, u, *y = (Owners(len(names), of) for of in owners)
+        x, u, *y = (Partition(len(names), of) for of in owners)
         return cls(shift, labels, x, u, y[0] if y else None, step)
 
 
@@ -238,13 +238,13 @@ def checked_names(names: Iterable[object] | None, nodes: int) -> tuple[str, ...]
     return labels
 
 
-def touched_owners(kind: str, given: Any, touches: Matrix, states: Owners) -> Owners:
+def partition_by_contact(kind: str, given: Any, touches: Matrix, states: Partition) -> Partition:
     """Of the inputs or outputs, which are the columns of B or of C' in `touches`."""
     from scipy.sparse import csr_array
 
     count, nodes = touches.shape[1], states.nodes
     if given is not None or not count % nodes:
-        return checked_owners(kind, given, count, nodes)
+        return checked_partition(kind, given, count, nodes)
     by_node = csr_array(
         (np.ones(len(states)), (states.of, np.arange(len(states)))), (nodes, len(states))
     )
@@ -253,10 +253,10 @@ def touched_owners(kind: str, given: Any, touches: Matrix, states: Owners) -> Ow
         f"belongs to the node that it touches most; give {kind}_nodes to choose",
         stacklevel=5,
     )
-    return Owners(nodes, np.ravel((by_node @ abs(touches)).argmax(axis=0)).astype(int))
+    return Partition(nodes, np.ravel((by_node @ abs(touches)).argmax(axis=0)).astype(int))
 
 
-def checked_owners(kind: str, given: Any, count: int, nodes: int) -> Owners:
+def checked_partition(kind: str, given: Any, count: int, nodes: int) -> Partition:
     """`kind` is "state", "input" or "output"."""
     if given is None:
         if count % nodes:
@@ -264,7 +264,7 @@ def checked_owners(kind: str, given: Any, count: int, nodes: int) -> Owners:
                 f"{count} {kind}s cannot be shared equally among the {nodes} nodes of S; "
                 f"give {kind}_nodes, the node of each {kind}"
             )
-        return Owners.equal(nodes, count // nodes)
+        return Partition.equal(nodes, count // nodes)
     of = np.asarray(given)
     if of.dtype.kind not in "iuf" or of.size != count or max(of.shape, default=1) != count:
         raise InputError(
@@ -277,4 +277,4 @@ def checked_owners(kind: str, given: Any, count: int, nodes: int) -> Owners:
             f"{kind}_nodes[{bad[0]}] is {of[bad[0]]:g}, which is no node: the nodes of S are "
             f"numbered from 0 to {nodes - 1}"
         )
-    return Owners(nodes, of.astype(int))
+    return Partition(nodes, of.astype(int))

@@ -4,11 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from gss_methods.numerics.arrays import Floats, Matrix, dense, diagonal, or_one, rescaled, turned
-from gss_methods.options import MAX_NODES, check_size
-from gss_methods.systems.diagonalised import Modes
-from gss_methods.systems.given import GivenPlant
+from gss_methods.numerics.arrays import Floats, Matrix, dense, diagonal, or_one, rescaled, transpose
+from gss_methods.options import DENSE_STATES, MAX_NODES, check_size
+from gss_methods.systems.from_plant import GivenMatrices
+from gss_methods.systems.given import GivenValues
 from gss_methods.systems.interval import Interval
+from gss_methods.systems.modes import Modes
 from gss_methods.systems.plant import Plant, compact, identity_like
 from gss_methods.systems.system import System
 
@@ -22,19 +23,21 @@ def with_noise(system: System, through_inputs: bool = False, sensor_noise: float
     )
 
     def changed(plant: Plant) -> Plant:
-        W = compact(plant.B @ turned(plant.B)) if through_inputs else plant.W
+        W = compact(plant.B @ transpose(plant.B)) if through_inputs else plant.W
         V = sensor_noise * identity_like(plant.V) if sensor_noise else plant.V
         return plant._replace(W=W, V=V)
 
-    if modes := _modes(system):
-        return System(network, replace(modes, matrices=changed(modes.matrices), solutions={}))
+    modes = _modes(system)
+    modes = modes and replace(modes, matrices=changed(modes.matrices), solutions={})
+    if modes and (not isinstance(system.given, GivenMatrices) or system.states > DENSE_STATES):
+        return System(network, GivenValues(modes))
     symmetric = system.graph_symmetric and not system.mismatch
-    return System(network, GivenPlant(changed(system.plant), None, symmetric))
+    return System(network, GivenMatrices(changed(system.plant), None, symmetric, modes))
 
 
 def _modes(system: System) -> Modes | Interval | None:
     """The blocks, if they are at hand and stand for the plant exactly."""
-    blocks = system.blocks if system.description.ready and not system.mismatch else None
+    blocks = system.blocks if system.given.ready and not system.mismatch else None
     return blocks if isinstance(blocks, Modes | Interval) else None
 
 
@@ -58,5 +61,5 @@ def _root(covariance: Matrix) -> Floats:
     return (
         scales[..., None]
         * (vectors * np.sqrt(np.maximum(values, 0))[..., None, :])
-        @ turned(vectors)
+        @ transpose(vectors)
     )

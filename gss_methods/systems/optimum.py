@@ -6,17 +6,18 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from gss_methods.errors import InputError
-from gss_methods.numerics.arrays import Floats, semidefinite_inverse, turned
+from gss_methods.numerics.arrays import Floats, semidefinite_inverse, transpose
 from gss_methods.numerics.riccati import Riccati, cost_discrepancy
 from gss_methods.options import DENSE_STATES, SECOND_OPINION_ORDER
 from gss_methods.systems.blocks import Blocks
-from gss_methods.systems.diagonalised import Diagonalised
+from gss_methods.systems.from_plant import blocks_fit
+from gss_methods.systems.modes import WithEigenvectors
 from gss_methods.systems.system import System
 
 UNREACHED = 1e-9
 """A direction that the inputs move this little, relative to the easiest, is not brought to zero."""
 UNSEEN = 1e-12
-"""A combination of sensors whose surprise has this relative variance tells nothing."""
+"""A combination of sensors whose innovation has this relative variance tells nothing."""
 CONFIRMED, NEGLIGIBLE = 2e-6, 1e-6
 """The relative error that a squared optimum may have. One that is 0 is set against the second
 number times trace(QW)."""
@@ -25,56 +26,60 @@ ILL_CONDITIONED = "the Riccati equation is too ill-conditioned to solve in float
 
 
 class Optimum(NamedTuple):
-    """Any stable loop has cost^2 >= `shares` + |effort^1/2 (D - direct) surprise^1/2|^2.
+    """The centralised optimum, and what any other direct term adds to its cost.
 
-    D is its direct term from y[k] to u[k]. With the regulator's P and gain K, and the Kalman
-    filter's Sigma, `effort` is H = R + B'PB and `surprise` is N = C Sigma C' + V. The filter's gain
-    is M = Sigma C' N^-1, and `direct` is K M. The exact state is the case M = I and N = W.
+    A stable loop whose direct term from y[k] to u[k] is D has a squared cost of at least the sum
+    of `cost_by_block` and |H^1/2 (D - direct) N^1/2|^2. With the regulator's P and gain K, and the
+    Kalman filter's Sigma, H is R + B'PB and N = C Sigma C' + V is the innovation covariance. The
+    filter's gain is M = Sigma C' N^-1, and `direct` is K M. For the exact state, M = I and N = W.
     """
 
-    shares: Floats
+    cost_by_block: Floats
     direct: Floats
-    effort: Floats
-    surprise: Floats
+    H: Floats
+    innovation_covariance: Floats
 
     @classmethod
     def of(cls, blocks: Blocks) -> "Optimum":
-        """By block, where `shares` are trace(PW) + trace(K'HK (Sigma - M N M')).
+        """By block, where `cost_by_block` are trace(PW) + trace(K'HK (Sigma - M N M')).
 
-        Where a Riccati solution is not known, `shares` is NaN, and the rest is only a guess.
+        Where a Riccati solution is not known, `cost_by_block` is NaN, and the rest is only a guess.
         """
-        gain, effort = blocks.riccati.gain, _effort(blocks)
-        shares = np.sum(blocks.riccati.value * blocks.W, axis=(1, 2))
+        gain, H = blocks.riccati.gain, _input_hessian(blocks)
+        cost_by_block = np.sum(blocks.riccati.value * blocks.W, axis=(1, 2))
         if blocks.exact:
-            return cls(shares, gain, effort, blocks.W)
+            return cls(cost_by_block, gain, H, blocks.W)
         error = blocks.dual.value
         if not blocks.dual.solved:
-            shares, error = np.nan * shares, blocks.W
-        correction, surprise = kalman_gain(blocks.C, blocks.V, error)
+            cost_by_block, error = np.nan * cost_by_block, blocks.W
+        correction, innovation_covariance = kalman_gain(blocks.C, blocks.V, error)
         left = error - correction @ blocks.C @ error
-        shares = shares + np.sum((effort @ gain) * (gain @ left), axis=(1, 2))
-        return cls(shares, gain @ correction, effort, surprise)
+        cost_by_block = cost_by_block + np.sum((H @ gain) * (gain @ left), axis=(1, 2))
+        return cls(cost_by_block, gain @ correction, H, innovation_covariance)
 
     def excess(self, direct: Floats) -> Floats:
         miss = direct - self.direct
-        return np.sum((self.effort @ miss) * (miss @ self.surprise), axis=(1, 2))
+        return np.sum((self.H @ miss) * (miss @ self.innovation_covariance), axis=(1, 2))
 
 
 def kalman_gain(C: Floats, V: Floats, error: Floats) -> tuple[Floats, Floats]:
     """M and N, from the covariance of the error of the predicted state."""
-    surprise = C @ error @ turned(C) + V
-    return error @ turned(C) @ semidefinite_inverse(surprise, UNSEEN), surprise
+    innovation_covariance = C @ error @ transpose(C) + V
+    return error @ transpose(C) @ semidefinite_inverse(
+        innovation_covariance, UNSEEN
+    ), innovation_covariance
 
 
-def optimal_cost(system: System) -> tuple[float, float]:
+def optimal_cost(system: System, eager: bool = False) -> tuple[float, float]:
     """The LQR or LQG cost as an H2 norm, and its error if it is estimated.
 
-    It is NaN where it would take more dense work than the system's other uses have needed, and
-    where it does not pass `is_confirmed`.
+    It is NaN if it does not pass `is_confirmed`. Unless `eager`, it is also NaN where it would take
+    more dense work than the system's other uses have needed.
     """
-    if not system.description.ready or not is_confirmed(system):
+    at_hand = system.given.ready or (eager and blocks_fit(system.network, system.graph_symmetric))
+    if not at_hand or not is_confirmed(system):
         return np.nan, np.nan
-    return system.reference.optimal_total(Optimum.of(system.reference).shares)
+    return system.given.optimal_total(system.network, Optimum.of(system.reference).cost_by_block)
 
 
 def is_confirmed(system: System) -> bool:
@@ -91,17 +96,18 @@ def is_confirmed(system: System) -> bool:
 def _solutions_hold(system: System) -> bool:
     blocks, network = system.reference, system.network
     plant, solutions = blocks.matrices, [blocks.riccati, *([] if blocks.exact else [blocks.dual])]
-    if isinstance(blocks, Diagonalised) and system.states <= SECOND_OPINION_ORDER:
+    if isinstance(blocks, WithEigenvectors) and system.states <= SECOND_OPINION_ORDER:
         plant, x = system.plant.as_block(), network.states
         for k, own in enumerate((network.inputs, network.outputs)[: len(solutions)]):
             found = solutions[k]
             parts = (found.value, x), (found.gain, own), (found.stabilising, own)
-            solutions[k] = Riccati(*(blocks.in_vertices(*p, x)[None] for p in parts), found.radius)
+            value, gain, stabilising = (blocks.in_vertices(*p, x)[None] for p in parts)
+            solutions[k] = Riccati(value, gain, stabilising, found.radius)
     A, B, Q, R, W, C, V = plant
-    equations = (A, B, Q, R, W), (turned(A), turned(C), W, V, Q)
+    equations = (A, B, Q, R, W), (transpose(A), transpose(C), W, V, Q)
     for equation, found in zip(equations, solutions, strict=False):
         error, cost = cost_discrepancy(*equation, found).sum(), np.sum(found.value * equation[-1])
-        if not error <= CONFIRMED * (cost + NEGLIGIBLE * np.sum(abs(Q * W))):
+        if not error <= CONFIRMED * (abs(cost) + NEGLIGIBLE * np.sum(abs(Q * W))):
             return False
     return True
 
@@ -123,13 +129,15 @@ def optimal_response(blocks: Blocks, horizon: int) -> Floats:
     B, gain = blocks.B, blocks.riccati.gain
     loop, unit = blocks.A + B @ gain, np.broadcast_to(np.eye(blocks.order), blocks.A.shape)
     absent = np.diag(1.0 * (blocks.R[0].diagonal() == 0))
-    root = turned(np.linalg.inv(np.linalg.cholesky(_effort(blocks) + absent)))
+    root = transpose(np.linalg.inv(np.linalg.cholesky(_input_hessian(blocks) + absent)))
     effects, drift = list[Floats](), unit
     for _ in range(horizon):
         effects.insert(0, drift @ B @ root)
         drift = loop @ drift
-    units = blocks.units.states[:, None]
-    pushes = -np.linalg.pinv(np.concatenate(effects, axis=2) / units, UNREACHED) @ (drift / units)
+    scaling = blocks.scaling.states[:, None]
+    pushes = -np.linalg.pinv(np.concatenate(effects, axis=2) / scaling, UNREACHED) @ (
+        drift / scaling
+    )
     responses, x = [], unit
     for push in np.split(pushes, horizon, axis=1):
         responses.append(np.concatenate([x, gain @ x + root @ push], axis=1))
@@ -143,16 +151,16 @@ def _scalar_response(blocks: Blocks, horizon: int) -> Floats:
     np.divide(-a, b, out=gains[-1], where=b != 0)
     value = q + r * gains[-1] ** 2
     for t in reversed(range(horizon - 1)):
-        effort = r + b**2 * value
-        gains[t], decays[t + 1] = -a * b * value / effort, a * r / effort
+        H = r + b**2 * value
+        gains[t], decays[t + 1] = -a * b * value / H, a * r / H
         value = q + a * value * decays[t + 1]
     decays[0] = 1
     state = np.cumprod(decays, axis=0)
     return np.stack([state.T, (gains * state).T], axis=2)[..., None]
 
 
-def _effort(blocks: Blocks) -> Floats:
-    return blocks.R + turned(blocks.B) @ np.nan_to_num(blocks.riccati.value) @ blocks.B
+def _input_hessian(blocks: Blocks) -> Floats:
+    return blocks.R + transpose(blocks.B) @ np.nan_to_num(blocks.riccati.value) @ blocks.B
 
 
 def fits_densely(system: System) -> bool:
@@ -160,13 +168,13 @@ def fits_densely(system: System) -> bool:
     return not system.interval and max(sizes) <= DENSE_STATES
 
 
-def dense_reference(system: System) -> Diagonalised:
+def dense_reference(system: System) -> WithEigenvectors:
     if not fits_densely(system):
         raise InputError(
             f"the optimal gain as a matrix needs at most {DENSE_STATES:,} states and inputs, "
             "and a system that is not on a spectral interval"
         )
-    assert isinstance(system.reference, Diagonalised)
+    assert isinstance(system.reference, WithEigenvectors)
     return system.reference
 
 
@@ -175,7 +183,9 @@ def dense_optimum(system: System) -> Optimum:
     blocks, u, y = dense_reference(system), system.network.inputs, system.network.outputs
     best = Optimum.of(blocks)
     parts = zip(best[1:], (u, u, y), (y, u, y), strict=True)
-    return Optimum(best.shares.sum(keepdims=True), *(blocks.in_vertices(*p)[None] for p in parts))
+    return Optimum(
+        best.cost_by_block.sum(keepdims=True), *(blocks.in_vertices(*p)[None] for p in parts)
+    )
 
 
 def dense_gain(system: System) -> Floats:

@@ -7,17 +7,17 @@ from typing import NamedTuple
 import numpy as np
 
 from gss_methods.numerics.arrays import Floats, Matrix, applied, dense, diagonal, or_one, rescaled
-from gss_methods.numerics.balance import state_units
+from gss_methods.numerics.balance import state_scaling
 from gss_methods.numerics.sampling import sampled
-from gss_methods.systems.network import Network, Owners
+from gss_methods.systems.network import Network, Partition
 
 SPARSE_SHARE, SPARSE_FROM = 0.1, 40
 """A matrix of at least that order, with at most that share of nonzero entries, is kept sparse."""
-TAME = 100.0
+MILD = 100.0
 """Units that are within this factor of balanced ones cost a solver at most four digits."""
 
 
-class Units(NamedTuple):
+class Scaling(NamedTuple):
     """A vector in these units is the user's, divided by them."""
 
     states: Floats
@@ -29,10 +29,10 @@ class Units(NamedTuple):
         """Those of the rows of [Phi_x; Phi_u]."""
         return np.append(self.states, self.inputs)
 
-    def unless_tame(self) -> "Units":
+    def unless_mild(self) -> "Scaling":
         """With the user's own units of state, if those do as well: Delta's norm is in them."""
-        tame = self.states.max() < TAME * self.states.min()
-        return self._replace(states=np.ones_like(self.states)) if tame else self
+        mild = self.states.max() < MILD * self.states.min()
+        return self._replace(states=np.ones_like(self.states)) if mild else self
 
 
 class Plant(NamedTuple):
@@ -72,25 +72,29 @@ class Plant(NamedTuple):
     def as_block(self) -> "Plant":
         return self.each(lambda matrix: dense(matrix)[None])
 
-    def held(self, dt: float | None) -> "Plant":
+    def discretise(self, dt: float | None) -> "Plant":
         """With dense A and B sampled, if there is a `dt`. The others are per step as it is."""
         if dt is None:
             return self
         A, B = sampled(dense(self.A), dense(self.B), dt)
         return self._replace(A=A, B=B)
 
-    def units(self) -> Units:
+    def scaling(self) -> Scaling:
         """Balanced ones. For a batch they are alike in all blocks, and so at all nodes."""
         weight = np.atleast_2d(diagonal(self.Q)).max(axis=0, initial=0)
         A, B, _, R, _, C, V = self.each(lambda m: abs(m).max(axis=0) if m.ndim == 3 else abs(m))
         inputs = or_one(diagonal(R)) ** -0.5
-        states = state_units(A, applied(B * B, inputs**2), weight)
-        seen = applied(C * C, states**2)
-        return Units(states, inputs, or_one(np.where(seen > 0, seen, diagonal(V))) ** 0.5)
+        states = state_scaling(A, applied(B * B, inputs**2), weight)
+        output_variance = applied(C * C, states**2)
+        return Scaling(
+            states,
+            inputs,
+            or_one(np.where(output_variance > 0, output_variance, diagonal(V))) ** 0.5,
+        )
 
-    def in_units(self, units: Units) -> "Plant":
+    def scaled(self, scaling: Scaling) -> "Plant":
         """The same plant, whose loops have the same poles and cost."""
-        x, u, y = units
+        x, u, y = scaling
         scales = [(x, x), (x, u), (1 / x, x), (1 / u, u), (x, 1 / x), (y, x), (y, 1 / y)]
         return Plant(*(rescaled(m, *pair) for m, pair in zip(self, scales, strict=True)))
 
@@ -100,15 +104,15 @@ class Operator:
     """A matrix known by what it does to a table of each node's entries."""
 
     act: Callable[[Floats], Floats]
-    rows: Owners
-    columns: Owners
+    rows: Partition
+    columns: Partition
 
     def __matmul__(self, vector: Floats) -> Floats:
         return self.rows.vector(self.act(self.columns.table(vector)))
 
 
-def with_sides(plant: Plant, network: Network) -> Iterable[tuple[Matrix, Owners, Owners]]:
-    """Each matrix, with the owners of its rows and of its columns."""
+def with_sides(plant: Plant, network: Network) -> Iterable[tuple[Matrix, Partition, Partition]]:
+    """Each matrix, with the partitions of its rows and of its columns."""
     x, u, y = network.states, network.inputs, network.outputs
     return zip(plant, (x, x, x, u, x, y, y), (x, u, x, u, x, x, y), strict=True)
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from gss_methods.errors import InputError
 from gss_methods.numerics.arrays import Flags, Indices
-from gss_methods.systems.network import Owners, ranks_within
+from gss_methods.systems.network import Partition, ranks_within
 from gss_methods.systems.shift import Shift
 
 MAX_PAIRS = 30_000_000
@@ -106,12 +106,12 @@ class Reach:
         place = np.minimum(np.searchsorted(self._keys, wanted), len(self._keys) - 1)
         return np.where(self._keys[place] == wanted, place, -1)
 
-    def near(self, owners: Owners) -> tuple[Indices, Indices]:
+    def near(self, owners: Partition) -> tuple[Indices, Indices]:
         """For each node in turn, the states or inputs within its reach; and that node."""
         entries, pair = owners.entries(self.listener)
         return entries, self.source[pair]
 
-    def entries(self, rows: Owners, columns: Owners) -> tuple[Indices, Indices, Indices]:
+    def entries(self, rows: Partition, columns: Partition) -> tuple[Indices, Indices, Indices]:
         """The row, the column and the hops of each entry of a gain that is within reach."""
         found, pair = rows.entries(self.listener)
         heard, place = columns.entries(self.source[pair])

@@ -38,7 +38,7 @@ class Scope:
         network = system.network
         x, sensors = network.states, 0 if network.sensors is None else system.outputs
         sizes = system.nodes, len(x), (int(x.counts.min()), x.width), network.inputs.width
-        kind = system.graph_symmetric, bool(system.interval), system.description.sparse
+        kind = system.graph_symmetric, bool(system.interval), system.given.sparse
         return cls(*sizes, *kind, sensors)
 
     def against(

@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gss_methods.numerics.arrays import Floats, Matrix, dense, or_one, probe, rescaled, turned
+from gss_methods.numerics.arrays import Floats, Matrix, dense, or_one, probe, rescaled, transpose
 from gss_methods.numerics.diagonalise import (
     ROUNDOFF,
     diagonal_part,
@@ -21,8 +21,8 @@ from gss_methods.numerics.diagonalise import (
     resolution,
     split_eigenspaces,
 )
-from gss_methods.systems.diagonalised import Modes
-from gss_methods.systems.network import Network, Owners
+from gss_methods.systems.modes import Modes
+from gss_methods.systems.network import Network, Partition
 from gss_methods.systems.plant import Plant, compact, identity, with_sides
 
 log = logging.getLogger(__name__)
@@ -36,8 +36,8 @@ class Sliced:
     """A matrix, with the scale of each row and of each column of its table of slices."""
 
     matrix: Matrix
-    rows: Owners
-    columns: Owners
+    rows: Partition
+    columns: Partition
     down: Floats
     across: Floats
 
@@ -45,7 +45,7 @@ class Sliced:
         """A sum of the scaled slices, with weights that have no special relation."""
         from scipy.sparse import csr_array
 
-        def gather(owners: Owners, scales: Floats, start: int) -> Matrix:
+        def gather(owners: Partition, scales: Floats, start: int) -> Matrix:
             weights = (1.5 + probe(start + owners.width)[start:]) / scales
             entries = weights[owners.ranks], (owners.of, np.arange(len(owners)))
             return csr_array(entries, shape=(owners.nodes, len(owners)))
@@ -102,7 +102,7 @@ class Symmetry:
 
     def modes(self) -> Modes | None:
         log.info("diagonalising %d nodes", self.network.nodes)
-        nodes, S = Owners.equal(self.network.nodes, 1), self.network.shift.sparse
+        nodes, S = Partition.equal(self.network.nodes, 1), self.network.shift.sparse
         shift = Sliced(S, nodes, nodes, np.ones(1), np.array([abs(S).max() or 1.0]))
         for vectors in self._bases():
             parts = [(sliced, *sliced.by_mode(vectors)) for sliced in (*self._slices, shift)]
@@ -125,8 +125,8 @@ class Symmetry:
         order = np.argsort(by_mode[-1].ravel(), kind="stable")
         *matrices, S = (values[order] for values in by_mode)
         plant, error = Plant(*matrices), np.hstack(errors)
-        weights = {n: (getattr(plant, n) + turned(getattr(plant, n))) / 2 for n in "QRWV"}
-        plant = plant._replace(**weights).held(self.dt)
+        weights = {n: (getattr(plant, n) + transpose(getattr(plant, n))) / 2 for n in "QRWV"}
+        plant = plant._replace(**weights).discretise(self.dt)
         states = plant.A.shape[-1]
         if self.dt is None:
             plant = plant._replace(A=plant.A + np.eye(states))
@@ -162,11 +162,11 @@ class Symmetry:
         sizes = Plant(*(_slice_sizes(*part) for part in parts))
         if self.dt is None:  # the round-off of A's own diagonal must pass
             sizes = sizes._replace(A=sizes.A + np.eye(len(sizes.A)) * resolution(1) / ROUNDOFF)
-        x, u, y = units = sizes.units()
+        x, u, y = scaling = sizes.scaling()
         pairs = [(x, 1 / x), (x, 1 / u), (1 / x, 1 / x), (1 / u, 1 / u), (x, x), (y, 1 / x), (y, y)]
         return [
             Sliced(*part, *(unit * root for unit, root in zip(pair, _roots(table), strict=True)))
-            for part, pair, table in zip(parts, pairs, sizes.in_units(units), strict=True)
+            for part, pair, table in zip(parts, pairs, sizes.scaled(scaling), strict=True)
         ]
 
 
@@ -175,7 +175,7 @@ def _is_scalar(matrix: Matrix) -> bool:
     return bool(not np.ptp(own) and (matrix != 0).sum() == np.count_nonzero(own))
 
 
-def _slice_sizes(matrix: Matrix, rows: Owners, columns: Owners) -> Floats:
+def _slice_sizes(matrix: Matrix, rows: Partition, columns: Partition) -> Floats:
     from scipy.sparse import coo_array
 
     entries, sizes = coo_array(matrix), np.zeros((rows.width, columns.width))
@@ -193,7 +193,7 @@ def _drift(modes: Modes) -> float:
     """The error's effect on each optimal loop, over that loop's distance from the unit circle."""
     if not modes.solved:
         return np.inf
-    states, error = modes.units.states, modes.entry_errors
+    states, error = modes.scaling.states, modes.entry_errors
     moved = error[:, : modes.order] + error[:, modes.order :] @ np.abs(modes.riccati.stabilising)
     return float(
         (rescaled(moved, states, states).max(axis=(1, 2)) / (1 - modes.riccati.radius)).max()

@@ -13,10 +13,10 @@ from gss_methods.errors import InputError
 from gss_methods.numerics.arrays import Floats, dense
 from gss_methods.systems import checks, foreign, from_matrices
 from gss_methods.systems.blocks import Blocks
-from gss_methods.systems.description import Description
-from gss_methods.systems.diagonalised import Diagonalised, Modes
-from gss_methods.systems.from_filters import FilterPlant, checked_polynomials, filter_network
-from gss_methods.systems.given import blocks_fit, given_plant
+from gss_methods.systems.from_filters import GivenPolynomials, checked_polynomials, filter_network
+from gss_methods.systems.from_plant import blocks_fit, given_plant
+from gss_methods.systems.given import GivenPlant
+from gss_methods.systems.modes import Modes, WithEigenvectors
 from gss_methods.systems.network import Network, OnNetwork
 from gss_methods.systems.plant import Plant
 from gss_methods.systems.shift import Shift
@@ -39,7 +39,7 @@ class System(OnNetwork):
     """
 
     network: Network
-    description: Description
+    given: GivenPlant
 
     @classmethod
     def from_matrices(
@@ -62,9 +62,9 @@ class System(OnNetwork):
         given = foreign.plain_arguments(S, names, A=A, B=B, Q=Q, R=R)
         matrices = from_matrices.checked_matrices({k: given[k] for k in "SABQR"}, tolerance)
         network = Network.of(Shift.of(matrices["S"]), given["names"])
-        description = from_matrices.described(matrices, tolerance)
+        system = cls(network, from_matrices.given_matrices(matrices, tolerance))
         network.warn_if_disconnected()
-        return cls(network, description)
+        return system
 
     @classmethod
     def from_filters(
@@ -94,9 +94,9 @@ class System(OnNetwork):
         shift, dt = Shift.of(checks.checked_shift(S, limit, advice)), checks.checked_step(dt)
         polynomials = checked_polynomials(A, B, Q, R, W, C, V)
         network = filter_network(shift, names, polynomials, dt)
-        description = FilterPlant.on(shift, polynomials, dt, spectrum)
+        given = GivenPolynomials.on(shift, polynomials, dt, spectrum)
         network.warn_if_disconnected()
-        return cls(network, description)
+        return cls(network, given)
 
     @classmethod
     def from_plant(
@@ -122,18 +122,26 @@ class System(OnNetwork):
         default is equal consecutive shares. With `dt`, A and B are in continuous time, while Q, R,
         W and V are per step. A number is a multiple of I. C needs V, and V alone means C = I.
         """
-        given: dict[str, Any] = {"A": A, "B": B, "Q": Q, "R": R, "W": W, "C": C, "V": V}
-        given |= {
-            "state_nodes": state_nodes,
-            "input_nodes": input_nodes,
-            "output_nodes": output_nodes,
-        }
-        network, description = given_plant(**foreign.plain_arguments(S, names, **given), dt=dt)
-        small = blocks_fit(network, description.symmetric)
+        arguments = foreign.plain_arguments(
+            S,
+            names,
+            A=A,
+            B=B,
+            Q=Q,
+            R=R,
+            W=W,
+            C=C,
+            V=V,
+            state_nodes=state_nodes,
+            input_nodes=input_nodes,
+            output_nodes=output_nodes,
+        )
+        network, given = given_plant(**arguments, dt=dt)
+        small = blocks_fit(network, given.symmetric)
         if len(network.states) <= EAGER_STATES or (small and not hasattr(A, "tocsr")):
-            description.blocks(network)
+            given.find_blocks(network)
         network.warn_if_disconnected()
-        return cls(network, description)
+        return cls(network, given)
 
     @classmethod
     def from_control(
@@ -156,16 +164,14 @@ class System(OnNetwork):
         One in continuous time needs `dt`. Its C is taken only if V is given.
         """
         given, step = foreign.model_arguments(model, checks.checked_step(dt), V is not None)
-        given |= {
-            "state_nodes": state_nodes,
-            "input_nodes": input_nodes,
-            "output_nodes": output_nodes,
-        }
-        return cls.from_plant(S, Q=Q, R=R, W=W, V=V, names=names, **given).with_step(step)
+        given |= {"state_nodes": state_nodes, "input_nodes": input_nodes, "names": names}
+        return cls.from_plant(S, Q=Q, R=R, W=W, V=V, output_nodes=output_nodes, **given).with_step(
+            step
+        )
 
     def with_step(self, step: float | None) -> "System":
         """The same plant, whose controllers will know the time between two steps."""
-        return System(replace(self.network, step=step), self.description)
+        return System(replace(self.network, step=step), self.given)
 
     @property
     def state_nodes(self) -> Floats:
@@ -182,17 +188,17 @@ class System(OnNetwork):
     @property
     def graph_symmetric(self) -> bool:
         """Whether it splits by mode."""
-        return self.description.symmetric
+        return self.given.symmetric
 
     @property
     def interval(self) -> tuple[float, float] | None:
         """The interval that stands in for the spectrum of S, if one does."""
-        return self.description.interval
+        return self.given.interval
 
     @property
     def mismatch(self) -> float:
         """Relative distance of rounded matrices from their graph symmetric model; otherwise 0."""
-        return self.description.mismatch
+        return self.given.mismatch
 
     def diameter(self) -> tuple[int, bool]:
         """That of the graph, and whether it is exact. If not, it is a lower bound."""
@@ -216,20 +222,20 @@ class System(OnNetwork):
 
     @cached_property
     def plant(self) -> Plant:
-        return self.description.plant(self.network)
+        return self.given.plant(self.network)
 
     @property
     def blocks(self) -> Blocks:
-        return self.description.blocks(self.network)
+        return self.given.blocks(self.network)
 
     @property
     def reference(self) -> Blocks:
         """The blocks whose optimum is that of the plant as it was given."""
-        return self.description.reference(self.network)
+        return self.given.reference(self.network)
 
     @property
-    def diagonalised(self) -> Diagonalised:
-        if not isinstance(blocks := self.blocks, Diagonalised):
+    def diagonalised(self) -> WithEigenvectors:
+        if not isinstance(blocks := self.blocks, WithEigenvectors):
             raise InputError(
                 "this needs the eigenvectors of S, and a system on a spectral interval has none; "
                 "build it without spectrum"

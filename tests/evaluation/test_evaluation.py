@@ -3,7 +3,7 @@ import pytest
 from reference import closed_loop, delta_taps, dense_norm, random_plant
 
 from gss_methods import Candidate, System, synthesize
-from gss_methods.evaluation.judge import evaluate
+from gss_methods.evaluation.evaluator import evaluate
 from gss_methods.numerics.polynomials import least_gain, peak_gain, peak_gains
 from gss_methods.synthesis import checked_problem
 

@@ -136,7 +136,7 @@ int main(void) {
 
 @pytest.mark.skipif(not shutil.which("c++"), reason="there is no C++ compiler")
 def test_two_controllers_link_into_a_cpp_program_and_survive_a_nan(tmp_path):
-    controller = synthesize(swing_line("undriven"), "local_lqg", taps=1).controller
+    controller = synthesize(swing_line("whole"), "local_lqg", taps=1).controller
     (flat := tmp_path / "flat").mkdir()
     for prefix in ("pitch", "roll"):
         assert export(controller, tmp_path, "c", "--prefix", prefix, "--force") == 0

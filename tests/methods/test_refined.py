@@ -8,9 +8,9 @@ from gss_methods import System, synthesize, theory
 from gss_methods.instances.paper import paper_instances
 from gss_methods.methods import static_truncation
 from gss_methods.solvers.convex import hinf
-from gss_methods.solvers.descent.landscape import Landscape
-from gss_methods.solvers.descent.search import Descent
-from gss_methods.solvers.descent.starts import MAX_PATTERNS
+from gss_methods.solvers.descent.filter_search import Descent
+from gss_methods.solvers.descent.filter_starts import MAX_PATTERNS
+from gss_methods.solvers.descent.scalar_objective import ScalarObjective
 from gss_methods.solvers.program import Program
 from gss_methods.synthesis import checked_problem
 
@@ -74,9 +74,9 @@ def test_the_gradient_matches_finite_differences():
     system = System.from_matrices(*random_plant(2))
     program = Program.least_cost(checked_problem(system, 3, 4, 0.5, "hinf", "free", "native"))
     point = program.flat(synthesize(system, taps=3, horizon=4, gamma=0.8).controller.coefficients)
-    landscape = Landscape(program, 0.98, np.full(4, 0.01), np.full(4, 3.0), 1.0, 0.1)
-    slopes = [(landscape(point + h)[0] - landscape(point - h)[0]) / 2e-6 for h in 1e-6 * np.eye(24)]
-    np.testing.assert_allclose(landscape(point)[1], slopes, rtol=1e-5, atol=1e-6)
+    objective = ScalarObjective(program, 0.98, np.full(4, 0.01), np.full(4, 3.0), 1.0, 0.1)
+    slopes = [(objective(point + h)[0] - objective(point - h)[0]) / 2e-6 for h in 1e-6 * np.eye(24)]
+    np.testing.assert_allclose(objective(point)[1], slopes, rtol=1e-5, atol=1e-6)
 
 
 def test_the_pole_barrier_alone_is_finite_for_any_loop_inside_its_circle(paper):
@@ -85,7 +85,9 @@ def test_the_pole_barrier_alone_is_finite_for_any_loop_inside_its_circle(paper):
         problem = checked_problem(system, 3, 10, 0.98, "hinf", "scalar", "native")
         program = Program.least_cost(problem)
         loop = Descent(program).loop(static_truncation.design(problem).coefficients)
-        barrier = Landscape(program, 1.02 * loop.radius, np.zeros(10), np.full(10, 9.0), 0.0, 1.0)
+        barrier = ScalarObjective(
+            program, 1.02 * loop.radius, np.zeros(10), np.full(10, 9.0), 0.0, 1.0
+        )
         assert np.isfinite(barrier(loop.coefficients.ravel()[program.free])[0])
         unstable += loop.radius > 1
     assert unstable >= 10

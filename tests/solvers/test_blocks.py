@@ -8,7 +8,7 @@ from reference import closed_loop, delta_taps, dense_norm, dense_program, fir_op
 from gss_methods import System, synthesize, theory
 from gss_methods.numerics.peaks import least_gains, peak_gain
 from gss_methods.solvers.convex import barrier, central_path
-from gss_methods.solvers.descent.block_landscape import BlockLandscape
+from gss_methods.solvers.descent.filter_objective import FilterObjective
 from gss_methods.solvers.program import Program
 from gss_methods.synthesis import checked_problem
 
@@ -114,9 +114,9 @@ def test_a_barrier_that_gives_up_is_unsolved(monkeypatch):
 def test_the_descents_gradient_matches_finite_differences(kind):
     program = program_of(kind)
     point = barrier.solve(program).coefficients.ravel()
-    landscape, steps = BlockLandscape(program, 0.99, 1e3, 1.0, 0.1), 1e-7 * np.eye(len(point))
-    slopes = [(landscape(point + h)[0] - landscape(point - h)[0]) / 2e-7 for h in steps]
-    np.testing.assert_allclose(landscape(point)[1], slopes, rtol=1e-4, atol=1e-5)
+    objective, steps = FilterObjective(program, 0.99, 1e3, 1.0, 0.1), 1e-7 * np.eye(len(point))
+    slopes = [(objective(point + h)[0] - objective(point - h)[0]) / 2e-7 for h in steps]
+    np.testing.assert_allclose(objective(point)[1], slopes, rtol=1e-4, atol=1e-5)
 
 
 def test_many_modes_hold_gamma_between_those_that_were_sampled():

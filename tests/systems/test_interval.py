@@ -8,7 +8,7 @@ from plants import sparse_path
 from reference import Plant, closed_loop, delta_taps, dense_norm
 
 from gss_methods import Candidate, Controller, InputError, System, synthesize, theory
-from gss_methods.evaluation.judge import evaluate
+from gss_methods.evaluation.evaluator import evaluate
 from gss_methods.numerics import chebyshev
 from gss_methods.numerics.enclosure import enclose
 from gss_methods.synthesis import checked_problem

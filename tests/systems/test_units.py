@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from odd_plants import draw, judge
+from odd_plants import check, draw
 from reference import output_loop, path_laplacian, seven
 from scipy import linalg
 
@@ -20,7 +20,7 @@ def optimum(A, B, Q=UNIT, R=UNIT):
 @pytest.mark.parametrize("sensors", [False, True])
 @pytest.mark.parametrize("seed", range(30))
 def test_random_plants_in_odd_units(seed, sensors):
-    assert judge(seed, sensors)[1:] == (False, "")
+    assert check(seed, sensors)[1:] == (False, "")
 
 
 @pytest.mark.parametrize("method", ["sparse_gain", "local_lqg"])

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 
 from gss_methods.archive import atomic
 from gss_methods.errors import InputError
-from gss_methods.evaluation.judge import Status
+from gss_methods.evaluation.evaluator import Status
 from gss_methods.experiment.planning.plan import Plan
 from gss_methods.experiment.reporting.summary import summarise
 from gss_methods.experiment.rows import COLUMNS, FORMAT_VERSION, JOB_COLUMNS, REFERENCES

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from gss_methods.errors import InputError, Unavailable
-from gss_methods.evaluation.judge import Design, Status
+from gss_methods.evaluation.evaluator import Design, Status
 from gss_methods.experiment.context import Context, Recipe
 from gss_methods.experiment.rows import (
     design_columns,

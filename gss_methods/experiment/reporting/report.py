@@ -9,7 +9,7 @@ import pandas as pd
 import yaml
 
 from gss_methods.archive import atomic
-from gss_methods.evaluation.judge import Status
+from gss_methods.evaluation.evaluator import Status
 from gss_methods.experiment.reporting.looks import SYMBOLS, setting_label
 from gss_methods.experiment.reporting.pages import PROFILE, UNSAID, Page
 from gss_methods.experiment.reporting.summary import pages_of, prepared, with_ratios

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gss_methods.evaluation.judge import Status
+from gss_methods.evaluation.evaluator import Status
 from gss_methods.experiment.reporting.pages import SWEPT, Page, pages
 from gss_methods.numerics.arrays import Floats
 

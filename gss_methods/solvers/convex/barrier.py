@@ -34,13 +34,13 @@ HEADROOM, LEAST_FIRST_NORM = 1.5, 0.1
 CLOSE_TO_LEAST, CLOSE_TO_GAMMA = 1e-2, 1e-3
 """Below these gaps centres are exact: a least norm needs that sooner than a norm below gamma."""
 LEVEL_GAP = 1e-7
-"""Where the search for the least norm stops. The judge allows ten times as much."""
+"""Where the search for the least norm stops. The evaluator allows ten times as much."""
 RECOVERY = 4.0
 """After a missed peak, the weight falls until the real gap is at least its excess over this."""
 REMEMBERED = 2
 """Peaks move along the path, so only those of so many earlier centres stay among the samples."""
 MAX_EXCESS = 3e-7
-"""Of the norm over gamma. The rest of the judge's slack is for its own error in finding peaks."""
+"""Of the norm over gamma. The rest of the evaluator's slack is for its error in finding peaks."""
 RESCALE, OVERSHOOT = 3e-4, 1.3
 """How far responses may be scaled up to bring a last peak down, and the margin on that factor."""
 BACK_INSIDE = 4.0

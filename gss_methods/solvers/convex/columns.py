@@ -20,10 +20,10 @@ from gss_methods.numerics.arrays import (
     Indices,
     Matrix,
     diagonal,
-    turned,
+    transpose,
 )
-from gss_methods.systems.network import Network, Owners, ranks_within
-from gss_methods.systems.plant import Plant, Units
+from gss_methods.systems.network import Network, Partition, ranks_within
+from gss_methods.systems.plant import Plant, Scaling
 from gss_methods.systems.reach import Locality, Reach
 
 EXACT_PENALTY, EXACT_PASSES = 1e7, 12
@@ -86,7 +86,7 @@ class Batch:
             inverse = _inverse_on(whole[:, width:, width:], free[:, : whole.shape[1] - width])
             gain = -inverse @ whole[:, width:, :width]
             value = whole[:, :width, :width] + whole[:, :width, width:] @ gain
-            value = (value + turned(value)) / 2
+            value = (value + transpose(value)) / 2
             stages.insert(0, Stage(inverse, gain))
         return stages
 
@@ -98,7 +98,7 @@ class Batch:
             slope[:, both:] += later
             rest = slope[:, width : width + inverse.shape[1]]
             offsets.insert(0, -inverse @ rest)
-            later = slope[:, :width] + turned(gain) @ rest
+            later = slope[:, :width] + transpose(gain) @ rest
         change = 0 * later
         for step, (_, gain), offset in zip(path, stages, offsets, strict=True):
             step[:, :width] += change
@@ -144,15 +144,15 @@ class Columns:
         ):
             pairs = np.flatnonzero(reach.hops <= most)
             entries, place = owners.entries(reach.listener[pairs])
-            sources = Owners(nodes, reach.source[pairs[place]])
+            sources = Partition(nodes, reach.source[pairs[place]])
             self._lists.append((np.array([entries, lags[pairs[place]]]), sources))
         self._counts = np.array([owners.counts for _, owners in self._lists])
 
     def solve(
-        self, plant: Plant, units: Units, penalties: Iterable[float | None]
+        self, plant: Plant, scaling: Scaling, penalties: Iterable[float | None]
     ) -> Iterator[SparseResponses]:
-        """For each penalty on Delta in `units`. With None, the exact response if there is one."""
-        plant = plant.in_units(units)
+        """For each penalty on Delta in `scaling`. With None, the exact response if there is one."""
+        plant = plant.scaled(scaling)
         # Penalties are relative to this, so that the units of the cost do not matter.
         forms, scale = Forms.of(plant), float(diagonal(plant.Q).mean()) or 1.0
         for penalty in penalties:
@@ -167,7 +167,7 @@ class Columns:
                 node, row, column = np.nonzero(real)
                 parts.append((batch.near[node, row], batch.own[node, column], values[:, real]))
             found = SparseResponses(*(np.concatenate(p, axis=-1) for p in zip(*parts, strict=True)))
-            yield found.rescaled(1 / units.stacked, 1 / units.states)
+            yield found.rescaled(1 / scaling.stacked, 1 / scaling.states)
 
     def _batches(self, forms: Forms) -> Iterator[Batch]:
         sizes = 2 * self._counts[0] + self._counts[1]
@@ -187,7 +187,7 @@ class Columns:
         residual = np.zeros((len(nodes), both + width, both + width))
         residual[:, :both, :both] = _gathered(forms.gram, near, near)
         residual[:, both:, :both] = -_gathered(forms.dynamics, x, near)
-        residual[:, :both, both:] = turned(residual[:, both:, :both])
+        residual[:, :both, both:] = transpose(residual[:, both:, :both])
         residual[:, both:, both:] = np.eye(width)
         return Batch(near, lags, own, width, _gathered(forms.weight, near, near), residual)
 

@@ -23,7 +23,7 @@ def _solver(program: Program, name: str) -> Any:
 
 
 def solve_as_posed(program: Program, solver: str = "native") -> Candidate:
-    """The minimiser in the program's units, not yet judged. Raises Infeasible or Unsolved."""
+    """The minimiser in the program's units, not yet evaluated. Raises Infeasible or Unsolved."""
     own = () if solver == "native" else (solver,)
     return _solver(program, solver).solve(program, *own)
 

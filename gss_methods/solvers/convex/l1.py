@@ -134,9 +134,9 @@ def _first(program: Program) -> Indices:
             program.basis[:, 1:],
             *[np.linalg.norm(blocks.A, axis=(1, 2))] * (blocks.side == 1),
         ]
-        energy = blocks.vectors**2 @ np.column_stack(values) ** 2
+        squared_cost = blocks.vectors**2 @ np.column_stack(values) ** 2
         nodes = np.unique(
-            [degrees.argmin(), degrees.argmax(), *energy.argmax(0), *energy.argmin(0)]
+            [degrees.argmin(), degrees.argmax(), *squared_cost.argmax(0), *squared_cost.argmin(0)]
         )
     return (nodes + len(degrees) * np.arange(blocks.node_shape[1])[:, None]).ravel()
 

@@ -30,10 +30,10 @@ class Objective:
         block = 2 * np.kron(program.directions.gram(program.weight), np.eye(states))
         block += np.diag(np.tile(RIDGE * _sizes(program, block), taps))
         places, free = program.positions.reshape(n, -1), program.free
-        pull = program.origin().ravel()[places] @ block
+        right_side = program.origin().ravel()[places] @ block
         if program.target is not None:
             aim = program.directions.adjoint(program.weight[:, None] @ program.target)
-            pull -= 2 * aim.reshape(n, -1)
+            right_side -= 2 * aim.reshape(n, -1)
 
         hessian, inverse = np.zeros((2, program.size, program.size))
         hessian[places[:, :, None], places[:, None]] = block
@@ -43,7 +43,7 @@ class Objective:
             inverse[alike[:, :, None], alike[:, None]] = np.linalg.inv(block[np.ix_(own, own)])
         if len(free) < program.size:
             hessian, inverse = (matrix[np.ix_(free, free)] for matrix in (hessian, inverse))
-        linear = program.flat(pull.reshape(n, taps, rows, states))[free]
+        linear = program.flat(right_side.reshape(n, taps, rows, states))[free]
         return cls(hessian, linear, inverse, program.filled(-inverse @ linear))
 
 
@@ -52,5 +52,5 @@ def _sizes(program: Program, block: Floats) -> Floats:
     sizes = block.diagonal().reshape(program.taps, -1).max(axis=0)
     if sizes.all():
         return sizes
-    squares = np.repeat(program.blocks.node_units.stacked, program.positions.shape[-1]) ** 2
+    squares = np.repeat(program.blocks.node_scaling.stacked, program.positions.shape[-1]) ** 2
     return np.where(sizes > 0, sizes, BORROWED * (sizes * squares).max() / squares)

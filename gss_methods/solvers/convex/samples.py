@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from gss_methods.numerics import loops
-from gss_methods.numerics.arrays import Floats, Indices, turned
+from gss_methods.numerics.arrays import Floats, Indices, transpose
 from gss_methods.numerics.kronecker import Directions
 from gss_methods.problem import as_matrices
 from gss_methods.solvers.convex.farkas import Range, proved_level
@@ -117,9 +117,9 @@ class Barrier:
     def __init__(self, samples: Samples, coefficients: Floats, level: float) -> None:
         self.samples, self.level, self.delta = samples, level, samples.delta(coefficients)
         self.unit = np.eye(self.delta.shape[-1])
-        self.slack = level**2 * self.unit - turned(self.delta) @ self.delta
+        self.slack = level**2 * self.unit - transpose(self.delta) @ self.delta
         self.inverse = np.linalg.inv(self.slack)
-        self.pull = self.delta @ self.inverse
+        self.right_side = self.delta @ self.inverse
         self.price = 2 * level * float(np.trace(self.inverse, axis1=1, axis2=2).real.sum())
         """How fast the barrier falls as the level rises."""
 
@@ -127,15 +127,15 @@ class Barrier:
         """The gradient and Hessian in the free coefficients, and then perhaps the level."""
         samples, program, pencil = self.samples, self.samples.program, self.samples.pencil
         points = samples.rows, samples.angles, program.horizon
-        twisted, image = turned(self.pull) @ pencil, turned(self.delta) @ pencil
-        left = turned(pencil) @ pencil + turned(image) @ twisted
+        twisted, image = transpose(self.right_side) @ pencil, transpose(self.delta) @ pencil
+        left = transpose(pencil) @ pencil + transpose(image) @ twisted
         by_taps = samples.directions.curvature(*points, left, self.inverse)
         by_taps += samples.directions.twist(*points, twisted)
         order = program.free_by_tap
-        gradient, hessian = samples.adjoint(2 * self.pull), 2 * by_taps[np.ix_(order, order)]
+        gradient, hessian = samples.adjoint(2 * self.right_side), 2 * by_taps[np.ix_(order, order)]
         if with_level:
             hessian = np.pad(hessian, (0, 1))
-            cross = samples.adjoint(-4 * self.level * self.pull @ self.inverse)
+            cross = samples.adjoint(-4 * self.level * self.right_side @ self.inverse)
             own = (
                 4 * self.level**2 * np.vdot(self.inverse, self.inverse).real
                 - self.price / self.level
@@ -146,22 +146,24 @@ class Barrier:
 
     def bend(self, step: Floats, rise: float, with_level: bool) -> Floats:
         """What the slack's second-order term along a step of Delta adds to the gradient."""
-        growth = self.inverse @ (turned(step) @ step - rise**2 * self.unit) @ self.inverse
+        growth = self.inverse @ (transpose(step) @ step - rise**2 * self.unit) @ self.inverse
         gradient = self.samples.adjoint(2 * self.delta @ growth)
         by_level = -2 * self.level * np.trace(growth, axis1=1, axis2=2).real.sum()
         return np.append(gradient, by_level) if with_level else gradient
 
     def multipliers(self, step: Floats, rise: float) -> Floats:
         """The gradient in Delta as a Newton step predicts it, which is dual feasible."""
-        cross = turned(self.delta) @ step
-        change = 2 * self.level * rise * self.unit - cross - turned(cross)
-        return 2 * (self.pull + (step - self.pull @ change) @ self.inverse)
+        cross = transpose(self.delta) @ step
+        change = 2 * self.level * rise * self.unit - cross - transpose(cross)
+        return 2 * (self.right_side + (step - self.right_side @ change) @ self.inverse)
 
 
 def barrier_value(delta: Floats, level: float, kept: Floats | float = 0.0) -> float:
     """Infinite outside the domain, and where the slack is not above `kept`."""
     try:
-        root = np.linalg.cholesky(level**2 * np.eye(delta.shape[-1]) - turned(delta) @ delta - kept)
+        root = np.linalg.cholesky(
+            level**2 * np.eye(delta.shape[-1]) - transpose(delta) @ delta - kept
+        )
     except np.linalg.LinAlgError:
         return np.inf
     return -2 * float(np.log(root.diagonal(0, 1, 2).real).sum()) if level > 0 else np.inf

@@ -10,9 +10,9 @@ from gss_methods.errors import NoDesign, Unsolved
 from gss_methods.numerics.arrays import Floats, Indices
 from gss_methods.problem import Candidate
 from gss_methods.solvers.convex.cone import Cone
+from gss_methods.solvers.convex.decision import GAP_GOAL, least_level, minimise
 from gss_methods.solvers.convex.farkas import PROOF_MARGIN
 from gss_methods.solvers.convex.objective import Objective
-from gss_methods.solvers.convex.verdict import GAP_GOAL, least_level, minimise
 from gss_methods.solvers.program import Program
 
 log = logging.getLogger(__name__)
@@ -20,7 +20,7 @@ log = logging.getLogger(__name__)
 ROUGH_GAP = 1e-4
 """Enough for the first round, which serves mostly to tell which blocks are missing."""
 MAX_EXCESS, EXCESS_SHARE = 6e-7, 1e-5
-"""How far a norm may end above gamma: inside the judge's slack, and little beside 1 - gamma."""
+"""How far a norm may end above gamma: inside the evaluator's slack, and little beside 1 - gamma."""
 
 
 def allowed_excess(gamma: float, most: float = MAX_EXCESS) -> float:

@@ -1,4 +1,4 @@
-"""The best static gain on outputs, locally, for a batch of blocks that share their unknowns."""
+"""The optimiser for static output feedback: finding a stable gain, and descending from it."""
 
 import logging
 from collections import deque
@@ -8,11 +8,9 @@ from functools import cached_property
 
 import numpy as np
 
-from gss_methods.numerics import loops
-from gss_methods.numerics.arrays import Floats, diagonal, turned
-from gss_methods.numerics.entries import Entries
+from gss_methods.numerics.arrays import Floats, diagonal
 from gss_methods.solvers.descent.bfgs import SUFFICIENT
-from gss_methods.systems.plant import Plant
+from gss_methods.solvers.descent.gain_objective import GainObjective, Point
 
 log = logging.getLogger(__name__)
 
@@ -38,11 +36,9 @@ EASED, STIFFENED = 0.5, 8.0
 """The factor on that ridge after a full step, and after one that had to be cut."""
 CG_TOLERANCE, CG_STEPS, LARGE_CG_STEPS = 1e-2, 15, 5
 """For a Hessian that is too large to factor. It is only a first guess, so a rough solve does."""
-SQUARINGS = 33
-"""A loop that needs more has a pole within 2e-9 of the circle, which the judge would refuse."""
 SHRINK_ROUNDS, SHRINK_STEPS = 60, 10
 """Of stabilising, and the steps in each. It rarely succeeds after more."""
-ROOM, LEAST_ROOM = 0.03, 1e-4
+MARGIN, LEAST_MARGIN = 0.03, 1e-4
 """How far inside the unit circle shrinking puts the slowest pole, at first and at the least."""
 RATES, LEAST_RATE = 10.0, 1e-3
 """Those distances are shares of a rate: the first number times the distance of the unstable poles
@@ -52,63 +48,21 @@ EVERY_POLE = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
-class Point:
-    """A stabilising gain K, with M = A + BKC and its squarings, and the state's covariance X."""
-
-    search: "GainSearch"
-    unknowns: Floats
-    gain: Floats
-    loop: Floats
-    powers: list[Floats]
-    covariance: Floats
-
-    @cached_property
-    def seen(self) -> Floats:
-        """N = CXC' + V, the covariance of the outputs."""
-        plant = self.search.plant
-        return plant.C @ self.covariance @ turned(plant.C) + plant.V
-
-    @cached_property
-    def energy(self) -> float:
-        """The squared cost, trace(QX) + trace(K'RKN)."""
-        plant = self.search.plant
-        by_block = np.sum(plant.Q * self.covariance, axis=(1, 2))
-        by_block += np.sum((plant.R @ self.gain) * (self.gain @ self.seen), axis=(1, 2))
-        return float(self.search.weights @ by_block)
-
-    @cached_property
-    def derivatives(self) -> tuple[Floats, Floats]:
-        """The gradient, and the factor H of the Gauss-Newton Hessian H kron N.
-
-        With the cost to go P = M'PM + Q + C'K'RKC, they are 2 (RKN + B'P (MXC' + BKV)) and
-        2 (R + B'PB).
-        """
-        (_, B, Q, R, _, C, V), K = self.search.plant, self.gain
-        value = loops.gramian(list(map(turned, self.powers)), Q + turned(K @ C) @ R @ (K @ C))
-        pull, weights = turned(B) @ value, 2 * self.search.weights[:, None, None]
-        slope = R @ K @ self.seen + pull @ (self.loop @ self.covariance @ turned(C) + B @ K @ V)
-        return self.search.entries.adjoint(weights * slope), weights * (R + pull @ B)
-
-
-@dataclass(frozen=True, eq=False)
 class GainSearch:
-    """Quasi-Newton descent on the cost of u = Ky, where K is `fixed` plus its `entries`.
+    """Quasi-Newton descent on a `GainObjective`.
 
     Limited-memory BFGS learns what the Gauss-Newton Hessian leaves out. `spent` holds the steps of
     each descent.
     """
 
-    plant: Plant
-    weights: Floats
-    fixed: Floats
-    entries: Entries
+    objective: GainObjective
     damping: float
     spent: list[int]
 
     def radius_and_rate(self, unknowns: Floats) -> tuple[float, float]:
         """The pole radius, and how far from 1 the poles that are not yet stable lie."""
-        A, B, *_, C, _ = self.plant
-        loop = A + B @ (self.fixed + self.entries.gain(unknowns)) @ C
+        A, B, *_, C, _ = self.objective.plant
+        loop = A + B @ self.objective.gain(unknowns) @ C
         if not np.isfinite(loop).all():
             return np.inf, 1.0
         poles = np.linalg.eigvals(loop)
@@ -119,29 +73,19 @@ class GainSearch:
     @cached_property
     def plant_rate(self) -> float:
         """The size of what the plant and its inputs change in a step, in balanced units."""
-        A, B, _, R = self.plant[:4]
+        A, B, _, R = self.objective.plant[:4]
         own = A[:, (states := A.any(axis=(0, 1)))][:, :, states]
         change = np.abs(own - np.eye(own.shape[-1])).max(initial=0)
         return float(min(1.0, max(change, np.abs(B[:, :, R.any(axis=(0, 1))]).max() ** 2)))
 
-    def at(self, unknowns: Floats) -> Point | None:
-        """None if the loop is not stable."""
-        return self.with_gain(self.fixed + self.entries.gain(unknowns), unknowns)
-
-    def with_gain(self, gain: Floats, unknowns: Floats) -> Point | None:
-        A, B, _, _, W, C, V = self.plant
-        loop = A + (push := B @ gain) @ C
-        if (powers := loops.squarings(loop, SQUARINGS)) is None:
-            return None
-        covariance = loops.gramian(powers, W + push @ V @ turned(push))
-        return Point(self, unknowns, gain, loop, powers, covariance)
-
     def descend(self, point: Point, steps: int = MAX_STEPS, floor: float = 0.0) -> Point:
         """No squared cost is below `floor`."""
         past: deque[tuple[Floats, Floats]] = deque(maxlen=MEMORY)
-        energies, damping = [point.energy], self.damping
-        while len(energies) <= steps and not self._is_done(energies, floor):
-            log.info("a cost of %.6g after %d steps", np.sqrt(point.energy), len(energies) - 1)
+        squared_costs, damping = [point.squared_cost], self.damping
+        while len(squared_costs) <= steps and not self._is_done(squared_costs, floor):
+            log.info(
+                "a cost of %.6g after %d steps", np.sqrt(point.squared_cost), len(squared_costs) - 1
+            )
             trial, length = self._step(point, past, damping)
             if not trial:
                 break
@@ -152,36 +96,41 @@ class GainSearch:
             )
             if (curvature := move @ change) > 0:
                 past.append((move / curvature**0.5, change / curvature**0.5))
-            energies.append((point := trial).energy)
-        self.spent.append(len(energies) - 1)
+            squared_costs.append((point := trial).squared_cost)
+        self.spent.append(len(squared_costs) - 1)
         return point
 
     @property
     def large(self) -> bool:
-        return bool(self.plant.A.shape[-1] >= LARGE)
+        return bool(self.objective.plant.A.shape[-1] >= LARGE)
 
-    def _is_done(self, energies: list[float], floor: float) -> bool:
-        now = energies[-1]
+    def _is_done(self, squared_costs: list[float], floor: float) -> bool:
+        now = squared_costs[-1]
         hurried = self.large and now < CLOSE * floor
         window, share = (SHORT_WINDOW, SETTLED) if hurried else (WINDOW, CREEPING)
-        creeping = len(energies) > window and energies[-window - 1] < (1 + share) * now
+        creeping = len(squared_costs) > window and squared_costs[-window - 1] < (1 + share) * now
         return creeping or now <= AT_THE_FLOOR * floor
 
     def _step(
         self, point: Point, past: deque[tuple[Floats, Floats]], damping: float
     ) -> tuple[Point | None, float]:
         """The next point, if there is one, and the share of the full step that led there."""
-        gradient, effort = point.derivatives
+        gradient, H = point.derivatives
         try:
             steps = LARGE_CG_STEPS if self.large else CG_STEPS
-            guess = self.entries.solver(effort, point.seen, damping, CG_TOLERANCE, steps)
+            guess = self.objective.entries.solver(
+                H, point.output_covariance, damping, CG_TOLERANCE, steps
+            )
         except np.linalg.LinAlgError:
             return None, 0.0
         direction = -_two_loops(gradient, past, guess)
-        if (slope := direction @ gradient) < -PROGRESS * point.energy:
+        if (slope := direction @ gradient) < -PROGRESS * point.squared_cost:
             for length in LENGTHS:
-                trial = self.at(point.unknowns + length * direction)
-                if trial and 0 <= trial.energy <= point.energy + SUFFICIENT * length * slope:
+                trial = self.objective.at(point.unknowns + length * direction)
+                if (
+                    trial
+                    and 0 <= trial.squared_cost <= point.squared_cost + SUFFICIENT * length * slope
+                ):
                     return trial, length
         return None, 0.0
 
@@ -192,26 +141,29 @@ class GainSearch:
         outcome does not depend on how finely the plant is sampled.
         """
         radius, rate = self.radius_and_rate(unknowns)
-        room = ROOM
+        margin = MARGIN
         for _ in range(SHRINK_ROUNDS):
-            if radius < 1 and (point := self.at(unknowns)):
+            if radius < 1 and (point := self.objective.at(unknowns)):
                 return point
-            if room < LEAST_ROOM or not radius < np.inf:
+            if margin < LEAST_MARGIN or not radius < np.inf:
                 break
-            shrunken = self._shrunken((1 - room * rate) / radius)
-            if not (point := shrunken.at(unknowns)):
+            shrunken = self._shrunken((1 - margin * rate) / radius)
+            if not (point := shrunken.objective.at(unknowns)):
                 break
             unknowns, before = shrunken.descend(point, SHRINK_STEPS).unknowns, radius
-            # With less room the slowest pole weighs more in the cost, and is pushed harder.
+            # With less margin the slowest pole weighs more in the cost, and is pushed harder.
             radius, next_rate = self.radius_and_rate(unknowns)
-            room = room / 4 if radius > before * (1 - room * rate / 3) else min(2 * room, ROOM)
+            margin = (
+                margin / 4 if radius > before * (1 - margin * rate / 3) else min(2 * margin, MARGIN)
+            )
             rate = next_rate
         return None
 
     def _shrunken(self, scale: float) -> "GainSearch":
-        A, B, Q, _, W, _, _ = self.plant
+        A, B, Q, _, W, _, _ = self.objective.plant
         Q, W = (m + EVERY_POLE * (diagonal(m).mean() or 1.0) * np.eye(A.shape[-1]) for m in (Q, W))
-        return replace(self, plant=self.plant._replace(A=scale * A, B=scale * B, Q=Q, W=W))
+        plant = self.objective.plant._replace(A=scale * A, B=scale * B, Q=Q, W=W)
+        return replace(self, objective=replace(self.objective, plant=plant))
 
 
 def _two_loops(

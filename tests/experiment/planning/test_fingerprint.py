@@ -60,7 +60,7 @@ def digests(tmp_path, monkeypatch):
         ("solvers/convex/working_set.py", "blocks in the working set", "blocks", False),
         ("controllers/runtime.py", "self.rounds += int", "self.rounds -= int", False),
         ("archive.py", "force_zip64=True", "force_zip64=False", False),
-        ("controllers/controller.py", "MAX_STATES = 20_000", "MAX_STATES = 30_000", False),
+        ("controllers/controller.py", "NEGLIGIBLE = 1e-12", "NEGLIGIBLE = 1e-11", False),
         ("controllers/filter.py", "        self._warn_if_inaccurate()\n", "", False),
         ("options.py", "1 <= int(value)", "2 <= int(value)", True),
         ("controllers/runtime.py", "INNER_TOLERANCE = 1e-12", "INNER_TOLERANCE = 1e-9", True),

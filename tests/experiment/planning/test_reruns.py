@@ -46,7 +46,7 @@ def test_comments_docstrings_plots_and_touches_rerun_no_solve(project):
     project.run()
     project.edit("methods/robust_sls.py", "# Any other", "# Every other")
     project.edit("methods/robust_sls.py", "Robust system level synthesis.", "New words.")
-    project.edit("evaluation/judge.py", "How far a measured", "By how much a measured")
+    project.edit("evaluation/evaluator.py", "How far a measured", "By how much a measured")
     project.edit("solvers/convex/cvxpy_model.py", "200_000", "300_000")
     project.edit("readers/matpower.py", "STATUS_COLUMN = 10", "STATUS_COLUMN = 1 + 9")
     for path in [*project.checkout.rglob("*.*"), *project.work.rglob("*.npz")]:

@@ -14,7 +14,7 @@ from gss_methods.solvers.convex.objective import NEGLIGIBLE_COST, Objective
 GAP_GOAL, GAP_ACCEPTED = 2e-7, 2e-6
 """Relative duality gaps: where to stop, and what to accept when round-off stops it first."""
 VIOLATION_PER_GAP = 0.1
-"""A norm this far above gamma, times the gap that is asked for, passes the judge's slack."""
+"""A norm this far above gamma, times the gap that is asked for, passes the evaluator's slack."""
 PATIENCE, NEAR_THE_END = 4, 1e-4
 """With an error below the second, so many steps that do not lower it show round-off at work."""
 RETRY_SCALES = (1e3, 1.0)

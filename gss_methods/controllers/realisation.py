@@ -1,7 +1,8 @@
-"""What a node sends, and what it makes of what it hears.
+"""The two ways to realise a controller: from SLS responses, or as dynamic output feedback.
 
-At each step, every node makes a signal s from its measurement y and from what it holds. Taps T,
-whether filters or node-wise, then give [held; u] as the sum over t of T[t] s[k - t].
+At each step, every node makes a signal s from its measurement y and its internal state, and
+broadcasts it. An FIR filter T, whose coefficients are graph filters or node-wise, then gives
+[internal; u] as the sum over the lags t of T[t] s[k - t].
 """
 
 from abc import ABC, abstractmethod
@@ -14,7 +15,7 @@ import numpy as np
 from gss_methods.errors import InputError
 from gss_methods.numerics.arrays import Floats, Indices
 from gss_methods.numerics.loops import side_by_side
-from gss_methods.systems.network import Network, Owners, are_indices, ranks_within
+from gss_methods.systems.network import Network, Partition, are_indices, ranks_within
 
 
 class StateSpace(NamedTuple):
@@ -26,20 +27,22 @@ class StateSpace(NamedTuple):
     D: Floats
 
 
-class Law(ABC):
+class Realisation(ABC):
     @abstractmethod
-    def held(self, network: Network) -> Owners: ...
+    def internal(self, network: Network) -> Partition: ...
 
     @abstractmethod
-    def sent(self, network: Network) -> Owners:
-        """The owners of the signal."""
+    def broadcast(self, network: Network) -> Partition:
+        """The node of each entry of the signal."""
 
     @abstractmethod
     def early(self, network: Network) -> Indices:
         """For each entry of the signal, 1 if it is known a step before it is used, or else 0."""
 
     @abstractmethod
-    def signal(self, measured: Floats, held: Floats, solve: Callable[[Floats], Floats]) -> Floats:
+    def signal(
+        self, measured: Floats, internal: Floats, solve: Callable[[Floats], Floats]
+    ) -> Floats:
         """`solve` inverts the leading tap."""
 
     @abstractmethod
@@ -47,21 +50,21 @@ class Law(ABC):
         """From a filter's first tap, the (F, signal, signal) part that `signal` inverts."""
 
     @abstractmethod
-    def next_held(self, taps: Floats) -> Floats:
-        """From the rows of the taps for what is held, those that give it for the next step."""
+    def next_internal(self, fir: Floats) -> Floats:
+        """From the rows of the internal state, those that give it for the next step."""
 
     @abstractmethod
-    def realised(self, taps: Floats, outputs: int) -> StateSpace:
-        """From (K, n, held + inputs, signal) taps."""
+    def realised(self, fir: Floats, outputs: int) -> StateSpace:
+        """From (K, n, internal + inputs, signal) taps."""
 
-    def responses(self, taps: Floats) -> tuple[Floats, Floats]:
+    def responses(self, fir: Floats) -> tuple[Floats, Floats]:
         raise InputError(
             "this controller has a memory or takes sensors, and so has no responses Phi_x and "
             "Phi_u; use state_space()"
         )
 
-    def on(self, network: Network) -> "Law":
-        """The same law for the same kind of node, in another network."""
+    def on(self, network: Network) -> "Realisation":
+        """The same for the same kind of node, in another network."""
         return self
 
     def pack(self) -> dict[str, Any]:
@@ -69,92 +72,96 @@ class Law(ABC):
 
 
 @dataclass(frozen=True)
-class Responses(Law):
+class Responses(Realisation):
     """T is [Phi_x; Phi_u]. The signal is the disturbance w, estimated from Phi_x w = x."""
 
-    def held(self, network: Network) -> Owners:
+    def internal(self, network: Network) -> Partition:
         return network.states
 
-    def sent(self, network: Network) -> Owners:
+    def broadcast(self, network: Network) -> Partition:
         return network.states
 
     def early(self, network: Network) -> Indices:
         return np.zeros(len(network.states), int)
 
-    def signal(self, measured: Floats, held: Floats, solve: Callable[[Floats], Floats]) -> Floats:
-        return solve(measured - held)
+    def signal(
+        self, measured: Floats, internal: Floats, solve: Callable[[Floats], Floats]
+    ) -> Floats:
+        return solve(measured - internal)
 
     def leading(self, first: Floats) -> Floats:
         return first[:, : first.shape[-1]]
 
-    def next_held(self, taps: Floats) -> Floats:
+    def next_internal(self, fir: Floats) -> Floats:
         """A node holds the state that it expects, from all taps but the leading one."""
-        return np.concatenate([taps[1:], 0 * taps[:1]])
+        return np.concatenate([fir[1:], 0 * fir[:1]])
 
-    def realised(self, taps: Floats, outputs: int) -> StateSpace:
+    def realised(self, fir: Floats, outputs: int) -> StateSpace:
         """The states are the last n - 1 estimates."""
-        past_x, past_u = np.split(side_by_side(taps[:, 1:]), [outputs], axis=1)
-        inverse, order = np.linalg.inv(taps[:, 0, :outputs]), past_x.shape[-1]
-        B, D = np.eye(order, outputs) @ inverse, taps[:, 0, outputs:] @ inverse
+        past_x, past_u = np.split(side_by_side(fir[:, 1:]), [outputs], axis=1)
+        inverse, order = np.linalg.inv(fir[:, 0, :outputs]), past_x.shape[-1]
+        B, D = np.eye(order, outputs) @ inverse, fir[:, 0, outputs:] @ inverse
         return StateSpace(np.eye(order, k=-outputs) - B @ past_x, B, past_u - D @ past_x, D)
 
-    def responses(self, taps: Floats) -> tuple[Floats, Floats]:
-        return taps[:, : taps.shape[-1]], taps[:, taps.shape[-1] :]
+    def responses(self, fir: Floats) -> tuple[Floats, Floats]:
+        return fir[:, : fir.shape[-1]], fir[:, fir.shape[-1] :]
 
 
 RESPONSES = Responses()
 
 
 @dataclass(frozen=True, eq=False)
-class Memory(Law):
+class OutputFeedback(Realisation):
     """T is [[B_K, A_K], [D, C_K]]. The signal is y and the memory xi, which may be empty."""
 
-    owners: Owners
+    owners: Partition
 
     @classmethod
-    def empty(cls, nodes: int) -> "Memory":
-        """The law of a gain."""
-        return cls(Owners.equal(nodes, 0))
+    def empty(cls, nodes: int) -> "OutputFeedback":
+        """That of a static gain."""
+        return cls(Partition.equal(nodes, 0))
 
-    def held(self, network: Network) -> Owners:
+    def internal(self, network: Network) -> Partition:
         return self.owners
 
-    def sent(self, network: Network) -> Owners:
+    def broadcast(self, network: Network) -> Partition:
         return network.outputs.then(self.owners)
 
     def early(self, network: Network) -> Indices:
         return np.repeat([0, 1], [len(network.outputs), len(self.owners)])
 
-    def signal(self, measured: Floats, held: Floats, solve: Callable[[Floats], Floats]) -> Floats:
-        return np.concatenate([measured, held])
+    def signal(
+        self, measured: Floats, internal: Floats, solve: Callable[[Floats], Floats]
+    ) -> Floats:
+        return np.concatenate([measured, internal])
 
     def leading(self, first: Floats) -> Floats:
         return np.eye(len(first))[0, :, None, None] * np.eye(first.shape[-1])
 
-    def next_held(self, taps: Floats) -> Floats:
-        return taps
+    def next_internal(self, fir: Floats) -> Floats:
+        return fir
 
-    def realised(self, taps: Floats, outputs: int) -> StateSpace:
+    def realised(self, fir: Floats, outputs: int) -> StateSpace:
         """The states are the memory, and then the delay lines."""
-        count, _, rows, signal = taps.shape
-        lags, columns = np.nonzero(taps.any(axis=(0, 2)))
+        count, _, rows, signal = fir.shape
+        lags, columns = np.nonzero(fir.any(axis=(0, 2)))
         lines = DelayLines.of(columns, lags, signal, outputs, rows - (signal - outputs))
         gain = np.tile(lines.fixed(), (count, 1, 1))
         places = lines.rows(np.arange(rows))[:, None], lines.columns(columns, lags)
-        gain[:, places[0], places[1]] = taps.swapaxes(1, 2)[:, :, lags, columns]
+        gain[:, places[0], places[1]] = fir.swapaxes(1, 2)[:, :, lags, columns]
         (D, C), (B, A) = (
             np.split(part, [outputs], 2) for part in np.split(gain, [lines.inputs], 1)
         )
         return StateSpace(A, B, C, D)
 
-    def on(self, network: Network) -> Law:
-        return Memory(Owners.equal(network.nodes, self.owners.width))
+    def on(self, network: Network) -> Realisation:
+        return OutputFeedback(Partition.equal(network.nodes, self.owners.width))
 
     def pack(self) -> dict[str, Any]:
         return {"memory_nodes": self.owners.of}
 
 
-def unpack_law(network: Network, arrays: Any) -> Law:
+def unpack_realisation(network: Network, arrays: Any) -> Realisation:
     """Raises ValueError if the arrays do not fit the network."""
     if "memory_nodes" not in arrays:
         if network.sensors is not None:
@@ -162,7 +169,7 @@ def unpack_law(network: Network, arrays: Any) -> Law:
         return RESPONSES
     if not are_indices(arrays["memory_nodes"], network.nodes):
         raise ValueError("its memory_nodes are no nodes")
-    return Memory(Owners(network.nodes, arrays["memory_nodes"]))
+    return OutputFeedback(Partition(network.nodes, arrays["memory_nodes"]))
 
 
 @dataclass(frozen=True, eq=False)

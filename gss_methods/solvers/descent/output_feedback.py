@@ -5,50 +5,54 @@ from functools import cached_property
 
 import numpy as np
 
-from gss_methods.controllers.law import DelayLines, Memory
+from gss_methods.controllers.realisation import DelayLines, OutputFeedback
 from gss_methods.numerics.arrays import Floats, Indices, block_diagonal, rescaled
 from gss_methods.numerics.entries import Entries
 from gss_methods.problem import Problem
+from gss_methods.solvers.descent.gain_objective import GainObjective
 from gss_methods.solvers.descent.gain_search import DAMPINGS, MEMORY_DAMPING, GainSearch
 from gss_methods.systems.blocks import Blocks
-from gss_methods.systems.plant import Plant, Units
+from gss_methods.systems.plant import Plant, Scaling
 
 SINGULAR = 1e-4
 """A weight counts as singular if its eigenvalues span more than this ratio."""
 
 
 @dataclass(frozen=True, eq=False)
-class Structure:
+class OutputFeedbackProblem:
     """The unknown `entries` of G = [[B_K, A_K], [D, C_K]], each of which acts at one of `lags`.
 
-    `blocks` and G are in the balanced `units`. A memory is as large as the state and has its units.
+    `blocks` and G are balanced by `scaling`. The controller has as many states as the plant, which
+    are scaled alike, or none.
     """
 
     blocks: Blocks
-    units: Units
+    scaling: Scaling
     entries: Entries
     lags: Indices
 
     @classmethod
-    def nodewise(cls, problem: Problem, memory: bool) -> "Structure":
+    def nodewise(cls, problem: Problem, memory: bool) -> "OutputFeedbackProblem":
         network, plant = problem.system.network, problem.system.plant
-        lags = problem.first_lags(Memory(network.states) if memory else Memory.empty(network.nodes))
-        units, near = plant.units(), np.nonzero(np.isfinite(lags))
-        blocks = Blocks.single(plant.in_units(units))
-        return cls(blocks, units, Entries.at(lags.shape, *near), lags[near].astype(int))
+        lags = problem.first_lags(
+            OutputFeedback(network.states) if memory else OutputFeedback.empty(network.nodes)
+        )
+        scaling, near = plant.scaling(), np.nonzero(np.isfinite(lags))
+        blocks = Blocks.single(plant.scaled(scaling))
+        return cls(blocks, scaling, Entries.at(lags.shape, *near), lags[near].astype(int))
 
     @classmethod
-    def filters(cls, problem: Problem, count: int) -> "Structure":
+    def filters(cls, problem: Problem, count: int) -> "OutputFeedbackProblem":
         """With memory, on about `count` of the plant's modes."""
         kept, blocks = problem.blocks.thinned(count)
-        units, (outputs, states) = blocks.node_units, blocks.C.shape[1:]
+        scaling, (outputs, states) = blocks.node_scaling, blocks.C.shape[1:]
         shape = blocks.node_shape[0], outputs + states
         degrees, rows, columns = np.indices((problem.basis.shape[1], *shape)).reshape(3, -1)
         lags = problem.locality.lags(1 * (columns >= outputs), degrees)
         entries = Entries(shape, rows, columns, degrees, problem.basis[kept])
-        return cls(blocks.in_units(units), units, entries, lags)
+        return cls(blocks.scaled(scaling), scaling, entries, lags)
 
-    def with_full_rank_weights(self) -> "Structure | None":
+    def with_full_rank_weights(self) -> "OutputFeedbackProblem | None":
         """The same with noise on, and a cost for, every state; or None if it has that already.
 
         Where W or Q misses a mode on the unit circle, the optimal loop leaves it barely stable, and
@@ -64,12 +68,12 @@ class Structure:
 
     @property
     def memory(self) -> int:
-        return self.entries.shape[1] - len(self.units.outputs)
+        return self.entries.shape[1] - len(self.scaling.outputs)
 
     @cached_property
     def _sides(self) -> tuple[Floats, Floats]:
         """The units of the rows of G, and of its columns."""
-        x, u, y = self.units
+        x, u, y = self.scaling
         return np.append(x[: self.memory], u), np.append(y, x[: self.memory])
 
     def from_user(self, gain: Floats) -> Floats:
@@ -87,18 +91,20 @@ class Structure:
 
     def fitted(self, gain: Floats) -> list[Floats]:
         """The unknowns that act most like a stabilising G, in the loop that this G closes."""
-        search, (rows, columns) = self.search, np.indices(self.entries.shape)
-        whole = np.tile(search.fixed, (len(gain), 1, 1))
+        objective, (rows, columns) = self.search.objective, np.indices(self.entries.shape)
+        whole = np.tile(objective.fixed, (len(gain), 1, 1))
         whole[:, self._lines.rows(rows), columns] = gain
-        if not (point := search.with_gain(whole, np.zeros(0))):
+        if not (point := objective.with_gain(whole, np.zeros(0))):
             return []
         return [
-            search.entries.nearest(whole - search.fixed, point.derivatives[1], point.seen, True)
+            objective.entries.nearest(
+                whole - objective.fixed, point.derivatives[1], point.output_covariance, True
+            )
         ]
 
     @cached_property
     def _lines(self) -> DelayLines:
-        sizes = self.entries.shape[1], len(self.units.outputs), len(self.units.inputs)
+        sizes = self.entries.shape[1], len(self.scaling.outputs), len(self.scaling.inputs)
         return DelayLines.of(self.entries.columns, self.lags, *sizes)
 
     @cached_property
@@ -111,4 +117,4 @@ class Structure:
         places = lines.rows(own.rows), lines.columns(own.columns, self.lags)
         entries = Entries(fixed.shape, *places, own.degrees, own.basis)
         damping = MEMORY_DAMPING if self.memory else DAMPINGS[0]
-        return GainSearch(plant, self.blocks.weights, fixed, entries, damping, [])
+        return GainSearch(GainObjective(plant, self.blocks.weights, fixed, entries), damping, [])

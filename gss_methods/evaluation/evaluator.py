@@ -1,4 +1,4 @@
-"""The one judge of every design. It looks at the responses, never at a solver's status."""
+"""The one evaluator of every design. It looks at the responses, never at a solver's status."""
 
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
@@ -7,8 +7,8 @@ import numpy as np
 
 from gss_methods.controllers.controller import Controller
 from gss_methods.controllers.filter import FilterController, without_round_off
-from gss_methods.controllers.law import RESPONSES
 from gss_methods.controllers.nodewise import NodewiseController, SparseResponses
+from gss_methods.controllers.realisation import RESPONSES
 from gss_methods.errors import InputError, Unsolved, numerical_failure
 from gss_methods.evaluation.measurement import STABILITY_MARGIN, Measurement
 from gss_methods.evaluation.routes import measure
@@ -60,26 +60,29 @@ class Design:
 
 
 def evaluate(problem: Problem, candidate: Candidate) -> Design:
-    """The verdict on a method's answer, which must also keep to its problem's limits."""
+    """The status and cost of a method's answer, which must also keep to its problem's limits."""
     try:
         controller = _controller(problem, candidate)
         basis = problem.polynomials if isinstance(controller, FilterController) else None
         found = _measured(problem.system, controller, problem.norm, basis)
     except Unsolved as fault:
         return Design(status=Status.UNSOLVED, message=str(fault))
-    if candidate.within_gamma and found.held_norm > (candidate.gamma or np.inf) + GAMMA_SLACK:
+    if (
+        candidate.within_gamma
+        and found.constrained_norm > (candidate.gamma or np.inf) + GAMMA_SLACK
+    ):
         found = replace(
             found,
-            doubt=f"the solver's answer has a measured norm of {found.held_norm:.8g}, "
+            unproven=f"the solver's answer has a measured norm of {found.constrained_norm:.8g}, "
             f"above gamma = {candidate.gamma:g}",
         )
-    design = _verdict(problem.system, controller, found)
+    design = _design(problem.system, controller, found)
     return replace(design, gamma=candidate.gamma, iterations=int(candidate.iterations))
 
 
 def evaluate_controller(system: System, controller: Controller, norm: str) -> Design:
     try:
-        return _verdict(system, controller, _measured(system, controller, norm))
+        return _design(system, controller, _measured(system, controller, norm))
     except Unsolved as fault:
         return Design(status=Status.UNSOLVED, message=str(fault))
 
@@ -93,7 +96,7 @@ def _measured(
         raise Unsolved(numerical_failure(failure)) from None
 
 
-def _verdict(system: System, controller: Controller, found: Measurement) -> Design:
+def _design(system: System, controller: Controller, found: Measurement) -> Design:
     """Poles first, then the cost, the measured norm of Delta and the cost bound."""
     design = Design(
         status=Status.UNSOLVED,
@@ -104,8 +107,8 @@ def _verdict(system: System, controller: Controller, found: Measurement) -> Desi
         leading_tap_condition=found.leading_tap_condition,
         estimated=bool(system.interval or found.cost_error),
     )
-    if found.doubt:
-        return replace(design, message=found.doubt)
+    if found.unproven:
+        return replace(design, message=found.unproven)
     if not found.poles_inside:
         message = f"a closed-loop pole has radius {found.pole_radius:.6g}"
         if np.isinf(found.pole_radius):
@@ -119,7 +122,7 @@ def _verdict(system: System, controller: Controller, found: Measurement) -> Desi
         certified=bool(found.small_gain),
         cost=found.cost,
         cost_error=found.cost_error,
-        bound=found.ceiling / (1 - found.gain) if bounded else np.inf,
+        bound=found.nominal_bound / (1 - found.gain) if bounded else np.inf,
         controller=controller,
     )
 
@@ -128,7 +131,7 @@ def _controller(problem: Problem, candidate: Candidate) -> Controller:
     """Raises Unsolved for an answer that is none, and InputError beyond the limits of its kind."""
     if not isinstance(candidate, Candidate):
         raise Unsolved(f"the method returned {type(candidate).__name__}, {NOT_A_CANDIDATE}")
-    if candidate.law == RESPONSES and problem.system.network.sensors is not None:
+    if candidate.realisation == RESPONSES and problem.system.network.sensors is not None:
         raise Unsolved(
             "responses need the exact state; with sensors, answer with a gain or a memory"
         )
@@ -148,15 +151,17 @@ def _nodewise(problem: Problem, candidate: Candidate) -> Controller:
     if fault := Scope.of(problem.system).against("plant"):
         raise InputError(fault)
     network = problem.system.network
-    return NodewiseController.of(network, candidate.law, problem.locality, candidate.coefficients)
+    return NodewiseController.of(
+        network, candidate.realisation, problem.locality, candidate.coefficients
+    )
 
 
 def _filter(problem: Problem, candidate: Candidate) -> Controller:
     given, taps = np.asarray(candidate.coefficients, dtype=float), problem.basis.shape[1]
-    system, law, coefficients = problem.system, candidate.law, as_matrices(given)
+    system, realisation, coefficients = problem.system, candidate.realisation, as_matrices(given)
     node = (
-        law.held(system.network).width + system.network.inputs.width,
-        law.sent(system.network).width,
+        realisation.internal(system.network).width + system.network.inputs.width,
+        realisation.broadcast(system.network).width,
     )
     if (
         coefficients.shape[1:] != (taps, *node)
@@ -166,10 +171,12 @@ def _filter(problem: Problem, candidate: Candidate) -> Controller:
         raise Unsolved(f"the coefficients have shape {given.shape}, not {wanted}")
     if not np.all(np.abs(coefficients) < 1e100):
         raise Unsolved("the coefficients are not finite")
-    if law == RESPONSES:
+    if realisation == RESPONSES:
         coefficients = without_round_off(coefficients)
-    found = FilterController.of(system, law, problem.delay, problem.polynomials, coefficients)
-    norm = problem.norm if law == RESPONSES else None
+    found = FilterController.of(
+        system, realisation, problem.delay, problem.polynomials, coefficients
+    )
+    norm = problem.norm if realisation == RESPONSES else None
     if fault := Scope.of(system).against("filters", taps, found.horizon, norm, found.leading_tap):
         raise InputError(fault)
     return found

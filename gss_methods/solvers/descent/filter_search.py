@@ -5,18 +5,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from gss_methods.numerics import loops
-from gss_methods.numerics.arrays import Floats, rescaled, turned
+from gss_methods.numerics.arrays import Floats, rescaled, transpose
 from gss_methods.problem import as_matrices
 from gss_methods.solvers.descent import bfgs
-from gss_methods.solvers.descent.block_landscape import BlockLandscape
-from gss_methods.solvers.descent.landscape import Landscape
+from gss_methods.solvers.descent.filter_objective import FilterObjective
+from gss_methods.solvers.descent.scalar_objective import ScalarObjective
 from gss_methods.solvers.program import Program
 
 POLE_MARGIN, SLOWER = 0.98, 4.0
 """The largest pole radius, unless the optimal loop is slow: then this many times slower than it."""
 CONDITION_MARGIN = 100.0
 """Of the leading tap. Inverting it by message passing takes rounds in proportion to its root."""
-SCOUTING = ((3e-3, 60),)
+TRIAL_STAGE = ((3e-3, 60),)
 """One short stage, which is enough to rank starts."""
 STAGES = ((3e-3, 80), (1e-3, 150), (2e-4, 300))
 """The barrier's weight and the most steps in each stage."""
@@ -51,13 +51,13 @@ class Descent:
     """The local searches on one least-cost program. `steps` counts their work.
 
     `program` is the one that descent sees, and is `exact` unless that leaves out blocks. Scalar
-    modes have a landscape of their own, on which a step takes a fraction of the time.
+    modes have an objective of their own, on which a step takes a fraction of the time.
     """
 
     def __init__(self, program: Program, fineness: int = 1) -> None:
         self.pole_margin = max(POLE_MARGIN, 1 - (1 - program.optimal_radius) / SLOWER)
-        self.landscape = Landscape if program.blocks.scalar else BlockLandscape
-        self.program, self.steps = self.landscape.simplified(program, fineness), 0
+        self.objective = ScalarObjective if program.blocks.scalar else FilterObjective
+        self.program, self.steps = self.objective.simplified(program, fineness), 0
         self.exact = self.program.blocks.count == program.blocks.count
 
     def loop(self, coefficients: Floats) -> Loop:
@@ -71,14 +71,16 @@ class Descent:
         p = loops.closed_loop(program.blocks.dynamics, responses)
         radius, cost = loops.pole_radius(p), np.inf
         if radius < 1:
-            energies = loops.checked_energies(responses, p, program.weight, program.blocks.W)
+            squared_costs = loops.checked_squared_costs(
+                responses, p, program.weight, program.blocks.W
+            )
             # With its error, or descent would seek out loops whose cost round-off makes look low.
-            cost = float(np.sqrt(max(energies.sum(), 0.0)))
+            cost = float(np.sqrt(max(squared_costs.sum(), 0.0)))
         return Loop(coefficients, p, radius, cost)
 
     def answer(self, loop: Loop, rescale: bool) -> Floats:
         """Its coefficients in the user's units, perhaps scaled to make Delta small."""
-        states = np.repeat(self.program.units, self.program.blocks.side)[: loop.p.shape[-1]]
+        states = np.repeat(self.program.scaling, self.program.blocks.side)[: loop.p.shape[-1]]
         scale = best_scale(rescaled(loop.p, 1 / states, 1 / states)) if rescale else 1.0
         return scale * self.program.to_user(loop.coefficients)
 
@@ -127,11 +129,11 @@ class Descent:
             return loop
         program, gains = self.program, loops.leading_gains(loop.p)
         start = loop.coefficients.ravel()[program.free] / np.sqrt(gains.min() * gains.max())
-        landscape = self.landscape.around(program, loop.p, radius, condition, cost, barrier)
+        objective = self.objective.around(program, loop.p, radius, condition, cost, barrier)
         with np.errstate(all="ignore"):
             try:
-                inverse = landscape.inverse_curvature(start)
-                end, taken = bfgs.minimise(landscape, start, inverse, steps, PROGRESS * barrier)
+                inverse = objective.inverse_curvature(start)
+                end, taken = bfgs.minimise(objective, start, inverse, steps, PROGRESS * barrier)
             except np.linalg.LinAlgError:
                 return loop
         self.steps += taken
@@ -142,8 +144,8 @@ def best_scale(p: Floats) -> float:
     """The factor on the responses that makes Delta about as small as it can be. K stays as is."""
     response = np.fft.rfft(p, (32 if p.shape[-1] == 1 else 4) * p.shape[1], axis=1)
     response = response.reshape(-1, *p.shape[2:])
-    real = (response + turned(response)) / 2
-    squared = turned(response) @ response
+    real = (response + transpose(response)) / 2
+    squared = transpose(response) @ response
 
     def spectrum(matrices: Floats) -> Floats:
         return matrices.real[:, 0] if p.shape[-1] == 1 else np.linalg.eigvalsh(matrices)

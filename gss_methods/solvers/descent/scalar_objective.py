@@ -19,7 +19,7 @@ THINNED_POINTS = 64
 
 
 @dataclass(frozen=True, eq=False)
-class Landscape:
+class ScalarObjective:
     """cost_weight log(cost^2) + barrier_weight (pole barrier + leading-tap barrier).
 
     The pole barrier, log(sum |1/p(radius z)|^2 sum |p|^2), grows without bound as a pole nears
@@ -86,17 +86,17 @@ class Landscape:
         pull = (toeplitz[:modes, :n, :n] @ weighted[..., None])[..., 0]
         # Without weight on the cost the loop may be unstable, and then this sum has any sign.
         cost = float(np.vdot(pull, responses)) + 1e-300 if self.cost_weight else 1.0
-        ringing, size = toeplitz[modes:, 0, 0].sum(), float(np.vdot(p, p))
-        if not (cost > 0 and ringing > 0):
+        pole_penalty, size = toeplitz[modes:, 0, 0].sum(), float(np.vdot(p, p))
+        if not (cost > 0 and pole_penalty > 0):
             return np.inf, free
-        barrier = np.log(ringing * size) - np.log(room).sum() / modes
+        barrier = np.log(pole_penalty * size) - np.log(room).sum() / modes
         value = self.cost_weight * np.log(cost) + self.barrier_weight * barrier
 
         # Both terms are linear in the autocorrelations, so one adjoint solve gives d/dp.
         sensitivity = np.zeros_like(both)
         outer = weighted.transpose(1, 2, 0) @ responses.swapaxes(0, 1)
         sensitivity[:modes] = outer.reshape(modes, -1) @ self._lag_sums * (self.cost_weight / cost)
-        sensitivity[modes:, 0] = self.barrier_weight / ringing
+        sensitivity[modes:, 0] = self.barrier_weight / pole_penalty
         adjoint = sensitivity[:, None] @ inverse
         slopes = -(adjoint @ toeplitz)[:, 0]
         slopes[:, 0] -= adjoint[:, 0, 0] / both[:, 0] ** 2
@@ -124,17 +124,17 @@ class Landscape:
         powers = delay ** np.arange(n + 1)[:, None]
         loop = p @ powers
         closed = responses @ powers[:n] / loop
-        energy = np.sum(self._weights[..., None] * np.abs(closed) ** 2) + 1e-300
+        squared_cost = np.sum(self._weights[..., None] * np.abs(closed) ** 2) + 1e-300
         by_response = np.stack([1 - a[:, None] * delay, -b[:, None] * delay])
 
         # density[j, k] is the weight, at each mode and frequency, of d(response j)* d(response k).
         density = np.zeros((2, 2, *loop.shape), dtype=complex)
         for k in range(2):
             slope = (np.eye(2)[k, :, None, None] - closed[k] * by_response) / loop
-            scale = self.cost_weight * self._weights[k, :, None] / energy
+            scale = self.cost_weight * self._weights[k, :, None] / squared_cost
             density += scale * slope.conj()[:, None] * slope
-        ringing = np.abs(p * self._stretch @ powers) ** -2
-        scale = self.barrier_weight * ringing**2 / ringing.sum()
+        pole_penalty = np.abs(p * self._stretch @ powers) ** -2
+        scale = self.barrier_weight * pole_penalty**2 / pole_penalty.sum()
         density += scale * by_response.conj()[:, None] * by_response
         correlation = (density @ (delay[:, None] ** np.arange(1 - n, n))).real
         products = (program.basis[:, :, None] * program.basis[:, None]).reshape(len(a), -1)

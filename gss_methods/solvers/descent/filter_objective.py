@@ -6,7 +6,7 @@ from typing import ClassVar, Self
 import numpy as np
 
 from gss_methods.numerics import loops
-from gss_methods.numerics.arrays import Floats, turned
+from gss_methods.numerics.arrays import Floats, transpose
 from gss_methods.solvers.descent.bfgs import damped_inverse
 from gss_methods.solvers.program import Program
 
@@ -21,7 +21,7 @@ LARGEST_ORDER = 130
 
 
 @dataclass(frozen=True, eq=False)
-class BlockLandscape:
+class FilterObjective:
     """cost_weight log(cost^2) + barrier_weight log(sum |P(radius z)^-1|^2 sum |P|^2).
 
     It is infinite where a pole is beyond `radius`, or the leading tap's condition number is above
@@ -41,7 +41,7 @@ class BlockLandscape:
         horizon = min(program.horizon, max(1, LARGEST_ORDER // program.blocks.order))
         leading_tap = "free" if program.leading_tap == "free" else "identity"
         program = replace(program, horizon=horizon, leading_tap=leading_tap)
-        program = program.in_units(program.blocks.node_units.unless_tame())
+        program = program.scaled(program.blocks.node_scaling.unless_mild())
         return program.thinned(fineness * THINNED_BLOCKS)
 
     @classmethod
@@ -65,15 +65,17 @@ class BlockLandscape:
         newest = loops.entry_covariance(
             0 * inverse + np.eye(order), np.eye(order), transition.shape[-1]
         )
-        ringing, _, by_p = loop.energy(self.radius, newest, np.eye(order))
+        pole_penalty, _, by_p = loop.squared_cost(self.radius, newest, np.eye(order))
         size = float(np.vdot(p, p))
-        value, direct = self.barrier_weight * np.log(ringing * size), 0 * responses
-        by_p = self.barrier_weight * (by_p / ringing + 2 * p / size)
+        value, direct = self.barrier_weight * np.log(pole_penalty * size), 0 * responses
+        by_p = self.barrier_weight * (by_p / pole_penalty + 2 * p / size)
 
         if self.cost_weight:
             output = loops.side_by_side(responses)
             weighted = program.weight @ output
-            cost, covariance, slope = loop.energy(1.0, turned(output) @ weighted, program.blocks.W)
+            cost, covariance, slope = loop.squared_cost(
+                1.0, transpose(output) @ weighted, program.blocks.W
+            )
             scale = self.cost_weight / (cost + 1e-300)
             value += self.cost_weight * np.log(cost + 1e-300)
             by_p, direct = by_p + scale * slope, 2 * scale * _by_tap(weighted @ covariance, order)
@@ -101,22 +103,22 @@ class BlockLandscape:
         points = np.repeat(np.arange(len(p)), count), np.tile(angles, len(p)), n
 
         def gauss_newton(slope: Floats, weight: Floats, right: Floats, size: float) -> Floats:
-            left = widths * turned(slope) @ weight @ slope
+            left = widths * transpose(slope) @ weight @ slope
             flat = (m.reshape(-1, *m.shape[2:]) for m in (left, right))
             return 2 / size * program.directions.curvature(*points, *flat)
 
         inverse = np.linalg.inv(at(p, self.radius))
-        ringing = float(np.sum(widths * np.abs(inverse) ** 2))
+        pole_penalty = float(np.sum(widths * np.abs(inverse) ** 2))
         hessian = self.barrier_weight * gauss_newton(
-            inverse @ pencil, np.eye(order), inverse @ turned(inverse), ringing
+            inverse @ pencil, np.eye(order), inverse @ transpose(inverse), pole_penalty
         )
         if self.cost_weight:
             inverse, weight = np.linalg.inv(at(p)), program.weight[:, None]
             closed, noise = at(responses) @ inverse, program.blocks.W[:, None]
-            energy = np.vdot(widths * closed, weight @ closed @ noise).real + 1e-300
+            squared_cost = np.vdot(widths * closed, weight @ closed @ noise).real + 1e-300
             slope = np.eye(pencil.shape[-1]) - closed @ pencil
-            spectrum = inverse @ noise @ turned(inverse)
-            hessian += self.cost_weight * gauss_newton(slope, weight, spectrum, energy)
+            spectrum = inverse @ noise @ transpose(inverse)
+            hessian += self.cost_weight * gauss_newton(slope, weight, spectrum, squared_cost)
         return damped_inverse(hessian[np.ix_(program.free_by_tap, program.free_by_tap)])
 
 
@@ -129,7 +131,9 @@ class _Companion:
     powers: list[Floats]
     radius: float
 
-    def energy(self, radius: float, weight: Floats, noise: Floats) -> tuple[float, Floats, Floats]:
+    def squared_cost(
+        self, radius: float, weight: Floats, noise: Floats
+    ) -> tuple[float, Floats, Floats]:
         """trace(weight X) for the covariance X of P(radius z), that X, and the slope in P.
 
         With the adjoint Y = M'YM + weight, the slope in M is 2 Y M X, and that in the noise is Y.
@@ -138,11 +142,11 @@ class _Companion:
         scaled = [power * (self.radius / radius) ** 2.0**k for k, power in enumerate(self.powers)]
         entry = loops.entry_covariance(self.inverse, noise, transition.shape[-1])
         covariance = loops.gramian(scaled, entry)
-        adjoint = loops.gramian(list(map(turned, scaled)), weight)[:, :order]
+        adjoint = loops.gramian(list(map(transpose, scaled)), weight)[:, :order]
         by_row = adjoint @ transition @ covariance * (2 / radius**2)
-        by_leading = by_row @ turned(transition[:, :order])
+        by_leading = by_row @ transpose(transition[:, :order])
         by_leading += 2 * adjoint[..., :order] @ entry[:, :order, :order]
-        slope = -turned(self.inverse) @ np.concatenate([by_leading, by_row], axis=2)
+        slope = -transpose(self.inverse) @ np.concatenate([by_leading, by_row], axis=2)
         return float(np.vdot(weight, covariance)), covariance, _by_tap(slope, order)
 
 

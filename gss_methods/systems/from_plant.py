@@ -1,0 +1,193 @@
+"""Any plant, as its matrices were given."""
+
+import logging
+import numbers
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from gss_methods.errors import InputError
+from gss_methods.numerics.arrays import Matrix
+from gss_methods.numerics.diagonalise import ROUNDOFF
+from gss_methods.options import DENSE_STATES, MAX_NODES, MAX_SPARSE_NODES
+from gss_methods.systems import checks
+from gss_methods.systems.blocks import Blocks
+from gss_methods.systems.from_filters import NEEDS_V
+from gss_methods.systems.given import GivenPlant, prefixed, under
+from gss_methods.systems.modes import Modes, WholePlant
+from gss_methods.systems.network import (
+    Network,
+    checked_names,
+    checked_partition,
+    partition_by_contact,
+)
+from gss_methods.systems.plant import Plant, compact, identity, is_identity
+from gss_methods.systems.shift import Shift
+from gss_methods.systems.symmetry import Symmetry
+
+log = logging.getLogger(__name__)
+
+_SPARSE_PARTS = ("data", "indices", "indptr", "shape")
+
+
+@dataclass(eq=False)
+class GivenMatrices(GivenPlant):
+    """`matrices` are in continuous time if there is a `dt`. Dense work waits until it is needed."""
+
+    matrices: Plant
+    dt: float | None
+    symmetric: bool = False
+    found: Blocks | None = None
+
+    @property
+    def ready(self) -> bool:
+        return self.found is not None or max(self.matrices.B.shape) <= DENSE_STATES
+
+    @property
+    def sparse(self) -> bool:
+        return self.dt is None
+
+    def blocks(self, network: Network) -> Blocks:
+        return self.found or self.find_blocks(network)
+
+    def find_blocks(self, network: Network) -> Blocks:
+        """Derive the blocks and keep them. A plant that nothing can stabilise is refused here."""
+        found: Blocks | None = None
+        if self.symmetric and network.nodes <= MAX_NODES:
+            found = Symmetry(network, self.matrices, self.dt).modes()
+            self.symmetric = found is not None
+        if found is None:
+            _check_dense(network, "the optimum of a plant that is not diagonalised")
+            found = WholePlant.of(network, self.plant(network))
+        log.info("solving the Riccati equation")
+        found.check()
+        self.found = found
+        return found
+
+    def plant(self, network: Network) -> Plant:
+        if self.dt is None:
+            return self.matrices
+        if modes := self._only_by_modes(network):
+            return modes.plant(network)
+        _check_dense(network, "exact sampling")
+        return self.matrices.discretise(self.dt).each(compact)
+
+    def operators(self, network: Network) -> Plant:
+        modes = self._only_by_modes(network)
+        return modes.operators(network) if modes else self.plant(network)
+
+    def _only_by_modes(self, network: Network) -> Modes | None:
+        """The modes of a continuous plant that is too large to sample whole."""
+        if self.dt is None or len(network.states) <= DENSE_STATES or not self.symmetric:
+            return None
+        return blocks if isinstance(blocks := self.blocks(network), Modes) else None
+
+    def arrays(self, network: Network) -> dict[str, Any]:
+        arrays: dict[str, Any] = {}
+        if self.ready:
+            found = self.blocks(network)
+            if isinstance(found, Modes):
+                arrays = prefixed("modes", found.arrays())
+            else:
+                arrays = found.solution_arrays()
+        for name, matrix in self.matrices._asdict().items():
+            if isinstance(matrix, np.ndarray):
+                arrays[name] = matrix
+            else:
+                arrays |= prefixed(name, {part: getattr(matrix, part) for part in _SPARSE_PARTS})
+        return arrays | {"dt": self.dt or 0.0, "symmetric": self.symmetric, "kind": "plant"}
+
+    @classmethod
+    def from_arrays(cls, network: Network, arrays: dict[str, Any]) -> Self:
+        def matrix(name: str) -> Matrix:
+            if f"{name}_data" not in arrays:
+                return arrays.get(name)
+            from scipy.sparse import csr_array
+
+            *parts, shape = (arrays[f"{name}_{part}"] for part in _SPARSE_PARTS)
+            return csr_array(tuple(parts), shape=tuple(shape))
+
+        matrices = Plant.of(*map(matrix, Plant._fields))
+        given = cls(matrices, float(arrays["dt"]) or None, bool(arrays["symmetric"]))
+        if modes := under("modes", arrays):
+            given.found = Modes.from_arrays(modes)
+        elif "regulator_value" in arrays:
+            given.found = WholePlant.of(network, given.plant(network))
+            given.found.restore_solutions(arrays)
+        return given
+
+
+def blocks_fit(network: Network, symmetric: bool) -> bool:
+    """Whether the dense work of finding a plant's blocks is within the limits."""
+    return _largest(network) <= DENSE_STATES or (symmetric and network.nodes <= MAX_NODES)
+
+
+def _largest(network: Network) -> int:
+    return max(map(len, (network.states, network.inputs, network.outputs)))
+
+
+def _check_dense(network: Network, work: str) -> None:
+    if (size := _largest(network)) > DENSE_STATES:
+        raise InputError(
+            f"{work} needs dense matrices, and this plant has {size:,} states, inputs or outputs; "
+            f"the limit is {DENSE_STATES:,}"
+        )
+
+
+def given_plant(
+    S: Any,
+    state_nodes: Any = None,
+    input_nodes: Any = None,
+    output_nodes: Any = None,
+    dt: float | None = None,
+    names: Any = None,
+    **matrices: Any,
+) -> tuple[Network, GivenMatrices]:
+    """The checked arguments of `System.from_plant`."""
+    shift, plant = Shift.of(checks.checked_shift(S, MAX_SPARSE_NODES)), _checked_plant(**matrices)
+    states = checked_partition("state", state_nodes, plant.A.shape[0], shift.nodes)
+    inputs, sensors = partition_by_contact("input", input_nodes, plant.B, states), None
+    if output_nodes is not None or not is_identity(plant.C):
+        sensors = partition_by_contact("output", output_nodes, plant.C.T, states)
+    if is_identity(plant.C) and (sensors is None or sensors.equals(states)):
+        sensors = states if abs(plant.V).max() else None
+    dt = checks.checked_step(dt)
+    network = Network(shift, checked_names(names, shift.nodes), states, inputs, sensors, dt)
+    return network, GivenMatrices(plant, dt, Symmetry(network, plant, dt).defect() <= ROUNDOFF)
+
+
+def _checked_plant(
+    A: Any, B: Any, Q: Any = None, R: Any = None, W: Any = None, C: Any = None, V: Any = None
+) -> Plant:
+    A, B = checks.checked_dynamics(A, B)
+    states = A.shape[0]
+    if C is not None and V is None:
+        raise InputError(NEEDS_V)
+    C = _or_multiple(1.0 if C is None else C, states)
+    if (C := checks.checked_matrix("C", C)).shape[1] != states:
+        raise InputError(
+            f"C has shape {C.shape}, but A has shape {A.shape}: their columns must match"
+        )
+
+    def weight(name: str, value: Any, size: int, beside: str) -> Matrix:
+        default = 0.0 if name == "V" else 1.0
+        found = checks.checked_symmetric(
+            name, _or_multiple(default if value is None else value, size)
+        )
+        if found.shape != (size, size):
+            raise InputError(
+                f"{name} has shape {found.shape}, but {beside}, so it must be {(size, size)}"
+            )
+        return found
+
+    of_b, of_c = f"B has shape {B.shape}", f"C has shape {C.shape}"
+    Q, R = weight("Q", Q, states, of_b), weight("R", R, B.shape[1], of_b)
+    W, V = weight("W", W, states, of_b), weight("V", V, C.shape[0], of_c)
+    return checks.checked_weights(Plant(A, B, Q, R, W, C, V).each(compact))
+
+
+def _or_multiple(value: Any, size: int) -> Any:
+    """A number is a multiple of I."""
+    number = isinstance(value, numbers.Number) or getattr(value, "shape", None) == ()
+    return value * identity(size) if number else value

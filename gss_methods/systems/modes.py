@@ -1,0 +1,177 @@
+"""The forms that have the eigenvectors of S: the modal form, and the whole plant."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+
+from gss_methods.errors import InputError
+from gss_methods.numerics.arrays import Floats, Indices, dense, probe
+from gss_methods.numerics.diagonalise import compose, eigenpairs, resolution
+from gss_methods.numerics.filters import Basis
+from gss_methods.numerics.kronecker import Directions
+from gss_methods.options import MAX_NODES
+from gss_methods.systems.blocks import Blocks
+from gss_methods.systems.network import Network, Partition
+from gss_methods.systems.plant import Operator, Plant, compact, with_sides
+from gss_methods.systems.shift import Shift
+
+
+def in_slots(matrix: Floats, rows: Partition, columns: Partition) -> Floats:
+    padded = np.zeros((rows.width * rows.nodes, columns.width * columns.nodes))
+    padded[np.ix_(rows.slots, columns.slots)] = matrix
+    return padded
+
+
+def whole_column_sums(fir: Floats) -> Floats:
+    """For one block, the sum of each column's absolute entries over all lags and rows."""
+    return np.abs(fir[0]).sum(axis=(0, 1))
+
+
+@dataclass(frozen=True, eq=False)
+class WithEigenvectors(Blocks, ABC):
+    """Blocks that can be turned into matrices over the nodes, and back."""
+
+    vectors: Floats
+
+    @abstractmethod
+    def join(self, by_block: Floats) -> Floats:
+        """The matrix of all nodes, from its (K, ., .) blocks."""
+
+    @abstractmethod
+    def split(self, matrix: Floats) -> Floats:
+        """The adjoint of `join`."""
+
+    @abstractmethod
+    def columns(self, by_block: Floats, nodes: Indices) -> Floats:
+        """(nodes, states, .): for maps (K, D, s, .) into columns of a block, those of `nodes`."""
+
+    @abstractmethod
+    def column_sums(self, fir: Floats) -> Floats:
+        """For each column, the sum of the absolute entries over all lags and rows."""
+
+    def in_vertices(self, by_block: Floats, rows: Partition, columns: Partition) -> Floats:
+        """`join`, in the user's order."""
+        if len(columns) > MAX_NODES:
+            raise InputError(
+                f"a dense matrix over {len(columns):,} states is too large; "
+                f"the limit is {MAX_NODES:,}"
+            )
+        return self.join(by_block)[np.ix_(rows.slots, columns.slots)]
+
+    def as_gain(self, by_block: Floats, network: Network) -> Floats:
+        """As users get it: a matrix in their order, or (N,) for scalar modes."""
+        if self.scalar:
+            return by_block[:, 0, 0].copy()
+        return self.in_vertices(by_block, network.inputs, network.states)
+
+    def as_responses(self, by_block: Floats, network: Network) -> Any:
+        """As users get them: Phi_x and Phi_u in their order, or (2, N, n) for scalar modes."""
+        if self.scalar:
+            return by_block[..., 0].transpose(2, 0, 1)
+        parts = np.split(by_block.swapaxes(0, 1), [self.order], axis=2)
+        return tuple(
+            np.array([self.in_vertices(tap, rows, network.states) for tap in fir])
+            for fir, rows in zip(parts, (network.states, network.inputs), strict=True)
+        )
+
+    def filters_as_run(self, shift: Shift, basis: Basis) -> tuple[Basis, Floats]:
+        return basis, (basis.signals(shift.__matmul__, probe(shift.nodes)) @ self.vectors).T
+
+
+class WholePlant(WithEigenvectors):
+    """One block that holds all nodes, padded so that each has as many entries as the fullest."""
+
+    @staticmethod
+    def of(network: Network, plant: Plant) -> "WholePlant":
+        modes = eigenpairs(network.shift.dense())
+        if not network.takes_filters:
+            return Unpadded(plant.as_block(), np.ones(1), *modes)
+        padded = (in_slots(dense(m), *sides)[None] for m, *sides in with_sides(plant, network))
+        return WholePlant(Plant(*padded), np.ones(1), *modes)
+
+    def directions(self, basis: Floats) -> Directions:
+        return Directions(np.array([[compose(self.vectors, p) for p in basis.T]]))
+
+    def join(self, by_block: Floats) -> Floats:
+        return by_block[0]
+
+    def split(self, matrix: Floats) -> Floats:
+        return matrix[None]
+
+    def columns(self, by_block: Floats, nodes: Indices) -> Floats:
+        return by_block[0][:, nodes].swapaxes(0, 1)
+
+    def column_sums(self, fir: Floats) -> Floats:
+        return whole_column_sums(fir)
+
+
+class Unpadded(WholePlant):
+    """A whole plant that no filter fits, kept in the user's order for its optimum."""
+
+    def in_vertices(self, by_block: Floats, rows: Partition, columns: Partition) -> Floats:
+        return by_block[0].copy()
+
+
+class Modes(WithEigenvectors):
+    """Column i of `vectors` is mode i, at the eigenvalue `spectrum[i]` of S (ascending)."""
+
+    @classmethod
+    def of(cls, spectrum: Floats, vectors: Floats, *matrices: Floats, **rest: Any) -> Self:
+        """From A, B, Q, R and perhaps W, C and V by mode: (N, ., .) or, for scalar nodes, (N,)."""
+        plant = Plant.of(*(m[:, None, None] if m.ndim == 1 else m for m in matrices))
+        return cls(plant, np.ones(len(spectrum)), spectrum, vectors, **rest)
+
+    def join(self, by_block: Floats) -> Floats:
+        parts = by_block.transpose(1, 2, 0)
+        return np.block([[compose(self.vectors, values) for values in row] for row in parts])
+
+    def split(self, matrix: Floats) -> Floats:
+        parts = matrix.reshape(-1, self.count, matrix.shape[1] // self.count, self.count)
+        return np.einsum("ik,aibk->kab", self.vectors, parts @ self.vectors)
+
+    def columns(self, by_block: Floats, nodes: Indices) -> Floats:
+        by_state = by_block[:, :, 0].swapaxes(0, 1)
+        joined = self.vectors @ (self.vectors[nodes, None, :, None] * by_state)
+        return joined.reshape(len(nodes), -1, by_block.shape[-1])
+
+    def column_sums(self, fir: Floats) -> Floats:
+        total = np.zeros((self.order, self.count))
+        for t, row, column in np.ndindex(fir.shape[1:]):  # one N x N matrix at a time
+            total[column] += np.abs(compose(self.vectors, fir[:, t, row, column])).sum(axis=0)
+        return total.ravel()
+
+    def plant(self, network: Network) -> Plant:
+        return Plant(*(self._matrix(*parts) for parts in with_sides(self.matrices, network)))
+
+    def _matrix(self, by_mode: Floats, rows: Partition, columns: Partition) -> Any:
+        """Entries that are round-off of their own slice are zero, so that it may be sparse."""
+        common = by_mode.mean(axis=0)
+        matrix = self.in_vertices(by_mode - common, rows, columns)
+        ranks = np.ix_(rows.ranks, columns.ranks)
+        matrix[np.abs(matrix) < resolution(1) * np.abs(by_mode).max(axis=0)[ranks]] = 0
+        i, j = np.nonzero(rows.of[:, None] == columns.of)
+        matrix[i, j] += common[rows.ranks[i], columns.ranks[j]]
+        return compact(matrix)
+
+    def operators(self, network: Network) -> Plant:
+        parts = with_sides(self.matrices, network)
+        return Plant(*(Operator(partial(self._act, m), *owners) for m, *owners in parts))
+
+    def _act(self, by_mode: Floats, table: Floats) -> Floats:
+        return np.einsum("kab,bk->ak", by_mode, table @ self.vectors) @ self.vectors.T
+
+    def arrays(self) -> dict[str, Any]:
+        arrays = dict(zip("abqrwcv", self.matrices, strict=True))
+        return arrays | {
+            "spectrum": self.spectrum,
+            "eigenvectors": self.vectors,
+            "error": self.error,
+        }
+
+    @classmethod
+    def from_arrays(cls, arrays: dict[str, Any]) -> Self:
+        parts = (arrays[key] for key in ("spectrum", "eigenvectors", *"abqrwcv") if key in arrays)
+        return cls.of(*parts, error=arrays.get("error", 0.0))

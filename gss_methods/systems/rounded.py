@@ -1,0 +1,83 @@
+"""Scalar nodes whose matrices commute only up to rounding."""
+
+from dataclasses import dataclass, field, fields
+from typing import Any, Self
+
+import numpy as np
+
+from gss_methods.numerics.arrays import Floats, probe
+from gss_methods.numerics.filters import Basis
+from gss_methods.options import DENSE_STATES
+from gss_methods.systems.blocks import Blocks
+from gss_methods.systems.given import GivenPlant, prefixed, under
+from gss_methods.systems.modes import Modes, WholePlant
+from gss_methods.systems.network import Network
+from gss_methods.systems.plant import Plant
+
+FIRST_ORDER = 0.1
+"""Up to this relative change in a mode's cost, twice the first-order term bounds the rest."""
+
+
+@dataclass(eq=False)
+class RoundedMatrices(GivenPlant):
+    """Designs are made on the nearest `modes`, and evaluated on A, B, Q and R.
+
+    `error_a` and `error_b` are the distances of A and B from those modes, in spectral norm.
+    """
+
+    modes: Modes
+    A: Floats
+    B: Floats
+    Q: Floats
+    R: Floats
+    shift_spectrum: Floats
+    shift_vectors: Floats
+    error_a: float
+    error_b: float
+    relative_error: float
+    whole: Blocks | None = field(default=None, init=False)
+
+    @property
+    def mismatch(self) -> float:
+        return self.relative_error
+
+    def plant(self, network: Network) -> Plant:
+        return Plant.of(self.A, self.B, self.Q, self.R)
+
+    def blocks(self, network: Network) -> Blocks:
+        return self.modes
+
+    def reference(self, network: Network) -> Blocks:
+        """The whole plant, unless that is too large. It is kept, with its Riccati solution."""
+        if self.whole is None and network.nodes <= DENSE_STATES:
+            self.whole = WholePlant.of(network, self.plant(network))
+        return self.whole or self.modes
+
+    def optimal_total(self, network: Network, cost_by_block: Floats) -> tuple[float, float]:
+        """Where the modes stand in for the plant, with how far the rounding could move it."""
+        total, error = super().optimal_total(network, cost_by_block)
+        if self.whole:
+            return total, error
+        riccati, (_, _, q, r) = self.modes.riccati, self.modes.scalars
+        gains, margin = np.abs(riccati.gain[:, 0, 0]), 1 - riccati.radius**2
+        moved = 2 * (self.error_a + self.error_b * gains) / margin
+        weighed = self.mismatch * (q.max() + r.max() * gains**2) / margin
+        if not moved.max() < FIRST_ORDER:
+            return np.nan, np.nan
+        return total, float((cost_by_block @ moved + weighed.sum()) / (total or 1.0))
+
+    def filters_as_run(self, network: Network, basis: Basis) -> tuple[Basis, Floats]:
+        run = basis.signals(network.shift.__matmul__, probe(network.nodes)) @ self.shift_vectors
+        return Basis(basis.at(self.shift_spectrum), basis.alpha, basis.beta), run.T
+
+    def arrays(self, network: Network) -> dict[str, Any]:
+        own = {part.name: getattr(self, part.name) for part in fields(self)[1:-2]}
+        stored = self.modes.arrays() | prefixed("given", own | {"mismatch": self.mismatch})
+        return stored | self.reference(network).solution_arrays() | {"kind": "modes"}
+
+    @classmethod
+    def from_arrays(cls, network: Network, arrays: dict[str, Any]) -> Self:
+        own = {name: value[()] for name, value in under("given", arrays).items()}
+        rounded = cls(Modes.from_arrays(arrays), relative_error=own.pop("mismatch"), **own)
+        rounded.reference(network).restore_solutions(arrays)
+        return rounded
