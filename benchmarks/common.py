@@ -54,6 +54,7 @@ def instance(
     from gss_methods.experiment.context import Recipe
     from gss_methods.experiment.jobs.generate import instances
 
-    return next(
-        instances(Recipe("generated", family, graph, interval=interval), nodes, [seed], spread)
-    )[1]
+    setting = {"nodes": nodes, "heterogeneity": spread, "sensor_noise": 0.0}
+    return next(instances(Recipe("generated", family, graph, interval=interval), setting, [seed]))[
+        1
+    ]

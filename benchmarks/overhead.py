@@ -25,13 +25,14 @@ LARGE = {
 def solve_default() -> None:
     from gss_methods import synthesize
     from gss_methods.experiment.config import Config
+    from gss_methods.experiment.jobs.solve import arguments_of
     from gss_methods.experiment.planning.plan import Plan
     from gss_methods.instances.paper import paper_instances
 
     systems = [system for _, system in paper_instances(10, range(50))]
     for setting in Plan(Config()).settings():
         for system in systems:
-            synthesize(system, setting.method, **setting.arguments())
+            synthesize(system, setting["method"], **arguments_of(setting))
 
 
 def stand_in_job_files() -> None:
@@ -42,7 +43,6 @@ def stand_in_job_files() -> None:
     from gss_methods.experiment.rows import (
         design_columns,
         instance_columns,
-        setting_columns,
         write_rows,
     )
     from gss_methods.experiment.seeds import block_seeds
@@ -50,10 +50,9 @@ def stand_in_job_files() -> None:
 
     ((_, system),) = paper_instances(10, [0])
     row = design_columns(synthesize(system, taps=7), 0.03)
-    row |= {"family": "paper", "graph": "line_knn", "diameter": 6} | instance_columns(system)
-    for setting, block, path in Plan(validate(LARGE)).runs:
-        rows = [row | setting_columns(setting) | {"seed": seed} for seed in block_seeds(block)]
-        write_rows(Path(path), rows)
+    row |= {"diameter": 6} | instance_columns(system)
+    for job in Plan(validate(LARGE)).jobs:
+        write_rows(Path(job.rows), [row | {"seed": seed} for seed in block_seeds(job.seeds)])
 
 
 def main() -> int:

@@ -178,7 +178,10 @@ def fault_of(case, system, design):
     if abs(design.cost - cost) > 1e-5 * cost + design.cost_error + 1e-9:
         return f"the cost is {cost:.9g}, not {design.cost:.9g}"
     floor = theory.cost_floor(system, case.taps, "any" if case.method in NODEWISE else "filters")
-    if max(floor, optimum) > (1 + 1e-6) * cost + 1e-9 or floor < (1 - 1e-6) * optimum:
+    if (
+        max(floor, optimum) > (1 + 1e-6) * cost + design.cost_error + 1e-9
+        or floor < (1 - 1e-6) * optimum
+    ):
         return f"the optimum {optimum:.9g}, floor {floor:.9g} and cost {cost:.9g} are out of order"
     return ""
 

@@ -156,8 +156,7 @@ def _row(design: Design) -> Row:
     keys = "status", "message", "certified", "cost", "estimated", "cost_error"
     row = {key: getattr(design, key) for key in keys}
     controller = design.controller if design.status == Status.STABLE else None
-    row["kind"] = controller and controller.KIND
-    keys_of_controller = "local", "messages_per_step", "stored_per_node"
+    keys_of_controller = "kind", "local", "messages_per_step", "stored_per_node"
     return row | {key: getattr(controller, key, None) for key in keys_of_controller}
 
 

@@ -86,7 +86,7 @@ class Controller(OnNetwork, ABC):
     A hop takes `delay` steps.
     """
 
-    KIND: ClassVar[str]
+    kind: ClassVar[str]
     KINDS: ClassVar[dict[str, type["Controller"]]] = {}
     """Each kind enters itself here, so that a saved file finds its class."""
     network: Network
@@ -98,7 +98,7 @@ class Controller(OnNetwork, ABC):
     interval: tuple[float, float] | None
 
     def __init_subclass__(cls) -> None:
-        Controller.KINDS[cls.KIND] = cls
+        Controller.KINDS[cls.kind] = cls
 
     @property
     def local(self) -> bool:
@@ -177,10 +177,10 @@ class Controller(OnNetwork, ABC):
 
     @staticmethod
     def unpack(network: Network, arrays: Any) -> "Controller":
-        kind = Controller.KINDS[str(arrays["kind"]) if "kind" in arrays else "filter"]
+        chosen = Controller.KINDS[str(arrays["kind"]) if "kind" in arrays else "filter"]
         try:
             delay = check_delay(float(arrays["delay"]) if "delay" in arrays else 0.0)
-            return kind.from_arrays(network, unpack_realisation(network, arrays), delay, arrays)
+            return chosen.from_arrays(network, unpack_realisation(network, arrays), delay, arrays)
         except InputError as error:
             raise ValueError(error) from None
 

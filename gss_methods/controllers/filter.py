@@ -40,7 +40,7 @@ class FilterController(Controller):
     are the eigenvalues of Phi_x[1] where a node has one state, and otherwise its singular values.
     """
 
-    KIND: ClassVar[str] = "filter"
+    kind: ClassVar[str] = "filter"
     basis: Basis
     coefficients: Floats
     leading_values: Floats
@@ -195,7 +195,7 @@ class FilterController(Controller):
             "leading_values": self.leading_values,
             "recurrence_error": self.recurrence_error,
         }
-        return arrays | ({"kind": self.KIND, "interval": self.interval} if self.interval else {})
+        return arrays | ({"kind": self.kind, "interval": self.interval} if self.interval else {})
 
     @classmethod
     def from_arrays(

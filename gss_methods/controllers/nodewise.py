@@ -53,7 +53,7 @@ class SparseResponses:
 class NodewiseController(Controller):
     """If its taps are responses, Phi_x[1] is the identity."""
 
-    KIND: ClassVar[str] = "nodewise"
+    kind: ClassVar[str] = "nodewise"
     entries: SparseResponses
 
     @classmethod
@@ -186,7 +186,7 @@ class NodewiseController(Controller):
         )
 
     def pack(self) -> dict[str, Any]:
-        return {"kind": self.KIND, "taps": self.taps, **vars(self.entries)}
+        return {"kind": self.kind, "taps": self.taps, **vars(self.entries)}
 
     @classmethod
     def from_arrays(

@@ -2,9 +2,10 @@
 
 import hashlib
 import json
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, fields
 from pathlib import Path
+from typing import Any
 
 from gss_methods.archive import atomic
 from gss_methods.instances.variation import Variation
@@ -37,15 +38,28 @@ class Recipe:
         """What the rows call the graph."""
         return self.graph or self.system
 
-    def variation(self, heterogeneity: float, sensor_noise: float) -> Variation:
-        sensors = self.positions, self.sensing, sensor_noise
-        return Variation(heterogeneity, self.actuation, self.interval, *sensors, self.input_noise)
+    def variation(self, setting: Mapping[str, Any]) -> Variation:
+        """Each field of a Variation is either fixed by the recipe or an axis of the setting."""
+        values = vars(self) | dict(setting)
+        return Variation(**{part.name: values[part.name] for part in fields(Variation)})
 
     def hints(self, sensor_noise: float) -> Hints:
         """For a system file, where a sensor noise of 0 leaves its sensors as they are."""
         return Hints(
             self.graph or None, self.weights, self.dt, sensor_noise or None, tuple(self.ignore)
         )
+
+
+@dataclass(frozen=True)
+class Job:
+    """One setting on a block of seeds: the file of its rows, and the files that go with it."""
+
+    setting: dict[str, Any]
+    seeds: str
+    rows: str
+    instances: list[str]
+    floors: list[str]
+    reach: int
 
 
 @dataclass(frozen=True)
@@ -78,8 +92,13 @@ class Context:
     @classmethod
     def read(cls, path: Path) -> "Context":
         values = json.loads(path.read_text(encoding="utf-8"))
-        recipes = {key: Recipe(**fields) for key, fields in values["recipes"].items()}
+        recipes = {key: Recipe(**own) for key, own in values["recipes"].items()}
         return cls(**values | {"recipes": recipes})
+
+
+def read_jobs(context: Context) -> list[Job]:
+    """They are kept apart from the context, as only the steps that gather need them."""
+    return [Job(**job) for job in json.loads(Path(context.scratch, "jobs.json").read_bytes())]
 
 
 def content_hash(path: Path) -> str:

@@ -10,10 +10,14 @@ import pyarrow.parquet as pq
 
 from gss_methods.archive import atomic, check_version
 from gss_methods.errors import InputError
-from gss_methods.experiment.rows import COLUMNS, FORMAT_VERSION, METADATA_KEY
+from gss_methods.experiment.axes import AXES
+from gss_methods.experiment.columns import COLUMNS
+from gss_methods.experiment.rows import FORMAT_VERSION, METADATA_KEY
 
 
-def read_table(path: str | Path, columns: list[str] | None = None) -> tuple[Any, dict[str, Any]]:
+def read_table(
+    path: str | Path, columns: list[str] | None = None, without: str = ""
+) -> tuple[Any, dict[str, Any]]:
     """An Arrow table and our metadata."""
     try:
         with pq.ParquetFile(path, page_checksum_verification=True) as file:
@@ -22,6 +26,7 @@ def read_table(path: str | Path, columns: list[str] | None = None) -> tuple[Any,
             if metadata["format_version"] < FORMAT_VERSION:
                 table = _upgraded(file.read(use_threads=False))
                 return table.select(columns or table.column_names), metadata
+            columns = columns or [name for name in file.schema_arrow.names if name != without]
             return file.read(columns, use_threads=False), metadata
     except FileNotFoundError:
         raise InputError(f"{path} is missing; run again to make it") from None
@@ -32,16 +37,15 @@ def read_table(path: str | Path, columns: list[str] | None = None) -> tuple[Any,
 
 
 def _upgraded(table: Any) -> Any:
-    """Version 2 has exact states and no delay. Version 1 also has identical scalar nodes and exact
-    costs. What else they lack is not known."""
-    known: dict[str, Any] = {"sensor_noise": 0.0, "delay": 0.0}
-    wanted = list(COLUMNS if "seed" in table.column_names else known)  # a summary has no seeds
-    known |= {"heterogeneity": 0.0, "estimated": False, "cost_error": 0.0}
-    known |= {"optimal_cost_error": 0.0}
-    same_as = {"states": "nodes", "inputs": "nodes", "outputs": "states"}
-    for name in (name for name in wanted if name not in table.column_names):
-        filled = pa.repeat(pa.scalar(known.get(name), pa.type_for_alias(COLUMNS[name])), len(table))
-        table = table.append_column(name, table[same_as[name]] if name in same_as else filled)
+    """With the columns that its format lacked. They are null where their values are not known."""
+    wanted = [(axis.name, axis.dtype, axis.usual) for axis in AXES]
+    if "seed" in table.column_names:  # a summary has no seeds
+        wanted += [(c.name, c.dtype, c.before) for c in COLUMNS if c.source != "derived"]
+    for name, dtype, value in wanted:
+        if name not in table.column_names:
+            same = value in table.column_names
+            filled = table[value] if same else pa.array([value] * len(table), dtype)
+            table = table.append_column(name, filled)
     return table
 
 

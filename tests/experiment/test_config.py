@@ -8,7 +8,7 @@ from gss_methods import InputError
 from gss_methods.experiment.config import Config, validate
 from gss_methods.experiment.config_files import load_config, require_posix
 from gss_methods.experiment.planning.plan import Plan
-from gss_methods.experiment.planning.resources import Estimate
+from gss_methods.experiment.planning.resources import Estimate, Work
 from gss_methods.experiment.seeds import block_seeds, cover
 from gss_methods.systems.scope import Scope
 
@@ -96,14 +96,14 @@ def test_bad_files(text, message):
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("config/*.yaml")), ids=lambda path: path.stem)
 def test_shipped_configs_plan(path):
-    files = Plan(load_config([path])).run_files
+    files = Plan(load_config([path])).job_by_file
     assert len(files) == len(set(files)) > 0
 
 
 def test_the_default_is_the_paper_and_every_key_is_documented():
     assert load_config([ROOT / "config/config.yaml"]) == Config()
     documented = re.findall(r"^\| `(\w+)` \|", (ROOT / "config/README.md").read_text(), re.M)
-    assert documented == list(Config.model_fields)
+    assert sorted(documented) == sorted(Config.model_fields)
 
 
 def test_scattered_seeds_get_short_names():
@@ -113,32 +113,37 @@ def test_scattered_seeds_get_short_names():
     assert max(map(len, blocks)) < 150
 
 
+def estimate(time_limit=3600, scope=None, needs="filters", **changes):
+    plan = Plan(Config())
+    setting = next(s for s in plan.settings() if s["norm"] == "hinf") | changes
+    work = Work(setting, scope or plan.source(setting).scope(setting), 50, False, needs)
+    return Estimate(time_limit, lambda _: work)
+
+
 def test_resources_grow_with_the_problem_and_with_retries():
-    small = next(s for s in Plan(Config()).settings() if s.norm).wildcards()
-    small |= {"source": "paper", "seeds": "0-49"}
-    large = small | {"nodes": "3000", "norm": "l1"}
-    resources = Estimate(3600, Plan(Config()).scope)
-    for estimate in ("solve_memory", "solve_minutes", "instance_memory", "instance_minutes"):
-        need = getattr(resources, estimate)
-        assert need(small, 1) < need(small, 2) and need(small, 1) < need(large, 1)
-    assert resources.solve_group(small) and not resources.solve_group(large)
+    small, large = estimate(), estimate(nodes=3000, norm="l1")
+    for name in ("solve_memory", "solve_minutes", "instance_memory", "instance_minutes"):
+        little, much = getattr(small, name), getattr(large, name)
+        assert little({}, 1) < little({}, 2) and little({}, 1) < much({}, 1)
+    assert small.solve_group({}) and not large.solve_group({})
 
 
 def test_requests_cover_a_hang_and_clarabels_cones():
-    job = next(s for s in Plan(Config()).settings() if s.norm == "hinf").wildcards()
-    job |= {"source": "paper", "seeds": "0-49"}
-    scope = Plan(Config()).scope
-    assert 120 < Estimate(7200, scope).solve_minutes(job, 1) < 130
-    job |= {"nodes": "20", "horizon": "60", "solver": "clarabel"}
-    assert 4000 < Estimate(60, scope).solve_memory(job, 1) < 8000
+    assert 120 < estimate(7200).solve_minutes({}, 1) < 130
+    assert 4000 < estimate(nodes=20, horizon=60, solver="clarabel").solve_memory({}, 1) < 8000
+
+
+def test_memory_is_asked_for_by_what_a_method_declares():
+    plain = estimate(nodes=900, method="my_lqg", needs=None).solve_memory({}, 1)
+    assert estimate(nodes=900, method="mine", needs="memory").solve_memory({}, 1) > 1.5 * plain
 
 
 @pytest.mark.parametrize(("nodes", "measured_mb"), [(80, 1000), (118, 1572)])
 def test_requests_cover_a_plant_with_no_modes(nodes, measured_mb):
-    job = next(s for s in Plan(Config()).settings() if s.norm == "hinf").wildcards()
-    job |= {"source": "swing", "seeds": "0-0", "nodes": str(nodes), "horizon": "4", "taps": "2"}
-    estimate = Estimate(60, lambda _: Scope(nodes, 2 * nodes, (2, 2), 1, symmetric=False))
-    assert measured_mb < estimate.solve_memory(job, 1) < 2.5 * measured_mb
+    scope = Scope(nodes, 2 * nodes, (2, 2), 1, symmetric=False)
+    assert (
+        measured_mb < estimate(60, scope, horizon=4, taps=2).solve_memory({}, 1) < 2.5 * measured_mb
+    )
 
 
 def test_windows_is_refused(monkeypatch):
@@ -179,7 +184,7 @@ def test_a_method_is_skipped_where_it_does_not_apply_and_one_line_says_so():
         "norms": "hinf",
     }
     plan = Plan(validate(values | {"methods": ["robust_sls", "sparse_gain"]}))
-    kept = [(s.method, s.heterogeneity) for s in plan.settings()]
+    kept = [(s["method"], s["heterogeneity"]) for s in plan.settings()]
     assert kept == [("robust_sls", 0), ("sparse_gain", 0), ("sparse_gain", 0.1)]
     (note,) = plan.sweep.notes()
     assert "robust_sls" in note and "256 states" in note

@@ -12,9 +12,13 @@ from gss_methods.instances.paper import paper_instances
 from gss_methods.instances.store import read_instances, write_instances
 
 
+def plant(nodes, heterogeneity=0.0, sensor_noise=0.0):
+    return {"nodes": nodes, "heterogeneity": heterogeneity, "sensor_noise": sensor_noise}
+
+
 def instance(family, graph="geometric", nodes=30, seed=0, heterogeneity=0.0, **more):
     return next(
-        instances(Recipe("generated", family, graph, **more), nodes, [seed], heterogeneity)
+        instances(Recipe("generated", family, graph, **more), plant(nodes, heterogeneity), [seed])
     )[1]
 
 
@@ -132,7 +136,7 @@ def test_every_kind_of_instance_is_stored_whole(tmp_path, more):
     ids=lambda recipe: recipe.family,
 )
 def test_sensors_and_noise_are_drawn_and_stored(recipe, tmp_path):
-    write_instances(tmp_path / "i.npz", instances(recipe, 5, [0], 0.0, 0.3))
+    write_instances(tmp_path / "i.npz", instances(recipe, plant(5, 0.0, 0.3), [0]))
     ((_, system, _),) = read_instances(tmp_path / "i.npz", [0])
     _, B, _, _, W, _, V = matrices = seven(system)
     np.testing.assert_allclose(V, 0.3 * np.eye(round(5 * recipe.sensing)), atol=1e-12)

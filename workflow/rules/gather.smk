@@ -1,8 +1,8 @@
 rule aggregate:
     """Gather the experiment's rows and summarise them over seeds."""
     input:
-        plan.run_files,
-        list(plan.floor_files),
+        list(plan.job_by_file),
+        plan.files("floors"),
         wiring.marker("aggregate"),
     output:
         results=f"{plan.folder}/results.parquet",

@@ -13,9 +13,9 @@ rule instances:
         mem_mb=wiring.estimate.instance_memory,
         runtime=wiring.estimate.instance_minutes,
     params:
-        wildcards=as_json,
+        task=wiring.task,
     shell:
-        wiring.job("generate {output:q} {log:q} --wildcards {params.wildcards:q}")
+        wiring.job("generate {output:q} {log:q} --task {params.task:q}")
 
 
 rule floors:
@@ -33,9 +33,9 @@ rule floors:
         mem_mb=wiring.estimate.floor_memory,
         runtime=wiring.estimate.floor_minutes,
     params:
-        wildcards=as_json,
+        task=wiring.task,
     shell:
-        wiring.job("floors {output:q} {log:q} --wildcards {params.wildcards:q} --inputs {input:q}")
+        wiring.job("floors {output:q} {log:q} --task {params.task:q} --inputs {input:q}")
 
 
 rule solve:
@@ -57,9 +57,9 @@ rule solve:
         attempt=wiring.attempt,
         lane=1,
     params:
-        wildcards=as_json,
+        task=wiring.task,
     shell:
         wiring.job(
             "solve {output:q} {log:q} --attempt {resources.attempt}"
-            " --wildcards {params.wildcards:q} --inputs {input:q}"
+            " --task {params.task:q} --inputs {input:q}"
         )

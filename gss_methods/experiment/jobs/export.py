@@ -1,48 +1,50 @@
 """The job that saves the stable controllers of an experiment."""
 
+import json
 import logging
 import warnings
 from collections import defaultdict
 from pathlib import Path
+from typing import Any
 
 from gss_methods.archive import atomic, from_bytes
 from gss_methods.controllers.controller import Controller
-from gss_methods.experiment.planning.plan import Plan
+from gss_methods.experiment.axes import axes_among, spelt_out
+from gss_methods.experiment.config import validate
+from gss_methods.experiment.context import Context, read_jobs
 from gss_methods.experiment.seeds import block_seeds
-from gss_methods.experiment.setting import Setting
 from gss_methods.experiment.tables import read_table
 from gss_methods.instances.store import read_instances
 
 log = logging.getLogger(__name__)
 
 
-def export(plan: Plan) -> None:
+def export(context: Context, folder: Path) -> None:
     """One file for each stable row. The job file has its controller, and the instance its graph."""
-    jobs, wanted = defaultdict(list), set(plan.config.seed_list)
-    for setting, block, path in plan.runs:
-        files = plan.instance_files(plan.wildcards(setting) | {"seeds": block})
-        jobs[tuple(files), block].append((setting, path))
-    with atomic(plan.home / "controllers") as scratch:
+    jobs, wanted = read_jobs(context), set(validate(json.loads(context.config)).seed_list)
+    graphs, stable = list(dict.fromkeys(job.setting["graph"] for job in jobs)), defaultdict(list)
+    for job in jobs:
+        for path in job.instances:
+            stable[path].append(job)
+    with atomic(folder / "controllers") as scratch:
         scratch.mkdir()
-        for (instances, block), runs in jobs.items():
-            stable = defaultdict[int, list[tuple[str, bytes]]](list)
-            for setting, path in runs:
-                label = _graph_prefix(plan, setting) + setting.label()
-                for row in read_table(plan.on_disk(path), ["seed", "controller"])[0].to_pylist():
-                    stable[row["seed"]] += [(label, row["controller"])] * bool(row["controller"])
-            seeds = [seed for seed in block_seeds(block) if seed in wanted]
-            for path in instances:
-                for seed, system, _ in read_instances(plan.on_disk(path), seeds):
-                    for label, packed in stable[seed]:
-                        controller = Controller.unpack(system.network, from_bytes(packed))
-                        _save(controller, scratch / f"{label}_seed{seed}.npz")
+        for path, users in stable.items():
+            seeds = wanted.intersection(block_seeds(Path(path).stem))
+            found = read_instances(Path(context.prefix + path), seeds)
+            networks = {seed: system.network for seed, system, _ in found}
+            for job in users:
+                rows = read_table(context.prefix + job.rows, ["seed", "controller"])[0].to_pylist()
+                for row in (row for row in rows if row["controller"] and row["seed"] in seeds):
+                    packed = from_bytes(row["controller"])
+                    name = f"{_label(job.setting, graphs)}_seed{row['seed']}.npz"
+                    _save(Controller.unpack(networks[row["seed"]], packed), scratch / name)
 
 
-def _graph_prefix(plan: Plan, setting: Setting) -> str:
-    """With several graphs, its place in the config's list and its name."""
-    if len(graphs := list(plan.sources)) == 1:
-        return ""
-    return f"{graphs.index(setting.graph) + 1}-{Path(setting.graph).stem[:40]}_"
+def _label(setting: dict[str, Any], graphs: list[str]) -> str:
+    """With several graphs, it starts with the graph's place in the config's list and its name."""
+    graph = f"{graphs.index(setting['graph']) + 1}-{Path(setting['graph']).stem[:40]}"
+    parts = spelt_out(setting | {"solver": None}, axes_among(setting))
+    return "_".join([graph] * (len(graphs) > 1) + parts)
 
 
 def _save(controller: Controller, path: Path) -> None:

@@ -2,8 +2,9 @@
 
 import logging
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -21,19 +22,17 @@ log = logging.getLogger(__name__)
 
 
 def generate(
-    output: Path, recipe: Recipe, nodes: int, seeds: Sequence[int], *variation: float
+    output: Path, recipe: Recipe, setting: Mapping[str, Any], seeds: Sequence[int]
 ) -> None:
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # shown when planned
-        write_instances(output, instances(recipe, nodes, seeds, *variation))
+        write_instances(output, instances(recipe, setting, seeds))
 
 
 def instances(
-    recipe: Recipe,
-    nodes: int,
-    seeds: Sequence[int],
-    heterogeneity: float = 0.0,
-    sensor_noise: float = 0.0,
+    recipe: Recipe, setting: Mapping[str, Any], seeds: Sequence[int]
 ) -> Iterator[tuple[int, System]]:
+    """`setting` has the values of the plant's axes."""
+    nodes, sensor_noise = setting["nodes"], setting["sensor_noise"]
     if recipe.kind == "paper":
         for seed, system in paper_instances(nodes, seeds):
             yield seed, with_noise(system, recipe.input_noise, sensor_noise)
@@ -50,7 +49,7 @@ def instances(
             graph = read_graph(Path(recipe.graph).expanduser(), recipe.weights).graph
         elif recipe.kind == "named":
             graph = graphs.named_network(recipe.graph, recipe.weights)
-        variation = recipe.variation(heterogeneity, sensor_noise)
+        variation = recipe.variation(setting)
         for seed in seeds:
             log.info("drawing seed %d on %d nodes", seed, nodes)
             if recipe.kind == "generated":

@@ -14,7 +14,6 @@ from gss_methods.experiment.context import Context, content_hash
 from gss_methods.experiment.jobs import tracking
 from gss_methods.experiment.rows import write_rows
 from gss_methods.experiment.seeds import block_seeds
-from gss_methods.experiment.setting import Setting
 from gss_methods.registry import find_method
 
 if TYPE_CHECKING:
@@ -56,23 +55,19 @@ def _gather(context: Context, step: str, folder: Path) -> None:
         from gss_methods.experiment.reporting.report import write_report
 
         write_report(folder)
+    elif step == "export":
+        from gss_methods.experiment.jobs.export import export
+
+        export(context, folder)
     else:
-        plan = _plan(context)
-        if not plan.keys() <= set(context.keys):
-            raise InputError(CHANGED)
-        if step == "export":
-            from gss_methods.experiment.jobs.export import export
+        from gss_methods.experiment.jobs.aggregate import aggregate
 
-            export(plan)
-        else:
-            from gss_methods.experiment.jobs.aggregate import aggregate
-
-            # Whatever the target, nothing made from the old rows stays beside the new.
-            stamps.withdraw(folder, "plot")
-            stamps.withdraw(folder, "report")
-            if not stamps.is_stamped(folder, "export", context.stamps["export"]):
-                stamps.withdraw(folder, "export")
-            stamps.write_stamp(folder, "tally", aggregate(plan))
+        # Whatever the target, nothing made from the old rows stays beside the new.
+        stamps.withdraw(folder, "plot")
+        stamps.withdraw(folder, "report")
+        if not stamps.is_stamped(folder, "export", context.stamps["export"]):
+            stamps.withdraw(folder, "export")
+        stamps.write_stamp(folder, "tally", aggregate(context, folder))
     stamps.write_stamp(folder, step, context.stamps[step])
 
 
@@ -81,11 +76,9 @@ def _solve(
 ) -> None:
     from gss_methods.experiment.jobs.solve import Task, solve
 
-    wildcards = arguments.wildcards
-    _check_unchanged(context, context.watched, {wildcards["source"], wildcards["code"]})
+    wildcards, method_name = arguments.task["wildcards"], arguments.task["setting"]["method"]
     task = Task(
-        context.recipes[wildcards["source"]],
-        Setting.from_wildcards(wildcards),
+        arguments.task["setting"],
         block_seeds(wildcards["seeds"]),
         arguments.inputs,
         arguments.log,
@@ -93,35 +86,32 @@ def _solve(
         last_attempt=arguments.attempt > context.retries,
     )
     listing = task.journal.with_suffix(".opened")
-    if covered := context.covered.get(task.setting.method, []):
+    if covered := context.covered.get(method_name, []):
         tracking.track(listing, [Path(context.prefix + "results")])
     rows = solve(context, task)
     if opened := {f: v for f, v in tracking.opened(listing).items() if str(f) not in covered}:
         from gss_methods.experiment.planning.usage import record
 
-        method = find_method(context.methods[task.setting.method])
+        method = find_method(context.methods[method_name])
         record(context.prefix, method, wildcards["code"], opened)
     before_writing()
     write_rows(arguments.output, rows)
 
 
 def _run(arguments: argparse.Namespace, before_writing: Callable[[], None]) -> None:
-    context, wildcards = Context.read(arguments.context), arguments.wildcards
+    context, (wildcards, setting, source) = Context.read(arguments.context), arguments.task.values()
+    if wildcards:
+        files = context.watched | (context.data if arguments.step == "generate" else {})
+        _check_unchanged(context, files, {source, wildcards.get("code", source)})
     if arguments.step == "generate":
         from gss_methods.experiment.jobs.generate import generate
 
-        _check_unchanged(context, context.watched | context.data, {wildcards["source"]})
         generate(
-            arguments.output,
-            context.recipes[wildcards["source"]],
-            int(wildcards["nodes"]),
-            block_seeds(wildcards["seeds"]),
-            *(float(wildcards[axis]) for axis in ("heterogeneity", "sensor_noise")),
+            arguments.output, context.recipes[source], setting, block_seeds(wildcards["seeds"])
         )
     elif arguments.step == "floors":
         from gss_methods.experiment.jobs.floors import find_floors
 
-        _check_unchanged(context, context.watched, {wildcards["source"], wildcards["code"]})
         blocks = (block_seeds(wildcards[key]) for key in ("seeds", "reaches"))
         before_writing()
         find_floors(arguments.output, arguments.inputs[0], *blocks)
@@ -139,7 +129,9 @@ def main(before_writing: Callable[[], None]) -> int:
     parser.add_argument("step", choices=steps)
     parser.add_argument("output", type=Path)
     parser.add_argument("log", type=Path)
-    parser.add_argument("--wildcards", type=json.loads, default={})
+    parser.add_argument(
+        "--task", type=json.loads, default=dict.fromkeys(["wildcards", "setting", "source"])
+    )
     parser.add_argument("--attempt", type=int, default=1)
     parser.add_argument("--inputs", type=Path, nargs="*", default=[])
     arguments = parser.parse_args()

@@ -5,7 +5,7 @@ import logging
 import pickle
 import signal
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
@@ -14,15 +14,14 @@ from typing import Any
 
 from gss_methods.errors import InputError, Unavailable
 from gss_methods.evaluation.evaluator import Design, Status
-from gss_methods.experiment.context import Context, Recipe
+from gss_methods.experiment.context import Context
 from gss_methods.experiment.rows import (
+    Row,
     design_columns,
     instance_columns,
-    setting_columns,
 )
-from gss_methods.experiment.setting import Setting
 from gss_methods.instances.store import read_instances
-from gss_methods.options import backend
+from gss_methods.options import AXES, backend
 from gss_methods.registry import Method, find_method
 from gss_methods.synthesis import synthesize
 from gss_methods.worker import NoAnswer, Worker
@@ -32,13 +31,10 @@ log = logging.getLogger(__name__)
 LEAST_IMPORT_SECONDS = 5.0
 """However short the time limit, a method's file gets this long to import what it needs."""
 
-Row = dict[str, Any]
-
 
 @dataclass(frozen=True)
 class Task:
-    recipe: Recipe
-    setting: Setting
+    setting: Mapping[str, Any]
     seeds: Sequence[int]
     instances: list[Path]
     log_file: Path
@@ -52,7 +48,7 @@ def solve(context: Context, task: Task) -> list[Row]:
     Where a job may be retried, it keeps a journal of its rows: a scheduler can kill it, and
     Snakemake deletes its finished file when another job of its group fails.
     """
-    method = find_method(context.methods[task.setting.method])
+    method = find_method(context.methods[task.setting["method"]])
     rows, broken = _recover(task.journal), ""
     _import_solver(task.setting)
     while pending := [seed for seed in task.seeds if seed not in rows]:
@@ -61,9 +57,9 @@ def solve(context: Context, task: Task) -> list[Row]:
             if not broken and (broken := _import_fault(worker, task, method, context.time_limit)):
                 continue
             for _ in pending:
-                row: Row = setting_columns(task.setting) | _next_instance(worker)
-                row |= {"family": task.recipe.family, "graph": task.recipe.label}
+                row = _next_instance(worker)
                 outcome, alive = _outcome(worker, task, context.time_limit)
+                outcome["estimated"] |= row.pop("on_an_interval")
                 rows[row["seed"]] = row | outcome
                 if context.retries:
                     with task.journal.open("ab") as file:
@@ -80,6 +76,11 @@ def solve(context: Context, task: Task) -> list[Row]:
     return [rows[seed] for seed in task.seeds]
 
 
+def arguments_of(setting: Mapping[str, Any]) -> dict[str, Any]:
+    """The keywords for `synthesize`."""
+    return {name: setting[name] for name in AXES if setting.get(name) is not None}
+
+
 def _recover(journal: Path) -> dict[int, Row]:
     rows = {}
     if journal.exists():
@@ -93,11 +94,11 @@ def _recover(journal: Path) -> dict[int, Row]:
     return rows
 
 
-def _import_solver(setting: Setting) -> None:
+def _import_solver(setting: Mapping[str, Any]) -> None:
     """Now, so that the first solve is not timed for it. A failure recurs there."""
-    if setting.solver and setting.norm:
+    if setting["solver"] and setting["norm"]:
         with suppress(Exception):
-            importlib.import_module(backend(setting.norm, setting.solver))
+            importlib.import_module(backend(setting["norm"], setting["solver"]))
 
 
 def _receive(worker: Worker, task: Task, limit: float) -> Any:
@@ -106,7 +107,9 @@ def _receive(worker: Worker, task: Task, limit: float) -> Any:
         return worker.receive(limit)
     except (NoAnswer, MemoryError) as failure:
         # The kernel and SLURM kill for want of memory, and Clarabel aborts.
-        causes = [signal.SIGKILL] + [signal.SIGABRT] * (task.setting.solver not in (None, "native"))
+        causes = [signal.SIGKILL] + [signal.SIGABRT] * (
+            task.setting["solver"] not in (None, "native")
+        )
         if isinstance(failure, NoAnswer) and failure.signal not in causes:
             raise
         if not task.last_attempt:
@@ -150,9 +153,13 @@ def _work(task: Task, method: Method, seeds: list[int], broken: str) -> Iterator
         yield _attempt(partial(_import, method), "raised {}".format)
     for path in task.instances:
         for seed, system, diameter in read_instances(path, seeds):
-            yield {"seed": seed, "diameter": diameter} | instance_columns(system)
+            yield {
+                "seed": seed,
+                "diameter": diameter,
+                "on_an_interval": bool(system.interval),
+            } | instance_columns(system)
             start = time.perf_counter()
-            call = partial(synthesize, system, method.path, **task.setting.arguments())
+            call = partial(synthesize, system, method.path, **arguments_of(task.setting))
             design = _unsolved(broken) if broken else _attempt(call, _unsolved)
             yield design_columns(design, time.perf_counter() - start)
 

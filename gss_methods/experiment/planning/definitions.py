@@ -78,6 +78,8 @@ class _Unworded(_Undocumented):
         owner = getattr(getattr(node.func, "value", None), "id", None)
         if owner == "log" or (owner == "warnings" and ast.unparse(node.func) == "warnings.warn"):
             node.args = node.args[:0]
+        if getattr(node.func, "id", None) == "Column":  # the figures' stamp covers its label
+            node.keywords = [keyword for keyword in node.keywords if keyword.arg != "label"]
         return self.generic_visit(node)
 
     def visit_FunctionDef(self, node: ast.FunctionDef) -> ast.AST:

@@ -1,22 +1,24 @@
 """The files that an experiment needs, given its config, the code and what is already there."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from pathlib import Path, PurePosixPath
+from pathlib import Path
+from typing import Any, Literal
 
-from gss_methods.archive import atomic
 from gss_methods.errors import InputError
+from gss_methods.experiment.axes import Setting, spelt_out
 from gss_methods.experiment.config import Config, key_error
+from gss_methods.experiment.context import Job
+from gss_methods.experiment.paths import FLOOR_FOLDER, INSTANCE_FOLDER, RUN_FOLDER
 from gss_methods.experiment.planning.fingerprint import Fingerprint, fingerprint, solve_fingerprint
 from gss_methods.experiment.planning.source import Source, find_sources
 from gss_methods.experiment.planning.sweep import Sweep
 from gss_methods.experiment.planning.usage import chain
-from gss_methods.experiment.seeds import block_seeds, cover, new_blocks
-from gss_methods.experiment.setting import FLOOR_FOLDER, INSTANCE_FOLDER, RUN_FOLDER, Setting
+from gss_methods.experiment.seeds import block_seeds, cover
 from gss_methods.registry import Method, find_method
-from gss_methods.systems.scope import Scope
+from gss_methods.systems.reach import Locality
 
 
 class Plan:
@@ -28,30 +30,32 @@ class Plan:
         self.methods = _methods(config)
         self.sources = {source.recipe.label: source for source in find_sources(config)}
         self.sweep = Sweep(config, self.sources, self.methods)
-        self._instances: dict[str, dict[int, str]] = {}
 
     def on_disk(self, path: str) -> Path:
         return Path(self.prefix + path)
 
-    def record(self) -> None:
-        """Keep the config beside the results, so that pruning spares them and a cut-off run."""
-        with atomic(self.home / "config.json") as scratch:
-            scratch.write_text(self.config.model_dump_json(indent=1), encoding="utf-8")
-
     def settings(self) -> list[Setting]:
         return self.sweep.settings()
 
+    def source(self, setting: Setting) -> Source:
+        return self.sources[setting["graph"]]
+
     def wildcards(self, setting: Setting) -> dict[str, str]:
-        return setting.wildcards() | {"source": self.sources[setting.graph].key}
+        """The parts of the paths of a setting's files."""
+        nodes, *varied = spelt_out(setting, setting.at("plant"))
+        method, *own = spelt_out(setting, setting.at("method", "run"), ignored="any")
+        plant = "_".join([self.source(setting).key, *varied])
+        return {"plant": f"{plant}/{nodes}", "method": method, "setting": "_".join(own)}
 
-    def source_of(self, wildcards: Mapping[str, str]) -> Source:
-        """A file of other code or data has none, and its job will be refused; any serves then."""
-        sources = self.sources.values()
-        return min(sources, key=lambda source: source.key != wildcards["source"])
+    def setting_of(self, wildcards: Mapping[str, str]) -> Setting | None:
+        """The setting behind a path. A file that was planned for other code or data has none."""
+        keys = wildcards["plant"], wildcards.get("method"), wildcards.get("setting")
+        return self._by_path.get(keys)
 
-    def scope(self, wildcards: Mapping[str, str]) -> Scope:
-        variation = (float(wildcards[axis]) for axis in ("heterogeneity", "sensor_noise"))
-        return self.source_of(wildcards).scope(int(wildcards["nodes"]), *variation)
+    @cached_property
+    def _by_path(self) -> dict[Any, Setting]:
+        found = {tuple(self.wildcards(setting).values()): setting for setting in self.settings()}
+        return found | {(keys[0], None, None): setting for keys, setting in found.items()}
 
     @cached_property
     def chains(self) -> dict[str, list[tuple[str, list[Path]]]]:
@@ -63,9 +67,9 @@ class Plan:
         }
 
     def code(self, setting: Setting) -> Fingerprint:
-        if (method := self.methods[setting.method]).built_in:
-            return solve_fingerprint(method, setting.norm, setting.solver)
-        current = self.chains[setting.method][-1][0]
+        if (method := self.methods[setting["method"]]).built_in:
+            return solve_fingerprint(method, setting["norm"], setting["solver"])
+        current = self.chains[setting["method"]][-1][0]
         return replace(solve_fingerprint(method, None, None), digest=current)
 
     @property
@@ -77,61 +81,47 @@ class Plan:
         codes = {self.floor_code, *map(self.code, self.settings())}
         return {code.digest for code in codes} | {source.key for source in self.sources.values()}
 
+    def _blocks(
+        self, setting: Setting, folder: str, suffix: str, seeds: Sequence[int]
+    ) -> list[str]:
+        size = self.sweep.block_size(self.source(setting), setting["nodes"])
+        return cover(self.prefix + folder, suffix, seeds, size)
+
     @cached_property
-    def runs(self) -> list[tuple[Setting, str, str]]:
-        """The setting, seed block and path of every job file."""
-        runs = []
+    def jobs(self) -> list[Job]:
+        """Every job of the experiment, finished or not."""
+        by_plant = defaultdict(list)
         for setting in self.settings():
-            folder = RUN_FOLDER.format(code=self.code(setting).digest, **self.wildcards(setting))
-            size = self.sweep.block_size(self.sources[setting.graph], setting.nodes)
-            for block in cover(self.prefix + folder, ".parquet", self.config.seed_list, size):
-                runs.append((setting, block, f"{folder}/{block}.parquet"))
-        return runs
+            wildcards = self.wildcards(setting)
+            folder = RUN_FOLDER.format(code=self.code(setting).digest, **wildcards)
+            for block in self._blocks(setting, folder, ".parquet", self.config.seed_list):
+                by_plant[wildcards["plant"]].append((setting, block, f"{folder}/{block}.parquet"))
+        return [job for plant, runs in by_plant.items() for job in self._jobs_on(plant, runs)]
 
-    @property
-    def run_files(self) -> list[str]:
-        return list(dict.fromkeys(path for _, _, path in self.runs))
-
-    def instance_folder(self, setting: Setting) -> str:
-        return INSTANCE_FOLDER.format_map(self.wildcards(setting))
-
-    @cached_property
-    def _runs_by_folder(self) -> dict[str, list[tuple[Setting, str]]]:
-        runs = defaultdict(list)
-        for setting, block, _ in self.runs:
-            runs[self.instance_folder(setting)].append((setting, block))
-        return runs
-
-    def instance_files(self, wildcards: Mapping[str, str]) -> list[str]:
-        """The instance files that hold a job's seeds."""
-        source, seeds = self.source_of(wildcards), block_seeds(wildcards["seeds"])
-        folder = INSTANCE_FOLDER.format_map({**wildcards, "source": source.key})
-        size = self.sweep.block_size(source, int(wildcards["nodes"]))
-        if folder not in self._instances:
-            blocks = {block for _, block in self._runs_by_folder.get(folder, ())}
-            needed = sorted({seed for block in blocks for seed in block_seeds(block)})
-            chosen = cover(self.prefix + folder, ".npz", needed, size)
-            self._instances[folder] = {s: block for block in chosen for s in block_seeds(block)}
-        known = self._instances[folder]
-        names = list(dict.fromkeys(known[seed] for seed in seeds if seed in known))
-        names += new_blocks([seed for seed in seeds if seed not in known], size)
-        return [f"{folder}/{name}.npz" for name in names]
-
-    def all_instance_files(self) -> list[str]:
-        jobs = (self.wildcards(setting) | {"seeds": block} for setting, block, _ in self.runs)
-        return list(dict.fromkeys(file for job in jobs for file in self.instance_files(job)))
+    def _jobs_on(self, plant: str, runs: list[tuple[Setting, str, str]]) -> Iterator[Job]:
+        """The jobs on one plant share its files of instances and of floors."""
+        folder = INSTANCE_FOLDER.format(plant=plant)
+        seeds = sorted({seed for block in {run[1] for run in runs} for seed in block_seeds(block)})
+        blocks = self._blocks(runs[0][0], folder, ".npz", seeds)
+        block_of = {seed: block for block in blocks for seed in block_seeds(block)}
+        reach = {s: Locality(s["taps"], s["delay"]).direct_taps for s, _, _ in runs}
+        floors, reaches = dict[tuple[str, int], str](), sorted(set(reach.values()))
+        for block in blocks:
+            own = FLOOR_FOLDER.format(plant=plant, code=self.floor_code.digest, seeds=block)
+            for part in cover(self.prefix + own, ".parquet", reaches, len(reaches)):
+                floors |= {(block, one): f"{own}/{part}.parquet" for one in block_seeds(part)}
+        for setting, block, path in runs:
+            used = list(dict.fromkeys(map(block_of.__getitem__, block_seeds(block))))
+            instances = [f"{folder}/{name}.npz" for name in used]
+            bounds = [floors[name, reach[setting]] for name in used]
+            yield Job(setting, block, path, instances, bounds, reach[setting])
 
     @cached_property
-    def floor_files(self) -> dict[str, str]:
-        """Each with its folder of instances. One holds a block of those, at a block of reaches."""
-        files, code = {}, self.floor_code.digest
-        for path in map(PurePosixPath, self.all_instance_files()):
-            settings = [setting for setting, _ in self._runs_by_folder[str(path.parent)]]
-            reaches = sorted({setting.reach for setting in settings})
-            folder = FLOOR_FOLDER.format(code=code, seeds=path.stem, **self.wildcards(settings[0]))
-            for block in cover(self.prefix + folder, ".parquet", reaches, len(reaches)):
-                files[f"{folder}/{block}.parquet"] = str(path.parent)
-        return files
+    def job_by_file(self) -> dict[str, Job]:
+        return {job.rows: job for job in self.jobs}
+
+    def files(self, kind: Literal["instances", "floors"]) -> list[str]:
+        return list(dict.fromkeys(path for job in self.jobs for path in getattr(job, kind)))
 
 
 def _methods(config: Config) -> dict[str, Method]:

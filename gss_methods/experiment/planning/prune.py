@@ -7,8 +7,8 @@ from pathlib import Path
 from gss_methods.errors import InputError
 from gss_methods.experiment.config import RESERVED_NAMES
 from gss_methods.experiment.config_files import load_config
+from gss_methods.experiment.paths import log_of
 from gss_methods.experiment.planning.plan import Plan
-from gss_methods.experiment.setting import log_of
 from gss_methods.experiment.tables import read_table
 
 RESULTS = Path("results")
@@ -18,7 +18,7 @@ def unused_files(extra: Sequence[Path]) -> list[Path]:
     """Shared files that neither `extra`, nor config/, nor any experiment in results/ needs."""
     kept = set()
     for plan in _plans(extra):
-        for name in [*plan.run_files, *plan.floor_files, *plan.all_instance_files()]:
+        for name in [*plan.job_by_file, *plan.files("floors"), *plan.files("instances")]:
             kept |= {Path(name), Path(log_of(name))}
         for chain in plan.chains.values():
             kept.update(record for _, records in chain for record in records)

@@ -1,8 +1,10 @@
 """Where an experiment's instances come from, and the name that they are stored under."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 from gss_methods.errors import InputError
 from gss_methods.experiment.config import (
@@ -18,6 +20,7 @@ from gss_methods.experiment.config import (
 from gss_methods.experiment.context import Recipe, content_hash
 from gss_methods.experiment.planning.definitions import digest
 from gss_methods.experiment.planning.fingerprint import PACKAGE, fingerprint
+from gss_methods.experiment.values import listed
 from gss_methods.instances import paper
 from gss_methods.instances.families import FAMILIES, Family
 from gss_methods.instances.graphs import GENERATORS, GRAPHS, NAMED_NETWORKS, named_network
@@ -50,11 +53,11 @@ class Source:
     file_scopes: dict[float, Scope] = field(default_factory=dict)
     """By sensor noise."""
 
-    def scope(self, nodes: int, heterogeneity: float, sensor_noise: float) -> Scope:
+    def scope(self, setting: Mapping[str, Any]) -> Scope:
         if self.file_scopes:
-            return self.file_scopes.get(sensor_noise) or next(iter(self.file_scopes.values()))
-        family = FAMILIES.get(self.recipe.family, Family(None))
-        variation, states = self.recipe.variation(heterogeneity, sensor_noise), family.states
+            return self.file_scopes[setting["sensor_noise"]]
+        family, nodes = FAMILIES.get(self.recipe.family, Family(None)), setting["nodes"]
+        variation, states = self.recipe.variation(setting), family.states
         sizes, symmetric = (nodes, nodes * states, (states, states), 1), variation.symmetric
         sparse = bool(family.model) and not (family.dt or (symmetric and variation.input_noise))
         return Scope(
@@ -70,14 +73,14 @@ def find_sources(config: Config) -> list[Source]:
 
 def _graphs(config: Config) -> list[str]:
     if config.family != FILE:
-        return config.graphs
+        return listed(config.graph)
     from gss_methods.readers.system_files import has_graph
 
     try:
         own = has_graph(Path(str(config.system)).expanduser(), config.ignore)
     except InputError as error:
         raise key_error("system", error) from None
-    return [""] if own or config.graph == DEFAULT_GRAPH else config.graphs
+    return [""] if own or config.graph == DEFAULT_GRAPH else listed(config.graph)
 
 
 def _source(config: Config, graph: str) -> Source:
@@ -152,7 +155,7 @@ def _check_keys(config: Config) -> None:
                 "'spectrum: interval' needs identical nodes that all have an input and a sensor",
             )
     if family == PAPER:
-        if config.graphs != [DEFAULT_GRAPH]:
+        if listed(config.graph) != [DEFAULT_GRAPH]:
             raise key_error(
                 "graph",
                 f"the family 'paper' draws its own line_knn graphs; for {config.graph!r} set "

@@ -7,6 +7,7 @@ import shutil
 from pathlib import Path
 
 from gss_methods.archive import atomic
+from gss_methods.experiment.columns import COLUMNS
 from gss_methods.experiment.context import content_hash
 from gss_methods.experiment.planning.definitions import digest
 from gss_methods.experiment.planning.fingerprint import PACKAGE, fingerprint
@@ -21,15 +22,13 @@ OUTPUTS = {
 
 
 def wanted_stamps(plan: Plan) -> dict[str, str]:
-    rows = digest([*plan.run_files, plan.config.seeds])
-    gathering = fingerprint(
-        "jobs.aggregate", "aggregate", unused=(PACKAGE / "experiment/planning",)
-    )
-    tables = digest([rows, *plan.floor_files, plan.config.model_dump_json(), gathering.digest])
-    figures = digest([tables, fingerprint("reporting.figures", "draw_all").digest])
+    rows = digest([*plan.job_by_file, plan.config.seeds])
+    gathering = fingerprint("jobs.aggregate", "aggregate").digest
+    tables = digest([rows, *plan.files("floors"), plan.config.model_dump_json(), gathering])
+    figures = digest([tables, COLUMNS, fingerprint("reporting.figures", "draw_all").digest])
     template = content_hash(PACKAGE / "experiment/reporting/report.html.jinja")
     report = digest([figures, template, fingerprint("reporting.report", "write_report").digest])
-    saving = fingerprint("jobs.export", "export", unused=(PACKAGE / "experiment/planning",))
+    saving = fingerprint("jobs.export", "export")
     # Several graphs are named in the files' names.
     saved = digest([rows, saving.digest, *(plan.sources if len(plan.sources) > 1 else ())])
     return dict(zip(OUTPUTS, [tables, figures, report, saved], strict=True))

@@ -1,14 +1,15 @@
 """The points of an experiment's sweep, and which of them are skipped and why."""
 
 import math
-from collections.abc import Mapping, Sequence
-from itertools import product
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from itertools import chain, product
 from typing import Any
 
 from gss_methods.errors import InputError
+from gss_methods.experiment.axes import AXES, Setting
 from gss_methods.experiment.config import PAPER, Config, key_error
 from gss_methods.experiment.planning.source import Source
-from gss_methods.experiment.setting import Setting
 from gss_methods.instances.paper import MAX_SEED
 from gss_methods.options import check_unknowns
 from gss_methods.registry import Method
@@ -23,9 +24,14 @@ class Sweep:
     ) -> None:
         self.config, self.sources = config, sources
         self._declared = {name: method.declared() for name, method in methods.items()}
-        self._sizes = [(source, nodes) for source in sources.values() for nodes in source.sizes]
+        self._grids = [
+            (source, self._grid(source, nodes, method))
+            for source in sources.values()
+            for nodes in source.sizes
+            for method in methods
+        ]
         self._check_size()
-        self._obstacles = self._all_points()
+        self._obstacles = dict(self._all_points())
         if not self.settings():
             raise key_error("methods", f"none applies: {next(iter(self._obstacles.values()))}")
 
@@ -35,7 +41,8 @@ class Sweep:
     def block_size(self, source: Source, nodes: int) -> int:
         """Enough seeds to repay a job's start-up, and few enough to spread large work."""
         config = self.config
-        scope = source.scope(nodes, max(config.heterogeneities), max(config.sensor_noises))
+        hardest = {a.name: max(config.levels(a)) for a in AXES if a.stage == "plant" and a.type}
+        scope = source.scope(hardest | {"nodes": nodes})
         size = scope.states * (1 if scope.symmetric else 8)
         return config.seeds_per_job or (50 if size <= 40 else 10 if size <= 400 else 1)
 
@@ -43,7 +50,7 @@ class Sweep:
         """What the user should know, a line each."""
         parts = [
             f"taps {', '.join(map(str, over))} at {nodes} nodes"
-            for nodes in dict.fromkeys(nodes for _, nodes in self._sizes)
+            for nodes in dict.fromkeys(n for source in self.sources.values() for n in source.sizes)
             if (over := [taps for taps in self.config.taps if taps > nodes])
         ]
         lines = [
@@ -52,53 +59,45 @@ class Sweep:
         ]
         for fault in dict.fromkeys(filter(None, self._obstacles.values())):
             own = [setting for setting, why in self._obstacles.items() if why == fault]
-            methods = ", ".join(dict.fromkeys(setting.method for setting in own))
-            sizes = ", ".join(dict.fromkeys(f"{setting.nodes:,}" for setting in own))
+            methods = ", ".join(dict.fromkeys(setting["method"] for setting in own))
+            sizes = ", ".join(dict.fromkeys(f"{setting['nodes']:,}" for setting in own))
             lines.append(f"Skipped {len(own):,} settings of {methods} at {sizes} nodes: {fault}.")
         return list(filter(None, lines))
 
-    def _all_points(self) -> dict[Setting, str]:
-        """Each with why its method does not apply there, if it does not."""
-        found, config = {}, self.config
-        for (source, nodes), spread, noise, name in product(
-            self._sizes, config.heterogeneities, config.sensor_noises, self._declared
-        ):
-            scope, axes = source.scope(nodes, spread, noise), self._axes(nodes, name)
-            plant = {"heterogeneity": spread, "sensor_noise": noise, "graph": source.recipe.label}
-            for values in product(*axes.values()):
-                point: dict[str, Any] = dict(zip(axes, values, strict=True)) | plant
-                found[Setting(nodes, name, **point)] = self._declared[name].obstacle(scope, point)
-        return found
-
-    def _axes(self, nodes: int, method: str) -> dict[str, Sequence[Any]]:
-        """A delay is a fact of the network, and so holds also for a method that ignores it."""
+    def _grid(self, source: Source, nodes: int, method: str) -> dict[str, list[Any]]:
+        """The values of each axis, for one method on one graph of one size."""
         config, read = self.config, self._declared[method].axes
-        values: dict[str, Sequence[Any]] = {
-            "norm": config.norms,
-            "leading_tap": config.leading_taps,
-            "taps": [taps for taps in config.taps if taps <= nodes],
-            "horizon": config.horizons,
-            "gamma": config.gammas,
-            "solver": [config.solver],
+        grid: dict[str, list[Any]] = {
+            "family": [config.family],
+            "graph": [source.recipe.label],
+            "nodes": [nodes],
         }
-        own = {axis: levels if axis in read else [None] for axis, levels in values.items()}
-        return own | {"delay": config.delays}
+        grid |= {"method": [method], "taps": [taps for taps in config.taps if taps <= nodes]}
+        for axis in (axis for axis in AXES if axis.name not in grid):
+            ignored = axis.stage == "method" and axis.name not in read
+            grid[axis.name] = [None] if ignored else config.levels(axis)
+        return {axis.name: grid[axis.name] for axis in AXES} | grid
+
+    def _all_points(self) -> Iterator[tuple[Setting, str]]:
+        """Plant by plant, each with why its method does not apply there, if it does not."""
+        by_plant = defaultdict(list)
+        for source, grid in self._grids:
+            for point in product(*grid.values()):
+                setting = Setting(zip(grid, point, strict=True))
+                fault = self._declared[setting["method"]].obstacle(source.scope(setting), setting)
+                by_plant[*(setting[a.name] for a in setting.at("plant"))].append((setting, fault))
+        return chain.from_iterable(by_plant.values())
 
     def _check_size(self) -> None:
-        config, largest = self.config, max(nodes for _, nodes in self._sizes)
+        config, largest = self.config, max(max(source.sizes) for source in self.sources.values())
         if min(config.taps) > largest:
             raise key_error("taps", f"every value is above the {largest} nodes; lower one")
         listed = config.seed_list
         seeds = listed.stop if isinstance(listed, range) else len(listed)
         jobs = solves = 0
-        for (source, nodes), method in product(self._sizes, self._declared):
-            lists = (
-                config.heterogeneities,
-                config.sensor_noises,
-                *self._axes(nodes, method).values(),
-            )
-            settings = math.prod(map(len, lists))
-            jobs += settings * -(-seeds // self.block_size(source, nodes))
+        for source, grid in self._grids:
+            settings = math.prod(map(len, grid.values()))
+            jobs += settings * -(-seeds // self.block_size(source, *grid["nodes"]))
             solves += settings * seeds
         if jobs > MAX_JOBS or solves > MAX_SOLVES:
             raise InputError(

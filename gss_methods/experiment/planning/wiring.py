@@ -18,13 +18,14 @@ from snakemake.logging import logger
 from gss_methods.errors import InputError
 from gss_methods.experiment.config import Config, key_error, validate
 from gss_methods.experiment.config_files import load_config, pipeline_folder, require_posix
-from gss_methods.experiment.context import Context, content_hash
+from gss_methods.experiment.context import Context, content_hash, read_jobs
+from gss_methods.experiment.paths import FLOOR_FILE, INSTANCE_FILE, RUN_FILE
 from gss_methods.experiment.planning.fingerprint import PACKAGE
 from gss_methods.experiment.planning.plan import Plan
-from gss_methods.experiment.planning.resources import Estimate
+from gss_methods.experiment.planning.resources import Estimate, Work
 from gss_methods.experiment.planning.stamps import OUTPUTS, is_stamped, wanted_stamps
 from gss_methods.experiment.reporting.pages import pages
-from gss_methods.experiment.setting import FLOOR_FILE, INSTANCE_FILE, RUN_FILE
+from gss_methods.experiment.seeds import block_seeds
 from gss_methods.solvers.convex.licence import LicenceBusy, import_mosek, require_mosek
 
 SCRATCH = Path(".snakemake/gss")
@@ -73,11 +74,26 @@ class Wiring:
             self.plan = Plan(self._config(config), prefix)
             self._check_machine()
             os.environ[variable] = str(self._publish())
-        self.estimate = Estimate(self.plan.config.time_limit, self.plan.scope)
+        self.estimate = Estimate(self.plan.config.time_limit, self._work)
 
     def job(self, arguments: str) -> str:
         """A rule's command. It is the same in every run, or Snakemake would see new code."""
         return f'"$GSS_PYTHON" -P "$GSS_JOB" "${self._variable}" {arguments}'
+
+    def task(self, wildcards: Mapping[str, str]) -> str:
+        """What one job is told, as JSON. With no setting, the job will refuse to start."""
+        values = dict(wildcards.items())
+        setting = self.plan.setting_of(values)
+        source = setting and self.plan.source(setting).key
+        return json.dumps({"wildcards": values, "setting": setting, "source": source})
+
+    def _work(self, wildcards: Mapping[str, str]) -> Work:
+        setting = self.plan.setting_of(dict(wildcards.items())) or self.plan.settings()[0]
+        source, method = self.plan.source(setting), self.plan.methods[setting["method"]]
+        seeds = len(block_seeds(wildcards["seeds"]))
+        return Work(
+            setting, source.scope(setting), seeds, bool(source.data), method.declared().needs
+        )
 
     def _config(self, given: Mapping[str, Any]) -> Config:
         if not self.workflow.modifier.is_main_snakefile():
@@ -109,7 +125,7 @@ class Wiring:
         codes = {setting: plan.code(setting).files for setting in plan.settings()}
         sources = plan.sources.values()
         watched = plan.floor_code.files.union(*set(codes.values()), *(s.code for s in sources))
-        own = {s.method: files for s, files in codes.items() if s.method in plan.chains}
+        own = {s["method"]: files for s, files in codes.items() if s["method"] in plan.chains}
         self._context = Context(
             config=plan.config.model_dump_json(),
             prefix=plan.prefix,
@@ -125,13 +141,16 @@ class Wiring:
             scratch=str(scratch),
         )
         self._context.write(scratch / "context.json")
+        (scratch / "jobs.json").write_text(json.dumps(list(map(vars, plan.jobs))))
         conda = any(m.name == "CONDA" for m in self.workflow.deployment_settings.deployment_method)
         os.environ["GSS_PYTHON"] = "python" if conda else sys.executable
         os.environ["GSS_JOB"] = str(PACKAGE / "experiment/jobs/startup.py")
 
         # Snakemake rebuilds a missing file only for a job that runs anyway, and so misses that
         # results are stale. A marker, which is new if a step must run and old if not, tells it.
-        whole = all(plan.on_disk(path).exists() for path in [*plan.run_files, *plan.floor_files])
+        whole = all(
+            plan.on_disk(path).exists() for path in [*plan.job_by_file, *plan.files("floors")]
+        )
         for step, stamp in stamps.items():
             marker = self._marker(step)
             marker.parent.mkdir(parents=True, exist_ok=True)
@@ -172,7 +191,7 @@ class Wiring:
 
     @property
     def figures(self) -> list[str]:
-        names = (page.name for page in pages([s._asdict() for s in self.plan.settings()]))
+        names = (page.name for page in pages(self.plan.settings()))
         return [f"{self.plan.folder}/figures/{n}.{kind}" for n in names for kind in ("png", "pdf")]
 
     def instance_inputs(self, wildcards: Mapping[str, str]) -> list[str]:
@@ -184,9 +203,13 @@ class Wiring:
         return self._unless_finished(FLOOR_FILE.format_map(values), needed)
 
     def solve_inputs(self, wildcards: Mapping[str, str]) -> list[str]:
-        values = dict(wildcards.items())
-        needed = self.plan.instance_files(values)
-        return self._unless_finished(RUN_FILE.format_map(values), needed)
+        job = self.plan.job_by_file.get(path := RUN_FILE.format_map(dict(wildcards.items())))
+        return self._unless_finished(path, job.instances if job else self._inputs_on_a_node(path))
+
+    def _inputs_on_a_node(self, path: str) -> list[str]:
+        """A compute node may plan other blocks of seeds, as more files exist by then."""
+        jobs = read_jobs(Context.read(Path(os.environ[self._variable])))
+        return next((job.instances for job in jobs if job.rows == path), [])
 
     def _unless_finished(self, output: str, inputs: list[str]) -> list[str]:
         """A shared file's path names all that it depends on, so one that exists is right.

@@ -15,6 +15,7 @@ from matplotlib.patches import Patch
 
 from gss_methods.archive import atomic
 from gss_methods.drawing import style
+from gss_methods.experiment.axes import axis_named
 from gss_methods.experiment.reporting import looks, panels
 from gss_methods.experiment.reporting.pages import PROFILE, Page
 from gss_methods.experiment.reporting.summary import among, pages_of, prepared, with_ratios
@@ -22,17 +23,8 @@ from gss_methods.experiment.tables import read_table
 
 log = logging.getLogger(__name__)
 
-AXIS_LABELS = {
-    "taps": "taps F (they reach F − 1 hops)",
-    "nodes": "nodes N",
-    "heterogeneity": "heterogeneity (relative spread)",
-    "graph": "graph",
-    "sensor_noise": "sensor noise (variance)",
-    "delay": "delay d (steps a hop)",
-    "horizon": "horizon n",
-    "gamma": "γ",
-    "leading_tap": "leading tap",
-    "messages": "messages a step (median of stable designs)",
+OTHER_LABELS = {
+    "messages": "messages per step (median of stable designs)",
     PROFILE: "factor of the optimum",
 }
 # Inches. A fixed layout spares matplotlib's measuring pass, which takes as long as the drawing.
@@ -73,7 +65,9 @@ def draw(page: Page, table: pd.DataFrame) -> Figure:
             own = {key: value for key, value in fixed.items() if key in page.varying}
             title = ", ".join(filter(None, [looks.NORM_LABELS.get(norm), looks.setting_label(own)]))
             axes.set_title(title, y=1, pad=3, fontsize=8 if len(title) < 48 else 384 / len(title))
-            axes.set(xlabel=AXIS_LABELS[page.axis], ylabel=label)
+            axes.set(
+                xlabel=OTHER_LABELS.get(page.axis) or axis_named(page.axis).label, ylabel=label
+            )
             axes.xaxis.set_label_coords(0.5, -0.15)
             axes.yaxis.set_label_coords(-0.165, 0.5)
             axes.grid(axis="y", color="0.93", linewidth=0.5)
@@ -96,8 +90,11 @@ def draw(page: Page, table: pd.DataFrame) -> Figure:
         if name in references
     }
     common = looks.setting_label({k: v for k, v in page.facets[0].items() if k not in page.varying})
-    notes = [common, f"shaded: {panels.METRICS[page.metric].band}" if banded else ""]
-    notes.append("faint: an F that another beats on both counts" * (page.axis == "messages"))
+    notes = [common, f"shaded: {panels.metric_named(page.metric).band}" if banded else ""]
+    notes.append(
+        "faint points are dominated: another F has a lower cost and fewer messages"
+        * (page.axis == "messages")
+    )
     if page.metric.startswith(("cost", PROFILE)) and everything["estimated"].any():
         notes.append("costs are estimates")
     _arrange(figure, cells, legend, list(filter(None, notes)))
@@ -110,7 +107,7 @@ def _value_axis(
     """The scale, or None for a share; the label; and the methods that get a band."""
     if page.metric == PROFILE:
         return None, "share of instances", []
-    spec = panels.METRICS[page.metric]
+    spec = panels.metric_named(page.metric)
     finite = rows[np.isfinite(rows[spec.middle]) & (rows[spec.high] > rows[spec.low])]
     banded = [m for m in styles if page.axis != "messages" and (finite["method"] == m).any()]
     banded = banded[: panels.MAX_BANDS]

@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from typing import Any
 
+from gss_methods.experiment.axes import axes_among
+
 # Okabe and Ito's palette, which stays distinct under colour blindness. Node-wise methods have
 # open markers. Where a panel has too many curves for bands, the earlier methods get them.
 LOOKS = {
@@ -21,8 +23,6 @@ SPARE_COLOURS = ("#AA4499", "#44AA99", "#777777", "#661100", "#6699CC")
 SPARE_MARKERS = "*h<>d"
 # Plain text: each further font that mathtext brings in takes a fifth of a second a PDF.
 NORM_LABELS = {"hinf": "H∞", "l1": "ℓ₁"}
-SYMBOLS = {"nodes": "N", "heterogeneity": "spread", "taps": "F", "horizon": "n", "gamma": "γ"}
-SYMBOLS |= {"sensor_noise": "V", "delay": "d"}
 STYLE = {
     "font.size": 8,
     "axes.titlesize": 8,
@@ -64,15 +64,12 @@ def curve_styles(methods: Iterable[str]) -> dict[str, dict[str, Any]]:
 
 
 def setting_label(fixed: dict[str, Any]) -> str:
-    parts = [
-        f"{symbol} = {fixed[key]:,}" if key == "nodes" else f"{symbol} = {fixed[key]}"
-        for key, symbol in SYMBOLS.items()
-        if key in fixed
-    ]
-    if kind := fixed.get("leading_tap"):
-        remote = kind == "free" and not fixed.get("delay")
-        parts.append(f"{kind} leading tap" + " (not local)" * remote)
-    return ", ".join([graph_label(fixed["graph"]), *parts] if "graph" in fixed else parts)
+    shown = fixed | ({"graph": graph_label(fixed["graph"])} if "graph" in fixed else {})
+    parts = [axis.caption.format(shown[axis.name]) for axis in axes_among(fixed)]
+    remote = fixed.get("leading_tap") == "free" and not fixed.get("delay")
+    return ", ".join(parts).replace(
+        "free leading tap", "free leading tap" + " (not local)" * remote
+    )
 
 
 def graph_label(graph: str) -> str:

@@ -6,12 +6,8 @@ from dataclasses import dataclass
 from itertools import product
 from typing import Any
 
-SWEPT = (
-    *("taps", "graph", "nodes", "heterogeneity", "sensor_noise", "delay"),
-    *("horizon", "gamma", "leading_tap"),
-)
-UNSAID = ("heterogeneity", "sensor_noise", "delay")
-"""An axis that is not named where it is 0 throughout."""
+from gss_methods.experiment.axes import axes_among
+
 PROFILE = "performance_profile"
 FACETS_PER_PAGE = 12
 PROFILED_TAPS = 3
@@ -40,13 +36,13 @@ def ordered(values: Iterable[Any]) -> list[Any]:
 
 def pages(settings: Settings) -> list[Page]:
     """The paper's two, the profile, that of messages, and three for each axis that varies."""
-    levels = _levels(settings, SWEPT)
+    levels = telling_levels(settings)
     varying = [axis for axis in levels if len(levels[axis]) > 1] or ["taps"]
     figures = [("stable", "taps"), ("cost", "taps"), (PROFILE, PROFILE), ("cost_ratio", "messages")]
     figures += [(m, axis) for axis in varying for m in ("cost_ratio", "stable", "seconds")]
     found = []
     for metric, axis in dict.fromkeys(figures):
-        own = facets(settings, [a for a in SWEPT if a != ("taps" if axis == "messages" else axis)])
+        own = facets(settings, without="taps" if axis == "messages" else axis)
         if metric == PROFILE:
             last = len(levels["taps"]) - 1
             shown = {levels["taps"][k * last // (PROFILED_TAPS - 1)] for k in range(PROFILED_TAPS)}
@@ -61,9 +57,9 @@ def pages(settings: Settings) -> list[Page]:
     return found
 
 
-def facets(settings: Settings, axes: Sequence[str]) -> list[dict[str, Any]]:
-    """The combinations of these axes that some setting has."""
-    levels = _levels(settings, axes)
+def facets(settings: Settings, without: str) -> list[dict[str, Any]]:
+    """The combinations of all axes but one that some setting has."""
+    levels = {axis: own for axis, own in telling_levels(settings).items() if axis != without}
     present = {tuple(setting[axis] for axis in levels) for setting in settings}
     return [
         dict(zip(levels, choice, strict=True))
@@ -72,12 +68,13 @@ def facets(settings: Settings, axes: Sequence[str]) -> list[dict[str, Any]]:
     ]
 
 
-def _levels(settings: Settings, axes: Sequence[str]) -> dict[str, list[Any]]:
+def telling_levels(settings: Settings) -> dict[str, list[Any]]:
     """The values of each axis that tells something: not of one graph, nor of sizes that it sets."""
-    levels = {axis: ordered(setting[axis] for setting in settings) for axis in SWEPT}
-    silent = [axis for axis in UNSAID if levels[axis] == [0]]
+    axes = [axis for axis in axes_among(settings[0]) if axis.label]
+    levels = {axis.name: ordered(setting[axis.name] for setting in settings) for axis in axes}
+    silent = [axis.name for axis in axes if levels[axis.name] == [axis.usual]]
     if len(levels["graph"]) == 1:
         silent.append("graph")
     elif len({(s["graph"], s["nodes"]) for s in settings}) == len(levels["graph"]):
         silent += ["nodes"] * (len(levels["nodes"]) > 1)
-    return {axis: levels[axis] for axis in axes if levels[axis] and axis not in silent}
+    return {axis: levels[axis] for axis in levels if levels[axis] and axis not in silent}

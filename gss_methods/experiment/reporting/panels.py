@@ -8,6 +8,8 @@ import pandas as pd
 from matplotlib import ticker
 from matplotlib.axes import Axes
 
+from gss_methods.experiment.axes import axis_named
+from gss_methods.experiment.columns import columns_among
 from gss_methods.experiment.reporting.looks import graph_label
 from gss_methods.experiment.reporting.pages import ordered
 from gss_methods.experiment.reporting.summary import has_free_tap
@@ -39,17 +41,11 @@ class Metric:
     band: str = "quartiles"
 
 
-METRICS = {
-    "stable": Metric("share_stable", "share_low", "share_high", "share stable", "95% interval"),
-    **{
-        name: Metric(f"{name}_median", f"{name}_q25", f"{name}_q75", f"median {what}")
-        for name, what in {
-            "cost": "H₂ cost",
-            "cost_ratio": "cost / optimum",
-            "seconds": "seconds",
-        }.items()
-    },
-}
+def metric_named(name: str) -> Metric:
+    if name == "stable":
+        return Metric("share_stable", "share_low", "share_high", "share stable", "95% interval")
+    label = f"median {columns_among([name])[0].label}"
+    return Metric(f"{name}_median", f"{name}_q25", f"{name}_q75", label)
 
 
 @dataclass(frozen=True)
@@ -111,7 +107,7 @@ def draw_curves(
     scale: Scale | None,
 ) -> None:
     """An infinite median is marked on the shelf. A band that reaches infinity is drawn open."""
-    spec, places = METRICS[metric], _lay_out_x(axes, levels, axis)
+    spec, places = metric_named(metric), _lay_out_x(axes, levels, axis)
     for index, (method, style) in enumerate(styles.items()):
         if not len(own := rows[rows["method"] == method]):
             continue
@@ -227,8 +223,8 @@ def draw_profile(axes: Axes, rows: pd.DataFrame, styles: Styles, largest: float)
 def _lay_out_x(axes: Axes, levels: list[Any], axis: str) -> dict[Any, float]:
     """Set the ticks, and say where each value of the axis stands."""
     places: Floats = np.arange(len(levels), dtype=float)
-    if axis in ("taps", "horizon", "nodes", "heterogeneity", "delay"):
-        places = np.log(np.array(levels, float)) if axis == "nodes" else np.array(levels, float)
+    if (spacing := axis_named(axis).spacing) != "even":
+        places = np.log(np.array(levels, float)) if spacing == "log" else np.array(levels, float)
     every, labels = 1 + len(levels) // 12, [_tick_label(axis, level) for level in levels]
     axes.set_xticks(places[::every], labels[::every])
     margin = (0.1 if len(levels) > 2 else 0.3) * (np.ptp(places) or 1.0)
@@ -239,9 +235,9 @@ def _lay_out_x(axes: Axes, levels: list[Any], axis: str) -> dict[Any, float]:
 def _tick_label(axis: str, level: Any) -> str:
     if axis == "graph":
         return graph_label(level)
-    if axis in ("sensor_noise", "delay"):
-        return f"{level:g}"
-    return f"{level:,}" if axis == "nodes" else str(level) + " (not local)" * (level == "free")
+    if isinstance(level, str | bool):
+        return str(level) + " (not local)" * ((axis, level) == ("leading_tap", "free"))
+    return f"{level:,}" if isinstance(level, int) else f"{level:g}"
 
 
 def _along(own: pd.DataFrame, axis: str, places: dict[Any, float]) -> tuple[Floats, pd.DataFrame]:

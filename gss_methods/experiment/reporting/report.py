@@ -10,15 +10,14 @@ import yaml
 
 from gss_methods.archive import atomic
 from gss_methods.evaluation.evaluator import Status
-from gss_methods.experiment.reporting.looks import SYMBOLS, setting_label
-from gss_methods.experiment.reporting.pages import PROFILE, UNSAID, Page
-from gss_methods.experiment.reporting.summary import pages_of, prepared, with_ratios
+from gss_methods.experiment.axes import axis_named
+from gss_methods.experiment.reporting.looks import setting_label
+from gss_methods.experiment.reporting.pages import PROFILE, Page, telling_levels
+from gss_methods.experiment.reporting.summary import pages_of, prepared, settings_of, with_ratios
 from gss_methods.experiment.reporting.winners import Contest, winners
 from gss_methods.experiment.tables import read_table
 
 MAX_UNSOLVED_ROWS = 200
-SETTING = {"method": "Method", "norm": "Norm", "leading_tap": "Leading tap", "graph": "Graph"}
-SETTING |= {key: symbol.replace("spread", "Spread") for key, symbol in SYMBOLS.items()}
 CONTESTS = ("Best strictly local", "Best with a free tap (not local)")
 CAPTIONS = {
     "stable": "Share of stable controllers",
@@ -38,8 +37,7 @@ def write_report(folder: Path) -> None:
     held = [k for k in range(len(CONTESTS)) if any(both[k] for _, *both in contests)]
     first = contests[0][0]
     varying = [key for key in first if any(fixed[key] != first[key] for fixed, *_ in contests)]
-    unsaid = [key for key in UNSAID if not rows[key].any()] + ["graph"] * ("graph" not in first)
-    setting = [key for key in SETTING if key not in unsaid]
+    setting = ["method", "norm", *telling_levels(settings_of(summary))]
     template = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(
         Path(__file__).with_name("report.html.jinja").read_text(encoding="utf-8")
     )
@@ -47,7 +45,7 @@ def write_report(folder: Path) -> None:
         metadata=metadata,
         name=metadata["config"]["name"],
         graph=", ".join(summary["graph"].unique()),
-        setting=[SETTING[key] for key in setting],
+        setting=[axis_named(key).title for key in setting],
         counts={status.value: int((rows["status"] == status).sum()) for status in Status},
         figures=[_figure(folder, page) for page in pages_of(summary)],
         contests=[CONTESTS[k] for k in held],

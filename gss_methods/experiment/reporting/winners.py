@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.stats import binomtest
 
 from gss_methods.experiment.reporting.looks import NORM_LABELS, method_label
-from gss_methods.experiment.reporting.pages import SWEPT, facets
+from gss_methods.experiment.reporting.pages import facets
 from gss_methods.experiment.reporting.summary import among, has_free_tap, settings_of
 from gss_methods.options import LEADING_TAPS
 
 TIE = 1e-4
 """Costs this close, relatively, are equal."""
-AXES = [axis for axis in SWEPT if axis != "leading_tap"]
 
 
 @dataclass(frozen=True)
@@ -30,8 +30,7 @@ class Contest:
     def clear(self) -> bool:
         """Whether a two-sided sign test at 5% tells the two apart."""
         won, _, lost = self.record
-        chance = sum(math.comb(won + lost, k) for k in range(min(won, lost) + 1))
-        return won > lost and 40 * chance < 2 ** (won + lost)
+        return won > lost and binomtest(won, won + lost).pvalue < 0.05
 
 
 def winners(rows: pd.DataFrame) -> list[tuple[dict[str, Any], Contest | None, Contest | None]]:
@@ -56,7 +55,7 @@ def winners(rows: pd.DataFrame) -> list[tuple[dict[str, Any], Contest | None, Co
             _contest((own := rows[among(rows, fixed)])[~own["free"]]),
             _contest(own[own["free"]]),
         )
-        for fixed in facets(settings_of(rows), AXES)
+        for fixed in facets(settings_of(rows), without="leading_tap")
     ]
 
 

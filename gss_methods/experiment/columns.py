@@ -1,0 +1,72 @@
+"""The one table of the columns that a solve fills in. axes.py has those of its setting.
+
+The job files, the summary, the figures and the reading of older formats are derived from it.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, Literal
+
+Source = Literal["job", "system", "design", "controller", "reference", "derived"]
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    dtype: str
+    source: Source
+    """A "system", "design" or "controller" column is that object's attribute of the same name.
+    A "reference" is the same for every method, and is stored once. A "derived" column is worked
+    out for the summary, and is not stored."""
+    summary: Literal["", "quartiles", "median", "median of stable", "mean", "count", "any"] = ""
+    label: str = ""
+    """For figures. A column with quartiles is drawn against each axis that varies."""
+    before: Any = None
+    """Its value in formats that did not have it; or, as text, the column that it equalled."""
+
+
+COLUMNS = (
+    Column("seed", "int64", "job"),
+    Column("diameter", "int64", "job", "mean"),
+    Column("states", "int64", "system", before="nodes"),
+    Column("inputs", "int64", "system", before="nodes"),
+    Column("outputs", "int64", "system", before="states"),
+    Column("status", "string", "design"),
+    Column("message", "string", "design"),
+    Column("certified", "bool", "design", "count"),
+    Column("cost", "float64", "design", "quartiles", label="H₂ cost"),
+    Column("cost_ratio", "float64", "derived", "quartiles", label="cost / optimum"),
+    Column("estimated", "bool", "design", "any", before=False),
+    Column("cost_error", "float64", "design", "median of stable", before=0.0),
+    Column("nominal_cost", "float64", "design"),
+    Column("delta_norm", "float64", "design"),
+    Column("bound", "float64", "design"),
+    Column("pole_radius", "float64", "design"),
+    Column("leading_tap_condition", "float64", "design"),
+    Column("gamma", "float64", "design", "median of stable"),
+    Column("iterations", "int64", "design"),
+    Column("seconds", "float64", "job", "quartiles", label="seconds"),
+    Column("kind", "string", "controller"),
+    Column("local", "bool", "controller"),
+    Column("rounds_per_step", "int64", "controller"),
+    Column("messages_per_step", "int64", "controller", "median of stable"),
+    Column("stored_per_node", "int64", "controller", "median of stable"),
+    Column("recurrence_error", "float64", "controller"),
+    Column("optimal_cost", "float64", "reference", "median"),
+    Column("optimal_cost_error", "float64", "reference", before=0.0),
+    Column("filter_floor", "float64", "reference", "median"),
+    Column("local_floor", "float64", "reference", "median"),
+    Column("optimal_cost_ratio", "float64", "derived", "median"),
+    Column("filter_floor_ratio", "float64", "derived", "median"),
+    Column("local_floor_ratio", "float64", "derived", "median"),
+)
+
+
+def columns_among(names: Iterable[str]) -> list[Column]:
+    """Those of a table's columns that are no axes, in their usual order."""
+    present = set(names)
+    return [column for column in COLUMNS if column.name in present]
+
+
+def types_from(*sources: Source) -> dict[str, str]:
+    return {column.name: column.dtype for column in COLUMNS if column.source in sources}

@@ -1,0 +1,55 @@
+"""The kinds of value that a config holds, as types that pydantic checks."""
+
+from collections.abc import Sequence
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BeforeValidator, Field
+
+from gss_methods import options
+
+
+def listed(value: Any) -> Any:
+    values = list(value) if isinstance(value, list | tuple) else [value]
+    if not values or value is None:
+        raise ValueError("the list is empty; give at least one value, or leave the key out")
+    return values
+
+
+def whole(value: Any) -> Any:
+    """YAML reads 1e3 as text, and --config may pass any number as text."""
+    try:
+        if not isinstance(value, bool) and float(value).is_integer():
+            return value if isinstance(value, int) else int(float(value))
+    except (TypeError, ValueError, OverflowError):
+        pass
+    raise ValueError(f"{value!r} is not a whole number; write a number, or a list like [3, 4]")
+
+
+def _gamma(value: Any) -> float | str:
+    if isinstance(value, str) and value != options.AUTO:
+        try:
+            value = float(value)
+        except ValueError:
+            pass
+    return options.check_gamma(value) or options.AUTO
+
+
+def choice(what: str, known: Sequence[str]) -> BeforeValidator:
+    return BeforeValidator(lambda value: options.check_choice(what, value, known))
+
+
+def _number(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError(f"{value!r} is not a number")
+    return value
+
+
+Listed = BeforeValidator(listed)
+Unique = AfterValidator(lambda values: list(dict.fromkeys(values)))
+Count = Annotated[int, BeforeValidator(whole), Field(ge=1)]
+Nodes = Annotated[int, BeforeValidator(whole), Field(ge=2, le=options.MAX_SPARSE_NODES)]
+Horizon = Annotated[Count, Field(le=options.MAX_HORIZON)]
+Fraction = Annotated[float, Field(ge=0, lt=1), AfterValidator(abs)]
+Amount = Annotated[float, BeforeValidator(_number), Field(ge=0), AfterValidator(abs)]
+Share = Annotated[float, Field(gt=0, le=1)]
+Gamma = Annotated[float | str, BeforeValidator(_gamma)]
