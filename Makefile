@@ -7,7 +7,7 @@ BIN := $(VENV)/bin
 .PHONY: all install test test-quick lint test-slurm
 
 all: install
-	$(BIN)/snakemake --cores $(CORES) --quiet rules $(ARGS)
+	$(BIN)/gss run --cores $(CORES) $(ARGS)
 
 install: $(VENV)/installed
 

@@ -14,7 +14,7 @@ if (HERE / "gss_methods").is_dir():
 
 from gss_methods.experiment.planning.wiring import prepare
 from gss_methods.experiment.seeds import PATTERN
-from gss_methods.experiment.paths import FLOOR_FILE, INSTANCE_FILE, RUN_FILE, log_of
+from gss_methods.experiment.paths import FLOOR_FILE, INSTANCE_FILE, METRIC_FILE, RUN_FILE, log_of
 
 wiring = prepare(workflow, config)
 plan = wiring.plan
@@ -33,8 +33,4 @@ include: "workflow/rules/gather.smk"
 
 
 onstart:
-    plan.config.write(plan.home / "config.json")
-
-
-onsuccess:
-    print(wiring.closing_message(), file=sys.stderr)
+    wiring.start()

@@ -52,7 +52,7 @@ def instance(
     family: str, graph: str, nodes: int, seed: int = 0, spread: float = 0, interval: bool = False
 ) -> Any:
     from gss_methods.experiment.context import Recipe
-    from gss_methods.experiment.jobs.generate import instances
+    from gss_methods.experiment.drawn import instances
 
     setting = {"nodes": nodes, "heterogeneity": spread, "sensor_noise": 0.0}
     return next(instances(Recipe("generated", family, graph, interval=interval), setting, [seed]))[

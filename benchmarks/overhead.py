@@ -25,7 +25,7 @@ LARGE = {
 def solve_default() -> None:
     from gss_methods import synthesize
     from gss_methods.experiment.config import Config
-    from gss_methods.experiment.jobs.solve import arguments_of
+    from gss_methods.experiment.context import arguments_of
     from gss_methods.experiment.planning.plan import Plan
     from gss_methods.instances.paper import paper_instances
 

@@ -1,15 +1,19 @@
-"""Distributed optimal control of graph symmetric systems.
+"""Distributed optimal control of systems on graphs.
 
-The public interface is the names below and `gss_methods.theory`. Other modules are internal.
+The public interface is the names in `__all__`, and those of `gss_methods.theory`. Other modules are
+internal.
 """
 
+from gss_methods import theory
 from gss_methods.controllers.controller import Controller
 from gss_methods.errors import AccuracyWarning, Infeasible, InputError, Unsolved
 from gss_methods.evaluation.evaluator import Design, Status
+from gss_methods.experiment.results import Results, load_results
 from gss_methods.problem import Candidate, Problem
 from gss_methods.synthesis import evaluate, synthesize
 from gss_methods.systems.system import System
 
+__version__ = "0.4.0"
 __all__ = [
     "AccuracyWarning",
     "Candidate",
@@ -18,9 +22,12 @@ __all__ = [
     "Infeasible",
     "InputError",
     "Problem",
+    "Results",
     "Status",
     "System",
     "Unsolved",
     "evaluate",
+    "load_results",
     "synthesize",
+    "theory",
 ]

@@ -16,9 +16,13 @@ finally:
 
 
 @contextmanager
-def style(settings: Any = None) -> Iterator[None]:
-    """Matplotlib's own defaults, whatever a matplotlibrc says, and then `settings`."""
+def style(settings: Any = None, file: str | None = None) -> Iterator[None]:
+    """Matplotlib's own defaults, whatever a matplotlibrc says; then `settings`, then `file`."""
     with matplotlib.rc_context():
         matplotlib.rcdefaults()
         matplotlib.rcParams.update(settings or {})
+        if file:
+            from matplotlib.style import use
+
+            use(os.path.abspath(os.path.expanduser(file)))
         yield

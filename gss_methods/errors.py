@@ -9,6 +9,10 @@ class NotGraphSymmetric(InputError):
     """Sound matrices, which `System.from_plant` would take."""
 
 
+class NotStabilisable(InputError):
+    """No controller at all can stabilise the plant: a pole is unreachable, or no sensor sees it."""
+
+
 class Unavailable(InputError):
     """A solver cannot be used here or now. That says nothing about the problem."""
 

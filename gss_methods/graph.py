@@ -176,6 +176,15 @@ class Listing:
         return names[order], (ranks[self.one], ranks[self.other])
 
 
+def directed_laplacian(sources: Indices, listeners: Indices, nodes: int) -> Matrix:
+    """Entry (i, j) is -1 if some link leads from j to i, and each row sums to 0."""
+    from scipy.sparse import csr_array, diags_array
+
+    keys = np.unique((listeners.astype(np.int64) * nodes + sources)[sources != listeners])
+    heard = csr_array((np.ones(len(keys)), np.divmod(keys, nodes)), shape=(nodes, nodes))
+    return (diags_array(heard.sum(axis=1)) - heard).tocsr()
+
+
 def _check_distinct(source: object, names: Sequence[str]) -> None:
     plain = [unicodedata.normalize("NFKC", n).casefold().rstrip(".").lstrip("0") for n in names]
     if len(set(plain)) == len(names):

@@ -5,18 +5,25 @@ import numbers
 from collections.abc import Collection
 from dataclasses import dataclass
 from math import inf
+from typing import Literal, get_args
 
 from gss_methods.errors import InputError
 
-NORMS = ("hinf", "l1")
-SOLVERS = ("native", "clarabel", "scs", "mosek")
-LEADING_TAPS = ("free", "scalar", "identity")
+Norm = Literal["hinf", "l1"]
+Solver = Literal["native", "clarabel", "scs", "mosek"]
+LeadingTap = Literal["free", "scalar", "identity"]
+NORMS: tuple[Norm, ...] = get_args(Norm)
+SOLVERS: tuple[Solver, ...] = get_args(Solver)
+LEADING_TAPS: tuple[LeadingTap, ...] = get_args(LeadingTap)
 COMBINATIONS = ("mean", "sum", "largest", "none")
 """What to make of the weights of a pair of nodes that a graph file lists more than once."""
 SUSCEPTANCE = "susceptance"
 COUPLING = "coupling"
 """In place of a graph file: the links are those of the plant itself."""
 AXES = ("norm", "leading_tap", "taps", "horizon", "gamma", "solver", "delay")
+"""The settings of `synthesize` that a method may name in its own AXES."""
+SCENARIOS = "scenarios"
+"""A method that names this in its AXES can design for several plants."""
 
 AUTO = "auto"
 LARGEST_AUTO_GAMMA = 0.999
@@ -36,6 +43,9 @@ DENSE_ORDER = 3_000
 """For the poles of a loop that does not split by mode."""
 SECOND_OPINION_ORDER = 300
 """Up to this order, every stable loop and every optimum is checked again on dense matrices."""
+MAX_SCENARIOS, MAX_SCENARIO_ENTRIES = 1_000, 8_000_000
+"""Their number; and that number plus one, times the squared order of the loop. A search holds some
+40 powers of each loop, which is 2.5 GB at this limit."""
 MAX_HORIZON = 200
 MAX_UNKNOWNS = 10_000
 DEFAULT_TOLERANCE = 5e-3
@@ -50,6 +60,7 @@ class Hints:
     dt: float | None = None
     sensor_noise: float | None = None
     ignore: tuple[str, ...] = ()
+    directed: bool = False
 
 
 def backend(norm: str, solver: str, scalar: bool = True) -> str:

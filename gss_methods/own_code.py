@@ -1,6 +1,7 @@
-"""Running a user's method file, with the modules beside it kept apart from all others."""
+"""Running a user's file, with the modules beside it kept apart from all others."""
 
 import sys
+import traceback
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
@@ -12,10 +13,10 @@ from typing import Any
 _LOADED: dict[Path, "_OwnCode"] = {}
 
 
-def run_design(path: Path, problem: Any) -> Any:
+def run_own(path: Path, function: str, /, *arguments: Any, **parameters: Any) -> Any:
     code = load_own(path)
     with code.active():
-        return code.modules[code.name].design(problem)
+        return getattr(code.modules[code.name], function)(*arguments, **parameters)
 
 
 def load_own(path: Path) -> "_OwnCode":
@@ -106,3 +107,12 @@ def _is_helper(entry: Path) -> bool:
         and entry.stem not in (*sys.stdlib_module_names, __package__, "__main__")
         and not PathFinder.find_spec(entry.stem, libraries)
     )
+
+
+def own_traceback(error: BaseException) -> str:
+    """The traceback from the first line that is not the package's own, if there is one."""
+    package, frame = str(Path(__file__).parent), error.__traceback__
+    while frame and frame.tb_frame.f_code.co_filename.startswith((package, "<frozen")):
+        frame = frame.tb_next
+    lines = traceback.format_exception(type(error), error, frame or error.__traceback__)
+    return "".join(lines).rstrip().encode(errors="replace").decode()

@@ -1,6 +1,6 @@
 """What a method is asked, and what it answers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -13,6 +13,7 @@ from gss_methods.errors import InputError
 from gss_methods.numerics.arrays import Floats, dense
 from gss_methods.numerics.filters import Basis
 from gss_methods.numerics.kronecker import Directions
+from gss_methods.parameters import checked_measures
 from gss_methods.systems.blocks import Blocks
 from gss_methods.systems.modes import in_slots
 from gss_methods.systems.network import Partition
@@ -61,6 +62,16 @@ class Problem:
     leading_tap: str
     solver: str
     delay: float = 0.0
+    scenarios: tuple[System, ...] = ()
+    recorded: dict[str, float] = field(default_factory=dict, repr=False)
+
+    def record(self, /, **values: float) -> None:
+        self.recorded.update(checked_measures(values, "recorded values"))
+
+    @property
+    def plants(self) -> tuple[System, ...]:
+        """The system, and then its scenarios."""
+        return self.system, *self.scenarios
 
     @property
     def locality(self) -> Locality:
@@ -209,11 +220,10 @@ class Problem:
                 f"and ({inputs}, {outputs}), where q is {system.states} or a multiple of "
                 f"{system.nodes}; they have {shapes}"
             )
+        A_K, B_K, C_K, D = parts
         shares = Partition.equal(system.nodes, size // system.nodes)
         realisation = OutputFeedback(system.network.states if size == system.states else shares)
-        return self._lagged(
-            realisation, np.block([parts[1::-1], parts[:1:-1]]).astype(float), iterations
-        )
+        return self._lagged(realisation, np.block([[B_K, A_K], [D, C_K]]).astype(float), iterations)
 
     def _lagged(self, realisation: Realisation, gain: Floats, iterations: int) -> Candidate:
         return Candidate(

@@ -1,4 +1,4 @@
-"""Finding methods. A method is one Python file with `design(problem)` and, optionally, AXES."""
+"""Finding methods, families and metrics, and reading what they declare without running them."""
 
 import ast
 import importlib
@@ -11,9 +11,10 @@ from pathlib import Path
 from typing import Any
 
 from gss_methods.errors import InputError
-from gss_methods.options import AXES, suggestion
-from gss_methods.own_code import load_own, run_design
-from gss_methods.problem import Candidate, Problem
+from gss_methods.options import AXES, SCENARIOS, suggestion
+from gss_methods.own_code import load_own, run_own
+from gss_methods.parameters import Value, parameters_of, written_parameters
+from gss_methods.problem import Candidate
 from gss_methods.systems.scope import NEEDS, Scope
 
 FOLDER = Path(__file__).resolve().parent / "methods"
@@ -27,6 +28,8 @@ class Declared:
     axes: tuple[str, ...]
     needs: str | None
     sensors: bool
+    parameters: dict[str, Value]
+    """Each with its default."""
 
     def obstacle(self, scope: Scope, settings: Mapping[str, Any]) -> str:
         """Why the method does not apply to a plant at these settings, or nothing if it does."""
@@ -37,13 +40,22 @@ class Declared:
             )
         if settings.get("delay") and "delay" not in self.axes:
             return "this method does not design for a delay, as 'delay' is not among its AXES"
+        if settings.get(SCENARIOS) and SCENARIOS not in self.axes:
+            return (
+                "this method does not design for scenarios, as 'scenarios' is not among its AXES; "
+                "sparse_gain, local_lqg and filter_lqg do"
+            )
         read = ("taps", "horizon", "leading_tap", "delay")
         own = {axis: settings[axis] for axis in read if axis in self.axes and axis in settings}
-        return scope.against(self.needs, norm=settings["norm"], **own)
+        return scope.against(
+            self.needs, norm=settings["norm"], scenarios=len(settings.get(SCENARIOS, ())), **own
+        )
 
 
 @dataclass(frozen=True)
-class Method:
+class CodeFile:
+    """A Python file that is run by its path: a method, a family or a metric."""
+
     path: Path
 
     @property
@@ -52,19 +64,54 @@ class Method:
 
     @property
     def built_in(self) -> bool:
-        return self.path.parent == FOLDER
+        return self.path.parent.parent == FOLDER.parent
 
+    def function(self, name: str) -> Callable[..., Any]:
+        """Import the file, and give one of its functions."""
+        if self.built_in:
+            module = f"gss_methods.{self.path.parent.name}.{self.name}"
+            return getattr(importlib.import_module(module), name)
+        load_own(self.path)
+        return partial(run_own, self.path, name)
+
+    def defines(self, name: str) -> bool:
+        return name in _top_level(self.path, self.path.read_bytes())
+
+    def parameters(self, name: str, *arguments: str) -> dict[str, Value]:
+        """Those of a function that the file must define, which takes these `arguments` first."""
+        if not self.defines(name):
+            raise InputError(f"{self.path} must define a function {name}({', '.join(arguments)})")
+        node = _top_level(self.path, self.path.read_bytes())[name]
+        is_here = isinstance(node, ast.FunctionDef)
+        return written_parameters(node, len(arguments), self.path) if is_here else {}
+
+
+class Method(CodeFile):
     def declared(self) -> Declared:
         """What the file says of itself, found without running it."""
         return _declared(self.path, self.path.read_bytes())
 
-    def designer(self) -> Callable[[Problem], Candidate]:
-        """Import the file, and give its function."""
-        if self.built_in:
-            return importlib.import_module(f"gss_methods.methods.{self.name}").design
+    def designer(self) -> Callable[..., Candidate]:
         self.declared()
-        load_own(self.path)
-        return partial(run_design, self.path)
+        return self.function("design")
+
+
+@dataclass(frozen=True)
+class FunctionMethod:
+    """A method that is a plain function. It is taken to read every setting and to take sensors."""
+
+    design: Callable[..., Candidate]
+    built_in = False
+
+    @property
+    def name(self) -> str:
+        return getattr(self.design, "__name__", "the method")
+
+    def declared(self) -> Declared:
+        return Declared((*AXES, SCENARIOS), None, True, parameters_of(self.design))
+
+    def designer(self) -> Callable[..., Candidate]:
+        return self.design
 
 
 def parse(path: Path) -> ast.Module:
@@ -75,39 +122,44 @@ def parse(path: Path) -> ast.Module:
 
 
 @cache
-def _declared(path: Path, source: bytes) -> Declared:
-    values: dict[str, object] = {"AXES": DEFAULT_AXES, "NEEDS": None, "SENSORS": False}
-    defined = set()
+def _top_level(path: Path, source: bytes) -> dict[str, Any]:
+    """The syntax of what each name at the top of a file is defined as."""
+    found: dict[str, Any] = {}
     for node in parse(path).body:
         if isinstance(node, ast.FunctionDef):
-            defined.add(node.name)
+            found[node.name] = node
         elif isinstance(node, ast.ImportFrom):
-            defined |= {alias.asname or alias.name for alias in node.names}
+            found |= {alias.asname or alias.name: node for alias in node.names}
         elif isinstance(node, ast.Assign | ast.AnnAssign) and node.value:
             target = node.targets[0] if isinstance(node, ast.Assign) else node.target
-            for name, value in _assigned(target, node.value):
-                defined.add(name)
-                if name in values:
-                    try:
-                        values[name] = ast.literal_eval(value)
-                    except ValueError:
-                        raise InputError(
-                            f"{path}: {name} is read without running the file, so it must be a "
-                            f"plain value, not {ast.unparse(value)}"
-                        ) from None
-    axes, needs = values["AXES"], values["NEEDS"]
-    if "design" not in defined:
-        raise InputError(f"{path} must define a function design(problem)")
+            found |= _assigned(target, node.value)
+    return found
+
+
+@cache
+def _declared(path: Path, source: bytes) -> Declared:
+    values: dict[str, object] = {"AXES": DEFAULT_AXES, "NEEDS": None, "SENSORS": False}
+    for name, node in _top_level(path, source).items():
+        if name in values and isinstance(node, ast.expr):
+            try:
+                values[name] = ast.literal_eval(node)
+            except ValueError:
+                raise InputError(
+                    f"{path}: {name} is read without running the file, so it must be a plain "
+                    f"value, not {ast.unparse(node)}"
+                ) from None
+    axes, needs, known = values["AXES"], values["NEEDS"], (*AXES, SCENARIOS)
+    parameters = CodeFile(path).parameters("design", "problem")
     if not isinstance(axes, tuple | list) or "taps" not in axes:
         raise InputError(f"{path}: AXES must be a plain tuple of names with 'taps' in it")
     for axis in axes:
-        if axis not in AXES:
-            raise InputError(f"{path}: unknown axis {axis!r}; {suggestion(axis, AXES)}")
+        if axis not in known:
+            raise InputError(f"{path}: unknown axis {axis!r}; {suggestion(axis, known)}")
     if needs is not None and needs not in NEEDS:
         raise InputError(f"{path}: unknown NEEDS {needs!r}; {suggestion(needs, NEEDS)}")
     if values["SENSORS"] not in (True, False):
         raise InputError(f"{path}: SENSORS must be True or False, not {values['SENSORS']!r}")
-    return Declared(tuple(axes), needs and str(needs) or None, bool(values["SENSORS"]))
+    return Declared(tuple(axes), needs and str(needs) or None, bool(values["SENSORS"]), parameters)
 
 
 def _assigned(target: ast.expr, value: ast.expr) -> list[tuple[str, ast.expr]]:
@@ -117,22 +169,30 @@ def _assigned(target: ast.expr, value: ast.expr) -> list[tuple[str, ast.expr]]:
     return [(ast.unparse(target), value)]
 
 
+def shipped(kind: str) -> dict[str, Path]:
+    """The files that come with the package, by name. `kind` is the name of their folder."""
+    return {path.stem: path for path in sorted(FOLDER.with_name(kind).glob("[a-zA-Z]*.py"))}
+
+
 def built_in_methods() -> list[str]:
-    return sorted(path.stem for path in FOLDER.glob("[a-zA-Z]*.py"))
+    return list(shipped("methods"))
+
+
+def find_file(what: str, entry: str | os.PathLike[str], known: Mapping[str, Path]) -> Path:
+    """One of the `known` files by its name, or a user's by its path."""
+    if (text := str(entry)).endswith(".py"):
+        path = Path(text).expanduser().resolve()
+        if not path.is_file():
+            raise InputError(f"the {what} file {text} does not exist")
+        if not re.fullmatch(r"[A-Za-z]\w*", path.stem, re.ASCII):
+            raise InputError(f"name the {what} file {text} with letters, digits and underscores")
+        return path
+    if text not in known:
+        raise InputError(
+            f"unknown {what} {entry!r}; {suggestion(text, known)}, or the path of a .py file"
+        )
+    return known[text]
 
 
 def find_method(method: str | os.PathLike[str]) -> Method:
-    """A built-in method by name, or a user's by the path of its file."""
-    text = str(method)
-    if text.endswith(".py"):
-        path = Path(text).expanduser().resolve()
-        if not path.is_file():
-            raise InputError(f"the method file {text} does not exist")
-        if not re.fullmatch(r"[A-Za-z]\w*", path.stem, re.ASCII):
-            raise InputError(f"name the method file {text} with letters, digits and underscores")
-        return Method(path)
-    if text not in (known := built_in_methods()):
-        raise InputError(
-            f"unknown method {method!r}; {suggestion(text, known)}, or the path of a .py file"
-        )
-    return Method(FOLDER / f"{text}.py")
+    return Method(find_file("method", method, shipped("methods")))

@@ -1,8 +1,13 @@
 """From a system and a method's name to an evaluated design."""
 
+import math
 import os
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 from gss_methods import options
 from gss_methods.controllers.controller import Controller
@@ -17,10 +22,15 @@ from gss_methods.errors import (
 from gss_methods.evaluation import evaluator
 from gss_methods.evaluation.evaluator import Design, Status
 from gss_methods.evaluation.second_opinion import with_second_opinion
+from gss_methods.numerics.arrays import dense
 from gss_methods.numerics.copies import private_copy
-from gss_methods.problem import Problem
-from gss_methods.registry import Method, find_method
+from gss_methods.options import LeadingTap, Norm, Solver
+from gss_methods.parameters import checked_measures, checked_parameters
+from gss_methods.problem import Candidate, Problem
+from gss_methods.registry import FunctionMethod, Method, find_method
+from gss_methods.systems.checks import checked_matrix
 from gss_methods.systems.optimum import ILL_CONDITIONED
+from gss_methods.systems.scenarios import checked_scenarios
 from gss_methods.systems.scope import Scope
 from gss_methods.systems.system import System
 
@@ -44,6 +54,7 @@ def checked_problem(
     leading_tap: str,
     solver: str,
     delay: float = 0.0,
+    scenarios: Iterable[System] = (),
 ) -> Problem:
     _check_system(system)
     problem = Problem(
@@ -55,6 +66,7 @@ def checked_problem(
         options.check_choice("leading_tap", leading_tap, options.LEADING_TAPS),
         options.check_choice("solver", solver, options.SOLVERS),
         options.check_delay(delay),
+        checked_scenarios(system, scenarios),
     )
     if problem.taps > system.nodes:
         raise InputError(f"taps = {taps} is more than the system's {system.nodes} nodes")
@@ -62,68 +74,112 @@ def checked_problem(
     return problem
 
 
-def obstacle(method: Method, scope: Scope, settings: Mapping[str, Any]) -> str:
+def obstacle(method: Method | FunctionMethod, scope: Scope, settings: Mapping[str, Any]) -> str:
     """Why a method does not apply to a plant at these settings, or nothing if it does."""
     return method.declared().obstacle(scope, settings)
 
 
 def synthesize(
     system: System,
-    method: str | os.PathLike[str] = "robust_sls",
+    method: str | os.PathLike[str] | Callable[..., Candidate] = "robust_sls",
     *,
     taps: int,
     horizon: int = 10,
-    gamma: float | str = 0.98,
-    norm: str = "hinf",
-    leading_tap: str = "free",
-    solver: str = "native",
+    gamma: float | Literal["auto"] = 0.98,
+    norm: Norm = "hinf",
+    leading_tap: LeadingTap = "free",
+    solver: Solver = "native",
     delay: float = 0.0,
+    parameters: Mapping[str, Any] | None = None,
+    scenarios: Iterable[System] | None = None,
 ) -> Design:
-    """Design a controller that reaches `taps` - 1 hops, each of which takes `delay` steps.
-
-    `method` is a built-in name or the path of a method file. `gamma` bounds the `norm` of
-    Delta, and may be "auto". A solve that fails is a status, not an exception. A method that
-    does not apply to the system raises InputError.
-    """
-    problem = checked_problem(system, taps, horizon, gamma, norm, leading_tap, solver, delay)
-    found = find_method(method)
-    needs = found.declared().needs
+    settings = taps, horizon, gamma, norm, leading_tap, solver, delay
+    problem = checked_problem(system, *settings, () if scenarios is None else scenarios)
+    found = FunctionMethod(method) if callable(method) else find_method(method)
+    declared = found.declared()
+    values = checked_parameters(found.name, declared.parameters, parameters or {})
     _check_applies(found, problem)
     # The Riccati equations are solved once, on the system, for all its solves.
-    if needs not in (None, "plant"):
-        if not system.blocks.solved and needs == "filters":
+    if declared.needs not in (None, "plant"):
+        if not system.blocks.solved and declared.needs == "filters":
             return Design(status=Status.UNSOLVED, message=ILL_CONDITIONED)
         _check_applies(found, problem)  # only now is it certain whether a large plant has modes
-    design, failures = found.designer(), NUMERICAL_FAILURES if found.built_in else ()
-    try:  # on a copy, so that nothing it does can alter the result or a later solve
-        candidate = design(private_copy(problem))
+    designer, failures = found.designer(), NUMERICAL_FAILURES if found.built_in else ()
+    copy = private_copy(problem)  # so that nothing it does can alter the result or a later solve
+    try:
+        candidate = designer(copy, **values)
     except NoDesign as failure:
         status = Status.INFEASIBLE if isinstance(failure, Infeasible) else Status.UNSOLVED
-        return Design(status=status, message=str(failure), iterations=failure.iterations)
+        design = Design(status=status, message=str(failure), iterations=failure.iterations)
     except InputError:
         raise
     except failures as failure:
-        return Design(status=Status.UNSOLVED, message=numerical_failure(failure))
-    return with_second_opinion(system, evaluator.evaluate(problem, candidate), CHECKED_ORDERS)
+        design = Design(status=Status.UNSOLVED, message=numerical_failure(failure))
+    else:
+        design = with_second_opinion(system, evaluator.evaluate(problem, candidate), CHECKED_ORDERS)
+    design = replace(design, recorded=checked_measures(copy.recorded, "recorded values"))
+    return _on_scenarios(design, problem) if problem.scenarios else design
 
 
-def _check_applies(method: Method, problem: Problem) -> None:
+def _check_applies(method: Method | FunctionMethod, problem: Problem) -> None:
     if fault := obstacle(method, Scope.of(problem.system), vars(problem)):
         raise InputError(f"{method.name} does not apply: {fault}")
 
 
-def evaluate(system: System, controller: Controller, *, norm: str = "hinf") -> Design:
-    """Judge any controller on any plant of the same sizes, such as one with a line out.
+def _on_scenarios(design: Design, problem: Problem) -> Design:
+    """A design is stable only if it is so on the matrices of each scenario too."""
+    if not (controller := design.controller):
+        return replace(design, scenario_costs=(math.inf,) * len(problem.scenarios))
+    others = [_evaluated(scenario, controller, problem.norm) for scenario in problem.scenarios]
+    design = replace(design, scenario_costs=tuple(other.cost for other in others))
+    failed = [k for k, other in enumerate(others) if other.status != Status.STABLE]
+    if design.status != Status.STABLE or not failed:
+        return design
+    first = min(failed, key=lambda k: others[k].status != Status.UNSTABLE)
+    return replace(
+        design,
+        status=others[first].status,
+        message=f"it fails on {len(failed)} of {len(others)} scenarios; on scenario {first}, "
+        + others[first].message,
+        certified=False,
+        cost=math.inf,
+        bound=math.inf,
+        controller=others[first].controller,
+    )
 
-    The controller runs unchanged: on its own graph, and with its own delay.
-    """
-    _check_system(system)
-    if not isinstance(controller, Controller):
-        raise InputError(
-            "controller must be a Controller, such as design.controller or Controller.load(path), "
-            f"not {type(controller).__name__}"
-        )
+
+def evaluate(system: System, controller: Controller | ArrayLike, *, norm: Norm = "hinf") -> Design:
+    controller = as_controller(system, controller)
     options.check_choice("norm", norm, options.NORMS)
-    system = matched(system, controller)
+    return _evaluated(matched(system, controller), controller, norm)
+
+
+def _evaluated(system: System, controller: Controller, norm: str) -> Design:
     design = evaluator.evaluate_controller(system, controller, norm)
     return with_second_opinion(system, design, CHECKED_ORDERS)
+
+
+def as_controller(system: System, given: Controller | ArrayLike) -> Controller:
+    """A plain gain becomes a node-wise controller with just enough taps for its entries."""
+    _check_system(system)
+    if isinstance(given, Controller):
+        return given
+    if not isinstance(given, list | tuple) and not hasattr(given, "shape"):
+        raise InputError(
+            "controller must be a Controller, such as design.controller or Controller.load(path), "
+            f"or a gain matrix, not {type(given).__name__}"
+        )
+    K, network = dense(checked_matrix("K", given)), system.network
+    if K.shape != (system.inputs, system.outputs):
+        raise InputError(f"K must have shape {system.inputs, system.outputs}, not {K.shape}")
+    rows, columns = np.nonzero(K)
+    hops = network.shift.hops(network.outputs.of[columns], network.inputs.of[rows])
+    for k in np.flatnonzero(np.isinf(hops))[:1]:
+        raise InputError(
+            f"K[{rows[k]}, {columns[k]}] is not 0, but no path of links leads from the node of "
+            "that output to the node of that input"
+        )
+    problem = checked_problem(
+        system, 1 + int(hops.max(initial=0)), 1, 0.5, "hinf", "free", "native"
+    )
+    return evaluator.controller_of(problem, problem.gain(K))

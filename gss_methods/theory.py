@@ -1,23 +1,35 @@
 """The centralised optimum and the paper's theorems, as functions."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gss_methods.controllers.controller import Controller
 from gss_methods.controllers.filter import FilterController
+from gss_methods.controllers.matching import matched
 from gss_methods.controllers.realisation import RESPONSES
 from gss_methods.errors import InputError
+from gss_methods.evaluation.evaluator import Status
+from gss_methods.evaluation.margin import margin_of_stable_loop
 from gss_methods.numerics.arrays import Floats
 from gss_methods.numerics.chebyshev import angles, points
 from gss_methods.numerics.filters import Basis, by_mode
 from gss_methods.numerics.polynomials import closed_loop, peak_gain, residual
-from gss_methods.options import AUTO, MAX_HORIZON, check_choice, check_count, check_delay
+from gss_methods.options import (
+    AUTO,
+    MAX_HORIZON,
+    LeadingTap,
+    Norm,
+    check_choice,
+    check_count,
+    check_delay,
+)
 from gss_methods.registry import find_method
 from gss_methods.solvers.convex.dispatch import least_norm
 from gss_methods.solvers.program import Program
-from gss_methods.synthesis import checked_problem, obstacle
+from gss_methods.synthesis import as_controller, checked_problem, evaluate, obstacle
 from gss_methods.systems import floors, optimum
 from gss_methods.systems.modes import WithEigenvectors
 from gss_methods.systems.reach import Locality
@@ -27,6 +39,7 @@ from gss_methods.systems.system import System
 __all__ = [
     "Suboptimality",
     "cost_floor",
+    "disk_margin",
     "monomial_taps",
     "optimal_cost",
     "optimal_cost_error",
@@ -76,7 +89,9 @@ def _solved(system: System) -> WithEigenvectors:
     return system.diagonalised
 
 
-def cost_floor(system: System, taps: int, among: str = "filters", delay: float = 0.0) -> float:
+def cost_floor(
+    system: System, taps: int, among: Literal["filters", "any"] = "filters", delay: float = 0.0
+) -> float:
     """A cost that no strictly local controller of F taps can beat, whatever its memory.
 
     `among` is "filters", or "any" to include node-wise controllers. It does not bound a filter
@@ -89,13 +104,22 @@ def cost_floor(system: System, taps: int, among: str = "filters", delay: float =
     return floors.filter_floor(system, locality)[0]
 
 
+def disk_margin(system: System, controller: Controller | ArrayLike) -> float:
+    controller = as_controller(system, controller)
+    system = matched(system, controller)
+    status = evaluate(system, controller).status
+    if status != Status.STABLE:
+        return 0.0 if status == Status.UNSTABLE else np.nan
+    return margin_of_stable_loop(system, controller)
+
+
 def smallest_gamma(
     system: System,
     *,
     taps: int,
     horizon: int = 10,
-    norm: str = "hinf",
-    leading_tap: str = "free",
+    norm: Norm = "hinf",
+    leading_tap: LeadingTap = "free",
     delay: float = 0.0,
 ) -> float:
     """The least norm of Delta over filters of `taps` taps, as measured on the best one found.

@@ -28,6 +28,8 @@ POSIX = sys.platform != "win32"
 PROCESSES: Any = multiprocessing.get_context("fork" if POSIX else "spawn")
 PR_SET_CHILD_SUBREAPER = 36
 HEARTBEAT_SECONDS = 30.0
+LEAST_IMPORT_SECONDS = 5.0
+"""However short the time limit, a user's file gets this long to import what it needs."""
 
 
 class NoAnswer(Exception):
@@ -121,6 +123,7 @@ def _keep(
 def _work(work: Callable[[], Iterable[Any]], sender: Connection, log_file: Path | None) -> None:
     if POSIX:
         os.setpgid(0, 0)
+    os.environ["PYTHONBREAKPOINT"] = "0"  # there is no terminal to answer a debugger
     if log_file:
         output = os.open(log_file, os.O_WRONLY | os.O_APPEND)
         os.dup2(output, 1)

@@ -25,7 +25,7 @@ TIMELESS = ["seconds"]
 
 
 def copy_checkout(target):
-    for name in ("gss_methods", "workflow", "profiles", "config"):
+    for name in ("gss_methods", "workflow", "profiles", "config", "examples"):
         shutil.copytree(ROOT / name, target / name)
     for name in ("Snakefile", "environment.yml", "pyproject.toml", "README.md", ".gitignore"):
         shutil.copy(ROOT / name, target)

@@ -48,7 +48,7 @@ def _working_changes(
     system: System, method: str, settings: dict[str, Any]
 ) -> Iterator[tuple[str, int | None]]:
     """Each piece of advice, with the taps if it is the one about the fewest."""
-    scope, found = Scope.of(system), False
+    scope, found, settings = Scope.of(system), False, settings | {"parameters": None}
 
     def works(name: str = "robust_sls", **changes: Any) -> bool:
         nonlocal found

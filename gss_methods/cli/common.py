@@ -8,20 +8,30 @@ import sys
 import textwrap
 import threading
 import time
+import warnings
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from gss_methods import options
-from gss_methods.errors import InputError
+from gss_methods.controllers.controller import Controller
+from gss_methods.errors import InputError, NotStabilisable
+from gss_methods.evaluation.margin import gain_range, margin_of_stable_loop
 from gss_methods.options import DEFAULT_TOLERANCE
 from gss_methods.readers.system_files import PlantFile, kind_note
 from gss_methods.readers.variables import files_of
+from gss_methods.systems.scenarios import check_count, mismatch
 from gss_methods.systems.scope import Scope
 from gss_methods.systems.system import System
 
+log = logging.getLogger(__name__)
+
 PROGRESS_SECONDS = 2.0
+MARGIN_ORDER = 600
+"""Up to this order, the disk margin of a loop with no modes takes seconds."""
 DEFAULT = " (default: %(default)s)"
 
 
@@ -57,6 +67,11 @@ def add_system(parser: argparse.ArgumentParser, or_else: str = "") -> None:
         "--weights",
         choices=(*options.COMBINATIONS, options.SUSCEPTANCE),
         help="for a graph file: how an edge that is listed twice combines (default: mean)",
+    )
+    add(
+        "--directed",
+        action="store_true",
+        help="links go one way: S[i, j] != 0 means that i hears j",
     )
     add("--dt", type=float, metavar="H", help="A and B are in continuous time; sample them at H")
     add(
@@ -113,6 +128,61 @@ def add_settings(parser: argparse.ArgumentParser) -> None:
     )
     add("--solver", choices=options.SOLVERS, default="native", help=DEFAULT)
     add_delay(parser)
+    add(
+        "-p",
+        "--parameter",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="set a parameter of your own method; it may be repeated",
+    )
+    add(
+        "--scenarios",
+        nargs="+",
+        default=[],
+        type=Path,
+        metavar="FILE",
+        help="other plants, read as SYSTEM is, that the controller must stabilise too",
+    )
+
+
+def given_parameters(arguments: argparse.Namespace) -> dict[str, str]:
+    for word in (word for word in arguments.parameter if "=" not in word):
+        raise InputError(f"--parameter takes NAME=VALUE, not {word!r}")
+    return dict(word.split("=", 1) for word in arguments.parameter)
+
+
+def load_scenarios(arguments: argparse.Namespace, system: System) -> list[System]:
+    """One that no controller can stabilise is left out."""
+    check_count(len(arguments.scenarios))
+    scenarios = []
+    for path in arguments.scenarios:
+        own = argparse.Namespace(**vars(arguments) | {"system": path})
+        try:
+            with warnings.catch_warnings(action="ignore"):  # each would repeat those of the system
+                scenarios.append(read_file(own).require_graph().system())
+        except NotStabilisable as error:
+            say(f"a scenario is left out: {error}")
+            continue
+        if fault := mismatch(system, scenarios[-1]):
+            raise InputError(f"the scenario {path} {fault}")
+    return scenarios
+
+
+def disk_margin(system: System, controller: Controller) -> dict[str, Any]:
+    """Of a stable loop, with the range of gains. They are NaN where they would take minutes."""
+    log.info("finding the disk margin")
+    margin = math.nan
+    with suppress(InputError, np.linalg.LinAlgError):
+        margin = margin_of_stable_loop(system, controller, MARGIN_ORDER)
+    return {"disk_margin": margin, "gain_range": list(gain_range(margin))}
+
+
+def gains_text(low: float, high: float) -> str:
+    """Rounded inwards, so that what is printed still holds."""
+    step = 10.0 ** min(-2, math.floor(math.log10(1 - low)) - 1)
+    top = "over 1000" if high > 1000 else f"{math.floor(high / step) * step:.8g}"
+    return f"{math.ceil(low / step) * step:.8g} to {top}"
 
 
 def add_delay(parser: argparse.ArgumentParser) -> None:
@@ -125,7 +195,12 @@ def read_file(arguments: argparse.Namespace, fallback: str | None = None) -> Pla
         raise InputError(f"--weights is for graph files, and {arguments.system} is a system")
     ignore = tuple(name for names in arguments.ignore for name in names.split(","))
     hints = options.Hints(
-        arguments.graph, arguments.weights, arguments.dt, arguments.sensor_noise, ignore
+        arguments.graph,
+        arguments.weights,
+        arguments.dt,
+        arguments.sensor_noise,
+        ignore,
+        arguments.directed,
     )
     return PlantFile.read(
         arguments.system, arguments.tolerance, arguments.spectrum, fallback, hints
@@ -215,6 +290,6 @@ def _finite(value: Any) -> Any:
     """Strict JSON has no infinity, so what is not finite becomes null."""
     if isinstance(value, Mapping):
         return {key: _finite(part) for key, part in value.items()}
-    if isinstance(value, list):
+    if isinstance(value, list | tuple):
         return list(map(_finite, value))
     return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -15,7 +15,11 @@ from gss_methods.cli.common import (
     add_command,
     add_settings,
     add_system,
+    disk_margin,
     estimate,
+    gains_text,
+    given_parameters,
+    load_scenarios,
     load_system,
     progress,
     show,
@@ -24,6 +28,7 @@ from gss_methods.cli.common import (
 from gss_methods.errors import InputError
 from gss_methods.evaluation.evaluator import Design, Status
 from gss_methods.evaluation.references import standing
+from gss_methods.parameters import Value, checked_parameters
 from gss_methods.registry import Method, built_in_methods, find_method
 from gss_methods.synthesis import checked_problem, obstacle, synthesize
 from gss_methods.systems.floors import floors
@@ -46,7 +51,7 @@ EXAMPLES = """\
     exit status: 0, or 1 if no method gives a stable controller, or 2 for bad input
 """
 COLUMNS = {"method": -17, "status": -28, "cost / optimum": 14, "above floor": 11}
-COLUMNS |= {"messages": 10, "stored": 7, "seconds": 7}
+COLUMNS |= {"disk margin": 11, "gains": 17, "messages": 10, "stored": 7, "seconds": 7}
 """Their widths, which are negative for text that keeps to the left."""
 SLOW = ("local_lqg", "refined", "robust_projection", "robust_sls")
 Row = dict[str, Any]
@@ -74,9 +79,10 @@ def run(arguments: argparse.Namespace) -> int:
     if limit is not None and not 0 < limit < 1e7:
         raise InputError(f"--time-limit must be a positive number of seconds, not {limit:g}")
     methods = [find_method(name) for name in [*built_in_methods(), *arguments.also]]
-    solved: list[Row] = []
+    parameters, solved = _parameters(methods, given_parameters(arguments)), list[Row]()
     with progress():
         system = load_system(arguments)
+        settings["scenarios"] = load_scenarios(arguments, system)
         locality = checked_problem(system, **settings).locality
         faults = {method: obstacle(method, Scope.of(system), settings) for method in methods}
         log.info("finding the optimum and the floors")
@@ -88,7 +94,7 @@ def run(arguments: argparse.Namespace) -> int:
         print(_line(COLUMNS), file=screen, flush=True)
         for method in queue:
             with stage(f"{method.name} ({len(solved) + 1} of {len(queue)})"):
-                row = _solve(system, method, settings, limit)
+                row = _solve(system, method, settings | {"parameters": parameters[method]}, limit)
             bounds = standing(bounds, row)
             solved.append(row)
             for earlier in solved:  # a bound may just have been withdrawn
@@ -106,6 +112,7 @@ def run(arguments: argparse.Namespace) -> int:
         "floors": f"{_number(bounds['filter_floor'], '.6g')} for filters, "
         f"{_number(bounds['local_floor'], '.6g')} for any local controller",
         "costs": "marked ~ are estimates" if any(row["estimated"] for row in solved) else None,
+        "gains": "the factors by which each input's gain may change, by the disk margin",
         "counts": "numbers sent a step, and numbers stored at the fullest node",
         "unsolved": _causes(
             {r["method"]: r["message"] for r in solved if r["status"] == "unsolved"}
@@ -114,6 +121,17 @@ def run(arguments: argparse.Namespace) -> int:
     }
     show(facts | {"methods": solved, "skipped": skipped}, lines, arguments.json)
     return int(not stable)
+
+
+def _parameters(methods: list[Method], given: dict[str, str]) -> dict[Method, dict[str, Value]]:
+    """Each value goes to every method that has a parameter of its name."""
+    defaults = {method: method.declared().parameters for method in methods}
+    known = {name: "" for own in defaults.values() for name in own}
+    checked_parameters("the methods given with --also", known, given)
+    return {
+        method: checked_parameters(method.name, own, {k: v for k, v in given.items() if k in own})
+        for method, own in defaults.items()
+    }
 
 
 def _ratios(row: Row, bounds: dict[str, float]) -> Row:
@@ -145,15 +163,30 @@ def _solve(system: System, method: Method, settings: Row, limit: float | None) -
                 row = worker.receive(limit)
     except NoAnswer as failure:
         row = _row(Design(status=Status.UNSOLVED, message=f"the solve {failure}"))
-    return {"method": method.name, "seconds": time.perf_counter() - start} | row
+    margin = {"disk_margin": None, "gain_range": None, "seconds": time.perf_counter() - start}
+    return {"method": method.name} | margin | row
 
 
 def _design_row(system: System, method: Path, settings: Row) -> Iterator[Row]:
-    yield _row(synthesize(system, method, **settings))
+    start = time.perf_counter()
+    row = _row(design := synthesize(system, method, **settings)) | {
+        "seconds": time.perf_counter() - start
+    }
+    stable = design.controller if design.status == Status.STABLE else None
+    yield row | (disk_margin(system, stable) if stable else {})
 
 
 def _row(design: Design) -> Row:
-    keys = "status", "message", "certified", "cost", "estimated", "cost_error"
+    keys = (
+        "status",
+        "message",
+        "certified",
+        "cost",
+        "estimated",
+        "cost_error",
+        "recorded",
+        "scenario_costs",
+    )
     row = {key: getattr(design, key) for key in keys}
     controller = design.controller if design.status == Status.STABLE else None
     keys_of_controller = "kind", "local", "messages_per_step", "stored_per_node"
@@ -180,6 +213,8 @@ def _cells(row: dict[str, Any]) -> tuple[str, ...]:
         row["status"] + ", certified" * row["certified"] + ", not local" * (row["local"] is False),
         "~" * (row["estimated"] and ratio != "-") + ratio,
         _number(row["above_floor"], "z.2%"),
+        _number(row["disk_margin"], ".3f"),
+        gains_text(*row["gain_range"]) if (row["disk_margin"] or 0) > 0 else "-",
         _number(row["messages_per_step"], ","),
         _number(row["stored_per_node"], ","),
         f"{row['seconds']:.2f}",

@@ -36,7 +36,7 @@ EXAMPLES = """\
       gss inspect model.mat --dt 0.1 --sensor-noise 0.01
       gss inspect edges.csv --weights sum
 """
-OF_SYSTEMS = ("taps", "spectrum", "graph", "dt", "sensor_noise", "ignore")
+OF_SYSTEMS = ("taps", "spectrum", "graph", "dt", "sensor_noise", "ignore", "directed")
 Shown = tuple[dict[str, Any], dict[str, str | None]]
 
 
@@ -55,13 +55,17 @@ def run(arguments: argparse.Namespace) -> int:
             if arguments.taps is not None:
                 file.require_graph()
             shown = _system(file, arguments.taps, delay)
-        elif given := [flag for flag in OF_SYSTEMS if getattr(arguments, flag) not in (None, [])]:
+        elif given := [flag for flag in OF_SYSTEMS if _is_given(getattr(arguments, flag))]:
             flags = " and ".join(f"--{flag.replace('_', '-')}" for flag in given)
             raise InputError(f"only systems take {flags}, and {arguments.system} is a graph")
         else:
             shown = _graph(arguments.system, arguments.weights)
     show(*shown, arguments.json)
     return 0
+
+
+def _is_given(value: Any) -> bool:
+    return value is not False and value not in (None, [])
 
 
 def _graph(path: Path, weights: str | None) -> Shown:
@@ -120,10 +124,12 @@ def _add_graph(system: System, facts: dict[str, Any], lines: dict[str, str | Non
     log.info("measuring the diameter")
     shift, (diameter, exact) = system.network.shift, system.diameter()
     parts = shift.components()
-    facts |= {"nodes": system.nodes, "edges": shift.links // 2, "components": parts}
+    facts |= {"nodes": system.nodes, "components": parts, "directed": shift.directed}
+    facts["edges"] = shift.links if shift.directed else shift.links // 2
     facts |= {"diameter": diameter, "diameter_exact": exact}
     facts |= {key: getattr(system, key) for key in ("graph_symmetric", "interval", "mismatch")}
-    lines["size"] = f"{system.nodes:,} nodes, {facts['edges']:,} edges, {lines['size']}"
+    edges = f"{facts['edges']:,} {'one-way links' if shift.directed else 'edges'}"
+    lines["size"] = f"{system.nodes:,} nodes, {edges}, {lines['size']}"
     within = f" within {parts} parts" * (parts > 1)
     lines["diameter"] = f"{'' if exact else 'at least '}{diameter:,} hops{within}"
     if system.graph_symmetric:
@@ -142,7 +148,7 @@ def _add_poles(
         lines["spectrum of S"] = "within [{:.6g}, {:.6g}]".format(*system.interval)
         lines["radius of A"] = f"{radius:.4g} on that interval"
         return
-    if has_graph:
+    if has_graph and not system.directed:
         facts["distinct_eigenvalues"] = len(np.unique(system.spectrum))
         lines["spectrum of S"] = f"{facts['distinct_eigenvalues']:,} distinct eigenvalues"
     facts["unstable_modes"] = unstable = int(np.sum(poles >= 1))

@@ -5,7 +5,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from gss_methods.cli import compare, export, inspect, pipeline, simulate, synthesize
+from gss_methods.cli import compare, export, inspect, pipeline, replay, simulate, synthesize
 from gss_methods.cli.common import say
 from gss_methods.errors import InputError
 
@@ -20,7 +20,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         epilog="'gss COMMAND --help' has examples.",
     )
     commands = parser.add_subparsers(metavar="COMMAND", required=True)
-    for module in (inspect, synthesize, compare, simulate, export, pipeline):
+    for module in (inspect, synthesize, compare, simulate, export, pipeline, replay):
         module.register(commands)
     try:
         if words[:1] == ["run"] and words[1:] not in (["-h"], ["--help"]):

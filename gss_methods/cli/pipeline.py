@@ -13,9 +13,13 @@ from gss_methods.cli.common import add_command
 from gss_methods.errors import InputError
 from gss_methods.options import check_choice
 
+OWN = "benchmark"
+SAYS_ITS_OWN = r"--(dry-?run|quiet|printshellcmds)|-[a-zA-Z]*[nqp][a-zA-Z]*$"
+"""With such an option, the user has chosen what Snakemake prints."""
 RUN_EXAMPLES = """\
-    Every option goes to Snakemake. It reads config/config.yaml if that exists, and otherwise
-    runs the paper's experiment. Shipped configs and profiles are found from any folder.
+    It reads config/config.yaml if that exists, and otherwise runs the paper's experiment. Shipped
+    configs and profiles are found from any folder. It shows a line of progress, and with --verbose
+    Snakemake's own output. Every other option goes to Snakemake.
 
     examples:
       gss run --cores 2
@@ -27,6 +31,7 @@ INIT_EXAMPLES = """\
     examples:
       gss init
       gss init real_network
+      gss init benchmark       (a method, a family and a metric of your own to start from)
 """
 PRUNE_EXAMPLES = """\
     It keeps what the current code needs for the configs in config/, for each experiment that has
@@ -66,14 +71,20 @@ def init(arguments: argparse.Namespace) -> int:
     examples = {
         "paper" if p.stem == "config" else p.stem: p for p in sorted(shipped.glob("*.yaml"))
     }
-    text = examples[check_choice("example", arguments.example, examples)].read_text("utf-8")
-    if DEFAULT_FILE.exists():
-        raise InputError(f"{DEFAULT_FILE} already exists; edit it, or move it away first")
+    if check_choice("example", arguments.example, [*examples, OWN]) != OWN:
+        files = {DEFAULT_FILE: examples[arguments.example]}
+    else:
+        folder = pipeline_folder() / "examples" / OWN
+        files = {Path(path.name): path for path in sorted(folder.glob("*.py"))}
+        files[DEFAULT_FILE] = folder / DEFAULT_FILE.name
+    for path in filter(os.path.lexists, files):
+        raise InputError(f"{path} already exists; edit it, or move it away first")
     DEFAULT_FILE.parent.mkdir(exist_ok=True)
-    DEFAULT_FILE.write_text(text, "utf-8")
+    for path, source in files.items():
+        path.write_bytes(source.read_bytes())
     if not (keys := DEFAULT_FILE.with_name("README.md")).exists():
         keys.write_bytes((shipped / keys.name).read_bytes())
-    print(f"Wrote {DEFAULT_FILE}; {keys} lists the keys. Next: gss run --cores 2")
+    print(f"Wrote {', '.join(map(str, files))}; {keys} lists the keys. Next: gss run --cores 2")
     return 0
 
 
@@ -104,11 +115,14 @@ def run(words: list[str]) -> NoReturn:
     _check_machine(words)
     if not any(re.match(r"--cores|--jobs|--profile|-[a-zA-Z]?[cj]", word) for word in words):
         words = ["--cores=all", *words]
+    loud = "--verbose" in words or any(re.match(SAYS_ITS_OWN, word) for word in words)
+    words = [word for word in words if word != "--verbose"]
     command = [
         sys.executable,
         "-m",
         "snakemake",
         *targets,
+        *([] if loud else ["--quiet", "rules", "progress", "host"]),
         "--snakefile",
         str(home / "Snakefile"),
         *words,

@@ -13,7 +13,11 @@ from gss_methods.cli.common import (
     add_settings,
     add_system,
     check_output,
+    disk_margin,
     estimate,
+    gains_text,
+    given_parameters,
+    load_scenarios,
     load_system,
     progress,
     say,
@@ -23,6 +27,7 @@ from gss_methods.controllers.controller import Controller
 from gss_methods.evaluation.evaluator import NOT_A_CANDIDATE, Design, Status
 from gss_methods.evaluation.references import standing
 from gss_methods.evaluation.second_opinion import with_second_opinion
+from gss_methods.parameters import checked_parameters
 from gss_methods.registry import Method, built_in_methods, find_method
 from gss_methods.synthesis import obstacle, synthesize
 from gss_methods.systems.optimum import optimal_cost
@@ -63,11 +68,15 @@ def register(commands: Any) -> None:
 def run(arguments: argparse.Namespace) -> int:
     settings = {axis: getattr(arguments, axis) for axis in options.AXES}
     method = arguments.method and find_method(arguments.method)
+    defaults = method.declared().parameters if method else {}
+    owner = method.name if method else "the default method"
+    settings["parameters"] = checked_parameters(owner, defaults, given_parameters(arguments))
     options.check_gamma(arguments.gamma)
     if arguments.output:
-        check_output(arguments.output, arguments.system)
+        check_output(arguments.output, arguments.system, *arguments.scenarios)
     with progress():
         system = load_system(arguments)
+        settings["scenarios"] = load_scenarios(arguments, system)
         if method:
             design = _solve(system, method, settings)
         else:
@@ -78,6 +87,7 @@ def run(arguments: argparse.Namespace) -> int:
         optimum, error = optimal_cost(system)
         bounds = {"optimal_cost": optimum, "optimal_cost_error": error}
         optimum = standing(bounds, vars(design))["optimal_cost"]
+        margin = disk_margin(system, controller) if controller else {"disk_margin": None}
 
     facts = {key: value for key, value in vars(design).items() if key != "controller"}
     facts |= {
@@ -103,7 +113,7 @@ def run(arguments: argparse.Namespace) -> int:
     ):
         facts[key] = getattr(controller, key, settings.get(key))
     saved = str(arguments.output) if controller and arguments.output else None
-    facts |= {"output": saved}
+    facts |= margin | {"output": saved}
 
     lines: dict[str, str | None] = {"method": method.name, "status": design.status.value}
     lines["why"] = design.message
@@ -128,7 +138,10 @@ def _solve(system: System, method: Method, settings: dict[str, Any]) -> Design:
     """A user who waits for one design can afford a second opinion on a larger loop."""
     log.info("solving %s", method.name)
     larger = range(options.SECOND_OPINION_ORDER + 1, options.DENSE_ORDER + 1)
-    return with_second_opinion(system, synthesize(system, method.path, **settings), larger)
+    design = synthesize(system, method.path, **settings)
+    for plant in (system, *settings["scenarios"]):
+        design = with_second_opinion(plant, design, larger)
+    return design
 
 
 def _solve_by_default(system: System, settings: dict[str, Any]) -> tuple[Method, Design]:
@@ -136,7 +149,11 @@ def _solve_by_default(system: System, settings: dict[str, Any]) -> tuple[Method,
     method = find_method("local_lqg" if scope.sensors else "robust_sls")
     if scope.sensors and scope.symmetric and obstacle(method, scope, settings):
         method = find_method("filter_lqg")
-    asked_for = not scope.sensors and any(settings[k] != v for k, v in ROBUST_DEFAULTS.items())
+    asked_for = (
+        not scope.sensors
+        and not settings["scenarios"]
+        and any(settings[k] != v for k, v in ROBUST_DEFAULTS.items())
+    )
     if asked_for or obstacle(fallback, scope, settings):
         return method, _solve(system, method, settings)
     if fault := obstacle(method, scope, settings):
@@ -178,11 +195,25 @@ def _describe(design: Design, controller: Controller, facts: dict[str, Any]) -> 
         f"the centralised optimum, {optimum}",
         "norm of Delta": f"{design.delta_norm:.6g} ({facts['norm']})" * (design.delta_norm >= 0),
         "pole radius": f"{design.pole_radius:.4g}",
+        "disk margin": _margin_text(facts),
+        "scenarios": _scenarios_text(design.scenario_costs),
+        "recorded": ", ".join(f"{name} = {value:.6g}" for name, value in design.recorded.items()),
         "hops": f"{facts['hops']}{pace}; {controller.leading_tap} leading tap: {reach}",
         "a step takes": f"{(rounds := controller.rounds_per_step):,} round{'s' * (rounds != 1)}, "
         f"{controller.messages_per_step:,} messages",
         "a hop must take": _hop_speed(controller),
     }
+
+
+def _margin_text(facts: dict[str, Any]) -> str:
+    if math.isnan(facts["disk_margin"]):
+        return "not computed, as the loop is large; theory.disk_margin takes larger ones"
+    gains = gains_text(*facts["gain_range"])
+    return f"{facts['disk_margin']:.4g}: each input's gain may change by a factor of {gains}"
+
+
+def _scenarios_text(costs: tuple[float, ...]) -> str:
+    return f"stable on all {len(costs)}, at costs up to {max(costs):.6g}" if costs else ""
 
 
 def _hop_speed(controller: Controller) -> str:

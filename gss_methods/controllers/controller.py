@@ -16,8 +16,8 @@ from gss_methods.options import check_delay
 from gss_methods.systems.network import Network, OnNetwork, Partition
 from gss_methods.systems.reach import Locality
 
-FORMAT, FORMAT_VERSION = "gss-methods controller", 3
-NEEDS_VERSION = {"kind": 2, "state_nodes": 2, "memory_nodes": 3, "delay": 3}
+FORMAT, FORMAT_VERSION = "gss-methods controller", 4
+NEEDS_VERSION = {"kind": 2, "state_nodes": 2, "memory_nodes": 3, "delay": 3, "directed": 4}
 """The arrays that an older release would misread the file without."""
 MAX_STATES = 20_000
 MAX_DENSE_ENTRIES = 2 * 10**9
@@ -242,7 +242,6 @@ class Controller(OnNetwork, ABC):
             return cls.unpack(Network.from_arrays(data), data)
 
     def __repr__(self) -> str:
-        return (
-            f"{type(self).__name__}(nodes={self.nodes}, taps={self.taps}, horizon={self.horizon}, "
-            f"leading_tap={self.leading_tap!r}{f', delay={self.delay:g}' * bool(self.delay)})"
-        )
+        facts = f"nodes={self.nodes}, taps={self.taps}, horizon={self.horizon}, "
+        facts += f"leading_tap={self.leading_tap!r}" + f", delay={self.delay:g}" * bool(self.delay)
+        return f"{type(self).__name__}({facts}, messages_per_step={self.messages_per_step})"

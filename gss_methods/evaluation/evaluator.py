@@ -56,13 +56,22 @@ class Design:
     iterations: int = 0
     estimated: bool = False
     cost_error: float = 0.0
-    controller: Controller | None = field(default=None, repr=False)
+    recorded: dict[str, float] = field(default_factory=dict, hash=False)
+    scenario_costs: tuple[float, ...] = ()
+    controller: Controller | None = None
+
+    def __repr__(self) -> str:
+        if self.status != Status.STABLE:
+            return f"Design({self.status}: {self.message})"
+        cost = f"{self.cost:.6g}" + f" ± {self.cost_error:.2g}" * bool(self.cost_error)
+        status = "stable" + ", certified" * self.certified
+        return f"Design({status}, cost={cost}, pole_radius={self.pole_radius:.6g})"
 
 
 def evaluate(problem: Problem, candidate: Candidate) -> Design:
     """The status and cost of a method's answer, which must also keep to its problem's limits."""
     try:
-        controller = _controller(problem, candidate)
+        controller = controller_of(problem, candidate)
         basis = problem.polynomials if isinstance(controller, FilterController) else None
         found = _measured(problem.system, controller, problem.norm, basis)
     except Unsolved as fault:
@@ -127,7 +136,7 @@ def _design(system: System, controller: Controller, found: Measurement) -> Desig
     )
 
 
-def _controller(problem: Problem, candidate: Candidate) -> Controller:
+def controller_of(problem: Problem, candidate: Candidate) -> Controller:
     """Raises Unsolved for an answer that is none, and InputError beyond the limits of its kind."""
     if not isinstance(candidate, Candidate):
         raise Unsolved(f"the method returned {type(candidate).__name__}, {NOT_A_CANDIDATE}")

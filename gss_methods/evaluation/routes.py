@@ -36,7 +36,7 @@ def measure(
     """
     responses = controller.realisation == RESPONSES and system.network.sensors is None
     if isinstance(controller, FilterController) and (responses or not system.mismatch):
-        if basis := basis or _on_modes(system, controller):
+        if basis := basis or basis_on_modes(system, controller):
             return _by_block(system, controller, basis, norm if responses else None)
     if isinstance(controller, NodewiseController) and responses:
         return measure_nodewise(SparseLoop(SparsePlant(system.plant), controller.entries), norm)
@@ -54,7 +54,7 @@ def measure(
     )
 
 
-def _on_modes(system: System, controller: FilterController) -> Basis | None:
+def basis_on_modes(system: System, controller: FilterController) -> Basis | None:
     """The controller's polynomials on the plant's modes, if it runs on that plant's own graph."""
     ours, theirs = controller.network, system.network
     if not (

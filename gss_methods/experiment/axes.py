@@ -7,12 +7,14 @@ for an axis of the plant, or an argument of `synthesize` for any other.
 
 from collections.abc import Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass
+from functools import cache
 from typing import Annotated, Any, Literal
 
 from gss_methods import options
 from gss_methods.experiment import values
 
 Stage = Literal["plant", "method", "run"]
+NOMINAL = "nominal"
 
 
 @dataclass(frozen=True)
@@ -20,6 +22,7 @@ class Axis:
     name: str
     """Its column in the results."""
     dtype: str
+    """Arrow's name for its type. A parameter has none, and takes the type of its values."""
     stage: Stage
     """A "plant" axis changes the instance. A "method" axis is swept only for the methods that
     read it, and is null for others. A "run" axis holds for all, and skips those that ignore it."""
@@ -40,11 +43,14 @@ class Axis:
     caption: str = "{}"
     """How one value is written in a panel's title."""
     spacing: Literal["linear", "log", "even"] = "even"
+    pooled: bool = False
+    """Whether its values are instances, as seeds are, which the summary pools."""
 
 
 AXES = (
     Axis("family", "string", "plant", "Family", prefix=None),
     Axis("graph", "string", "plant", "Graph", key="graph", prefix=None, label="graph"),
+    Axis("plant", "string", "plant", "Plant", prefix=None, pooled=True),
     Axis(
         "nodes", "int64", "plant", "N",
         key="nodes", type=values.Nodes, default=(10,), prefix="N",
@@ -91,7 +97,15 @@ AXES = (
         key="delays", type=values.Amount, default=(0.0,), prefix="d", usual=0.0,
         label="delay d (steps per hop)", caption="d = {}", spacing="linear",
     ),
+    Axis(
+        "design_for", "string", "run", "Designed for",
+        key="design_for",
+        type=Annotated[str, values.choice("design_for", (NOMINAL, options.SCENARIOS))],
+        default=(NOMINAL,), usual=NOMINAL, label="designed for", caption="{} design",
+    ),
 )  # fmt: skip
+PARAMETERS: dict[str, Stage] = {"family": "plant", "method": "method"}
+"""A parameter of a family or of a method is an axis too, named family_<name> or method_<name>."""
 
 
 def axis_named(name: str) -> Axis:
@@ -100,8 +114,20 @@ def axis_named(name: str) -> Axis:
 
 def axes_among(columns: Iterable[str]) -> list[Axis]:
     """The axes of a setting or of a table, in their usual order."""
-    present = set(columns)
-    return [axis for axis in AXES if axis.name in present]
+    present = dict.fromkeys(columns)
+    return [axis for axis in AXES if axis.name in present] + list(
+        filter(None, map(_parameter, present))
+    )
+
+
+@cache
+def _parameter(column: str) -> Axis | None:
+    owner, _, name = column.partition("_")
+    if not name or owner not in PARAMETERS:
+        return None
+    return Axis(
+        column, "", PARAMETERS[owner], name, prefix=None, label=name, caption=f"{name} = {{}}"
+    )
 
 
 def spelt_out(setting: Mapping[str, Any], axes: Iterable[Axis], ignored: str = "") -> list[str]:
@@ -122,3 +148,6 @@ class Setting(dict[str, Any]):
 
     def at(self, *stages: Stage) -> list[Axis]:
         return [axis for axis in axes_among(self) if axis.stage in stages]
+
+    def plant_only(self) -> "Setting":
+        return Setting({axis.name: self[axis.name] for axis in self.at("plant")})

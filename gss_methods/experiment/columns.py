@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, Literal
 
-Source = Literal["job", "system", "design", "controller", "reference", "derived"]
+Source = Literal["job", "system", "design", "controller", "reference", "metric", "derived"]
 
 
 @dataclass(frozen=True)
@@ -17,7 +17,8 @@ class Column:
     source: Source
     """A "system", "design" or "controller" column is that object's attribute of the same name.
     A "reference" is the same for every method, and is stored once. A "derived" column is worked
-    out for the summary, and is not stored."""
+    out for the summary, and is not stored. A "metric" is measured on stable designs by a rule of
+    its own, and is there only if the config asks for it."""
     summary: Literal["", "quartiles", "median", "median of stable", "mean", "count", "any"] = ""
     label: str = ""
     """For figures. A column with quartiles is drawn against each axis that varies."""
@@ -33,6 +34,7 @@ COLUMNS = (
     Column("outputs", "int64", "system", before="states"),
     Column("status", "string", "design"),
     Column("message", "string", "design"),
+    Column("traceback", "string", "job"),
     Column("certified", "bool", "design", "count"),
     Column("cost", "float64", "design", "quartiles", label="H₂ cost"),
     Column("cost_ratio", "float64", "derived", "quartiles", label="cost / optimum"),
@@ -59,13 +61,26 @@ COLUMNS = (
     Column("optimal_cost_ratio", "float64", "derived", "median"),
     Column("filter_floor_ratio", "float64", "derived", "median"),
     Column("local_floor_ratio", "float64", "derived", "median"),
+    Column("filters", "bool", "derived", "any"),
+    Column("scenarios", "int64", "metric", "median of stable"),
+    Column("scenarios_stable", "int64", "metric", "median of stable"),
+    Column(
+        "scenario_share", "float64", "derived", "quartiles", label="share of scenarios survived"
+    ),
+    Column("worst_cost_ratio", "float64", "metric", "quartiles", label="worst cost / its optimum"),
 )
+METRIC = "metric_"
+"""It starts the name of each value that a method records, or that a metric returns."""
 
 
 def columns_among(names: Iterable[str]) -> list[Column]:
     """Those of a table's columns that are no axes, in their usual order."""
-    present = set(names)
-    return [column for column in COLUMNS if column.name in present]
+    present = dict.fromkeys(names)
+    return [column for column in COLUMNS if column.name in present] + [
+        Column(name, "float64", "metric", "quartiles", label=name.removeprefix(METRIC))
+        for name in present
+        if name.startswith(METRIC)
+    ]
 
 
 def types_from(*sources: Source) -> dict[str, str]:

@@ -28,12 +28,15 @@ from gss_methods.experiment.values import (
     whole,
 )
 from gss_methods.instances.families import FAMILIES
+from gss_methods.registry import shipped
 
 PAPER, FILE = "paper", "file"
 """The two families that bring their own graph."""
 MODES, INTERVAL = "modes", "interval"
 STATES, POSITIONS, INPUTS = "states", "positions", "inputs"
 DEFAULT_GRAPH = "line_knn"
+LINES, FAMILY = "lines", "family"
+SCENARIO_KINDS = (LINES, INPUTS, FAMILY)
 RESERVED_NAMES = ("runs", "instances", "logs")
 MAX_LISTED_SEEDS = 10_000
 
@@ -63,11 +66,46 @@ def _name(value: Any) -> str:
     return name
 
 
-def _graphs(value: Any) -> str | list[str]:
+def _names(value: Any) -> str | list[str]:
     names = listed(value)
     if not all(isinstance(name, str) for name in names):
-        raise ValueError(f"give the name or path of a graph, or a list of them, not {value!r}")
+        raise ValueError(f"give a name or a path, or a list of them, not {value!r}")
     return value if isinstance(value, str) else list(dict.fromkeys(names))
+
+
+def _family(value: Any) -> str:
+    if isinstance(value, str) and value.endswith(".py"):
+        return value
+    try:
+        return options.check_choice("family", value, (PAPER, *FAMILIES, *shipped("families"), FILE))
+    except InputError as error:
+        raise ValueError(f"{error}, or the path of a .py file") from None
+
+
+def _parameters(value: Any) -> dict[str, list[Any]]:
+    """Each value is checked later, against the parameter's default."""
+    if not isinstance(value := {} if value is None else value, dict):
+        raise ValueError(f"give parameters as {{name: value}} or {{name: [values]}}, not {value!r}")
+    return {str(name): listed(values) for name, values in value.items()}
+
+
+def _methods(value: Any) -> list[Any]:
+    """Each is a name or a path, or maps one to its parameters."""
+    entries: list[Any] = []
+    for entry in listed(value):
+        if isinstance(entry, dict) and entry:
+            entries += [{str(method): _parameters(own)} for method, own in entry.items()]
+        elif not isinstance(entry, str):
+            raise ValueError(
+                f"give a method's name or path, or 'path: {{parameters}}', not {entry!r}"
+            )
+        elif entry not in entries:
+            entries.append(entry)
+    return entries
+
+
+def _optional_list(value: Any) -> Any:
+    return listed(value) if value else []
 
 
 def _weights(value: Any) -> str | None:
@@ -89,11 +127,15 @@ class Config(_WithAxes):  # type: ignore[misc]
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
     name: Annotated[str, BeforeValidator(_name)] = "paper"
-    family: Annotated[str, choice("family", (PAPER, *FAMILIES, FILE))] = "paper"
-    graph: Annotated[str | list[str], BeforeValidator(_graphs)] = DEFAULT_GRAPH
-    system: str | None = None
+    family: Annotated[str, BeforeValidator(_family)] = PAPER
+    family_parameters: Annotated[dict[str, list[Any]], BeforeValidator(_parameters)] = {}
+    graph: Annotated[str | list[str], BeforeValidator(_names)] = DEFAULT_GRAPH
+    system: Annotated[
+        str | list[str] | None, BeforeValidator(lambda v: v if v is None else _names(v))
+    ] = None
+    directed: bool = False
     dt: Annotated[Amount, Field(gt=0)] | None = None
-    ignore: Annotated[list[str], BeforeValidator(lambda v: listed(v) if v else []), Unique] = []
+    ignore: Annotated[list[str], BeforeValidator(_optional_list), Unique] = []
     tolerance: Annotated[float, Field(ge=0, lt=1)] = options.DEFAULT_TOLERANCE
     weights: Annotated[str | None, BeforeValidator(_weights)] = None
     spectrum: Annotated[str, choice("spectrum", (MODES, INTERVAL))] = MODES
@@ -102,12 +144,16 @@ class Config(_WithAxes):  # type: ignore[misc]
     sensing: Share = 1.0
     noise: Annotated[str, choice("noise", (STATES, INPUTS))] = STATES
     seeds: Annotated[int | list[int], BeforeValidator(_seeds)] = 50
-    methods: Annotated[list[str], Listed, Unique] = [
+    methods: Annotated[list[Any], BeforeValidator(_methods)] = [
         "naive_projection",
         "robust_sls",
         "robust_projection",
     ]
     solver: Annotated[str, choice("solver", options.SOLVERS)] = "native"
+    metrics: Annotated[list[str], BeforeValidator(_optional_list), Unique] = []
+    scenarios: Annotated[list[str], BeforeValidator(_optional_list), Unique] = []
+    labels: dict[str, str] = {}
+    style: str | None = None
     seeds_per_job: Count | None = None
     threads: Count = 1
     time_limit: Annotated[float, Field(gt=0, le=1e7)] = 3600.0
@@ -120,6 +166,13 @@ class Config(_WithAxes):  # type: ignore[misc]
 
     def levels(self, axis: Axis) -> list[Any]:
         return listed(getattr(self, axis.key))
+
+    @property
+    def method_entries(self) -> list[tuple[str, dict[str, list[Any]]]]:
+        """Each method's name or path, with the values of its parameters."""
+        return [
+            (one, {}) if isinstance(one, str) else next(iter(one.items())) for one in self.methods
+        ]
 
     @property
     def seed_list(self) -> Sequence[int]:

@@ -1,5 +1,7 @@
 """From YAML files and overrides to a checked config."""
 
+import glob
+import os
 import re
 import sys
 from collections.abc import Mapping, Sequence
@@ -10,13 +12,14 @@ import yaml
 
 from gss_methods.archive import atomic
 from gss_methods.errors import InputError
-from gss_methods.experiment.config import Config, validate
+from gss_methods.experiment.config import SCENARIO_KINDS, Config, validate
 from gss_methods.experiment.context import content_hash
 from gss_methods.instances.graphs import GRAPHS
 from gss_methods.options import COUPLING
 from gss_methods.readers.text import MEGABYTE, read_text
 
 DEFAULT_FILE = Path("config/config.yaml")
+NO_PATHS = (*GRAPHS, COUPLING, *SCENARIO_KINDS)
 
 
 def pipeline_folder() -> Path:
@@ -66,25 +69,43 @@ def read_config_file(path: Path) -> dict[Any, Any]:
         raise InputError(f"{where}: not valid YAML: {getattr(error, 'problem', error)}") from None
     if not isinstance(values, dict) or tree is None:
         raise InputError(f"{path} must hold lines of the form 'key: value'")
-    seen = set()
-    for key, _ in tree.value:
-        if key.value in seen:
-            raise InputError(f"{path}, line {key.start_mark.line + 1}: '{key.value}' is set twice")
-        seen.add(key.value)
+    _refuse_repeated_keys(path, tree)
     if "\ufffd" in repr(values):
         raise InputError(f"{path} has a value that is not in UTF-8; save the file as UTF-8")
 
-    def located(value: Any) -> Any:
+    def located(value: Any, suffix: str = "") -> Any:
         """A path that is not in the working folder may be beside the config."""
         if isinstance(value, list):
-            return list(map(located, value))
-        if not isinstance(value, str) or value in (*GRAPHS, COUPLING):
+            return [located(one, suffix) for one in value]
+        if isinstance(value, dict):
+            return {located(key, suffix): parameters for key, parameters in value.items()}
+        if not isinstance(value, str) or value in NO_PATHS or not value.endswith(suffix):
             return value
-        beside = path.parent / value
-        return str(beside) if not Path(value).exists() and beside.exists() else value
+        beside = str(path.parent / value)
+        return beside if not matching(value) and matching(beside) else value
 
-    values |= {key: located(values[key]) for key in ("graph", "system") if key in values}
-    if methods := values.get("methods"):
-        listed = methods if isinstance(methods, list) else [methods]
-        values["methods"] = [located(m) if str(m).endswith(".py") else m for m in listed]
-    return values
+    suffixes = dict.fromkeys(["graph", "system", "scenarios", "style"], "")
+    suffixes |= dict.fromkeys(["family", "methods", "metrics"], ".py")
+    return values | {
+        key: located(values[key], end) for key, end in suffixes.items() if key in values
+    }
+
+
+def _refuse_repeated_keys(path: Path, node: yaml.Node, depth: int = 0) -> None:
+    """YAML would keep only the last. Parameters lie three levels down, and nothing lies deeper."""
+    seen = set()
+    for entry in node.value if depth <= 3 and isinstance(node.value, list) else ():
+        if isinstance(entry, tuple):
+            key, entry = entry
+            if key.value in seen:
+                raise InputError(
+                    f"{path}, line {key.start_mark.line + 1}: '{key.value}' is set twice"
+                )
+            seen.add(key.value)
+        _refuse_repeated_keys(path, entry, depth + 1)
+
+
+def matching(entry: str) -> list[str]:
+    """The path itself if it exists, and otherwise those that it matches as a glob."""
+    path = os.path.expanduser(entry)
+    return [entry] if os.path.exists(path) else sorted(glob.glob(path, recursive=True))

@@ -9,14 +9,15 @@ from typing import Any
 
 from gss_methods.archive import atomic
 from gss_methods.instances.variation import Variation
-from gss_methods.options import DEFAULT_TOLERANCE, Hints
+from gss_methods.options import AXES, DEFAULT_TOLERANCE, Hints
 
 
 @dataclass(frozen=True)
 class Recipe:
     """How instances are made. `kind` is paper, system, generated, named or graph.
 
-    `graph` is a name or a path. For a `system` file that has its own, it is empty.
+    `graph` is a name or a path. For a `system` file that has its own, it is empty. `code` is the
+    file of a family that is one. If there are `scenarios`, it makes those in place of the plants.
     """
 
     kind: str
@@ -32,11 +33,9 @@ class Recipe:
     system: str = ""
     dt: float | None = None
     ignore: Sequence[str] = ()
-
-    @property
-    def label(self) -> str:
-        """What the rows call the graph."""
-        return self.graph or self.system
+    directed: bool = False
+    code: str = ""
+    scenarios: Sequence[str] = ()
 
     def variation(self, setting: Mapping[str, Any]) -> Variation:
         """Each field of a Variation is either fixed by the recipe or an axis of the setting."""
@@ -45,9 +44,26 @@ class Recipe:
 
     def hints(self, sensor_noise: float) -> Hints:
         """For a system file, where a sensor noise of 0 leaves its sensors as they are."""
+        graph = self.graph if self.kind == "system" and self.graph else None
         return Hints(
-            self.graph or None, self.weights, self.dt, sensor_noise or None, tuple(self.ignore)
+            graph, self.weights, self.dt, sensor_noise or None, tuple(self.ignore), self.directed
         )
+
+
+def parameters_in(setting: Mapping[str, Any], owner: str) -> dict[str, Any]:
+    """The parameters of the "family" or of the "method", by their own names."""
+    start = f"{owner}_"
+    return {
+        k.removeprefix(start): v
+        for k, v in setting.items()
+        if k.startswith(start) and v is not None
+    }
+
+
+def arguments_of(setting: Mapping[str, Any]) -> dict[str, Any]:
+    """The keywords for `synthesize`, all but its scenarios."""
+    arguments = {name: setting[name] for name in AXES if setting.get(name) is not None}
+    return arguments | {"parameters": parameters_in(setting, "method")}
 
 
 @dataclass(frozen=True)
@@ -60,6 +76,8 @@ class Job:
     instances: list[str]
     floors: list[str]
     reach: int
+    scenarios: list[str]
+    metrics: dict[str, str]
 
 
 @dataclass(frozen=True)
@@ -68,7 +86,8 @@ class Context:
 
     `config` is JSON, and `prefix` is what a Snakemake module puts before every path. `keys` are
     the fingerprints in the run's paths, and `watched` the content hashes of the files behind
-    them. `covered` are those files for each own method, and `recipes` are by the source's key.
+    them. `covered` has those files for each fingerprint of a user's own code. `methods` and
+    `metrics` are files by name, and `recipes` are by the source's key.
     `scratch` is a folder that lasts as long as the run.
     """
 
@@ -76,6 +95,7 @@ class Context:
     prefix: str
     recipes: dict[str, Recipe]
     methods: dict[str, str]
+    metrics: dict[str, str]
     time_limit: float
     retries: int
     keys: list[str]

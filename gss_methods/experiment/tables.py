@@ -38,9 +38,15 @@ def read_table(
 
 def _upgraded(table: Any) -> Any:
     """With the columns that its format lacked. They are null where their values are not known."""
-    wanted = [(axis.name, axis.dtype, axis.usual) for axis in AXES]
+    wanted = [
+        (axis.name, axis.dtype, axis.usual)
+        for axis in AXES
+        if not axis.pooled or "seed" in table.column_names
+    ]
     if "seed" in table.column_names:  # a summary has no seeds
-        wanted += [(c.name, c.dtype, c.before) for c in COLUMNS if c.source != "derived"]
+        wanted += [
+            (c.name, c.dtype, c.before) for c in COLUMNS if c.source not in ("metric", "derived")
+        ]
     for name, dtype, value in wanted:
         if name not in table.column_names:
             same = value in table.column_names
@@ -54,3 +60,15 @@ def write_table(path: Path, table: Any, metadata: Mapping[str, Any]) -> None:
     table = table.replace_schema_metadata({**(table.schema.metadata or {}), **ours})
     with atomic(path) as scratch:
         pq.write_table(table, scratch, write_page_checksum=True)
+
+
+def write_csv(path: Path, table: Any) -> None:
+    """A pandas table. Text that a spreadsheet would run as a formula starts with an apostrophe."""
+
+    def inert(cell: Any) -> Any:
+        risky = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
+        return f"'{cell}" if risky else cell
+
+    texts = table.select_dtypes(exclude=["number", "bool"]).astype(object).map(inert)
+    with atomic(path) as scratch:
+        table.assign(**texts, format_version=FORMAT_VERSION).to_csv(scratch, index=False)

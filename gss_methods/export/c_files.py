@@ -39,7 +39,8 @@ def c_files(controller: Controller, prefix: str = "gss") -> dict[str, bytes]:
         files[f"nodes/node_{number}.c"] = _node_file(
             f"{prefix}_node_{number}", name, program
         ).encode()
-    files["all_nodes.h"] = _index(controller, prefix).encode()
+    links = sum(len(program.neighbours) for program in programs)
+    files["all_nodes.h"] = _index(controller, prefix, links).encode()
     return files | {name: (Path(__file__).with_name("c") / name).read_bytes() for name in FIXED}
 
 
@@ -63,8 +64,8 @@ def _checked_schedule(controller: Controller) -> MessageSchedule:
     return schedule
 
 
-def _index(controller: Controller, prefix: str) -> str:
-    sizes = {"NODES": controller.nodes, "LINKS": controller.network.shift.links}
+def _index(controller: Controller, prefix: str, links: int) -> str:
+    sizes = {"NODES": controller.nodes, "LINKS": links}
     sizes |= {"OUTPUTS": controller.outputs, "INPUTS": controller.inputs}
     numbers, step = range(controller.nodes), controller.dt or "not known"
     return "\n".join(

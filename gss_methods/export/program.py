@@ -84,7 +84,8 @@ class _Compiler:
         self.ahead = realisation.early(network) * bool(self.delay)
         self.nodes, shift = list[NodeProgram](), network.shift
         for i in range(controller.nodes):
-            neighbours = np.sort(shift.columns[(shift.rows == i) & (shift.columns != i)]).tolist()
+            linked = np.union1d(shift.columns[shift.rows == i], shift.rows[shift.columns == i])
+            neighbours = linked[linked != i].tolist()
             y, u = (np.flatnonzero(own.of == i) for own in (network.outputs, network.inputs))
             self.nodes.append(node := NodeProgram(neighbours, y, u))
             node.first_ages |= {("y", j): 0 for j in node.outputs} | {

@@ -38,6 +38,10 @@ def _ring(nodes: int, rng: np.random.Generator) -> Indices:
     return np.array([np.arange(nodes), np.roll(np.arange(nodes), 1)])
 
 
+def _path(nodes: int, rng: np.random.Generator) -> Indices:
+    return np.array([np.arange(nodes - 1), np.arange(1, nodes)])
+
+
 def _grid(nodes: int, rng: np.random.Generator) -> Indices:
     """A square grid, whose last row may be short."""
     side, index = math.isqrt(nodes - 1) + 1, np.arange(nodes)
@@ -85,6 +89,7 @@ def _small_world(nodes: int, rng: np.random.Generator) -> Indices:
 
 GENERATORS: dict[str, Callable[[int, np.random.Generator], Indices]] = {
     "line_knn": _line_knn,
+    "path": _path,
     "ring": _ring,
     "grid": _grid,
     "geometric": _geometric,

@@ -45,7 +45,9 @@ def best_conditioned(draws: Floats, linked: np.ndarray) -> Floats:
     return np.asarray(shifts[best] / radii[best])
 
 
-def paper_instances(nodes: int, seeds: Collection[int]) -> Iterator[tuple[int, System]]:
+def paper_instances(
+    nodes: int, seeds: Collection[int], R: float = 1.0
+) -> Iterator[tuple[int, System]]:
     """One random stream serves all instances in turn, so seed k is its k-th."""
     check_paper_size(nodes)
     stream, wanted = np.random.RandomState(STREAM_SEED), set(seeds)
@@ -60,5 +62,5 @@ def paper_instances(nodes: int, seeds: Collection[int]) -> Iterator[tuple[int, S
         a, b = stream.randn(nodes), stream.randn(nodes)
         if seed in wanted:
             S = best_conditioned(draws, linked)
-            modes = Modes.of(*eigenpairs(S), a, b, ones, ones)
+            modes = Modes.of(*eigenpairs(S), a, b, ones, R * ones)
             yield seed, System(Network.of(Shift.of(S), None), GivenValues(modes))

@@ -1,5 +1,6 @@
 """Instances on disk, a block of seeds to a file. Any modes are stored with them."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
@@ -12,11 +13,14 @@ from gss_methods.systems.network import Network
 from gss_methods.systems.rounded import RoundedMatrices
 from gss_methods.systems.system import System
 
-FORMAT, FORMAT_VERSION = "gss-methods instances", 3
-"""Version 1 has no `kind`, and holds scalar modes. Version 2 has no filters, noise or sensors."""
+FORMAT, FORMAT_VERSION = "gss-methods instances", 4
+"""Version 1 has no `kind`, and holds scalar modes. Version 2 has no filters, noise or sensors.
+Version 3 has no one-way links and no scenarios."""
 
 
-def write_instances(path: Path, instances: Iterable[tuple[int, System]]) -> None:
+def write_instances(path: Path, instances: Iterable[tuple[int | str, System]]) -> None:
+    """Each is stored under its seed. Scenario k of a seed is stored under "seed.k"."""
+
     def arrays() -> Iterator[tuple[str, Any]]:
         for seed, system in instances:
             network, given = system.network, system.given
@@ -29,14 +33,25 @@ def write_instances(path: Path, instances: Iterable[tuple[int, System]]) -> None
 
 def read_instances(path: Path, seeds: Iterable[int]) -> Iterator[tuple[int, System, int]]:
     """Seed, system and diameter, for those of `seeds` that the file holds."""
+    for seed, system, arrays in _read(path, seeds, ""):
+        yield seed, system, int(arrays["diameter"])
+
+
+def read_scenarios(paths: Iterable[Path], seed: int) -> list[System]:
+    return [system for path in paths for _, system, _ in _read(path, [seed], ".")]
+
+
+def _read(path: Path, seeds: Iterable[int], mark: str) -> Iterator[tuple[int, System, Any]]:
     with read_archive(path, FORMAT, FORMAT_VERSION, trusted=True) as data:
-        keys: dict[str, list[str]] = {}
+        stored = defaultdict[str, dict[str, list[str]]](dict)
         for key in data:
-            keys.setdefault(key.partition("/")[0], []).append(key)
-        for seed in seeds:
-            if parts := {key.partition("/")[2]: data[key] for key in keys.get(str(seed), ())}:
-                network = Network.from_arrays(parts)
-                yield seed, System(network, _given(network, parts)), int(parts["diameter"])
+            seed, dot, _ = (name := key.partition("/")[0]).partition(".")
+            stored[seed + dot].setdefault(name, []).append(key)
+        for wanted in seeds:
+            for keys in stored[f"{wanted}{mark}"].values():
+                arrays = {key.partition("/")[2]: data[key] for key in keys}
+                network = Network.from_arrays(arrays)
+                yield wanted, System(network, _given(network, arrays)), arrays
 
 
 def _given(network: Network, arrays: dict[str, Any]) -> GivenPlant:

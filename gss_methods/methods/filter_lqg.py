@@ -8,7 +8,7 @@ from gss_methods.solvers.descent.gain_starts import best_descent, central_starts
 from gss_methods.solvers.descent.output_feedback import OutputFeedbackProblem
 from gss_methods.systems.optimum import Optimum
 
-AXES = ("taps", "delay")
+AXES = ("taps", "delay", "scenarios")
 NEEDS = "modes"
 SENSORS = True
 
@@ -25,11 +25,17 @@ def design(problem: Problem) -> Candidate:
     for count in SAMPLES:
         feedback = OutputFeedbackProblem.filters(problem, count)
         blocks, starts = feedback.blocks, central_starts(feedback)
-        floor = float(blocks.weights @ Optimum.of(blocks).cost_by_block)
+        plants = blocks, *feedback.scenarios
+        floor = sum(b.weights @ Optimum.of(b).cost_by_block for b in plants) / len(plants)
         unknowns = best_descent(feedback, starts, floor)
         steps += sum(feedback.search.spent)
         answer = problem.filter_memory(feedback.to_user(unknowns))
         last = count == SAMPLES[-1] or blocks.count == problem.blocks.count
-        if last or evaluate(problem, answer).status == Status.STABLE:
+        if last or _is_stable_on_all(problem, answer):
             break
     return replace(answer, iterations=steps)
+
+
+def _is_stable_on_all(problem: Problem, answer: Candidate) -> bool:
+    problems = problem, *(replace(problem, system=other) for other in problem.scenarios)
+    return all(evaluate(one, answer).status == Status.STABLE for one in problems)

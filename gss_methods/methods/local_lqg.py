@@ -9,9 +9,9 @@ from gss_methods.methods import sparse_gain
 from gss_methods.problem import Candidate, Problem
 from gss_methods.solvers.descent.gain_starts import best_descent, central_starts
 from gss_methods.solvers.descent.output_feedback import OutputFeedbackProblem
-from gss_methods.systems.floors import local_floor
+from gss_methods.systems.floors import mean_squared_floor
 
-AXES = ("taps", "delay")
+AXES = ("taps", "delay", "scenarios")
 NEEDS = "memory"
 SENSORS = True
 
@@ -29,7 +29,7 @@ def design(problem: Problem) -> Candidate:
             gain, steps = sparse_gain.best_gain(problem)
             static = np.pad(np.vstack([np.eye(states), gain]), ((0, 0), (0, states)))
             starts.append(feedback.cut(feedback.from_user(static[None])))
-    floor = local_floor(system, problem.locality) ** 2
+    floor = mean_squared_floor(problem.plants, problem.locality)
     found = feedback.to_user(best_descent(feedback, starts, floor))[0]
     (B_K, A_K), (D, C_K) = (np.hsplit(rows, [outputs]) for rows in np.vsplit(found, [states]))
     return problem.memory(A_K, B_K, C_K, D, steps + sum(feedback.search.spent))

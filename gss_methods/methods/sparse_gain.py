@@ -4,10 +4,10 @@ from gss_methods.numerics.arrays import Floats
 from gss_methods.problem import Candidate, Problem
 from gss_methods.solvers.descent.gain_starts import best_descent, no_feedback, truncated_filter_gain
 from gss_methods.solvers.descent.output_feedback import OutputFeedbackProblem
-from gss_methods.systems.floors import nearest_local_gain
+from gss_methods.systems.floors import mean_squared_floor, nearest_local_gain
 from gss_methods.systems.optimum import dense_gain, dense_optimum, is_confirmed
 
-AXES = ("taps", "delay")
+AXES = ("taps", "delay", "scenarios")
 NEEDS = "optimum"
 SENSORS = True
 
@@ -28,5 +28,7 @@ def best_gain(problem: Problem) -> tuple[Floats, int]:
         others = [best.direct[0], 0 * nearest]
     starts = [feedback.cut(feedback.from_user(gain[None])) for gain in (nearest, *others)]
     starts += no_feedback(feedback) if system.network.sensors is None else []
-    unknowns = best_descent(feedback, starts, floor if is_confirmed(system) else 0.0)
+    if problem.scenarios or not is_confirmed(system):
+        floor = mean_squared_floor(problem.plants, problem.locality)
+    unknowns = best_descent(feedback, starts, floor)
     return feedback.to_user(unknowns)[0], sum(feedback.search.spent)

@@ -78,6 +78,9 @@ class Entries:
         from scipy.linalg import cho_factor, cho_solve
         from scipy.sparse import linalg
 
+        if self.basis.size == 1 < len(left):
+            # Several plants share one gain. A sum of Kronecker products is too costly to invert.
+            left, right = left.sum(axis=0, keepdims=True), right.mean(axis=0, keepdims=True)
         own = diagonal(left)[:, self.rows] * diagonal(right)[:, self.columns] * self._factors**2
         sizes = own.sum(axis=0)
         scale = np.where(sizes > 0, sizes, np.inf) ** -0.5  # what has no effect stays as it is

@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,7 +12,7 @@ import numpy as np
 
 from gss_methods.errors import InputError
 from gss_methods.graph import Graph, Listing
-from gss_methods.numerics.arrays import Matrix
+from gss_methods.numerics.arrays import Indices, Matrix
 from gss_methods.options import MAX_SPARSE_NODES, SUSCEPTANCE, check_size
 from gss_methods.readers import arrays, numbered, structured
 from gss_methods.readers.columns import MAX_PREAMBLE, named_columns
@@ -96,6 +97,21 @@ def read_graph(
         role: v for role, v in found.columns.items() if (role, weights) != ("weight", "none")
     }
     return Reading(graph, found.format, columns, found.skipped, parts)
+
+
+def read_arcs(path: Path, names: Sequence[str]) -> tuple[Indices, Indices]:
+    """The sources and the listeners of an edge list's links, as places among `names`."""
+    with warnings.catch_warnings(action="ignore"):  # `read_graph` has said it all
+        found = _found(path, False)
+    if found.format != "edge list":
+        raise InputError(
+            f"one-way links are read from an edge list, where 'a b' means that b hears a, and "
+            f"{path} is {found.format}; write an edge list, or save S with the plant"
+        )
+    listing, place = found.listing, {name: k for k, name in enumerate(names)}
+    places = np.array([place[str(name)] for name in listing.names])
+    present = slice(None) if listing.weights is None else listing.weights != 0
+    return places[listing.one[present]], places[listing.other[present]]
 
 
 def _found(path: Path, susceptance: bool) -> Found:

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from gss_methods.errors import InputError
-from gss_methods.graph import Graph
+from gss_methods.graph import directed_laplacian
 from gss_methods.numerics.arrays import Matrix, dense, off_diagonal
 from gss_methods.options import COUPLING, DENSE_STATES
-from gss_methods.readers.graph_files import read_graph
+from gss_methods.readers.graph_files import read_arcs, read_graph
 from gss_methods.readers.workspace import Workspace, is_real, is_zero, spread
 from gss_methods.systems.labels import Labelled, is_counter, order_of
 from gss_methods.systems.network import checked_partition, partition_by_contact
@@ -88,6 +88,8 @@ def laplacian_of(file: Workspace, names: list[str] | None) -> Labelled:
         raise InputError(f"the graph {file.hints.graph!r} is neither a file nor {COUPLING!r}")
     graph = read_graph(path, file.hints.weights).graph
     S, own = graph.laplacian(), list(graph.names)
+    if file.hints.directed:
+        S = directed_laplacian(*read_arcs(path, own), len(own))
     if names and sorted(names) == sorted(own):
         order = order_of(names, own)
         return Labelled(S[order][:, order], names, names)
@@ -97,8 +99,11 @@ def laplacian_of(file: Workspace, names: list[str] | None) -> Labelled:
     return Labelled(S, own, own)
 
 
-def coupling(parts: dict[str, Any], E: Matrix | None) -> dict[str, Any]:
-    """S and the owners. Two nodes are linked if a state, input or sensor of one meets the other."""
+def coupling(parts: dict[str, Any], E: Matrix | None, directed: bool) -> dict[str, Any]:
+    """S and the owners. Two nodes are linked if a state, input or sensor of one meets the other.
+
+    If `directed`, a node hears those whose states act on its own, and they need not hear it.
+    """
     from scipy.sparse import coo_array
 
     count = parts["A"].shape[0]
@@ -117,8 +122,11 @@ def coupling(parts: dict[str, Any], E: Matrix | None) -> dict[str, Any]:
             owners[f"{kind}_nodes"] = own
             blocks.append((touches, own))
     ends = [(x.of[i], own.of[j]) for m, own in blocks for i, j in [coo_array(m).nonzero()]]
-    graph = Graph.unweighted(x.nodes, *np.concatenate(ends, axis=1))
-    return {"S": graph.laplacian()} | {key: v.of for key, v in owners.items()}
+    both_ways = ends[1 + (E is not None) :] if directed else ends
+    listeners, sources = np.concatenate(ends + [pair[::-1] for pair in both_ways], axis=1)
+    return {"S": directed_laplacian(sources, listeners, x.nodes)} | {
+        key: v.of for key, v in owners.items()
+    }
 
 
 def warn_if_stacked(file: Workspace, S: Matrix, A: Matrix, B: Matrix) -> None:

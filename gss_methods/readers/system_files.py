@@ -80,6 +80,7 @@ class PlantFile:
                 arguments["names"] = names or file.variables["S"].rows
             else:
                 arguments = whole_arguments(file, names, time.dt, own_graph=not no_graph)
+                arguments |= {"directed": True} if hints.directed else {}
         arguments |= {"dt": time.dt} if time.dt else {}
         return cls(path, arguments, time, tolerance, "" if hints.graph else no_graph)
 
@@ -105,7 +106,7 @@ class PlantFile:
             symmetrised = {
                 k: (v + v.T) / 2
                 for k, v in arguments.items()
-                if k in "SQR" and v.shape == v.T.shape
+                if k in ("QR" if "directed" in arguments else "SQR") and v.shape == v.T.shape
             }
             scope = Scope.of(system := System(*given_plant(**arguments | symmetrised)))
             return replace(scope, symmetric=True) if self._may_be_rounded(system) else scope
@@ -177,7 +178,7 @@ def _blaming(path: Path) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        raise type(error)(f"{path}: {error}") from None
 
 
 def _spectrum(value: Any) -> Spectrum:

@@ -37,7 +37,7 @@ def whole_arguments(
         parts.pop("output_nodes", None)
     E = plant_parts.descriptor(file, A)
     if file.hints.graph == COUPLING:
-        parts |= coupling(parts, E)
+        parts |= coupling(parts, E, file.hints.directed)
     elif "S" in file:
         parts["S"] = file["S"]
         if "state_nodes" not in parts:

@@ -16,7 +16,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from gss_methods.errors import InputError
+from gss_methods.errors import NotStabilisable
 from gss_methods.numerics.arrays import Floats, Indices, block_diagonal, diagonal, transpose
 from gss_methods.numerics.filters import Basis
 from gss_methods.numerics.hautus import unreachable_pole
@@ -177,7 +177,7 @@ class Blocks:
         for k in np.flatnonzero(~((found.radius < 1) & (pushes < HUGE_GAIN))):
             if (pole := unreachable_pole(A[k], B[k])) is not None:
                 where = f"at the eigenvalue {self.spectrum[k]:.6g} of S, " * (self.side == 1)
-                raise InputError(
+                raise NotStabilisable(
                     f"{words[0]}: {where}A has the eigenvalue "
                     f"{pole if pole.imag else pole.real:.6g}, which is not inside the unit circle, "
                     f"and {words[1]}"

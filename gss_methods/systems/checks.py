@@ -2,6 +2,7 @@
 
 import numbers
 import warnings
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,11 +12,16 @@ from gss_methods.numerics.arrays import Floats, Matrix, dense, diagonal, rescale
 from gss_methods.numerics.diagonalise import ROUNDOFF
 from gss_methods.options import DENSE_STATES, check_size
 from gss_methods.systems.plant import Plant, compact
+from gss_methods.systems.shift import Shift
 
 ZERO_EIGENVALUE = 1e-13
 """In balanced units, the relative size below which an eigenvalue of a weight is round-off."""
 ROUNDED = 5e-3
 """How far below zero an eigenvalue may be, relatively, in a matrix that is given to 3 digits."""
+ASYMMETRIC_SHIFT = (
+    "; if links go both ways, add its transpose. For links that go one way, pass directed=True to "
+    "System.from_plant, or give --directed, or 'directed: true' in a config"
+)
 
 
 def checked_matrix(name: str, value: Any, square: bool = False) -> Matrix:
@@ -82,13 +88,23 @@ def checked_symmetric(name: str, value: Any, tolerance: float = 100 * ROUNDOFF) 
     if name == "S" and asymmetry(name, rescaled(matrix, sizes, 1 / sizes), tolerance):
         tolerance = 0.0
     if fault := asymmetry(name, matrix, tolerance):
-        raise InputError(fault + "; links go both ways, so add its transpose" * (name == "S"))
+        raise InputError(fault + ASYMMETRIC_SHIFT * (name == "S"))
     return (matrix + matrix.T) / 2
 
 
 def checked_shift(S: Any, limit: int, advice: str = "") -> Matrix:
     check_size(max(getattr(S, "shape", ()), default=0), "S", limit, advice)
     return checked_symmetric("S", S)
+
+
+def checked_links(S: Any, limit: int, directed: object) -> Shift:
+    """With `directed`, an S that is not symmetric is taken as it is."""
+    if not isinstance(directed, bool | np.bool_):
+        raise InputError(f"directed must be True or False, not {directed!r}")
+    check_size(max(getattr(S, "shape", ()), default=0), "S", limit)
+    if directed and abs((matrix := checked_matrix("S", S, square=True)) - matrix.T).max():
+        return replace(Shift.of(matrix), directed=True)
+    return Shift.of(checked_shift(S, limit))
 
 
 def checked_step(dt: Any) -> float | None:

@@ -1,5 +1,7 @@
 """The floors that locality puts above the optimum: the least excess of a direct term in reach."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from gss_methods.errors import InputError
@@ -55,6 +57,13 @@ def local_floor(system: System, locality: Locality) -> float:
     if not is_confirmed(system):
         return np.nan
     return float(np.sqrt(nearest_local_gain(system.network, locality.direct_taps, best)[1]))
+
+
+def mean_squared_floor(plants: Sequence[System], locality: Locality) -> float:
+    """No controller on the first plant's graph has a lower mean of squared costs on all of them."""
+    network, taps = plants[0].network, locality.direct_taps
+    known = (plant for plant in plants if fits_densely(plant) and is_confirmed(plant))
+    return sum(nearest_local_gain(network, taps, dense_optimum(p))[1] for p in known) / len(plants)
 
 
 def filter_floor(system: System, locality: Locality) -> tuple[float, float]:

@@ -21,16 +21,16 @@ OWNERS = {
 """Each list of owners, with the table and the edge of it whose labels it may have."""
 
 
-def labelled_shift(S: Any, names: Any = None) -> tuple[Any, Any]:
+def labelled_shift(S: Any, names: Any = None, directed: bool = False) -> tuple[Any, Any]:
     """S as a matrix, and the `names`, or else its own labels. A graph stands for its Laplacian."""
-    found = _laplacian(S) if hasattr(S, "adjacency") else _table("S", S)
+    found = _laplacian(S, directed) if hasattr(S, "adjacency") else _table("S", S)
     distinct = found.rows and len(set(found.rows)) == len(found.rows)
     return found.values, found.rows if names is None and distinct else names
 
 
-def plain_arguments(S: Any, names: Any, **given: Any) -> dict[str, Any]:
+def plain_arguments(S: Any, names: Any, directed: bool = False, **given: Any) -> dict[str, Any]:
     """With S as a matrix, and tables in the order of the labels of S."""
-    shift, own = labelled_shift(S)
+    shift, own = labelled_shift(S, None, directed)
     tables = {k: _table(k, v) for k, v in given.items() if k in Plant._fields and _is_table(v)}
     if tables:
         owners = {k: _beside(k, given) for k in OWNERS if given.get(k) is not None}
@@ -65,18 +65,21 @@ def _beside(key: str, given: dict[str, Any]) -> Any:
     return owners
 
 
-def _laplacian(graph: Any) -> Labelled:
+def _laplacian(graph: Any, directed: bool) -> Labelled:
     """In the graph's own order of nodes, with the edge attribute `weight`."""
     from scipy.sparse import coo_array, diags_array
 
-    if graph.is_directed():
-        raise InputError("S is a directed graph, and links go both ways; give S.to_undirected()")
+    if graph.is_directed() and not directed:
+        raise InputError(
+            "S is a directed graph; give S.to_undirected() if links go both ways, or pass "
+            "directed=True to System.from_plant"
+        )
     try:
         edges = Listing.of_networkx(graph)
     except (TypeError, ValueError) as error:
         raise InputError(f"S has an edge whose weight is not a number: {error}") from None
-    links = coo_array((edges.weights, (edges.one, edges.other)), shape=(len(graph),) * 2)
-    links = links + links.T
+    links = coo_array((edges.weights, (edges.other, edges.one)), shape=(len(graph),) * 2)
+    links = links if graph.is_directed() else links + links.T
     return Labelled((diags_array(links.sum(axis=1)) - links).tocsr(), list(edges.names))
 
 

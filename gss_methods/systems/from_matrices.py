@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from gss_methods.errors import InputError, NotGraphSymmetric
+from gss_methods.errors import InputError, NotGraphSymmetric, NotStabilisable
 from gss_methods.numerics.arrays import Floats, dense
 from gss_methods.numerics.diagonalise import (
     ROUNDOFF,
@@ -108,7 +108,7 @@ def _check_reach(a: Floats, b: Floats, rounding: float) -> None:
     if stuck.any() and rounding:
         raise NotGraphSymmetric(f"{mode}, and only the rounding of B reaches it; {ANY_PLANT}")
     if stuck.any():
-        raise InputError(f"(A, B) is not stabilisable: {mode}, and no input reaches it")
+        raise NotStabilisable(f"(A, B) is not stabilisable: {mode}, and no input reaches it")
 
 
 def _diagonalise(

@@ -23,7 +23,6 @@ from gss_methods.systems.network import (
     partition_by_contact,
 )
 from gss_methods.systems.plant import Plant, compact, identity, is_identity
-from gss_methods.systems.shift import Shift
 from gss_methods.systems.symmetry import Symmetry
 
 log = logging.getLogger(__name__)
@@ -142,10 +141,11 @@ def given_plant(
     output_nodes: Any = None,
     dt: float | None = None,
     names: Any = None,
+    directed: bool = False,
     **matrices: Any,
 ) -> tuple[Network, GivenMatrices]:
     """The checked arguments of `System.from_plant`."""
-    shift, plant = Shift.of(checks.checked_shift(S, MAX_SPARSE_NODES)), _checked_plant(**matrices)
+    shift, plant = checks.checked_links(S, MAX_SPARSE_NODES, directed), _checked_plant(**matrices)
     states = checked_partition("state", state_nodes, plant.A.shape[0], shift.nodes)
     inputs, sensors = partition_by_contact("input", input_nodes, plant.B, states), None
     if output_nodes is not None or not is_identity(plant.C):

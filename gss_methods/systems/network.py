@@ -145,8 +145,12 @@ class Network:
 
     @property
     def takes_filters(self) -> bool:
-        return self.states.even and all(
-            own.width <= MAX_NODE_STATES for own in (self.states, self.inputs, self.outputs)
+        return (
+            not self.shift.directed
+            and self.states.even
+            and all(
+                own.width <= MAX_NODE_STATES for own in (self.states, self.inputs, self.outputs)
+            )
         )
 
     def same_partitions(self, other: "Network") -> bool:

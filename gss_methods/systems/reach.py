@@ -73,7 +73,7 @@ class Reach:
     def within(cls, shift: Shift, most: int) -> "Reach":
         """A breadth-first search from all nodes at once."""
         nodes, linked = shift.nodes, shift.rows != shift.columns
-        neighbours = shift.columns[linked][np.argsort(shift.rows[linked], kind="stable")]
+        neighbours = shift.rows[linked][np.argsort(shift.columns[linked], kind="stable")]
         starts = np.cumsum(shift.degrees) - shift.degrees
         front = np.arange(nodes) * (nodes + 1)
         keys, relays = [front], [front]
@@ -87,7 +87,9 @@ class Reach:
             relay = np.repeat(front, counts)
             heard = neighbours[starts[relay % nodes] + ranks_within(counts)]
             front, first = np.unique(relay - relay % nodes + heard, return_index=True)
-            new = ~np.isin(front, np.concatenate(keys[-2:]), assume_unique=True)
+            # Over links that go both ways, a step leads back by one hop at most.
+            earlier = np.concatenate(keys if shift.directed else keys[-2:])
+            new = ~np.isin(front, earlier, assume_unique=True)
             front = front[new]
             keys.append(front)
             relays.append(relay[first[new]])

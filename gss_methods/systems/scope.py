@@ -14,6 +14,10 @@ ON_AN_INTERVAL = (
     "on a spectral interval, only filter methods work, with the norm 'hinf' and a 'scalar' or "
     "'identity' leading tap"
 )
+ONE_WAY = (
+    "graph filters need a symmetric S, and these links go one way; sparse_gain, local_lqg, "
+    "local_sls and truncated_gain take them"
+)
 MAX_BLOCK_ORDER = 120
 """For a mode's loop with its memory and delay lines. Each of 2,048 points needs its poles."""
 
@@ -32,6 +36,7 @@ class Scope:
     """Whether its matrices are at hand with no dense work."""
     sensors: int = 0
     """How many there are, or 0 if the state is exact."""
+    directed: bool = False
 
     @classmethod
     def of(cls, system: System) -> Self:
@@ -39,7 +44,7 @@ class Scope:
         x, sensors = network.states, 0 if network.sensors is None else system.outputs
         sizes = system.nodes, len(x), (int(x.counts.min()), x.width), network.inputs.width
         kind = system.graph_symmetric, bool(system.interval), system.given.sparse
-        return cls(*sizes, *kind, sensors)
+        return cls(*sizes, *kind, sensors, network.shift.directed)
 
     def against(
         self,
@@ -49,6 +54,7 @@ class Scope:
         norm: str | None = None,
         leading_tap: str | None = None,
         delay: float = 0.0,
+        scenarios: int = 0,
     ) -> str:
         """Why a method with these needs and settings does not apply, or nothing if it does."""
         lag = Locality(taps or 1, delay).longest
@@ -56,6 +62,18 @@ class Scope:
             return (
                 f"with a delay of {delay:g}, the last of {(taps or 1) - 1} hops takes {lag:,} "
                 f"steps, and the limit is {options.MAX_HORIZON - 1}; use fewer taps"
+            )
+        if self.directed and needs in ("filters", "modes"):
+            return ONE_WAY
+        order = self._order(needs == "memory", lag)
+        if (
+            scenarios
+            and needs != "modes"
+            and (1 + scenarios) * order**2 > options.MAX_SCENARIO_ENTRIES
+        ):
+            return (
+                f"{1 + scenarios:,} plants with loops of order {order:,} are too large: their "
+                f"number times the squared order may be at most {options.MAX_SCENARIO_ENTRIES:,}"
             )
         if needs == "modes":
             return self._against_modes(lag)

@@ -14,12 +14,16 @@ SCIPY_FROM = 3000
 
 @dataclass(frozen=True, eq=False)
 class Shift:
-    """A symmetric sparse matrix. Plain NumPy, so that a short job need not import SciPy."""
+    """A sparse matrix in plain NumPy, so that a short job need not import SciPy.
+
+    An entry at (i, j) means that node i hears node j. It is symmetric unless it is `directed`.
+    """
 
     nodes: int
     rows: Indices
     columns: Indices
     values: Floats
+    directed: bool = False
 
     @classmethod
     def of(cls, matrix: Matrix) -> "Shift":
@@ -32,10 +36,21 @@ class Shift:
 
     @classmethod
     def from_arrays(cls, nodes: int, arrays: Any) -> "Shift":
-        return cls(nodes, arrays["shift_rows"], arrays["shift_columns"], arrays["shift_values"])
+        return cls(
+            nodes,
+            arrays["shift_rows"],
+            arrays["shift_columns"],
+            arrays["shift_values"],
+            "directed" in arrays,
+        )
 
     def arrays(self) -> dict[str, Any]:
-        return {"shift_rows": self.rows, "shift_columns": self.columns, "shift_values": self.values}
+        arrays = {
+            "shift_rows": self.rows,
+            "shift_columns": self.columns,
+            "shift_values": self.values,
+        }
+        return arrays | ({"directed": True} if self.directed else {})
 
     def __matmul__(self, signal: Floats) -> Floats:
         """One round of messages: S times an (N,) or (N, k) signal."""
@@ -54,11 +69,12 @@ class Shift:
 
     @cached_property
     def degrees(self) -> Indices:
-        return np.bincount(self.rows[self.rows != self.columns], minlength=self.nodes)
+        """How many nodes hear each node."""
+        return np.bincount(self.columns[self.rows != self.columns], minlength=self.nodes)
 
     @cached_property
     def links(self) -> int:
-        """Two for each edge."""
+        """Each direction counts, so an undirected edge is two."""
         return int(self.degrees.sum())
 
     @cached_property
@@ -76,8 +92,17 @@ class Shift:
     def _parts(self) -> Indices:
         from scipy.sparse.csgraph import connected_components
 
-        # S is symmetric, so strong components are the plain ones, and need no transpose.
-        return connected_components(self.sparse, connection="strong")[1]
+        # For a symmetric S, strong components are the plain ones, and need no transpose.
+        return connected_components(self.sparse, connection="weak" if self.directed else "strong")[
+            1
+        ]
+
+    def hops(self, sources: Indices, listeners: Indices) -> Floats:
+        """The fewest hops from each source to its listener, or infinity."""
+        from scipy.sparse.csgraph import dijkstra
+
+        distinct, place = np.unique(sources, return_inverse=True)
+        return dijkstra(abs(self.sparse).T, unweighted=True, indices=distinct)[place, listeners]
 
     def components(self) -> int:
         return int(self._parts.max()) + 1

@@ -115,6 +115,7 @@ class System(OnNetwork):
         C: ArrayLike | None = None,
         V: ArrayLike | None = None,
         output_nodes: ArrayLike | None = None,
+        directed: bool = False,
     ) -> "System":
         """Any plant, dense or sparse. Its modes are found if it has any.
 
@@ -125,6 +126,7 @@ class System(OnNetwork):
         arguments = foreign.plain_arguments(
             S,
             names,
+            directed,
             A=A,
             B=B,
             Q=Q,
@@ -136,7 +138,7 @@ class System(OnNetwork):
             input_nodes=input_nodes,
             output_nodes=output_nodes,
         )
-        network, given = given_plant(**arguments, dt=dt)
+        network, given = given_plant(**arguments, dt=dt, directed=directed)
         small = blocks_fit(network, given.symmetric)
         if len(network.states) <= EAGER_STATES or (small and not hasattr(A, "tocsr")):
             given.find_blocks(network)
@@ -158,6 +160,7 @@ class System(OnNetwork):
         input_nodes: ArrayLike | None = None,
         output_nodes: ArrayLike | None = None,
         names: Iterable[object] | None = None,
+        directed: bool = False,
     ) -> "System":
         """As `from_plant`, from a state-space system of python-control or SciPy.
 
@@ -165,9 +168,8 @@ class System(OnNetwork):
         """
         given, step = foreign.model_arguments(model, checks.checked_step(dt), V is not None)
         given |= {"state_nodes": state_nodes, "input_nodes": input_nodes, "names": names}
-        return cls.from_plant(S, Q=Q, R=R, W=W, V=V, output_nodes=output_nodes, **given).with_step(
-            step
-        )
+        given |= {"output_nodes": output_nodes, "directed": directed}
+        return cls.from_plant(S, Q=Q, R=R, W=W, V=V, **given).with_step(step)
 
     def with_step(self, step: float | None) -> "System":
         """The same plant, whose controllers will know the time between two steps."""
@@ -243,13 +245,21 @@ class System(OnNetwork):
         return blocks
 
     @property
+    def directed(self) -> bool:
+        return self.network.shift.directed
+
+    def _eigenpairs(self) -> tuple[Floats, Floats]:
+        if self.directed:
+            raise InputError("S is not symmetric, and so has no real spectrum and no modes")
+        return self.diagonalised.spectrum, self.diagonalised.vectors
+
+    @property
     def spectrum(self) -> Floats:
-        """The eigenvalues of S, ascending. Column i of `eigenvectors` belongs to the i-th."""
-        return self.diagonalised.spectrum
+        return self._eigenpairs()[0]
 
     @property
     def eigenvectors(self) -> Floats:
-        return self.diagonalised.vectors
+        return self._eigenpairs()[1]
 
     @property
     def scalar_modes(self) -> Modes:
@@ -272,6 +282,9 @@ class System(OnNetwork):
             f"interval={self.interval}"
             if self.interval
             else f"graph_symmetric={self.graph_symmetric}"
+        )
+        kind += ", directed=True" * self.directed + f", dt={self.network.step or 0:g}" * bool(
+            self.network.step
         )
         kind = f"outputs={self.outputs}, " * (self.network.sensors is not None) + kind
         return f"System(nodes={self.nodes}, states={self.states}, inputs={self.inputs}, {kind})"

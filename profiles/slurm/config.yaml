@@ -11,6 +11,7 @@ rerun-incomplete: true
 # Do not set `cores` here: it would cap the `threads` of every job.
 group-components:
   short: 8
+  metrics: 8
 resources:
   lane: 1
 set-resource-scopes:

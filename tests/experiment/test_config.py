@@ -116,7 +116,9 @@ def test_scattered_seeds_get_short_names():
 def estimate(time_limit=3600, scope=None, needs="filters", **changes):
     plan = Plan(Config())
     setting = next(s for s in plan.settings() if s["norm"] == "hinf") | changes
-    work = Work(setting, scope or plan.source(setting).scope(setting), 50, False, needs)
+    work = Work(
+        setting, scope or plan.sweep.source(setting).scope(setting, plan.config), 50, False, needs
+    )
     return Estimate(time_limit, lambda _: work)
 
 

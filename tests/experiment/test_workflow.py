@@ -146,7 +146,7 @@ def test_installed_outside_the_checkout(project, tmp_path, origin):
         return project.call([site / "bin/gss", *words], PYTHONPATH=str(site))
 
     gss("init")
-    run = gss("run", "--cores", "2", "--config", "seeds=1", "taps=7", "norms=hinf")
+    run = gss("run", "--verbose", "--cores", "2", "--config", "seeds=1", "taps=7", "norms=hinf")
     assert str(site / "gss_methods/pipeline") in run.text
     assert (project.work / "results/quick/report.html").exists() and len(project.rows("quick")) == 2
     assert gss("run", "-n", "--configfile", "config/gamma.yaml").rules["solve"] == 24

@@ -6,7 +6,7 @@ from scipy import linalg, signal
 
 from gss_methods import InputError, System, synthesize, theory
 from gss_methods.experiment.context import Recipe
-from gss_methods.experiment.jobs.generate import instances
+from gss_methods.experiment.drawn import instances
 from gss_methods.instances import graphs
 from gss_methods.instances.paper import paper_instances
 from gss_methods.instances.store import read_instances, write_instances

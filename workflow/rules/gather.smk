@@ -1,13 +1,13 @@
 rule aggregate:
     """Gather the experiment's rows and summarise them over seeds."""
     input:
-        list(plan.job_by_file),
-        plan.files("floors"),
+        plan.gathered,
         wiring.marker("aggregate"),
     output:
         results=f"{plan.folder}/results.parquet",
         summary=f"{plan.folder}/summary.parquet",
         csv=report(f"{plan.folder}/summary.csv", category="Tables"),
+        changes=f"{plan.folder}/changes.csv",
     log:
         f"{plan.folder}/logs/aggregate.log",
     localrule: True
@@ -38,23 +38,25 @@ rule plot:
     localrule: True
     conda:
         ENVIRONMENT
-    threads: 1
+    threads: 4
     resources:
         mem_mb=1000,
         runtime=60,
     shell:
-        wiring.job("plot {output.folder:q} {log:q}")
+        wiring.job("plot {output.folder:q} {log:q} --threads {threads}")
 
 
 rule report_page:
-    """Write the self-contained report."""
+    """Write the self-contained report, and the tables for a paper."""
     input:
         rules.aggregate.output.results,
         rules.aggregate.output.summary,
         rules.plot.output,
         wiring.marker("report"),
     output:
-        f"{plan.folder}/report.html",
+        page=f"{plan.folder}/report.html",
+        tables=directory(f"{plan.folder}/tables"),
+        files=[f"{plan.folder}/tables/{name}" for name in ("summary.tex", "paired.tex", "paired.csv")],
     log:
         f"{plan.folder}/logs/report.log",
     localrule: True
@@ -65,7 +67,7 @@ rule report_page:
         mem_mb=1000,
         runtime=10,
     shell:
-        wiring.job("report {output:q} {log:q}")
+        wiring.job("report {output.page:q} {log:q}")
 
 
 rule controllers:

@@ -63,3 +63,30 @@ rule solve:
             "solve {output:q} {log:q} --attempt {resources.attempt}"
             " --task {params.task:q} --inputs {input:q}"
         )
+
+
+rule metrics:
+    """Measure one metric, or evaluate on the scenarios, the stored designs of one solve job."""
+    input:
+        designs_to_measure,
+    output:
+        METRIC_FILE,
+    log:
+        log_of(METRIC_FILE),
+    group:
+        wiring.estimate.metric_group
+    conda:
+        ENVIRONMENT
+    threads: plan.config.threads
+    resources:
+        mem_mb=wiring.estimate.solve_memory,
+        runtime=wiring.estimate.solve_minutes,
+        attempt=wiring.attempt,
+        lane=1,
+    params:
+        task=wiring.task,
+    shell:
+        wiring.job(
+            "measure {output:q} {log:q} --attempt {resources.attempt}"
+            " --task {params.task:q} --inputs {input:q}"
+        )

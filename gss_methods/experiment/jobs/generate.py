@@ -1,57 +1,51 @@
-"""The job that draws or reads a block of instances, and diagonalises each once."""
+"""The job that draws or reads a block of instances or their scenarios, and diagonalises each."""
 
-import logging
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
+from gss_methods.errors import InputError
 from gss_methods.experiment.context import Recipe
-from gss_methods.instances import graphs
-from gss_methods.instances.draw import draw_system
-from gss_methods.instances.families import FAMILIES
-from gss_methods.instances.paper import paper_instances
+from gss_methods.experiment.drawn import instances, scenarios
+from gss_methods.experiment.jobs.supervise import Task
 from gss_methods.instances.store import write_instances
-from gss_methods.options import AUTO
-from gss_methods.systems.noise import with_noise
-from gss_methods.systems.system import System
-
-log = logging.getLogger(__name__)
+from gss_methods.worker import LEAST_IMPORT_SECONDS, NoAnswer, Worker
 
 
-def generate(
-    output: Path, recipe: Recipe, setting: Mapping[str, Any], seeds: Sequence[int]
-) -> None:
+def generate(task: Task, recipe: Recipe, before_writing: Callable[[], None]) -> None:
+    write_instances(task.output, _each_seed(task, recipe, instances, before_writing))
+
+
+def generate_scenarios(task: Task, recipe: Recipe, before_writing: Callable[[], None]) -> None:
+    found = _each_seed(task, recipe, scenarios, before_writing)
+    write_instances(
+        task.output, ((f"{seed}.{k}", s) for seed, own in found for k, s in enumerate(own))
+    )
+
+
+def _each_seed(
+    task: Task, recipe: Recipe, draw: Callable[..., Iterator[Any]], at_the_end: Callable[[], None]
+) -> Iterator[Any]:
+    """A family that is a file runs in a worker, where it may crash or hang."""
+    work = partial(draw, recipe, task.setting, task.seeds)
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # shown when planned
-        write_instances(output, instances(recipe, setting, seeds))
+        if not recipe.code:
+            yield from work()
+            return
+        with Worker(lambda: _then_none(work())) as worker:
+            for seed in [*task.seeds, task.seeds[-1]]:
+                try:
+                    found = worker.receive(max(task.time_limit, LEAST_IMPORT_SECONDS))
+                except NoAnswer as failure:
+                    raise InputError(f"{Path(recipe.code).name} (seed {seed}) {failure}") from None
+                if found:
+                    yield found
+    at_the_end()
 
 
-def instances(
-    recipe: Recipe, setting: Mapping[str, Any], seeds: Sequence[int]
-) -> Iterator[tuple[int, System]]:
-    """`setting` has the values of the plant's axes."""
-    nodes, sensor_noise = setting["nodes"], setting["sensor_noise"]
-    if recipe.kind == "paper":
-        for seed, system in paper_instances(nodes, seeds):
-            yield seed, with_noise(system, recipe.input_noise, sensor_noise)
-    elif recipe.kind == "system":
-        from gss_methods.readers.system_files import read_system
-
-        path, spectrum = Path(recipe.system).expanduser(), AUTO if recipe.interval else None
-        system = read_system(path, recipe.tolerance, spectrum, hints=recipe.hints(sensor_noise))
-        yield 0, with_noise(system, recipe.input_noise)
-    else:
-        if recipe.kind == "graph":
-            from gss_methods.readers.graph_files import read_graph
-
-            graph = read_graph(Path(recipe.graph).expanduser(), recipe.weights).graph
-        elif recipe.kind == "named":
-            graph = graphs.named_network(recipe.graph, recipe.weights)
-        variation = recipe.variation(setting)
-        for seed in seeds:
-            log.info("drawing seed %d on %d nodes", seed, nodes)
-            if recipe.kind == "generated":
-                graph = graphs.generate(recipe.graph, nodes, np.random.default_rng([seed, 0]))
-            yield seed, draw_system(FAMILIES[recipe.family], graph, seed, variation)
+def _then_none(values: Iterator[Any]) -> Iterator[Any]:
+    """So that the worker is not stopped before it has said what it left out."""
+    yield from values
+    yield None

@@ -12,9 +12,8 @@ from typing import TYPE_CHECKING
 from gss_methods.errors import InputError
 from gss_methods.experiment.context import Context, content_hash
 from gss_methods.experiment.jobs import tracking
-from gss_methods.experiment.rows import write_rows
 from gss_methods.experiment.seeds import block_seeds
-from gss_methods.registry import find_method
+from gss_methods.registry import CodeFile, Method
 
 if TYPE_CHECKING:
     from gss_methods.experiment.planning.plan import Plan
@@ -36,12 +35,12 @@ def _check_unchanged(context: Context, files: dict[str, str], keys: set[str]) ->
     """Never store the results of edited code or data under the old fingerprint."""
     known = set(context.keys)
     if any(not Path(f).is_file() or content_hash(Path(f)) != was for f, was in files.items()):
-        known = _plan(context).keys()
+        known = {code.digest for code in _plan(context).codes()}
     if not keys <= known:
         raise InputError(CHANGED)
 
 
-def _gather(context: Context, step: str, folder: Path) -> None:
+def _gather(context: Context, step: str, folder: Path, threads: int) -> None:
     """A step that makes the experiment's own files, and stamps them once they are whole."""
     from gss_methods.experiment.planning import stamps
 
@@ -50,7 +49,7 @@ def _gather(context: Context, step: str, folder: Path) -> None:
         import gss_methods.drawing  # noqa: F401 (it must be the first to import matplotlib)
         from gss_methods.experiment.reporting.figures import draw_all
 
-        draw_all(folder)
+        draw_all(folder, threads)
     elif step == "report":
         from gss_methods.experiment.reporting.report import write_report
 
@@ -71,67 +70,88 @@ def _gather(context: Context, step: str, folder: Path) -> None:
     stamps.write_stamp(folder, step, context.stamps[step])
 
 
-def _solve(
-    context: Context, arguments: argparse.Namespace, before_writing: Callable[[], None]
+def _run(
+    context: Context, arguments: argparse.Namespace, without_pandas: Callable[[], None]
 ) -> None:
-    from gss_methods.experiment.jobs.solve import Task, solve
+    """A step that makes a shared file."""
+    from gss_methods.experiment.jobs.supervise import Task
 
-    wildcards, method_name = arguments.task["wildcards"], arguments.task["setting"]["method"]
+    step, wildcards, source = (
+        arguments.step,
+        arguments.task["wildcards"],
+        arguments.task.get("source"),
+    )
+    if not source:
+        raise InputError(CHANGED)
+    codes = [
+        source.rpartition("-")[2],
+        *(wildcards[key] for key in ("code", "version") if key in wildcards),
+    ]
+    _check_unchanged(
+        context, context.watched | (context.data if step == "generate" else {}), set(codes)
+    )
+    scratch = Path(context.scratch, hashlib.sha256(bytes(arguments.output)).hexdigest())
     task = Task(
         arguments.task["setting"],
         block_seeds(wildcards["seeds"]),
-        arguments.inputs,
-        arguments.log,
-        Path(context.scratch, hashlib.sha256(bytes(arguments.output)).hexdigest()),
+        *(arguments.inputs, arguments.output, arguments.log, context.time_limit),
+        journal=scratch if context.retries else None,
         last_attempt=arguments.attempt > context.retries,
     )
-    listing = task.journal.with_suffix(".opened")
-    if covered := context.covered.get(method_name, []):
-        tracking.track(listing, [Path(context.prefix + "results")])
-    rows = solve(context, task)
-    if opened := {f: v for f, v in tracking.opened(listing).items() if str(f) not in covered}:
-        from gss_methods.experiment.planning.usage import record
 
-        method = find_method(context.methods[method_name])
-        record(context.prefix, method, wildcards["code"], opened)
-    before_writing()
-    write_rows(arguments.output, rows)
+    def following(path: str) -> Callable[[], None]:
+        """Note the files that a user's code opens from now on. The hook puts them on record."""
+        listing, covered = scratch.with_suffix(".opened"), context.covered.get(codes[-1], [])
+        if covered:
+            tracking.track(listing, [Path(context.prefix + "results")])
 
+        def before_writing() -> None:
+            known = {
+                *covered,
+                *(str(Path(data).resolve()) for data in context.data if step == "generate"),
+            }
+            if opened := {f: v for f, v in tracking.opened(listing).items() if str(f) not in known}:
+                from gss_methods.experiment.planning.usage import record
 
-def _run(arguments: argparse.Namespace, before_writing: Callable[[], None]) -> None:
-    context, (wildcards, setting, source) = Context.read(arguments.context), arguments.task.values()
-    if wildcards:
-        files = context.watched | (context.data if arguments.step == "generate" else {})
-        _check_unchanged(context, files, {source, wildcards.get("code", source)})
-    if arguments.step == "generate":
-        from gss_methods.experiment.jobs.generate import generate
+                record(context.prefix, CodeFile(Path(path)), codes[-1], opened)
+            without_pandas()
 
-        generate(
-            arguments.output, context.recipes[source], setting, block_seeds(wildcards["seeds"])
-        )
-    elif arguments.step == "floors":
+        return before_writing
+
+    if step == "generate":
+        from gss_methods.experiment.jobs.generate import generate, generate_scenarios
+
+        recipe = context.recipes[source]
+        (generate_scenarios if recipe.scenarios else generate)(task, recipe, following(recipe.code))
+    elif step == "floors":
         from gss_methods.experiment.jobs.floors import find_floors
 
-        blocks = (block_seeds(wildcards[key]) for key in ("seeds", "reaches"))
-        before_writing()
-        find_floors(arguments.output, arguments.inputs[0], *blocks)
-    elif arguments.step == "solve":
-        _solve(context, arguments, before_writing)
+        without_pandas()
+        find_floors(task.output, task.inputs[0], task.seeds, block_seeds(wildcards["reaches"]))
+    elif step == "solve":
+        from gss_methods.experiment.jobs.solve import solve
+
+        path = context.methods[wildcards["method"]]
+        solve(task, Method(Path(path)), following(path))
     else:
-        _gather(context, arguments.step, arguments.output.parent)
+        from gss_methods.experiment.jobs.measure import measure, measure_on_scenarios
+
+        if path := context.metrics.get(wildcards["metric"], ""):
+            measure(task, CodeFile(Path(path)), following(path))
+        else:
+            measure_on_scenarios(task, without_pandas)
 
 
 def main(before_writing: Callable[[], None]) -> int:
     """A job that writes rows calls the hook first, which startup.py explains."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("context", type=Path)
-    steps = ("generate", "floors", "solve", "aggregate", "plot", "report", "export")
+    steps = ("generate", "floors", "solve", "measure", "aggregate", "plot", "report", "export")
     parser.add_argument("step", choices=steps)
     parser.add_argument("output", type=Path)
     parser.add_argument("log", type=Path)
-    parser.add_argument(
-        "--task", type=json.loads, default=dict.fromkeys(["wildcards", "setting", "source"])
-    )
+    parser.add_argument("--task", type=json.loads)
+    parser.add_argument("--threads", type=int, default=1)
     parser.add_argument("--attempt", type=int, default=1)
     parser.add_argument("--inputs", type=Path, nargs="*", default=[])
     arguments = parser.parse_args()
@@ -143,7 +163,11 @@ def main(before_writing: Callable[[], None]) -> int:
     log.handlers += [file, screen]
     log.setLevel(logging.INFO)
     try:
-        _run(arguments, before_writing)
+        context = Context.read(arguments.context)
+        if arguments.task:
+            _run(context, arguments, before_writing)
+        else:
+            _gather(context, arguments.step, arguments.output.parent, arguments.threads)
     except InputError as error:
         log.error("Error: %s", error)
         return 1

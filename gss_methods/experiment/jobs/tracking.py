@@ -1,4 +1,4 @@
-"""Noting every file that an own method opens, which no reading of its text can tell."""
+"""Noting every file that a user's code opens, which no reading of its text can tell."""
 
 import os
 import site

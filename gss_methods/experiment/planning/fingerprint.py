@@ -7,6 +7,7 @@ code has an attribute of that name, on whatever object. So a doubt ends in a rer
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache
+from itertools import product
 from pathlib import Path
 
 from gss_methods.experiment.planning.definitions import (
@@ -17,7 +18,7 @@ from gss_methods.experiment.planning.definitions import (
     whole_file,
 )
 from gss_methods.options import NORMS, SOLVERS, backend
-from gss_methods.registry import FOLDER, Method, parse
+from gss_methods.registry import FOLDER, CodeFile, parse
 
 PACKAGE = Path(__file__).resolve().parents[2]
 DYNAMIC = {"getattr", "vars", "eval", "exec", "import_module", "__import__", "*"}
@@ -28,6 +29,10 @@ DYNAMIC = {"getattr", "vars", "eval", "exec", "import_module", "__import__", "*"
 class Fingerprint:
     digest: str
     files: frozenset[Path]
+
+    def plus(self, *others: "Fingerprint") -> "Fingerprint":
+        digests = [one.digest for one in (self, *others)]
+        return Fingerprint(digest(digests), self.files.union(*(one.files for one in others)))
 
 
 def module_file(name: str) -> Path:
@@ -130,6 +135,16 @@ class _Reach:
             if one.member and (file := _files(root, inner)[-1]):
                 yield file, ""
 
+    def with_solvers(self, norm: str | None, solver: str | None) -> Fingerprint:
+        """The convex solvers are imported by name, so they are added here. None stands for any."""
+        self.finish()
+        if not self.reached.isdisjoint(_definitions(PACKAGE / "solvers/convex/dispatch.py")):
+            for choice in product(
+                [norm] if norm else NORMS, [solver] if solver else SOLVERS, (True, False)
+            ):
+                self.enter(module_file(backend(*choice)), as_object=True)
+        return self.fingerprint()
+
     def fingerprint(self) -> Fingerprint:
         self.finish()
         # The place of a user's helper counts, as two could swap their contents.
@@ -156,17 +171,29 @@ def fingerprint(module: str, *names: str, unused: tuple[Path, ...] = ()) -> Fing
 
 
 @cache
-def solve_fingerprint(method: Method, norm: str | None, solver: str | None) -> Fingerprint:
-    """Of all that can change the row of one solve. Solvers are imported by name, so add them."""
+def solve_fingerprint(method: CodeFile, norm: str | None, solver: str | None) -> Fingerprint:
+    """Of all that can change the row of one solve."""
     reach = _Reach(method.path.parent, ())
     reach.enter(method.path)
     reach.enter(PACKAGE / "experiment/jobs/solve.py", ["solve"])
-    reach.enter(PACKAGE / "experiment/rows.py", ["write_rows"])
-    reach.finish()
-    if not reach.reached.isdisjoint(_definitions(PACKAGE / "solvers/convex/dispatch.py")):
-        # A user's method is free to pose a problem in another norm, or to another solver.
-        for one_norm in [norm] if norm and method.built_in else NORMS:
-            for one_solver in [solver] if solver and method.built_in else SOLVERS:
-                for scalar in (True, False):
-                    reach.enter(module_file(backend(one_norm, one_solver, scalar)), as_object=True)
-    return reach.fingerprint()
+    # A user's method is free to pose a problem in another norm, or to another solver.
+    return reach.with_solvers(*((norm, solver) if method.built_in else (None, None)))
+
+
+@cache
+def code_fingerprint(code: CodeFile, *names: str) -> Fingerprint:
+    """Of all that a family, a metric or a helper can reach. A built-in one starts at `names`."""
+    reach = _Reach(code.path.parent, ())
+    reach.enter(code.path, names)
+    return reach.with_solvers(None, None)
+
+
+def reads_the_environment(code: Fingerprint) -> list[Path]:
+    """A user's files that mention environment variables, which no fingerprint can follow."""
+    names = {"environ", "getenv", "environb", "getenvb"}
+    return [
+        path
+        for path in sorted(code.files)
+        if not path.is_relative_to(PACKAGE)
+        and any(not names.isdisjoint(part.names | part.words) for part in _definitions(path))
+    ]

@@ -9,6 +9,7 @@ from gss_methods.experiment.config import RESERVED_NAMES
 from gss_methods.experiment.config_files import load_config
 from gss_methods.experiment.paths import log_of
 from gss_methods.experiment.planning.plan import Plan
+from gss_methods.experiment.planning.usage import Tracked
 from gss_methods.experiment.tables import read_table
 
 RESULTS = Path("results")
@@ -18,19 +19,26 @@ def unused_files(extra: Sequence[Path]) -> list[Path]:
     """Shared files that neither `extra`, nor config/, nor any experiment in results/ needs."""
     kept = set()
     for plan in _plans(extra):
-        for name in [*plan.job_by_file, *plan.files("floors"), *plan.files("instances")]:
+        for name in [*plan.gathered, *plan.files("instances", "scenarios")]:
             kept |= {Path(name), Path(log_of(name))}
-        for chain in plan.chains.values():
-            kept.update(record for _, records in chain for record in records)
+        kept.update(
+            path for code in plan.codes() if isinstance(code, Tracked) for path in code.records
+        )
     folders = [RESULTS / top / kind for top in (".", "logs") for kind in RESERVED_NAMES[:2]]
     files = (path for folder in folders for path in folder.rglob("*") if path.is_file())
     return sorted(path for path in files if path not in kept)
 
 
 def unsolved_files() -> list[Path]:
-    """Job files with an unsolved row."""
-    files = sorted((RESULTS / "runs").rglob("*.parquet"))
-    return [f for f in files if "unsolved" in read_table(f, ["status"])[0]["status"].to_pylist()]
+    """Job files with an unsolved row, and those of metrics that failed."""
+
+    def has_failed(path: Path) -> bool:
+        table = read_table(path, without="controller")[0]
+        if "status" in table.column_names:
+            return "unsolved" in table["status"].to_pylist()
+        return bool(table["traceback"].null_count < len(table))
+
+    return list(filter(has_failed, sorted((RESULTS / "runs").rglob("*.parquet"))))
 
 
 def delete(files: Sequence[Path]) -> None:

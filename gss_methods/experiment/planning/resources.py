@@ -6,7 +6,15 @@ from dataclasses import dataclass
 from typing import Any
 
 from gss_methods.experiment.seeds import block_seeds
-from gss_methods.options import AUTO, DENSE_ORDER, DENSE_STATES, MAX_NODES
+from gss_methods.options import (
+    AUTO,
+    DENSE_ORDER,
+    DENSE_STATES,
+    MAX_NODES,
+    MAX_SCENARIO_ENTRIES,
+    MAX_SCENARIOS,
+    SCENARIOS,
+)
 from gss_methods.systems.interval import POINTS
 from gss_methods.systems.scope import Scope
 
@@ -31,6 +39,13 @@ class Work:
     from_file: bool
     needs: str | None
 
+    @property
+    def plants(self) -> int:
+        """How many a solve designs for. Scenarios are taken to be two a node, as a grid's lines."""
+        return 1 + min(2 * self.scope.nodes, MAX_SCENARIOS) * (
+            self.setting.get("design_for") == SCENARIOS
+        )
+
     def plant_mb(self, matrices: int) -> float:
         dense = _matrices_mb(_dense_order(self.scope), matrices)
         return BASE_MB + SPARSE_MB * self.scope.states + dense
@@ -43,7 +58,8 @@ class Work:
         # Node-wise methods hold some 40 powers of a loop, which a memory and a delay enlarge.
         memory = self.needs in ("memory", "modes")
         loop = scope.states * (1 + memory) * (1 + math.ceil(s["delay"] * taps))
-        need += _matrices_mb(min(loop, DENSE_ORDER), 60 if loop > scope.states else 30)
+        together = min(self.plants, max(1, MAX_SCENARIO_ENTRIES / loop**2))
+        need += together * _matrices_mb(min(loop, DENSE_ORDER), 60 if loop > scope.states else 30)
         need += _matrices_mb(min(unknowns, 10_000), 12)
         need += _matrices_mb(min(order * horizon, 4000), 20)
         if s["norm"] == "l1":
@@ -71,7 +87,7 @@ class Work:
         each *= 1 if s["solver"] in (None, "native") else max(10, count * order)
         each *= 20 if s["gamma"] == AUTO else 1
         each *= 1 if s["method"] in ("robust_sls", "robust_projection") else 10
-        return float(each * self.seeds)
+        return float(each * self.seeds * self.plants)
 
 
 @dataclass(frozen=True)
@@ -116,6 +132,9 @@ class Estimate:
     def solve_group(self, wildcards: Wildcards) -> str | None:
         """Short jobs share a submission; a long one gets its own."""
         return "short" if self.work(wildcards).solve_seconds() < SHORT_SECONDS else None
+
+    def metric_group(self, wildcards: Wildcards) -> str | None:
+        return self.solve_group(wildcards) and "metrics"
 
 
 def _blocks(scope: Scope) -> tuple[int, int]:

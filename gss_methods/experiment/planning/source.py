@@ -1,6 +1,7 @@
 """Where an experiment's instances come from, and the name that they are stored under."""
 
 import re
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -14,15 +15,24 @@ from gss_methods.experiment.config import (
     INTERVAL,
     PAPER,
     POSITIONS,
+    SCENARIO_KINDS,
     Config,
     key_error,
 )
+from gss_methods.experiment.config_files import matching
 from gss_methods.experiment.context import Recipe, content_hash
+from gss_methods.experiment.paths import SCENARIO_MARK
 from gss_methods.experiment.planning.definitions import digest
-from gss_methods.experiment.planning.fingerprint import PACKAGE, fingerprint
+from gss_methods.experiment.planning.family import check_keys, family_file, probed_scope
+from gss_methods.experiment.planning.fingerprint import (
+    PACKAGE,
+    Fingerprint,
+    code_fingerprint,
+    fingerprint,
+)
+from gss_methods.experiment.planning.usage import followed
 from gss_methods.experiment.values import listed
-from gss_methods.instances import paper
-from gss_methods.instances.families import FAMILIES, Family
+from gss_methods.instances.families import FAMILIES, PLAIN
 from gss_methods.instances.graphs import GENERATORS, GRAPHS, NAMED_NETWORKS, named_network
 from gss_methods.options import AUTO, COUPLING, MAX_NODES, MAX_SPARSE_NODES, SUSCEPTANCE, suggestion
 from gss_methods.systems.scope import Scope
@@ -39,67 +49,115 @@ UNUSED = {
 LARGER = "'spectrum: interval' lifts it"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Source:
-    """`key` changes with the generating code and with the content of a user's file."""
+    """The plants of one graph or file. `key` changes with the code and with any file's content."""
 
     recipe: Recipe
-    key: str
-    sizes: tuple[int, ...]
-    code: frozenset[Path]
+    code: Fingerprint
     data: dict[str, str]
+    """The content hash of each file that is read."""
+    sizes: tuple[int, ...]
+    labels: dict[str, Any]
+    """What its rows call their family, graph and plant."""
     note: str = ""
     """What was read, in a line."""
     file_scopes: dict[float, Scope] = field(default_factory=dict)
     """By sensor noise."""
 
-    def scope(self, setting: Mapping[str, Any]) -> Scope:
+    @property
+    def key(self) -> str:
+        graph = "file" if self.data else re.sub(r"\W", "_", self.recipe.graph)
+        mark = SCENARIO_MARK * bool(self.recipe.scenarios)
+        return f"{mark}{self.recipe.family}-{graph}-{self.code.digest}"
+
+    def scope(self, setting: Mapping[str, Any], config: Config) -> Scope:
         if self.file_scopes:
             return self.file_scopes[setting["sensor_noise"]]
-        family, nodes = FAMILIES.get(self.recipe.family, Family(None)), setting["nodes"]
+        if self.recipe.code:
+            return probed_scope(self.key, self.recipe, setting, config)
+        family, nodes = FAMILIES.get(self.recipe.family, PLAIN), setting["nodes"]
         variation, states = self.recipe.variation(setting), family.states
         sizes, symmetric = (nodes, nodes * states, (states, states), 1), variation.symmetric
-        sparse = bool(family.model) and not (family.dt or (symmetric and variation.input_noise))
+        dense = not family.model or family.continuous or (symmetric and variation.input_noise)
         return Scope(
-            *sizes, symmetric, variation.interval, sparse, variation.sensors(nodes, states)
+            *sizes, symmetric, variation.interval, not dense, variation.sensors(nodes, states)
         )
 
+    def with_scenarios(self, config: Config, prefix: str) -> "Source":
+        """The source of these plants' scenarios."""
+        kinds, files = config.scenarios, []
+        if kinds[0] not in SCENARIO_KINDS:
+            kinds = _expanded("scenarios", kinds)
+            files = [file for path in kinds for file in _scenario_files(path, config)]
+        unused = () if files else (PACKAGE / "readers",) * ("readers" in UNUSED[self.recipe.kind])
+        data = {str(path): content_hash(path) for path in files}
+        own = Fingerprint(digest([*data.values()] or kinds), frozenset())
+        code = own.plus(
+            self.code, fingerprint("jobs.generate", "generate_scenarios", unused=unused)
+        )
+        if family := family_file(config):
+            code = followed(prefix, family, code.plus(code_fingerprint(family, "scenarios")))
+        recipe = replace(self.recipe, scenarios=kinds)
+        return replace(self, recipe=recipe, code=code, data=self.data | data)
 
-def find_sources(config: Config) -> list[Source]:
-    """One for each graph."""
-    _check_keys(config)
-    return [_source(config, graph) for graph in _graphs(config)]
 
-
-def _graphs(config: Config) -> list[str]:
+def find_sources(config: Config, prefix: str) -> list[Source]:
+    """One for each graph, or for each plant's file and its graphs."""
+    check_keys(config)
     if config.family != FILE:
-        return listed(config.graph)
+        return [_source(config, prefix, graph) for graph in listed(config.graph)]
+    paths = _expanded("system", listed(config.system))
+    names = Counter(Path(path).name for path in paths)
+    sources = []
+    for path in paths:
+        name = Path(path).name if names[Path(path).name] == 1 else path
+        for graph in _graphs_of_file(config, path):
+            source = _source(config, prefix, graph, path)
+            source.labels.update(
+                plant=name, graph=graph or (path if path == config.system else "own")
+            )
+            sources.append(source)
+    return sources
+
+
+def _expanded(key: str, entries: list[str]) -> list[str]:
+    for entry in (entry for entry in entries if not matching(entry)):
+        advice = f"; {suggestion(entry, SCENARIO_KINDS)}, or plant files" * (key == "scenarios")
+        raise key_error(key, f"{entry}: no such file{advice}")
+    return list(dict.fromkeys(path for entry in entries for path in matching(entry)))
+
+
+def _graphs_of_file(config: Config, path: str) -> list[str]:
     from gss_methods.readers.system_files import has_graph
 
     try:
-        own = has_graph(Path(str(config.system)).expanduser(), config.ignore)
+        own = has_graph(Path(path).expanduser(), config.ignore)
     except InputError as error:
         raise key_error("system", error) from None
     return [""] if own or config.graph == DEFAULT_GRAPH else listed(config.graph)
 
 
-def _source(config: Config, graph: str) -> Source:
-    family, sizes, data = config.family, tuple(config.nodes), list[Path]()
+def _source(config: Config, prefix: str, graph: str, system: str = "") -> Source:
+    own, sizes, data = family_file(config), tuple(config.nodes), list[Path]()
     note, scopes, interval = "", dict[float, Scope](), config.spectrum == INTERVAL
+    family = own.name if own else config.family
     recipe = Recipe(
         *("", family, graph, config.tolerance, config.actuation, config.weights, interval),
         positions=config.sensors == POSITIONS,
         sensing=config.sensing,
         input_noise=config.noise == INPUTS,
-        system=config.system or "",
+        system=system,
         dt=config.dt,
         ignore=tuple(config.ignore),
+        directed=config.directed,
+        code=str(own.path) if own else "",
     )
-    if family == FILE:
+    if system:
         kind = "system"
-        scopes, data, note = _system_file(recipe, config.sensor_noises)
+        scopes, data, note = _system_file(replace(recipe, kind=kind), config.sensor_noises)
         sizes = (scopes[config.sensor_noises[0]].nodes,)
-    elif family == PAPER:
+    elif config.family == PAPER:
         kind = "paper"
     elif graph in NAMED_NETWORKS:
         kind, sizes = "named", (named_network(graph).nodes,)
@@ -118,53 +176,25 @@ def _source(config: Config, graph: str) -> Source:
     hashes = {str(path): content_hash(path) for path in data}
     # A file counts by its content, and beside others also by the name that tells its role.
     contents = [*hashes.values(), *(path.name.upper() for path in data if len(data) > 1)]
-    used = replace(recipe, kind=kind, graph=COUPLING * (graph == COUPLING), system="")
+    used = replace(recipe, kind=kind, graph=COUPLING * (graph == COUPLING), system="", code="")
     used = replace(used, tolerance=used.tolerance * (kind == "system"))
     used = replace(used, weights=used.weights if weighed else None)
-    label = "file" if data else re.sub(r"\W", "_", graph)
-    key = f"{family}-{label}-{digest([code.digest, used, *contents])}"
-    return Source(replace(recipe, kind=kind), key, sizes, code.files, hashes, note, scopes)
+    code = replace(code, digest=digest([code.digest, used, *contents, "" if data else graph]))
+    if own:
+        code = followed(prefix, own, code.plus(code_fingerprint(own, "plant")))
+    labels = {"family": family, "graph": graph, "plant": None}
+    return Source(replace(recipe, kind=kind), code, hashes, sizes, labels, note, scopes)
 
 
-def _check_keys(config: Config) -> None:
-    family, drawn = config.family, FAMILIES.get(config.family, Family(None, 1, None, False, False))
-    if bool(config.system) != (family == FILE):
-        needed = "'family: file' needs the path of the system's file or folder"
-        raise key_error(
-            "system",
-            needed if family == FILE else "it is read only by 'family: file'; set that too",
-        )
-    for key in ("dt", "ignore"):
-        if getattr(config, key) and family != FILE:
-            raise key_error(key, "it is read only by 'family: file'")
-    for key, asked, able in (
-        ("heterogeneities", any(config.heterogeneities), "varies"),
-        ("actuation", config.actuation < 1, "underactuated"),
-        ("sensors", config.sensors == POSITIONS, "varies"),
-        ("sensing", config.sensing < 1, "varies"),
-        ("spectrum", config.spectrum == INTERVAL and family != FILE, "model"),
-    ):
-        if asked and not getattr(drawn, able):
-            takers = ", ".join(name for name, other in FAMILIES.items() if getattr(other, able))
-            raise key_error(
-                key, f"the family {family!r} cannot take this value; these can: {takers}"
-            )
-        if asked and key not in ("spectrum", "sensors") and config.spectrum == INTERVAL:
-            raise key_error(
-                key,
-                "'spectrum: interval' needs identical nodes that all have an input and a sensor",
-            )
-    if family == PAPER:
-        if listed(config.graph) != [DEFAULT_GRAPH]:
-            raise key_error(
-                "graph",
-                f"the family 'paper' draws its own line_knn graphs; for {config.graph!r} set "
-                f"'family' to one of {', '.join(FAMILIES)}",
-            )
-        try:
-            paper.check_paper_size(max(config.nodes))
-        except InputError as error:
-            raise key_error("nodes", error) from None
+def _scenario_files(path: str, config: Config) -> list[Path]:
+    """The file is read now, so that a fault in it is named before any job."""
+    from gss_methods.readers.variables import files_of, read_variables
+
+    try:
+        read_variables(Path(path).expanduser(), config.ignore)
+    except InputError as error:
+        raise key_error("scenarios", error) from None
+    return files_of(Path(path).expanduser())
 
 
 def _graph_file(config: Config, graph: str) -> tuple[tuple[int, ...], str]:

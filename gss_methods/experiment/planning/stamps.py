@@ -3,6 +3,7 @@
 Each step leaves a stamp: a digest of the config, results and code that its files came from.
 """
 
+import json
 import shutil
 from pathlib import Path
 
@@ -14,23 +15,24 @@ from gss_methods.experiment.planning.fingerprint import PACKAGE, fingerprint
 from gss_methods.experiment.planning.plan import Plan
 
 OUTPUTS = {
-    "aggregate": ("results.parquet", "summary.parquet", "summary.csv"),
+    "aggregate": ("results.parquet", "summary.parquet", "summary.csv", "changes.csv"),
     "plot": ("figures",),
-    "report": ("report.html",),
+    "report": ("report.html", "tables"),
     "export": ("controllers",),
 }
 
 
 def wanted_stamps(plan: Plan) -> dict[str, str]:
     rows = digest([*plan.job_by_file, plan.config.seeds])
+    settings = json.dumps(plan.settings())  # a glob may match files of the same content
+    style = plan.config.style and content_hash(Path(plan.config.style).expanduser())
     gathering = fingerprint("jobs.aggregate", "aggregate").digest
-    tables = digest([rows, *plan.files("floors"), plan.config.model_dump_json(), gathering])
-    figures = digest([tables, COLUMNS, fingerprint("reporting.figures", "draw_all").digest])
+    tables = digest([rows, *plan.gathered, settings, plan.config.model_dump_json(), gathering])
+    figures = digest([tables, style, COLUMNS, fingerprint("reporting.figures", "draw_all").digest])
     template = content_hash(PACKAGE / "experiment/reporting/report.html.jinja")
     report = digest([figures, template, fingerprint("reporting.report", "write_report").digest])
     saving = fingerprint("jobs.export", "export")
-    # Several graphs are named in the files' names.
-    saved = digest([rows, saving.digest, *(plan.sources if len(plan.sources) > 1 else ())])
+    saved = digest([rows, saving.digest, settings])
     return dict(zip(OUTPUTS, [tables, figures, report, saved], strict=True))
 
 

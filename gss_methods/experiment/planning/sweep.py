@@ -2,47 +2,59 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import chain, product
 from typing import Any
 
 from gss_methods.errors import InputError
 from gss_methods.experiment.axes import AXES, Setting
 from gss_methods.experiment.config import PAPER, Config, key_error
+from gss_methods.experiment.planning.family import family_grid, parameter_grid
 from gss_methods.experiment.planning.source import Source
 from gss_methods.instances.paper import MAX_SEED
-from gss_methods.options import check_unknowns
-from gss_methods.registry import Method
+from gss_methods.options import SCENARIOS, check_unknowns
+from gss_methods.registry import Declared, Method, find_method
+from gss_methods.systems.scope import Scope
 
 MAX_JOBS = 50_000
 MAX_SOLVES = 2_000_000
+Grid = dict[str, list[Any]]
 
 
 class Sweep:
     def __init__(
-        self, config: Config, sources: Mapping[str, Source], methods: Mapping[str, Method]
+        self, config: Config, sources: Sequence[Source], methods: Mapping[str, Method]
     ) -> None:
         self.config, self.sources = config, sources
         self._declared = {name: method.declared() for name, method in methods.items()}
+        self._scopes: dict[Setting, Scope] = {}
+        self._by_labels = {(s.labels["graph"], s.labels["plant"]): s for s in sources}
+        own, family = _method_grids(config, self._declared), family_grid(config)
         self._grids = [
-            (source, self._grid(source, nodes, method))
-            for source in sources.values()
+            self._grid(source, nodes, grid | family)
+            for source in sources
             for nodes in source.sizes
-            for method in methods
+            for grid in own
         ]
         self._check_size()
         self._obstacles = dict(self._all_points())
         if not self.settings():
             raise key_error("methods", f"none applies: {next(iter(self._obstacles.values()))}")
 
+    def source(self, setting: Mapping[str, Any]) -> Source:
+        return self._by_labels[setting["graph"], setting["plant"]]
+
+    def scope(self, setting: Setting) -> Scope:
+        if (plant := setting.plant_only()) not in self._scopes:
+            self._scopes[plant] = self.source(plant).scope(plant, self.config)
+        return self._scopes[plant]
+
     def settings(self) -> list[Setting]:
         return [setting for setting, fault in self._obstacles.items() if not fault]
 
-    def block_size(self, source: Source, nodes: int) -> int:
+    def block_size(self, setting: Setting) -> int:
         """Enough seeds to repay a job's start-up, and few enough to spread large work."""
-        config = self.config
-        hardest = {a.name: max(config.levels(a)) for a in AXES if a.stage == "plant" and a.type}
-        scope = source.scope(hardest | {"nodes": nodes})
+        config, scope = self.config, self.scope(setting)
         size = scope.states * (1 if scope.symmetric else 8)
         return config.seeds_per_job or (50 if size <= 40 else 10 if size <= 400 else 1)
 
@@ -50,11 +62,11 @@ class Sweep:
         """What the user should know, a line each."""
         parts = [
             f"taps {', '.join(map(str, over))} at {nodes} nodes"
-            for nodes in dict.fromkeys(n for source in self.sources.values() for n in source.sizes)
+            for nodes in dict.fromkeys(n for source in self.sources for n in source.sizes)
             if (over := [taps for taps in self.config.taps if taps > nodes])
         ]
         lines = [
-            *dict.fromkeys(source.note for source in self.sources.values()),
+            *dict.fromkeys(source.note for source in self.sources),
             f"Skipped, as there are more taps than nodes: {'; '.join(parts)}." * bool(parts),
         ]
         for fault in dict.fromkeys(filter(None, self._obstacles.values())):
@@ -64,15 +76,11 @@ class Sweep:
             lines.append(f"Skipped {len(own):,} settings of {methods} at {sizes} nodes: {fault}.")
         return list(filter(None, lines))
 
-    def _grid(self, source: Source, nodes: int, method: str) -> dict[str, list[Any]]:
+    def _grid(self, source: Source, nodes: int, own: Grid) -> Grid:
         """The values of each axis, for one method on one graph of one size."""
-        config, read = self.config, self._declared[method].axes
-        grid: dict[str, list[Any]] = {
-            "family": [config.family],
-            "graph": [source.recipe.label],
-            "nodes": [nodes],
-        }
-        grid |= {"method": [method], "taps": [taps for taps in config.taps if taps <= nodes]}
+        config, read = self.config, self._declared[own["method"][0]].axes
+        grid = own | {name: [label] for name, label in source.labels.items()}
+        grid |= {"nodes": [nodes], "taps": [taps for taps in config.taps if taps <= nodes]}
         for axis in (axis for axis in AXES if axis.name not in grid):
             ignored = axis.stage == "method" and axis.name not in read
             grid[axis.name] = [None] if ignored else config.levels(axis)
@@ -81,23 +89,25 @@ class Sweep:
     def _all_points(self) -> Iterator[tuple[Setting, str]]:
         """Plant by plant, each with why its method does not apply there, if it does not."""
         by_plant = defaultdict(list)
-        for source, grid in self._grids:
+        for grid in self._grids:
             for point in product(*grid.values()):
                 setting = Setting(zip(grid, point, strict=True))
-                fault = self._declared[setting["method"]].obstacle(source.scope(setting), setting)
-                by_plant[*(setting[a.name] for a in setting.at("plant"))].append((setting, fault))
+                asked = setting | {SCENARIOS: [None] * (setting["design_for"] == SCENARIOS)}
+                fault = self._declared[setting["method"]].obstacle(self.scope(setting), asked)
+                by_plant[setting.plant_only()].append((setting, fault))
         return chain.from_iterable(by_plant.values())
 
     def _check_size(self) -> None:
-        config, largest = self.config, max(max(source.sizes) for source in self.sources.values())
+        config, largest = self.config, max(max(source.sizes) for source in self.sources)
         if min(config.taps) > largest:
             raise key_error("taps", f"every value is above the {largest} nodes; lower one")
         listed = config.seed_list
         seeds = listed.stop if isinstance(listed, range) else len(listed)
         jobs = solves = 0
-        for source, grid in self._grids:
+        for grid in self._grids:
             settings = math.prod(map(len, grid.values()))
-            jobs += settings * -(-seeds // self.block_size(source, *grid["nodes"]))
+            last = Setting({name: values[-1] for name, values in grid.items() if values})
+            jobs += settings * -(-seeds // self.block_size(last))
             solves += settings * seeds
         if jobs > MAX_JOBS or solves > MAX_SOLVES:
             raise InputError(
@@ -110,3 +120,19 @@ class Sweep:
             check_unknowns(max(t for t in config.taps if t <= largest), max(config.horizons))
         except InputError as error:
             raise key_error("horizons", error) from None
+
+
+def _method_grids(config: Config, declared: Mapping[str, Declared]) -> list[Grid]:
+    """For each entry of `methods`, the values of all methods' parameters. Another's are None."""
+    others: Grid = {
+        f"method_{name}": [None] for one in declared.values() for name in one.parameters
+    }
+    grids = []
+    for entry, given in config.method_entries:
+        name = find_method(entry).name
+        try:
+            own = parameter_grid(name, declared[name].parameters, given)
+        except InputError as error:
+            raise key_error("methods", error) from None
+        grids.append(others | {f"method_{k}": v for k, v in own.items()} | {"method": [name]})
+    return grids

@@ -1,4 +1,4 @@
-"""Fingerprints of own methods that follow the files which their solves really opened.
+"""Fingerprints of a user's code that follow the files which it really opened.
 
 Jobs leave a record of each such file, with its digest, under the fingerprint that they ran with.
 While all its records hold, a fingerprint stands. Once one fails, the fingerprint gives way to the
@@ -9,27 +9,28 @@ import json
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 
 from gss_methods.archive import atomic
 from gss_methods.errors import InputError
 from gss_methods.experiment.context import content_hash
 from gss_methods.experiment.planning.definitions import digest
-from gss_methods.experiment.planning.fingerprint import solve_fingerprint
-from gss_methods.registry import FOLDER, Method
+from gss_methods.experiment.planning.fingerprint import Fingerprint, code_fingerprint
+from gss_methods.registry import FOLDER, CodeFile
 
-RECORDS = "results/runs/opened/{method}-{code}"
+RECORDS = "results/runs/opened/{name}-{code}"
 FORMAT_VERSION = 1
 BUILT_IN = "built in:"
 OWN_OUTPUT, EDITED = "own output", "edited"
-"""In place of a digest: data that a method changes itself, and code that changed as it ran."""
+"""In place of a digest: data that the code changes itself, and code that changed as it ran."""
 
 
-def record(prefix: str, method: Method, code: str, opened: Mapping[Path, bool]) -> None:
-    """`opened` tells of each file whether it is still as the solve read it."""
-    folder = Path(prefix + RECORDS.format(method=method.name, code=code))
+def record(prefix: str, owner: CodeFile, code: str, opened: Mapping[Path, bool]) -> None:
+    """`opened` tells of each file whether it is still as the job read it."""
+    folder = Path(prefix + RECORDS.format(name=owner.name, code=code))
     for path, steady in opened.items():
-        place = os.path.relpath(path, method.path.parent)
+        place = os.path.relpath(path, owner.path.parent)
         place = BUILT_IN + path.name if path.parent == FOLDER else place
         state = _digest(path) if steady else EDITED if path.suffix == ".py" else OWN_OUTPUT
         with atomic(folder / f"{digest([ascii(place), state])}.json") as scratch:
@@ -37,14 +38,29 @@ def record(prefix: str, method: Method, code: str, opened: Mapping[Path, bool]) 
             scratch.write_text(json.dumps(entry), encoding="utf-8")
 
 
-def chain(prefix: str, method: Method, code: str) -> Iterator[tuple[str, list[Path]]]:
+@dataclass(frozen=True)
+class Tracked(Fingerprint):
+    """The fingerprint that stands, with the records that lead to it."""
+
+    records: tuple[Path, ...] = ()
+
+
+def followed(prefix: str, owner: CodeFile, code: Fingerprint) -> Fingerprint:
+    """Built-in code opens nothing of its own."""
+    if owner.built_in:
+        return code
+    links = list(_chain(prefix, owner, code.digest))
+    return Tracked(links[-1][0], code.files, tuple(path for _, paths in links for path in paths))
+
+
+def _chain(prefix: str, owner: CodeFile, code: str) -> Iterator[tuple[str, list[Path]]]:
     """Each fingerprint in turn, with its records. The last is the one that stands."""
     while True:
-        files = sorted(Path(prefix + RECORDS.format(method=method.name, code=code)).glob("*.json"))
+        files = sorted(Path(prefix + RECORDS.format(name=owner.name, code=code)).glob("*.json"))
         yield code, files
         entries = list(map(read_record, files))
         own = {place for place, state in entries if state == OWN_OUTPUT}
-        now = {place: _digest(_file(method, place)) for place, _ in entries if place not in own}
+        now = {place: _digest(_file(owner, place)) for place, _ in entries if place not in own}
         changed = {
             (place, now[place]) for place, state in entries if now.get(place, state) != state
         }
@@ -61,8 +77,8 @@ def read_record(path: Path) -> tuple[str, str]:
     return path.name, EDITED
 
 
-def _file(method: Method, place: str) -> Path:
-    folder = FOLDER if place.startswith(BUILT_IN) else method.path.parent
+def _file(owner: CodeFile, place: str) -> Path:
+    folder = FOLDER if place.startswith(BUILT_IN) else owner.path.parent
     return (folder / place.removeprefix(BUILT_IN)).resolve()
 
 
@@ -72,5 +88,5 @@ def _digest(path: Path) -> str:
         return "missing"
     if path.suffix == ".py":
         with suppress(InputError):
-            return solve_fingerprint(Method(path), None, None).digest
+            return code_fingerprint(CodeFile(path)).digest
     return content_hash(path)

@@ -2,6 +2,7 @@
 
 import atexit
 import json
+import logging
 import os
 import shutil
 import sys
@@ -9,6 +10,7 @@ import tempfile
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -18,14 +20,17 @@ from snakemake.logging import logger
 from gss_methods.errors import InputError
 from gss_methods.experiment.config import Config, key_error, validate
 from gss_methods.experiment.config_files import load_config, pipeline_folder, require_posix
-from gss_methods.experiment.context import Context, content_hash, read_jobs
-from gss_methods.experiment.paths import FLOOR_FILE, INSTANCE_FILE, RUN_FILE
+from gss_methods.experiment.context import Context, Job, content_hash, read_jobs
+from gss_methods.experiment.paths import FLOOR_FILE, INSTANCE_FILE, METRIC_FILE, RUN_FILE
 from gss_methods.experiment.planning.fingerprint import PACKAGE
 from gss_methods.experiment.planning.plan import Plan
+from gss_methods.experiment.planning.progress import Progress, closing_message
 from gss_methods.experiment.planning.resources import Estimate, Work
 from gss_methods.experiment.planning.stamps import OUTPUTS, is_stamped, wanted_stamps
-from gss_methods.experiment.reporting.pages import pages
+from gss_methods.experiment.planning.usage import Tracked
+from gss_methods.experiment.reporting.pages import as_drawn, pages
 from gss_methods.experiment.seeds import block_seeds
+from gss_methods.options import SCENARIOS
 from gss_methods.solvers.convex.licence import LicenceBusy, import_mosek, require_mosek
 
 SCRATCH = Path(".snakemake/gss")
@@ -49,9 +54,12 @@ def prepare(workflow: Any, config: Mapping[str, Any]) -> "Wiring":
     if workflow.is_main_process:
         for line in [
             *dict.fromkeys(f"Warning: {w.message}" for w in caught),
-            *run.plan.sweep.notes(),
+            *run.plan.notes(),
         ]:
             logger.warning(line)
+        atexit.register(run.close)
+        if run.shows_progress:  # no option keeps Snakemake from announcing each batch of jobs
+            logger.addFilter(lambda record: record.levelno >= logging.WARNING)
         logger.info(f"Experiment '{run.plan.config.name}' writes to {run.plan.home.resolve()}")
     return run
 
@@ -66,6 +74,8 @@ class Wiring:
         prefix = str(workflow.modifier.modify_path("results/", "output")).removesuffix("results/")
         # A compute node reads the Snakefile again when its job starts, perhaps days later.
         self._context: Context | None = None
+        self._progress: Progress | None = None
+        self._was_current = False
         inherited = not workflow.is_main_process and variable in os.environ
         if inherited:
             values = json.loads(Context.read(Path(os.environ[variable])).config)
@@ -83,17 +93,20 @@ class Wiring:
     def task(self, wildcards: Mapping[str, str]) -> str:
         """What one job is told, as JSON. With no setting, the job will refuse to start."""
         values = dict(wildcards.items())
-        setting = self.plan.setting_of(values)
-        source = setting and self.plan.source(setting).key
-        return json.dumps({"wildcards": values, "setting": setting, "source": source})
+        task: dict[str, Any] = {"wildcards": values}
+        if found := self.plan.behind(values):
+            task |= {"setting": found[0], "source": found[1].key}
+        return json.dumps(task)
 
     def _work(self, wildcards: Mapping[str, str]) -> Work:
-        setting = self.plan.setting_of(dict(wildcards.items())) or self.plan.settings()[0]
-        source, method = self.plan.source(setting), self.plan.methods[setting["method"]]
-        seeds = len(block_seeds(wildcards["seeds"]))
-        return Work(
-            setting, source.scope(setting), seeds, bool(source.data), method.declared().needs
+        plan = self.plan
+        setting, source = plan.behind(dict(wildcards.items())) or (
+            plan.settings()[0],
+            plan.sources[0],
         )
+        needs = plan.methods[setting["method"]].declared().needs if "method" in setting else None
+        seeds = len(block_seeds(wildcards["seeds"]))
+        return Work(setting, plan.sweep.scope(setting), seeds, bool(source.recipe.system), needs)
 
     def _config(self, given: Mapping[str, Any]) -> Config:
         if not self.workflow.modifier.is_main_snakefile():
@@ -122,20 +135,19 @@ class Wiring:
         SCRATCH.mkdir(parents=True, exist_ok=True)
         scratch = Path(tempfile.mkdtemp(dir=SCRATCH)).resolve()
         atexit.register(shutil.rmtree, scratch, ignore_errors=True)
-        codes = {setting: plan.code(setting).files for setting in plan.settings()}
-        sources = plan.sources.values()
-        watched = plan.floor_code.files.union(*set(codes.values()), *(s.code for s in sources))
-        own = {s["method"]: files for s, files in codes.items() if s["method"] in plan.chains}
+        codes, sources = plan.codes(), [*plan.sources, *plan.scenarios.values()]
+        watched = frozenset[Path]().union(*(code.files for code in codes))
         self._context = Context(
             config=plan.config.model_dump_json(),
             prefix=plan.prefix,
             recipes={source.key: source.recipe for source in sources},
             methods={name: str(method.path) for name, method in plan.methods.items()},
+            metrics={name: str(metric.path) for name, metric in plan.metrics.items()},
             time_limit=plan.config.time_limit,
             retries=0,
-            keys=sorted(plan.keys()),
+            keys=sorted(code.digest for code in codes),
             watched={str(path): content_hash(path) for path in watched},
-            covered={name: sorted(map(str, files)) for name, files in own.items()},
+            covered={c.digest: sorted(map(str, c.files)) for c in codes if isinstance(c, Tracked)},
             data={path: was for source in sources for path, was in source.data.items()},
             stamps=stamps,
             scratch=str(scratch),
@@ -148,9 +160,8 @@ class Wiring:
 
         # Snakemake rebuilds a missing file only for a job that runs anyway, and so misses that
         # results are stale. A marker, which is new if a step must run and old if not, tells it.
-        whole = all(
-            plan.on_disk(path).exists() for path in [*plan.job_by_file, *plan.files("floors")]
-        )
+        whole = all(plan.on_disk(path).exists() for path in plan.gathered)
+        self._was_current = whole and is_stamped(plan.home, "aggregate", stamps["aggregate"])
         for step, stamp in stamps.items():
             marker = self._marker(step)
             marker.parent.mkdir(parents=True, exist_ok=True)
@@ -191,7 +202,7 @@ class Wiring:
 
     @property
     def figures(self) -> list[str]:
-        names = (page.name for page in pages(self.plan.settings()))
+        names = (page.name for page in pages(as_drawn(self.plan.settings())))
         return [f"{self.plan.folder}/figures/{n}.{kind}" for n in names for kind in ("png", "pdf")]
 
     def instance_inputs(self, wildcards: Mapping[str, str]) -> list[str]:
@@ -203,13 +214,33 @@ class Wiring:
         return self._unless_finished(FLOOR_FILE.format_map(values), needed)
 
     def solve_inputs(self, wildcards: Mapping[str, str]) -> list[str]:
-        job = self.plan.job_by_file.get(path := RUN_FILE.format_map(dict(wildcards.items())))
-        return self._unless_finished(path, job.instances if job else self._inputs_on_a_node(path))
+        job = self._job(path := RUN_FILE.format_map(dict(wildcards.items())))
+        return self._unless_finished(
+            path, self._needed(job, job.setting["design_for"] if job else None)
+        )
 
-    def _inputs_on_a_node(self, path: str) -> list[str]:
+    def metric_inputs(self, wildcards: Mapping[str, str]) -> list[str]:
+        values = dict(wildcards.items())
+        needed = [
+            rows := RUN_FILE.format_map(values),
+            *self._needed(self._job(rows), values["metric"]),
+        ]
+        solved = self.plan.on_disk(rows).exists()
+        return self._unless_finished(METRIC_FILE.format_map(values), needed) if solved else needed
+
+    @staticmethod
+    def _needed(job: Job | None, purpose: str | None) -> list[str]:
+        return job.instances + job.scenarios * (purpose == SCENARIOS) if job else []
+
+    def _job(self, path: str) -> Job | None:
         """A compute node may plan other blocks of seeds, as more files exist by then."""
-        jobs = read_jobs(Context.read(Path(os.environ[self._variable])))
-        return next((job.instances for job in jobs if job.rows == path), [])
+        if self._context:
+            return self.plan.job_by_file.get(path)
+        return self._inherited_jobs.get(path)
+
+    @cached_property
+    def _inherited_jobs(self) -> dict[str, Job]:
+        return {job.rows: job for job in read_jobs(Context.read(Path(os.environ[self._variable])))}
 
     def _unless_finished(self, output: str, inputs: list[str]) -> list[str]:
         """A shared file's path names all that it depends on, so one that exists is right.
@@ -230,11 +261,25 @@ class Wiring:
             return inputs
         return [f"{output}.is-finished"]
 
-    def closing_message(self) -> str:
-        folder = self.plan.home.resolve()
-        tally = folder / ".stamps/tally"
-        lines = [tally.read_text(encoding="utf-8")] if tally.exists() else []
-        places = {"Figures": "figures", "Report": "report.html", "Results": "results.parquet"}
-        for what, name in (places | {"Controllers": "controllers"}).items():
-            lines += [f"{what}: {folder / name}"] * (folder / name).exists()
-        return "\n".join(lines)
+    def start(self) -> None:
+        self.plan.config.write(self.plan.home / "config.json")
+        if self.shows_progress:
+            self._progress = Progress(self.plan)
+
+    @property
+    def shows_progress(self) -> bool:
+        """Where Snakemake has been told not to list its jobs, a line of progress stands in."""
+        quiet = {kind.name for kind in self.workflow.output_settings.quiet or ()}
+        return {"RULES", "PROGRESS"} <= quiet and not self.workflow.output_settings.dryrun
+
+    def close(self) -> None:
+        """Called at exit, as Snakemake calls no handler in a module or if nothing had to run."""
+        if self._progress:
+            self._progress.stop()
+        ran = self.workflow.execution_settings and not self.workflow.output_settings.dryrun
+        if (
+            ran
+            and self._context
+            and is_stamped(self.plan.home, "aggregate", self._context.stamps["aggregate"])
+        ):
+            print(closing_message(self.plan.home, self._was_current), file=sys.stderr)

@@ -3,9 +3,13 @@
 import logging
 import math
 import textwrap
+from collections.abc import Iterator
+from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+import matplotlib
 import numpy as np
 import pandas as pd
 from matplotlib import ticker
@@ -15,16 +19,25 @@ from matplotlib.patches import Patch
 
 from gss_methods.archive import atomic
 from gss_methods.drawing import style
-from gss_methods.experiment.axes import axis_named
-from gss_methods.experiment.reporting import looks, panels
-from gss_methods.experiment.reporting.pages import PROFILE, Page
-from gss_methods.experiment.reporting.summary import among, pages_of, prepared, with_ratios
+from gss_methods.experiment.axes import NOMINAL, axis_named
+from gss_methods.experiment.reporting import looks, panels, scatter
+from gss_methods.experiment.reporting.pages import PROFILE, SCATTERS, Page
+from gss_methods.experiment.reporting.scale import Scale
+from gss_methods.experiment.reporting.summary import (
+    among,
+    for_figures,
+    pages_of,
+    with_ratios,
+)
 from gss_methods.experiment.tables import read_table
+from gss_methods.worker import Worker
 
 log = logging.getLogger(__name__)
 
 OTHER_LABELS = {
     "messages": "messages per step (median of stable designs)",
+    "scenario_share": "median share of scenarios survived",
+    "cost_ratio": "median nominal cost / optimum",
     PROFILE: "factor of the optimum",
 }
 # Inches. A fixed layout spares matplotlib's measuring pass, which takes as long as the drawing.
@@ -32,28 +45,47 @@ WIDTH, HEIGHT = 3.5, 2.3
 LEFT, RIGHT, ABOVE, BELOW, LINE = 0.62, 0.1, 0.24, 0.42, 0.155
 MAX_COLUMNS = 4
 LARGEST_FACTOR = 10.0
+COSTS, SHARES = ("cost", "cost_ratio"), ("stable", "scenario_share")
 
 
-def draw_all(folder: Path) -> None:
-    summary = prepared(read_table(folder / "summary.parquet")[0].to_pandas())
-    rows = prepared(
-        with_ratios(read_table(folder / "results.parquet")[0].drop_columns("message").to_pandas())
+def draw_all(folder: Path, processes: int = 1) -> None:
+    table, metadata = read_table(folder / "summary.parquet")
+    summary, config = for_figures(table.to_pandas()), metadata["config"]
+    rows = for_figures(
+        with_ratios(read_table(folder / "results.parquet", without="message")[0].to_pandas())
     )
-    with atomic(folder / "figures") as scratch, style(looks.STYLE):
-        scratch.mkdir()
-        for page in pages_of(summary):
+    names, waiting = looks.Names(config["labels"]), pages_of(summary)
+
+    def save(share: list[Page]) -> Iterator[None]:
+        for page in share:
             log.info("drawing %s", page.name)
-            figure = draw(page, rows if page.metric == PROFILE else summary)
+            figure = draw(page, rows if page.metric == PROFILE else summary, names)
             figure.savefig(scratch / f"{page.name}.png", dpi=200 if len(page.facets) < 3 else 130)
             figure.savefig(scratch / f"{page.name}.pdf", metadata={"CreationDate": None})
+        yield None
+
+    with (
+        atomic(folder / "figures") as scratch,
+        style(looks.STYLE, config["style"]),
+        ExitStack() as stack,
+    ):
+        scratch.mkdir()
+        shares = [waiting[k::processes] for k in range(processes)]
+        workers = [stack.enter_context(Worker(partial(save, share))) for share in shares[1:]]
+        next(save(shares[0]))
+        for worker in workers:
+            worker.receive()
 
 
-def draw(page: Page, table: pd.DataFrame) -> Figure:
+def draw(page: Page, table: pd.DataFrame, names: looks.Names | None = None) -> Figure:
     """A column of panels for each facet, with one panel for each norm."""
     norms = [norm for norm in looks.NORM_LABELS if (table["norm"] == norm).any()] or [""]
     facets = [table[among(table, fixed)] for fixed in page.facets]
     everything, styles = pd.concat(facets), looks.curve_styles(table["method"])
     scale, label, banded = _value_axis(page, everything, styles)
+    names = names or looks.Names()
+    label = f"median {names.labels[page.metric]}" if page.metric in names.labels else label
+    xlabel = names.column(page.axis, OTHER_LABELS.get(page.axis) or axis_named(page.axis).label)
     bands = math.ceil(len(facets) / MAX_COLUMNS)
     columns = math.ceil(len(facets) / bands)
 
@@ -64,10 +96,9 @@ def draw(page: Page, table: pd.DataFrame) -> Figure:
             cells.append((axes, k % columns, k // columns * len(norms) + place))
             own = {key: value for key, value in fixed.items() if key in page.varying}
             title = ", ".join(filter(None, [looks.NORM_LABELS.get(norm), looks.setting_label(own)]))
-            axes.set_title(title, y=1, pad=3, fontsize=8 if len(title) < 48 else 384 / len(title))
-            axes.set(
-                xlabel=OTHER_LABELS.get(page.axis) or axis_named(page.axis).label, ylabel=label
-            )
+            size = matplotlib.rcParams["axes.titlesize"] if len(title) < 48 else 384 / len(title)
+            axes.set_title(title, y=1, pad=3, fontsize=size)
+            axes.set(xlabel=xlabel, ylabel=label)
             axes.xaxis.set_label_coords(0.5, -0.15)
             axes.yaxis.set_label_coords(-0.165, 0.5)
             axes.grid(axis="y", color="0.93", linewidth=0.5)
@@ -78,23 +109,23 @@ def draw(page: Page, table: pd.DataFrame) -> Figure:
                 axes.set_ylim(-0.03, 1.03)
                 axes.yaxis.set_major_formatter(ticker.PercentFormatter(1))
 
-    legend: dict[str, Any] = {}
+    legend: list[tuple[str, Any]] = []
     for method, look in styles.items():
         band = [Patch(color=look["color"], alpha=panels.BAND_ALPHA, linewidth=0)] * (
             method in banded
         )
-        legend[looks.method_label(method)] = (*band, Line2D([], [], **look))
-    legend |= {
-        text: Line2D([], [], **look)
+        legend.append((names.method(method), (*band, Line2D([], [], **look))))
+    legend += [
+        (text, Line2D([], [], **look))
         for name, (text, look) in panels.REFERENCES.items()
         if name in references
-    }
+    ]
     common = looks.setting_label({k: v for k, v in page.facets[0].items() if k not in page.varying})
     notes = [common, f"shaded: {panels.metric_named(page.metric).band}" if banded else ""]
-    notes.append(
-        "faint points are dominated: another F has a lower cost and fewer messages"
-        * (page.axis == "messages")
-    )
+    if page.axis == "messages" or (
+        page.axis in SCATTERS and (everything["design_for"] != NOMINAL).any()
+    ):
+        notes.append(scatter.NOTES[SCATTERS[page.axis][2]])
     if page.metric.startswith(("cost", PROFILE)) and everything["estimated"].any():
         notes.append("costs are estimates")
     _arrange(figure, cells, legend, list(filter(None, notes)))
@@ -103,25 +134,23 @@ def draw(page: Page, table: pd.DataFrame) -> Figure:
 
 def _value_axis(
     page: Page, rows: pd.DataFrame, styles: panels.Styles
-) -> tuple[panels.Scale | None, str, list[str]]:
+) -> tuple[Scale | None, str, list[str]]:
     """The scale, or None for a share; the label; and the methods that get a band."""
     if page.metric == PROFILE:
         return None, "share of instances", []
     spec = panels.metric_named(page.metric)
     finite = rows[np.isfinite(rows[spec.middle]) & (rows[spec.high] > rows[spec.low])]
-    banded = [m for m in styles if page.axis != "messages" and (finite["method"] == m).any()]
-    banded = banded[: panels.MAX_BANDS]
-    if page.metric == "stable":
+    banded = [m for m in styles if page.axis not in SCATTERS and (finite["method"] == m).any()]
+    banded = [m for k, m in enumerate(banded) if k < panels.MAX_BANDS or m not in looks.LOOKS]
+    if page.metric in SHARES:
         return None, spec.label, banded
     own, shown = finite[finite["method"].isin(banded)], rows[spec.middle].to_numpy(float)
     if page.axis == "messages":
         shown = shown[np.isfinite(shown)]
     floor: Any = (
-        rows[panels.reference_column("optimal_cost", page.metric)]
-        if page.metric != "seconds"
-        else []
+        rows[panels.reference_column("optimal_cost", page.metric)] if page.metric in COSTS else []
     )
-    scale = panels.Scale.fitting(
+    scale = Scale.fitting(
         np.concatenate([shown, own[spec.low], floor]), own[spec.high].to_numpy(float)
     )
     return scale, spec.label, banded
@@ -134,7 +163,7 @@ def _draw_panel(
     everything: pd.DataFrame,
     styles: panels.Styles,
     banded: list[str],
-    scale: panels.Scale | None,
+    scale: Scale | None,
 ) -> list[str]:
     """It gives the names of the reference lines that it drew."""
     if page.metric == PROFILE:
@@ -146,24 +175,32 @@ def _draw_panel(
         return []
     if page.axis == "messages" and scale:
         finite = everything[np.isfinite(everything["cost_ratio_median"])]
-        panels.draw_trade_off(
+        scatter.draw_trade_off(
             axes, rows, styles, finite["messages_per_step_median"].to_numpy(float), scale
         )
         return ["optimal_cost"]
+    if page.axis in SCATTERS and scale:
+        scatter.draw_robustness(axes, rows, styles, SCATTERS[page.axis][1], page.metric, scale)
+        return []
     levels = panels.levels_of(everything, page.axis)
     panels.draw_curves(axes, rows, page.metric, page.axis, levels, styles, banded, scale)
     if (page.metric, page.axis) == ("stable", "taps") and len(rows):
         panels.draw_diameter(axes, rows)
-    if page.metric.startswith("cost"):
+    if page.metric in COSTS:
         return panels.draw_references(axes, rows, page.metric, page.axis, levels)
     return []
 
 
 def _arrange(
-    figure: Figure, cells: list[tuple[Any, int, int]], legend: dict[str, Any], notes: list[str]
+    figure: Figure,
+    cells: list[tuple[Any, int, int]],
+    legend: list[tuple[str, Any]],
+    notes: list[str],
 ) -> None:
     columns, lines = (1 + max(cell[k] for cell in cells) for k in (1, 2))
     notes, across = ["; ".join(notes)] if columns > 2 else notes, 2 * columns
+    widest = max(len(text) for text, _ in legend) + 10  # characters, with the handle
+    across = max(1, min(across, int(530 / matplotlib.rcParams["font.size"] * columns / widest)))
     notes = [line for note in notes for line in textwrap.wrap(note, 66 * columns)]
     foot = LINE * (math.ceil(len(legend) / across) + 0.8 * len(notes)) + 0.12
     width, height = WIDTH * columns, HEIGHT * lines + foot
@@ -174,16 +211,22 @@ def _arrange(
         axes.set_position((left / width, bottom / height, *size))
     place: Any = {"loc": "upper center", "bbox_to_anchor": (0.5, foot / height), "borderaxespad": 0}
     figure.legend(
-        legend.values(),
-        legend,
+        [handle for _, handle in legend],
+        [text for text, _ in legend],
         ncols=across,
         frameon=False,
-        fontsize=7.5,
+        fontsize=0.94 * matplotlib.rcParams["font.size"],
         handlelength=3,
         columnspacing=1,
         labelspacing=0.4,
         **place,
     )
     figure.text(
-        0.5, 0.04 / height, "\n".join(notes), ha="center", va="bottom", fontsize=7, color="0.3"
+        0.5,
+        0.04 / height,
+        "\n".join(notes),
+        ha="center",
+        va="bottom",
+        fontsize="small",
+        color="0.3",
     )

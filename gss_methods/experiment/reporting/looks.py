@@ -1,12 +1,14 @@
 """How methods and settings are named and drawn. No two methods differ by colour alone."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 from gss_methods.experiment.axes import axes_among
 
 # Okabe and Ito's palette, which stays distinct under colour blindness. Node-wise methods have
-# open markers. Where a panel has too many curves for bands, the earlier methods get them.
+# open markers. Earlier methods are drawn on top, and get the bands if there are too many curves.
+# A user's own come before all of these.
 LOOKS = {
     "local_lqg": ("#332288", "P", "-", False),
     "filter_lqg": ("#999933", "p", (0, (6, 1.5)), True),
@@ -19,8 +21,8 @@ LOOKS = {
     "static_truncation": ("#882255", "v", (0, (3, 1, 1, 1, 1, 1)), True),
     "truncated_gain": ("#56B4E9", "^", (0, (1, 2)), False),
 }
-SPARE_COLOURS = ("#AA4499", "#44AA99", "#777777", "#661100", "#6699CC")
-SPARE_MARKERS = "*h<>d"
+SPARE_COLOURS = ("#EE3377", "#44AA99", "#AA4499", "#661100", "#6699CC")
+SPARE_MARKERS = "h<>d*"
 # Plain text: each further font that mathtext brings in takes a fifth of a second a PDF.
 NORM_LABELS = {"hinf": "H∞", "l1": "ℓ₁"}
 STYLE = {
@@ -34,21 +36,26 @@ STYLE = {
 }
 
 
-def method_label(method: str) -> str:
-    return method.replace("_", " ").replace(" sls", " SLS").replace(" lqg", " LQG")
+@dataclass(frozen=True)
+class Names:
+    """What figures and tables call things. `labels` are the user's, by method or by column."""
+
+    labels: Mapping[str, str] = field(default_factory=dict)
+
+    def method(self, method: str) -> str:
+        spaced = method.replace("_", " ").replace(" sls", " SLS").replace(" lqg", " LQG")
+        return self.labels.get(method, spaced)
+
+    def column(self, name: str, otherwise: str) -> str:
+        return self.labels.get(name, otherwise)
 
 
 def curve_styles(methods: Iterable[str]) -> dict[str, dict[str, Any]]:
-    present = set(methods)
-    looks = {name: look for name, look in LOOKS.items() if name in present}
+    present, looks = set(methods), dict[str, Any]()
     for k, name in enumerate(sorted(present - set(LOOKS))):
-        dashes = (0, (6 + 2 * k, 2))
-        looks[name] = (
-            SPARE_COLOURS[k % len(SPARE_COLOURS)],
-            SPARE_MARKERS[k % len(SPARE_MARKERS)],
-            dashes,
-            True,
-        )
+        colour, marker = (own[k % len(own)] for own in (SPARE_COLOURS, SPARE_MARKERS))
+        looks[name] = colour, marker, (0, (8 - k % 5, 1.5)) if k else "-", True
+    looks |= {name: look for name, look in LOOKS.items() if name in present}
     return {
         name: {
             "color": colour,
@@ -58,14 +65,18 @@ def curve_styles(methods: Iterable[str]) -> dict[str, dict[str, Any]]:
             "markersize": 4,
             "markeredgewidth": 0.9,
             "linewidth": 1.2,
+            "zorder": 4 - place / len(looks),
         }
-        for name, (colour, marker, dashes, filled) in looks.items()
+        for place, (name, (colour, marker, dashes, filled)) in enumerate(looks.items())
     }
 
 
 def setting_label(fixed: dict[str, Any]) -> str:
     shown = fixed | ({"graph": graph_label(fixed["graph"])} if "graph" in fixed else {})
-    parts = [axis.caption.format(shown[axis.name]) for axis in axes_among(fixed)]
+    parts = [
+        axis.caption.format(shown[axis.name] if axis.dtype else plain(shown[axis.name]))
+        for axis in axes_among(fixed)
+    ]
     remote = fixed.get("leading_tap") == "free" and not fixed.get("delay")
     return ", ".join(parts).replace(
         "free leading tap", "free leading tap" + " (not local)" * remote
@@ -75,3 +86,8 @@ def setting_label(fixed: dict[str, Any]) -> str:
 def graph_label(graph: str) -> str:
     """The end of a long path."""
     return graph if len(graph) <= 24 else f"…{graph[-23:]}"
+
+
+def plain(value: Any) -> str:
+    """A column with gaps holds whole numbers as floats, and they are shown without the ".0"."""
+    return str(value).removesuffix(".0") if isinstance(value, float) else str(value)

@@ -1,6 +1,7 @@
 """Which figures an experiment has, known from its settings before anything is solved."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
@@ -9,6 +10,14 @@ from typing import Any
 from gss_methods.experiment.axes import axes_among
 
 PROFILE = "performance_profile"
+ALWAYS = ("cost", "cost_ratio", "stable", "seconds")
+"""What every experiment measures. All but the first are drawn against each axis that varies."""
+SCATTERS = {
+    "messages": ("cost_ratio", "messages_per_step", "taps"),
+    "scenario_share": ("cost_ratio", "scenario_share", "design_for"),
+    "cost_ratio": ("worst_cost_ratio", "cost_ratio", "design_for"),
+}
+"""One median against another: the vertical, the horizontal, and the axis of the points."""
 FACETS_PER_PAGE = 12
 PROFILED_TAPS = 3
 """A profile is drawn at the fewest taps, the most, and those halfway."""
@@ -34,15 +43,43 @@ def ordered(values: Iterable[Any]) -> list[Any]:
     return sorted(set(values) - {None}, key=lambda value: (isinstance(value, str), value))
 
 
-def pages(settings: Settings) -> list[Page]:
-    """The paper's two, the profile, that of messages, and three for each axis that varies."""
+def unswept(settings: Settings) -> list[tuple[str, str]]:
+    """Each parameter's column, with each method that has just one value there."""
+    values = defaultdict(set)
+    for setting in settings:
+        for name in setting:
+            if name.startswith("method_") and setting[name] is not None:
+                values[name, setting["method"]].add(setting[name])
+    return [pair for pair, own in values.items() if len(own) == 1]
+
+
+def as_drawn(settings: Settings) -> Settings:
+    """A plan's settings, as `summary.for_figures` will find them in its results."""
+    pooled = {"nodes": None} if len({setting["plant"] for setting in settings}) > 1 else {}
+    blank = unswept(settings)
+    return [
+        {**s, **pooled, **{axis: None for axis, method in blank if method == s["method"]}}
+        for s in settings
+    ]
+
+
+def pages(settings: Settings, measured: Sequence[str] = ()) -> list[Page]:
+    """The paper's two, the profile, and the scatter plots; and then each quantity against each axis
+    that varies. `measured` are the quantities that not every experiment has.
+    """
     levels = telling_levels(settings)
     varying = [axis for axis in levels if len(levels[axis]) > 1] or ["taps"]
-    figures = [("stable", "taps"), ("cost", "taps"), (PROFILE, PROFILE), ("cost_ratio", "messages")]
-    figures += [(m, axis) for axis in varying for m in ("cost_ratio", "stable", "seconds")]
+    varying.sort(key=lambda axis: axis != "taps")
+    figures = [("stable", "taps"), ("cost", "taps"), (PROFILE, PROFILE)]
+    figures += [
+        (y, name)
+        for name, (y, x, _) in SCATTERS.items()
+        if name == "messages" or {x, y} & set(measured)
+    ]
+    figures += [(metric, axis) for axis in varying for metric in (*ALWAYS[1:], *measured)]
     found = []
     for metric, axis in dict.fromkeys(figures):
-        own = facets(settings, without="taps" if axis == "messages" else axis)
+        own = facets(settings, without=SCATTERS[axis][2] if axis in SCATTERS else axis)
         if metric == PROFILE:
             last = len(levels["taps"]) - 1
             shown = {levels["taps"][k * last // (PROFILED_TAPS - 1)] for k in range(PROFILED_TAPS)}

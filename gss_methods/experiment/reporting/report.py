@@ -1,4 +1,4 @@
-"""The job that writes one self-contained page about an experiment."""
+"""The job that writes one self-contained page about an experiment, and its tables for a paper."""
 
 import base64
 from pathlib import Path
@@ -11,33 +11,57 @@ import yaml
 from gss_methods.archive import atomic
 from gss_methods.evaluation.evaluator import Status
 from gss_methods.experiment.axes import axis_named
-from gss_methods.experiment.reporting.looks import setting_label
-from gss_methods.experiment.reporting.pages import PROFILE, Page, telling_levels
-from gss_methods.experiment.reporting.summary import pages_of, prepared, settings_of, with_ratios
-from gss_methods.experiment.reporting.winners import Contest, winners
-from gss_methods.experiment.tables import read_table
+from gss_methods.experiment.columns import columns_among
+from gss_methods.experiment.reporting import tables
+from gss_methods.experiment.reporting.looks import Names, setting_label
+from gss_methods.experiment.reporting.pages import PROFILE, SCATTERS, Page
+from gss_methods.experiment.reporting.paired import TIE, Comparisons
+from gss_methods.experiment.reporting.summary import for_figures, pages_of, prepared, with_ratios
+from gss_methods.experiment.reporting.tables import Table
+from gss_methods.experiment.reporting.winners import winners
+from gss_methods.experiment.rows import FORMAT_VERSION
+from gss_methods.experiment.tables import read_table, write_csv
 
 MAX_UNSOLVED_ROWS = 200
-CONTESTS = ("Best strictly local", "Best with a free tap (not local)")
+CONTESTS = ("Best strictly local", "Best with a free leading tap (not local)")
 CAPTIONS = {
     "stable": "Share of stable controllers",
     "cost": "Closed-loop cost",
     "cost_ratio": "Cost over the centralised optimum",
     "seconds": "Solve time",
+    "scenario_share": "Share of scenarios survived",
+    "worst_cost_ratio": "Worst cost on a scenario, over its optimum,",
     PROFILE: "Share of instances within a factor of the optimum",
 }
+AGAINST = {"scenario_share": "the share of scenarios survived", "cost_ratio": "the nominal cost"}
+PAIRED_NOTE = (
+    f"Costs within {TIE:.2%} of each other are a tie, and so are two designs that are not stable. "
+    "The cost ratio is the geometric mean of the method's cost over the rival's, where both are "
+    "stable, with Student's 95% interval. A rival with several settings is met at its best."
+)
 
 
 def write_report(folder: Path) -> None:
     table, metadata = read_table(folder / "results.parquet")
-    rows = prepared(with_ratios(table.to_pandas()))
+    rows, names = with_ratios(table.to_pandas()), Names(metadata["config"]["labels"])
     summary = prepared(read_table(folder / "summary.parquet")[0].to_pandas())
-    unsolved = rows[rows["status"] == Status.UNSOLVED]
-    contests = winners(rows)
-    held = [k for k in range(len(CONTESTS)) if any(both[k] for _, *both in contests)]
-    first = contests[0][0]
-    varying = [key for key in first if any(fixed[key] != first[key] for fixed, *_ in contests)]
-    setting = ["method", "norm", *telling_levels(settings_of(summary))]
+    paired = Comparisons(rows).chosen(metadata["own_methods"])
+    with atomic(folder / "tables") as scratch:
+        write_csv(scratch / "paired.csv", paired)
+        for name, own, note in (
+            (
+                "summary",
+                tables.summary_table(summary, names, full=False),
+                "Medians over instances.",
+            ),
+            ("paired", tables.paired_table(paired, names), PAIRED_NOTE),
+        ):
+            text = own.latex(f"Needs booktabs; results format {FORMAT_VERSION}. {note}")
+            (scratch / f"{name}.tex").write_text(text, encoding="utf-8")
+
+    unsolved = prepared(rows[rows["status"] == Status.UNSOLVED])
+    axes, instance = tables.varying(summary), "plant" if rows["plant"].nunique() > 1 else "seed"
+    shown = unsolved.head(MAX_UNSOLVED_ROWS).iterrows()
     template = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(
         Path(__file__).with_name("report.html.jinja").read_text(encoding="utf-8")
     )
@@ -45,23 +69,27 @@ def write_report(folder: Path) -> None:
         metadata=metadata,
         name=metadata["config"]["name"],
         graph=", ".join(summary["graph"].unique()),
-        setting=[axis_named(key).title for key in setting],
         counts={status.value: int((rows["status"] == status).sum()) for status in Status},
-        figures=[_figure(folder, page) for page in pages_of(summary)],
-        contests=[CONTESTS[k] for k in held],
-        winners=[
-            _winner_cells({key: fixed[key] for key in varying}, *(both[k] for k in held))
-            for fixed, *both in contests
-        ],
-        throughout=setting_label({key: v for key, v in first.items() if key not in varying}),
-        any_free=1 in held,
+        figures=[_figure(folder, page, names) for page in pages_of(for_figures(summary))],
+        **_winners(for_figures(rows), names),
         estimated=bool(rows["estimated"].any()),
-        summary=[_summary_cells(row, setting) for row in summary.to_dict("records")],
-        causes=unsolved["message"].value_counts().items(),
-        unsolved=[
-            list(map(_cell, row))
-            for row in unsolved[[*setting, "seed", "message"]].head(MAX_UNSOLVED_ROWS).to_numpy()
-        ],
+        paired=tables.paired_table(paired, names),
+        paired_note=PAIRED_NOTE,
+        summary=tables.summary_table(summary, names, full=True),
+        causes=Table(
+            ["Message", "Rows"],
+            [[str(m), str(n)] for m, n in unsolved["message"].value_counts().items()],
+            1,
+        ),
+        unsolved=Table(
+            ["Row", *tables.titles(axes, names), instance.title(), "Message"],
+            [
+                [str(k), *tables.setting_cells(row, axes, names), row[instance], row["message"]]
+                for k, row in shown
+            ],
+            len(axes) + 3,
+        ),
+        versions=Table(["Package", "Version"], list(map(list, metadata["versions"].items())), 2),
         config=yaml.safe_dump(
             metadata["config"], sort_keys=False, default_flow_style=None, allow_unicode=True
         ),
@@ -70,55 +98,46 @@ def write_report(folder: Path) -> None:
         scratch.write_text(text, encoding="utf-8")
 
 
-def _figure(folder: Path, page: Page) -> dict[str, Any]:
-    path = folder / "figures" / f"{page.name}.png"
-    number = page.name.partition("_page")[2]
-    against = f" against {page.axis.replace('_', ' ')}" * (page.metric != PROFILE)
+def _figure(folder: Path, page: Page, names: Names) -> dict[str, Any]:
+    path, number = folder / "figures" / f"{page.name}.png", page.name.rpartition("_page")[2]
+    caption = CAPTIONS.get(page.metric) or names.column(
+        page.metric, columns_among([page.metric])[0].label
+    )
+    if page.axis in SCATTERS:
+        caption += f" against {AGAINST.get(page.axis, page.axis)}"
+    elif page.metric != PROFILE:
+        caption += (
+            f" against {names.column(page.axis, axis_named(page.axis).label.partition(' (')[0])}"
+        )
     return {
-        "caption": CAPTIONS[page.metric] + against + (f", page {int(number)}" if number else ""),
+        "caption": caption + (f", page {int(number)}" if number.isdigit() else ""),
         "file": path.name,
         "columns": min(len(page.facets), 4),
         "data": base64.b64encode(path.read_bytes()).decode(),
     }
 
 
-def _winner_cells(fixed: dict[str, Any], *contests: Contest | None) -> list[str]:
-    cells = [setting_label(fixed) or "all"]
-    for contest in contests:
-        if not contest:
-            cells += ["–"] * 3
-            continue
-        won, tied, lost = contest.record
-        rival = f"{contest.runner_up}: {won}–{tied}–{lost}" + " (not clear)" * (not contest.clear)
-        winner = "tie: " * (bool(contest.runner_up) and won == lost) + contest.winner
-        cells += [
-            winner,
-            _cell(round(contest.median_ratio, 3)),
-            rival if contest.runner_up else "no rival",
-        ]
-    return cells
-
-
-def _cell(value: Any) -> str:
-    if pd.isna(value) or value == "":
-        return "–"
-    return f"{value:.5g}".replace("inf", "∞") if isinstance(value, float) else str(value)
-
-
-def _summary_cells(row: dict[Any, Any], setting: list[str]) -> list[str]:
-    low, high = (_cell(round(row[f"cost_ratio_{q}"], 3)) for q in ("q25", "q75"))
-    return [
-        *(_cell(row[key]) for key in setting),
-        f"{row['stable']} / {row['solves']}",
-        f"{row['share_low']:.0%} to {row['share_high']:.0%}",
-        _cell(row["certified"]),
-        _cell(row["cost_median"])
-        + f" ± {row['cost_error_median']:.2g} (estimate)"
-        * bool(row["estimated"] and row["stable"]),
-        _cell(round(row["cost_ratio_median"], 3)),
-        f"{low} to {high}",
-        _cell(round(row["filter_floor_ratio_median"], 3)),
-        _cell(round(row["local_floor_ratio_median"], 3)),
-        _cell(row["messages_per_step_median"]),
-        f"{row['seconds_median']:.2g}",
-    ]
+def _winners(rows: pd.DataFrame, names: Names) -> dict[str, Any]:
+    """A table for each kind of contest that has a winner somewhere, and the settings with none."""
+    found = winners(rows, names)
+    first = found[0][0]
+    varying = [key for key in first if any(fixed[key] != first[key] for fixed, *_ in found)]
+    contests, no_winner = {title: list[list[str]]() for title in CONTESTS}, []
+    for fixed, *both in found:
+        label = setting_label({key: fixed[key] for key in varying}) or "all"
+        no_winner += [label] * (not any(both))
+        for title, contest in zip(CONTESTS, both, strict=True):
+            if contest:
+                won, tied, lost = contest.record
+                record = f"{won}, {tied}, {lost}" + " (not clear)" * (not contest.clear)
+                rival = [contest.runner_up, record] if contest.runner_up else ["no rival", ""]
+                winner = "tie: " * (bool(contest.runner_up) and won == lost) + contest.winner
+                contests[title].append([label, winner, tables.ratio(contest.median_ratio), *rival])
+    header = ["Median cost / optimum", "Runner-up", "Won, tied, lost"]
+    return {
+        "contests": [
+            Table(["Setting", title, *header], own, 5) for title, own in contests.items() if own
+        ],
+        "no_winner": no_winner,
+        "throughout": setting_label({key: v for key, v in first.items() if key not in varying}),
+    }

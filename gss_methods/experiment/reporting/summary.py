@@ -7,13 +7,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.stats import binomtest
 
 from gss_methods.evaluation.evaluator import Status
 from gss_methods.evaluation.references import BOUNDS
 from gss_methods.experiment.axes import axes_among
 from gss_methods.experiment.columns import Column, columns_among
-from gss_methods.experiment.reporting.pages import Page, pages
+from gss_methods.experiment.reporting.pages import ALWAYS, Page, pages, unswept
 from gss_methods.numerics.arrays import Flags, Floats
 
 QUARTILES = {"q25": 0.25, "median": 0.5, "q75": 0.75}
@@ -27,22 +26,40 @@ def percentiles(values: Floats, fractions: Sequence[float]) -> list[float]:
     for fraction in fractions:
         position = fraction * (len(values) - 1)
         low, high = ordered[math.floor(position)], ordered[math.ceil(position)]
-        result.append(float(high if math.isinf(high) else low + (high - low) * (position % 1)))
+        result.append(
+            float(
+                high
+                if math.isinf(high)
+                else low
+                if math.isinf(low)
+                else low + (high - low) * (position % 1)
+            )
+        )
     return result
 
 
 @cache
 def wilson_interval(successes: int, trials: int) -> tuple[float, float]:
     """The 95% score interval for a share, which stays sensible at 0 and 1."""
+    from scipy.stats import binomtest
+
     low, high = binomtest(successes, trials).proportion_ci(method="wilson")
     return float(low), float(high)
 
 
-def summarise(rows: pd.DataFrame) -> pd.DataFrame:
-    axes = axes_among(rows.columns)
+def setting_keys(rows: pd.DataFrame) -> pd.DataFrame:
+    """The columns that tell settings apart. Plant files are pooled, whatever their sizes."""
+    axes = [axis for axis in axes_among(rows.columns) if not axis.pooled]
     keys = rows[[*(axis.name for axis in axes), "gamma_auto"]]
     keys = keys.astype({axis.name: "Int64" for axis in axes if axis.dtype == "int64"})
     keys["gamma"] = keys["gamma"].mask(keys["gamma_auto"])
+    if "plant" in rows and rows["plant"].nunique() > 1:
+        keys["nodes"] = keys["nodes"].mask(rows["plant"].notna())
+    return keys
+
+
+def summarise(rows: pd.DataFrame) -> pd.DataFrame:
+    keys = setting_keys(rows)
     groups = keys.groupby(list(keys), dropna=False, sort=False).ngroup().to_numpy()
     members = np.split(np.argsort(groups, kind="stable"), np.cumsum(np.bincount(groups))[:-1])
 
@@ -68,6 +85,8 @@ def _statistics(column: Column, values: Floats, stable: Flags) -> dict[str, Any]
         return {name: int(values.sum()) if kind == "count" else bool(values.any())}
     if kind == "mean":
         return {f"{name}_mean": values.mean()}
+    if column.source == "metric":  # a design that is not stable has none
+        values, stable = values[~np.isnan(values)], stable[~np.isnan(values)]
     wanted = QUARTILES if kind == "quartiles" else {"median": 0.5}
     found = percentiles(
         values[stable] if kind == "median of stable" else values, [*wanted.values()]
@@ -76,20 +95,36 @@ def _statistics(column: Column, values: Floats, stable: Flags) -> dict[str, Any]
 
 
 def with_ratios(rows: pd.DataFrame) -> pd.DataFrame:
-    """Each cost over the optimum: NaN where that is not known."""
+    """With the derived columns. A cost over the optimum is NaN where that is not known."""
     optimum = rows["optimal_cost"].astype(float)
     costs = {name: rows[name].astype(float) for name in ("cost", *BOUNDS)}
-    return rows.assign(
-        **{f"{n}_ratio": (v / optimum).mask(v == optimum, 1.0) for n, v in costs.items()}
-    )
+    derived: dict[str, Any] = {
+        f"{n}_ratio": (v / optimum).mask(v == optimum, 1.0) for n, v in costs.items()
+    }
+    derived["filters"] = rows["kind"].isin(["filter"])
+    if "scenarios" in rows:  # a design that is not stable survives none
+        failed = rows["status"] != Status.STABLE
+        derived["scenario_share"] = (rows["scenarios_stable"] / rows["scenarios"]).mask(failed, 0.0)
+        derived["worst_cost_ratio"] = rows["worst_cost_ratio"].mask(failed, np.inf)
+    return rows.assign(**derived)
 
 
 def prepared(table: pd.DataFrame) -> pd.DataFrame:
     """With "auto" as a value of gamma, and "" as the norm of a method that has none."""
-    gamma = table["gamma"].astype(object).mask(table["gamma_auto"], "auto")
+    keys = setting_keys(table)
+    gamma = keys["gamma"].astype(object).mask(table["gamma_auto"], "auto")
     return table.assign(
-        gamma=gamma, norm=table["norm"].fillna(""), horizon=table["horizon"].astype("Int64")
+        **{name: keys[name] for name in keys.columns}
+        | {"gamma": gamma, "norm": table["norm"].fillna("")}
     )
+
+
+def for_figures(table: pd.DataFrame) -> pd.DataFrame:
+    """Prepared, and blank where a method's parameter has one value only, which tells nothing."""
+    table = prepared(table)
+    for axis, method in unswept(settings_of(table)):
+        table[axis] = table[axis].mask(table["method"] == method)
+    return table
 
 
 def has_free_tap(table: pd.DataFrame) -> "pd.Series[bool]":
@@ -100,13 +135,19 @@ def has_free_tap(table: pd.DataFrame) -> "pd.Series[bool]":
 def settings_of(table: pd.DataFrame) -> Any:
     """The different settings of a prepared table, with None where a method ignores an axis."""
     settings: Any = (
-        table[[axis.name for axis in axes_among(table.columns)]].drop_duplicates().astype(object)
+        table[[axis.name for axis in axes_among(table.columns) if not axis.pooled]]
+        .drop_duplicates()
+        .astype(object)
     )
     return settings.where(settings.notna(), None).to_dict("records")
 
 
 def pages_of(table: pd.DataFrame) -> list[Page]:
-    return pages(settings_of(table))
+    """Those of a summary."""
+    drawn = columns_among(
+        name.removesuffix("_q25") for name in table.columns if name.endswith("_q25")
+    )
+    return pages(settings_of(table), [c.name for c in drawn if c.name not in ALWAYS])
 
 
 def among(table: pd.DataFrame, fixed: dict[str, Any]) -> Any:

@@ -1,25 +1,21 @@
-"""Which method wins at each setting, by paired comparison over the same seeds."""
+"""Which method wins at each setting, by paired comparison on the same instances."""
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.stats import binomtest
 
-from gss_methods.experiment.reporting.looks import NORM_LABELS, method_label
+from gss_methods.experiment.reporting.looks import NORM_LABELS, Names
 from gss_methods.experiment.reporting.pages import facets
-from gss_methods.experiment.reporting.summary import among, has_free_tap, settings_of
+from gss_methods.experiment.reporting.paired import TIE
+from gss_methods.experiment.reporting.summary import among, has_free_tap, percentiles, settings_of
 from gss_methods.options import LEADING_TAPS
-
-TIE = 1e-4
-"""Costs this close, relatively, are equal."""
 
 
 @dataclass(frozen=True)
 class Contest:
-    """The winner's seeds won, tied and lost against the runner-up."""
+    """The instances that the winner won, tied and lost against the runner-up."""
 
     winner: str
     median_ratio: float
@@ -29,47 +25,59 @@ class Contest:
     @property
     def clear(self) -> bool:
         """Whether a two-sided sign test at 5% tells the two apart."""
+        from scipy.stats import binomtest
+
         won, _, lost = self.record
-        return won > lost and binomtest(won, won + lost).pvalue < 0.05
+        return won > lost and bool(binomtest(won, won + lost).pvalue < 0.05)
 
 
-def winners(rows: pd.DataFrame) -> list[tuple[dict[str, Any], Contest | None, Contest | None]]:
+def winners(
+    rows: pd.DataFrame, names: Names | None = None
+) -> list[tuple[dict[str, Any], Contest | None, Contest | None]]:
     """Each setting, its contest among strictly local methods, and that among the others.
 
-    `rows` are prepared, and have their ratios. A method is not local if it was given a free leading
-    tap, or if any of its controllers had one.
+    `rows` are prepared for figures, and have their ratios. A method is not local if it was given a
+    free leading tap, or if any of its controllers had one.
     """
-    label, delayed = rows["method"].map(method_label), rows["delay"].any()
-    for axis, names in (
+    label, delayed = rows["method"].map((names or Names()).method), rows["delay"].any()
+    for axis, words_for in (
         ("norm", NORM_LABELS),
         ("leading_tap", {kind: kind for kind in LEADING_TAPS if kind != "free" or delayed}),
     ):
-        if (words := rows[axis].map(names)).nunique() > 1:
+        if (words := rows[axis].map(words_for)).nunique() > 1:
             label = label + (", " + words.astype("string")).fillna("")
-    free = has_free_tap(rows)
-    unsaid = rows["leading_tap"].isna() & (rows["local"] == False).fillna(False)  # noqa: E712
-    rows = rows.assign(label=label, free=free | rows["method"].isin(rows.loc[unsaid, "method"]))
-    return [
-        (
-            fixed,
-            _contest((own := rows[among(rows, fixed)])[~own["free"]]),
-            _contest(own[own["free"]]),
-        )
+    unsaid = rows["leading_tap"].isna() & rows["local"].isin([False])
+    rows = rows.assign(
+        entrant=rows["method"] + " " + label,  # two methods may have one label
+        label=label,
+        instance=rows.groupby(["plant", "seed"], dropna=False).ngroup(),
+        free=has_free_tap(rows) | rows["method"].isin(rows.loc[unsaid, "method"]),
+    )
+    settings = (
+        (fixed, rows[among(rows, fixed)])
         for fixed in facets(settings_of(rows), without="leading_tap")
+    )
+    return [
+        (fixed, _contest(own[~own["free"]]), _contest(own[own["free"]])) for fixed, own in settings
     ]
 
 
 def _contest(rows: pd.DataFrame) -> Contest | None:
-    if not np.isfinite(rows["cost"]).any():
+    """Only a method with a finite median cost can win."""
+    if not len(rows):
         return None
-    table = rows.pivot(index="seed", columns="label", values="cost")
-    names, costs = list(table.columns), table.to_numpy()
+    table = rows.pivot(index="instance", columns="entrant", values="cost")
+    costs, labels = table.to_numpy(), dict(zip(rows["entrant"], rows["label"], strict=True))
     beats = (costs[:, :, None] * (1 + TIE) < costs[:, None]).sum(axis=0)
-    # By the rivals that a method beats on more seeds than it loses, and then by all seeds won.
+    # By the rivals that a method beats on more instances than it loses, and then by all it won.
     order = np.lexsort([-(beats - beats.T).sum(axis=1), -np.sign(beats - beats.T).sum(axis=1)])
-    first = order[0]
-    ratio = float(np.median(rows.loc[rows["label"] == names[first], "cost_ratio"]))
-    if len(order) == 1:
-        return None if math.isinf(ratio) else Contest(names[first], ratio)
-    won, lost = int(beats[first, order[1]]), int(beats[order[1], first])
-    return Contest(names[first], ratio, names[order[1]], (won, len(costs) - won - lost, lost))
+    first = next((k for k in order if np.isfinite(np.nanmedian(costs[:, k]))), None)
+    if first is None:
+        return None
+    ratios = rows.loc[rows["entrant"] == table.columns[first], "cost_ratio"].to_numpy(float)
+    winner, ratio = labels[table.columns[first]], percentiles(ratios, [0.5])[0]
+    if (second := next((k for k in order if k != first), None)) is None:
+        return Contest(winner, ratio)
+    won, lost = int(beats[first, second]), int(beats[second, first])
+    shared = int(np.sum(~np.isnan(costs[:, first] + costs[:, second])))
+    return Contest(winner, ratio, labels[table.columns[second]], (won, shared - won - lost, lost))

@@ -62,7 +62,7 @@ typedef struct {
 
 typedef struct {
     const char *name;      /* in UTF-8 */
-    int links;             /* link k leads to node number neighbours[k] */
+    int links;             /* link k is shared with node number neighbours[k], and may be one-way */
     const int *neighbours;
     int outputs, inputs;   /* the lengths of this node's y and u */
     const int *output_ids; /* their places in the plant's y and u, from 0 */

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from gss_methods.controllers.realisation import DelayLines, OutputFeedback
+from gss_methods.errors import InputError
 from gss_methods.numerics.arrays import Floats, Indices, block_diagonal, rescaled
 from gss_methods.numerics.entries import Entries
 from gss_methods.problem import Problem
@@ -23,13 +24,15 @@ class OutputFeedbackProblem:
     """The unknown `entries` of G = [[B_K, A_K], [D, C_K]], each of which acts at one of `lags`.
 
     `blocks` and G are balanced by `scaling`. The controller has as many states as the plant, which
-    are scaled alike, or none.
+    are scaled alike, or none. `scenarios` are further plants like `blocks`, in the same scaling;
+    the cost is then the mean of the squared costs of all.
     """
 
     blocks: Blocks
     scaling: Scaling
     entries: Entries
     lags: Indices
+    scenarios: tuple[Blocks, ...]
 
     @classmethod
     def nodewise(cls, problem: Problem, memory: bool) -> "OutputFeedbackProblem":
@@ -38,8 +41,9 @@ class OutputFeedbackProblem:
             OutputFeedback(network.states) if memory else OutputFeedback.empty(network.nodes)
         )
         scaling, near = plant.scaling(), np.nonzero(np.isfinite(lags))
-        blocks = Blocks.single(plant.scaled(scaling))
-        return cls(blocks, scaling, Entries.at(lags.shape, *near), lags[near].astype(int))
+        blocks, *others = (Blocks.single(s.plant.scaled(scaling)) for s in problem.plants)
+        entries = Entries.at(lags.shape, *near)
+        return cls(blocks, scaling, entries, lags[near].astype(int), tuple(others))
 
     @classmethod
     def filters(cls, problem: Problem, count: int) -> "OutputFeedbackProblem":
@@ -50,7 +54,10 @@ class OutputFeedbackProblem:
         degrees, rows, columns = np.indices((problem.basis.shape[1], *shape)).reshape(3, -1)
         lags = problem.locality.lags(1 * (columns >= outputs), degrees)
         entries = Entries(shape, rows, columns, degrees, problem.basis[kept])
-        return cls(blocks.scaled(scaling), scaling, entries, lags)
+        others = (_modes_of(problem, k).thinned(count)[1] for k in range(len(problem.scenarios)))
+        return cls(
+            blocks.scaled(scaling), scaling, entries, lags, tuple(b.scaled(scaling) for b in others)
+        )
 
     def with_full_rank_weights(self) -> "OutputFeedbackProblem | None":
         """The same with noise on, and a cost for, every state; or None if it has that already.
@@ -58,13 +65,23 @@ class OutputFeedbackProblem:
         Where W or Q misses a mode on the unit circle, the optimal loop leaves it barely stable, and
         is a poor start. This problem's optimum has a margin.
         """
-        plant, changes = self.blocks.matrices, {}
+        plant, added = self.blocks.matrices, {}
         for name in "QW":
-            values = np.linalg.eigvalsh(weight := getattr(plant, name))
+            values = np.linalg.eigvalsh(getattr(plant, name))
             if not values.min() > SINGULAR * values.max():
-                changes[name] = weight + (values.mean() or 1.0) * np.eye(self.blocks.order)
-        blocks = replace(self.blocks, matrices=plant._replace(**changes), solutions={})
-        return replace(self, blocks=blocks) if changes else None
+                added[name] = (values.mean() or 1.0) * np.eye(self.blocks.order)
+
+        def changed(blocks: Blocks) -> Blocks:
+            weights = {name: getattr(blocks, name) + extra for name, extra in added.items()}
+            return replace(blocks, matrices=blocks.matrices._replace(**weights), solutions={})
+
+        blocks, *others = map(changed, (self.blocks, *self.scenarios))
+        return replace(self, blocks=blocks, scenarios=tuple(others)) if added else None
+
+    @cached_property
+    def nominal(self) -> "OutputFeedbackProblem":
+        """The same without its scenarios."""
+        return replace(self, scenarios=()) if self.scenarios else self
 
     @property
     def memory(self) -> int:
@@ -91,7 +108,7 @@ class OutputFeedbackProblem:
 
     def fitted(self, gain: Floats) -> list[Floats]:
         """The unknowns that act most like a stabilising G, in the loop that this G closes."""
-        objective, (rows, columns) = self.search.objective, np.indices(self.entries.shape)
+        objective, (rows, columns) = self.nominal.search.objective, np.indices(self.entries.shape)
         whole = np.tile(objective.fixed, (len(gain), 1, 1))
         whole[:, self._lines.rows(rows), columns] = gain
         if not (point := objective.with_gain(whole, np.zeros(0))):
@@ -113,8 +130,27 @@ class OutputFeedbackProblem:
         lines, own = self._lines, self.entries
         zero, unit = np.zeros((lines.order,) * 2), np.eye(lines.order)
         appended = Plant(A=zero, B=unit, Q=zero, R=zero, W=zero, C=unit, V=zero)
-        plant, fixed = Plant(*map(block_diagonal, self.blocks.matrices, appended)), lines.fixed()
+        plants, fixed = (self.blocks, *self.scenarios), lines.fixed()
+        stacked = map(np.concatenate, zip(*(blocks.matrices for blocks in plants), strict=True))
+        weights = np.concatenate([blocks.weights for blocks in plants]) / len(plants)
         places = lines.rows(own.rows), lines.columns(own.columns, self.lags)
-        entries = Entries(fixed.shape, *places, own.degrees, own.basis)
-        damping = MEMORY_DAMPING if self.memory else DAMPINGS[0]
-        return GainSearch(GainObjective(plant, self.blocks.weights, fixed, entries), damping, [])
+        basis = own.basis if own.basis.size == 1 else np.tile(own.basis, (len(plants), 1))
+        entries = Entries(fixed.shape, *places, own.degrees, basis)
+        objective = GainObjective(
+            Plant(*map(block_diagonal, stacked, appended)), weights, fixed, entries
+        )
+        return GainSearch(objective, MEMORY_DAMPING if self.memory else DAMPINGS[0], [])
+
+
+def _modes_of(problem: Problem, index: int) -> Blocks:
+    """A scenario's modes, which must lie at the same eigenvalues of the same S as the system's."""
+    scenario, ours = problem.scenarios[index], problem.blocks.spectrum
+    if scenario.graph_symmetric and scenario.network.shift.equals(problem.system.network.shift):
+        theirs = scenario.blocks
+        if theirs.side == 1 and theirs.spectrum.shape == ours.shape:
+            if np.allclose(theirs.spectrum, ours, rtol=0, atol=1e-6 * np.abs(ours).max()):
+                return theirs
+    raise InputError(
+        f"filter_lqg does not apply: scenario {index} does not split into the modes of the "
+        "system's S; local_lqg takes any scenario"
+    )

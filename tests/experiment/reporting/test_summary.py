@@ -37,6 +37,9 @@ def row(method, seed, cost, **setting):
     values = {
         "family": "f",
         "graph": "g",
+        "plant": None,
+        "kind": "filter",
+        "design_for": "nominal",
         "nodes": 9,
         "heterogeneity": 0.0,
         "sensor_noise": 0.0,
@@ -104,7 +107,7 @@ def test_a_panel_for_each_norm_with_three_bands_the_floors_and_infinity(rows):
 
 def test_the_profile_counts_infinite_costs_as_never_within(rows):
     table = prepared(with_ratios(rows))
-    panels = figures.draw(page(table, "performance_profile"), table).axes
+    panels = figures.draw(page(prepared(summarise(rows)), "performance_profile"), table).axes
     ends = {axes.get_title(): axes.lines[0].get_ydata()[-1] for axes in panels}
     assert [ends[f"H∞, F = {taps}, n = 5"] for taps in (2, 3, 4)] == [0.25, 0.75, 1]
 

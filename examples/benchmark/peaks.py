@@ -1,0 +1,12 @@
+"""Our metric: the largest input after a unit of algae appears in the first pond."""
+
+import numpy as np
+
+
+def metrics(system, design):
+    _, A, B, _, _ = system.matrices()
+    runtime, x, peak = design.controller.runtime(), np.eye(system.states)[0], 0.0
+    for _ in range(30):
+        u = runtime.step(x)
+        x, peak = A @ x + B @ u, max(peak, np.abs(u).max())
+    return {"peak_input": peak}

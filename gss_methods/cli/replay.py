@@ -1,0 +1,72 @@
+"""gss replay: one row of an experiment, solved again in the foreground."""
+
+import argparse
+import pdb
+import sys
+import traceback
+from pathlib import Path
+from typing import Any
+
+from gss_methods.cli.common import add_command
+from gss_methods.evaluation.evaluator import Status
+from gss_methods.experiment.context import arguments_of
+from gss_methods.experiment.results import Results
+from gss_methods.options import SCENARIOS
+from gss_methods.parameters import checked_measures
+from gss_methods.registry import CodeFile, find_file, shipped
+from gss_methods.synthesis import synthesize
+
+EXAMPLES = """\
+    It runs the method, and then the metrics, as their files are now. breakpoint() works in them.
+    Nothing is stored.
+
+    examples:
+      gss replay results/quick 7
+      gss replay results/quick 7 --pdb
+
+    exit status: 0, or 1 if the code raised, or 2 for bad input
+"""
+
+
+def register(commands: Any) -> None:
+    parser = add_command(commands, "replay", "solve one row of an experiment again", EXAMPLES, run)
+    parser.add_argument("results", type=Path, metavar="FOLDER", help="results/<name>")
+    parser.add_argument("row", type=int, metavar="ROW", help="of results.parquet, counted from 0")
+    parser.add_argument(
+        "--pdb", action="store_true", help="open the debugger where an error is raised"
+    )
+
+
+def run(arguments: argparse.Namespace) -> int:
+    results, row = Results(arguments.results), arguments.row
+    system, setting, stored = results.system(row), results.setting(row), results.table.iloc[row]
+    scenarios = results.scenarios(row) if setting["design_for"] == SCENARIOS else []
+    method = _file(results, "methods", setting["method"])
+    metrics = [CodeFile(_file(results, "metrics", name)) for name in results.metadata["metrics"]]
+    values = setting | {"seed": stored["seed"]}
+    print(", ".join(f"{name} = {value}" for name, value in values.items() if value is not None))
+    print(f"{system}\nstored: {stored['status']}, cost {stored['cost']:.6g}", flush=True)
+    try:
+        design = synthesize(system, method, scenarios=scenarios, **arguments_of(setting))
+        print(
+            f"now:    {design}",
+            *(f"{k} = {v:.6g}" for k, v in design.recorded.items()),
+            sep="\n",
+            flush=True,
+        )
+        for metric in metrics if design.status == Status.STABLE else ():
+            found = metric.function("metrics")(system, design)
+            checked = checked_measures(found, f"the values that {metric.path.name} returns")
+            print(*(f"{name} = {value:.6g}" for name, value in checked.items()), sep="\n")
+    except Exception:
+        traceback.print_exc()
+        if arguments.pdb:
+            pdb.post_mortem(sys.exc_info()[2])
+        return 1
+    return 0
+
+
+def _file(results: Results, kind: str, name: str) -> Path:
+    entry = results.metadata[kind][name]
+    path = results.folder.resolve() / entry if entry.endswith(".py") else entry
+    return find_file(kind.removesuffix("s"), path, shipped(kind))

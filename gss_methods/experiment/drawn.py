@@ -1,0 +1,171 @@
+"""From a recipe, a setting and a seed to a plant and its scenarios."""
+
+import inspect
+import logging
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gss_methods.errors import InputError, NotStabilisable
+from gss_methods.experiment.context import Recipe, parameters_in
+from gss_methods.graph import Graph
+from gss_methods.instances import graphs
+from gss_methods.instances.draw import Drawing
+from gss_methods.instances.families import FAMILIES
+from gss_methods.instances.paper import paper_instances
+from gss_methods.options import AUTO
+from gss_methods.own_code import own_traceback
+from gss_methods.registry import CodeFile
+from gss_methods.systems.noise import with_noise
+from gss_methods.systems.scenarios import Scenarios, check_count, dead_inputs, mismatch
+from gss_methods.systems.system import System
+
+log = logging.getLogger(__name__)
+
+Setting = Mapping[str, Any]
+Maker = Callable[[System], Scenarios]
+
+
+def instances(
+    recipe: Recipe, setting: Setting, seeds: Sequence[int]
+) -> Iterator[tuple[int, System]]:
+    """`setting` has the values of the plant's axes."""
+    return ((seed, system) for seed, system, _ in _drawn(recipe, setting, seeds))
+
+
+def scenarios(
+    recipe: Recipe, setting: Setting, seeds: Sequence[int]
+) -> Iterator[tuple[int, list[System]]]:
+    """One that no controller can stabilise is left out."""
+    left_out = []
+    for seed, system, familys_own in _drawn(recipe, setting, seeds):
+        kind, kept = recipe.scenarios[0], []
+        maker = {"inputs": dead_inputs, "lines": familys_own, "family": familys_own}.get(kind)
+        files = ((path, partial(_read, path, recipe, setting)) for path in recipe.scenarios)
+        for name, build in maker(system) if maker else files:
+            try:
+                kept.append(build())
+            except NotStabilisable:
+                left_out.append(f"{name} of seed {seed}")
+                continue
+            if fault := mismatch(system, kept[-1]):
+                raise InputError(f"the scenario {name} {fault}")
+        check_count(len(kept))
+        yield seed, kept
+    if left_out:
+        named = ", ".join(left_out[:4]) + f" and {len(left_out) - 4} more" * (len(left_out) > 4)
+        log.warning("Scenarios that no controller can stabilise are left out: %s.", named)
+
+
+def _drawn(
+    recipe: Recipe, setting: Setting, seeds: Sequence[int]
+) -> Iterator[tuple[int, System, Maker | None]]:
+    """Each plant, with what makes the scenarios that only its family knows."""
+    pinned = parameters_in(setting, "family")
+    if recipe.kind == "paper":
+        for seed, system in paper_instances(setting["nodes"], seeds, **pinned):
+            yield seed, with_noise(system, recipe.input_noise, setting["sensor_noise"]), None
+    elif recipe.kind == "system":
+        yield 0, _read(recipe.system, recipe, setting), None
+    else:
+        for seed, graph in _graphs(recipe, setting["nodes"], seeds):
+            log.info("drawing seed %d on %d nodes", seed, graph.nodes)
+            if recipe.code:
+                own = _FamilyFile(recipe, setting, graph, seed)
+                yield seed, own.system(), own.scenarios
+            else:
+                family = FAMILIES[recipe.family]
+                drawing = Drawing(
+                    family, graph, seed, recipe.variation(setting), {**family.fixed, **pinned}
+                )
+                yield seed, drawing.system(), drawing.line_outages
+
+
+def _read(path: str, recipe: Recipe, setting: Setting) -> System:
+    from gss_methods.readers.system_files import read_system
+
+    spectrum, hints = AUTO if recipe.interval else None, recipe.hints(setting["sensor_noise"])
+    system = read_system(Path(path).expanduser(), recipe.tolerance, spectrum, hints)
+    return with_noise(system, recipe.input_noise)
+
+
+def _graphs(recipe: Recipe, nodes: int, seeds: Sequence[int]) -> Iterator[tuple[int, Graph]]:
+    if recipe.kind == "graph":
+        from gss_methods.readers.graph_files import read_graph
+
+        graph = read_graph(Path(recipe.graph).expanduser(), recipe.weights).graph
+    elif recipe.kind == "named":
+        graph = graphs.named_network(recipe.graph, recipe.weights)
+    for seed in seeds:
+        if recipe.kind == "generated":
+            graph = graphs.generate(recipe.graph, nodes, np.random.default_rng([seed, 0]))
+        yield seed, graph
+
+
+@dataclass(frozen=True)
+class _FamilyFile:
+    """One instance of a family that is a Python file."""
+
+    recipe: Recipe
+    setting: Setting
+    graph: Graph
+    seed: int
+
+    def system(self) -> System:
+        return self._checked("plant", self._call("plant"))
+
+    def scenarios(self, nominal: System) -> Scenarios:
+        if not isinstance(found := self._call("scenarios"), list | tuple):
+            raise self._fault(
+                "scenarios", f"returned {type(found).__name__}, not a list of Systems"
+            )
+        for k, system in enumerate(found):
+            yield f"number {k}", partial(self._checked, "scenarios", system)
+
+    def _call(self, name: str) -> Any:
+        """`scenarios` is given those of the parameters that it has too."""
+        graph, rng = self._networkx(), np.random.default_rng([self.seed, 1])
+        code, values = CodeFile(Path(self.recipe.code)), parameters_in(self.setting, "family")
+        own = {key: values[key] for key in code.parameters(name, "graph", "rng") if key in values}
+        try:
+            found = code.function(name)(graph, rng, **own)
+            return list(found) if inspect.isgenerator(found) else found
+        except MemoryError:
+            raise
+        except BaseException as error:
+            raise self._fault(name, f"raised:\n{own_traceback(error)}") from None
+
+    def _checked(self, name: str, system: object) -> System:
+        if not isinstance(system, System):
+            raise self._fault(name, f"returned {type(system).__name__}, where a System is needed")
+        if system.nodes != self.graph.nodes:
+            sizes = f"{system.nodes} nodes for a graph of {self.graph.nodes}"
+            raise self._fault(name, f"returned a system of {sizes}")
+        return with_noise(system, self.recipe.input_noise, self.setting["sensor_noise"])
+
+    def _fault(self, name: str, text: str) -> InputError:
+        values = "".join(f", {k} = {v!r}" for k, v in parameters_in(self.setting, "family").items())
+        return InputError(
+            f"{name}() of {Path(self.recipe.code).name} (seed {self.seed}{values}) {text}"
+        )
+
+    def _networkx(self) -> Any:
+        """Only a graph file can have one-way links."""
+        import networkx as nx
+
+        graph, recipe = self.graph, self.recipe
+        names = list(graph.labels or range(graph.nodes))
+        found, ends, weights = nx.Graph(), tuple(graph.ends), graph.weights
+        if recipe.directed and recipe.kind == "graph":
+            from gss_methods.readers.graph_files import read_arcs
+
+            found, ends = nx.DiGraph(), read_arcs(Path(recipe.graph).expanduser(), graph.names)
+            weights = graph.adjacency()[ends]
+        found.add_nodes_from(names)
+        edges = zip(*ends, weights.tolist(), strict=True)
+        found.add_weighted_edges_from((names[i], names[j], weight) for i, j, weight in edges)
+        return found

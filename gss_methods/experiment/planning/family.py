@@ -1,0 +1,169 @@
+"""A config's family: its parameters, the keys that go with it, and what its plants are like."""
+
+import json
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from dataclasses import asdict
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from gss_methods.archive import atomic
+from gss_methods.errors import InputError
+from gss_methods.experiment.config import (
+    DEFAULT_GRAPH,
+    FAMILY,
+    FILE,
+    INTERVAL,
+    LINES,
+    PAPER,
+    POSITIONS,
+    SCENARIO_KINDS,
+    Config,
+    key_error,
+)
+from gss_methods.experiment.context import Recipe
+from gss_methods.experiment.drawn import instances
+from gss_methods.experiment.planning.definitions import digest
+from gss_methods.experiment.values import listed
+from gss_methods.instances import paper
+from gss_methods.instances.families import FAMILIES, PLAIN
+from gss_methods.options import SCENARIOS
+from gss_methods.parameters import checked_parameters
+from gss_methods.registry import CodeFile, find_file, shipped
+from gss_methods.systems.scope import Scope
+from gss_methods.worker import LEAST_IMPORT_SECONDS, NoAnswer, Worker
+
+SCOPES = Path(".snakemake/gss/scopes")
+"""What was learnt by running a family once. It only saves running it again."""
+
+
+def family_file(config: Config) -> CodeFile | None:
+    if config.family in (PAPER, FILE, *FAMILIES):
+        return None
+    try:
+        (code := CodeFile(find_file("family", config.family, shipped("families")))).parameters(
+            "plant", "graph", "rng"
+        )
+    except InputError as error:
+        raise key_error("family", error) from None
+    return code
+
+
+def family_defaults(config: Config) -> dict[str, Any]:
+    if code := family_file(config):
+        return code.parameters("plant", "graph", "rng")
+    return {} if config.family == FILE else dict(FAMILIES.get(config.family, PLAIN).fixed)
+
+
+def family_grid(config: Config) -> dict[str, list[Any]]:
+    """The values of each parameter. A built-in family's have columns once a config sets any."""
+    defaults, given = family_defaults(config), config.family_parameters
+    drawn = dict.fromkeys(FAMILIES.get(config.family, PLAIN).drawn, 0.0)
+    try:
+        grid = parameter_grid(f"the family {config.family}", defaults | drawn, given)
+    except InputError as error:
+        raise key_error("family_parameters", error) from None
+    for name in ("dt", "R") if not family_file(config) else ():
+        if min(grid.get(name, [1])) <= 0:
+            raise key_error("family_parameters", f"{name} must be positive")
+    shown = [*defaults, *given] if given or family_file(config) else []
+    return {f"family_{name}": grid[name] for name in shown}
+
+
+def parameter_grid(
+    owner: str, defaults: Mapping[str, Any], given: Mapping[str, list[Any]]
+) -> dict[str, list[Any]]:
+    grid = {name: [value] for name, value in defaults.items()}
+    for name, values in given.items():
+        checked = (checked_parameters(owner, defaults, {name: value})[name] for value in values)
+        grid[name] = list(dict.fromkeys(checked))
+    return grid
+
+
+def check_keys(config: Config) -> None:
+    """Refuse keys that the family cannot take."""
+    family, drawn = config.family, FAMILIES.get(config.family, PLAIN)
+    if bool(config.system) != (family == FILE):
+        needed = "'family: file' needs the path of the system's file or folder"
+        raise key_error(
+            "system",
+            needed if family == FILE else "it is read only by 'family: file'; set that too",
+        )
+    for key in ("dt", "ignore"):
+        if getattr(config, key) and family != FILE:
+            advice = "; a family's own step is among its 'family_parameters'" * (key == "dt")
+            raise key_error(key, f"it is read only by 'family: file'{advice}")
+    if config.directed and family != FILE and not family_file(config):
+        raise key_error(
+            "directed",
+            f"the links of the family {family!r} go both ways; one-way links come with 'family: "
+            "file', 'family: one_way_platoon' or a family of your own",
+        )
+    for key, asked, able in (
+        ("heterogeneities", any(config.heterogeneities), "varies"),
+        ("actuation", config.actuation < 1, "underactuated"),
+        ("sensors", config.sensors == POSITIONS, "varies"),
+        ("sensing", config.sensing < 1, "varies"),
+        ("spectrum", config.spectrum == INTERVAL and family != FILE, "model"),
+        ("scenarios", config.scenarios == [LINES], "has_lines"),
+    ):
+        if asked and not getattr(drawn, able):
+            takers = ", ".join(name for name, other in FAMILIES.items() if getattr(other, able))
+            raise key_error(
+                key, f"the family {family!r} cannot take this value; these can: {takers}"
+            )
+        if asked and key not in ("spectrum", "sensors") and config.spectrum == INTERVAL:
+            raise key_error(
+                key,
+                "'spectrum: interval' needs identical nodes that all have an input and a sensor",
+            )
+    _check_scenarios(config)
+    if family == PAPER:
+        if listed(config.graph) != [DEFAULT_GRAPH]:
+            raise key_error(
+                "graph",
+                f"the family 'paper' draws its own line_knn graphs; for {config.graph!r} set "
+                f"'family' to one of {', '.join(FAMILIES)}",
+            )
+        try:
+            paper.check_paper_size(max(config.nodes))
+        except InputError as error:
+            raise key_error("nodes", error) from None
+
+
+def _check_scenarios(config: Config) -> None:
+    if SCENARIOS in config.design_for and not config.scenarios:
+        raise key_error("design_for", "there are no scenarios to design for; set 'scenarios' too")
+    if len(config.scenarios) > 1 and set(config.scenarios) & set(SCENARIO_KINDS):
+        raise key_error("scenarios", f"give one of {', '.join(SCENARIO_KINDS)}, or only files")
+    if config.scenarios == [FAMILY] and not (
+        (code := family_file(config)) and code.defines(SCENARIOS)
+    ):
+        raise key_error(
+            "scenarios", f"the family {config.family} has no function scenarios(graph, rng)"
+        )
+
+
+def probed_scope(key: str, recipe: Recipe, setting: Mapping[str, Any], config: Config) -> Scope:
+    """The sizes and kind of a family's plants, from running it on the first seed.
+
+    So a family that fails is named before any job, and methods that do not apply are skipped.
+    """
+    path = SCOPES / f"{digest([key, json.dumps(setting, sort_keys=True)])}.json"
+    with suppress(OSError, ValueError, TypeError):
+        return Scope(**json.loads(path.read_bytes()))
+    with Worker(partial(_scopes, recipe, setting, config.seed_list[0])) as worker:
+        try:
+            scope: Scope = worker.receive(max(config.time_limit, LEAST_IMPORT_SECONDS))
+        except NoAnswer as failure:
+            raise key_error("family", f"{Path(recipe.code).name} {failure}") from None
+        except InputError as error:
+            raise key_error("family", error) from None
+    with atomic(path) as scratch:
+        scratch.write_text(json.dumps(asdict(scope)), encoding="utf-8")
+    return scope
+
+
+def _scopes(recipe: Recipe, setting: Mapping[str, Any], seed: int) -> Iterator[Scope]:
+    return (Scope.of(system) for _, system in instances(recipe, setting, [seed]))

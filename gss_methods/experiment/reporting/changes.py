@@ -1,0 +1,54 @@
+"""What differs between two runs of an experiment, on the solves that both have."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from gss_methods.experiment.axes import axes_among
+from gss_methods.experiment.reporting.looks import plain
+from gss_methods.experiment.reporting.summary import percentiles, setting_keys
+
+SAME_COST = 1e-9
+"""A smaller relative change is round-off."""
+FIGURES = ["solves", "changed", "stable_before", "stable", "cost_median_before", "cost_median"]
+
+
+def outcome_columns(columns: Iterable[str]) -> list[str]:
+    return [*(axis.name for axis in axes_among(columns)), "gamma_auto", "seed", "status", "cost"]
+
+
+def changes(before: pd.DataFrame | None, rows: pd.DataFrame) -> pd.DataFrame:
+    """A row for each setting in which some solve has another status or cost."""
+    keys, records = setting_keys(rows), []
+    if before is not None:
+        both = matched(before, rows)
+        same = np.isclose(both["cost"], both["cost_before"], rtol=SAME_COST, atol=0)
+        both["changed"] = ~same | (both["status"] != both["status_before"])
+        both["setting"] = keys.groupby(list(keys), dropna=False, sort=False).ngroup()
+        for _, own in both[both["setting"].isin(both["setting"][both["changed"]])].groupby(
+            "setting"
+        ):
+            costs = [own[name].to_numpy(float) for name in ("cost_before", "cost")]
+            figures = [len(own), own["changed"].sum(), *(np.isfinite(cost).sum() for cost in costs)]
+            figures += [percentiles(cost, [0.5])[0] for cost in costs]
+            records.append([*keys.loc[own.index[0]], *figures])
+    return pd.DataFrame(records, columns=[*keys, *FIGURES])
+
+
+def matched(before: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
+    """The outcome now and before, for those of `rows` that the earlier run had too.
+
+    A parameter that only one of the runs has is not compared.
+    """
+    earlier, now = (
+        setting_keys(t).assign(**t[["nodes", "plant", "seed", "status", "cost"]])
+        for t in (before, rows)
+    )
+    keys = [name for name in now if name in earlier and name not in ("status", "cost")]
+    for name in (name for name in keys if earlier[name].dtype != now[name].dtype):
+        for table in (earlier, now):  # a parameter's values may be of another kind than before
+            table[name] = ["" if pd.isna(value) else plain(value) for value in table[name]]
+    earlier = earlier[[*keys, "status", "cost"]].drop_duplicates(keys)
+    both = now.reset_index().merge(earlier, on=keys, suffixes=("", "_before")).set_index("index")
+    return both[["status", "cost", "status_before", "cost_before"]].copy()

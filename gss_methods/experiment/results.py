@@ -1,0 +1,97 @@
+"""An experiment's results, with the plant and the controller behind each row."""
+
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from gss_methods.archive import from_bytes
+from gss_methods.controllers.controller import Controller
+from gss_methods.errors import InputError
+from gss_methods.experiment.context import Job
+from gss_methods.experiment.seeds import block_seeds
+from gss_methods.instances.store import read_instances, read_scenarios
+from gss_methods.systems.system import System
+
+if TYPE_CHECKING:  # every job imports this module, and most have no use for pandas
+    import pandas as pd
+
+
+class Results:
+    def __init__(self, folder: str | os.PathLike[str]) -> None:
+        from gss_methods.experiment.tables import read_table
+
+        self.folder = Path(folder).expanduser()
+        if self.folder.name == "results.parquet":
+            self.folder = self.folder.parent
+        if not (path := self.folder / "results.parquet").is_file():
+            raise InputError(
+                f"{folder} holds no results.parquet; give an experiment's folder, results/<name>"
+            )
+        stored, self.metadata = read_table(path)
+        self.table: pd.DataFrame = stored.to_pandas()
+        self._seeds = stored["seed"].to_pylist()
+        self._statuses = stored["status"].to_pylist()
+
+    def __repr__(self) -> str:
+        methods = ", ".join(self.table["method"].unique())
+        return f"Results({str(self.folder)!r}, {len(self.table):,} rows of {methods})"
+
+    def system(self, row: int) -> System:
+        job, seed = self._job(row)
+        return next(
+            found
+            for path in self._files(job.instances)
+            for _, found, _ in read_instances(path, [seed])
+        )
+
+    def setting(self, row: int) -> dict[str, Any]:
+        return dict(self._job(row)[0].setting)
+
+    def scenarios(self, row: int) -> list[System]:
+        job, seed = self._job(row)
+        return read_scenarios(self._files(job.scenarios), seed)
+
+    def controller(self, row: int) -> Controller:
+        from gss_methods.experiment.tables import read_table
+
+        job, seed = self._job(row)
+        if self._statuses[row] != "stable":
+            raise InputError(
+                f"row {row} is {self._statuses[row]}, and only stable controllers are stored"
+            )
+        stored = read_table(next(self._files([job.rows])), ["controller"])[0]["controller"]
+        packed = stored[block_seeds(job.seeds).index(seed)].as_py()
+        return Controller.unpack(self.system(row).network, from_bytes(packed))
+
+    def paired(self, first: str, second: str) -> "pd.DataFrame":
+        from gss_methods.experiment.reporting.paired import Comparisons
+
+        return Comparisons(self.table).paired(first, second)
+
+    def _job(self, row: Any) -> tuple[Job, int]:
+        """The job that solved a row, and the row's seed. Each setting has one row for each seed."""
+        if "origins" not in self.metadata:
+            raise InputError(
+                f"{self.folder} is in results format {self.metadata['format_version']}, which does "
+                "not say where its plants and controllers are; run the experiment again"
+            )
+        count, origins = len(self._seeds), self.metadata["origins"]
+        if isinstance(row, bool) or not hasattr(row, "__index__") or not 0 <= row < count:
+            raise InputError(
+                f"row must be a label of table.index, from 0 to {count - 1}, not {row!r}"
+            )
+        seed, jobs = self._seeds[row], origins[row // (count // len(origins))]
+        return next(Job(**job) for job in jobs if seed in block_seeds(job["seeds"])), seed
+
+    def _files(self, names: list[str]) -> Iterator[Path]:
+        for name in names:
+            if not (path := self.folder.absolute().parent / name.removeprefix("results/")).exists():
+                raise InputError(
+                    f"{path} is gone, perhaps by 'gss prune'; run the experiment again"
+                )
+            yield path
+
+
+def load_results(folder: str | os.PathLike[str]) -> Results:
+    return Results(folder)

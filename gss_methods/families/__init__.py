@@ -1,0 +1,1 @@
+"""Built-in families that are written as a user's are. instances/families.py has the others."""

@@ -1,0 +1,1 @@
+"""One file for each built-in metric. A new file here is found by its name."""
