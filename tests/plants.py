@@ -77,3 +77,22 @@ def takes(kind, method):
     if "interval" in kind and method in ("sparse_gain", "local_lqg", "local_sls", "truncated_gain"):
         return False
     return method != "filter_lqg" or kind in ("modes", "interval", "sensors", "sensed interval")
+
+
+def machines(rows, columns, **options):
+    """The tutorial's grid of unlike machines, and the same with each line out in turn."""
+    import networkx as nx
+
+    graph, count = nx.grid_2d_graph(rows, columns), rows * columns
+    graph = nx.convert_node_labels_to_integers(graph)
+    unit, light = np.eye(count), np.diag(1 / np.linspace(0.7, 1.4, count))
+
+    def plant(out):
+        L = nx.laplacian_matrix(nx.restricted_view(graph, [], out), range(count)).toarray()
+        A = np.block([[0 * unit, unit], [-light @ L, -0.1 * light]])
+        sensors = {"C": np.eye(count, 2 * count)} if "V" in options else {}
+        nodes = np.tile(np.arange(count), 2)
+        B = np.vstack([0 * unit, light])
+        return System.from_plant(graph, A, B, state_nodes=nodes, dt=0.2, **sensors, **options)
+
+    return plant([]), [plant([line]) for line in graph.edges]

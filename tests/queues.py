@@ -30,7 +30,7 @@ class Queues:
         self.rows, self.ranks = np.append(self.held, self.inputs), ranks(self.sent)
         self.S = np.zeros((self.nodes,) * 2)
         self.S[saved["shift_rows"], saved["shift_columns"]] = saved["shift_values"]
-        self.near = [[j for j in np.flatnonzero(row) if j != i] for i, row in enumerate(self.S)]
+        self.near = [[j for j in np.flatnonzero(to) if j != i] for i, to in enumerate(self.S.T)]
         self.nodewise = str(saved.get("kind")) == "nodewise"
         self.terms = self._nodewise_terms() if self.nodewise else self._filter_terms()
         self.known = [{} for _ in range(self.nodes)]

@@ -242,3 +242,36 @@ def test_a_contradicted_optimum_is_withdrawn(gss, monkeypatch):
         monkeypatch.setattr(f"gss_methods.cli.{command}.optimal_cost", lambda _: (1e3, 0.0))
         _, facts, said = gss(f"{command} plant.npz --taps 1 --horizon 2 --json")
         assert facts["optimal_cost"] is None and "withdrawn" in said and "-100" not in said
+
+
+def test_parameters_scenarios_and_the_disk_margin(gss, tmp_path):
+    (tmp_path / "mine.py").write_text(
+        "def design(problem, *, gain=0.0):\n    problem.record(used=gain)\n"
+        "    return problem.gain(gain * problem.pattern)\n"
+    )
+    facts = gss("synthesize plant.npz --taps 1 --method mine.py -p gain=-0.9 --json")[1]
+    assert facts["recorded"] == {"used": -0.9}
+    rows = gss("compare plant.npz --taps 1 --horizon 2 --also mine.py -p gain=-0.9 --json")[1]
+    assert {row["method"]: row for row in rows["methods"]}["mine"]["disk_margin"] == facts[
+        "disk_margin"
+    ]
+    for command in ("synthesize plant.npz --method", "compare plant.npz --also"):
+        assert "did you mean 'gain'" in gss(f"{command} mine.py --taps 1 -p gian=1")[2]
+
+    np.savez("weak.npz", **PLANT._replace(B=PLANT.B / 2)._asdict())
+    np.savez("dead.npz", **PLANT._replace(B=0 * PLANT.B)._asdict())
+    code, text, said = gss("synthesize plant.npz --taps 2 --scenarios weak.npz dead.npz")
+    assert code == 0 and "stable on all 1" in text and "left out: dead.npz" in said
+    assert "each input's gain may change by a factor of 0." in text
+
+
+def test_one_way_links_from_s_a_graph_file_or_the_coupling(gss, tmp_path):
+    ahead = np.eye(3, k=-1)
+    np.savez("chain.npz", S=ahead, A=np.eye(3) + ahead, B=np.eye(3), names=list("abc"))
+    (tmp_path / "links.txt").write_text("b c\na b\n")
+    assert "--directed" in gss("inspect chain.npz")[2]
+    for graph in ("", "--graph links.txt", "--graph coupling"):
+        assert "2 one-way links" in gss(f"inspect chain.npz --directed {graph}")[1]
+        assert gss(f"synthesize chain.npz --directed {graph} --taps 2 -o k.npz")[0] == 0
+        gain = Controller.load("k.npz").state_space()[3]
+        assert gain[1, 0] and not np.triu(gain, 1).any()

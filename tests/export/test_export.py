@@ -13,6 +13,7 @@ from scipy import io
 
 from gss_methods import System, synthesize
 from gss_methods.cli.main import main
+from gss_methods.families import one_way_platoon
 
 STRICT = "-std=c99 -Wall -Wextra -Werror -pedantic"
 SANITISED = f"{STRICT} -fsanitize=address,undefined -fno-sanitize-recover=all"
@@ -162,3 +163,17 @@ def test_octave_reads_whole_names(tmp_path):
     command = ["octave-cli", "--eval", "k = load('k.mat'); printf('%s\\n', k.input_names{:})"]
     printed = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True).stdout
     assert printed.split() == ["Zürich.u1", "東京🙂.u1"]
+
+
+@needs_c
+@pytest.mark.parametrize("delay", [0, 1.5])
+def test_no_number_travels_against_a_one_way_link(delay, tmp_path):
+    system = one_way_platoon.plant(range(4), None, shuffled=False)
+    controller = synthesize(system, "local_lqg", taps=3, delay=delay).controller
+    check_in_closed_loop(system, controller, tmp_path)
+    for node in range(4):
+        text = (tmp_path / f"out put/nodes/node_{node}.c").read_text()
+        neighbours = list(map(int, re.search(r"neighbours\[\] = \{([^}]*)", text)[1].split(",")))
+        for action, other in (("SEND", node + 1), ("RECEIVE", node - 1)):
+            used = {neighbours[int(link)] for link in re.findall(rf"GSS_{action}, (\d+)", text)}
+            assert used == {other} & set(range(4))

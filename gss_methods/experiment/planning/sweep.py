@@ -8,7 +8,7 @@ from typing import Any
 
 from gss_methods.errors import InputError
 from gss_methods.experiment.axes import AXES, Setting
-from gss_methods.experiment.config import PAPER, Config, key_error
+from gss_methods.experiment.config import INPUTS, LINES, PAPER, Config, key_error
 from gss_methods.experiment.planning.family import family_grid, parameter_grid
 from gss_methods.experiment.planning.source import Source
 from gss_methods.instances.paper import MAX_SEED
@@ -92,10 +92,16 @@ class Sweep:
         for grid in self._grids:
             for point in product(*grid.values()):
                 setting = Setting(zip(grid, point, strict=True))
-                asked = setting | {SCENARIOS: [None] * (setting["design_for"] == SCENARIOS)}
-                fault = self._declared[setting["method"]].obstacle(self.scope(setting), asked)
+                fault = self._obstacle(setting)
                 by_plant[setting.plant_only()].append((setting, fault))
         return chain.from_iterable(by_plant.values())
+
+    def _obstacle(self, setting: Setting) -> str:
+        declared, robust = self._declared[setting["method"]], setting["design_for"] == SCENARIOS
+        if robust and declared.needs == "modes" and self.config.scenarios in ([LINES], [INPUTS]):
+            return "a plant with one line or input out has no modes, which this method needs"
+        # How many scenarios there are is not known until they are made.
+        return declared.obstacle(self.scope(setting), setting | {SCENARIOS: [None] * robust})
 
     def _check_size(self) -> None:
         config, largest = self.config, max(max(source.sizes) for source in self.sources)
