@@ -4,7 +4,7 @@ CORES ?= 2
 ARGS ?=
 BIN := $(VENV)/bin
 
-.PHONY: all install test test-quick lint test-slurm
+.PHONY: all install test test-quick lint docs test-slurm
 
 all: install
 	$(BIN)/gss run --cores $(CORES) $(ARGS)
@@ -30,6 +30,10 @@ lint: install
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/snakefmt --check Snakefile workflow
+
+# The site is build/docs/index.html. Any warning, such as a broken link, is an error.
+docs: install
+	$(BIN)/sphinx-build -q -E -W --keep-going -c docs . build
 
 # Opt-in: needs root, installs SLURM from Debian's packages, and runs it on localhost.
 test-slurm: install

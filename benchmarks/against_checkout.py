@@ -8,7 +8,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from common import ROOT, check_target, measured
+from common import ROOT, check_target, measured, size, smaller
 
 SOLVES = """
 from itertools import product
@@ -24,16 +24,28 @@ for system, taps in product(systems, range(3, 11)):
 
 def cpu(checkout: Path, whole_run: bool) -> float:
     os.environ["PYTHONPATH"] = str(checkout)
-    run = ["-m", "snakemake", "-s", checkout / "Snakefile", "--cores", 2]
+    run = [
+        "-m",
+        "snakemake",
+        "-s",
+        checkout / "Snakefile",
+        "--cores",
+        2,
+        "--config",
+        "name=paper",
+        *smaller(),
+    ]
+    solves = size(SOLVES, SOLVES.replace("range(25)", "[0]").replace("range(3, 11)", "[7]"))
     with tempfile.TemporaryDirectory() as folder:
-        return measured([sys.executable, *(run if whole_run else ["-c", SOLVES])], folder)[1]
+        return measured([sys.executable, *(run if whole_run else ["-c", solves])], folder)[1]
 
 
 def main(other: str, rounds: str = "2") -> int:
     met = []
     for what, whole_run in (("solves", False), ("default run", True)):
         pairs = [
-            [cpu(c, whole_run) for c in (ROOT, Path(other).resolve())] for _ in range(int(rounds))
+            [cpu(c, whole_run) for c in (ROOT, Path(other).resolve())]
+            for _ in range(size(int(rounds), 1))
         ]
         here, there = (sum(times) / len(times) for times in zip(*pairs, strict=True))
         met.append(check_target(f"{what}: {here:.1f} CPU s / {there:.1f}", here / there, most=1.1))

@@ -7,14 +7,14 @@ import sys
 import warnings
 from statistics import geometric_mean, median
 
-from common import ROOT, check_target, instance, timed
+from common import ROOT, check_target, instance, size, timed
 
 from gss_methods import System, synthesize, theory
 
 sys.path.append(str(ROOT / "tests"))
 from reference import Plant, dense_program
 
-LOCAL = {"taps": 2, "leading_tap": "scalar"}
+LOCAL = {"taps": 2, "leading_tap": "scalar", "horizon": size(10, 3)}
 
 
 def seconds(system: System, solver: str = "native") -> float:
@@ -28,7 +28,7 @@ def dense_scs(system: System) -> None:
     """At SCS's default accuracy, which is far looser than ours."""
     with warnings.catch_warnings(action="ignore"):
         model = dense_program(
-            Plant(*system.matrices()), "robust_sls", 2, 10, 0.98, "hinf", "scalar"
+            Plant(*system.matrices()), "robust_sls", 2, LOCAL["horizon"], 0.98, "hinf", "scalar"
         )
         model.solve(solver="SCS")
 
@@ -38,7 +38,7 @@ def speed() -> list[bool]:
         seconds(instance("swing", "ring", 3), solver)
     met = []
     for states, families in ((2, ("swing", "springs")), (3, ("platoon",))):
-        systems = [instance(f, "line_knn", 8, seed) for f in families for seed in range(3)]
+        systems = [instance(f, "line_knn", 8, seed) for f in families for seed in range(size(3, 1))]
         ours, theirs = (
             geometric_mean(seconds(s, solver) for s in systems) for solver in ("native", "clarabel")
         )
@@ -49,7 +49,9 @@ def speed() -> list[bool]:
         )
         small, large = (
             geometric_mean(
-                seconds(instance(f, "geometric", n, seed)) for f in families for seed in range(2)
+                seconds(instance(f, "geometric", n, seed))
+                for f in families
+                for seed in range(size(2, 1))
             )
             for n in (200, 2000)
         )
@@ -60,7 +62,7 @@ def speed() -> list[bool]:
                 most=3,
             )
         )
-    systems = [instance("swing", "line_knn", 6, seed, 0.3) for seed in range(3)]
+    systems = [instance("swing", "line_knn", 6, seed, 0.3) for seed in range(size(3, 1))]
     ours, theirs = (
         geometric_mean(map(seconds, systems)),
         geometric_mean(timed(dense_scs, s)[0] for s in systems),
@@ -91,7 +93,7 @@ def refined() -> list[bool]:
         ("platoon", 0, 1.01),
         ("swing", 0.3, 1.02),
     ):
-        systems = [instance(family, "grid", 16, seed, spread) for seed in range(5)]
+        systems = [instance(family, "grid", 16, seed, spread) for seed in range(size(5, 1))]
         robust, best = (
             median(synthesize(s, method, **LOCAL).cost / theory.optimal_cost(s) for s in systems)
             for method in ("robust_sls", "refined")

@@ -1,4 +1,8 @@
-"""Timing helpers. Importing this first gives BLAS one thread."""
+"""Timing helpers. Importing this first gives BLAS one thread.
+
+With GSS_TINY=1 in the environment, every script runs at a tiny size. That measures nothing, and
+only shows that the script still works.
+"""
 
 import os
 
@@ -13,6 +17,11 @@ from typing import Any, TypeVar
 
 ROOT = Path(__file__).resolve().parents[1]
 T = TypeVar("T")
+TINY = bool(os.environ.get("GSS_TINY"))
+
+
+def size(full: T, tiny: T) -> T:
+    return tiny if TINY else full
 
 
 def timed(function: Callable[..., T], *arguments: Any, **keywords: Any) -> tuple[float, T]:
@@ -41,8 +50,15 @@ def snakemake(*words: object) -> list[object]:
     return [sys.executable, "-m", "snakemake", "-s", ROOT / "Snakefile", "--cores", 2, *words]
 
 
+def smaller() -> list[str]:
+    """Keys that make any config tiny, for after --config."""
+    return size(
+        [], ["seeds=1", "nodes=4", "taps=2", "horizons=2", "methods=[sparse_gain,robust_sls]"]
+    )
+
+
 def check_target(what: str, value: float, *, least: float = -1e300, most: float = 1e300) -> bool:
-    met = least <= value <= most
+    met = TINY or least <= value <= most
     target = f"at least {least:g}" if least > -1e300 else f"at most {most:.4g}"
     print(f"{what}: {value:.5g} (target {target}){'' if met else ' MISSED'}", flush=True)
     return met
@@ -54,7 +70,7 @@ def instance(
     from gss_methods.experiment.context import Recipe
     from gss_methods.experiment.drawn import instances
 
-    setting = {"nodes": nodes, "heterogeneity": spread, "sensor_noise": 0.0}
+    setting = {"nodes": size(nodes, min(nodes, 3)), "heterogeneity": spread, "sensor_noise": 0.0}
     return next(instances(Recipe("generated", family, graph, interval=interval), setting, [seed]))[
         1
     ]

@@ -10,7 +10,7 @@ import sys
 from itertools import product
 from statistics import median
 
-from common import check_target, instance, timed
+from common import check_target, instance, size, timed
 
 # isort: split
 import numpy as np
@@ -77,7 +77,7 @@ def one_size(nodes):
 def million():
     tenth, whole = (
         json.loads(subprocess.check_output([sys.executable, __file__, str(n)]))
-        for n in (316**2, 10**6)
+        for n in size((316**2, 10**6), (16, 25))
     )
     print(tenth, whole, sep="\n")
     return [
@@ -101,9 +101,11 @@ def million():
 def price():
     """Each interval design is judged again on the true modes."""
     met, faults = [], 0
-    for family in ("diffusion", "polynomial", "swing", "springs", "platoon"):
+    for family in size(("diffusion", "polynomial", "swing", "springs", "platoon"), ["diffusion"]):
         ratios = []
-        for graph, nodes in product(("ring", "grid", "geometric", "small_world"), (100, 1000)):
+        for graph, nodes in product(
+            ("ring", "grid", "geometric", "small_world"), size((100, 1000), [3])
+        ):
             exact, wide = (instance(family, graph, nodes, interval=flag) for flag in (False, True))
             own, design = (synthesize(system, **LOCAL) for system in (exact, wide))
             if not design.certified:
@@ -134,7 +136,7 @@ def price():
 def growth():
     """CPU seconds from the matrices to a design, and its cost over the root of N."""
     designed(grid(16))
-    for nodes in (100, 1024, 4096, 10_000, 99_856, 10**6):
+    for nodes in size((100, 1024, 4096, 10_000, 99_856, 10**6), [16]):
         S, unit = grid(nodes), sparse.eye_array(nodes)
         ways = {"interval": lambda S=S: designed(S)[1]}
         if nodes <= 4096:

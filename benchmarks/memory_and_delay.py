@@ -9,7 +9,7 @@ import tempfile
 from itertools import product
 from pathlib import Path
 
-from common import check_target, instance, timed
+from common import check_target, instance, size, timed
 
 # isort: split
 import numpy as np
@@ -67,7 +67,7 @@ def million():
         assert design.status == "stable" and (design.certified or sensors)
         return design.cost / theory.optimal_cost(system)
 
-    S = grid(10**6)
+    S = grid(size(10**6, 16))
     base, ratio = least(designed, "robust_sls")
     print(f"robust SLS on the states: {base:.2f} s, {ratio:.4f} of the optimum")
     spent, ratio = least(designed, "filter_lqg", **ANGLES)
@@ -80,7 +80,9 @@ def million():
 
 def node():
     """An inner node of a 4 x 4 swing grid, with links that take no time."""
-    for method, delay in product(("sparse_gain", "local_lqg", "robust_sls", "local_sls"), (0, 2)):
+    for method, delay in product(
+        ("sparse_gain", "local_lqg", "robust_sls", "local_sls"), size((0, 2), (2,))
+    ):
         system = System.from_filters(grid(16), **SWING)
         design = synthesize(system, method, taps=2, leading_tap="scalar", delay=delay)
         with tempfile.TemporaryDirectory() as folder:

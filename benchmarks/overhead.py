@@ -10,7 +10,7 @@ import tempfile
 from contextlib import chdir
 from pathlib import Path
 
-from common import check_target, measured, snakemake
+from common import check_target, measured, size, snakemake
 
 LARGE = {
     "seeds": 250,
@@ -19,24 +19,28 @@ LARGE = {
     "horizons": [4, 6, 8, 10, 12],
     "gammas": [0.9, 0.98],
     "leading_taps": ["free", "scalar"],
-}
+} | size({}, {"seeds": 50, "taps": [3], "horizons": [4], "gammas": [0.9]})
+DEFAULT = size({"seeds": 50}, {"seeds": 1, "taps": [7], "norms": ["hinf"]})
 
 
 def solve_default() -> None:
     from gss_methods import synthesize
-    from gss_methods.experiment.config import Config
+    from gss_methods.experiment.config import validate
     from gss_methods.experiment.context import arguments_of
     from gss_methods.experiment.planning.plan import Plan
     from gss_methods.instances.paper import paper_instances
 
-    systems = [system for _, system in paper_instances(10, range(50))]
-    for setting in Plan(Config()).settings():
+    systems = [system for _, system in paper_instances(10, range(DEFAULT["seeds"]))]
+    for setting in Plan(validate(DEFAULT)).settings():
         for system in systems:
             synthesize(system, setting["method"], **arguments_of(setting))
 
 
 def stand_in_job_files() -> None:
-    """Job files for the large sweep. Each row copies one real solve: only gathering is measured."""
+    """Job files for the large sweep. Each row copies one real solve: only gathering is measured.
+
+    Each row has ten recorded values.
+    """
     from gss_methods import synthesize
     from gss_methods.experiment.config import validate
     from gss_methods.experiment.planning.plan import Plan
@@ -51,6 +55,7 @@ def stand_in_job_files() -> None:
     ((_, system),) = paper_instances(10, [0])
     row = design_columns(synthesize(system, taps=7), 0.03)
     row |= {"diameter": 6} | instance_columns(system)
+    row |= {f"metric_{k}": 1.0 + k for k in range(10)}
     for job in Plan(validate(LARGE)).jobs:
         write_rows(Path(job.rows), [row | {"seed": seed} for seed in block_seeds(job.seeds)])
 
@@ -61,16 +66,22 @@ def main() -> int:
         return 0
     myself = [sys.executable, os.path.abspath(__file__)]
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
-        small = measured(snakemake("--dry-run"), folder)[0]
+        Path("default.yaml").write_text(repr(DEFAULT))
+        small = measured(snakemake("--dry-run", "--configfile", "default.yaml"), folder)[0]
         alone = measured([*myself, "solve"], folder)[1]
-        wall, cpu, peak = measured(snakemake(), folder)
+        wall, cpu, peak = measured(snakemake("--configfile", "default.yaml"), folder)
         print(f"default run: {wall:.0f} s, {cpu:.0f} CPU s; its solves alone: {alone:.0f} CPU s")
         print(f"pipeline CPU / CPU in one process: {cpu / alone:.2f}")
         met = [check_target("largest process, MB", peak, most=500)]
 
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
         Path("large.yaml").write_text(repr(LARGE))
-        jobs = 2 * math.prod(len(v) for v in LARGE.values() if isinstance(v, list)) * 250 // 50
+        jobs = (
+            2
+            * math.prod(len(v) for v in LARGE.values() if isinstance(v, list))
+            * LARGE["seeds"]
+            // 50
+        )
         large = measured(snakemake("--dry-run", "--configfile", "large.yaml"), folder)[0]
         print(f"dry runs: default {small:.1f} s; {50 * jobs:,} solves in {jobs} jobs {large:.1f} s")
         met.append(check_target("large dry run, s", large, most=5 * small + 0.01 * jobs))

@@ -9,7 +9,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from common import measured, snakemake
+from common import measured, size, snakemake
 
 from gss_methods.experiment.tables import read_table
 from gss_methods.readers.graph_files import read_graph
@@ -35,7 +35,9 @@ def main(study: str, cases: list[Path]) -> None:
         config = {"graph": str(case.resolve()), "leading_taps": ["scalar"], "norms": norms}
         with tempfile.TemporaryDirectory() as folder:
             Path(folder, "case.yaml").write_text(repr(config | STUDIES[study]))
-            wall, _, peak = measured(snakemake("--configfile", "case.yaml"), folder)
+            wall, _, peak = measured(
+                snakemake("--configfile", "case.yaml", *size([], ["--until", "aggregate"])), folder
+            )
             summary = read_table(Path(folder, "results/case/summary.parquet"))[0].to_pandas()
         print(f"{case.name}: {reading}; {wall:.0f} s, largest job {peak:.0f} MB")
         print(summary[SHOWN].to_string(index=False), flush=True)

@@ -10,7 +10,7 @@ import tempfile
 import warnings
 from pathlib import Path
 
-from common import timed
+from common import size, timed
 
 # isort: split
 import numpy as np
@@ -20,7 +20,7 @@ import scipy.sparse.csgraph  # noqa: F401  imports are not part of a reading
 from gss_methods import InputError
 from gss_methods.readers.graph_files import read_graph
 
-EDGES, NODES = 3_000_000, 1_000_000
+EDGES, NODES = size((3_000_000, 1_000_000), (30_000, 20_000))
 
 
 def refused(path: Path) -> None:

@@ -6,7 +6,7 @@ python benchmarks/refined.py [--first-seed 0]
 import argparse
 from statistics import median
 
-from common import timed
+from common import size, timed
 
 from gss_methods import synthesize, theory
 from gss_methods.instances.paper import paper_instances
@@ -21,7 +21,7 @@ def main() -> None:
         action="store_true",
         help="descend the objective for larger nodes, to see what the scalar one is worth",
     )
-    parser.add_argument("--instances", type=int, default=50)
+    parser.add_argument("--instances", type=int, default=size(50, 1))
     arguments = parser.parse_args()
     first = arguments.first_seed
     if arguments.block_objective:
@@ -33,7 +33,7 @@ def main() -> None:
     optima = [theory.optimal_cost(system) for system in systems]
     print("leading tap, F | robust SLS, refined: stable | median cost / optimum | time ratio")
     for leading_tap in ("free", "scalar"):
-        for taps in range(2, 7):
+        for taps in size(range(2, 7), [6]):
             stable, costs, times = [], [], []
             for method in ("robust_sls", "refined"):
                 runs = [

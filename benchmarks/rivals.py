@@ -6,7 +6,7 @@ python benchmarks/rivals.py
 import sys
 from statistics import median
 
-from common import ROOT, check_target, instance, timed
+from common import ROOT, check_target, instance, size, timed
 
 # isort: split
 import numpy as np
@@ -23,7 +23,10 @@ TARGETS = {2: (45, 1.16, 30), 3: (48, 1.025, 46), 4: (50, 1.005, 50)}
 
 
 def on_the_papers_stream(first: int) -> list[bool]:
-    systems, met = [system for _, system in paper_instances(10, range(first, first + 50))], []
+    systems, met = (
+        [system for _, system in paper_instances(10, range(first, first + size(50, 1)))],
+        [],
+    )
     for taps, (stable, cost, local) in TARGETS.items():
         ratios, times = {}, {}
         for method in ("robust_sls", "sparse_gain", "local_sls"):
@@ -54,14 +57,15 @@ def on_the_papers_stream(first: int) -> list[bool]:
 
 def local_seconds(nodes: int) -> float:
     return min(
-        timed(synthesize, chain(nodes), "local_sls", taps=3, horizon=20)[0] for _ in range(3)
+        timed(synthesize, chain(size(nodes, 5)), "local_sls", taps=3, horizon=20)[0]
+        for _ in range(3)
     )
 
 
 def main() -> int:
     met = on_the_papers_stream(0) + on_the_papers_stream(50)
-    plant = Plant(*chain(50).matrices())
-    near = within_hops(plant.S, 2, range(50), range(50))
+    plant = Plant(*chain(count := size(50, 5)).matrices())
+    near = within_hops(plant.S, 2, range(count), range(count))
     rival = min(
         timed(lambda: local_program(plant, near, near, 20).solve("CLARABEL"))[0] for _ in range(2)
     )

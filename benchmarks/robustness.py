@@ -11,7 +11,7 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from typing import Any
 
-from common import ROOT, check_target
+from common import ROOT, check_target, size
 
 # isort: split
 import catalogues
@@ -151,7 +151,7 @@ def main() -> int:
     parser.add_argument("--cores", type=int, default=2)
     arguments = parser.parse_args()
     count, most = (
-        arguments.problems or COUNTS[arguments.plants],
+        arguments.problems or size(COUNTS[arguments.plants], 2),
         0.5 if arguments.plants == "scalar" else 1,
     )
     with ProcessPoolExecutor(arguments.cores) as pool:

@@ -9,7 +9,7 @@ import tracemalloc
 from pathlib import Path
 from statistics import geometric_mean
 
-from common import check_target, instance, measured, timed
+from common import check_target, instance, measured, size, timed
 
 from gss_methods import System, synthesize
 
@@ -41,7 +41,9 @@ def main() -> int:
 
     for solver in ("native", "clarabel"):  # imports are not part of a solve
         synthesize(diffusion(10), taps=3, solver=solver)
-    small, large = (geometric_mean(seconds(diffusion(n, s)) for s in range(3)) for n in (200, 2000))
+    small, large = (
+        geometric_mean(seconds(diffusion(n, s)) for s in range(size(3, 1))) for n in (200, 2000)
+    )
     met.append(check_target("hinf: N = 2000 / N = 200", large / small, most=3))
 
     system = diffusion(2000)

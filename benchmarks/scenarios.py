@@ -7,7 +7,7 @@ import sys
 import tracemalloc
 from typing import Any
 
-from common import ROOT, check_target, timed
+from common import ROOT, check_target, size, timed
 
 # isort: split
 import numpy as np
@@ -33,7 +33,7 @@ def main(grids: list[str]) -> int:
     met = []
     small, others = machines(1, 2, V=0.01)
     synthesize(small, "local_lqg", taps=2, scenarios=others)  # so that no import is timed
-    for grid in grids or ["3x4", "4x4", "5x5"]:
+    for grid in grids or size(["3x4", "4x4", "5x5"], ["1x3"]):
         system, outages = machines(*map(int, grid.split("x")), V=0.01)
         plants, runs = [system, *outages], [designed(system, own) for own in ([], outages)]
         optima = np.array([theory.optimal_cost(plant) for plant in plants])

@@ -9,7 +9,7 @@ import warnings
 from itertools import product
 from statistics import geometric_mean
 
-from common import ROOT, check_target, timed
+from common import ROOT, check_target, size, timed
 
 from gss_methods import System, synthesize
 from gss_methods.instances.paper import paper_instances
@@ -17,7 +17,7 @@ from gss_methods.instances.paper import paper_instances
 sys.path.append(str(ROOT / "tests"))
 from reference import Plant, dense_program
 
-METHODS, TAPS = ("robust_sls", "robust_projection"), range(3, 11)
+METHODS, TAPS = ("robust_sls", "robust_projection"), size(range(3, 11), [2])
 
 
 def dense_scs(system: System, method: str, taps: int) -> None:
@@ -28,10 +28,10 @@ def dense_scs(system: System, method: str, taps: int) -> None:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=10)
+    parser.add_argument("--seeds", type=int, default=size(10, 1))
     parser.add_argument("--dense-seeds", type=int, default=3)
     arguments = parser.parse_args()
-    systems = dict(paper_instances(10, range(arguments.seeds)))
+    systems = dict(paper_instances(size(10, 3), range(arguments.seeds)))
     for solver in ("native", "clarabel"):  # imports are not part of a solve
         synthesize(systems[0], taps=3, solver=solver)
 

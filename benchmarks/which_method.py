@@ -8,7 +8,7 @@ Each run stays in results/which_method_<graph>/, with its figures and report.
 import subprocess
 import sys
 
-from common import ROOT, snakemake
+from common import ROOT, size, smaller, snakemake
 
 from gss_methods.experiment.tables import read_table
 
@@ -17,12 +17,14 @@ SHOWN = ["stable", "cost_ratio_median", "messages_per_step_median", "stored_per_
 
 
 def main(graphs: list[str]) -> None:
-    for graph in graphs or GRAPHS:
+    for graph in graphs or size(GRAPHS, GRAPHS[:1]):
         name = f"which_method_{graph}"
-        keys = ["--config", f"graph={graph}", f"name={name}"]
-        command = snakemake("--quiet", "all", "--configfile", "config/which_method.yaml", *keys)
-        subprocess.run(list(map(str, command)), cwd=ROOT, check=True)
-        summary = read_table(ROOT / "results" / name / "summary.parquet")[0].to_pandas()
+        keys = ["--config", f"graph={graph}", f"name={name}", *smaller()]
+        command = snakemake(
+            "--quiet", "all", "--configfile", ROOT / "config/which_method.yaml", *keys
+        )
+        subprocess.run(list(map(str, command)), check=True)
+        summary = read_table(f"results/{name}/summary.parquet")[0].to_pandas()
         table = summary.set_index(["graph", "heterogeneity", "nodes", "taps", "method"])
         print(table[[*SHOWN, "seconds_median"]].sort_index().round(3).to_string(), flush=True)
 

@@ -1,13 +1,14 @@
-# Cost against line outages survived, for every strictly local method, on a swing grid whose
-# machines and lines differ. Those that can are also designed for all the outages.
+# Cost against line outages survived, for every strictly local method. The plant is unstable
+# diffusion, and a third of its nodes have no input. Those that can also design for all outages.
 name: outages
-family: swing
-family_parameters: {damping: 0.1}
+family: diffusion
 graph: grid
 nodes: [9]
-heterogeneities: [0.3]
-seeds: 10
-methods: [local_lqg, sparse_gain, truncated_gain, local_sls, refined, robust_sls, static_truncation]
+actuation: 0.67
+seeds: 20
+methods:
+  [local_lqg, sparse_gain, truncated_gain, local_sls, refined, robust_sls, robust_projection,
+   static_truncation]
 norms: [hinf]
 leading_taps: [scalar]
 taps: [2]

@@ -2,7 +2,7 @@
 
 
 class InputError(ValueError):
-    """A bad argument, matrix, file or config. The message names the cause."""
+    """A bad argument, matrix, file or config. It is a ValueError that names the cause."""
 
 
 class NotGraphSymmetric(InputError):
@@ -30,11 +30,27 @@ class NoDesign(Exception):
 
 
 class Infeasible(NoDesign):
-    """The method holds a proof that its problem has no solution."""
+    """Raised by a method that holds a proof that its problem has no solution.
+
+    Parameters
+    ----------
+    message : str
+        Why. It becomes the design's message.
+    iterations : int, default 0
+        The steps that were spent.
+    """
 
 
 class Unsolved(NoDesign):
-    """The method gave up, and proved nothing."""
+    """Raised by a method that gives up, and has proved nothing.
+
+    Parameters
+    ----------
+    message : str
+        Why. It becomes the design's message.
+    iterations : int, default 0
+        The steps that were spent.
+    """
 
 
 NUMERICAL_FAILURES = (ArithmeticError, ValueError)

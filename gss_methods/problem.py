@@ -1,5 +1,7 @@
 """What a method is asked, and what it answers."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -24,12 +26,24 @@ from gss_methods.systems.system import System
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
-    """A proposed controller, not yet evaluated.
+    r"""A method's answer, not yet evaluated. The methods of `Problem` make one for you.
 
-    Filter `coefficients` are (n, F, d + m, d): [Phi_x; Phi_u][t + 1] is the sum over k of
-    kron(p_k(S), coefficients[t, k]). With one state and one input a node they may be (2, n, F).
-    `gamma` is the value that the method used, if any. Unless `within_gamma` is false, the
-    evaluator holds the norm of Delta to it.
+    Made directly, it is a graph filter in the polynomials :math:`p_k` of `Problem.basis`:
+
+    .. math:: \begin{bmatrix} \Phi_x \\ \Phi_u \end{bmatrix}[t + 1] = \sum_k p_k(S) \otimes c_{t,k}
+
+    Attributes
+    ----------
+    coefficients : ndarray, shape (n, F, d + m, d)
+        The c above. With one state and one input a node, the shape may be (2, n, F).
+    iterations : int, default 0
+        The steps that the method spent.
+    gamma : float, optional
+        The bound on Delta that the method used.
+    within_gamma : bool, default True
+        Whether the design is "unsolved" if the measured norm of Delta is above `gamma`.
+    realisation
+        Internal. Leave it out.
     """
 
     coefficients: Any
@@ -52,7 +66,27 @@ def as_scalars(coefficients: Floats) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """The checked arguments of `synthesize`. `gamma` is None when it is to be searched for."""
+    """What a method is asked. It is the method's own copy, so changing it has no effect.
+
+    Arrays above 8 MB are not copied, and are read-only instead.
+
+    Attributes
+    ----------
+    system : System
+        The plant.
+    taps, horizon : int
+        F and n, as given to `synthesize`.
+    gamma : float or None
+        None stands for "auto".
+    norm, leading_tap, solver : str
+        As given to `synthesize`.
+    delay : float
+        The steps that a hop takes.
+    scenarios : tuple of System
+        The other plants to design for, if "scenarios" is among the method's AXES.
+    recorded : dict
+        What `record` has been given.
+    """
 
     system: System
     taps: int
@@ -66,6 +100,15 @@ class Problem:
     recorded: dict[str, float] = field(default_factory=dict, repr=False)
 
     def record(self, /, **values: float) -> None:
+        """Keep some numbers with the design, whatever its status.
+
+        They become ``design.recorded``, and in the pipeline the columns ``metric_<name>``.
+
+        Parameters
+        ----------
+        **values : float
+            Such as ``gap=1e-7``.
+        """
         self.recorded.update(checked_measures(values, "recorded values"))
 
     @property
@@ -99,9 +142,9 @@ class Problem:
 
     @property
     def basis(self) -> Floats:
-        """(N, F) orthogonal polynomials on the spectrum that span the filters of F taps.
+        """(N, F) orthogonal polynomials on the eigenvalues of S, the first of which is 1.
 
-        There are fewer than F columns if S has fewer distinct eigenvalues.
+        They span the filters of F taps. There are fewer if S has fewer distinct eigenvalues.
         """
         return self.polynomials.values
 
@@ -161,9 +204,17 @@ class Problem:
         )
 
     def project(self, state: ArrayLike, input: ArrayLike) -> Candidate:
-        """The F-tap filters nearest in H2 to the responses Phi_x and Phi_u.
+        """The graph filter of F taps that is nearest in H2 to some FIR responses.
 
-        They are (n, states, states) and (n, inputs, states), or by mode (N, n) for scalar nodes.
+        Parameters
+        ----------
+        state, input : array_like, shapes (n, states, states) and (n, inputs, states)
+            The responses, first lag first. For scalar modes both may be (N, n), by mode. n may be
+            less than the horizon.
+
+        Returns
+        -------
+        Candidate
         """
         x, u = np.asarray(state, dtype=float), np.asarray(input, dtype=float)
         system, blocks = self.system, self.blocks
@@ -179,7 +230,22 @@ class Problem:
         return self.nearest_filters(np.stack(list(map(system.diagonalised.split, taps)), axis=1))
 
     def nodewise(self, state: Any, input: Any, iterations: int = 0) -> Candidate:
-        """A node-wise controller, from its responses: each an array or a list of sparse taps."""
+        """A node-wise controller from its FIR responses.
+
+        One that reaches beyond F - 1 hops, or uses a value before it can have arrived, is
+        "unsolved".
+
+        Parameters
+        ----------
+        state, input : array_like or list of sparse matrices
+            Of shapes (n, states, states) and (n, inputs, states). ``state[0]`` must be I.
+        iterations : int, default 0
+            The steps that the method spent.
+
+        Returns
+        -------
+        Candidate
+        """
         if any(hasattr(tap, "tocsr") for tap in [*state, *input]):
             from scipy.sparse import csr_array, vstack
 
@@ -192,7 +258,19 @@ class Problem:
         return Candidate(SparseResponses.of(taps), iterations)
 
     def gain(self, K: ArrayLike, iterations: int = 0) -> Candidate:
-        """The node-wise controller u = Ky, with each entry at its lag."""
+        """The node-wise static controller u = Ky. With a delay, each entry acts at its lag.
+
+        Parameters
+        ----------
+        K : array_like, shape (inputs, outputs)
+            It must be zero wherever `pattern` is false.
+        iterations : int, default 0
+            The steps that the method spent.
+
+        Returns
+        -------
+        Candidate
+        """
         system, K = self.system, dense(K).astype(float)
         if K.shape != (system.inputs, system.outputs):
             raise InputError(f"K must have shape {system.inputs, system.outputs}, not {K.shape}")
@@ -205,9 +283,23 @@ class Problem:
     def memory(
         self, A_K: ArrayLike, B_K: ArrayLike, C_K: ArrayLike, D: ArrayLike, iterations: int = 0
     ) -> Candidate:
-        """The node-wise controller xi+ = A_K xi + B_K y, u = C_K xi + D y, each entry at its lag.
+        r"""Node-wise dynamic output feedback. With a delay, each entry acts at its lag.
 
-        A memory as large as the state is owned as the state is, and any other in equal shares.
+        .. math:: \xi_{k+1} = A_K \xi_k + B_K y_k, \qquad u_k = C_K \xi_k + D y_k
+
+        If the controller has as many states as the plant, controller state j lives on the node of
+        plant state j. Otherwise each node gets the same number.
+
+        Parameters
+        ----------
+        A_K, B_K, C_K, D : array_like
+            Each must be zero between nodes that are more than F - 1 hops apart.
+        iterations : int, default 0
+            The steps that the method spent.
+
+        Returns
+        -------
+        Candidate
         """
         system, parts = self.system, [np.atleast_2d(dense(m)) for m in (A_K, B_K, C_K, D)]
         size, inputs, outputs = len(parts[0]), system.inputs, system.outputs

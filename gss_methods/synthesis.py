@@ -1,5 +1,7 @@
 """From a system and a method's name to an evaluated design."""
 
+from __future__ import annotations
+
 import math
 import os
 from collections.abc import Callable, Iterable, Mapping
@@ -93,6 +95,68 @@ def synthesize(
     parameters: Mapping[str, Any] | None = None,
     scenarios: Iterable[System] | None = None,
 ) -> Design:
+    r"""Design a controller u = Ky that uses nothing from beyond ``taps - 1`` hops, and evaluate it.
+
+    The methods seek the least closed-loop H2 norm. The robust ones work with FIR responses, where
+
+    .. math:: (zI - A) \Phi_x - B \Phi_u = I + \Delta, \qquad \|\Delta\| \le \gamma .
+
+    **The default leading tap, "free", is not local**: it follows the paper, and its controller
+    needs a solve across the whole network at each step. Take "scalar" for one that runs on messages
+    alone.
+
+    Parameters
+    ----------
+    system : System
+        The plant.
+    method : str, path or callable, default "robust_sls"
+        A built-in method's name, the path of a method file, or a function ``design(problem)``. A
+        function is taken to read every setting, and to take sensors. With sensors, the built-in
+        choices are "local_lqg", "filter_lqg" and "sparse_gain".
+    taps : int
+        F, from 1 to N.
+    horizon : int, default 10
+        n, the length of the FIR responses, up to 200.
+    gamma : float or "auto", default 0.98
+        The bound on the norm of Delta, strictly between 0 and 1. "auto" searches for the best.
+    norm : {"hinf", "l1"}, default "hinf"
+        The norm of Delta.
+    leading_tap : {"free", "scalar", "identity"}, default "free"
+        What the first coefficient of the state response may be: any filter, the same matrix at
+        every node, or I.
+    solver : {"native", "clarabel", "scs", "mosek"}, default "native"
+        For the convex methods. All but the first go through CVXPY.
+    delay : float, default 0
+        The steps that a message takes over one hop. It may be a fraction.
+    parameters : dict, optional
+        Values for the keyword arguments of your own method.
+    scenarios : list of System, optional
+        Other plants with the same sizes, nodes and step, for "sparse_gain", "local_lqg" and
+        "filter_lqg". They then minimise the mean of the squared costs over the system and these.
+        The controller runs on the system's graph, and is stable only if it is so on all.
+
+    Returns
+    -------
+    Design
+        A solve that fails is a status, and not an exception.
+
+    Raises
+    ------
+    InputError
+        If an argument is bad, or the method does not apply to the system.
+
+    Examples
+    --------
+    >>> system = System.from_plant(nx.path_graph(3), np.diag([1.1, 0.9, 1.2]), np.eye(3))
+    >>> design = synthesize(system, "sparse_gain", taps=1)
+    >>> print(design.status, round(design.cost, 3))
+    stable 2.283
+    >>> weak = System.from_plant(nx.path_graph(3), np.diag([1.1, 0.9, 1.2]), np.eye(3) / 4)
+    >>> print(evaluate(weak, design.controller).status)
+    unstable
+    >>> print(synthesize(system, "sparse_gain", taps=1, scenarios=[weak]).status)
+    stable
+    """
     settings = taps, horizon, gamma, norm, leading_tap, solver, delay
     problem = checked_problem(system, *settings, () if scenarios is None else scenarios)
     found = FunctionMethod(method) if callable(method) else find_method(method)
@@ -149,6 +213,34 @@ def _on_scenarios(design: Design, problem: Problem) -> Design:
 
 
 def evaluate(system: System, controller: Controller | ArrayLike, *, norm: Norm = "hinf") -> Design:
+    """The status and cost of any controller on any plant of the same sizes.
+
+    The controller runs unchanged, on its own graph and with its own delay. States, inputs and
+    sensors are matched by their nodes, and another step or other names give a warning. A plain gain
+    gets one more tap than the hops that it spans.
+
+    A loop that does not split by mode is "unsolved" above an order of 3,000, unless it is node-wise
+    on exact states.
+
+    Parameters
+    ----------
+    system : System
+        The plant.
+    controller : Controller or array_like
+        A controller, or a plain gain K of shape (inputs, outputs), with u = Ky.
+    norm : {"hinf", "l1"}, default "hinf"
+        The norm in which Delta is measured.
+
+    Returns
+    -------
+    Design
+
+    Examples
+    --------
+    >>> system = System.from_plant(nx.path_graph(2), np.eye(2), np.eye(2))
+    >>> evaluate(system, -np.eye(2))
+    Design(stable, certified, cost=2, pole_radius=0)
+    """
     controller = as_controller(system, controller)
     options.check_choice("norm", norm, options.NORMS)
     return _evaluated(matched(system, controller), controller, norm)

@@ -1,5 +1,7 @@
 """The centralised optimum and the paper's theorems, as functions."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -55,28 +57,80 @@ MONOMIAL_TOLERANCE = 1e-6
 
 
 def optimal_cost(system: System) -> float:
-    """The least H2 norm of any controller: the square root of the LQR cost, or of the LQG cost.
+    r"""The least closed-loop H2 norm of any controller, centralised and with no delay.
 
-    It is an estimate on a spectral interval, and NaN where it cannot be found. It has no delay.
+    On exact states that is :math:`\sqrt{\mathrm{tr}(PW)}`, where P solves the Riccati equation.
+    With sensors it is the root of the LQG cost. Where the cost misses a mode on the unit circle, or
+    V is singular, it is an infimum. It is stated only if it passes a check on the matrices as
+    given.
+
+    Parameters
+    ----------
+    system : System
+        The plant.
+
+    Returns
+    -------
+    float
+        NaN if the plant is too large or too ill-conditioned. On an interval it is an estimate.
+
+    Examples
+    --------
+    >>> round(theory.optimal_cost(System.from_plant([[0]], [[1]], [[1]])) ** 2, 4)
+    1.618
     """
     return optimum.optimal_cost(system, eager=True)[0]
 
 
 def optimal_cost_error(system: System) -> float:
-    """How far `optimal_cost` may be off: 0 unless it is an estimate."""
+    """How far `optimal_cost` may be off.
+
+    Parameters
+    ----------
+    system : System
+        The plant.
+
+    Returns
+    -------
+    float
+        0 unless the optimum is an estimate.
+    """
     return optimum.optimal_cost(system, eager=True)[1]
 
 
 def optimal_gain(system: System) -> Floats:
-    """The optimal static gain K, with u = Kx: (inputs, states), or (N,) by scalar mode."""
+    """The centralised LQR gain, with u = Kx.
+
+    .. math:: K = -(R + B^T P B)^{-1} B^T P A
+
+    Parameters
+    ----------
+    system : System
+        The plant.
+
+    Returns
+    -------
+    ndarray, shape (inputs, states)
+        For scalar nodes of a graph symmetric system it is (N,), by mode.
+    """
     blocks, network = _solved(system), system.network
     return blocks.as_gain(blocks.riccati.gain, network)
 
 
 def optimal_response(system: System, horizon: int) -> Any:
-    """The responses of least cost that reach zero in n steps; what cannot is cut short.
+    """The responses of least cost that reach zero in n steps. What cannot is cut short.
 
-    They are Phi_x and Phi_u as `Controller.responses` has them, or (2, N, n) by scalar mode.
+    Parameters
+    ----------
+    system : System
+        The plant.
+    horizon : int
+        n, the length of the responses.
+
+    Returns
+    -------
+    Phi_x, Phi_u : ndarray
+        As `Controller.responses` has them, or one array (2, N, n) for scalar modes.
     """
     blocks = _solved(system)
     responses = optimum.optimal_response(blocks, check_count("horizon", horizon, MAX_HORIZON))
@@ -92,11 +146,37 @@ def _solved(system: System) -> WithEigenvectors:
 def cost_floor(
     system: System, taps: int, among: Literal["filters", "any"] = "filters", delay: float = 0.0
 ) -> float:
-    """A cost that no strictly local controller of F taps can beat, whatever its memory.
+    r"""A proven lower bound on the cost of any strictly local controller of F taps.
 
-    `among` is "filters", or "any" to include node-wise controllers. It does not bound a filter
-    with a free leading tap. On a spectral interval it is an estimate, and for filters only.
-    It is the same for every delay above 0, as then u[k] can use only a node's own y[k].
+    It is the least value, over the direct terms D within reach, of the root of
+
+    .. math:: J_{\mathrm{opt}}^2 + \| H^{1/2} (D - KM) N^{1/2} \|_F^2 ,
+
+    where K and :math:`H = R + B^T P B` are the regulator's, and M and N are the Kalman filter's
+    gain and innovation covariance. It holds whatever the controller's memory, and need not be
+    attainable. It does not bound a filter with a free leading tap.
+
+    Parameters
+    ----------
+    system : System
+        The plant.
+    taps : int
+        F, from 1 to N.
+    among : {"filters", "any"}, default "filters"
+        Whether to bound graph filters only, or node-wise controllers too.
+    delay : float, default 0
+        The floor is the same for every delay above 0, as u[k] can then use only a node's own y[k].
+
+    Returns
+    -------
+    float
+        NaN if the optimum is not known. On an interval it is an estimate, for filters only.
+
+    Examples
+    --------
+    >>> system = System.from_filters(nx.cycle_graph(6), A=[1.2, -0.25], B=1)
+    >>> [round(theory.cost_floor(system, F) / theory.optimal_cost(system), 3) for F in (1, 2)]
+    [1.051, 1.0]
     """
     locality = Locality(check_count("taps", taps, system.nodes), check_delay(delay))
     if check_choice("among", among, ("filters", "any")) == "any":
@@ -105,6 +185,43 @@ def cost_floor(
 
 
 def disk_margin(system: System, controller: Controller | ArrayLike) -> float:
+    r"""The disk margin at the plant's inputs. It is never too high.
+
+    .. math:: \alpha = 1 / \| D (S_u - I/2) D^{-1} \|_\infty
+
+    Here :math:`S_u` is the sensitivity at the inputs, and :math:`D = \mathrm{diag}(R)^{1/2}`. The
+    loop stays stable if every input's gain changes, independently and at once, by a factor between
+    :math:`(2 - \alpha) / (2 + \alpha)` and its inverse. That is exact for one input, and a
+    guarantee for several. It says little about errors inside the plant, for which there are
+    scenarios.
+
+    A filter on modes is measured mode by mode, at any size. If it is large and R is no constant,
+    the mean of D over the nodes stands in, which keeps the guarantee. On an interval the margin is
+    taken at the sample points, less an allowance for the curvature between them.
+
+    Parameters
+    ----------
+    system : System
+        The plant.
+    controller : Controller or array_like
+        A controller, or a plain gain K of shape (inputs, outputs), with u = Ky.
+
+    Returns
+    -------
+    float
+        From 0, for an unstable loop, to 2. NaN if stability cannot be decided.
+
+    Raises
+    ------
+    InputError
+        If the loop does not split by mode, and its order is above 3,000.
+
+    Examples
+    --------
+    >>> integrator = System.from_plant([[0]], [[1]], [[1]])
+    >>> round(theory.disk_margin(integrator, [[-1]]), 4)  # gains from 1/2 to 2
+    0.6667
+    """
     controller = as_controller(system, controller)
     system = matched(system, controller)
     status = evaluate(system, controller).status
@@ -122,10 +239,27 @@ def smallest_gamma(
     leading_tap: LeadingTap = "free",
     delay: float = 0.0,
 ) -> float:
-    """The least norm of Delta over filters of `taps` taps, as measured on the best one found.
+    """The least norm of Delta that filters of F taps reach, as measured on the best one found.
 
-    The robust methods are feasible for every larger gamma. A value of 1 or more means that
-    they are feasible for none.
+    Parameters
+    ----------
+    system : System
+        The plant.
+    taps : int
+        F, from 1 to N.
+    horizon : int
+        n, the length of the responses.
+    norm : {"hinf", "l1"}, default "hinf"
+        As for `synthesize`.
+    leading_tap : {"free", "scalar", "identity"}, default "free"
+        As for `synthesize`.
+    delay : float, default 0
+        As for `synthesize`.
+
+    Returns
+    -------
+    float
+        The robust methods are feasible for every larger gamma, and for none if it is 1 or more.
     """
     problem = checked_problem(system, taps, horizon, AUTO, norm, leading_tap, "native", delay)
     if fault := obstacle(find_method("robust_sls"), Scope.of(system), vars(problem)):
@@ -134,9 +268,24 @@ def smallest_gamma(
 
 
 def monomial_taps(controller: Controller) -> tuple[Floats, Floats]:
-    """The paper's taps, each (n, F): Phi_x[t + 1] is the sum over k of x[t, k] S^k.
+    r"""A filter's coefficients in powers of S, as the paper writes them.
 
-    With several states or inputs a node they are (n, F, ., d), in kron(S^k, x[t, k]).
+    .. math:: \Phi_x[t + 1] = \sum_k S^k \otimes x_{t,k}
+
+    Parameters
+    ----------
+    controller : Controller
+        A graph filter without memory.
+
+    Returns
+    -------
+    x, u : ndarray, shape (n, F)
+        With d states a node they are (n, F, ., d).
+
+    Raises
+    ------
+    InputError
+        If powers of S are so badly conditioned that the answer would be off by more than 1e-6.
     """
     if not isinstance(controller, FilterController):
         raise InputError("a node-wise controller is not a filter of S, and so has no such taps")
@@ -154,7 +303,23 @@ def monomial_taps(controller: Controller) -> tuple[Floats, Floats]:
 
 
 def optimal_gain_taps(system: System) -> Floats:
-    """h with K = sum of h[k] S^k for the optimal gain: one tap for each distinct eigenvalue."""
+    r"""The optimal gain as a graph filter, :math:`K = \sum_k h_k S^k`.
+
+    Parameters
+    ----------
+    system : System
+        Graph symmetric, with scalar nodes.
+
+    Returns
+    -------
+    h : ndarray
+        One tap for each distinct eigenvalue of S.
+
+    Raises
+    ------
+    InputError
+        If powers of S are so badly conditioned that the answer would be off by more than 1e-6.
+    """
     return _interpolate(system, system.scalar_modes.riccati.gain[:, 0])[0]
 
 
@@ -162,9 +327,19 @@ def optimal_gain_taps(system: System) -> Floats:
 class Suboptimality:
     """The terms of the paper's suboptimality theorem, for the optimum of a finite horizon.
 
-    `tail` is the (2, N, n) F-tail of that optimum by mode, and `delta` the (N, n + 1) taps of
-    its Delta*. If `delta_norm` < 1, robust SLS with the best gamma costs at most `bound`,
-    which is (optimal_cost + tail_cost) / (1 - delta_norm). Otherwise `bound` is infinite.
+    Attributes
+    ----------
+    tail : ndarray, shape (2, N, n)
+        What the first F powers of S leave of the optimal response, by mode.
+    delta : ndarray, shape (N, n + 1)
+        The FIR coefficients of the tail's Delta.
+    delta_norm : float
+        Its H-infinity norm.
+    optimal_cost, tail_cost : float
+        The H2 norms of the optimal response and of its tail.
+    bound : float
+        Robust SLS with the best gamma costs at most this, which is ``(optimal_cost + tail_cost) /
+        (1 - delta_norm)``. It is infinite unless `delta_norm` is below 1.
     """
 
     tail: Floats
@@ -176,7 +351,28 @@ class Suboptimality:
 
 
 def suboptimality(system: System, *, taps: int, horizon: int = 10) -> Suboptimality:
-    """Split the optimal response into its first `taps` powers of S and the tail."""
+    """The paper's suboptimality theorem: split the optimal response after F powers of S.
+
+    Its premise, that the tail's Delta is below 1, often fails. The bound is then infinite.
+
+    Parameters
+    ----------
+    system : System
+        Graph symmetric, with scalar nodes.
+    taps : int
+        F, from 1 to N.
+    horizon : int
+        n, the length of the responses.
+
+    Returns
+    -------
+    Suboptimality
+
+    Raises
+    ------
+    InputError
+        If powers of S are so badly conditioned that the answer would be off by more than 1e-6.
+    """
     taps = check_count("taps", taps, system.nodes)
     weights = system.scalar_modes.scalars[2:, :, None]
     best = optimal_response(system, horizon)

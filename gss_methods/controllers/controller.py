@@ -1,5 +1,7 @@
 """What every controller offers, whatever its kind."""
 
+from __future__ import annotations
+
 import os
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -26,17 +28,32 @@ NEGLIGIBLE = 1e-12
 
 
 class Runtime(ABC):
-    """A controller as it runs. `rounds` and `messages` count all traffic since the start.
+    """A controller as it runs, by message passing. Get one from `Controller.runtime`.
 
-    A message is one number. With a delay, the values of several steps share each round.
+    Attributes
+    ----------
+    rounds : int
+        The exchanges between neighbours so far.
+    messages : int
+        The numbers sent over a link so far.
     """
 
-    def __init__(self, controller: "Controller") -> None:
+    def __init__(self, controller: Controller) -> None:
         self.network, self.realisation = controller.network, controller.realisation
         self.rounds = self.messages = 0
 
     def step(self, x: ArrayLike) -> Floats:
-        """The input for this step's measurement, which is the state unless there are sensors."""
+        """Advance by one step.
+
+        Parameters
+        ----------
+        x : array_like, shape (outputs,)
+            This step's measurement, which is the state unless there are sensors.
+
+        Returns
+        -------
+        u : ndarray, shape (inputs,)
+        """
         measured, owners = np.asarray(x), self.network.outputs
         name = "x" if self.network.sensors is None else "y"
         if measured.shape != (len(owners),):
@@ -79,15 +96,31 @@ class MessageSchedule(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Controller(OnNetwork, ABC):
-    """u = Ky, by message passing. Get one from `synthesize` or `Controller.load`.
+    """A controller u = Ky that runs by message passing. Get one from `synthesize` or `load`.
 
-    `leading_tap` tells what Phi_x[1] is: "identity" and "scalar" are strictly local, "free"
-    is not. `recurrence_error` is the measured relative error of the filters as they are run.
-    A hop takes `delay` steps.
+    Attributes
+    ----------
+    taps : int
+        F. No coefficient reaches beyond F - 1 hops.
+    delay : float
+        The steps that a hop may take.
+    leading_tap : {"identity", "scalar", "free"}
+        What the first coefficient of the state response turned out to be. "free" is not local.
+    recurrence_error : float
+        The measured relative error of the graph filters as they are run.
+    interval : (float, float) or None
+        The eigenvalues of S that it holds for, if it was designed on an interval.
+
+    Examples
+    --------
+    >>> system = System.from_plant(nx.path_graph(3), np.eye(3), np.eye(3))
+    >>> runtime = evaluate(system, -0.5 * np.eye(3)).controller.runtime()
+    >>> runtime.step([2, 4, 6])
+    array([-1., -2., -3.])
     """
 
     kind: ClassVar[str]
-    KINDS: ClassVar[dict[str, type["Controller"]]] = {}
+    KINDS: ClassVar[dict[str, type[Controller]]] = {}
     """Each kind enters itself here, so that a saved file finds its class."""
     network: Network
     realisation: Realisation
@@ -107,7 +140,7 @@ class Controller(OnNetwork, ABC):
 
     @property
     def dt(self) -> float | None:
-        """The time between two steps, if the plant had one."""
+        """The time between two steps, or None if the plant had none."""
         return self.network.step
 
     @property
@@ -131,7 +164,8 @@ class Controller(OnNetwork, ABC):
 
     @property
     @abstractmethod
-    def horizon(self) -> int: ...
+    def horizon(self) -> int:
+        """The number of lags that its coefficients have."""
 
     @property
     @abstractmethod
@@ -146,11 +180,16 @@ class Controller(OnNetwork, ABC):
     @property
     @abstractmethod
     def stored_per_node(self) -> int:
-        """Coefficients and remembered signals at the node that holds the most."""
+        """The coefficients and past values that are kept at the node that has the most."""
 
     @abstractmethod
     def runtime(self) -> Runtime:
-        """A fresh, stateful implementation by message passing."""
+        """A fresh implementation by message passing, which starts from rest.
+
+        Returns
+        -------
+        Runtime
+        """
 
     @abstractmethod
     def message_schedule(self) -> MessageSchedule:
@@ -176,7 +215,7 @@ class Controller(OnNetwork, ABC):
         return self.pack() | self.realisation.pack() | ({"delay": self.delay} if self.delay else {})
 
     @staticmethod
-    def unpack(network: Network, arrays: Any) -> "Controller":
+    def unpack(network: Network, arrays: Any) -> Controller:
         chosen = Controller.KINDS[str(arrays["kind"]) if "kind" in arrays else "filter"]
         try:
             delay = check_delay(float(arrays["delay"]) if "delay" in arrays else 0.0)
@@ -185,11 +224,27 @@ class Controller(OnNetwork, ABC):
             raise ValueError(error) from None
 
     def responses(self) -> tuple[Floats, Floats]:
-        """Dense Phi_x (n, states, states) and Phi_u (n, inputs, states), the z^-1 tap first."""
+        """The FIR responses as dense arrays, first lag first. They are zero beyond F - 1 hops.
+
+        Returns
+        -------
+        Phi_x, Phi_u : ndarray, shapes (n, states, states) and (n, inputs, states)
+
+        Raises
+        ------
+        InputError
+            If the controller has a memory or sensors, and so has no responses.
+        """
         return self.realisation.responses(self._dense_fir())
 
     def state_space(self) -> tuple[Floats, Floats, Floats, Floats]:
-        """Dense (A, B, C, D) from y to u, with any delay inside."""
+        """The controller from y to u as a dense state space, with any delay inside.
+
+        Returns
+        -------
+        A, B, C, D : ndarray
+            With at most 20,000 states.
+        """
         if self.order > MAX_STATES:
             raise InputError(
                 f"the dense controller would have {self.order:,} states and the limit is "
@@ -204,7 +259,13 @@ class Controller(OnNetwork, ABC):
         return self.dense_fir()
 
     def to_control(self) -> Any:
-        """A discrete-time python-control system. Close the loop with `sign=+1`."""
+        """The same as `state_space`, for python-control. It needs the ``control`` extra.
+
+        Returns
+        -------
+        control.StateSpace
+            In discrete time. As u = Ky, close the loop with ``sign=+1``.
+        """
         try:
             import control
         except ImportError:
@@ -213,8 +274,20 @@ class Controller(OnNetwork, ABC):
             ) from None
         return control.ss(*self.state_space(), dt=self.dt or True)
 
-    def on(self, S: ArrayLike, names: Any = None) -> "Controller":
-        """The same filters on another graph, whose spectrum must lie in `interval`."""
+    def on(self, S: ArrayLike, names: Any = None) -> Controller:
+        """The same graph filters on another graph of any size.
+
+        Parameters
+        ----------
+        S : array_like or networkx.Graph
+            Its eigenvalues must provably lie in `interval`.
+        names : sequence, optional
+            The names of its nodes.
+
+        Returns
+        -------
+        Controller
+        """
         raise InputError(
             "this controller holds for its own graph only; for one that moves to others, design "
             "filters on System.from_filters(..., spectrum='auto')"
@@ -231,13 +304,30 @@ class Controller(OnNetwork, ABC):
             raise InputError("the controller and the system list their nodes in different orders")
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write an NPZ file that NumPy alone can run, in the oldest version that can hold it."""
+        """Write a file that NumPy alone can run, in the oldest format version that can hold it.
+
+        Parameters
+        ----------
+        path : str or path
+            An NPZ file.
+        """
         arrays = self.network.arrays() | self.packed()
         version = max(NEEDS_VERSION.get(name, 1) for name in arrays)
         write_archive(path, FORMAT, version, arrays.items())
 
     @classmethod
-    def load(cls, path: str | os.PathLike[str]) -> "Controller":
+    def load(cls, path: str | os.PathLike[str]) -> Controller:
+        """Read a controller that this release or any earlier one saved.
+
+        Parameters
+        ----------
+        path : str or path
+            An NPZ file.
+
+        Returns
+        -------
+        Controller
+        """
         with read_archive(path, FORMAT, FORMAT_VERSION) as data:
             return cls.unpack(Network.from_arrays(data), data)
 

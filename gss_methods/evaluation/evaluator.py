@@ -1,5 +1,7 @@
 """The one evaluator of every design. It looks at the responses, never at a solver's status."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
 
@@ -28,6 +30,20 @@ NOT_A_CANDIDATE = (
 
 
 class Status(StrEnum):
+    """How a solve ended. Each member equals its name in lower case, such as "stable".
+
+    Attributes
+    ----------
+    STABLE
+        Every closed-loop pole is inside the unit circle, on the plant as given.
+    UNSTABLE
+        The method gave a controller, and it does not stabilise the plant.
+    INFEASIBLE
+        There is a proof that the method's problem has no solution.
+    UNSOLVED
+        The method gave up, or its answer failed a check. Nothing is proved.
+    """
+
     STABLE = "stable"
     UNSTABLE = "unstable"
     INFEASIBLE = "infeasible"
@@ -36,11 +52,45 @@ class Status(StrEnum):
 
 @dataclass(frozen=True, kw_only=True)
 class Design:
-    """The outcome of one solve. Costs are H2 norms; what was not measured is NaN.
+    """The outcome of one solve. A figure that could not be measured is NaN.
 
-    `cost` is infinite unless the status is stable. If it is `estimated`, it is within `cost_error`.
-    `bound`, which is |W|^1/2 nominal_cost / (1 - |Delta|), is infinite unless it is certified.
-    `gamma` is the value that the method used or found, or None.
+    Attributes
+    ----------
+    status : Status
+        Whether there is a stable controller.
+    message : str
+        Why the design is not stable, or why rounded matrices cost it its certificate.
+    certified : bool
+        Whether it is stable and the measured norm of Delta is below 1.
+    cost : float
+        The closed-loop H2 norm, which is the root of the mean stage cost. Infinite unless stable.
+    nominal_cost : float
+        The H2 norm of the weighted FIR responses, under unit noise. With a free or scalar leading
+        tap their scale is arbitrary, and so is this.
+    delta_norm : float
+        The measured norm of Delta. A controller with memory or sensors has none.
+    bound : float
+        An upper bound on the cost: ``nominal_cost / (1 - delta_norm)`` times the root of the
+        spectral norm of W. Infinite unless certified. Where Delta is not symmetric it takes the
+        H-infinity norm, whichever norm was asked for.
+    pole_radius : float
+        The modulus of the largest closed-loop pole; for an exact or large "local_sls", a bound.
+    leading_tap_condition : float
+        The condition number of the first coefficient of the state response.
+    gamma : float or None
+        The value that the method used or found.
+    iterations : int
+        The steps of the solver, and of any descent.
+    estimated : bool
+        Whether `cost` is an estimate, or round-off may move it by more than 1e-6.
+    cost_error : float
+        How far off `cost` may then be.
+    recorded : dict of str to float
+        What the method passed to `Problem.record`.
+    scenario_costs : tuple of float
+        The cost on each scenario, in order. It is infinite where the loop is not stable.
+    controller : Controller or None
+        An unstable design has one too, for study.
     """
 
     status: Status

@@ -1,5 +1,7 @@
 """An experiment's results, with the plant and the controller behind each row."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Iterator
 from pathlib import Path
@@ -18,6 +20,18 @@ if TYPE_CHECKING:  # every job imports this module, and most have no use for pan
 
 
 class Results:
+    """An experiment's results. Get them from `load_results`.
+
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        results.parquet, with one row for each solve.
+    metadata : dict
+        The config, the versions of packages, and the machine.
+    folder : pathlib.Path
+        Where they are.
+    """
+
     def __init__(self, folder: str | os.PathLike[str]) -> None:
         from gss_methods.experiment.tables import read_table
 
@@ -38,6 +52,17 @@ class Results:
         return f"Results({str(self.folder)!r}, {len(self.table):,} rows of {methods})"
 
     def system(self, row: int) -> System:
+        """The plant that a row was solved on.
+
+        Parameters
+        ----------
+        row : int
+            A label of ``table.index``, which counts from 0.
+
+        Returns
+        -------
+        System
+        """
         job, seed = self._job(row)
         return next(
             found
@@ -46,13 +71,46 @@ class Results:
         )
 
     def setting(self, row: int) -> dict[str, Any]:
+        """The value of each axis in a row, as the config gave it.
+
+        Parameters
+        ----------
+        row : int
+            A label of ``table.index``, which counts from 0.
+
+        Returns
+        -------
+        dict
+        """
         return dict(self._job(row)[0].setting)
 
     def scenarios(self, row: int) -> list[System]:
+        """The scenarios of a row's plant. There are none unless the config has some.
+
+        Parameters
+        ----------
+        row : int
+            A label of ``table.index``, which counts from 0.
+
+        Returns
+        -------
+        list of System
+        """
         job, seed = self._job(row)
         return read_scenarios(self._files(job.scenarios), seed)
 
     def controller(self, row: int) -> Controller:
+        """The controller of a stable row.
+
+        Parameters
+        ----------
+        row : int
+            A label of ``table.index``, which counts from 0.
+
+        Returns
+        -------
+        Controller
+        """
         from gss_methods.experiment.tables import read_table
 
         job, seed = self._job(row)
@@ -64,7 +122,24 @@ class Results:
         packed = stored[block_seeds(job.seeds).index(seed)].as_py()
         return Controller.unpack(self.system(row).network, from_bytes(packed))
 
-    def paired(self, first: str, second: str) -> "pd.DataFrame":
+    def paired(self, first: str, second: str) -> pd.DataFrame:
+        """Compare two methods on the same instances.
+
+        Parameters
+        ----------
+        first, second : str
+            Their names. Each setting of the first meets the second at the same plant, taps and so
+            on. If the second has several such settings, it is met at its best.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each setting of the first. ``wins``, ``ties`` and ``losses`` count instances;
+            costs within 0.01% tie, as do two designs that are not stable. ``pairs`` counts the
+            instances that both stabilise. On those, ``ratio`` is the geometric mean of first over
+            second, and ``low`` and ``high`` are Student's 95% interval. ``against`` names the
+            second's setting.
+        """
         from gss_methods.experiment.reporting.paired import Comparisons
 
         return Comparisons(self.table).paired(first, second)
@@ -94,4 +169,18 @@ class Results:
 
 
 def load_results(folder: str | os.PathLike[str]) -> Results:
+    """Open what the pipeline wrote for one experiment.
+
+    The table of an earlier release opens too, but only this release's says where each row's plant
+    and controller are.
+
+    Parameters
+    ----------
+    folder : str or path
+        The experiment's folder, such as "results/quick".
+
+    Returns
+    -------
+    Results
+    """
     return Results(folder)

@@ -203,22 +203,27 @@ class OnNetwork:
 
     @property
     def nodes(self) -> int:
+        """The number of nodes, N."""
         return self.network.nodes
 
     @property
     def states(self) -> int:
+        """The number of states of the plant, over all nodes."""
         return len(self.network.states)
 
     @property
     def inputs(self) -> int:
+        """The number of inputs, over all nodes."""
         return len(self.network.inputs)
 
     @property
     def outputs(self) -> int:
+        """The number of sensors, or of states if those are exact."""
         return len(self.network.outputs)
 
     @property
     def names(self) -> tuple[str, ...]:
+        """The nodes' names, as strings."""
         return self.network.names
 
 

@@ -1,5 +1,7 @@
 """A linear plant on a graph."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -30,12 +32,19 @@ EXACT_DIAMETER = 1000
 
 @dataclass(frozen=True, eq=False, repr=False)
 class System(OnNetwork):
-    """x[k+1] = A x[k] + B u[k] + w[k], and y[k] = C x[k] + v[k], with stage cost x'Qx + u'Ru.
+    r"""A linear plant on a graph, with its cost and its noise.
 
-    w and v are white and independent, with covariances W and V. Q, R and W default to I, and
-    without C and V the state is measured exactly. The nonzero entries of the symmetric S are the
-    links that a controller may use; a networkx graph stands for its Laplacian. pandas tables are
-    aligned by their labels. Build one with a `from_` constructor.
+    .. math::
+
+        x_{k+1} = A x_k + B u_k + w_k, \qquad y_k = C x_k + v_k
+
+    The stage cost is :math:`x^T Q x + u^T R u`. The noises w and v are white and independent, with
+    covariances W and V. The nonzero entries of the graph shift S are the links that a controller
+    may use. Build one with a ``from_`` constructor, most often `from_plant`.
+
+    Matrices may be dense or sparse, and in any units. A networkx graph stands for its Laplacian,
+    with its order of nodes and their names. pandas tables are aligned by their labels. A singular
+    Q, W or V that rounding has made slightly indefinite is mended, with a warning.
     """
 
     network: Network
@@ -52,11 +61,36 @@ class System(OnNetwork):
         *,
         names: Iterable[object] | None = None,
         tolerance: float = options.DEFAULT_TOLERANCE,
-    ) -> "System":
-        """Scalar nodes, from symmetric N x N matrices that commute, dense or sparse.
+    ) -> System:
+        """The paper's plants: one state and one input a node, and symmetric matrices that commute.
 
-        `tolerance` is the largest accepted distance, in relative spectral norm, of any matrix
-        from a graph symmetric system.
+        Parameters
+        ----------
+        S, A, B : array_like, shape (N, N)
+            The graph shift and the discrete-time dynamics.
+        Q, R : array_like, shape (N, N), optional
+            The weights of the cost. The default is I.
+        names : sequence, optional
+            A different name for each node. The default is the labels of S, or numbers from 0.
+        tolerance : float, default 0.005
+            How far a rounded matrix may be from a graph symmetric system, in relative spectral
+            norm.
+
+        Returns
+        -------
+        System
+
+        Raises
+        ------
+        InputError
+            If a matrix is unsound, or no controller at all can stabilise the plant.
+            Also if the matrices do not commute, in which case `from_plant` takes them.
+
+        Examples
+        --------
+        >>> S = np.array([[1, -1], [-1, 1]])
+        >>> System.from_matrices(S, 1.2 * np.eye(2) - S / 4, np.eye(2)).a
+        array([1.2, 0.7])
         """
         tolerance = from_matrices.check_tolerance(tolerance)
         given = foreign.plain_arguments(S, names, A=A, B=B, Q=Q, R=R)
@@ -81,12 +115,48 @@ class System(OnNetwork):
         W: Any = None,
         C: Any = None,
         V: Any = None,
-    ) -> "System":
-        """Identical nodes with d states and m inputs: A = kron(I, A[0]) + kron(S, A[1]) + ...
+    ) -> System:
+        r"""Identical nodes with d states and m inputs, whose matrices are polynomials in S.
 
-        Each matrix is a list of coefficients of the powers of S, or one constant. Node i
-        owns states i d to i d + d - 1. With `dt`, A and B are in continuous time. With `spectrum`,
-        "auto" or (low, high), S is never diagonalised and designs hold on that whole interval.
+        .. math:: A = I \otimes A_0 + S \otimes A_1 + S^2 \otimes A_2 + \dots
+
+        Each matrix is a list of such coefficients, or one constant. A number stands for a multiple
+        of I. Node i has the states i d to i d + d - 1.
+
+        Parameters
+        ----------
+        S : array_like, shape (N, N), or networkx.Graph
+            The symmetric graph shift.
+        A, B : array_like
+            Coefficients of shape (d, d) and (d, m).
+        Q, R, W : array_like, optional
+            Coefficients of shape (d, d), (m, m) and (d, d). The default is I.
+        dt : float, optional
+            If given, A and B are in continuous time, and are sampled at this step.
+        spectrum : "auto" or (float, float), optional
+            An interval that holds the eigenvalues of S. Then S is never diagonalised, and a design
+            holds on every graph whose eigenvalues lie in the interval.
+        names : sequence, optional
+            A different name for each node. The default is the labels of S, or numbers from 0.
+        C, V : array_like, optional
+            Coefficients of the sensors, (p, d), and of their noise, (p, p). C needs V.
+
+        Returns
+        -------
+        System
+
+        Raises
+        ------
+        InputError
+            If a matrix is unsound, or no controller at all can stabilise the plant.
+
+        Examples
+        --------
+        Masses on springs, with a position and a speed at each node:
+
+        >>> A = [[[0, 1], [-0.1, -0.1]], [[0, 0], [-1, 0]]]
+        >>> System.from_filters(nx.cycle_graph(12), A, B=[[0], [1]], dt=0.5)
+        System(nodes=12, states=24, inputs=12, graph_symmetric=True, dt=0.5)
         """
         limit = options.MAX_NODES if spectrum is None else options.MAX_SPARSE_NODES
         advice = "With spectrum='auto' or --spectrum auto it may be far larger" * (spectrum is None)
@@ -116,12 +186,48 @@ class System(OnNetwork):
         V: ArrayLike | None = None,
         output_nodes: ArrayLike | None = None,
         directed: bool = False,
-    ) -> "System":
-        """Any plant, dense or sparse. Its modes are found if it has any.
+    ) -> System:
+        """Any linear plant. Its modes are found if it has any.
 
-        `state_nodes[j]` is the node that owns state j, and likewise for inputs and outputs. The
-        default is equal consecutive shares. With `dt`, A and B are in continuous time, while Q, R,
-        W and V are per step. A number is a multiple of I. C needs V, and V alone means C = I.
+        Parameters
+        ----------
+        S : array_like, shape (N, N), or networkx.Graph
+            Its nonzero entries are the links. It is symmetric unless `directed`.
+        A, B : array_like, shapes (states, states) and (states, inputs)
+            The dynamics.
+        Q, R, W : array_like or float, optional
+            The weights of the cost, and the covariance of w. R is definite, and the others are
+            semidefinite. A number is a multiple of I, and the default is I.
+        state_nodes, input_nodes, output_nodes : array_like of int, optional
+            The node of each state, input and sensor, from 0. By default each node gets the same
+            number, in order. Inputs or sensors that do not divide evenly go to the node that they
+            touch most, with a warning.
+        dt : float, optional
+            If given, A and B are in continuous time, and are sampled exactly under a zero-order
+            hold. Q, R, W and V are per step in either case.
+        names : sequence, optional
+            A different name for each node. The default is the labels of S, or numbers from 0.
+        C, V : array_like or float, optional
+            The sensors, (outputs, states), and the covariance of their noise. C needs V, which may
+            be 0, and V alone means C = I. With neither, the state is measured exactly.
+        directed : bool, default False
+            Whether links may go one way. ``S[i, j] != 0`` then means that node i hears node j, as
+            does the edge j -> i of a networkx DiGraph. Graph filters do not apply to such a system.
+
+        Returns
+        -------
+        System
+
+        Raises
+        ------
+        InputError
+            If a matrix is unsound, or no controller at all can stabilise the plant.
+            A sparse plant of over 500 states is tested for that only when a method needs it.
+
+        Examples
+        --------
+        >>> System.from_plant(nx.path_graph(3), np.diag([1.1, 0.9, 1.2]), np.eye(3))
+        System(nodes=3, states=3, inputs=3, graph_symmetric=False)
         """
         arguments = foreign.plain_arguments(
             S,
@@ -161,45 +267,78 @@ class System(OnNetwork):
         output_nodes: ArrayLike | None = None,
         names: Iterable[object] | None = None,
         directed: bool = False,
-    ) -> "System":
+    ) -> System:
         """As `from_plant`, from a state-space system of python-control or SciPy.
 
-        One in continuous time needs `dt`. Its C is taken only if V is given.
+        Parameters
+        ----------
+        S : array_like, shape (N, N), or networkx.Graph
+            Its nonzero entries are the links.
+        model : control.StateSpace or scipy.signal.StateSpace
+            Its C is taken only if V is given, and its D must then be 0.
+        Q, R, W, V : array_like or float, optional
+            As for `from_plant`.
+        dt : float, optional
+            The step at which to sample a continuous-time model, which needs one.
+        state_nodes, input_nodes, output_nodes : array_like of int, optional
+            The node of each state, input and sensor, from 0. By default each node gets the same
+            number, in order. Inputs or sensors that do not divide evenly go to the node that they
+            touch most, with a warning.
+        names : sequence, optional
+            A different name for each node. The default is the labels of S, or numbers from 0.
+        directed : bool, default False
+            Whether links may go one way. ``S[i, j] != 0`` then means that node i hears node j, as
+            does the edge j -> i of a networkx DiGraph. Graph filters do not apply to such a system.
+
+        Returns
+        -------
+        System
+
+        Raises
+        ------
+        InputError
+            If a matrix is unsound, or no controller at all can stabilise the plant.
         """
         given, step = foreign.model_arguments(model, checks.checked_step(dt), V is not None)
         given |= {"state_nodes": state_nodes, "input_nodes": input_nodes, "names": names}
         given |= {"output_nodes": output_nodes, "directed": directed}
         return cls.from_plant(S, Q=Q, R=R, W=W, V=V, **given).with_step(step)
 
-    def with_step(self, step: float | None) -> "System":
+    def with_step(self, step: float | None) -> System:
         """The same plant, whose controllers will know the time between two steps."""
         return System(replace(self.network, step=step), self.given)
 
     @property
     def state_nodes(self) -> Floats:
+        """(states,) the node of each state."""
         return self.network.states.of.copy()
 
     @property
     def input_nodes(self) -> Floats:
+        """(inputs,) the node of each input."""
         return self.network.inputs.of.copy()
 
     @property
     def output_nodes(self) -> Floats:
+        """(outputs,) the node of each sensor, or of each state if those are exact."""
         return self.network.outputs.of.copy()
 
     @property
     def graph_symmetric(self) -> bool:
-        """Whether it splits by mode."""
+        """Whether the plant splits into one small plant for each eigenvalue of S.
+
+        Taken node by node, each N x N slice of its matrices must be symmetric and commute with S.
+        """
         return self.given.symmetric
 
     @property
     def interval(self) -> tuple[float, float] | None:
-        """The interval that stands in for the spectrum of S, if one does."""
+        """The interval (low, high) that stands in for the eigenvalues of S, or None."""
         return self.given.interval
 
     @property
     def mismatch(self) -> float:
-        """Relative distance of rounded matrices from their graph symmetric model; otherwise 0."""
+        """The relative distance of rounded matrices from graph symmetry; otherwise 0."""
         return self.given.mismatch
 
     def diameter(self) -> tuple[int, bool]:
@@ -208,12 +347,22 @@ class System(OnNetwork):
         return self.network.shift.diameter(exact), exact
 
     def matrices(self) -> tuple[Floats, Floats, Floats, Floats, Floats]:
-        """Dense S, A, B, Q and R, in discrete time and in the user's order."""
+        """The plant as dense matrices, in discrete time and in the order that it was given.
+
+        Returns
+        -------
+        S, A, B, Q, R : ndarray
+        """
         A, B, Q, R = self._dense(slice(4))
         return self.network.shift.dense(), A, B, Q, R
 
     def noise_model(self) -> tuple[Floats, Floats, Floats]:
-        """Dense W, C and V. The exact state is C = I and V = 0."""
+        """The noise and the sensors as dense matrices. Exact states are C = I and V = 0.
+
+        Returns
+        -------
+        W, C, V : ndarray
+        """
         W, C, V = self._dense(slice(4, None))
         return W, C, V
 
@@ -246,6 +395,7 @@ class System(OnNetwork):
 
     @property
     def directed(self) -> bool:
+        """Whether S is not symmetric, so that links go one way."""
         return self.network.shift.directed
 
     def _eigenpairs(self) -> tuple[Floats, Floats]:
@@ -255,10 +405,12 @@ class System(OnNetwork):
 
     @property
     def spectrum(self) -> Floats:
+        """(N,) the eigenvalues of S, ascending."""
         return self._eigenpairs()[0]
 
     @property
     def eigenvectors(self) -> Floats:
+        """(N, N) the eigenvectors of S. Column i belongs to ``spectrum[i]``."""
         return self._eigenpairs()[1]
 
     @property
@@ -272,10 +424,25 @@ class System(OnNetwork):
             "system.matrices() serves for any other"
         )
 
-    a = property(lambda self: self.scalar_modes.scalars[0])
-    b = property(lambda self: self.scalar_modes.scalars[1])
-    q = property(lambda self: self.scalar_modes.scalars[2])
-    r = property(lambda self: self.scalar_modes.scalars[3])
+    @property
+    def a(self) -> Floats:
+        """(N,) eigenvalues of A by mode, for scalar nodes of a graph symmetric system."""
+        return self.scalar_modes.scalars[0]
+
+    @property
+    def b(self) -> Floats:
+        """(N,) eigenvalues of B by mode, for scalar nodes of a graph symmetric system."""
+        return self.scalar_modes.scalars[1]
+
+    @property
+    def q(self) -> Floats:
+        """(N,) eigenvalues of Q by mode, for scalar nodes of a graph symmetric system."""
+        return self.scalar_modes.scalars[2]
+
+    @property
+    def r(self) -> Floats:
+        """(N,) eigenvalues of R by mode, for scalar nodes of a graph symmetric system."""
+        return self.scalar_modes.scalars[3]
 
     def __repr__(self) -> str:
         kind = (

@@ -28,6 +28,10 @@ assert {(state, cpus) for state, cpus, _, _ in asked} == {("COMPLETED", "1")}
 # The instances, their floors, and a group of six solve jobs with room for a hang of an hour each.
 assert len(asked) == 3 and 6 * 60 < max(minutes(limit) for *_, limit in asked) < 7 * 60
 
+rows = pd.read_parquet(work / "own/results/ponds/results.parquet")
+print("an own family, method and metrics:", submissions("own"))
+assert len(rows) == 16 and rows[["metric_peak_input", "scenarios"]].notna().all(axis=None)
+
 rows = pd.read_parquet(work / "faults/results/faults/results.parquet").set_index("taps")
 asked = submissions("faults")
 print("faults:", asked, rows[["seed", "status", "message"]], sep="\n")

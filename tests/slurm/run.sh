@@ -94,6 +94,8 @@ slurm=(--profile "$checkout/profiles/slurm" --latency-wait 5
     --slurm-init-seconds-before-status-checks 2 --seconds-between-status-checks 2)
 (cd "$work/cluster" && run --configfile "$checkout/config/quick.yaml" "${slurm[@]}")
 (cd "$work/local" && run --configfile "$checkout/config/quick.yaml" --cores 2)
+mkdir "$work/own"
+(cd "$work/own" && gss init benchmark && run --config seeds=2 scenarios=inputs "${slurm[@]}")
 cd "$work/faults"
 cat >faults.yaml <<CONFIG
 {nodes: 4, seeds: 2, taps: [2, 3, 4], threads: 2, time_limit: 5,

@@ -59,7 +59,7 @@ def gather(prefix: str, jobs: list[Job], seeds: Sequence[int]) -> tuple[Table, l
     parts = settings, rows.take(of_row), references.take(of_bounds)
     columns = {name: part[name] for part in parts for name in part.column_names}
     columns["gamma"] = pc.if_else(settings["gamma_auto"], columns["gamma"], settings["gamma"])
-    table = _without_contradicted_bounds(pa.table(columns), of_bounds)
+    table = without_contradicted_bounds(pa.table(columns), of_bounds)
     return table, [list(map(vars, own)) for own in origins], solved_on
 
 
@@ -110,7 +110,7 @@ def _settings(settings: list[dict[str, Any]]) -> Table:
     return pa.table(columns | {"gamma_auto": [setting["gamma"] == AUTO for setting in settings]})
 
 
-def _without_contradicted_bounds(table: Table, of_bounds: Indices) -> Table:
+def without_contradicted_bounds(table: Table, of_bounds: Indices) -> Table:
     """A bound that any design undercuts is withdrawn from all the rows that share it."""
     names = [*types_from("reference"), "cost", "cost_error", "local", "kind"]
     rows = {name: table[name].to_numpy() for name in names}

@@ -76,6 +76,7 @@ class Point:
         """
         (_, B, Q, R, _, C, V), K, X = self.objective.plant, self.gain, self.covariance
         P = loops.gramian(list(map(transpose, self.powers)), Q + transpose(K @ C) @ R @ (K @ C))
+        self.powers.clear()  # they are most of the memory, and have no further use
         BtP, weights = transpose(B) @ P, 2 * self.objective.weights[:, None, None]
         slope = R @ K @ self.output_covariance + BtP @ (self.loop @ X @ transpose(C) + B @ K @ V)
         return self.objective.entries.adjoint(weights * slope), weights * (R + BtP @ B)

@@ -61,6 +61,11 @@ def test_as_a_module_twice_and_with_a_prefix(project):
     parent = "rule all:\n    input: 'results/t/summary.csv', 'sub/results/u/summary.csv'\n"
     for name, taps, prefix in (("t", 3, ""), ("u", 4, "    prefix: 'sub'\n")):
         config = TINY | {"name": name, "taps": taps, "methods": "static_truncation"}
+        config |= (
+            {"family": "one_way_platoon", "methods": "sparse_gain", "metrics": "disk_margin"}
+            if prefix
+            else {}
+        )
         parent += f"module {name}:\n    snakefile: '{project.checkout}/Snakefile'\n"
         parent += f"    config: {config}\n{prefix}use rule * from {name} as {name}_*\n"
     (project.work / "Snakefile").write_text(parent)

@@ -2,10 +2,14 @@ from itertools import product
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
+from matplotlib.colors import to_hex
 from scipy import stats
 
-from gss_methods.experiment.reporting import figures
+from gss_methods.experiment.jobs import gather
+from gss_methods.experiment.reporting import figures, looks
+from gss_methods.experiment.reporting.paired import Comparisons
 from gss_methods.experiment.reporting.summary import (
     among,
     pages_of,
@@ -127,3 +131,47 @@ def test_winners_are_paired_and_a_free_tap_is_never_local():
 def test_a_method_alone_with_an_infinite_median_wins_nothing():
     table = [row("alone", seed, cost) for seed, cost in enumerate([3, INF, INF])]
     assert winners(prepared(with_ratios(pd.DataFrame(table))))[0][1:] == (None, None)
+
+
+def test_the_paired_interval_is_scipys():
+    first, second = np.exp(np.random.default_rng(0).normal(size=(2, 12)))
+    first[0], second[1], first[2] = INF, INF, second[2] * (1 + 1e-5)
+    table = [
+        row("a", seed, cost, method_w=w) for w in (1, 2) for seed, cost in enumerate(w * first)
+    ]
+    for norm, factor in (("hinf", 1), ("l1", 3)):
+        table += [row("b", seed, factor * cost, norm=norm) for seed, cost in enumerate(second)]
+    found = Comparisons(pd.DataFrame(table)).paired("a", "b")
+    interval = stats.ttest_rel(np.log(first[2:]), np.log(second[2:])).confidence_interval()
+    assert found["low"].tolist() == pytest.approx(np.exp(interval.low) * np.array([1, 2]))
+    assert found["high"][0] == pytest.approx(np.exp(interval.high))
+    assert found["ratio"][0] == pytest.approx(stats.gmean(first[2:] / second[2:]))
+    wins = np.sum(first[3:] < second[3:])
+    assert found.loc[0, ["wins", "ties", "losses", "pairs"]].tolist() == [
+        wins + 1,
+        1,
+        10 - wins,
+        10,
+    ]
+    assert found["against"][0] == "hinf"
+
+
+def test_an_own_method_is_on_top_with_a_band_and_a_floor_needs_its_kind(rows):
+    rows = pd.concat([rows, rows[rows["method"] == "refined"].assign(method="mine")])
+    summary = prepared(summarise(rows.assign(kind="nodewise", leading_tap="scalar").reset_index()))
+    figure = figures.draw(page(summary, "cost_vs_taps"), summary)
+    assert [
+        text.get_text() for text in figure.legends[0].texts if "filters" in text.get_text()
+    ] == []
+    top = max(figure.axes[0].lines, key=lambda line: line.get_zorder())
+    assert top.get_color() == looks.SPARE_COLOURS[0]
+    assert to_hex(figure.axes[0].collections[0].get_facecolor()[0]).upper() == top.get_color()
+
+
+def test_a_bound_that_a_row_undercuts_is_withdrawn_for_its_instance(caplog):
+    table = [
+        row(m, seed, cost, optimal_cost_error=0.0)
+        for m, seed, cost in [("a", 0, 1.0), ("b", 0, 5.0), ("a", 1, 5.0)]
+    ]
+    kept = gather.without_contradicted_bounds(pa.Table.from_pylist(table), np.array([0, 0, 1]))
+    assert kept["optimal_cost"].to_pylist() == [None, None, 2] and "withdrawn" in caplog.text
