@@ -22,12 +22,14 @@ rule aggregate:
 
 
 rule plot:
-    """Draw the percentile plots, as PNG and PDF."""
+    """Draw the percentile plots as PNG and PDF, and write the tables for a paper."""
     input:
         rules.aggregate.output.summary,
         wiring.marker("plot"),
     output:
         wiring.figures,
+        [f"{plan.folder}/tables/{name}" for name in ("summary.tex", "paired.tex", "paired.csv")],
+        tables=directory(f"{plan.folder}/tables"),
         folder=report(
             directory(f"{plan.folder}/figures"),
             patterns=["{figure}.png"],
@@ -47,16 +49,14 @@ rule plot:
 
 
 rule report_page:
-    """Write the self-contained report, and the tables for a paper."""
+    """Write the self-contained report."""
     input:
         rules.aggregate.output.results,
         rules.aggregate.output.summary,
         rules.plot.output,
         wiring.marker("report"),
     output:
-        page=f"{plan.folder}/report.html",
-        tables=directory(f"{plan.folder}/tables"),
-        files=[f"{plan.folder}/tables/{name}" for name in ("summary.tex", "paired.tex", "paired.csv")],
+        f"{plan.folder}/report.html",
     log:
         f"{plan.folder}/logs/report.log",
     localrule: True
@@ -67,7 +67,7 @@ rule report_page:
         mem_mb=1000,
         runtime=10,
     shell:
-        wiring.job("report {output.page:q} {log:q}")
+        wiring.job("report {output:q} {log:q}")
 
 
 rule controllers:

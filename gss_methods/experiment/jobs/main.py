@@ -47,9 +47,9 @@ def _gather(context: Context, step: str, folder: Path, threads: int) -> None:
     stamps.withdraw(folder, step)
     if step == "plot":
         import gss_methods.drawing  # noqa: F401 (it must be the first to import matplotlib)
-        from gss_methods.experiment.reporting.figures import draw_all
+        from gss_methods.experiment.jobs.plot import plot
 
-        draw_all(folder, threads)
+        plot(folder, threads)
     elif step == "report":
         from gss_methods.experiment.reporting.report import write_report
 

@@ -4,6 +4,7 @@ import ast
 import hashlib
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from typing import Any
 
 LENGTH = 12
 ROW_MESSAGES = ("Infeasible", "Unsolved", "NoDesign")
@@ -39,6 +40,14 @@ class Definition:
     words: frozenset[str]
     imports: tuple[Import, ...]
     members: list["Definition"] = field(default_factory=list)
+
+    @classmethod
+    def from_json(cls, own: dict[str, Any]) -> "Definition":
+        binds, names, words = (frozenset(own[key]) for key in ("binds", "names", "words"))
+        imports = tuple(Import(**one) for one in own["imports"])
+        return cls(
+            binds, own["digest"], names, words, imports, list(map(cls.from_json, own["members"]))
+        )
 
 
 def canonical(node: object) -> str:

@@ -4,12 +4,17 @@ A function counts if reachable code names it. A method counts if its class does 
 code has an attribute of that name, on whatever object. So a doubt ends in a rerun.
 """
 
+import json
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import asdict, dataclass
 from functools import cache
 from itertools import product
 from pathlib import Path
 
+from gss_methods.archive import atomic
+from gss_methods.experiment.context import content_hash
 from gss_methods.experiment.planning.definitions import (
     Definition,
     Import,
@@ -21,6 +26,8 @@ from gss_methods.options import NORMS, SOLVERS, backend
 from gss_methods.registry import FOLDER, CodeFile, parse
 
 PACKAGE = Path(__file__).resolve().parents[2]
+PARSED = Path(".snakemake/gss/definitions")
+"""Each file there is named by the content that it was read from, and so is never out of date."""
 DYNAMIC = {"getattr", "vars", "eval", "exec", "import_module", "__import__", "*"}
 """A user's file with one of these may reach anything in the modules that it imports."""
 
@@ -45,7 +52,24 @@ def _is_whole(path: Path) -> bool:
 
 @cache
 def _definitions(path: Path) -> list[Definition]:
-    return whole_file(parse(path)) if _is_whole(path) else definitions(parse(path), PACKAGE.name)
+    """The package's own are kept on disk, as parsing them takes longer than many a rerun solves."""
+    if _is_whole(path):
+        return whole_file(parse(path))
+    kept = PARSED / f"{digest([content_hash(path), _reader()])}.json"
+    with suppress(OSError, ValueError, TypeError, KeyError):
+        return list(map(Definition.from_json, json.loads(kept.read_bytes())))
+    found = definitions(parse(path), PACKAGE.name)
+    if PARSED.parent.is_dir():
+        with suppress(OSError), atomic(kept) as scratch:
+            scratch.write_text(
+                json.dumps(list(map(asdict, found)), default=sorted), encoding="utf-8"
+            )
+    return found
+
+
+@cache
+def _reader() -> str:
+    return content_hash(Path(__file__).with_name("definitions.py"))
 
 
 @cache
@@ -63,6 +87,7 @@ class _Reach:
     def __init__(self, home: Path | None, unused: tuple[Path, ...]) -> None:
         self.home, self.unused = home, unused
         self.files: set[Path] = set()
+        self.entered = defaultdict[Path, set[str]](set)
         self.reached: set[Definition] = set()
         self.words: set[str] = set()
         self.everything = False
@@ -74,6 +99,9 @@ class _Reach:
             return
         wanted, new = set(names), path not in self.files
         self.files.add(path)
+        if not (new or as_object or (wanted := wanted - self.entered[path])):
+            return
+        self.entered[path] |= wanted
         for part in _definitions(path):
             if not part.binds or not wanted.isdisjoint(part.binds):
                 self.pending.append((path, part))

@@ -16,8 +16,8 @@ from gss_methods.experiment.planning.plan import Plan
 
 OUTPUTS = {
     "aggregate": ("results.parquet", "summary.parquet", "summary.csv", "changes.csv"),
-    "plot": ("figures",),
-    "report": ("report.html", "tables"),
+    "plot": ("figures", "tables"),
+    "report": ("report.html",),
     "export": ("controllers",),
 }
 
@@ -28,7 +28,7 @@ def wanted_stamps(plan: Plan) -> dict[str, str]:
     style = plan.config.style and content_hash(Path(plan.config.style).expanduser())
     gathering = fingerprint("jobs.aggregate", "aggregate").digest
     tables = digest([rows, *plan.gathered, settings, plan.config.model_dump_json(), gathering])
-    figures = digest([tables, style, COLUMNS, fingerprint("reporting.figures", "draw_all").digest])
+    figures = digest([tables, style, COLUMNS, fingerprint("jobs.plot", "plot").digest])
     template = content_hash(PACKAGE / "experiment/reporting/report.html.jinja")
     report = digest([figures, template, fingerprint("reporting.report", "write_report").digest])
     saving = fingerprint("jobs.export", "export")

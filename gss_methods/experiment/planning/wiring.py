@@ -34,7 +34,7 @@ from gss_methods.options import SCENARIOS
 from gss_methods.solvers.convex.licence import LicenceBusy, import_mosek, require_mosek
 
 SCRATCH = Path(".snakemake/gss")
-"""Everything in it is worked out anew whenever the Snakefile is read."""
+"""Nothing in it is needed: it is all worked out anew if it is missing."""
 _EXPERIMENTS: WeakKeyDictionary[Any, int] = WeakKeyDictionary()
 
 
@@ -81,6 +81,7 @@ class Wiring:
             values = json.loads(Context.read(Path(os.environ[variable])).config)
             self.plan = Plan(validate(values), prefix)
         else:
+            SCRATCH.mkdir(parents=True, exist_ok=True)
             self.plan = Plan(self._config(config), prefix)
             self._check_machine()
             os.environ[variable] = str(self._publish())
@@ -132,7 +133,6 @@ class Wiring:
     def _publish(self) -> Path:
         """Write what the jobs are told, and mark the steps whose files are out of date."""
         plan, stamps = self.plan, wanted_stamps(self.plan)
-        SCRATCH.mkdir(parents=True, exist_ok=True)
         scratch = Path(tempfile.mkdtemp(dir=SCRATCH)).resolve()
         atexit.register(shutil.rmtree, scratch, ignore_errors=True)
         codes, sources = plan.codes(), [*plan.sources, *plan.scenarios.values()]

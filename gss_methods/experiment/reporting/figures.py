@@ -1,11 +1,9 @@
-"""The job that draws an experiment's pages. A panel is as wide as one column of a journal."""
+"""Drawing an experiment's pages. A panel is as wide as one column of a journal."""
 
 import logging
 import math
 import textwrap
-from collections.abc import Iterator
-from contextlib import ExitStack
-from functools import partial
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +15,6 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from gss_methods.archive import atomic
 from gss_methods.drawing import style
 from gss_methods.experiment.axes import NOMINAL, axis_named
 from gss_methods.experiment.reporting import looks, panels, scatter
@@ -25,12 +22,7 @@ from gss_methods.experiment.reporting.pages import PROFILE, SCATTERS, Page
 from gss_methods.experiment.reporting.scale import Scale
 from gss_methods.experiment.reporting.summary import (
     among,
-    for_figures,
-    pages_of,
-    with_ratios,
 )
-from gss_methods.experiment.tables import read_table
-from gss_methods.worker import Worker
 
 log = logging.getLogger(__name__)
 
@@ -48,33 +40,22 @@ LARGEST_FACTOR = 10.0
 COSTS, SHARES = ("cost", "cost_ratio"), ("stable", "scenario_share")
 
 
-def draw_all(folder: Path, processes: int = 1) -> None:
-    table, metadata = read_table(folder / "summary.parquet")
-    summary, config = for_figures(table.to_pandas()), metadata["config"]
-    rows = for_figures(
-        with_ratios(read_table(folder / "results.parquet", without="message")[0].to_pandas())
-    )
-    names, waiting = looks.Names(config["labels"]), pages_of(summary)
-
-    def save(share: list[Page]) -> Iterator[None]:
-        for page in share:
+def save(
+    pages: Iterable[Page],
+    rows: pd.DataFrame,
+    summary: pd.DataFrame,
+    config: dict[str, Any],
+    folder: Path,
+) -> None:
+    """As PNG and PDF. The tables are prepared for figures."""
+    with style(looks.STYLE, config["style"]):
+        for page in pages:
             log.info("drawing %s", page.name)
-            figure = draw(page, rows if page.metric == PROFILE else summary, names)
-            figure.savefig(scratch / f"{page.name}.png", dpi=200 if len(page.facets) < 3 else 130)
-            figure.savefig(scratch / f"{page.name}.pdf", metadata={"CreationDate": None})
-        yield None
-
-    with (
-        atomic(folder / "figures") as scratch,
-        style(looks.STYLE, config["style"]),
-        ExitStack() as stack,
-    ):
-        scratch.mkdir()
-        shares = [waiting[k::processes] for k in range(processes)]
-        workers = [stack.enter_context(Worker(partial(save, share))) for share in shares[1:]]
-        next(save(shares[0]))
-        for worker in workers:
-            worker.receive()
+            figure = draw(
+                page, rows if page.metric == PROFILE else summary, looks.Names(config["labels"])
+            )
+            figure.savefig(folder / f"{page.name}.png", dpi=200 if len(page.facets) < 3 else 130)
+            figure.savefig(folder / f"{page.name}.pdf", metadata={"CreationDate": None})
 
 
 def draw(page: Page, table: pd.DataFrame, names: looks.Names | None = None) -> Figure:

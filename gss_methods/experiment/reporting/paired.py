@@ -21,7 +21,7 @@ Costs = dict[tuple[Any, int], float]
 
 def compare(first: Floats, second: Floats) -> dict[str, Any]:
     """The ratio is the geometric mean of first over second, with Student's 95% interval."""
-    from scipy.stats import t
+    from scipy.special import stdtrit  # the quantiles of Student's t
 
     wins, losses = (int(np.sum(a * (1 + TIE) < b)) for a, b in ((first, second), (second, first)))
     both = np.isfinite(first) & np.isfinite(second)
@@ -29,7 +29,7 @@ def compare(first: Floats, second: Floats) -> dict[str, Any]:
         logs = np.where(first[both] == second[both], 0.0, np.log(first[both] / second[both]))
         mean = logs.mean() if len(logs) else np.nan
         error = logs.std(ddof=1) / np.sqrt(len(logs)) if len(logs) > 1 else np.nan
-    half = t.ppf(0.975, len(logs) - 1) * error
+    half = stdtrit(len(logs) - 1, 0.975) * error
     counts = {
         "wins": wins,
         "ties": len(first) - wins - losses,
@@ -45,8 +45,10 @@ class Comparisons:
     def __init__(self, rows: pd.DataFrame) -> None:
         rows = prepared(rows)
         self.axes = [axis.name for axis in axes_among(rows.columns) if not axis.pooled]
-        keys: Any = rows[self.axes].astype(object)
-        keys = keys.where(keys.notna(), None).assign(norm=[norm or None for norm in rows["norm"]])
+        keys: Any = (
+            rows[self.axes].assign(norm=rows["norm"].mask(rows["norm"] == "")).astype(object)
+        )
+        keys = keys.where(keys.notna(), None)
         costs: dict[tuple[Any, ...], Costs] = {}
         instances = zip(rows["plant"].fillna(""), rows["seed"], strict=True)
         for key, instance, cost in zip(

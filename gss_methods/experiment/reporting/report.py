@@ -1,143 +1,33 @@
-"""The job that writes one self-contained page about an experiment, and its tables for a paper."""
+"""The job that puts an experiment's figures and tables on one self-contained page."""
 
 import base64
+import json
 from pathlib import Path
-from typing import Any
 
 import jinja2
-import pandas as pd
 import yaml
 
 from gss_methods.archive import atomic
-from gss_methods.evaluation.evaluator import Status
-from gss_methods.experiment.axes import axis_named
-from gss_methods.experiment.columns import columns_among
-from gss_methods.experiment.reporting import tables
-from gss_methods.experiment.reporting.looks import Names, setting_label
-from gss_methods.experiment.reporting.pages import PROFILE, SCATTERS, Page
-from gss_methods.experiment.reporting.paired import TIE, Comparisons
-from gss_methods.experiment.reporting.summary import for_figures, pages_of, prepared, with_ratios
-from gss_methods.experiment.reporting.tables import Table
-from gss_methods.experiment.reporting.winners import winners
-from gss_methods.experiment.rows import FORMAT_VERSION
-from gss_methods.experiment.tables import read_table, write_csv
 
-MAX_UNSOLVED_ROWS = 200
-CONTESTS = ("Best strictly local", "Best with a free leading tap (not local)")
-CAPTIONS = {
-    "stable": "Share of stable controllers",
-    "cost": "Closed-loop cost",
-    "cost_ratio": "Cost over the centralised optimum",
-    "seconds": "Solve time",
-    "scenario_share": "Share of scenarios survived",
-    "worst_cost_ratio": "Worst cost on a scenario, over its optimum,",
-    PROFILE: "Share of instances within a factor of the optimum",
-}
-AGAINST = {"scenario_share": "the share of scenarios survived", "cost_ratio": "the nominal cost"}
-PAIRED_NOTE = (
-    f"Costs within {TIE:.2%} of each other are a tie, and so are two designs that are not stable. "
-    "The cost ratio is the geometric mean of the method's cost over the rival's, where both are "
-    "stable, with Student's 95% interval. A rival with several settings is met at its best."
-)
+CONTENTS = ".report.json"
+"""In the folder of tables. It is worked out beside the figures, where the rows are at hand."""
 
 
 def write_report(folder: Path) -> None:
-    table, metadata = read_table(folder / "results.parquet")
-    rows, names = with_ratios(table.to_pandas()), Names(metadata["config"]["labels"])
-    summary = prepared(read_table(folder / "summary.parquet")[0].to_pandas())
-    paired = Comparisons(rows).chosen(metadata["own_methods"])
-    with atomic(folder / "tables") as scratch:
-        write_csv(scratch / "paired.csv", paired)
-        for name, own, note in (
-            (
-                "summary",
-                tables.summary_table(summary, names, full=False),
-                "Medians over instances.",
-            ),
-            ("paired", tables.paired_table(paired, names), PAIRED_NOTE),
-        ):
-            text = own.latex(f"Needs booktabs; results format {FORMAT_VERSION}. {note}")
-            (scratch / f"{name}.tex").write_text(text, encoding="utf-8")
-
-    unsolved = prepared(rows[rows["status"] == Status.UNSOLVED])
-    axes, instance = tables.varying(summary), "plant" if rows["plant"].nunique() > 1 else "seed"
-    shown = unsolved.head(MAX_UNSOLVED_ROWS).iterrows()
+    contents = json.loads((folder / "tables" / CONTENTS).read_bytes())
+    for figure in contents["figures"]:
+        figure["data"] = base64.b64encode(
+            (folder / "figures" / figure["file"]).read_bytes()
+        ).decode()
+    config, versions = contents["metadata"]["config"], contents["metadata"]["versions"]
     template = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(
         Path(__file__).with_name("report.html.jinja").read_text(encoding="utf-8")
     )
     text = template.render(
-        metadata=metadata,
-        name=metadata["config"]["name"],
-        graph=", ".join(summary["graph"].unique()),
-        counts={status.value: int((rows["status"] == status).sum()) for status in Status},
-        figures=[_figure(folder, page, names) for page in pages_of(for_figures(summary))],
-        **_winners(for_figures(rows), names),
-        estimated=bool(rows["estimated"].any()),
-        paired=tables.paired_table(paired, names),
-        paired_note=PAIRED_NOTE,
-        summary=tables.summary_table(summary, names, full=True),
-        causes=Table(
-            ["Message", "Rows"],
-            [[str(m), str(n)] for m, n in unsolved["message"].value_counts().items()],
-            1,
-        ),
-        unsolved=Table(
-            ["Row", *tables.titles(axes, names), instance.title(), "Message"],
-            [
-                [str(k), *tables.setting_cells(row, axes, names), row[instance], row["message"]]
-                for k, row in shown
-            ],
-            len(axes) + 3,
-        ),
-        versions=Table(["Package", "Version"], list(map(list, metadata["versions"].items())), 2),
-        config=yaml.safe_dump(
-            metadata["config"], sort_keys=False, default_flow_style=None, allow_unicode=True
-        ),
+        contents,
+        name=config["name"],
+        versions={"header": ["Package", "Version"], "rows": versions.items(), "labels": 2},
+        config=yaml.safe_dump(config, sort_keys=False, default_flow_style=None, allow_unicode=True),
     )
     with atomic(folder / "report.html") as scratch:
         scratch.write_text(text, encoding="utf-8")
-
-
-def _figure(folder: Path, page: Page, names: Names) -> dict[str, Any]:
-    path, number = folder / "figures" / f"{page.name}.png", page.name.rpartition("_page")[2]
-    caption = CAPTIONS.get(page.metric) or names.column(
-        page.metric, columns_among([page.metric])[0].label
-    )
-    if page.axis in SCATTERS:
-        caption += f" against {AGAINST.get(page.axis, page.axis)}"
-    elif page.metric != PROFILE:
-        caption += (
-            f" against {names.column(page.axis, axis_named(page.axis).label.partition(' (')[0])}"
-        )
-    return {
-        "caption": caption + (f", page {int(number)}" if number.isdigit() else ""),
-        "file": path.name,
-        "columns": min(len(page.facets), 4),
-        "data": base64.b64encode(path.read_bytes()).decode(),
-    }
-
-
-def _winners(rows: pd.DataFrame, names: Names) -> dict[str, Any]:
-    """A table for each kind of contest that has a winner somewhere, and the settings with none."""
-    found = winners(rows, names)
-    first = found[0][0]
-    varying = [key for key in first if any(fixed[key] != first[key] for fixed, *_ in found)]
-    contests, no_winner = {title: list[list[str]]() for title in CONTESTS}, []
-    for fixed, *both in found:
-        label = setting_label({key: fixed[key] for key in varying}) or "all"
-        no_winner += [label] * (not any(both))
-        for title, contest in zip(CONTESTS, both, strict=True):
-            if contest:
-                won, tied, lost = contest.record
-                record = f"{won}, {tied}, {lost}" + " (not clear)" * (not contest.clear)
-                rival = [contest.runner_up, record] if contest.runner_up else ["no rival", ""]
-                winner = "tie: " * (bool(contest.runner_up) and won == lost) + contest.winner
-                contests[title].append([label, winner, tables.ratio(contest.median_ratio), *rival])
-    header = ["Median cost / optimum", "Runner-up", "Won, tied, lost"]
-    return {
-        "contests": [
-            Table(["Setting", title, *header], own, 5) for title, own in contests.items() if own
-        ],
-        "no_winner": no_winner,
-        "throughout": setting_label({key: v for key, v in first.items() if key not in varying}),
-    }

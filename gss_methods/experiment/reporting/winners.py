@@ -25,10 +25,10 @@ class Contest:
     @property
     def clear(self) -> bool:
         """Whether a two-sided sign test at 5% tells the two apart."""
-        from scipy.stats import binomtest
+        from scipy.special import bdtr  # the binomial distribution function
 
         won, _, lost = self.record
-        return won > lost and bool(binomtest(won, won + lost).pvalue < 0.05)
+        return won > lost and bool(2 * bdtr(lost, won + lost, 0.5) < 0.05)
 
 
 def winners(
