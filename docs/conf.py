@@ -17,7 +17,7 @@ autodoc_typehints = "none"
 autodoc_member_order = "bysource"
 autodoc_class_signature = "separated"
 napoleon_use_ivar = True
-napoleon_use_rtype = False
+napoleon_use_param = napoleon_use_rtype = False  # or the words of a shape would become links
 html_theme = "furo"
 html_title = project
 html_show_copyright = False

@@ -37,9 +37,11 @@ for delay in (0, 1, 2):
     print(delay, design.cost / theory.optimal_cost(sensed), design.cost / floor)
 design.controller.save("controller.npz")
 
-for line in [("bus0", "bus1"), ("bus5", "bus6")]:
-    weakened = graph.copy()
-    weakened.remove_edge(*line)
-    true = System.from_control(graph, machines(weakened), dt=0.2, state_nodes=owners, V=0.01)
-    verdict = evaluate(true, design.controller)
-    print(line, verdict.status, verdict.cost / theory.optimal_cost(true))
+weakened = [machines(nx.restricted_view(graph, [], [line])) for line in graph.edges]
+outages = [System.from_control(graph, m, dt=0.2, state_nodes=owners, V=0.01) for m in weakened]
+robust = synthesize(sensed, "local_lqg", taps=2, delay=2, scenarios=outages)
+for one in (design, robust):
+    survived = sum(evaluate(outage, one.controller).status == "stable" for outage in outages)
+    margin = theory.disk_margin(sensed, one.controller)
+    print(survived, len(outages), one.cost / theory.optimal_cost(sensed), margin)
+robust.controller.save("controller.npz")

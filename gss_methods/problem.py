@@ -150,12 +150,12 @@ class Problem:
 
     @property
     def pattern(self) -> Floats:
-        """(inputs, outputs): true where a gain's entry is within F - 1 hops."""
+        """(inputs, outputs) booleans, true where an entry of a gain is within F - 1 hops."""
         return np.isfinite(self.lags)
 
     @property
     def lags(self) -> Floats:
-        """(inputs, outputs): the first lag at which each entry of a gain may act, or infinity."""
+        """(inputs, outputs) the first lag at which each entry of a gain may act, or infinity."""
         return self.first_lags(OutputFeedback.empty(self.system.nodes))
 
     def first_lags(self, realisation: Realisation) -> Floats:

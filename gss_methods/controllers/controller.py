@@ -170,7 +170,7 @@ class Controller(OnNetwork, ABC):
     @property
     @abstractmethod
     def rounds_per_step(self) -> int:
-        """Exchanges between neighbours in one step: the most hops that a value makes in it."""
+        """The exchanges between neighbours in one step, which is the most hops a value makes."""
 
     @property
     @abstractmethod

@@ -67,7 +67,8 @@ COLUMNS = (
     Column(
         "scenario_share", "float64", "derived", "quartiles", label="share of scenarios survived"
     ),
-    Column("worst_cost_ratio", "float64", "metric", "quartiles", label="worst cost / its optimum"),
+    Column("survived", "float64", "derived", "mean"),
+    Column("worst_cost_ratio", "float64", "metric", "quartiles", label="worst cost / optimum"),
 )
 METRIC = "metric_"
 """It starts the name of each value that a method records, or that a metric returns."""

@@ -17,21 +17,24 @@ SHOWN_CHANGES = 6
 def methods_table(rows: pd.DataFrame) -> str:
     """The medians here pool all of a method's settings, and only give a first impression."""
     rows, lines = with_ratios(rows), []
-    header = {"cost_ratio": "median cost / optimum", "scenario_share": "scenarios survived"}
-    header = {k: v for k, v in header.items() if k in rows} | {"seconds": "seconds"}
+    header = {"cost_ratio": "median cost / optimum", "seconds": "median seconds"}
     for (method, aim), own in rows.groupby(["method", "design_for"], sort=False):
         counts = Counter(own["status"])
         medians = (percentiles(own[name].to_numpy(float), [0.5])[0] for name in header)
         name = str(method) + f" for {aim}" * (aim != NOMINAL)
         stable = f"{counts[Status.STABLE]} of {len(own)}"
         lines.append([name, stable, str(counts[Status.UNSOLVED]), *(cell(m, 4) for m in medians)])
+        lines[-1] += [f"{own['survived'].mean():.1%}"] if "survived" in rows else []
+    titles = ["method", "stable", "unsolved", *header.values()] + ["scenarios survived"] * (
+        "survived" in rows
+    )
     counts = Counter(rows["status"])
     tally = f"{len(rows):,} solves: " + ", ".join(f"{counts[s]:,} {s}" for s in Status) + "."
     if counts[Status.UNSOLVED]:
         first = rows[rows["status"] == Status.UNSOLVED].iloc[0]
         tally += f" The first unsolved, of {first['method']}, says: {first['message'][:200]}\n"
         tally += "The report has all the causes; 'gss prune --unsolved' has the next run try again."
-    return f"{Table(['method', 'stable', 'unsolved', *header.values()], lines, 1).text()}\n{tally}"
+    return f"{Table(titles, lines, 1).text()}\n{tally}"
 
 
 def changes_text(changed: pd.DataFrame, before: pd.DataFrame, rows: pd.DataFrame) -> str:

@@ -28,7 +28,7 @@ log = logging.getLogger(__name__)
 
 OTHER_LABELS = {
     "messages": "messages per step (median of stable designs)",
-    "scenario_share": "median share of scenarios survived",
+    "scenario_share": "mean share of scenarios survived",
     "cost_ratio": "median nominal cost / optimum",
     PROFILE: "factor of the optimum",
 }

@@ -13,11 +13,11 @@ PROFILE = "performance_profile"
 ALWAYS = ("cost", "cost_ratio", "stable", "seconds")
 """What every experiment measures. All but the first are drawn against each axis that varies."""
 SCATTERS = {
-    "messages": ("cost_ratio", "messages_per_step", "taps"),
-    "scenario_share": ("cost_ratio", "scenario_share", "design_for"),
-    "cost_ratio": ("worst_cost_ratio", "cost_ratio", "design_for"),
+    "messages": ("cost_ratio", "messages_per_step_median", "taps"),
+    "scenario_share": ("cost_ratio", "survived_mean", "design_for"),
+    "cost_ratio": ("worst_cost_ratio", "cost_ratio_median", "design_for"),
 }
-"""One median against another: the vertical, the horizontal, and the axis of the points."""
+"""A median against a column of the summary, and the axis of the points."""
 FACETS_PER_PAGE = 12
 PROFILED_TAPS = 3
 """A profile is drawn at the fewest taps, the most, and those halfway."""
@@ -73,8 +73,8 @@ def pages(settings: Settings, measured: Sequence[str] = ()) -> list[Page]:
     figures = [("stable", "taps"), ("cost", "taps"), (PROFILE, PROFILE)]
     figures += [
         (y, name)
-        for name, (y, x, _) in SCATTERS.items()
-        if name == "messages" or {x, y} & set(measured)
+        for name, (y, _, _) in SCATTERS.items()
+        if name == "messages" or "scenario_share" in measured
     ]
     figures += [(metric, axis) for axis in varying for metric in (*ALWAYS[1:], *measured)]
     found = []

@@ -66,7 +66,7 @@ def draw_robustness(
     """A point for each method. A line leads to the one that it gets by designing for scenarios."""
     for method, style in styles.items():
         own = rows[rows["method"] == method].sort_values("design_for")
-        x = own[f"{across}_median"].to_numpy(float)
+        x = own[across].to_numpy(float)
         y = np.minimum(own[f"{up}_median"].to_numpy(float), scale.level(1.13))
         axes.plot(x, y, **{**style, "linewidth": 0.6})
         ringed = (own["design_for"] == SCENARIOS).to_numpy(bool)
@@ -79,7 +79,7 @@ def draw_robustness(
             color=style["color"],
             markeredgewidth=0.6,
         )
-    if across == "scenario_share":
+    if across == "survived_mean":
         axes.set_xlim(-0.04, 1.04)
         axes.xaxis.set_major_formatter(ticker.PercentFormatter(1))
     else:

@@ -105,6 +105,7 @@ def with_ratios(rows: pd.DataFrame) -> pd.DataFrame:
     if "scenarios" in rows:  # a design that is not stable survives none
         failed = rows["status"] != Status.STABLE
         derived["scenario_share"] = (rows["scenarios_stable"] / rows["scenarios"]).mask(failed, 0.0)
+        derived["survived"] = derived["scenario_share"]  # for its mean, as most medians are 1
         derived["worst_cost_ratio"] = rows["worst_cost_ratio"].mask(failed, np.inf)
     return rows.assign(**derived)
 

@@ -137,7 +137,7 @@ def summary_table(summary: pd.DataFrame, names: Names, full: bool) -> Table:
             found |= {"Floor": ratio(floor), "Messages": cell(row["messages_per_step_median"])}
             found["Seconds"] = cell(row["seconds_median"], 2)
         if "scenario_share_median" in row:
-            found["Scenarios survived"] = f"{row['scenario_share_median']:.0%}".replace("nan%", "–")
+            found["Scenarios survived"] = f"{row['survived_mean']:.1%}".replace("nan%", "–")
             found["Worst / optimum"] = ratio(row["worst_cost_ratio_median"])
         return found
 

@@ -26,7 +26,8 @@ LARGE = 100
 """From this order of the loop, a descent is what a user waits for."""
 CLOSE, SHORT_WINDOW, SETTLED = 1.01, 4, 4e-4
 """A large loop within this factor of the floor ends once so few steps gain less than this share.
-Three times the steps would take about 0.05% more off its cost."""
+Three times the steps would take about 0.05% more off its cost. With scenarios the floor is loose
+and each step is dear, so a large loop always ends in this way."""
 LENGTHS = 0.4 ** np.arange(25)
 """Of a step, in the order tried. The last is at round-off."""
 DAMPINGS, MEMORY_DAMPING = (1e-5, 1e-1), 1e-2
@@ -58,6 +59,7 @@ class GainSearch:
     objective: GainObjective
     damping: float
     spent: list[int]
+    plants: int = 1
 
     def radius_and_rate(self, unknowns: Floats) -> tuple[float, float]:
         """The pole radius, and how far from 1 the poles that are not yet stable lie."""
@@ -106,7 +108,7 @@ class GainSearch:
 
     def _is_done(self, squared_costs: list[float], floor: float) -> bool:
         now = squared_costs[-1]
-        hurried = self.large and now < CLOSE * floor
+        hurried = self.large and (self.plants > 1 or now < CLOSE * floor)
         window, share = (SHORT_WINDOW, SETTLED) if hurried else (WINDOW, CREEPING)
         creeping = len(squared_costs) > window and squared_costs[-window - 1] < (1 + share) * now
         return creeping or now <= AT_THE_FLOOR * floor
@@ -141,7 +143,7 @@ class GainSearch:
         outcome does not depend on how finely the plant is sampled.
         """
         radius, rate = self.radius_and_rate(unknowns)
-        margin = MARGIN
+        margin, steps = MARGIN, SHORT_WINDOW if self.large and self.plants > 1 else SHRINK_STEPS
         for _ in range(SHRINK_ROUNDS):
             if radius < 1 and (point := self.objective.at(unknowns)):
                 return point
@@ -150,7 +152,7 @@ class GainSearch:
             shrunken = self._shrunken((1 - margin * rate) / radius)
             if not (point := shrunken.objective.at(unknowns)):
                 break
-            unknowns, before = shrunken.descend(point, SHRINK_STEPS).unknowns, radius
+            unknowns, before = shrunken.descend(point, steps).unknowns, radius
             # With less margin the slowest pole weighs more in the cost, and is pushed harder.
             radius, next_rate = self.radius_and_rate(unknowns)
             margin = (

@@ -139,7 +139,9 @@ class OutputFeedbackProblem:
         objective = GainObjective(
             Plant(*map(block_diagonal, stacked, appended)), weights, fixed, entries
         )
-        return GainSearch(objective, MEMORY_DAMPING if self.memory else DAMPINGS[0], [])
+        return GainSearch(
+            objective, MEMORY_DAMPING if self.memory else DAMPINGS[0], [], len(plants)
+        )
 
 
 def _modes_of(problem: Problem, index: int) -> Blocks:
