@@ -30,7 +30,10 @@ def setup(app):
     def renderer(display, tag):
         def visit(translator, node):
             math = convert(node.astext(), display=display)
-            translator.body.append(f'<{tag} class="math">{math}</{tag}>')
+            style = (
+                "overflow: auto hidden; padding-block: 0.2em"  # a long equation scrolls sideways
+            )
+            translator.body.append(f'<{tag} class="math" style="{style}">{math}</{tag}>')
             raise nodes.SkipNode
 
         return visit, None
