@@ -47,13 +47,12 @@ def checked_parameters(owner: str, defaults: Mapping[str, Any], given: Any) -> d
     if not isinstance(given, Mapping):
         raise InputError(f"the parameters of {owner} must map names to values, not {given!r}")
     for name in (name for name in given if name not in defaults):
-        advice = (
-            suggestion(name, list(defaults))
-            if defaults
-            else "it has none, as a parameter is a keyword argument of its own function whose "
-            "default is a plain number, string or boolean"
+        if defaults:
+            raise InputError(f"{owner} has no parameter {name!r}; {suggestion(name, defaults)}")
+        raise InputError(
+            f"{owner} has no parameter {name!r}; it has none, as a parameter is a keyword argument "
+            "of its own function whose default is a plain number, string or boolean"
         )
-        raise InputError(f"{owner} has no parameter {name!r}; {advice}")
     return {name: _like(defaults[name], v, f"{name} of {owner}") for name, v in given.items()}
 
 

@@ -35,7 +35,7 @@ def test_a_design_is_what_it_claims(kind, method, delay, tmp_path):
     assert (radius < 1) == (design.status == "stable")
     assert radius <= design.pole_radius + 0.02 and design.cost <= design.bound
     assert evaluate(system, controller).cost == pytest.approx(design.cost, rel=1e-9)
-    among = "any" if controller.KIND == "nodewise" else "filters"
+    among = "any" if controller.kind == "nodewise" else "filters"
     assert cost >= theory.cost_floor(system, 3, among, delay) * (1 - 1e-9)
 
     hops = np.abs(system.input_nodes[:, None] - system.output_nodes)

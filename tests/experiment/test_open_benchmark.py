@@ -193,7 +193,7 @@ def test_a_quiet_run_designs_for_line_outages(project):
         ({"design_for": "scenarios"}, {}, "set 'scenarios' too"),
         ({}, {"size.txt": "x"}, r"(?s)plant\(\) of ponds.py \(seed 0, leak = 0.1\).*ValueError"),
         ({}, {"ponds.py": "def plant(graph, rng): return 1"}, "returned int"),
-        ({}, {"ponds.py": "def plant(graph, rng): __import__('os').abort()"}, "ponds.py died"),
+        ({}, {"ponds.py": "def plant(graph, rng): __import__('os')._exit(3)"}, "ponds.py died"),
         ({"time_limit": 0.1}, {"ponds.py": "def plant(graph, rng):\n while 1: pass"}, "time limit"),
     ],
 )

@@ -114,7 +114,7 @@ def test_no_local_design_is_below_its_floor_and_the_best_are_never_worse(kind, p
                 continue
             design = synthesize(system, method, taps=taps, horizon=2, leading_tap="scalar")
             cost[method] = design.cost
-            assert not design.controller or design.cost >= floors[design.controller.KIND]
+            assert not design.controller or design.cost >= floors[design.controller.kind]
         slack = 1 + 1e-12
         assert cost["sparse_gain"] <= slack * min(cost["truncated_gain"], cost["static_truncation"])
         assert cost["refined"] <= slack * min(cost["robust_sls"], cost["static_truncation"])

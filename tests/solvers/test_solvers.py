@@ -22,6 +22,7 @@ from gss_methods import InputError, System, synthesize, theory
 from gss_methods.solvers.convex import cvxpy_model, hinf, interior_point, l1, licence
 from gss_methods.solvers.program import Program
 from gss_methods.synthesis import checked_problem
+from gss_methods.systems.given import GivenValues
 
 ROBUST, NORMS = ["robust_sls", "robust_projection"], ["hinf", "l1"]
 pytestmark = pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
@@ -160,7 +161,7 @@ def test_node_order_and_eigenvector_signs_do_not_matter(method, norm):
     system = System.from_matrices(*plant)
     shuffled = System.from_matrices(*(m[np.ix_(order, order)] for m in plant))
     modes = replace(system.blocks, vectors=system.eigenvectors * [1, -1, -1, 1, -1])
-    flipped = replace(system, description=modes)
+    flipped = System(system.network, GivenValues(modes))
     first, *others = (synthesize(s, method, taps=4, norm=norm) for s in (system, shuffled, flipped))
     assert first.status == "stable"
     for other in others:

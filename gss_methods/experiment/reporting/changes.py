@@ -25,10 +25,9 @@ def changes(before: pd.DataFrame | None, rows: pd.DataFrame) -> pd.DataFrame:
         both = matched(before, rows)
         same = np.isclose(both["cost"], both["cost_before"], rtol=SAME_COST, atol=0)
         both["changed"] = ~same | (both["status"] != both["status_before"])
-        both["setting"] = keys.groupby(list(keys), dropna=False, sort=False).ngroup()
-        for _, own in both[both["setting"].isin(both["setting"][both["changed"]])].groupby(
-            "setting"
-        ):
+        setting = keys.groupby(list(keys), dropna=False, sort=False).ngroup().loc[both.index]
+        affected = setting.isin(setting[both["changed"]])
+        for _, own in both[affected].groupby(setting[affected]):
             costs = [own[name].to_numpy(float) for name in ("cost_before", "cost")]
             figures = [len(own), own["changed"].sum(), *(np.isfinite(cost).sum() for cost in costs)]
             figures += [percentiles(cost, [0.5])[0] for cost in costs]

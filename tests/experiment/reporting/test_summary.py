@@ -9,6 +9,7 @@ from scipy import stats
 
 from gss_methods.experiment.jobs import gather
 from gss_methods.experiment.reporting import figures, looks
+from gss_methods.experiment.reporting.changes import changes
 from gss_methods.experiment.reporting.paired import Comparisons
 from gss_methods.experiment.reporting.summary import (
     among,
@@ -70,6 +71,16 @@ def rows():
         if horizon == 5:
             rows.append(row("static_truncation", seed, cost + 1, taps=taps))
     return pd.DataFrame(rows)
+
+
+def test_changes_cover_only_the_solves_that_both_runs_have():
+    before = pd.DataFrame([row(m, seed, 4.0) for m in ("a", "b") for seed in range(3)])
+    now = [row("a", 0, 4.0), row("b", 0, 3.0), row("b", 1, INF), row("b", 7, 1.0), row("c", 0, 9.0)]
+    (found,) = changes(before, pd.DataFrame(now)).itertuples()
+    assert (found.method, found.solves, found.changed) == ("b", 2, 2)
+    assert (found.stable_before, found.stable, found.cost_median_before) == (2, 1, 4.0)
+    for other in (before, before.assign(nodes=10), before.assign(method="c", cost=1.0)):
+        assert changes(before, other).empty
 
 
 def page(table, name):
