@@ -106,5 +106,5 @@ def refined() -> list[bool]:
 
 if __name__ == "__main__":
     parts = {part.__name__: part for part in (speed, sizes, refined)}
-    verdicts = [met for name in sys.argv[1:] or parts for met in parts[name]()]
-    sys.exit(not all(verdicts))
+    outcomes = [met for name in sys.argv[1:] or parts for met in parts[name]()]
+    sys.exit(not all(outcomes))

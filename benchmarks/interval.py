@@ -99,7 +99,7 @@ def million():
 
 
 def price():
-    """Each interval design is judged again on the true modes."""
+    """Each interval design is evaluated again on the true modes."""
     met, faults = [], 0
     for family in size(("diffusion", "polynomial", "swing", "springs", "platoon"), ["diffusion"]):
         ratios = []
@@ -164,5 +164,5 @@ if __name__ == "__main__":
     if sys.argv[1:] and sys.argv[1].isdigit():
         sys.exit(one_size(int(sys.argv[1])))
     parts = {part.__name__: part for part in (million, price, growth)}
-    verdicts = [met for name in sys.argv[1:] or parts for met in parts[name]()]
-    sys.exit(not all(verdicts))
+    outcomes = [met for name in sys.argv[1:] or parts for met in parts[name]()]
+    sys.exit(not all(outcomes))

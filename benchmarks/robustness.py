@@ -1,4 +1,4 @@
-"""Do the native solvers give right verdicts on seeded random problems, hard ones included?
+"""Do the native solvers give right statuses on seeded random problems, hard ones included?
 
 python benchmarks/robustness.py [--plants scalar|blocks|units|sensors|textbook] [--problems N]
 """
@@ -162,7 +162,7 @@ def main() -> int:
     wrong, share = sum(map(bool, faults)), statuses.count("unsolved") / len(statuses)
     print(f"{dict(Counter(statuses))}; {sum(asked)} also put to Clarabel")
     met = [
-        check_target("wrong verdicts", wrong, most=0),
+        check_target("wrong results", wrong, most=0),
         check_target("% unsolved", 100 * share, most=most),
     ]
     return int(not all(met))

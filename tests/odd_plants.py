@@ -1,4 +1,4 @@
-"""Seeded plants in odd units, and a judge that works in tame ones, with 19 digits."""
+"""Seeded plants in odd units, and a reference that works in well-scaled ones, with 19 digits."""
 
 import warnings
 from typing import NamedTuple
@@ -16,10 +16,10 @@ EXTENDED = np.longdouble
 
 
 class Case(NamedTuple):
-    """The user's x, u and y are the tame ones times the `units`."""
+    """The user's x, u and y are the well-scaled ones times the `units`."""
 
     S: np.ndarray
-    tame: list
+    well_scaled: list
     dt: float | None
     owners: dict
     units: list
@@ -30,12 +30,14 @@ class Case(NamedTuple):
     def system(self, units=None):
         x, u, y = units or self.units
         sides = [(x, 1 / x), (x, 1 / u), (1 / x, 1 / x), (1 / u, 1 / u), (x, x), (y, 1 / x), (y, y)]
-        A, B, Q, R, W, C, V = (m * np.outer(*s) for m, s in zip(self.tame, sides, strict=True))
+        A, B, Q, R, W, C, V = (
+            m * np.outer(*s) for m, s in zip(self.well_scaled, sides, strict=True)
+        )
         sensors = {"C": C, "V": V} if "output_nodes" in self.owners else {}
         return System.from_plant(self.S, A, B, Q, R, dt=self.dt, W=W, **sensors, **self.owners)
 
     def discrete(self):
-        A, B = (m.astype(EXTENDED) for m in self.tame[:2])
+        A, B = (m.astype(EXTENDED) for m in self.well_scaled[:2])
         if self.dt:
             halvings = max(0, int(np.log2(1 + self.dt * np.abs(A).sum())) + 4)
             rates = np.vstack([np.hstack([A, B]), np.zeros((B.shape[1], sum(B.shape)))])
@@ -45,7 +47,7 @@ class Case(NamedTuple):
             for _ in range(halvings):
                 change = 2 * change + change @ change
             A, B = np.hsplit(change[: len(A)] + np.eye(len(A), len(change)), [len(A)])
-        return [A, B, *self.tame[2:]]
+        return [A, B, *self.well_scaled[2:]]
 
 
 def draw(seed, sensors=False):
@@ -86,9 +88,9 @@ def draw(seed, sensors=False):
     settings = {"taps": int(rng.integers(1, min(nodes, 3) + 1)), "horizon": int(rng.integers(2, 6))}
     settings |= {"leading_tap": str(rng.choice(["scalar", "identity"]))}
     settings |= {"norm": str(rng.choice(["hinf", "l1"])), "delay": int(sensors and chance(0.2))}
-    tame = [A, B, (Q + Q.T) / 2, np.eye(nodes * m), W, C, V]
+    well_scaled = [A, B, (Q + Q.T) / 2, np.eye(nodes * m), W, C, V]
     units = [x, u, y[: len(C)] if sensors else x]
-    return Case(S, tame, dt, owners, units, alike, str(rng.choice(methods)), settings)
+    return Case(S, well_scaled, dt, owners, units, alike, str(rng.choice(methods)), settings)
 
 
 def newton(A, B, Q, R, start):
@@ -136,7 +138,7 @@ def optimum_range(case, system):
 
 
 def check(seed, sensors=False):
-    """The status, whether it is `unsolved` though solved in tame units, and what is wrong."""
+    """The status, whether it is `unsolved` though solved in well_scaled units, and what is wrong."""
     case = draw(seed, sensors)
     with warnings.catch_warnings(action="ignore"):
         try:
@@ -149,8 +151,8 @@ def check(seed, sensors=False):
         design = synthesize(system, method, **case.settings)
         lost = False
         if design.status == "unsolved" and (case.alike or method in NODEWISE):
-            tame = case.system([np.ones_like(unit) for unit in case.units])
-            lost = synthesize(tame, method, **case.settings).status == "stable"
+            well_scaled = case.system([np.ones_like(unit) for unit in case.units])
+            lost = synthesize(well_scaled, method, **case.settings).status == "stable"
         status = "optimum unknown" if np.isnan(theory.optimal_cost(system)) else design.status.value
         return status, lost, fault_of(case, system, method, design)
 
