@@ -138,7 +138,7 @@ def optimum_range(case, system):
 
 
 def check(seed, sensors=False):
-    """The status, whether it is `unsolved` though solved in well_scaled units, and what is wrong."""
+    """The status, whether it is `unsolved` only in these odd units, and what is wrong."""
     case = draw(seed, sensors)
     with warnings.catch_warnings(action="ignore"):
         try:

@@ -46,11 +46,11 @@ def test_a_repeated_eigenvalue_of_s_does_not_hide_the_coupling():
 def test_the_second_opinion_catches_modes_that_are_broken_on_purpose(monkeypatch):
     by_mode = symmetry.Sliced.by_mode
 
-    def too_tame(self, vectors):
+    def too_stable(self, vectors):
         blocks, error = by_mode(self, vectors)
         return blocks - 2 * (blocks > 1.5), error
 
-    monkeypatch.setattr(symmetry.Sliced, "by_mode", too_tame)
+    monkeypatch.setattr(symmetry.Sliced, "by_mode", too_stable)
     S = path_laplacian(4)
     system = System.from_plant(S, 3 * np.eye(4) - S / 100, np.eye(4))
     design = synthesize(system, "static_truncation", taps=2)

@@ -27,8 +27,8 @@ def test_random_plants_in_odd_units(seed, sensors):
 @pytest.mark.parametrize("seed", [1, 2, 4])
 def test_the_units_change_no_searched_cost(seed, method):
     case = draw(seed, sensors=True)
-    tame = case.system([np.ones_like(unit) for unit in case.units])
-    costs = [synthesize(system, method, taps=2).cost for system in (case.system(), tame)]
+    well_scaled = case.system([np.ones_like(unit) for unit in case.units])
+    costs = [synthesize(system, method, taps=2).cost for system in (case.system(), well_scaled)]
     assert costs[0] == pytest.approx(costs[1], rel=2e-4)
 
 
