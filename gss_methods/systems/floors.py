@@ -16,6 +16,8 @@ from gss_methods.systems.system import System
 
 TRUSTED = 1e-10
 """A least-squares problem whose scaled normal equations are nearer singular may miss its least."""
+UNCORRELATED = 1e-12
+"""A smaller correlation is round-off, such as the way back from the modes leaves."""
 
 
 def nearest_local_gain(network: Network, taps: int, best: Optimum) -> tuple[Floats, float]:
@@ -29,26 +31,33 @@ def nearest_local_gain(network: Network, taps: int, best: Optimum) -> tuple[Floa
 def _nearest(network: Network, taps: int, best: Optimum) -> tuple[Floats, float]:
     """With the most that its excess may be above the least."""
     reach, u, y = Reach.within(network.shift, taps - 1), network.inputs, network.outputs
-    coupled = np.any(best.innovation_covariance[0][y.of[:, None] != y.of])
-    if coupled:
-        entries = Entries.at(best.direct.shape[1:], *reach.entries(u, y)[:2])
-        nearest = entries.gain(entries.nearest(best.direct, best.H, best.innovation_covariance))
-        # Iteration may stop short. At a slope G, at most |H^-1/2 G N^-1/2|^2 is left to gain.
-        slope = entries.gain(
-            entries.adjoint(best.H @ (nearest - best.direct) @ best.innovation_covariance)
-        )
-        left, right = map(semidefinite_inverse, (best.H, best.innovation_covariance))
-        return nearest, float(np.sum((left @ slope) * (slope @ right)))
-    # No two nodes' innovations are correlated, so each node's columns are a problem of their own.
-    inputs, node = reach.near(u)
+    H, N = best.H, best.innovation_covariance
+    between_nodes = np.where(y.of[:, None] != y.of, np.abs(N[0]), 0.0)
+    if not between_nodes.any():
+        return _nearest_by_node(network, reach, best), 0.0
+    entries = Entries.at(best.direct.shape[1:], *reach.entries(u, y)[:2])
+    deviations = np.sqrt(np.abs(N[0].diagonal()))
+    if np.all(between_nodes <= UNCORRELATED * np.outer(deviations, deviations)):
+        nearest = _nearest_by_node(network, reach, best)
+    else:
+        nearest = entries.gain(entries.nearest(best.direct, H, N))
+    # Either may stop short. At a slope G, at most |H^-1/2 G N^-1/2|^2 is left to gain.
+    slope = entries.gain(entries.adjoint(H @ (nearest - best.direct) @ N))
+    left, right = map(semidefinite_inverse, (H, N))
+    return nearest, float(np.sum((left @ slope) * (slope @ right)))
+
+
+def _nearest_by_node(network: Network, reach: Reach, best: Optimum) -> Floats:
+    """If no two nodes' innovations are correlated, each node's columns are a problem apart."""
+    inputs, node = reach.near(network.inputs)
     near = np.split(inputs, np.searchsorted(node, np.arange(1, network.nodes)))
-    own = np.split(y.by_node, np.cumsum(y.counts)[:-1])
+    own = np.split(network.outputs.by_node, np.cumsum(network.outputs.counts)[:-1])
     H, nearest = best.H[0], np.zeros_like(best.direct)
     right_side = H @ best.direct[0]
     for rows, columns in zip(near, own, strict=True):
         place = rows[:, None], columns
         nearest[0][place] = np.linalg.solve(H[rows[:, None], rows], right_side[place])
-    return nearest, 0.0
+    return nearest
 
 
 def local_floor(system: System, locality: Locality) -> float:

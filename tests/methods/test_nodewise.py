@@ -91,6 +91,17 @@ def test_sparse_gain_stabilises_the_papers_instances(paper):
     assert np.isfinite(ratios).all() and np.median(ratios) < 1.005
 
 
+def test_round_off_from_the_modes_does_not_make_the_floor_iterate(monkeypatch):
+    S = path_laplacian(12)
+    A, unit = 1.2 * np.eye(12) - S / np.linalg.norm(S, 2), np.eye(12)
+    monkeypatch.delattr(entries.Entries, "nearest")
+    floor = theory.cost_floor(System.from_matrices(S, A, unit), 1, "any")
+    P = linalg.solve_discrete_are(A, unit, unit, unit)
+    H, K = unit + P, -np.linalg.solve(unit + P, P @ A)
+    miss = np.diag(np.diag(H @ K) / np.diag(H)) - K
+    assert floor**2 == pytest.approx(np.trace(P + miss.T @ H @ miss), rel=1e-10)
+
+
 def test_no_stabilising_start_is_unsolved():
     # Node 1 is unstable and has no input, and with one tap node 0 cannot see it.
     system = System.from_plant(np.ones((2, 2)), [[0, 0], [1, 2]], [[1], [0]], input_nodes=[0])
