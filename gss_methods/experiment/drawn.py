@@ -42,9 +42,9 @@ def scenarios(
 ) -> Iterator[tuple[int, list[System]]]:
     """One that no controller can stabilise is left out."""
     left_out = []
-    for seed, system, familys_own in _drawn(recipe, setting, seeds):
+    for seed, system, from_family in _drawn(recipe, setting, seeds):
         kind, kept = recipe.scenarios[0], []
-        maker = {"inputs": dead_inputs, "lines": familys_own, "family": familys_own}.get(kind)
+        maker = {"inputs": dead_inputs, "lines": from_family, "family": from_family}.get(kind)
         files = ((path, partial(_read, path, recipe, setting)) for path in recipe.scenarios)
         for name, build in maker(system) if maker else files:
             try:

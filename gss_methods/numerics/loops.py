@@ -42,9 +42,9 @@ def side_by_side(fir: Floats) -> Floats:
 
 def companion(p: Floats) -> tuple[Floats, Floats]:
     """The transition of the last n values of v in P v = w, and the inverse of the leading tap."""
-    count, fir, order, _ = p.shape
+    count, lags, order, _ = p.shape
     inverse = np.linalg.inv(p[:, 0])
-    transition = np.tile(np.eye((fir - 1) * order, k=-order), (count, 1, 1))
+    transition = np.tile(np.eye((lags - 1) * order, k=-order), (count, 1, 1))
     transition[:, :order] = -inverse @ side_by_side(p[:, 1:])
     return transition, inverse
 

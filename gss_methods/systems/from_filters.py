@@ -197,9 +197,8 @@ def _on_interval(shift: Shift, polynomials: Plant, dt: float | None, spectrum: A
     if max(map(len, polynomials)) > POINTS // 4:
         raise InputError(f"on an interval, a polynomial has at most {POINTS // 4} terms")
     sums = shift @ np.ones(shift.nodes)
-    if np.ptp(sums) <= (
-        uncertainty := resolution(1) * max(-low, high)
-    ):  # the vector of ones is a mode
+    uncertainty = resolution(1) * max(-low, high)
+    if np.ptp(sums) <= uncertainty:  # the vector of ones is a mode
         known = sums[:1] * (abs(sums[0]) > uncertainty)
         on_modes(known, np.ones((1, 1)), polynomials, dt)
     ends = np.array([low, high])

@@ -30,7 +30,7 @@ class Partition:
         return cls(nodes, np.repeat(np.arange(nodes), each))
 
     def then(self, other: "Partition") -> "Partition":
-        """Those of a vector with `other`'s entries appended."""
+        """The partition of a vector with `other`'s entries appended."""
         return Partition(self.nodes, np.append(self.of, other.of))
 
     def equals(self, other: "Partition") -> bool:

@@ -65,9 +65,8 @@ class Optimum(NamedTuple):
 def kalman_gain(C: Floats, V: Floats, error: Floats) -> tuple[Floats, Floats]:
     """M and N, from the covariance of the error of the predicted state."""
     innovation_covariance = C @ error @ transpose(C) + V
-    return error @ transpose(C) @ semidefinite_inverse(
-        innovation_covariance, UNSEEN
-    ), innovation_covariance
+    gain = error @ transpose(C) @ semidefinite_inverse(innovation_covariance, UNSEEN)
+    return gain, innovation_covariance
 
 
 def optimal_cost(system: System, eager: bool = False) -> tuple[float, float]:

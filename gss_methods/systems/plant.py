@@ -80,7 +80,7 @@ class Plant(NamedTuple):
         return self._replace(A=A, B=B)
 
     def scaling(self) -> Scaling:
-        """Balanced ones. For a batch they are alike in all blocks, and so at all nodes."""
+        """Balanced units. For a batch they are alike in all blocks, and so at all nodes."""
         weight = np.atleast_2d(diagonal(self.Q)).max(axis=0, initial=0)
         A, B, _, R, _, C, V = self.each(lambda m: abs(m).max(axis=0) if m.ndim == 3 else abs(m))
         inputs = or_one(diagonal(R)) ** -0.5

@@ -93,9 +93,8 @@ class Shift:
         from scipy.sparse.csgraph import connected_components
 
         # For a symmetric S, strong components are the plain ones, and need no transpose.
-        return connected_components(self.sparse, connection="weak" if self.directed else "strong")[
-            1
-        ]
+        connection = "weak" if self.directed else "strong"
+        return connected_components(self.sparse, connection=connection)[1]
 
     def hops(self, sources: Indices, listeners: Indices) -> Floats:
         """The fewest hops from each source to its listener, or infinity."""

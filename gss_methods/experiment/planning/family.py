@@ -42,9 +42,8 @@ def family_file(config: Config) -> CodeFile | None:
     if config.family in (PAPER, FILE, *FAMILIES):
         return None
     try:
-        (code := CodeFile(find_file("family", config.family, shipped("families")))).parameters(
-            "plant", "graph", "rng"
-        )
+        code = CodeFile(find_file("family", config.family, shipped("families")))
+        code.parameters("plant", "graph", "rng")  # refuses a file that defines no plant
     except InputError as error:
         raise key_error("family", error) from None
     return code

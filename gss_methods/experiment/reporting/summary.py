@@ -26,15 +26,12 @@ def percentiles(values: Floats, fractions: Sequence[float]) -> list[float]:
     for fraction in fractions:
         position = fraction * (len(values) - 1)
         low, high = ordered[math.floor(position)], ordered[math.ceil(position)]
-        result.append(
-            float(
-                high
-                if math.isinf(high)
-                else low
-                if math.isinf(low)
-                else low + (high - low) * (position % 1)
-            )
-        )
+        if math.isinf(high):
+            result.append(float(high))
+        elif math.isinf(low):
+            result.append(float(low))
+        else:
+            result.append(float(low + (high - low) * (position % 1)))
     return result
 
 

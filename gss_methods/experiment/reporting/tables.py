@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from gss_methods.experiment.axes import axes_among
+from gss_methods.experiment.axes import axes_among, axis_named
 from gss_methods.experiment.columns import METRIC
 from gss_methods.experiment.reporting.looks import NORM_LABELS, Names, plain
 
@@ -109,7 +109,7 @@ def setting_cells(row: Any, axes: list[str], names: Names) -> list[str]:
 
 
 def titles(axes: list[str], names: Names) -> list[str]:
-    return [names.column(name, axes_among([name])[0].title) for name in axes]
+    return [names.column(name, axis_named(name).title) for name in axes]
 
 
 def summary_table(summary: pd.DataFrame, names: Names, full: bool) -> Table:

@@ -109,12 +109,12 @@ class ModeScaling:
         cone, taps = self.cone, self.cone.entries
         W = self.root @ self.root_t
         images = (cone.diagonals @ W).reshape(cone.blocks, -1, cone.order, cone.order)
-        flat, transpose = (m.reshape(*m.shape[:2], -1) for m in (images, images.swapaxes(2, 3)))
+        flat, transposed = (m.reshape(*m.shape[:2], -1) for m in (images, images.swapaxes(2, 3)))
         w, s = W[:, :taps, -1:], W[:, -1:, -1:]
         block = np.zeros((cone.blocks, len(cone.flat), len(cone.flat)))  # its lower half
         block[:, :taps, :taps] = (s * W[:, :taps, :taps] + w * w.swapaxes(1, 2)) / 2
         block[:, taps:, :taps] = images[..., -1] @ W[:, :, :taps]
-        block[:, taps:, taps:] = flat @ transpose.swapaxes(1, 2)
+        block[:, taps:, taps:] = flat @ transposed.swapaxes(1, 2)
         with suppress(np.linalg.LinAlgError):
             lower = np.linalg.cholesky(block)
             if (lower.diagonal(0, 1, 2) ** 2 / block.diagonal(0, 1, 2)).min() > CHOLESKY_PIVOT:

@@ -119,7 +119,7 @@ class Barrier:
         self.unit = np.eye(self.delta.shape[-1])
         self.slack = level**2 * self.unit - transpose(self.delta) @ self.delta
         self.inverse = np.linalg.inv(self.slack)
-        self.right_side = self.delta @ self.inverse
+        self.half_gradient = self.delta @ self.inverse
         self.price = 2 * level * float(np.trace(self.inverse, axis1=1, axis2=2).real.sum())
         """How fast the barrier falls as the level rises."""
 
@@ -127,15 +127,18 @@ class Barrier:
         """The gradient and Hessian in the free coefficients, and then perhaps the level."""
         samples, program, pencil = self.samples, self.samples.program, self.samples.pencil
         points = samples.rows, samples.angles, program.horizon
-        twisted, image = transpose(self.right_side) @ pencil, transpose(self.delta) @ pencil
+        twisted, image = transpose(self.half_gradient) @ pencil, transpose(self.delta) @ pencil
         left = transpose(pencil) @ pencil + transpose(image) @ twisted
         by_taps = samples.directions.curvature(*points, left, self.inverse)
         by_taps += samples.directions.twist(*points, twisted)
         order = program.free_by_tap
-        gradient, hessian = samples.adjoint(2 * self.right_side), 2 * by_taps[np.ix_(order, order)]
+        gradient, hessian = (
+            samples.adjoint(2 * self.half_gradient),
+            2 * by_taps[np.ix_(order, order)],
+        )
         if with_level:
             hessian = np.pad(hessian, (0, 1))
-            cross = samples.adjoint(-4 * self.level * self.right_side @ self.inverse)
+            cross = samples.adjoint(-4 * self.level * self.half_gradient @ self.inverse)
             own = (
                 4 * self.level**2 * np.vdot(self.inverse, self.inverse).real
                 - self.price / self.level
@@ -155,7 +158,7 @@ class Barrier:
         """The gradient in Delta as a Newton step predicts it, which is dual feasible."""
         cross = transpose(self.delta) @ step
         change = 2 * self.level * rise * self.unit - cross - transpose(cross)
-        return 2 * (self.right_side + (step - self.right_side @ change) @ self.inverse)
+        return 2 * (self.half_gradient + (step - self.half_gradient @ change) @ self.inverse)
 
 
 def barrier_value(delta: Floats, level: float, kept: Floats | float = 0.0) -> float:
