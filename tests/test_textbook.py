@@ -1,4 +1,4 @@
-"""Plants from a first course, with SciPy and the dense closed loop as the judge."""
+"""Plants from a first course, with SciPy and the dense closed loop as the reference."""
 
 from dataclasses import replace
 

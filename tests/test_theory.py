@@ -21,7 +21,7 @@ def powers(S, count):
     return np.array([np.linalg.matrix_power(S, k) for k in range(count)])
 
 
-def dense_fir(S, matrices):
+def filter_taps(S, matrices):
     """Least-squares monomial taps of (..., N, N) matrices, and what they leave over."""
     basis, flat = powers(S, len(S)).reshape(len(S), -1), matrices.reshape(-1, S.size)
     taps = np.linalg.lstsq(basis.T, flat.T)[0].T
@@ -32,7 +32,7 @@ def dense_fir(S, matrices):
 def test_the_optimum_is_a_graph_filter(seed):
     plant = random_plant(seed, 5)
     optimum = fir_optimum(plant, 6)
-    assert dense_fir(plant.S, optimum)[1] < 1e-8
+    assert filter_taps(plant.S, optimum)[1] < 1e-8
     design = synthesize(System.from_matrices(*plant), "naive_projection", taps=5, horizon=6)
     np.testing.assert_allclose(design.controller.responses(), optimum, atol=1e-8)
 
@@ -40,7 +40,7 @@ def test_the_optimum_is_a_graph_filter(seed):
 @pytest.mark.parametrize("seed", SEEDS)
 def test_closed_form_of_the_approximating_filter_taps(seed):
     plant, F = random_plant(seed, 5), 2 + seed % 3
-    full = dense_fir(plant.S, fir_optimum(plant, 4))[0]
+    full = filter_taps(plant.S, fir_optimum(plant, 4))[0]
     vandermonde = np.vander(np.linalg.eigvalsh(plant.S), increasing=True)
     head, tail = vandermonde[:, :F], vandermonde[:, F:]
     expected = full[..., :F] + full[..., F:] @ np.linalg.solve(head.T @ head, head.T @ tail).T
@@ -68,8 +68,8 @@ def test_quadratic_invariance(seed):
     design = synthesize(System.from_matrices(*plant), "naive_projection", taps=2, horizon=4)
     phi_x, phi_u = np.tensordot(z ** -np.arange(1, 5), design.controller.responses(), (0, 1))
     K, G = phi_u @ np.linalg.inv(phi_x), np.linalg.solve(z * np.eye(5) - plant.A, plant.B)
-    assert dense_fir(plant.S, K @ G @ K)[1] < 1e-8
-    assert dense_fir(plant.S, K @ np.diag(np.arange(5.0)) @ K)[1] > 1e-4
+    assert filter_taps(plant.S, K @ G @ K)[1] < 1e-8
+    assert filter_taps(plant.S, K @ np.diag(np.arange(5.0)) @ K)[1] > 1e-4
 
 
 @pytest.mark.parametrize("leading_tap", ["free", "identity"])
@@ -106,7 +106,7 @@ def test_the_suboptimality_bound_holds_where_its_premise_does():
         system = System.from_matrices(*plant)
         theorem = theory.suboptimality(system, taps=F, horizon=6)
 
-        tail = np.tensordot(dense_fir(S, fir_optimum(plant, 6))[0][..., F:], powers(S, 5)[F:], 1)
+        tail = np.tensordot(filter_taps(S, fir_optimum(plant, 6))[0][..., F:], powers(S, 5)[F:], 1)
         delta = delta_taps(plant, *tail)
         delta[0] += np.eye(5)
         assert theorem.delta_norm == pytest.approx(dense_norm(delta, "hinf"), rel=1e-5)
