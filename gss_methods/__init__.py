@@ -13,7 +13,7 @@ from gss_methods.problem import Candidate, Problem
 from gss_methods.synthesis import evaluate, synthesize
 from gss_methods.systems.system import System
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 __all__ = [
     "AccuracyWarning",
     "Candidate",
