@@ -94,6 +94,14 @@ def check_count(name: str, value: object, largest: int) -> int:
     return int(value)
 
 
+def check_seed(value: object) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise InputError(f"a seed must be a whole number, not {value!r}")
+    if not 0 <= int(value) < 2**32:
+        raise InputError(f"a seed must be from 0 to 2^32 - 1, not {value}")
+    return int(value)
+
+
 def check_gamma(value: object) -> float | None:
     """Gamma as a number, or None for "auto"."""
     if isinstance(value, str) and value == AUTO:

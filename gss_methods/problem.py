@@ -23,6 +23,9 @@ from gss_methods.systems.reach import Locality, Reach
 from gss_methods.systems.scope import Scope
 from gss_methods.systems.system import System
 
+METHOD_STREAM = 1000
+"""Graphs and families draw from the first few random streams of a seed, and a method from this."""
+
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
@@ -86,6 +89,8 @@ class Problem:
         The other plants to design for, if "scenarios" is among the method's AXES.
     recorded : dict
         What `record` has been given.
+    seed : int
+        The seed of `rng`. In the pipeline, it is the instance's seed.
     """
 
     system: System
@@ -98,6 +103,15 @@ class Problem:
     delay: float = 0.0
     scenarios: tuple[System, ...] = ()
     recorded: dict[str, float] = field(default_factory=dict, repr=False)
+    seed: int = 0
+
+    @cached_property
+    def rng(self) -> np.random.Generator:
+        """A NumPy Generator for the method's random numbers.
+
+        It depends on `seed` alone, and is independent of the generator that drew the plant.
+        """
+        return np.random.default_rng([self.seed, METHOD_STREAM])
 
     def record(self, /, **values: float) -> None:
         """Keep some numbers with the design, whatever its status.

@@ -57,6 +57,7 @@ def checked_problem(
     solver: str,
     delay: float = 0.0,
     scenarios: Iterable[System] = (),
+    seed: int = 0,
 ) -> Problem:
     _check_system(system)
     problem = Problem(
@@ -69,6 +70,7 @@ def checked_problem(
         options.check_choice("solver", solver, options.SOLVERS),
         options.check_delay(delay),
         checked_scenarios(system, scenarios),
+        seed=options.check_seed(seed),
     )
     if problem.taps > system.nodes:
         raise InputError(f"taps = {taps} is more than the system's {system.nodes} nodes")
@@ -94,6 +96,7 @@ def synthesize(
     delay: float = 0.0,
     parameters: Mapping[str, Any] | None = None,
     scenarios: Iterable[System] | None = None,
+    seed: int = 0,
 ) -> Design:
     r"""Design a controller u = Ky that uses nothing from beyond ``taps - 1`` hops, and evaluate it.
 
@@ -134,6 +137,8 @@ def synthesize(
         Other plants with the same sizes, nodes and step, for "sparse_gain", "local_lqg" and
         "filter_lqg". They then minimise the mean of the squared costs over the system and these.
         The controller runs on the system's graph, and is stable only if it is so on all.
+    seed : int, default 0
+        The seed of ``problem.rng``, for a method that draws random numbers.
 
     Returns
     -------
@@ -158,7 +163,7 @@ def synthesize(
     stable
     """
     settings = taps, horizon, gamma, norm, leading_tap, solver, delay
-    problem = checked_problem(system, *settings, () if scenarios is None else scenarios)
+    problem = checked_problem(system, *settings, () if scenarios is None else scenarios, seed)
     found = FunctionMethod(method) if callable(method) else find_method(method)
     declared = found.declared()
     values = checked_parameters(found.name, declared.parameters, parameters or {})

@@ -67,3 +67,19 @@ def test_a_plain_gain_has_the_taps_that_it_spans():
     assert repr(design).startswith("Design(stable")
     with pytest.raises(InputError, match="shape"):
         evaluate(SYSTEM, K[1:])
+
+
+def test_the_generator_depends_on_the_seed_alone_and_is_not_the_familys():
+    def draws(problem):
+        problem.record(first=problem.rng.random(), second=problem.rng.random())
+        raise Unsolved("it only draws")
+
+    def drawn(**settings):
+        return tuple(synthesize(SYSTEM, draws, **settings).recorded.values())
+
+    assert drawn(taps=1) == drawn(taps=2, seed=0) != drawn(taps=1, seed=1)
+    of_families = [np.random.default_rng([7, stream]).random() for stream in range(5)]
+    assert len({*drawn(taps=1, seed=7), *of_families}) == 7
+    for seed in (-1, 0.5, None):
+        with pytest.raises(InputError, match="a seed must be"):
+            drawn(taps=1, seed=seed)
