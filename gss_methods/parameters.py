@@ -4,6 +4,7 @@ import ast
 import inspect
 import math
 import numbers
+import reprlib
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Any
@@ -14,15 +15,30 @@ from gss_methods.options import suggestion
 Value = bool | int | float | str
 
 
-def written_parameters(
-    function: ast.FunctionDef, positional: int, where: object
-) -> dict[str, Value]:
-    """Each with its default, found without running the code. `positional` arguments come first."""
+class Defaults(dict[str, Value]):
+    """The default of each parameter of a function.
+
+    `not_plain` has the keyword arguments that are no parameters, each with its default as text.
+    """
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.not_plain: dict[str, str] = {}
+
+    def add(self, name: str, default: object, text: str) -> None:
+        if isinstance(default, Value):
+            self[name] = default
+        else:
+            self.not_plain[name] = text
+
+
+def written_parameters(function: ast.FunctionDef, positional: int, where: object) -> Defaults:
+    """The parameters, found without running the code. `positional` arguments come before them."""
     arguments = function.args
     plain = [*arguments.posonlyargs, *arguments.args]
     defaults = [None] * (len(plain) - len(arguments.defaults)) + arguments.defaults
     pairs = [*zip(plain, defaults, strict=True)][positional:]
-    found = {}
+    found = Defaults()
     for argument, default in [
         *pairs,
         *zip(arguments.kwonlyargs, arguments.kw_defaults, strict=True),
@@ -31,29 +47,43 @@ def written_parameters(
             raise InputError(
                 f"{where}: the parameter {argument.arg} of {function.name} needs a default"
             )
+        value = None
         with suppress(ValueError):
-            if isinstance(value := ast.literal_eval(default), Value):
-                found[argument.arg] = value
+            value = ast.literal_eval(default)
+        found.add(argument.arg, value, ast.unparse(default))
     return found
 
 
-def parameters_of(function: Callable[..., Any]) -> dict[str, Value]:
-    arguments = list(inspect.signature(function).parameters.values())[1:]
-    return {one.name: one.default for one in arguments if isinstance(one.default, Value)}
+def parameters_of(function: Callable[..., Any]) -> Defaults:
+    found = Defaults()
+    for one in list(inspect.signature(function).parameters.values())[1:]:
+        if one.default is not one.empty:
+            found.add(one.name, one.default, reprlib.repr(one.default))
+    return found
 
 
 def checked_parameters(owner: str, defaults: Mapping[str, Any], given: Any) -> dict[str, Value]:
     """The given values, each of the same kind as its default."""
     if not isinstance(given, Mapping):
         raise InputError(f"the parameters of {owner} must map names to values, not {given!r}")
-    for name in (name for name in given if name not in defaults):
-        if defaults:
-            raise InputError(f"{owner} has no parameter {name!r}; {suggestion(name, defaults)}")
-        raise InputError(
-            f"{owner} has no parameter {name!r}; it has none, as a parameter is a keyword argument "
-            "of its own function whose default is a plain number, string or boolean"
-        )
+    for name in given:
+        if name not in defaults:
+            raise InputError(f"{owner} has no parameter {name!r}; {_why_not(name, defaults)}")
     return {name: _like(defaults[name], v, f"{name} of {owner}") for name, v in given.items()}
+
+
+def _why_not(name: str, defaults: Mapping[str, Any]) -> str:
+    if isinstance(defaults, Defaults) and name in defaults.not_plain:
+        return (
+            f"that argument has the default {defaults.not_plain[name]}, and a parameter's default "
+            "must be written out as a plain number, string or boolean, such as 0.5"
+        )
+    if defaults:
+        return suggestion(name, defaults)
+    return (
+        "it has none, as a parameter is a keyword argument of its own function whose default is a "
+        "plain number, string or boolean"
+    )
 
 
 def _like(default: Any, value: Any, name: str) -> Value:

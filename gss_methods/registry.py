@@ -13,7 +13,7 @@ from typing import Any
 from gss_methods.errors import InputError
 from gss_methods.options import AXES, SCENARIOS, suggestion
 from gss_methods.own_code import load_own, run_own
-from gss_methods.parameters import Value, parameters_of, written_parameters
+from gss_methods.parameters import Defaults, parameters_of, written_parameters
 from gss_methods.problem import Candidate
 from gss_methods.systems.scope import NEEDS, Scope
 
@@ -28,8 +28,7 @@ class Declared:
     axes: tuple[str, ...]
     needs: str | None
     sensors: bool
-    parameters: dict[str, Value]
-    """Each with its default."""
+    parameters: Defaults
 
     def obstacle(self, scope: Scope, settings: Mapping[str, Any]) -> str:
         """Why the method does not apply to a plant at these settings, or nothing if it does."""
@@ -77,13 +76,13 @@ class CodeFile:
     def defines(self, name: str) -> bool:
         return name in _top_level(self.path, self.path.read_bytes())
 
-    def parameters(self, name: str, *arguments: str) -> dict[str, Value]:
+    def parameters(self, name: str, *arguments: str) -> Defaults:
         """Those of a function that the file must define, which takes these `arguments` first."""
         if not self.defines(name):
             raise InputError(f"{self.path} must define a function {name}({', '.join(arguments)})")
         node = _top_level(self.path, self.path.read_bytes())[name]
         is_here = isinstance(node, ast.FunctionDef)
-        return written_parameters(node, len(arguments), self.path) if is_here else {}
+        return written_parameters(node, len(arguments), self.path) if is_here else Defaults()
 
 
 class Method(CodeFile):

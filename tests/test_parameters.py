@@ -38,7 +38,7 @@ def test_parameters_reach_the_method_and_its_records_come_back(method):
     ("given", "cause"),
     [
         ({"gian": 1}, "did you mean 'gain'"),
-        ({"table": 1}, "no parameter 'table'"),
+        ({"table": 1}, "no parameter 'table'; that argument has the default None"),
         ({"gain": "much"}, "finite number"),
         ({"gain": True}, "finite number"),
         ({"kind": 7}, "in quotes"),

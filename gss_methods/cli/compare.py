@@ -28,7 +28,7 @@ from gss_methods.cli.common import (
 from gss_methods.errors import InputError
 from gss_methods.evaluation.evaluator import Design, Status
 from gss_methods.evaluation.references import standing
-from gss_methods.parameters import Value, checked_parameters
+from gss_methods.parameters import Defaults, Value, checked_parameters
 from gss_methods.registry import Method, built_in_methods, find_method
 from gss_methods.synthesis import checked_problem, obstacle, synthesize
 from gss_methods.systems.floors import floors
@@ -126,7 +126,10 @@ def run(arguments: argparse.Namespace) -> int:
 def _parameters(methods: list[Method], given: dict[str, str]) -> dict[Method, dict[str, Value]]:
     """Each value goes to every method that has a parameter of its name."""
     defaults = {method: method.declared().parameters for method in methods}
-    known = {name: "" for own in defaults.values() for name in own}
+    known = Defaults()
+    for own in defaults.values():
+        known.update(dict.fromkeys(own, ""))
+        known.not_plain.update(own.not_plain)
     checked_parameters("the methods given with --also", known, given)
     return {
         method: checked_parameters(method.name, own, {k: v for k, v in given.items() if k in own})

@@ -59,8 +59,9 @@ def family_grid(config: Config) -> dict[str, list[Any]]:
     """The values of each parameter. A built-in family's have columns once a config sets any."""
     defaults, given = family_defaults(config), config.family_parameters
     drawn = dict.fromkeys(FAMILIES.get(config.family, PLAIN).drawn, 0.0)
+    settable = defaults | drawn if drawn else defaults
     try:
-        grid = parameter_grid(f"the family {config.family}", defaults | drawn, given)
+        grid = parameter_grid(f"the family {config.family}", settable, given)
     except InputError as error:
         raise key_error("family_parameters", error) from None
     for name in ("dt", "R") if not family_file(config) else ():
