@@ -42,16 +42,24 @@ MAX_LISTED_SEEDS = 10_000
 
 
 def _seeds(value: Any) -> int | list[int]:
-    if not isinstance(value, list | tuple):
+    if not isinstance(value, list | tuple) and not _seed_range(value):
         if (count := whole(value)) < 1:
             raise ValueError(f"give a count of at least 1, or a list such as [0], not {value!r}")
         return int(count)
-    seeds = sorted({whole(seed) for seed in listed(value)})
-    if seeds[0] < 0 or seeds[-1] >= 2**32:
-        raise ValueError("a seed must be from 0 to 2^32 - 1")
-    if len(seeds) > MAX_LISTED_SEEDS:
+    ranges = [_seed_range(one) or [whole(one)] for one in listed(value)]
+    if sum(map(len, ranges)) > MAX_LISTED_SEEDS:
         raise ValueError(f"a list holds at most {MAX_LISTED_SEEDS:,} seeds; give a count")
-    return seeds
+    return sorted({options.check_seed(seed) for seeds in ranges for seed in seeds})
+
+
+def _seed_range(value: Any) -> range | None:
+    """The seeds of a text such as "6-11", which includes both ends."""
+    if not (ends := re.fullmatch(r"\s*(\d+)\s*[-–]\s*(\d+)\s*", str(value))):
+        return None
+    first, last = (options.check_seed(int(end)) for end in ends.groups())
+    if first > last:
+        raise ValueError(f"the range {value} runs backwards; write {last}-{first}")
+    return range(first, last + 1)
 
 
 def _name(value: Any) -> str:

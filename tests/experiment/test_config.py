@@ -33,6 +33,8 @@ def empty_folder(tmp_path, monkeypatch):
         ({"taps": [11]}, "'taps': every value is above the 10 nodes"),
         ({"seeds": 0}, "'seeds': give a count of at least 1"),
         ({"seeds": [-1]}, "'seeds'"),
+        ({"seeds": "11-6"}, "'seeds'.*write 6-11"),
+        ({"seeds": "0-4000000000"}, "'seeds'.*at most 10,000"),
         ({"name": "../up"}, "'name'.*inside results/"),
         ({"name": "/tmp"}, "'name'"),
         ({"name": ".."}, "'name'"),
@@ -68,6 +70,8 @@ def test_a_faulty_method_file_is_caught_before_any_job(source, message):
 def test_spellings_that_mean_the_same():
     assert validate({"gammas": ["1e-3", 0.98, "0.980", 0.9801]}).gammas == [0.001, 0.98, 0.9801]
     assert validate({"taps": 7}) == validate({"taps": ["7", 7.0]})
+    assert validate({"seeds": "6-8"}).seeds == [6, 7, 8]
+    assert validate({"seeds": [9, "0 - 1", "1-1"]}).seeds == [0, 1, 9]
     assert validate({"gamma": "auto"}) == validate({"gammas": ["auto"]})
 
 
