@@ -98,10 +98,13 @@ def facets(settings: Settings, without: str) -> list[dict[str, Any]]:
     """The combinations of all axes but one that some setting has."""
     levels = {axis: own for axis, own in telling_levels(settings).items() if axis != without}
     present = {tuple(setting[axis] for axis in levels) for setting in settings}
+    places: set[tuple[int, ...]] = set()
+    for values in present:  # a setting that ignores an axis is at all its levels
+        pairs = zip(levels.values(), values, strict=True)
+        places.update(product(*(range(len(own)) if v is None else [own.index(v)] for own, v in pairs)))
     return [
-        dict(zip(levels, choice, strict=True))
-        for choice in product(*levels.values())
-        if not present.isdisjoint(product(*((level, None) for level in choice)))
+        {axis: levels[axis][k] for axis, k in zip(levels, place, strict=True)}
+        for place in sorted(places)
     ]
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from functools import cache
+from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -35,13 +35,15 @@ def percentiles(values: Floats, fractions: Sequence[float]) -> list[float]:
     return result
 
 
-@cache
 def wilson_interval(successes: int, trials: int) -> tuple[float, float]:
-    """The 95% score interval for a share, which stays sensible at 0 and 1."""
-    from scipy.stats import binomtest
+    """The 95% score interval for a share, which stays sensible at 0 and 1.
 
-    low, high = binomtest(successes, trials).proportion_ci(method="wilson")
-    return float(low), float(high)
+    SciPy has it too, but importing scipy.stats would add a sixth to the wait for a small rerun.
+    """
+    z = NormalDist().inv_cdf(0.975)
+    centre = (successes + z**2 / 2) / (trials + z**2)
+    half = z * math.sqrt(successes * (1 - successes / trials) + z**2 / 4) / (trials + z**2)
+    return centre - half if successes else 0.0, centre + half if successes < trials else 1.0
 
 
 def setting_keys(rows: pd.DataFrame) -> pd.DataFrame:
@@ -148,6 +150,9 @@ def pages_of(table: pd.DataFrame) -> list[Page]:
     return pages(settings_of(table), [c.name for c in drawn if c.name not in ALWAYS])
 
 
-def among(table: pd.DataFrame, fixed: dict[str, Any]) -> Any:
+def among(table: pd.DataFrame, fixed: dict[str, Any]) -> Flags:
     """The rows at these values of the axes, or that ignore them."""
-    return np.all([table[k].isna() | table[k].isin([v]) for k, v in fixed.items()], axis=0)
+    chosen = np.ones(len(table), bool)
+    for axis, value in fixed.items():
+        chosen &= (table[axis].isna() | table[axis].isin([value])).to_numpy(bool)
+    return chosen
