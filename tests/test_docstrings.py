@@ -38,7 +38,7 @@ def test_the_reference_lists_all_that_is_exported():
 def test_every_argument_is_documented_and_the_signature_is_short(name):
     thing = PUBLIC[name]
     assert inspect.getdoc(thing)
-    if inspect.isroutine(thing):
+    if inspect.isroutine(thing) and callable(thing):  # a cached property is not
         assert set(inspect.signature(thing).parameters) - {"self"} <= described(thing)
         assert len(str(inspect.signature(thing))) < 600
     elif dataclasses.is_dataclass(thing):
