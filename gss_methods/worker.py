@@ -19,6 +19,7 @@ from contextlib import suppress
 from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any, Self
+from weakref import WeakSet
 
 from gss_methods.errors import InputError
 
@@ -30,14 +31,17 @@ PR_SET_CHILD_SUBREAPER = 36
 HEARTBEAT_SECONDS = 30.0
 LEAST_IMPORT_SECONDS = 5.0
 """However short the time limit, a user's file gets this long to import what it needs."""
+_CALLERS_ENDS: WeakSet[Connection] = WeakSet()
+"""The caller's ends of the pipes of all workers. A forked process must close its copies of them,
+or an earlier worker would never learn that the caller has let go."""
 
 
 class NoAnswer(Exception):
     """The worker died or ran out of time. The text completes a sentence such as "the solve ..."."""
 
-    def __init__(self, text: str, signal: int = 0) -> None:
+    def __init__(self, text: str, signal: int = 0, timed_out: bool = False) -> None:
         super().__init__(text)
-        self.signal = signal
+        self.signal, self.timed_out = signal, timed_out
 
 
 class Worker:
@@ -49,16 +53,14 @@ class Worker:
     def __init__(self, work: Callable[[], Iterable[Any]], log_file: Path | None = None) -> None:
         self._receiver, sender = PROCESSES.Pipe(duplex=False)
         lifeline, self._lifeline = PROCESSES.Pipe(duplex=False)
-        ours = self._receiver, self._lifeline
-        self._keeper = PROCESSES.Process(
-            target=_keep, args=(work, sender, lifeline, log_file, ours)
-        )
+        _CALLERS_ENDS.update([self._receiver, self._lifeline])
+        self._keeper = PROCESSES.Process(target=_keep, args=(work, sender, lifeline, log_file))
         self._keeper.start()
         lifeline.close()
         sender.close()
 
     def receive(self, seconds: float | None = None) -> Any:
-        """The next value. An InputError or a MemoryError of the worker is raised here."""
+        """The next value. An InputError, OSError or MemoryError of the worker is raised here."""
         start, limit = time.monotonic(), float("inf") if seconds is None else seconds
         while (left := start + limit - time.monotonic()) > 0:
             if not self._receiver.poll(min(left, HEARTBEAT_SECONDS)):
@@ -70,10 +72,10 @@ class Worker:
                 cause = self.stop()
                 how = f"crashed with {signal.Signals(cause).name}" if cause else "exited"
                 raise NoAnswer(f"died: it {how}", cause) from None
-            if isinstance(message, InputError | MemoryError):
+            if isinstance(message, InputError | OSError | MemoryError):
                 raise message
             return message
-        raise NoAnswer(f"passed the time limit of {limit:g} s")
+        raise NoAnswer(f"passed the time limit of {limit:g} s", timed_out=True)
 
     def stop(self) -> int:
         """End the worker. It gives the signal that the worker died of, or 0 if it exited."""
@@ -94,9 +96,8 @@ def _keep(
     sender: Connection,
     lifeline: Connection,
     log_file: Path | None,
-    callers_ends: Iterable[Connection],
 ) -> None:
-    for end in callers_ends:
+    for end in _CALLERS_ENDS:
         end.close()
     if POSIX:
         os.setsid()  # out of reach of a signal that kills the caller's whole group
@@ -139,6 +140,8 @@ def _work(work: Callable[[], Iterable[Any]], sender: Connection, log_file: Path 
             sender.send(value)
     except InputError as error:
         sender.send(InputError(str(error)))
+    except OSError as error:
+        sender.send(OSError(error.errno, error.strerror or str(error), error.filename))
     except MemoryError:
         sender.send(MemoryError())
     except BaseException:
