@@ -5,32 +5,34 @@ from pathlib import Path
 
 from snakemake.utils import min_version
 
-min_version("9.0")
+min_version("9.27")
 
 # In a checkout, plan with the code beside this file, whatever else is installed.
 HERE = Path(str(workflow.current_basedir))
 if (HERE / "gss_methods").is_dir():
     sys.path.insert(0, str(HERE))
 
-from gss_methods.experiment.planning.wiring import prepare
-from gss_methods.experiment.seeds import PATTERN
-from gss_methods.experiment.paths import FLOOR_FILE, INSTANCE_FILE, METRIC_FILE, RUN_FILE, log_of
+from gss_methods.experiment.planning.wiring import Experiment
 
-wiring = prepare(workflow, config)
-plan = wiring.plan
+# This checks the config, finds the stored results that are still current, and plans the rest.
+experiment = Experiment(workflow, config)
+RESULTS = experiment.folder
+
+
+include: "workflow/rules/common.smk"
 
 
 rule all:
     input:
-        [f"{plan.folder}/{name}" for name in wiring.outputs],
-        wiring.figures,
+        expand(f"{RESULTS}/{{name}}", name=TABLES + ["figures", "tables", "report.html"]),
+        experiment.figures,
+        [f"{RESULTS}/controllers"] if experiment.run.config["save_controllers"] else [],
     localrule: True
 
 
-include: "workflow/rules/common.smk"
 include: "workflow/rules/solve.smk"
 include: "workflow/rules/gather.smk"
 
 
 onstart:
-    wiring.start()
+    experiment.start()

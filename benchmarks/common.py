@@ -67,8 +67,8 @@ def check_target(what: str, value: float, *, least: float = -1e300, most: float 
 def instance(
     family: str, graph: str, nodes: int, seed: int = 0, spread: float = 0, interval: bool = False
 ) -> Any:
-    from gss_methods.experiment.context import Recipe
     from gss_methods.experiment.drawn import instances
+    from gss_methods.experiment.recipe import Recipe
 
     setting = {"nodes": size(nodes, min(nodes, 3)), "heterogeneity": spread, "sensor_noise": 0.0}
     return next(instances(Recipe("generated", family, graph, interval=interval), setting, [seed]))[

@@ -24,9 +24,10 @@ DEFAULT = size({"seeds": 50}, {"seeds": 1, "taps": [7], "norms": ["hinf"]})
 
 
 def solve_default() -> None:
+    from gss_methods.experiment.context import arguments_of
+
     from gss_methods import synthesize
     from gss_methods.experiment.config import validate
-    from gss_methods.experiment.context import arguments_of
     from gss_methods.experiment.planning.plan import Plan
     from gss_methods.instances.paper import paper_instances
 

@@ -72,7 +72,8 @@ def read_archive(
 ) -> Iterator[Any]:
     """The lazily read arrays of a file; damage met inside the block becomes an InputError.
 
-    Unless it is `trusted`, every array's shape is checked before any is loaded.
+    Unless it is `trusted`, as the pipeline's own files are, every array's shape is checked before
+    any is loaded.
     """
     try:
         with open(path, "rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as data:
@@ -88,7 +89,8 @@ def read_archive(
     except FileNotFoundError:
         raise InputError(f"{path}: no such file") from None
     except DAMAGE as error:
-        raise InputError(f"{path} is damaged or is not a {kind} file: {error}") from error
+        advice = ". Delete it and run again to remake it" if trusted else ""
+        raise InputError(f"{path} is damaged or is not a {kind} file: {error}{advice}") from error
 
 
 def array_header(file: Any) -> tuple[tuple[int, ...], Any]:

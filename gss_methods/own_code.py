@@ -10,7 +10,46 @@ from pathlib import Path
 from types import CodeType, ModuleType
 from typing import Any
 
+COMPILED = "gss_methods.compiled"
+"""The audit event that reports the path and the source of a user's file as it is about to run."""
 _LOADED: dict[Path, "_OwnCode"] = {}
+_PINNED: list[dict[Path, bytes]] = []
+
+
+@contextmanager
+def pinned(sources: dict[Path, bytes]) -> Iterator[dict[Path, bytes]]:
+    """Inside this block, code is taken from `sources`, whatever is saved meanwhile.
+
+    A file that is not among them is added when it is first read.
+    """
+    _PINNED.append(sources)
+    try:
+        yield sources
+    finally:
+        _PINNED.pop()
+
+
+def source_of(path: Path) -> bytes:
+    sources = _PINNED[-1] if _PINNED else {}
+    if path not in sources:
+        sources[path] = path.read_bytes()
+    return sources[path]
+
+
+def has_source(path: Path) -> bool:
+    return bool(_PINNED and path in _PINNED[-1]) or path.is_file()
+
+
+def compiled(path: Path) -> CodeType:
+    """The code of a user's file. Cached bytecode misses an edit that keeps its size and time."""
+    source = source_of(path)
+    sys.audit(COMPILED, path, source)
+    return compile(source, path, "exec", dont_inherit=True)
+
+
+def forget_own() -> None:
+    """Make the next use of any user's file run it again from its first line."""
+    _LOADED.clear()
 
 
 def run_own(path: Path, function: str, /, *arguments: Any, **parameters: Any) -> Any:
@@ -22,21 +61,21 @@ def run_own(path: Path, function: str, /, *arguments: Any, **parameters: Any) ->
 def load_own(path: Path) -> "_OwnCode":
     """Run the file, unless it has run here before and neither it nor a helper has changed."""
     code = _LOADED.get(path)
-    if code is None or any(not f.exists() or f.read_bytes() != b for f, b in code.sources.items()):
+    if code is None or any(not has_source(f) or source_of(f) != b for f, b in code.sources.items()):
         _LOADED[path] = code = _OwnCode(path)
     return code
 
 
 class _Loader(SourceFileLoader):
-    """Compiles from source. Cached bytecode misses an edit of equal length within a second."""
+    """Compiles from source, and keeps that source to compare with later."""
 
     def __init__(self, name: str, path: str, sources: dict[Path, bytes]) -> None:
         super().__init__(name, path)
         self.sources = sources
 
     def get_code(self, fullname: str) -> CodeType:
-        self.sources[Path(self.path)] = source = self.get_data(self.path)
-        return compile(source, self.path, "exec", dont_inherit=True)
+        self.sources[Path(self.path)] = source_of(Path(self.path))
+        return compiled(Path(self.path))
 
 
 class _OwnCode:

@@ -12,7 +12,7 @@ from typing import Any
 
 from gss_methods.errors import InputError
 from gss_methods.options import AXES, SCENARIOS, suggestion
-from gss_methods.own_code import load_own, run_own
+from gss_methods.own_code import has_source, load_own, run_own, source_of
 from gss_methods.parameters import Defaults, parameters_of, written_parameters
 from gss_methods.problem import Candidate
 from gss_methods.systems.scope import NEEDS, Scope
@@ -74,13 +74,13 @@ class CodeFile:
         return partial(run_own, self.path, name)
 
     def defines(self, name: str) -> bool:
-        return name in _top_level(self.path, self.path.read_bytes())
+        return name in _top_level(self.path, source_of(self.path))
 
     def parameters(self, name: str, *arguments: str) -> Defaults:
         """Those of a function that the file must define, which takes these `arguments` first."""
         if not self.defines(name):
             raise InputError(f"{self.path} must define a function {name}({', '.join(arguments)})")
-        node = _top_level(self.path, self.path.read_bytes())[name]
+        node = _top_level(self.path, source_of(self.path))[name]
         is_here = isinstance(node, ast.FunctionDef)
         return written_parameters(node, len(arguments), self.path) if is_here else Defaults()
 
@@ -88,7 +88,7 @@ class CodeFile:
 class Method(CodeFile):
     def declared(self) -> Declared:
         """What the file says of itself, found without running it."""
-        return _declared(self.path, self.path.read_bytes())
+        return _declared(self.path, source_of(self.path))
 
     def designer(self) -> Callable[..., Candidate]:
         self.declared()
@@ -113,18 +113,15 @@ class FunctionMethod:
         return self.design
 
 
-def parse(path: Path) -> ast.Module:
-    try:
-        return ast.parse(path.read_bytes(), str(path))
-    except (SyntaxError, ValueError) as error:
-        raise InputError(f"{path} is not valid Python: {error}") from None
-
-
 @cache
 def _top_level(path: Path, source: bytes) -> dict[str, Any]:
     """The syntax of what each name at the top of a file is defined as."""
+    try:
+        tree = ast.parse(source, str(path))
+    except (SyntaxError, ValueError) as error:
+        raise InputError(f"{path} is not valid Python: {error}") from None
     found: dict[str, Any] = {}
-    for node in parse(path).body:
+    for node in tree.body:
         if isinstance(node, ast.FunctionDef):
             found[node.name] = node
         elif isinstance(node, ast.ImportFrom):
@@ -181,7 +178,7 @@ def find_file(what: str, entry: str | os.PathLike[str], known: Mapping[str, Path
     """One of the `known` files by its name, or a user's by its path."""
     if (text := str(entry)).endswith(".py"):
         path = Path(text).expanduser().resolve()
-        if not path.is_file():
+        if not has_source(path):
             raise InputError(f"the {what} file {text} does not exist")
         if not re.fullmatch(r"[A-Za-z]\w*", path.stem, re.ASCII):
             raise InputError(f"name the {what} file {text} with letters, digits and underscores")

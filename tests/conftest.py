@@ -2,8 +2,10 @@ import os
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+from pathlib import Path
+
 import pytest
-from pipeline import Project
+from pipeline import ROOT, Project
 
 from gss_methods.instances.paper import paper_instances
 
@@ -13,12 +15,20 @@ def paper():
     return [system for _, system in paper_instances(10, range(50))]
 
 
-def pytest_collection_modifyitems(items):
-    for item in items:
-        if "project" in item.fixturenames:
-            item.add_marker("snakemake")
-
-
 @pytest.fixture
 def project(tmp_path):
     return Project(tmp_path)
+
+
+@pytest.fixture
+def edit(monkeypatch):
+    """Edit a file of the package as the planner reads it. The code that runs stays as it is."""
+    edited, read_bytes = {}, Path.read_bytes
+    monkeypatch.setattr(Path, "read_bytes", lambda path: edited.get(path) or read_bytes(path))
+
+    def replace(name, old, new):
+        path = ROOT / "gss_methods" / name
+        assert old.encode() in path.read_bytes()
+        edited[path] = path.read_bytes().replace(old.encode(), new.encode())
+
+    return replace

@@ -26,6 +26,7 @@ def test_the_examples_are_the_tutorials_own_text():
     assert (ROOT / "examples/tutorial.py").read_text().endswith(PYTHON)
 
 
+@pytest.mark.full
 @pytest.mark.snakemake
 @pytest.mark.skipif(not shutil.which("cc"), reason="there is no C compiler")
 def test_it_runs_to_its_end(tmp_path):
@@ -55,6 +56,7 @@ def test_the_second_tutorial_shows_its_files():
     assert len(files) == 4 and all(path.read_text() in SECOND for path in files)
 
 
+@pytest.mark.full
 @pytest.mark.snakemake
 def test_the_second_tutorial_finds_its_bug_and_writes_its_table(tmp_path):
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"

@@ -9,10 +9,13 @@ from typing import Any
 
 from gss_methods.cli.common import add_command
 from gss_methods.evaluation.evaluator import Status
-from gss_methods.experiment.context import arguments_of
+from gss_methods.experiment.columns import METRIC
+from gss_methods.experiment.jobs.measure import by_metric
+from gss_methods.experiment.recipe import arguments_of
 from gss_methods.experiment.results import Results
+from gss_methods.experiment.rows import design_columns, stored_design
 from gss_methods.options import SCENARIOS
-from gss_methods.parameters import checked_measures
+from gss_methods.provenance.isolation import isolated
 from gss_methods.registry import CodeFile, find_file, shipped
 from gss_methods.synthesis import synthesize
 
@@ -46,18 +49,20 @@ def run(arguments: argparse.Namespace) -> int:
     values = setting | {"seed": stored["seed"]}
     print(", ".join(f"{name} = {value}" for name, value in values.items() if value is not None))
     print(f"{system}\nstored: {stored['status']}, cost {stored['cost']:.6g}", flush=True)
+    seed = int(stored["seed"])
     try:
-        design = synthesize(system, method, scenarios=scenarios, **arguments_of(setting))
-        print(
-            f"now:    {design}",
-            *(f"{k} = {v:.6g}" for k, v in design.recorded.items()),
-            sep="\n",
-            flush=True,
-        )
+        with isolated(seed, "design"):
+            design = synthesize(
+                system, method, scenarios=scenarios, seed=seed, **arguments_of(setting)
+            )
+        recorded = (f"{name} = {value:.6g}" for name, value in design.recorded.items())
+        print(f"now:    {design}", *recorded, sep="\n", flush=True)
         for metric in metrics if design.status == Status.STABLE else ():
-            found = metric.function("metrics")(system, design)
-            checked = checked_measures(found, f"the values that {metric.path.name} returns")
-            print(*(f"{name} = {value:.6g}" for name, value in checked.items()), sep="\n")
+            system = results.system(row)  # as in the pipeline, each metric has its own copy
+            with isolated(seed, "metrics"):
+                found = by_metric(metric, system, stored_design(design_columns(design, 0), system))
+            for name, value in found.items():
+                print(f"{name.removeprefix(METRIC)} = {value:.6g}")
     except Exception:
         traceback.print_exc()
         if arguments.pdb:

@@ -18,13 +18,14 @@ from gss_methods.archive import atomic
 from gss_methods.errors import InputError
 from gss_methods.experiment.axes import AXES, Axis
 from gss_methods.experiment.values import (
-    Amount,
     Count,
     Listed,
+    Number,
     Share,
     Unique,
     choice,
     listed,
+    one_of,
     whole,
 )
 from gss_methods.instances.families import FAMILIES
@@ -39,6 +40,13 @@ LINES, FAMILY = "lines", "family"
 SCENARIO_KINDS = (LINES, INPUTS, FAMILY)
 RESERVED_NAMES = ("runs", "instances", "logs")
 MAX_LISTED_SEEDS = 10_000
+_FAMILIES = (PAPER, *FAMILIES, *shipped("families"), FILE)
+_WEIGHTS = (*options.COMBINATIONS, options.SUSCEPTANCE)
+# What a config may hold before it is checked, for the schema.
+_File = Annotated[str, Field(pattern=r"\.py$")]
+_Range = Annotated[str, Field(pattern=r"^\d+ *- *\d+$")]
+_Seeds = Count | _Range | list[Annotated[int, Field(ge=0)] | _Range]
+_Method: Any = one_of(list(shipped("methods"))) | _File | dict[str, dict[str, Any] | None]
 
 
 def _seeds(value: Any) -> int | list[int]:
@@ -85,7 +93,7 @@ def _family(value: Any) -> str:
     if isinstance(value, str) and value.endswith(".py"):
         return value
     try:
-        return options.check_choice("family", value, (PAPER, *FAMILIES, *shipped("families"), FILE))
+        return options.check_choice("family", value, _FAMILIES)
     except InputError as error:
         raise ValueError(f"{error}, or the path of a .py file") from None
 
@@ -117,8 +125,7 @@ def _optional_list(value: Any) -> Any:
 
 
 def _weights(value: Any) -> str | None:
-    known = (*options.COMBINATIONS, options.SUSCEPTANCE)
-    return None if value is None else options.check_choice("weights", value, known)
+    return None if value is None else options.check_choice("weights", value, _WEIGHTS)
 
 
 _LISTS: dict[str, Any] = {
@@ -134,25 +141,27 @@ class Config(_WithAxes):  # type: ignore[misc]
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
-    name: Annotated[str, BeforeValidator(_name)] = "paper"
-    family: Annotated[str, BeforeValidator(_family)] = PAPER
-    family_parameters: Annotated[dict[str, list[Any]], BeforeValidator(_parameters)] = {}
+    name: Annotated[str, BeforeValidator(_name, str | float)] = "paper"
+    family: Annotated[str, BeforeValidator(_family, one_of(_FAMILIES) | _File)] = PAPER
+    family_parameters: Annotated[
+        dict[str, list[Any]], BeforeValidator(_parameters, dict[str, Any] | None)
+    ] = {}
     graph: Annotated[str | list[str], BeforeValidator(_names)] = DEFAULT_GRAPH
     system: Annotated[
         str | list[str] | None, BeforeValidator(lambda v: v if v is None else _names(v))
     ] = None
     directed: bool = False
-    dt: Annotated[Amount, Field(gt=0)] | None = None
+    dt: Annotated[float, Field(gt=0), Number] | None = None
     ignore: Annotated[list[str], BeforeValidator(_optional_list), Unique] = []
     tolerance: Annotated[float, Field(ge=0, lt=1)] = options.DEFAULT_TOLERANCE
-    weights: Annotated[str | None, BeforeValidator(_weights)] = None
+    weights: Annotated[str | None, BeforeValidator(_weights, one_of(_WEIGHTS) | None)] = None
     spectrum: Annotated[str, choice("spectrum", (MODES, INTERVAL))] = MODES
     actuation: Share = 1.0
     sensors: Annotated[str, choice("sensors", (STATES, POSITIONS))] = STATES
     sensing: Share = 1.0
     noise: Annotated[str, choice("noise", (STATES, INPUTS))] = STATES
-    seeds: Annotated[int | list[int], BeforeValidator(_seeds)] = 50
-    methods: Annotated[list[Any], BeforeValidator(_methods)] = [
+    seeds: Annotated[int | list[int], BeforeValidator(_seeds, _Seeds)] = 50
+    methods: Annotated[list[Any], BeforeValidator(_methods, list[_Method])] = [
         "naive_projection",
         "robust_sls",
         "robust_projection",

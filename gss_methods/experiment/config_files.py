@@ -13,9 +13,9 @@ import yaml
 from gss_methods.archive import atomic
 from gss_methods.errors import InputError
 from gss_methods.experiment.config import SCENARIO_KINDS, Config, validate
-from gss_methods.experiment.context import content_hash
 from gss_methods.instances.graphs import GRAPHS
 from gss_methods.options import COUPLING
+from gss_methods.provenance.usage import content_hash
 from gss_methods.readers.text import MEGABYTE, read_text
 
 DEFAULT_FILE = Path("config/config.yaml")

@@ -2,7 +2,7 @@
 
 import inspect
 import logging
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -11,12 +11,13 @@ from typing import Any
 import numpy as np
 
 from gss_methods.errors import InputError, NotStabilisable
-from gss_methods.experiment.context import Recipe, parameters_in
+from gss_methods.experiment.recipe import Recipe, parameters_in
 from gss_methods.graph import Graph
 from gss_methods.instances import graphs
 from gss_methods.instances.draw import Drawing
 from gss_methods.instances.families import FAMILIES
 from gss_methods.instances.paper import paper_instances
+from gss_methods.instances.store import write_instances
 from gss_methods.options import AUTO
 from gss_methods.own_code import own_traceback
 from gss_methods.registry import CodeFile
@@ -28,61 +29,103 @@ log = logging.getLogger(__name__)
 
 Setting = Mapping[str, Any]
 Maker = Callable[[System], Scenarios]
+Draw = Callable[[], tuple[System, Maker | None]]
+"""A call that gives a plant, with what makes the scenarios that only its family knows."""
+DRAWING = ["instances/families.py", "instances/draw.py", "instances/graphs.py"]
+UNUSED = {
+    "paper": [*DRAWING, "readers"],
+    "system": [*DRAWING, "instances/paper.py"],
+    "graph": ["instances/graphs.py", "readers/system_files.py"],
+    "generated": ["readers"],
+    "named": ["readers"],
+}
 
 
 def instances(
     recipe: Recipe, setting: Setting, seeds: Sequence[int]
 ) -> Iterator[tuple[int, System]]:
     """`setting` has the values of the plant's axes."""
-    return ((seed, system) for seed, system, _ in _drawn(recipe, setting, seeds))
+    return ((seed, draw()[0]) for seed, draw in _draws(recipe, setting, seeds))
 
 
-def scenarios(
+def cases(
     recipe: Recipe, setting: Setting, seeds: Sequence[int]
-) -> Iterator[tuple[int, list[System]]]:
-    """One that no controller can stabilise is left out."""
-    left_out = []
-    for seed, system, from_family in _drawn(recipe, setting, seeds):
-        kind, kept = recipe.scenarios[0], []
-        maker = {"inputs": dead_inputs, "lines": from_family, "family": from_family}.get(kind)
-        files = ((path, partial(_read, path, recipe, setting)) for path in recipe.scenarios)
-        for name, build in maker(system) if maker else files:
-            try:
-                kept.append(build())
-            except NotStabilisable:
-                left_out.append(f"{name} of seed {seed}")
-                continue
-            if fault := mismatch(system, kept[-1]):
-                raise InputError(f"the scenario {name} {fault}")
-        check_count(len(kept))
-        yield seed, kept
+) -> Iterator[tuple[dict[str, Any], Callable[[], Any]]]:
+    """For each seed, a call that gives its plant, or its scenarios if the recipe is for those."""
+
+    def made(draw: Draw) -> Any:
+        return _scenarios(recipe, setting, *draw()) if recipe.scenarios else draw()[0]
+
+    return (({"seed": seed}, partial(made, draw)) for seed, draw in _draws(recipe, setting, seeds))
+
+
+def write(path: Path, recipe: Recipe, outcomes: Iterable[tuple[int, Any]]) -> None:
+    """Store what the calls of `cases` gave for each seed."""
+    left_out: list[str] = []
+
+    def scenarios() -> Iterator[tuple[str, System]]:
+        for seed, (kept, hopeless) in outcomes:
+            left_out.extend(f"{name} of seed {seed}" for name in hopeless)
+            yield from ((f"{seed}.{k}", scenario) for k, scenario in enumerate(kept))
+
+    write_instances(path, scenarios() if recipe.scenarios else outcomes)
     if left_out:
-        named = ", ".join(left_out[:4]) + f" and {len(left_out) - 4} more" * (len(left_out) > 4)
+        more = f" and {len(left_out) - 4} more" if len(left_out) > 4 else ""
+        named = ", ".join(left_out[:4]) + more
         log.warning("Scenarios that no controller can stabilise are left out: %s.", named)
 
 
-def _drawn(
-    recipe: Recipe, setting: Setting, seeds: Sequence[int]
-) -> Iterator[tuple[int, System, Maker | None]]:
-    """Each plant, with what makes the scenarios that only its family knows."""
+def unused_code(recipe: Recipe) -> list[str]:
+    """The files and folders of the package that a recipe never runs."""
+    from_files = recipe.scenarios and recipe.scenarios[0] not in ("inputs", "lines", "family")
+    return [] if from_files else UNUSED[recipe.kind]
+
+
+def _scenarios(
+    recipe: Recipe, setting: Setting, system: System, from_family: Maker | None
+) -> tuple[list[System], list[str]]:
+    """A plant's scenarios, and the names of those left out as no controller can stabilise them."""
+    kept, hopeless = [], []
+    makers = {"inputs": dead_inputs, "lines": from_family, "family": from_family}
+    maker = makers.get(recipe.scenarios[0])
+    files = ((path, partial(_read, path, recipe, setting)) for path in recipe.scenarios)
+    for name, build in maker(system) if maker else files:
+        try:
+            kept.append(build())
+        except NotStabilisable:
+            hopeless.append(name)
+            continue
+        if fault := mismatch(system, kept[-1]):
+            raise InputError(f"the scenario {name} {fault}")
+    check_count(len(kept))
+    return kept, hopeless
+
+
+def _draws(recipe: Recipe, setting: Setting, seeds: Sequence[int]) -> Iterator[tuple[int, Draw]]:
     pinned = parameters_in(setting, "family")
+
+    def of_the_paper(system: System) -> tuple[System, None]:
+        return with_noise(system, recipe.input_noise, setting["sensor_noise"]), None
+
+    def on(graph: Graph, seed: int) -> tuple[System, Maker]:
+        log.info("drawing seed %d on %d nodes", seed, graph.nodes)
+        if recipe.code:
+            own = _FamilyFile(recipe, setting, graph, seed)
+            return own.system(), own.scenarios
+        family = FAMILIES[recipe.family]
+        drawing = Drawing(
+            family, graph, seed, recipe.variation(setting), {**family.fixed, **pinned}
+        )
+        return drawing.system(), drawing.line_outages
+
     if recipe.kind == "paper":
         for seed, system in paper_instances(setting["nodes"], seeds, **pinned):
-            yield seed, with_noise(system, recipe.input_noise, setting["sensor_noise"]), None
+            yield seed, partial(of_the_paper, system)
     elif recipe.kind == "system":
-        yield 0, _read(recipe.system, recipe, setting), None
+        yield 0, lambda: (_read(recipe.system, recipe, setting), None)
     else:
         for seed, graph in _graphs(recipe, setting["nodes"], seeds):
-            log.info("drawing seed %d on %d nodes", seed, graph.nodes)
-            if recipe.code:
-                own = _FamilyFile(recipe, setting, graph, seed)
-                yield seed, own.system(), own.scenarios
-            else:
-                family = FAMILIES[recipe.family]
-                drawing = Drawing(
-                    family, graph, seed, recipe.variation(setting), {**family.fixed, **pinned}
-                )
-                yield seed, drawing.system(), drawing.line_outages
+            yield seed, partial(on, graph, seed)
 
 
 def _read(path: str, recipe: Recipe, setting: Setting) -> System:

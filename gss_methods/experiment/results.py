@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from gss_methods.archive import from_bytes
 from gss_methods.controllers.controller import Controller
 from gss_methods.errors import InputError
-from gss_methods.experiment.context import Job
+from gss_methods.experiment.rows import read_controllers
 from gss_methods.experiment.seeds import block_seeds
 from gss_methods.instances.store import read_instances, read_scenarios
 from gss_methods.systems.system import System
@@ -44,6 +45,8 @@ class Results:
             )
         stored, self.metadata = read_table(path)
         self.table: pd.DataFrame = stored.to_pandas()
+        if self.metadata.get("out_of_date"):
+            warnings.warn(self.metadata["out_of_date"], stacklevel=3)
         self._seeds = stored["seed"].to_pylist()
         self._statuses = stored["status"].to_pylist()
 
@@ -66,7 +69,7 @@ class Results:
         job, seed = self._job(row)
         return next(
             found
-            for path in self._files(job.instances)
+            for path in self._files(job["instances"])
             for _, found, _ in read_instances(path, [seed])
         )
 
@@ -82,7 +85,7 @@ class Results:
         -------
         dict
         """
-        return dict(self._job(row)[0].setting)
+        return dict(self._job(row)[0]["setting"])
 
     def scenarios(self, row: int) -> list[System]:
         """The scenarios of a row's plant. There are none unless the config has some.
@@ -97,7 +100,7 @@ class Results:
         list of System
         """
         job, seed = self._job(row)
-        return read_scenarios(self._files(job.scenarios), seed)
+        return read_scenarios(self._files(job["scenarios"]), seed)
 
     def controller(self, row: int) -> Controller:
         """The controller of a stable row.
@@ -118,8 +121,11 @@ class Results:
             raise InputError(
                 f"row {row} is {self._statuses[row]}, and only stable controllers are stored"
             )
-        stored = read_table(next(self._files([job.rows])), ["controller"])[0]["controller"]
-        packed = stored[block_seeds(job.seeds).index(seed)].as_py()
+        if (path := next(self._files([job["rows"]]))).suffix == ".parquet":  # results format 4
+            stored = read_table(path, ["controller"])[0]["controller"]
+            packed = stored[block_seeds(job["seeds"]).index(seed)].as_py()
+        else:
+            packed = read_controllers(path, [seed])[seed]
         return Controller.unpack(self.system(row).network, from_bytes(packed))
 
     def paired(self, first: str, second: str) -> pd.DataFrame:
@@ -144,8 +150,8 @@ class Results:
 
         return Comparisons(self.table).paired(first, second)
 
-    def _job(self, row: Any) -> tuple[Job, int]:
-        """The job that solved a row, and the row's seed. Each setting has one row for each seed."""
+    def _job(self, row: Any) -> tuple[dict[str, Any], int]:
+        """The setting and the files behind a row, and the row's seed."""
         if "origins" not in self.metadata:
             raise InputError(
                 f"{self.folder} is in results format {self.metadata['format_version']}, which does "
@@ -156,12 +162,20 @@ class Results:
             raise InputError(
                 f"row must be a label of table.index, from 0 to {count - 1}, not {row!r}"
             )
+        # Each setting has one row for each seed.
         seed, jobs = self._seeds[row], origins[row // (count // len(origins))]
-        return next(Job(**job) for job in jobs if seed in block_seeds(job["seeds"])), seed
+        return next(job for job in jobs if seed in block_seeds(job["seeds"])), seed
 
     def _files(self, names: list[str]) -> Iterator[Path]:
         for name in names:
-            if not (path := self.folder.absolute().parent / name.removeprefix("results/")).exists():
+            results, inner = self.folder.absolute().parent, Path(name).relative_to("results")
+            if not (results / inner.parts[0]).is_dir():
+                raise InputError(
+                    f"the plants and controllers of {self.folder} are in the folders runs/ and "
+                    f"instances/ beside it, and {results} has no {inner.parts[0]}/. Copy those two "
+                    "along with the experiment's folder"
+                )
+            if not (path := results / inner).exists():
                 raise InputError(
                     f"{path} is gone, perhaps by 'gss prune'; run the experiment again"
                 )
@@ -171,8 +185,8 @@ class Results:
 def load_results(folder: str | os.PathLike[str]) -> Results:
     """Open what the pipeline wrote for one experiment.
 
-    The table of an earlier release opens too, but only this release's says where each row's plant
-    and controller are.
+    The tables of all earlier releases open too. From results format 4 on, they also give each row's
+    plant and controller, for which results/runs and results/instances must lie beside the folder.
 
     Parameters
     ----------

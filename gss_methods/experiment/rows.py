@@ -1,22 +1,29 @@
-"""The row that a solve leaves, and the job file that holds a block of them."""
+"""The row that a solve leaves, and the file that holds a block of them."""
 
 import json
 import platform
+from collections.abc import Iterable
+from contextlib import suppress
+from functools import cache
+from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from gss_methods.archive import atomic, from_bytes, to_bytes
+from gss_methods.archive import from_bytes, read_archive, to_bytes, write_archive
 from gss_methods.controllers.controller import Controller
 from gss_methods.evaluation.evaluator import Design, Status
 from gss_methods.experiment.columns import METRIC, types_from
 from gss_methods.systems.system import System
 
-FORMAT_VERSION = 4
-METADATA_KEY = b"gss_methods"
+FORMAT, FORMAT_VERSION = "gss-methods rows", 5
 MAX_MESSAGE = 2000
-JOB_COLUMNS = types_from("job", "system", "design", "controller")
+NOT_SOLVING = ("snakemake", "pandas", "pyarrow", "matplotlib")
+PACKAGES = (
+    *("gss-methods", "numpy", "scipy", "networkx", "cvxpy", "clarabel", "scs", "mosek"),
+    *NOT_SOLVING,
+)
 Row = dict[str, Any]
 
 
@@ -33,14 +40,13 @@ def design_columns(design: Design, seconds: float) -> Row:
 
 
 def stored_design(row: Row, system: System) -> Design:
-    """The inverse of `design_columns`."""
+    """The inverse of `design_columns`, for a stable row."""
     values: Row = {name: row[name] for name in types_from("design")} | {
         "status": Status(row["status"])
     }
     own = {name: v for name, v in row.items() if name.startswith(METRIC) and v is not None}
     recorded = {name.removeprefix(METRIC): value for name, value in own.items()}
-    packed = row["controller"]
-    controller = Controller.unpack(system.network, from_bytes(packed)) if packed else None
+    controller = Controller.unpack(system.network, from_bytes(row["controller"]))
     return Design(**values, recorded=recorded, controller=controller)
 
 
@@ -48,18 +54,38 @@ def instance_columns(system: System) -> Row:
     return {name: getattr(system, name) for name in types_from("system")}
 
 
+@cache
+def versions() -> dict[str, str]:
+    found = {"python": platform.python_version()}
+    for name in PACKAGES:
+        with suppress(PackageNotFoundError):
+            found[name] = version(name)
+    return found
+
+
 def write_rows(path: Path, rows: list[Row]) -> None:
-    write_job_file(path, rows, JOB_COLUMNS | {"controller": "large_binary"})
+    """Store a block of rows as JSON, with each controller beside them under its seed.
+
+    Arrow would take a small job longer to import than its solves take.
+    """
+    solving = (f"{name} {own}" for name, own in versions().items() if name not in NOT_SOLVING)
+    machine = f"{platform.system()} {platform.release()} {platform.machine()}"
+    plain = [{name: value for name, value in row.items() if name != "controller"} for row in rows]
+    block = {"rows": plain, "solved_on": ", ".join([machine, *solving])}
+    parts = {"block": json.dumps(block, default=np.generic.item).encode()}
+    parts |= {str(row["seed"]): row["controller"] for row in rows if "controller" in row}
+    arrays = ((name, np.frombuffer(part, np.uint8)) for name, part in parts.items())
+    write_archive(path, FORMAT, FORMAT_VERSION, arrays)
 
 
-def write_job_file(path: Path, rows: list[dict[str, Any]], columns: dict[str, str]) -> None:
-    import pyarrow as pa
-    import pyarrow.parquet as pq
+def read_rows(path: Path) -> tuple[list[Row], str]:
+    """The rows without their controllers, and the machine that they were made on."""
+    with read_archive(path, FORMAT, FORMAT_VERSION, trusted=True) as data:
+        block = json.loads(data["block"].tobytes())
+        return block["rows"], block["solved_on"]
 
-    measured = {name: "float64" for row in rows for name in row if name.startswith(METRIC)}
-    fields = [(name, pa.type_for_alias(kind)) for name, kind in (columns | measured).items()]
-    machine = f"{platform.system()} {platform.machine()}, Python {platform.python_version()}"
-    metadata = {"format_version": FORMAT_VERSION, "solved_on": f"{machine}, NumPy {np.__version__}"}
-    schema = pa.schema(fields, {METADATA_KEY: json.dumps(metadata)})
-    with atomic(path) as scratch:
-        pq.write_table(pa.Table.from_pylist(rows, schema), scratch, write_page_checksum=True)
+
+def read_controllers(path: Path, seeds: Iterable[int]) -> dict[int, bytes]:
+    """The packed controllers of these seeds. Only a stable row has one."""
+    with read_archive(path, FORMAT, FORMAT_VERSION, trusted=True) as data:
+        return {seed: data[str(seed)].tobytes() for seed in seeds if str(seed) in data}

@@ -1,9 +1,6 @@
 """Blocks of seeds, named like 0-24 or 3_7_10-12."""
 
-import os
-import re
-from collections.abc import Iterable, Sequence
-from contextlib import suppress
+from collections.abc import Iterable
 from functools import lru_cache
 
 PATTERN = r"\d+(?:[-_]\d+)*"
@@ -34,21 +31,3 @@ def new_blocks(seeds: Iterable[int], size: int) -> list[str]:
 
 def _name(runs: list[list[int]]) -> str:
     return "_".join(str(first) if first == last else f"{first}-{last}" for first, last in runs)
-
-
-def cover(folder: str, suffix: str, seeds: Sequence[int], size: int) -> list[str]:
-    """Blocks that hold all of `seeds`: those already in `folder`, then new ones for the rest.
-
-    So no seed is computed twice, however the seeds or the block size change.
-    """
-    present = []
-    with suppress(FileNotFoundError):
-        names = (name.removesuffix(suffix) for name in os.listdir(folder) if name.endswith(suffix))
-        present = [name for name in names if re.fullmatch(PATTERN, name)]
-    missing, blocks = set(seeds), []
-    for name in sorted(present, key=lambda name: (-len(block_seeds(name)), name)):
-        if not missing.isdisjoint(block_seeds(name)):
-            missing.difference_update(block_seeds(name))
-            blocks.append(name)
-    blocks += new_blocks(sorted(missing), size)
-    return sorted(blocks, key=lambda name: block_seeds(name)[0])

@@ -12,12 +12,12 @@ from gss_methods.archive import atomic, check_version
 from gss_methods.errors import InputError
 from gss_methods.experiment.axes import AXES
 from gss_methods.experiment.columns import COLUMNS
-from gss_methods.experiment.rows import FORMAT_VERSION, METADATA_KEY
+from gss_methods.experiment.rows import FORMAT_VERSION
+
+METADATA_KEY = b"gss_methods"
 
 
-def read_table(
-    path: str | Path, columns: list[str] | None = None, without: str = ""
-) -> tuple[Any, dict[str, Any]]:
+def read_table(path: str | Path, columns: list[str] | None = None) -> tuple[Any, dict[str, Any]]:
     """An Arrow table and our metadata."""
     try:
         with pq.ParquetFile(path, page_checksum_verification=True) as file:
@@ -26,7 +26,6 @@ def read_table(
             if metadata["format_version"] < FORMAT_VERSION:
                 table = _upgraded(file.read(use_threads=False))
                 return table.select(columns or table.column_names), metadata
-            columns = columns or [name for name in file.schema_arrow.names if name != without]
             return file.read(columns, use_threads=False), metadata
     except FileNotFoundError:
         raise InputError(f"{path} is missing; run again to make it") from None

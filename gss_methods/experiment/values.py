@@ -1,7 +1,7 @@
 """The kinds of value that a config holds, as types that pydantic checks."""
 
 from collections.abc import Sequence
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
@@ -35,7 +35,12 @@ def _gamma(value: Any) -> float | str:
 
 
 def choice(what: str, known: Sequence[str]) -> BeforeValidator:
-    return BeforeValidator(lambda value: options.check_choice(what, value, known))
+    return BeforeValidator(lambda value: options.check_choice(what, value, known), one_of(known))
+
+
+def one_of(known: Sequence[str]) -> Any:
+    """The type of these words, for the schema. It is a validator's second argument."""
+    return Literal[tuple(known)]
 
 
 def _number(value: Any) -> Any:
@@ -45,11 +50,14 @@ def _number(value: Any) -> Any:
 
 
 Listed = BeforeValidator(listed)
+Number = BeforeValidator(_number)
 Unique = AfterValidator(lambda values: list(dict.fromkeys(values)))
-Count = Annotated[int, BeforeValidator(whole), Field(ge=1)]
-Nodes = Annotated[int, BeforeValidator(whole), Field(ge=2, le=options.MAX_SPARSE_NODES)]
-Horizon = Annotated[Count, Field(le=options.MAX_HORIZON)]
+Count = Annotated[int, Field(ge=1), BeforeValidator(whole)]
+Nodes = Annotated[int, Field(ge=2, le=options.MAX_SPARSE_NODES), BeforeValidator(whole)]
+Horizon = Annotated[int, Field(ge=1, le=options.MAX_HORIZON), BeforeValidator(whole)]
 Fraction = Annotated[float, Field(ge=0, lt=1), AfterValidator(abs)]
-Amount = Annotated[float, BeforeValidator(_number), Field(ge=0), AfterValidator(abs)]
+Amount = Annotated[float, Field(ge=0), Number, AfterValidator(abs)]
 Share = Annotated[float, Field(gt=0, le=1)]
-Gamma = Annotated[float | str, BeforeValidator(_gamma)]
+Gamma = Annotated[
+    float | str, BeforeValidator(_gamma, Annotated[float, Field(gt=0, lt=1)] | Literal["auto"])
+]

@@ -1,7 +1,8 @@
 """Instances on disk, a block of seeds to a file. Any modes are stored with them."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -35,6 +36,14 @@ def read_instances(path: Path, seeds: Iterable[int]) -> Iterator[tuple[int, Syst
     """Seed, system and diameter, for those of `seeds` that the file holds."""
     for seed, system, arrays in _read(path, seeds, ""):
         yield seed, system, int(arrays["diameter"])
+
+
+def instances_from(
+    files: Mapping[int, Path], seeds: Iterable[int]
+) -> Iterator[tuple[int, System, int]]:
+    """The same for seeds that are spread over several files, each with its file in `files`."""
+    for path, own in groupby(seeds, files.__getitem__):
+        yield from read_instances(path, own)
 
 
 def read_scenarios(paths: Iterable[Path], seed: int) -> list[System]:

@@ -6,16 +6,7 @@ latency-wait: 60
 keep-going: true
 rerun-incomplete: true
 
-# Up to 8 short solve jobs share a submission, which runs them one at a time. With one lane to a
-# submission, it asks for the cores and memory of one job, and the runtime of all.
 # Do not set `cores` here: it would cap the `threads` of every job.
-group-components:
-  short: 8
-  metrics: 8
-resources:
-  lane: 1
-set-resource-scopes:
-  lane: local
 
 # squeue needs no accounting database. If your site has one, sacct is kinder to the scheduler.
 slurm-status-command: squeue

@@ -1,16 +1,23 @@
+import json
 import re
 from pathlib import Path
 
+import jsonschema
 import pytest
+import yaml
 from pipeline import ROOT
 
 from gss_methods import InputError
 from gss_methods.experiment.config import Config, validate
 from gss_methods.experiment.config_files import load_config, require_posix
 from gss_methods.experiment.planning.plan import Plan
-from gss_methods.experiment.planning.resources import Estimate, Work
-from gss_methods.experiment.seeds import block_seeds, cover
+from gss_methods.experiment.planning.resources import Estimate
+from gss_methods.experiment.planning.schedule import schedule
+from gss_methods.experiment.schema import config_schema
+from gss_methods.experiment.seeds import block_seeds, new_blocks
 from gss_methods.systems.scope import Scope
+
+SCHEMA = json.loads((ROOT / "config/schema.json").read_text())
 
 
 @pytest.fixture(autouse=True)
@@ -100,8 +107,37 @@ def test_bad_files(text, message):
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("config/*.yaml")), ids=lambda path: path.stem)
 def test_shipped_configs_plan(path):
-    files = Plan(load_config([path])).job_by_file
-    assert len(files) == len(set(files)) > 0
+    plan = Plan(load_config([path]))
+    jobs = schedule(plan, plan.stored(), 2).values()
+    tasks = [task for job in jobs if job.rule == "solve" for task in job.tasks]
+    solves = [(task.folders[0], seed) for task in tasks for seed in task.seeds]
+    assert len(solves) == len(set(solves)) == len(plan.points) * len(plan.config.seed_list) > 0
+    jsonschema.validate(yaml.safe_load(path.read_text()), SCHEMA)
+
+
+def test_the_published_schema_is_the_configs_and_has_every_default():
+    assert SCHEMA == config_schema(), "run 'make schema'"
+    jsonschema.validate(Config().model_dump(mode="json"), SCHEMA)
+    jsonschema.validate(
+        yaml.safe_load((ROOT / "examples/benchmark/config.yaml").read_text()), SCHEMA
+    )
+    jsonschema.validate({"seeds": "6-11", "gamma": "auto", "methods": "mine.py", "taps": 3}, SCHEMA)
+
+
+@pytest.mark.parametrize(
+    "values",
+    [{"tap": 3}, {"taps": [0]}, {"norms": "h2"}, {"gammas": 1}, {"methods": "sls"}, {"seeds": "x"}],
+)
+def test_the_schema_refuses_what_the_config_does(values):
+    with pytest.raises(jsonschema.ValidationError):
+        jsonschema.validate(values, SCHEMA)
+    with pytest.raises(InputError):
+        Plan(validate(values))
+
+
+def test_the_snakefile_requires_the_same_snakemake_as_the_package():
+    (least,) = re.findall(r'"snakemake>=([\d.]+)', (ROOT / "pyproject.toml").read_text())
+    assert f'min_version("{least}")' in (ROOT / "Snakefile").read_text()
 
 
 def test_the_default_is_the_paper_and_every_key_is_documented():
@@ -112,44 +148,48 @@ def test_the_default_is_the_paper_and_every_key_is_documented():
 
 def test_scattered_seeds_get_short_names():
     seeds = list(range(10**6, 10**6 + 600, 3))
-    blocks = cover("nowhere", ".npz", seeds, 100)
+    blocks = new_blocks(seeds, 100)
     assert [seed for block in blocks for seed in block_seeds(block)] == seeds
     assert max(map(len, blocks)) < 150
 
 
-def estimate(time_limit=3600, scope=None, needs="filters", **changes):
-    plan = Plan(Config())
-    setting = next(s for s in plan.settings() if s["norm"] == "hinf") | changes
-    work = Work(
-        setting, scope or plan.sweep.source(setting).scope(setting, plan.config), 50, False, needs
-    )
-    return Estimate(time_limit, lambda _: work)
+def megabytes(scope=None, needs="filters", **changes):
+    plan = Plan(validate({"family": "diffusion", "nodes": changes.get("nodes", 10)}))
+    setting = next(s for s in plan.settings() if s["norm"] == "hinf")
+    scope = scope or plan.sweep.scope(setting)
+    return Estimate(setting | changes, scope, False, needs).megabytes("solve")
 
 
-def test_resources_grow_with_the_problem_and_with_retries():
-    small, large = estimate(), estimate(nodes=3000, norm="l1")
-    for name in ("solve_memory", "solve_minutes", "instance_memory", "instance_minutes"):
-        little, much = getattr(small, name), getattr(large, name)
-        assert little({}, 1) < little({}, 2) and little({}, 1) < much({}, 1)
-    assert small.solve_group({}) and not large.solve_group({})
+def requests(**values):
+    """The jobs for a cluster, by their rule."""
+    keys = {"family": "diffusion", "methods": "robust_sls", "taps": [3, 4], "seeds": 2}
+    plan = Plan(validate(keys | values))
+    jobs = schedule(plan, plan.stored(), None).values()
+    return {rule: [job for job in jobs if job.rule == rule] for rule in ("instances", "solve")}
+
+
+def test_requests_grow_with_the_problem_and_a_long_solve_has_its_own_job():
+    small, large = requests(norms="l1"), requests(nodes=3000, norms="l1")
+    for rule in small:
+        assert small[rule][0].megabytes < large[rule][0].megabytes
+        assert small[rule][0].minutes < large[rule][0].minutes
+    assert (len(small["solve"]), len(large["solve"])) == (1, 4)
+    assert small["solve"][0].wildcards.items() >= {"taps": "3-4", "seeds": "0-1"}.items()
 
 
 def test_requests_cover_a_hang_and_clarabels_cones():
-    assert 120 < estimate(7200).solve_minutes({}, 1) < 130
-    assert 4000 < estimate(nodes=20, horizon=60, solver="clarabel").solve_memory({}, 1) < 8000
+    assert 120 < requests(time_limit=7200)["solve"][0].minutes < 130
+    assert 4000 < megabytes(nodes=20, horizon=60, solver="clarabel") < 8000
 
 
 def test_memory_is_asked_for_by_what_a_method_declares():
-    plain = estimate(nodes=900, method="my_lqg", needs=None).solve_memory({}, 1)
-    assert estimate(nodes=900, method="mine", needs="memory").solve_memory({}, 1) > 1.5 * plain
+    assert megabytes(nodes=900, needs="memory") > 1.5 * megabytes(nodes=900, needs=None)
 
 
 @pytest.mark.parametrize(("nodes", "measured_mb"), [(80, 1000), (118, 1572)])
 def test_requests_cover_a_plant_with_no_modes(nodes, measured_mb):
     scope = Scope(nodes, 2 * nodes, (2, 2), 1, symmetric=False)
-    assert (
-        measured_mb < estimate(60, scope, horizon=4, taps=2).solve_memory({}, 1) < 2.5 * measured_mb
-    )
+    assert measured_mb < megabytes(scope, horizon=4, taps=2) < 2.5 * measured_mb
 
 
 def test_windows_is_refused(monkeypatch):

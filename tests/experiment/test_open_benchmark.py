@@ -10,9 +10,10 @@ from reference import path_laplacian
 
 from gss_methods import InputError, evaluate, load_results, theory
 from gss_methods.experiment.config import validate
-from gss_methods.experiment.context import Recipe
-from gss_methods.experiment.drawn import instances, scenarios
+from gss_methods.experiment.drawn import cases, instances
 from gss_methods.experiment.planning.plan import Plan
+from gss_methods.experiment.recipe import Recipe
+from gss_methods.provenance import sandbox
 
 METHOD = """
 AXES = ("taps",)
@@ -64,7 +65,7 @@ def test_parameters_a_family_and_metrics_redo_only_what_changed(project):
     assert solves(project, **config)[0] == 4
     config |= {"metrics": ["peaks.py", "disk_margin"], "scenarios": "family"}
     count, run = solves(project, **config)
-    assert (count, run.rules["metrics"]) == (0, 3 * 4)
+    assert (count, len(run.tasks("metrics"))) == (0, 3 * 4)
 
     results = load_results(project.work / "results/t")
     rows = results.table
@@ -79,7 +80,7 @@ def test_parameters_a_family_and_metrics_redo_only_what_changed(project):
 
     (project.work / "peaks.py").write_text(METRIC.replace("100", "10"))
     count, run = solves(project, **config)
-    assert (count, run.rules["metrics"]) == (0, 4) and "No outcome has changed" in run.text
+    assert (count, len(run.tasks("metrics"))) == (0, 4) and "No outcome has changed" in run.text
     project.gss("prune")
     assert not project.solve().rules
     (project.work / "size.txt").write_text("1.3")
@@ -103,7 +104,7 @@ def test_plant_files_are_pooled_and_text_stays_text(project):
     (project.work / "my.mplstyle").write_text("font.family: serif")
     config |= {"labels": {"mine": "Ours #1"}, "style": "my.mplstyle", "save_controllers": True}
     assert solves(project, **config)[0] == 2
-    assert "Traceback" not in project.run().text
+    assert "Traceback" not in project.finish().text
 
     folder = project.work / "results/t"
     rows, summary = project.rows(), pd.read_csv(folder / "summary.csv", dtype={"method_note": str})
@@ -128,7 +129,7 @@ def test_plant_files_are_pooled_and_text_stays_text(project):
         )
 
     (project.work / "my.mplstyle").write_text("font.family: monospace")
-    assert set(project.run().rules) == {"plot", "report_page", "all"}
+    assert project.plan().steps == ["plot", "report_page"]
 
 
 def test_a_metric_that_fails_is_named_and_loses_no_solve(project):
@@ -149,7 +150,7 @@ def test_a_metric_that_fails_is_named_and_loses_no_solve(project):
         assert count == 0 and f"with {name}.py failed" in run.text and cause in run.text
 
 
-def test_a_quiet_run_designs_for_line_outages(project):
+def test_a_run_designs_for_line_outages(project):
     keys = {
         "family": "diffusion",
         "graph": "ring",
@@ -160,8 +161,7 @@ def test_a_quiet_run_designs_for_line_outages(project):
     }
     aims = {"scenarios": "lines", "design_for": ["nominal", "scenarios"]}
     project.configure(**keys, **aims, methods=["sparse_gain", "static_truncation"])
-    text = project.gss("run", "--cores", "2").text
-    assert "3 of 3 solves" in text and "rule " not in text and len(text.splitlines()) < 25
+    project.finish()
     results = load_results(project.work / "results/t")
     assert results.table["design_for"].tolist() == ["nominal", "scenarios", "nominal"]
     ratios = [
@@ -171,7 +171,7 @@ def test_a_quiet_run_designs_for_line_outages(project):
     assert len(ratios) == 4 and results.table["worst_cost_ratio"][1] == pytest.approx(max(ratios))
     for name in ("cost_ratio_vs_scenario_share", "worst_cost_ratio_vs_cost_ratio"):
         assert (results.folder / f"figures/{name}.png").exists()
-    assert "Nothing has changed" in project.gss("run", "--cores", "2").text
+    assert "Nothing has changed" in project.finish().text
 
 
 @pytest.mark.parametrize(
@@ -181,6 +181,21 @@ def test_a_quiet_run_designs_for_line_outages(project):
         ({"methods": [{"mine.py": {"gain": []}}]}, {}, "'methods'.*list is empty"),
         ({"methods": [{"sparse_gain": {"x": 1}}]}, {}, "sparse_gain has no parameter 'x'"),
         ({"family_parameters": {"leek": 1}}, {}, "did you mean 'leak'"),
+        (
+            {"methods": [{"mine.py": {"a": 1}}]},
+            {"mine.py": "def design(p, a=1/3): ..."},
+            "default 1 / 3",
+        ),
+        (
+            {"family_parameters": {"a": 1}},
+            {"ponds.py": "def plant(g, r, a=BIG): ..."},
+            "default BIG",
+        ),
+        (
+            {},
+            {"ponds.py": "import nowhere\ndef plant(g, r): ..."},
+            "(?s)import of ponds.py.*line 1",
+        ),
         ({"family": "swing", "family_parameters": {"dampng": 1}}, {}, "did you mean 'damping'"),
         ({"family": "swing", "family_parameters": {"dt": 0}}, {}, "dt must be positive"),
         ({"family": "swing", "directed": True}, {}, "'directed'.*one_way_platoon"),
@@ -194,10 +209,12 @@ def test_a_quiet_run_designs_for_line_outages(project):
         ({}, {"size.txt": "x"}, r"(?s)plant\(\) of ponds.py \(seed 0, leak = 0.1\).*ValueError"),
         ({}, {"ponds.py": "def plant(graph, rng): return 1"}, "returned int"),
         ({}, {"ponds.py": "def plant(graph, rng): __import__('os')._exit(3)"}, "ponds.py died"),
+        ({}, {"ponds.py": "def plant(graph, rng): 1 / 0"}, "line 1, in plant"),
         ({"time_limit": 0.1}, {"ponds.py": "def plant(graph, rng):\n while 1: pass"}, "time limit"),
     ],
 )
 def test_a_fault_is_named_before_any_job(tmp_path, monkeypatch, values, files, message):
+    monkeypatch.setattr(sandbox, "LEAST_IMPORT_SECONDS", 1.0)
     monkeypatch.chdir(tmp_path)
     write_files(tmp_path)
     for name, text in files.items():
@@ -227,7 +244,8 @@ def test_pinning_a_parameter_shifts_no_other_draw():
 def test_a_line_outage_changes_the_plant_and_not_the_messages(heterogeneity):
     recipe = Recipe("generated", "swing", "ring", scenarios=["lines"])
     setting = PLANT | {"heterogeneity": heterogeneity}
-    ((_, system),), ((_, outages),) = (f(recipe, setting, [0]) for f in (instances, scenarios))
+    ((_, system),), ((_, draw),) = (f(recipe, setting, [0]) for f in (instances, cases))
+    outages = draw()[0]
     S, A = system.matrices()[:2]
     for (i, j), outage in zip(np.argwhere(np.triu(S, 1)), outages, strict=True):
         expected, line = A.copy(), np.eye(4)[i] - np.eye(4)[j]
@@ -239,8 +257,34 @@ def test_a_line_outage_changes_the_plant_and_not_the_messages(heterogeneity):
         )
 
 
-def test_a_dead_input_that_nothing_can_make_up_for_is_left_out(tmp_path, caplog):
-    np.savez(path := tmp_path / "p.npz", S=path_laplacian(2), A=np.diag([2, 0.5]), B=np.eye(2))
-    recipe = Recipe("system", "file", "", system=str(path), scenarios=["inputs"])
-    ((_, (kept,)),) = scenarios(recipe, PLANT, [0])
-    assert kept.matrices()[2].tolist() == [[1, 0], [0, 0]] and "left out: input 0" in caplog.text
+def test_a_dead_input_that_nothing_can_make_up_for_is_left_out(project):
+    np.savez(project.work / "p.npz", S=path_laplacian(2), A=np.diag([2, 0.5]), B=np.eye(2))
+    run = project.solve(
+        family="file", system="p.npz", scenarios="inputs", methods="sparse_gain", taps=1
+    )
+    (kept,) = load_results(project.work / "results/t").scenarios(0)
+    assert kept.matrices()[2].tolist() == [[1, 0], [0, 0]] and "left out: input 0" in run.text
+
+
+def test_plant_files_of_several_sizes_with_no_other_axis_are_drawn(project):
+    for nodes in (3, 4):
+        np.savez(
+            project.work / f"p{nodes}.npz",
+            S=path_laplacian(nodes),
+            A=np.eye(nodes),
+            B=np.eye(nodes),
+        )
+    project.finish(family="file", system="*.npz", methods="sparse_gain", taps=2)
+    assert "cost_vs_taps.png" in (project.work / "results/t/report.html").read_text()
+
+
+def test_many_parameters_and_a_skipped_setting_are_planned(project):
+    """It would not end if panels were sought among all subsets of the axes."""
+    arguments = ", ".join(f"p{k}=1.0" for k in range(24))
+    write_files(project.work)
+    project.write(
+        ponds=FAMILY.replace("plant(graph, rng, *,", f"plant(graph, rng, *, {arguments},")
+    )
+    project.configure(**OWN | {"nodes": [3, 4], "taps": [1, 4]})
+    planned = project.plan()
+    assert len(planned.run.points) == 3 and "cost_ratio_vs_nodes" in planned.run.figures

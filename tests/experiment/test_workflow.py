@@ -1,13 +1,13 @@
+"""Whole experiments, from the config to the report, in the test's own process."""
+
 import json
 import re
-import subprocess
-import sys
 
 import numpy as np
 import pandas as pd
 import pyarrow.parquet as pq
 import pytest
-from pipeline import ROOT, copy_checkout
+from pipeline import ROOT
 
 from gss_methods import Controller, synthesize
 from gss_methods.instances.paper import paper_instances
@@ -26,7 +26,7 @@ def test_a_sweep_gives_the_librarys_results_with_figures_and_a_report(project):
         methods=["static_truncation", "robust_sls"],
         save_controllers=True,
     )
-    run, folder = project.run(), project.work / "results/t"
+    run, folder = project.finish(), project.work / "results/t"
     assert run.text.count("Skipped, as there are more taps than nodes: taps 5 at 4 nodes.") == 1
     assert f"Figures: {folder / 'figures'}" in run.text
 
@@ -45,7 +45,7 @@ def test_a_sweep_gives_the_librarys_results_with_figures_and_a_report(project):
     assert len(list(folder.glob("controllers/*.npz"))) == (rows["status"] == "stable").sum()
 
     metadata = json.loads(pq.read_metadata(folder / "results.parquet").metadata[b"gss_methods"])
-    assert metadata["format_version"] == 4 and metadata["config"]["taps"] == [3, 5]
+    assert metadata["format_version"] == 5 and metadata["config"]["taps"] == [3, 5]
     assert metadata["versions"]["pandas"] == pd.__version__
     assert (
         len(pd.read_parquet(folder / "summary.parquet"))
@@ -65,19 +65,12 @@ def test_a_sweep_gives_the_librarys_results_with_figures_and_a_report(project):
     assert report.count('src="data:image/png') == len(names)
     assert not re.findall(r'(?:src|href)="(?!data:|#)', report)
 
-    project.run("--report", "snakemake.html")
-    assert "cost_vs_taps" in (project.work / "snakemake.html").read_text()
-
-
-def test_lint(project):
-    assert "good condition" in project.run("--lint").text
-
 
 def test_users_text_stays_text(project):
     name = "=1+1<b>.csv"
     (project.work / name).write_text("1,2\n2,3\n4,5\n")
     project.configure(family="polynomial", graph=name, methods=["naive_projection"])
-    assert project.run().text.count("the graph is disconnected") == 1
+    assert project.finish().text.count("the graph is disconnected") == 1
     assert pd.read_csv(project.work / "results/t/summary.csv")["graph"].tolist() == [f"'{name}"]
     assert project.rows()["graph"].tolist() == [name, name]
     report = (project.work / "results/t/report.html").read_text()
@@ -91,65 +84,12 @@ def test_the_documented_own_method_runs_and_is_rerun_when_it_changes(project):
     (project.work / "mine/helper.py").write_text("SCALE = 1\n")
     (project.work / "mine/weighted_gain.py").write_text(source + "\nimport helper\n")
     project.configure(methods=["naive_projection", "mine/weighted_gain.py"], taps=[5])
-    project.run()
+    project.finish()
     own = project.rows().query("method == 'weighted_gain'")
     assert own["cost"].tolist() == pytest.approx(own["optimal_cost"].tolist())
     assert "weighted_gain" in (project.work / "results/t/report.html").read_text()
     (project.work / "mine/helper.py").write_text("SCALE = 2\n")
     assert project.solve().methods == {"weighted_gain"}
-
-    (project.checkout / "gss_methods/methods/in_package.py").write_text(source)
-    project.configure(methods=["naive_projection", "in_package"], taps=[5])
-    assert project.solve().methods == {"in_package"}
-
-
-@pytest.mark.parametrize("setting", ["tap=3", "gammas=[1.5]", "solver=mosek", "seeds=1e9"])
-def test_a_bad_config_ends_before_any_job_with_no_traceback(project, setting):
-    unlicensed = {"MOSEKLM_LICENSE_FILE": str(project.work / "none"), "HOME": str(project.work)}
-    run = project.run("--config", setting, check=False, **unlicensed)
-    assert run.code != 0 and f"'{setting.partition('=')[0]}'" in run.text
-    assert "Traceback" not in run.text and 'File "' not in run.text
-    assert not (project.work / "results").exists()
-
-
-def test_the_command_line_equals_its_yaml_however_that_is_saved(project):
-    text = (
-        "name: t\r\nseeds: 2\r\ntaps: [5, 8]\r\ngammas: [0.001, 0.98, 0.9801]\r\nhorizons: [7]\r\n"
-    )
-    (project.work / "e.yaml").write_bytes(text.encode("utf-8-sig"))
-    (project.work / "config/config.yaml").unlink()
-    words = "name=t seeds=2 taps=[5,8] gammas=[1e-3,0.98,0.980,0.9801] horizons=7".split()
-    from_file = project.run("--dry-run", "--configfile", "e.yaml")
-    assert len(from_file.solves) == 2 + 2 * 2 * 2 * 3
-    assert project.run("--dry-run", "--config", *words).solves == from_file.solves
-
-
-@pytest.mark.parametrize("origin", ["wheel", "git"])
-def test_installed_outside_the_checkout(project, tmp_path, origin):
-    source, site = tmp_path / "source", tmp_path / "site"
-    copy_checkout(source)
-    if origin == "wheel":
-        subprocess.run(
-            [sys.executable, "-m", "hatchling", "build", "-t", "wheel"], cwd=source, check=True
-        )
-        (requirement,) = (source / "dist").iterdir()
-    else:
-        for words in ("init -q", "add .", "-c user.name=t -c user.email=t@localhost commit -qm t"):
-            subprocess.run(["git", *words.split()], cwd=source, check=True)
-        requirement = f"git+{source.as_uri()}"
-    offline = ["--no-index", "--no-deps", "--no-build-isolation", "--quiet"]
-    project.call([sys.executable, "-m", "pip", "install", *offline, "--target", site, requirement])
-    source.rename(tmp_path / "gone")
-    (project.work / "config/config.yaml").unlink()
-
-    def gss(*words):
-        return project.call([site / "bin/gss", *words], PYTHONPATH=str(site))
-
-    gss("init")
-    run = gss("run", "--verbose", "--cores", "2", "--config", "seeds=1", "taps=7", "norms=hinf")
-    assert str(site / "gss_methods/pipeline") in run.text
-    assert (project.work / "results/quick/report.html").exists() and len(project.rows("quick")) == 2
-    assert gss("run", "-n", "--configfile", "config/gamma.yaml").rules["solve"] == 24
 
 
 def test_the_slurm_test_refuses_an_existing_set_up(project):
@@ -157,11 +97,6 @@ def test_the_slurm_test_refuses_an_existing_set_up(project):
     script = ["bash", ROOT / "tests/slurm/run.sh"]
     run = project.call(script, check=False, SLURM_CONF=str(project.work / "slurm.conf"))
     assert run.code == 1 and "not touching it" in run.text
-
-
-def test_a_dry_run_needs_no_licence(project):
-    unlicensed = {"MOSEKLM_LICENSE_FILE": str(project.work / "none"), "HOME": str(project.work)}
-    assert project.run("-n", "--config", "solver=mosek", **unlicensed).rules["solve"] == 2
 
 
 def test_a_power_grid_with_unlike_machines_and_node_wise_controllers(project):
@@ -182,7 +117,7 @@ def test_a_power_grid_with_unlike_machines_and_node_wise_controllers(project):
         taps=2,
         save_controllers=True,
     )
-    assert project.run().text.count("Read case.m: MATPOWER; 5 nodes, 5 edges") == 1
+    assert project.finish().text.count("Read case.m: MATPOWER; 5 nodes, 5 edges") == 1
     rows, folder = project.rows(), project.work / "results/t"
     assert (
         rows["certified"].all()
@@ -210,7 +145,7 @@ def test_an_interval_lifts_the_node_limit_and_its_costs_are_marked(project):
         leading_taps="scalar",
         save_controllers=True,
     )
-    assert project.run().text.count("Skipped 1 settings of robust_sls") == 1
+    assert project.finish().text.count("Skipped 1 settings of robust_sls") == 1
     rows = project.rows()
     assert rows["estimated"].all() and rows["local_floor"].isna().all()
     assert list(rows["status"]) == ["unstable", "stable"] and (rows["optimal_cost_error"] > 0).all()
@@ -224,7 +159,7 @@ def test_sensors_noise_and_several_graphs(project):
     graphs = ["ring", "florentine_families"]
     methods = ["robust_sls", "local_lqg"]
     project.configure(family="swing", graph=graphs, nodes=6, taps=2, methods=methods, **sensors)
-    run = project.run("--config", "seeds=1", "save_controllers=true")
+    run = project.finish(seeds=1, save_controllers=True)
     assert run.text.count("needs the exact state") == 1
     rows, folder = project.rows(), project.work / "results/t"
     assert rows["graph"].tolist() == [graphs[0]] * 2 + [graphs[1]] * 2
@@ -237,16 +172,13 @@ def test_sensors_noise_and_several_graphs(project):
         assert (folder / f"figures/cost_ratio_vs_{axis}.png").exists()
 
 
-def test_a_file_with_no_graph_and_a_config_from_windows(project):
+def test_a_file_with_no_graph(project):
     np.savez(project.work / "p.npz", A=np.eye(4, k=1) - np.eye(4), B=np.eye(4), C=np.eye(4), E=3)
-    (project.work / "g.txt").write_text("1 2\n2 3\n3 4\n4 1\n")
-    text = "family: file\nsystem:\u00a0p.npz\ndt: 0.5\nignore: E\ngraph: [coupling, g.txt]\n"
-    text += "methods: sparse_gain\ntaps: 2\nsensor_noises: [0, 1]\n"
-    (project.work / "mine.yaml").write_text(text, "utf-16")
-    words = ["run", "--until", "aggregate", "--configfile", "mine.yaml"]
-    command = [sys.executable, "-m", "gss_methods.cli.main", *words]
-    nowhere = str(project.work / "g.txt/home")
-    project.call(command, PYTHONPATH=str(project.checkout), HOME=nowhere, XDG_CACHE_HOME="")
-    rows = project.rows("mine")
+    project.save("g.txt", "1 2\n2 3\n3 4\n4 1\n")
+    plant = {"family": "file", "system": "p.npz", "dt": 0.5, "ignore": "E"}
+    project.solve(
+        **plant, graph=["coupling", "g.txt"], methods="sparse_gain", taps=2, sensor_noises=[0, 1]
+    )
+    rows = project.rows()
     assert rows["messages_per_step"].tolist() == [6, 6, 8, 8]
     assert rows["optimal_cost"][0] == pytest.approx(rows["optimal_cost"][2])

@@ -5,8 +5,8 @@ from reference import output_loop, random_plant, seven
 from scipy import linalg, signal
 
 from gss_methods import InputError, System, synthesize, theory
-from gss_methods.experiment.context import Recipe
 from gss_methods.experiment.drawn import instances
+from gss_methods.experiment.recipe import Recipe
 from gss_methods.instances import graphs
 from gss_methods.instances.paper import paper_instances
 from gss_methods.instances.store import read_instances, write_instances

@@ -42,7 +42,12 @@ def files(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "part", ["library", "command_line", pytest.param("pipeline", marks=pytest.mark.snakemake)]
+    "part",
+    [
+        "library",
+        "command_line",
+        pytest.param("pipeline", marks=[pytest.mark.snakemake, pytest.mark.full]),
+    ],
 )
 def test_a_released_program_gives_the_same_figures(files, part):
     same(getattr(program, part)(), FIGURES[part])

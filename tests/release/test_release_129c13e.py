@@ -12,8 +12,8 @@ from test_release import same
 
 from gss_methods import Controller, InputError, evaluate, load_results, theory
 from gss_methods.experiment.config_files import load_config
-from gss_methods.experiment.planning import usage
 from gss_methods.experiment.tables import read_table
+from gss_methods.provenance import usage
 
 SAVED = Path(__file__).with_name("saved_129c13e")
 FIGURES = json.loads((SAVED / "figures.json").read_text())
@@ -131,4 +131,4 @@ def test_a_saved_config_opens_whole(saved_project):
 def test_saved_records_of_opened_files_open_whole():
     paths = list(SAVED.glob("project/results/runs/opened/*/*.json"))
     digests = [json.loads(path.read_text())["digest"] for path in paths]
-    assert paths and list(map(usage.read_record, paths)) == [("scale.txt", d) for d in digests]
+    assert paths and list(map(usage.read_record, paths)) == [{"file scale.txt": d} for d in digests]

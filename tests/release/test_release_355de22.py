@@ -12,9 +12,9 @@ from test_release import same
 
 from gss_methods import Controller, synthesize, theory
 from gss_methods.experiment.config_files import load_config
-from gss_methods.experiment.planning import usage
 from gss_methods.experiment.tables import read_table
 from gss_methods.instances.store import read_instances
+from gss_methods.provenance import usage
 
 SAVED = Path(__file__).with_name("saved_355de22")
 FIGURES = json.loads((SAVED / "figures.json").read_text())
@@ -33,7 +33,7 @@ def files(tmp_path, monkeypatch):
         "library",
         "command_line",
         pytest.param("in_c", marks=NEEDS_C),
-        pytest.param("pipeline", marks=pytest.mark.snakemake),
+        pytest.param("pipeline", marks=[pytest.mark.snakemake, pytest.mark.full]),
     ],
 )
 def test_a_released_program_gives_the_same_figures(part, files):
@@ -73,4 +73,4 @@ def test_a_saved_config_opens_whole():
 
 def test_a_saved_record_of_an_opened_file_opens_whole():
     stored = json.loads((SAVED / "usage.json").read_text())
-    assert usage.read_record(SAVED / "usage.json") == ("size.txt", stored["digest"])
+    assert usage.read_record(SAVED / "usage.json") == {"file size.txt": stored["digest"]}

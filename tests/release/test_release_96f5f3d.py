@@ -21,7 +21,12 @@ del FIGURES["library"]["design nodewise"]["pole_radius"]
 
 
 @pytest.mark.parametrize(
-    "part", ["library", "command_line", pytest.param("pipeline", marks=pytest.mark.snakemake)]
+    "part",
+    [
+        "library",
+        "command_line",
+        pytest.param("pipeline", marks=[pytest.mark.snakemake, pytest.mark.full]),
+    ],
 )
 def test_a_released_program_gives_the_same_figures(part, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

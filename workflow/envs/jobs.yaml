@@ -13,7 +13,7 @@ dependencies:
   - pyarrow>=17
   - matplotlib-base>=3.10
   - networkx>=3.3
-  - pydantic>=2.8
+  - pydantic>=2.10
   - jinja2>=3.1
   - pyyaml>=6
   - psutil>=5.9

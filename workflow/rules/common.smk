@@ -1,28 +1,21 @@
-ENVIRONMENT = wiring.environment
+# How the jobs fan out. A wildcard holds one value, or a span such as F3-10 where small settings
+# share a job. It is "any" where the method does not read the axis. {job} names the job.
+PLANTS = "{family}/N{nodes}_seeds{seeds}.{job}"
+REACHES = "{family}/N{nodes}_F{taps}_seeds{seeds}.{job}"
+SETTINGS = "{method}/N{nodes}_F{taps}_n{horizon}_gamma{gamma}_seeds{seeds}.{job}"
+
+# These jobs add files to results/instances and results/runs, under names that say what they read.
+# That is known only once they have run, so their output for Snakemake is a flag.
+FLAGS = experiment.run.scratch
+DRAWN = f"{FLAGS}/instances/{PLANTS}"
+BOUNDED = f"{FLAGS}/floors/{REACHES}"
+SOLVED = f"{FLAGS}/solve/{SETTINGS}"
+MEASURED = f"{FLAGS}/metrics/{SETTINGS}"
+
+TABLES = ["results.parquet", "summary.parquet", "summary.csv", "changes.csv"]
+ENVIRONMENT = experiment.environment
 
 
-wildcard_constraints:
-    plant=r"[^/]+/N\d+",
-    method=r"\w+",
-    code=r"[0-9a-f]+",
-    setting=r"[^/]+",
-    metric=r"\w+",
-    version=r"[0-9a-f]+",
-    seeds=PATTERN,
-    reaches=PATTERN,
-
-
-def instances_to_solve(wildcards):
-    return [ancient(path) for path in wiring.solve_inputs(wildcards)]
-
-
-def designs_to_measure(wildcards):
-    return [ancient(path) for path in wiring.metric_inputs(wildcards)]
-
-
-def instances_to_bound(wildcards):
-    return [ancient(path) for path in wiring.floor_inputs(wildcards)]
-
-
-def instances_to_export(wildcards):
-    return [ancient(path) for path in plan.files("instances")]
+def instances_of_the_job(wildcards):
+    """The flags of the instances that a job needs, and that are not stored yet."""
+    return expand(DRAWN, zip, **experiment.fan_out("instances", before=wildcards.job))

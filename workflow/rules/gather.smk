@@ -1,15 +1,18 @@
+# A rule's trigger is a file that the planner renews when the rule's outputs are out of date.
+
+
 rule aggregate:
     """Gather the experiment's rows and summarise them over seeds."""
     input:
-        plan.gathered,
-        wiring.marker("aggregate"),
+        experiment.trigger("sweep"),
+        experiment.trigger("aggregate"),
     output:
-        results=f"{plan.folder}/results.parquet",
-        summary=f"{plan.folder}/summary.parquet",
-        csv=report(f"{plan.folder}/summary.csv", category="Tables"),
-        changes=f"{plan.folder}/changes.csv",
+        results=f"{RESULTS}/results.parquet",
+        summary=f"{RESULTS}/summary.parquet",
+        csv=report(f"{RESULTS}/summary.csv", category="Tables"),
+        changes=f"{RESULTS}/changes.csv",
     log:
-        f"{plan.folder}/logs/aggregate.log",
+        f"{RESULTS}/logs/aggregate.log",
     localrule: True
     conda:
         ENVIRONMENT
@@ -17,26 +20,28 @@ rule aggregate:
     resources:
         mem_mb=1000,
         runtime=30,
+    params:
+        job=experiment.command,
     shell:
-        wiring.job("aggregate {output.results:q} {log:q}")
+        "{params.job} aggregate --log {log:q}"
 
 
 rule plot:
     """Draw the percentile plots as PNG and PDF, and write the tables for a paper."""
     input:
         rules.aggregate.output.summary,
-        wiring.marker("plot"),
+        experiment.trigger("plot"),
     output:
-        wiring.figures,
-        [f"{plan.folder}/tables/{name}" for name in ("summary.tex", "paired.tex", "paired.csv")],
-        tables=directory(f"{plan.folder}/tables"),
+        experiment.figures,
+        [f"{RESULTS}/tables/{name}" for name in ("summary.tex", "paired.tex", "paired.csv")],
+        tables=directory(f"{RESULTS}/tables"),
         folder=report(
-            directory(f"{plan.folder}/figures"),
+            directory(f"{RESULTS}/figures"),
             patterns=["{figure}.png"],
             category="Figures",
         ),
     log:
-        f"{plan.folder}/logs/plot.log",
+        f"{RESULTS}/logs/plot.log",
     localrule: True
     conda:
         ENVIRONMENT
@@ -44,8 +49,10 @@ rule plot:
     resources:
         mem_mb=1000,
         runtime=60,
+    params:
+        job=experiment.command,
     shell:
-        wiring.job("plot {output.folder:q} {log:q} --threads {threads}")
+        "{params.job} plot --threads {threads} --log {log:q}"
 
 
 rule report_page:
@@ -54,11 +61,11 @@ rule report_page:
         rules.aggregate.output.results,
         rules.aggregate.output.summary,
         rules.plot.output,
-        wiring.marker("report"),
+        experiment.trigger("report_page"),
     output:
-        f"{plan.folder}/report.html",
+        f"{RESULTS}/report.html",
     log:
-        f"{plan.folder}/logs/report.log",
+        f"{RESULTS}/logs/report.log",
     localrule: True
     conda:
         ENVIRONMENT
@@ -66,20 +73,21 @@ rule report_page:
     resources:
         mem_mb=1000,
         runtime=10,
+    params:
+        job=experiment.command,
     shell:
-        wiring.job("report {output:q} {log:q}")
+        "{params.job} report_page --log {log:q}"
 
 
 rule controllers:
     """Save every stable controller of the experiment."""
     input:
-        instances_to_export,
         rules.aggregate.output.results,
-        wiring.marker("export"),
+        experiment.trigger("controllers"),
     output:
-        directory(f"{plan.folder}/controllers"),
+        directory(f"{RESULTS}/controllers"),
     log:
-        f"{plan.folder}/logs/controllers.log",
+        f"{RESULTS}/logs/controllers.log",
     localrule: True
     conda:
         ENVIRONMENT
@@ -87,5 +95,7 @@ rule controllers:
     resources:
         mem_mb=2000,
         runtime=60,
+    params:
+        job=experiment.command,
     shell:
-        wiring.job("export {output:q} {log:q}")
+        "{params.job} controllers --log {log:q}"

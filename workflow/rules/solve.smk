@@ -1,92 +1,94 @@
 rule instances:
-    """Draw or read a block of systems, and diagonalise each."""
-    input:
-        wiring.instance_inputs,
+    """Draw or read the plants, or their scenarios, for some sizes and seeds."""
     output:
-        INSTANCE_FILE,
+        touch(DRAWN),
     log:
-        log_of(INSTANCE_FILE),
+        f"results/logs/instances/{PLANTS}.log",
     conda:
         ENVIRONMENT
-    threads: plan.config.threads
+    threads: experiment.threads
     resources:
-        mem_mb=wiring.estimate.instance_memory,
-        runtime=wiring.estimate.instance_minutes,
+        mem_mb=experiment.memory,
+        runtime=experiment.minutes,
+        attempt=experiment.attempt,
     params:
-        task=wiring.task,
+        job=experiment.command,
     shell:
-        wiring.job("generate {output:q} {log:q} --task {params.task:q}")
+        "{params.job} instances --job {wildcards.job} --attempt {resources.attempt} --log {log:q}"
 
 
 rule floors:
-    """Find the optimum and the floors of a block of systems, once for all methods."""
+    """Find the optimum and the floors of those plants, once for all methods."""
     input:
-        instances_to_bound,
+        instances_of_the_job,
     output:
-        FLOOR_FILE,
+        touch(BOUNDED),
     log:
-        log_of(FLOOR_FILE),
+        f"results/logs/floors/{REACHES}.log",
     conda:
         ENVIRONMENT
-    threads: plan.config.threads
+    threads: experiment.threads
     resources:
-        mem_mb=wiring.estimate.floor_memory,
-        runtime=wiring.estimate.floor_minutes,
+        mem_mb=experiment.memory,
+        runtime=experiment.minutes,
+        attempt=experiment.attempt,
     params:
-        task=wiring.task,
+        job=experiment.command,
     shell:
-        wiring.job("floors {output:q} {log:q} --task {params.task:q} --inputs {input:q}")
+        "{params.job} floors --job {wildcards.job} --attempt {resources.attempt} --log {log:q}"
 
 
 rule solve:
-    """Solve one setting on a block of seeds."""
+    """Solve some settings of one method on a block of seeds, and measure the designs."""
     input:
-        instances_to_solve,
+        instances_of_the_job,
     output:
-        RUN_FILE,
+        touch(SOLVED),
     log:
-        log_of(RUN_FILE),
-    group:
-        wiring.estimate.solve_group
+        f"results/logs/solve/{SETTINGS}.log",
     conda:
         ENVIRONMENT
-    threads: plan.config.threads
+    threads: experiment.threads
     resources:
-        mem_mb=wiring.estimate.solve_memory,
-        runtime=wiring.estimate.solve_minutes,
-        attempt=wiring.attempt,
-        lane=1,
+        mem_mb=experiment.memory,
+        runtime=experiment.minutes,
+        attempt=experiment.attempt,
     params:
-        task=wiring.task,
+        job=experiment.command,
     shell:
-        wiring.job(
-            "solve {output:q} {log:q} --attempt {resources.attempt}"
-            " --task {params.task:q} --inputs {input:q}"
-        )
+        "{params.job} solve --job {wildcards.job} --attempt {resources.attempt} --log {log:q}"
 
 
 rule metrics:
-    """Measure one metric, or evaluate on the scenarios, the stored designs of one solve job."""
+    """Evaluate designs that are stored already: by a new metric, or on new scenarios."""
     input:
-        designs_to_measure,
+        instances_of_the_job,
     output:
-        METRIC_FILE,
+        touch(MEASURED),
     log:
-        log_of(METRIC_FILE),
-    group:
-        wiring.estimate.metric_group
+        f"results/logs/metrics/{SETTINGS}.log",
     conda:
         ENVIRONMENT
-    threads: plan.config.threads
+    threads: experiment.threads
     resources:
-        mem_mb=wiring.estimate.solve_memory,
-        runtime=wiring.estimate.solve_minutes,
-        attempt=wiring.attempt,
-        lane=1,
+        mem_mb=experiment.memory,
+        runtime=experiment.minutes,
+        attempt=experiment.attempt,
     params:
-        task=wiring.task,
+        job=experiment.command,
     shell:
-        wiring.job(
-            "measure {output:q} {log:q} --attempt {resources.attempt}"
-            " --task {params.task:q} --inputs {input:q}"
-        )
+        "{params.job} metrics --job {wildcards.job} --attempt {resources.attempt} --log {log:q}"
+
+
+if experiment.run.jobs:
+
+    rule sweep:
+        """Fan out over all the seeds, sizes, F, n and gamma that have no current result."""
+        input:
+            expand(DRAWN, zip, **experiment.fan_out("instances")),
+            expand(BOUNDED, zip, **experiment.fan_out("floors")),
+            expand(SOLVED, zip, **experiment.fan_out("solve")),
+            expand(MEASURED, zip, **experiment.fan_out("metrics")),
+        output:
+            touch(experiment.trigger("sweep")),
+        localrule: True

@@ -1,79 +1,85 @@
 """The job that gathers an experiment's rows and summarises them."""
 
-import json
 import os
 import platform
+import shutil
 from contextlib import suppress
-from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
+from typing import Any
 
+import pandas as pd
 import pyarrow as pa
 
 from gss_methods.errors import InputError
 from gss_methods.experiment.config import validate
-from gss_methods.experiment.context import Context, read_jobs
-from gss_methods.experiment.jobs.gather import gather
+from gss_methods.experiment.jobs.gather import gather, origins
 from gss_methods.experiment.reporting import closing
 from gss_methods.experiment.reporting.changes import changes, outcome_columns
 from gss_methods.experiment.reporting.summary import summarise
+from gss_methods.experiment.rows import versions
+from gss_methods.experiment.run import Run
+from gss_methods.experiment.store import Files, Store, name_of
 from gss_methods.experiment.tables import read_table, write_csv, write_table
+from gss_methods.provenance.usage import Present, environment_warnings, merged
 from gss_methods.registry import CodeFile
 
-PACKAGES = (
-    *("gss-methods", "snakemake", "numpy", "scipy", "pandas", "pyarrow", "matplotlib", "networkx"),
-    *("cvxpy", "clarabel", "scs", "mosek"),
-)
 
-
-def aggregate(context: Context, folder: Path) -> str:
-    """Write the tables, and return what the run is to say at its end, as JSON."""
-    config = validate(json.loads(context.config))
+def aggregate(run: Run, files: dict[str, Files]) -> dict[str, str]:
+    """Write the tables, and return the paragraphs that the run is to end with."""
+    config, folder = validate(run.config), run.on_disk(run.folder)
     config.write(folder / "config.json")
-    table, origins, solved_on = gather(context.prefix, read_jobs(context), config.seed_list)
+    table, solved_on = gather(run, files)
+    store = Store(run.prefix, config.time_limit)
+    records = {name_of(path).record: path for own in files.values() for path in set(own.values())}
+    usage = merged(map(store.usage, records.values()))
+    edited = closing.edited_text(Present(config.time_limit, Path.read_bytes).outdated(usage))
     metadata = {
-        "config": config.model_dump(),
-        "versions": _versions(),
+        "config": run.config,
+        "versions": versions(),
         "machine": f"{platform.platform()}, {os.cpu_count()} cores",
         "solved_on": sorted(solved_on),
         "own_methods": [
-            name for name, path in context.methods.items() if not CodeFile(Path(path)).built_in
+            name for name, path in run.methods.items() if not CodeFile(Path(path)).built_in
         ],
+        "out_of_date": edited,
     }
     code = {
-        kind: {name: _findable(path, folder) for name, path in files.items()}
-        for kind, files in {"methods": context.methods, "metrics": context.metrics}.items()
+        kind: {name: _findable(path, folder) for name, path in own.items()}
+        for kind, own in {"methods": run.methods, "metrics": run.metrics}.items()
     }
-    write_table(folder / "results.parquet", table, metadata | code | {"origins": origins})
+    write_table(
+        folder / "results.parquet", table, metadata | code | {"origins": origins(run, files)}
+    )
     rows = table.to_pandas()
     summary = summarise(rows)
     write_table(folder / "summary.parquet", pa.Table.from_pandas(summary), metadata)
     write_csv(folder / "summary.csv", summary)
+    named = {*run.methods.values(), *run.metrics.values(), *(r.code for r in run.recipes.values())}
+    used = (Path(entry[5:]).absolute() for entry in usage if entry.startswith("file "))
+    return {
+        "methods": closing.methods_table(rows),
+        "changes": _write_changes(folder, table, rows),
+        "warnings": "\n".join(environment_warnings(p for p in used if str(p) not in named)),
+        "failure": closing.first_failure(rows, folder),
+        "out_of_date": edited,
+    }
 
-    # Snakemake deletes the last results before this job starts, so a copy is kept out of its sight.
-    kept, before = folder / ".stamps/outcomes.parquet", None
+
+def _write_changes(folder: Path, table: Any, rows: pd.DataFrame) -> str:
+    """Snakemake deletes the last results before this job starts, so copies are kept for it."""
+    outcomes, listed = folder / ".stamps/outcomes.parquet", folder / ".stamps/changes.csv"
+    before = None
     with suppress(InputError):
-        before = read_table(kept)[0].to_pandas()
+        before = read_table(outcomes)[0].to_pandas()
     changed = changes(before, rows)
-    write_csv(folder / "changes.csv", changed)
-    write_table(kept, table.select(outcome_columns(table.column_names)), {})
-    return json.dumps(
-        {
-            "methods": closing.methods_table(rows),
-            "changes": "" if before is None else closing.changes_text(changed, before, rows),
-            "failure": closing.first_failure(rows, folder),
-        }
-    )
+    if len(changed) or not listed.exists():
+        write_csv(listed, changed)
+    shutil.copyfile(listed, folder / "changes.csv")
+    write_table(outcomes, table.select(outcome_columns(table.column_names)), {})
+    return "" if before is None else closing.changes_text(changed, before, rows)
 
 
 def _findable(path: str, folder: Path) -> str:
     """A name, or a path from the experiment's folder, which holds if the whole project is moved."""
     code = CodeFile(Path(path))
     return code.name if code.built_in else os.path.relpath(path, folder.resolve())
-
-
-def _versions() -> dict[str, str]:
-    versions = {"python": platform.python_version()}
-    for name in PACKAGES:
-        with suppress(PackageNotFoundError):
-            versions[name] = version(name)
-    return versions

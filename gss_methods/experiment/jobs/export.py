@@ -1,46 +1,41 @@
 """The job that saves the stable controllers of an experiment."""
 
 import hashlib
-import json
 import logging
 import re
 import warnings
-from collections import defaultdict
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
 from gss_methods.archive import atomic, from_bytes
 from gss_methods.controllers.controller import Controller
 from gss_methods.experiment.axes import PARAMETERS, axes_among, spelt_out
-from gss_methods.experiment.config import validate
-from gss_methods.experiment.context import Context, parameters_in, read_jobs
-from gss_methods.experiment.seeds import block_seeds
-from gss_methods.experiment.tables import read_table
-from gss_methods.instances.store import read_instances
+from gss_methods.experiment.recipe import parameters_in
+from gss_methods.experiment.rows import read_controllers
+from gss_methods.experiment.run import Run
+from gss_methods.experiment.store import Files, by_file
+from gss_methods.instances.store import instances_from
 
 log = logging.getLogger(__name__)
 
 
-def export(context: Context, folder: Path) -> None:
-    """One file for each stable row. The job file has its controller, and the instance its graph."""
-    jobs, wanted = read_jobs(context), set(validate(json.loads(context.config)).seed_list)
-    graphs, stable = list(dict.fromkeys(job.setting["graph"] for job in jobs)), defaultdict(list)
-    several_plants = len({job.setting["plant"] for job in jobs}) > 1
-    for job in jobs:
-        for path in job.instances:
-            stable[path].append(job)
-    with atomic(folder / "controllers") as scratch:
+def export(run: Run, files: dict[str, Files]) -> None:
+    """One file for each stable row. The row has its controller, and the instance its graph."""
+    graphs = list(dict.fromkeys(point.setting["graph"] for point in run.points))
+    several_plants = len({point.setting["plant"] for point in run.points}) > 1
+    with atomic(run.on_disk(f"{run.folder}/controllers")) as scratch:
         scratch.mkdir()
-        for path, users in stable.items():
-            seeds = wanted.intersection(block_seeds(Path(path).stem))
-            found = read_instances(Path(context.prefix + path), seeds)
+        for folder, points in groupby(run.points, lambda point: point.instances):
+            instances = {seed: run.on_disk(path) for seed, path in files[folder].items()}
+            found = instances_from(instances, run.seeds)
             networks = {seed: system.network for seed, system, _ in found}
-            for job in users:
-                rows = read_table(context.prefix + job.rows, ["seed", "controller"])[0].to_pylist()
-                for row in (row for row in rows if row["controller"] and row["seed"] in seeds):
-                    packed = from_bytes(row["controller"])
-                    name = f"{_label(job.setting, graphs, several_plants)}_seed{row['seed']}.npz"
-                    _save(Controller.unpack(networks[row["seed"]], packed), scratch / name)
+            for point in points:
+                label = _label(point.setting, graphs, several_plants)
+                for path, seeds in by_file(files[point.rows], run.seeds).items():
+                    for seed, packed in read_controllers(run.on_disk(path), seeds).items():
+                        controller = Controller.unpack(networks[seed], from_bytes(packed))
+                        _save(controller, scratch / f"{label}_seed{seed}.npz")
 
 
 def _label(setting: dict[str, Any], graphs: list[str], several_plants: bool) -> str:

@@ -1,7 +1,7 @@
 """Joining the files of all jobs into one table, with a row for each solve."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -11,73 +11,84 @@ import pyarrow.compute as pc
 from gss_methods.errors import InputError
 from gss_methods.evaluation.references import contradiction_message, contradictions
 from gss_methods.experiment.axes import axes_among
-from gss_methods.experiment.columns import types_from
-from gss_methods.experiment.context import Job
-from gss_methods.experiment.seeds import block_seeds
-from gss_methods.experiment.tables import read_table
+from gss_methods.experiment.columns import METRIC, types_from
+from gss_methods.experiment.rows import read_rows
+from gss_methods.experiment.run import Point, Run
+from gss_methods.experiment.seeds import block_seeds, new_blocks
+from gss_methods.experiment.store import Files, by_file
 from gss_methods.numerics.arrays import Indices
-from gss_methods.options import AUTO
+from gss_methods.options import AUTO, SCENARIOS
 
 log = logging.getLogger(__name__)
 
-BATCH = 256
 Table = Any
 
 
-def gather(prefix: str, jobs: list[Job], seeds: Sequence[int]) -> tuple[Table, list[Any], set[str]]:
-    """The rows of these seeds, each once, in the order of the config.
+def gather(run: Run, files: dict[str, Files]) -> tuple[Table, set[str]]:
+    """A row for each setting and seed, in the config's order, and the machines that solved them."""
 
-    With them come their origins, which are the jobs of each setting in turn, and the machines that
-    they were solved on.
-    """
-    bounds = {
-        (path, row["reach"], row["seed"]): row
-        for path in dict.fromkeys(path for job in jobs for path in job.floors)
-        for row in read_table(prefix + path)[0].to_pylist()
-    }
-    places = {key: place for place, key in enumerate(bounds)}
-    origins, chosen, count = list[list[Job]](), [], 0
-    for job in jobs:
-        if not origins or job.setting != origins[-1][0].setting:
-            origins.append([])
-            missing = set(seeds)
-        origins[-1].append(job)
-        for place, seed in enumerate(block_seeds(job.seeds), count):
-            if seed in missing:
-                missing.remove(seed)
-                bound = max(places.get((path, job.reach, seed), -1) for path in job.floors)
-                chosen.append((len(origins) - 1, seed, place, bound))
-        count += len(block_seeds(job.seeds))
-    of_setting, _, of_row, of_bounds = np.array(sorted(chosen)).T
+    solved_on: set[str] = set()
 
-    rows, solved_on = _stacked(prefix, [(job.rows, job.seeds) for job in jobs])
-    for name in jobs[0].metrics:
-        measured = _stacked(prefix, [(job.metrics[name], job.seeds) for job in jobs])[0]
-        rows = _joined(rows, measured.drop_columns("seed"), name)
-    references = pa.Table.from_pylist(list(bounds.values()), pa.schema(types_from("reference")))
-    settings = _settings([own[0].setting for own in origins]).take(of_setting)
-    parts = settings, rows.take(of_row), references.take(of_bounds)
+    def part(folders: Iterable[str], columns: dict[str, str]) -> Table:
+        return _stacked(run, files, list(folders), columns, solved_on)
+
+    rows = part((p.rows for p in run.points), types_from("job", "system", "design", "controller"))
+    for name in run.points[0].evaluations:
+        own = {"traceback": "string"} | (types_from("metric") if name == SCENARIOS else {})
+        rows = _joined(rows, part((p.evaluations[name] for p in run.points), own), name)
+    references = part((point.floors for point in run.points), types_from("reference"))
+    floors = np.unique([point.floors for point in run.points], return_inverse=True)[1]
+    of_bounds = (floors[:, None] * len(run.seeds) + np.arange(len(run.seeds))).ravel()
+    of_setting = np.repeat(np.arange(len(run.points)), len(run.seeds))
+    settings = _settings([point.setting for point in run.points]).take(of_setting)
+    parts = settings, rows, references
     columns = {name: part[name] for part in parts for name in part.column_names}
     columns["gamma"] = pc.if_else(settings["gamma_auto"], columns["gamma"], settings["gamma"])
-    table = without_contradicted_bounds(pa.table(columns), of_bounds)
-    return table, [list(map(vars, own)) for own in origins], solved_on
+    return without_contradicted_bounds(pa.table(columns), of_bounds), solved_on
 
 
-def _stacked(prefix: str, files: list[tuple[str, str]]) -> tuple[Table, set[str]]:
-    """The rows of these files in turn. A column that a file lacks is null there."""
-    solved_on, batches = set(), []
-    for start in range(0, len(files), BATCH):  # many tiny chunks take more memory than their rows
-        parts = []
-        for path, block in files[start : start + BATCH]:
-            part, metadata = read_table(prefix + path, without="controller")
-            if part["seed"].to_pylist() != list(block_seeds(block)):
-                raise InputError(
-                    f"{path} does not hold the seeds in its name. Delete it and run again"
-                )
-            solved_on.add(metadata["solved_on"])
-            parts.append(part)
-        batches.append(pa.concat_tables(parts, promote_options="default").combine_chunks())
-    return pa.concat_tables(batches, promote_options="default"), solved_on
+def origins(run: Run, files: dict[str, Files]) -> list[list[dict[str, Any]]]:
+    """For each setting, the files that its rows came from, with those of their plants."""
+
+    def origin(point: Point, rows: str, block: str) -> dict[str, Any]:
+        plants = {
+            kind: list(by_file(files[folder], block_seeds(block))) if folder else []
+            for kind, folder in {"instances": point.instances, "scenarios": point.scenarios}.items()
+        }
+        return {"setting": point.setting, "seeds": block, "rows": rows} | plants
+
+    return [
+        [
+            origin(point, rows, block)
+            for rows, seeds in by_file(files[point.rows], run.seeds).items()
+            for block in new_blocks(seeds, len(seeds))
+        ]
+        for point in run.points
+    ]
+
+
+def _stacked(
+    run: Run,
+    files: dict[str, Files],
+    folders: list[str],
+    columns: dict[str, str],
+    machines: set[str],
+) -> Table:
+    """The row of each seed from each folder in turn. Their machines are added to `machines`."""
+    tables = {}
+    for folder in dict.fromkeys(folders):
+        found: dict[int, Any] = {}
+        for path, seeds in by_file(files[folder], run.seeds).items():
+            stored, machine = read_rows(run.on_disk(path))
+            by_seed = {row["seed"]: row for row in stored}
+            found |= {seed: by_seed[seed] for seed in seeds}
+            machines.add(machine)
+        rows = [found[seed] for seed in run.seeds]
+        recorded = {name: "float64" for row in rows for name in row if name.startswith(METRIC)}
+        tables[folder] = pa.Table.from_pylist(rows, pa.schema(columns | recorded))
+    return pa.concat_tables(
+        [tables[folder] for folder in folders], promote_options="default"
+    ).combine_chunks()
 
 
 def _joined(rows: Table, measured: Table, metric: str) -> Table:

@@ -1,180 +1,116 @@
-"""The steps that the rules run. Each imports only what it needs, as jobs are short."""
+"""The command line of a job. Each rule imports only what it needs, as many jobs are short."""
 
 import argparse
-import hashlib
 import json
 import logging
-import warnings
-from collections.abc import Callable
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from gss_methods.errors import InputError
-from gss_methods.experiment.context import Context, content_hash
-from gss_methods.experiment.jobs import tracking
-from gss_methods.experiment.seeds import block_seeds
-from gss_methods.registry import CodeFile, Method
-
-if TYPE_CHECKING:
-    from gss_methods.experiment.planning.plan import Plan
+from gss_methods.experiment.run import Run, read_sources
+from gss_methods.experiment.stamps import STEPS, Stamps
+from gss_methods.own_code import pinned
+from gss_methods.provenance import tracking
+from gss_methods.provenance.fingerprint import PACKAGE
+from gss_methods.provenance.isolation import from_source
+from gss_methods.provenance.usage import CHANGED, Present, code_usage, merged
 
 log = logging.getLogger("gss_methods")
 
-CHANGED = "code or data changed after this run was planned; start the run again"
+TEMPLATE = str(PACKAGE / "experiment/reporting/report.html.jinja")
+_FOR_GOOD = ExitStack()
 
 
-def _plan(context: Context) -> "Plan":
-    from gss_methods.experiment.config import validate
-    from gss_methods.experiment.planning.plan import Plan
+def main(words: Sequence[str]) -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("run", type=Path, help="the run's own folder")
+    parser.add_argument("rule")
+    parser.add_argument("--log", type=Path, required=True)
+    parser.add_argument("--job", help="which of the rule's jobs")
+    parser.add_argument("--attempt", type=int, default=1)
+    parser.add_argument("--threads", type=int, default=1)
+    arguments = parser.parse_args(words)
+    with ExitStack() as stack:
+        try:
+            stack.enter_context(_logging_to(arguments.log))
+            stack.enter_context(pinned(read_sources(arguments.run)))
+            run = Run.read(arguments.run)
+            if arguments.rule in STEPS:
+                _step(run, arguments.rule, arguments.threads)
+            else:
+                from gss_methods.experiment.jobs.work import do_job
 
-    with warnings.catch_warnings(action="ignore", category=UserWarning):  # shown when planned
-        return Plan(validate(json.loads(context.config)), context.prefix)
+                do_job(run, arguments.job, arguments.log, arguments.attempt)
+            return 0
+        except (InputError, OSError) as error:
+            log.error("Error: %s", error)
+        except MemoryError:
+            log.error("Error: the step '%s' ran out of memory", arguments.rule)
+        except Exception:
+            log.exception("The step '%s' failed", arguments.rule)
+    return 1
 
 
-def _check_unchanged(context: Context, files: dict[str, str], keys: set[str]) -> None:
-    """Never store the results of edited code or data under the old fingerprint."""
-    known = set(context.keys)
-    if any(not Path(f).is_file() or content_hash(Path(f)) != was for f, was in files.items()):
-        known = {code.digest for code in _plan(context).codes()}
-    if not keys <= known:
-        raise InputError(CHANGED)
+def join_the_job(scratch: Path) -> None:
+    """Make a process that a user's code has spawned run the same code, and track what it reads."""
+    _FOR_GOOD.enter_context(pinned(read_sources(scratch)))
+    _FOR_GOOD.enter_context(from_source())
+    tracking.Tracker(*json.loads(os.environ[tracking.VARIABLE]))
 
 
-def _gather(context: Context, step: str, folder: Path, threads: int) -> None:
-    """A step that makes the experiment's own files, and stamps them once they are whole."""
-    from gss_methods.experiment.planning import stamps
+@contextmanager
+def _logging_to(path: Path) -> Iterator[None]:
+    """Everything goes to the file, and warnings go to the screen too."""
+    logging.raiseExceptions = False  # on a full disk, each line would print a traceback
+    with closing(logging.FileHandler(path, "a", "utf-8")) as file:
+        file.setFormatter(logging.Formatter("%(asctime)s %(message)s"))
+        screen, before = logging.StreamHandler(), (log.handlers, log.level)
+        screen.setLevel(logging.WARNING)
+        log.handlers = [file, screen]
+        log.setLevel(logging.INFO)
+        try:
+            yield
+        finally:
+            log.handlers = before[0]
+            log.setLevel(before[1])
 
-    stamps.withdraw(folder, step)
-    if step == "plot":
-        import gss_methods.drawing  # noqa: F401 (it must be the first to import matplotlib)
-        from gss_methods.experiment.jobs.plot import plot
 
-        plot(folder, threads)
-    elif step == "report":
-        from gss_methods.experiment.reporting.report import write_report
-
-        write_report(folder)
-    elif step == "export":
-        from gss_methods.experiment.jobs.export import export
-
-        export(context, folder)
-    else:
+def _step(run: Run, step: str, threads: int) -> None:
+    """Make some of the experiment's own files, and stamp them once they are whole."""
+    files, limit = run.files(run.jobs), run.config["time_limit"]
+    stamps, usage, tally = (
+        Stamps(run, files),
+        code_usage(PACKAGE / "experiment" / STEPS[step].code),
+        None,
+    )
+    read = {"plot": run.config["style"], "report_page": TEMPLATE}.get(step)
+    entries = [f"file {os.path.expanduser(read)}"] if read else []
+    before = {entry: Present(limit).state(entry) for entry in entries}
+    stamps.withdraw(step)
+    if step == "aggregate":
         from gss_methods.experiment.jobs.aggregate import aggregate
 
         # Whatever the target, nothing made from the old rows stays beside the new.
-        stamps.withdraw(folder, "plot")
-        stamps.withdraw(folder, "report")
-        if not stamps.is_stamped(folder, "export", context.stamps["export"]):
-            stamps.withdraw(folder, "export")
-        stamps.write_stamp(folder, "tally", aggregate(context, folder))
-    stamps.write_stamp(folder, step, context.stamps[step])
+        stamps.withdraw("plot")
+        stamps.withdraw("report_page")
+        if not stamps.is_current("controllers", Present(limit)):
+            stamps.withdraw("controllers")
+        tally = aggregate(run, files)
+        usage |= {"file results": CHANGED} if tally["out_of_date"] else {}
+    elif step == "plot":
+        import gss_methods.drawing  # noqa: F401 (it must be the first to import matplotlib)
+        from gss_methods.experiment.jobs.plot import plot
 
+        plot(stamps.home, threads)
+    elif step == "report_page":
+        from gss_methods.experiment.reporting.report import write_report
 
-def _run(
-    context: Context, arguments: argparse.Namespace, without_pandas: Callable[[], None]
-) -> None:
-    """A step that makes a shared file."""
-    from gss_methods.experiment.jobs.supervise import Task
-
-    step, wildcards, source = (
-        arguments.step,
-        arguments.task["wildcards"],
-        arguments.task.get("source"),
-    )
-    if not source:
-        raise InputError(CHANGED)
-    codes = [
-        source.rpartition("-")[2],
-        *(wildcards[key] for key in ("code", "version") if key in wildcards),
-    ]
-    _check_unchanged(
-        context, context.watched | (context.data if step == "generate" else {}), set(codes)
-    )
-    scratch = Path(context.scratch, hashlib.sha256(bytes(arguments.output)).hexdigest())
-    task = Task(
-        arguments.task["setting"],
-        block_seeds(wildcards["seeds"]),
-        *(arguments.inputs, arguments.output, arguments.log, context.time_limit),
-        journal=scratch if context.retries else None,
-        last_attempt=arguments.attempt > context.retries,
-    )
-
-    def following(path: str) -> Callable[[], None]:
-        """Note the files that a user's code opens from now on. The hook puts them on record."""
-        listing, covered = scratch.with_suffix(".opened"), context.covered.get(codes[-1], [])
-        if covered:
-            tracking.track(listing, [Path(context.prefix + "results")])
-
-        def before_writing() -> None:
-            known = {
-                *covered,
-                *(str(Path(data).resolve()) for data in context.data if step == "generate"),
-            }
-            if opened := {f: v for f, v in tracking.opened(listing).items() if str(f) not in known}:
-                from gss_methods.experiment.planning.usage import record
-
-                record(context.prefix, CodeFile(Path(path)), codes[-1], opened)
-            without_pandas()
-
-        return before_writing
-
-    if step == "generate":
-        from gss_methods.experiment.jobs.generate import generate, generate_scenarios
-
-        recipe = context.recipes[source]
-        (generate_scenarios if recipe.scenarios else generate)(task, recipe, following(recipe.code))
-    elif step == "floors":
-        from gss_methods.experiment.jobs.floors import find_floors
-
-        without_pandas()
-        find_floors(task.output, task.inputs[0], task.seeds, block_seeds(wildcards["reaches"]))
-    elif step == "solve":
-        from gss_methods.experiment.jobs.solve import solve
-
-        path = context.methods[wildcards["method"]]
-        solve(task, Method(Path(path)), following(path))
+        write_report(stamps.home)
     else:
-        from gss_methods.experiment.jobs.measure import measure, measure_on_scenarios
+        from gss_methods.experiment.jobs.export import export
 
-        if path := context.metrics.get(wildcards["metric"], ""):
-            measure(task, CodeFile(Path(path)), following(path))
-        else:
-            measure_on_scenarios(task, without_pandas)
-
-
-def main(before_writing: Callable[[], None]) -> int:
-    """A job that writes rows calls the hook first, which startup.py explains."""
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("context", type=Path)
-    steps = ("generate", "floors", "solve", "measure", "aggregate", "plot", "report", "export")
-    parser.add_argument("step", choices=steps)
-    parser.add_argument("output", type=Path)
-    parser.add_argument("log", type=Path)
-    parser.add_argument("--task", type=json.loads)
-    parser.add_argument("--threads", type=int, default=1)
-    parser.add_argument("--attempt", type=int, default=1)
-    parser.add_argument("--inputs", type=Path, nargs="*", default=[])
-    arguments = parser.parse_args()
-
-    arguments.log.write_bytes(b"")
-    file, screen = logging.FileHandler(arguments.log, "a", "utf-8"), logging.StreamHandler()
-    file.setFormatter(logging.Formatter("%(asctime)s %(message)s"))
-    screen.setLevel(logging.WARNING)
-    log.handlers += [file, screen]
-    log.setLevel(logging.INFO)
-    try:
-        context = Context.read(arguments.context)
-        if arguments.task:
-            _run(context, arguments, before_writing)
-        else:
-            _gather(context, arguments.step, arguments.output.parent, arguments.threads)
-    except InputError as error:
-        log.error("Error: %s", error)
-        return 1
-    except MemoryError:
-        log.error("Error: the step '%s' ran out of memory", arguments.step)
-        return 1
-    except Exception:
-        log.exception("The step '%s' failed", arguments.step)
-        return 1
-    return 0
+        export(run, files)
+    after = {entry: Present(limit).state(entry) for entry in entries}
+    stamps.write(step, usage=merged([usage, before, after]), tally=tally)

@@ -1,46 +1,44 @@
-"""The job that solves one setting on a block of seeds. Every solve leaves a row."""
+"""The row of one solve. This file and all that it imports count as the code behind that row."""
 
-import importlib
 import time
-from collections.abc import Callable, Iterator
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
+from pathlib import Path
+from typing import Any
 
 from gss_methods.evaluation.evaluator import Design, Status
-from gss_methods.experiment.context import arguments_of
-from gss_methods.experiment.jobs.supervise import Failure, Task, Work, supervised
-from gss_methods.experiment.rows import Row, design_columns, instance_columns, write_rows
-from gss_methods.options import backend
-from gss_methods.registry import Method
+from gss_methods.experiment.recipe import arguments_of
+from gss_methods.experiment.rows import Row, design_columns, instance_columns
+from gss_methods.instances.store import instances_from, read_scenarios
 from gss_methods.synthesis import synthesize
 from gss_methods.systems.system import System
 
 
-def solve(task: Task, method: Method, before_writing: Callable[[], None]) -> None:
-    norm, solver = task.setting["norm"], task.setting["solver"]
-    if norm and solver:  # now, so that the first solve is not timed for it; a failure recurs there
-        with suppress(Exception):
-            importlib.import_module(backend(norm, solver))
+def cases(
+    method: Path,
+    setting: Mapping[str, Any],
+    instances: Mapping[int, Path],
+    scenarios: Mapping[int, Path],
+    seeds: Sequence[int],
+) -> Iterator[tuple[Row, Callable[[], Row]]]:
+    """Each instance is read afresh, so that no solve meets what another has left in its caches."""
 
-    def cases(seeds: list[int]) -> Iterator[tuple[Row, Callable[[], Row]]]:
-        for seed, system, diameter in task.instances(seeds):
-            row = {"seed": seed, "diameter": diameter, "on_an_interval": bool(system.interval)}
-            yield row | instance_columns(system), partial(design, system, task.scenarios(seed))
-
-    def design(system: System, scenarios: list[System]) -> Row:
+    def design(seed: int, system: System, others: list[System]) -> Row:
         start = time.perf_counter()
-        found = synthesize(system, method.path, scenarios=scenarios, **arguments_of(task.setting))
+        found = synthesize(system, method, scenarios=others, seed=seed, **arguments_of(setting))
         return design_columns(found, time.perf_counter() - start)
 
-    rows = supervised(task, Work(method.path.name, "the solve", method.designer, cases, _unsolved))
-    for row in rows:
-        row["estimated"] |= row.pop("on_an_interval")
-    before_writing()
-    for measured in task.output.parent.glob(f"*/{task.output.name}"):  # on an earlier solve
-        measured.unlink()
-    write_rows(task.output, rows)
+    for seed, system, diameter in instances_from(instances, seeds):
+        row = {"seed": seed, "diameter": diameter, "estimated": bool(system.interval)}
+        others = read_scenarios([scenarios[seed]], seed) if scenarios else []
+        yield row | instance_columns(system), partial(design, seed, system, others)
 
 
-def _unsolved(failure: Failure, seconds: float) -> Row:
-    design = Design(status=Status.UNSOLVED, message=failure.message)
-    return design_columns(design, seconds) | {"traceback": failure.traceback}
+def unsolved(message: str, traceback: str | None, seconds: float) -> Row:
+    design = Design(status=Status.UNSOLVED, message=message)
+    return design_columns(design, seconds) | {"traceback": traceback}
+
+
+def completed(start: Row, outcome: Row) -> Row:
+    """On an interval every row counts as estimated, even one that has no design."""
+    return start | outcome | {"estimated": start["estimated"] or outcome["estimated"]}

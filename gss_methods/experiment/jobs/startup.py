@@ -1,39 +1,63 @@
-"""The script that every rule runs. None of it touches a program that imports the library."""
+"""The script that every rule runs: startup.py RUN RULE [OPTIONS].
 
-import importlib.util
+It imports the package from the copy that the run was planned with. So a job runs that very code,
+whatever is installed in its environment, and whatever has been saved since.
+"""
+
+import hashlib
+import json
+import marshal
 import os
 import sys
+from contextlib import suppress
+from importlib.machinery import ModuleSpec, SourceFileLoader
+from importlib.util import MAGIC_NUMBER, spec_from_file_location
 from pathlib import Path
+from types import CodeType
 
 
-def bind_package() -> None:
-    """Run the very code that was fingerprinted, whatever else is installed.
+class PlannedPackage:
+    """A finder for the modules of gss_methods."""
 
-    PYTHONPATH will not do: conda drops it, and it would bring along the package's neighbours.
-    """
-    init = Path(__file__).resolve().parents[2] / "__init__.py"
-    spec = importlib.util.spec_from_file_location("gss_methods", init)
-    assert spec and spec.loader
-    sys.modules[spec.name] = package = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(package)
+    def __init__(self, scratch: Path) -> None:
+        self._sources = json.loads((scratch / "sources.json").read_bytes())
+        self._cache = scratch.absolute().parent / "bytecode"
+
+    def find_spec(self, name: str, *_: object) -> ModuleSpec | None:
+        if name.partition(".")[0] == "gss_methods":
+            stem = Path(__file__).parents[3].joinpath(*name.split("."))
+            for path in filter(self._sources.__contains__, [f"{stem}/__init__.py", f"{stem}.py"]):
+                loader = _Loader(name, path, self._sources[path].encode("latin-1"), self._cache)
+                return spec_from_file_location(name, path, loader=loader)
+        return None
 
 
-class WithoutPandas:
-    """Arrow imports pandas if it can, which costs a solve job as much as twenty solves."""
+class _Loader(SourceFileLoader):
+    """It keeps bytecode under the hash of the source, where Python goes by size and time."""
 
-    def find_spec(self, name: str, *_: object, **__: object) -> None:
-        if name == "pandas":
-            raise ModuleNotFoundError(name)
+    def __init__(self, name: str, path: str, source: bytes, cache: Path) -> None:
+        super().__init__(name, path)
+        self._source = source
+        self._kept = cache / hashlib.sha256(MAGIC_NUMBER + os.fsencode(path) + source).hexdigest()
+
+    def get_code(self, fullname: str) -> CodeType:
+        with suppress(OSError, EOFError, ValueError):
+            return marshal.loads(self._kept.read_bytes())
+        code = compile(self._source, self.path, "exec", dont_inherit=True)
+        self.set_data(str(self._kept), marshal.dumps(code))  # atomic, and silent if it fails
+        return code
 
 
 if __name__ == "__main__":
-    bind_package()
-    from gss_methods.experiment.jobs.main import main
+    try:
+        sys.meta_path.insert(0, PlannedPackage(Path(sys.argv[1])))
+        from gss_methods.experiment.jobs.main import main
 
-    sys.exit(main(lambda: sys.meta_path.insert(0, WithoutPandas())))
+        sys.exit(main(sys.argv[1:]))
+    except KeyboardInterrupt:  # Snakemake says so once, for all jobs
+        sys.exit(130)
 elif __name__ == "__mp_main__":  # a process that a user's method spawned
-    bind_package()
-    from gss_methods.experiment.jobs import tracking
+    sys.meta_path.insert(0, PlannedPackage(Path(sys.argv[1])))
+    from gss_methods.experiment.jobs.main import join_the_job
 
-    if tracking.VARIABLE in os.environ:
-        tracking.track(Path(os.environ[tracking.VARIABLE]))
+    join_the_job(Path(sys.argv[1]))

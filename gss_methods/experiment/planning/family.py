@@ -1,15 +1,15 @@
 """A config's family: its parameters, the keys that go with it, and what its plants are like."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from gss_methods.archive import atomic
 from gss_methods.errors import InputError
+from gss_methods.experiment import drawn
 from gss_methods.experiment.config import (
     DEFAULT_GRAPH,
     FAMILY,
@@ -22,20 +22,18 @@ from gss_methods.experiment.config import (
     Config,
     key_error,
 )
-from gss_methods.experiment.context import Recipe
-from gss_methods.experiment.drawn import instances
-from gss_methods.experiment.planning.definitions import digest
+from gss_methods.experiment.recipe import Recipe
+from gss_methods.experiment.store import Store
 from gss_methods.experiment.values import listed
 from gss_methods.instances import paper
 from gss_methods.instances.families import FAMILIES, PLAIN
 from gss_methods.options import SCENARIOS
 from gss_methods.parameters import checked_parameters
+from gss_methods.provenance.fingerprint import SCRATCH, digest
+from gss_methods.provenance.sandbox import Limits, Sandbox
+from gss_methods.provenance.usage import Usage, code_usage, merged
 from gss_methods.registry import CodeFile, find_file, shipped
 from gss_methods.systems.scope import Scope
-from gss_methods.worker import LEAST_IMPORT_SECONDS, NoAnswer, Worker
-
-SCOPES = Path(".snakemake/gss/scopes")
-"""What was learnt by running a family once. It only saves running it again."""
 
 
 def family_file(config: Config) -> CodeFile | None:
@@ -58,8 +56,8 @@ def family_defaults(config: Config) -> dict[str, Any]:
 def family_grid(config: Config) -> dict[str, list[Any]]:
     """The values of each parameter. A built-in family's have columns once a config sets any."""
     defaults, given = family_defaults(config), config.family_parameters
-    drawn = dict.fromkeys(FAMILIES.get(config.family, PLAIN).drawn, 0.0)
-    settable = defaults | drawn if drawn else defaults
+    random = dict.fromkeys(FAMILIES.get(config.family, PLAIN).drawn, 0.0)
+    settable = defaults | random if random else defaults
     try:
         grid = parameter_grid(f"the family {config.family}", settable, given)
     except InputError as error:
@@ -83,7 +81,7 @@ def parameter_grid(
 
 def check_keys(config: Config) -> None:
     """Refuse keys that the family cannot take."""
-    family, drawn = config.family, FAMILIES.get(config.family, PLAIN)
+    family, built_in = config.family, FAMILIES.get(config.family, PLAIN)
     if bool(config.system) != (family == FILE):
         needed = "'family: file' needs the path of the system's file or folder"
         raise key_error(
@@ -108,7 +106,7 @@ def check_keys(config: Config) -> None:
         ("spectrum", config.spectrum == INTERVAL and family != FILE, "model"),
         ("scenarios", config.scenarios == [LINES], "has_lines"),
     ):
-        if asked and not getattr(drawn, able):
+        if asked and not getattr(built_in, able):
             takers = ", ".join(name for name, other in FAMILIES.items() if getattr(other, able))
             raise key_error(
                 key, f"the family {family!r} cannot take this value; these can: {takers}"
@@ -145,25 +143,35 @@ def _check_scenarios(config: Config) -> None:
         )
 
 
-def probed_scope(key: str, recipe: Recipe, setting: Mapping[str, Any], config: Config) -> Scope:
+def probed_scope(
+    key: str, recipe: Recipe, setting: Mapping[str, Any], config: Config, store: Store
+) -> Scope:
     """The sizes and kind of a family's plants, from running it on the first seed.
 
-    So a family that fails is named before any job, and methods that do not apply are skipped.
+    So a family that fails is named before any job, and methods that do not apply are skipped. The
+    answer is stored as a row is, which only saves running the family again.
     """
-    path = SCOPES / f"{digest([key, json.dumps(setting, sort_keys=True)])}.json"
-    with suppress(OSError, ValueError, TypeError):
-        return Scope(**json.loads(path.read_bytes()))
-    with Worker(partial(_scopes, recipe, setting, config.seed_list[0])) as worker:
-        try:
-            scope: Scope = worker.receive(max(config.time_limit, LEAST_IMPORT_SECONDS))
-        except NoAnswer as failure:
-            raise key_error("family", f"{Path(recipe.code).name} {failure}") from None
-        except InputError as error:
-            raise key_error("family", error) from None
-    with atomic(path) as scratch:
-        scratch.write_text(json.dumps(asdict(scope)), encoding="utf-8")
-    return scope
+    folder = f"{SCRATCH}/scopes/{digest([key, json.dumps(setting, sort_keys=True)])}"
+    seed = config.seed_list[0]
+    with suppress(KeyError, OSError, ValueError):
+        return Scope(**json.loads(store.on_disk(store.current(folder, [seed])[seed]).read_bytes()))
+
+    def write(path: Path) -> Usage:
+        code, limits = CodeFile(Path(recipe.code)), Limits(config.time_limit)
+        with Sandbox(code, "plant", limits, parameters=str(setting)) as sandbox:
+            ((_, scope),) = sandbox.all_of(partial(_scopes, recipe, setting), [seed])
+            path.write_text(json.dumps(asdict(scope)), encoding="utf-8")
+            return merged(
+                [sandbox.usage(), code_usage(Path(drawn.__file__), drawn.unused_code(recipe))]
+            )
+
+    try:
+        path = store.add("planner", folder, str(seed), write, suffix=".json")
+    except InputError as error:
+        raise key_error("family", error) from None
+    return Scope(**json.loads(store.on_disk(path).read_bytes()))
 
 
-def _scopes(recipe: Recipe, setting: Mapping[str, Any], seed: int) -> Iterator[Scope]:
-    return (Scope.of(system) for _, system in instances(recipe, setting, [seed]))
+def _scopes(recipe: Recipe, setting: Mapping[str, Any], seeds: Sequence[int]) -> Iterator[Any]:
+    for start, draw in drawn.cases(recipe, setting, seeds):
+        yield start, lambda draw=draw: Scope.of(draw())

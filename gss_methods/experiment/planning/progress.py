@@ -1,13 +1,14 @@
 """What a run prints: its progress while it runs, and its outcome at the end."""
 
-import json
+import os
 import sys
 import threading
 import time
-from pathlib import Path
+from contextlib import suppress
 
-from gss_methods.experiment.planning.plan import Plan
-from gss_methods.experiment.seeds import block_seeds
+from gss_methods.experiment.run import Run
+from gss_methods.experiment.stamps import Stamps
+from gss_methods.experiment.store import seeds_in
 
 BAR = 30
 TERMINAL_SECONDS, LOG_SECONDS = 0.5, 15.0
@@ -17,12 +18,13 @@ PLACES |= {"Results": "results.parquet", "Controllers": "controllers"}
 
 
 class Progress:
-    """Counts finished solves by the files that appear, so it serves a cluster too."""
+    """Counts finished solves by the jobs' journals, so it serves a cluster too."""
 
-    def __init__(self, plan: Plan) -> None:
-        sizes = {plan.on_disk(job.rows): len(block_seeds(job.seeds)) for job in plan.jobs}
-        self._missing = {path: size for path, size in sizes.items() if not path.exists()}
-        self._total, self._start = sum(self._missing.values()), time.monotonic()
+    def __init__(self, run: Run) -> None:
+        self._run, self._start = run, time.monotonic()
+        self._tasks = {name: job.tasks for name, job in run.jobs.items() if job.rule == "solve"}
+        self._left = {name: sum(len(t.seeds) for t in own) for name, own in self._tasks.items()}
+        self._sizes, self._total = dict(self._left), sum(self._left.values())
         self._on_a_terminal, self._done = sys.stderr.isatty(), threading.Event()
         self._thread = threading.Thread(target=self._follow, daemon=True)
         self._thread.start()
@@ -35,13 +37,17 @@ class Progress:
                 pause = max(pause, (time.monotonic() - self._start) / 10)
 
     def _show(self, end: str = "") -> None:
-        self._missing = {path: size for path, size in self._missing.items() if not path.exists()}
-        solved = self._total - sum(self._missing.values())
+        with suppress(OSError):
+            for job in filter(self._left.get, os.listdir(self._run.journal("any").parent)):
+                folders = {task.folders[0] for task in self._tasks[job]}
+                rows = (p for p in self._run.made_by(job) if os.path.dirname(p) in folders)
+                self._left[job] = self._sizes[job] - sum(len(seeds_in(path)) for path in rows)
+        solved = self._total - sum(self._left.values())
         bar = ("#" * (BAR * solved // self._total if self._total else BAR)).ljust(BAR)
         line = (
             f"[{bar}] {solved:,} of {self._total:,} solves, {time.monotonic() - self._start:.0f} s"
         )
-        line += "; measuring and drawing" * (not self._missing and not end)
+        line += "; measuring and drawing" if solved == self._total and not end else ""
         text = f"\r\033[K{line}{end}" if self._on_a_terminal else f"{line}\n"
         print(text, end="", file=sys.stderr, flush=True)
 
@@ -51,12 +57,14 @@ class Progress:
         self._show("\n")
 
 
-def closing_message(folder: Path, nothing_new: bool) -> str:
-    """A failure comes last, where it cannot be missed."""
-    outcome = json.loads((folder / ".stamps/tally").read_bytes())
-    changes = "Nothing has changed since the last run." if nothing_new else outcome["changes"]
-    paths = {what: folder.resolve() / name for what, name in PLACES.items()}
+def closing_message(run: Run, is_new: bool) -> str:
+    """It is empty if the run did not get as far as its results. Failures come last."""
+    stamps = Stamps(run, run.files(run.jobs))
+    if not all(map(run.made_by, run.jobs)) or not (stamp := stamps.read("aggregate")):
+        return ""
+    tally = stamp["tally"]
+    changes = tally["changes"] if is_new else "Nothing has changed since the last run."
+    paths = {what: stamps.home.resolve() / name for what, name in PLACES.items()}
     places = "\n".join(f"{what}: {path}" for what, path in paths.items() if path.exists())
-    return "\n" + "\n\n".join(
-        filter(None, [outcome["methods"], changes, places, outcome["failure"]])
-    )
+    last = (tally[key] for key in ("warnings", "failure", "out_of_date"))
+    return "\n" + "\n\n".join(filter(None, [tally["methods"], changes, places, *last]))

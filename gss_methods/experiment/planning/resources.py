@@ -1,11 +1,10 @@
-"""What a job asks a cluster for. The estimates are generous, and double with each retry."""
+"""The memory and the time that work is likely to take. The estimates are generous."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from gss_methods.experiment.seeds import block_seeds
 from gss_methods.options import (
     AUTO,
     DENSE_ORDER,
@@ -19,25 +18,36 @@ from gss_methods.systems.interval import POINTS
 from gss_methods.systems.scope import Scope
 
 BASE_MB = 500
-SHORT_SECONDS = 120
-SPARE_MINUTES = 2
 CONE_BYTES = 64
 """Clarabel holds a dense square over each LMI's triangle. It takes about 52 bytes an entry."""
 SPARSE_MB = 1.5e-3
 """For each state of a plant that is never made dense."""
 
-Wildcards = Mapping[str, str]
-
 
 @dataclass(frozen=True)
-class Work:
-    """What a job has to do. `needs` is what its method declares."""
+class Estimate:
+    """For one setting. `needs` is what its method declares."""
 
     setting: Mapping[str, Any]
     scope: Scope
-    seeds: int
     from_file: bool
     needs: str | None
+
+    def megabytes(self, rule: str) -> float:
+        if rule == "instances":  # fitting a basis to rounded matrices holds many of them at once
+            return self._plant_mb(30 if self.from_file else 10)
+        if rule == "floors":
+            return self._plant_mb(20) + _matrices_mb(min(self.scope.states, DENSE_STATES), 30)
+        return self._solve_mb()
+
+    def seconds(self, rule: str) -> float:
+        """What one seed takes. For the rule metrics, that is one evaluation."""
+        scope = self.scope
+        if rule == "instances":
+            passes = 30 if self.from_file or not scope.symmetric else 3
+            return 0.01 + 1e-4 * scope.nodes + passes * (_dense_order(scope) / 1000) ** 3
+        dense = 0.01 + 20 * (min(scope.states, DENSE_STATES) / 1000) ** 3
+        return {"floors": dense, "metrics": 5 * dense, "solve": self._solve_seconds()}[rule]
 
     @property
     def plants(self) -> int:
@@ -46,15 +56,15 @@ class Work:
             self.setting.get("design_for") == SCENARIOS
         )
 
-    def plant_mb(self, matrices: int) -> float:
+    def _plant_mb(self, matrices: int) -> float:
         dense = _matrices_mb(_dense_order(self.scope), matrices)
         return BASE_MB + SPARSE_MB * self.scope.states + dense
 
-    def solve_mb(self) -> float:
+    def _solve_mb(self) -> float:
         s, scope, (count, order) = self.setting, self.scope, _blocks(self.scope)
         taps, horizon, states = s["taps"], s["horizon"] or 1, scope.node_states[1]
         unknowns = horizon * taps * states * (states + scope.node_inputs)
-        need = self.plant_mb(20 if self.from_file else 6)
+        need = self._plant_mb(20 if self.from_file else 6)
         # Node-wise methods hold some 40 powers of a loop, which a memory and a delay enlarge.
         memory = self.needs in ("memory", "modes")
         loop = scope.states * (1 + memory) * (1 + math.ceil(s["delay"] * taps))
@@ -75,7 +85,7 @@ class Work:
             need += BASE_MB + (columns_mb if s["norm"] == "l1" else cones)
         return need
 
-    def solve_seconds(self) -> float:
+    def _solve_seconds(self) -> float:
         s, scope, (count, order) = self.setting, self.scope, _blocks(self.scope)
         each = 0.01 + 1e-5 * scope.nodes + 3e-8 * _dense_order(scope) ** 2
         each += 1e-8 * min(scope.states, DENSE_STATES) ** 3
@@ -87,54 +97,7 @@ class Work:
         each *= 1 if s["solver"] in (None, "native") else max(10, count * order)
         each *= 20 if s["gamma"] == AUTO else 1
         each *= 1 if s["method"] in ("robust_sls", "robust_projection") else 10
-        return float(each * self.seeds * self.plants)
-
-
-@dataclass(frozen=True)
-class Estimate:
-    """Each method is a resource of a rule."""
-
-    time_limit: float
-    work: Callable[[Wildcards], Work]
-
-    def instance_memory(self, wildcards: Wildcards, attempt: int) -> int:
-        # Fitting a basis to a user's rounded matrices holds many more of them at once.
-        work = self.work(wildcards)
-        return _doubled(work.plant_mb(30 if work.from_file else 10), attempt)
-
-    def instance_minutes(self, wildcards: Wildcards, attempt: int) -> int:
-        scope = (work := self.work(wildcards)).scope
-        dense = (_dense_order(scope) / 1000) ** 3 * (
-            30 if work.from_file or not scope.symmetric else 3
-        )
-        return _minutes(3 * (0.1 + 1e-4 * scope.nodes + dense) * work.seeds, attempt)
-
-    def floor_memory(self, wildcards: Wildcards, attempt: int) -> int:
-        dense = _matrices_mb(min((work := self.work(wildcards)).scope.states, DENSE_STATES), 30)
-        return _doubled(work.plant_mb(20) + dense, attempt)
-
-    def floor_minutes(self, wildcards: Wildcards, attempt: int) -> int:
-        each = (
-            0.1 + 20 * (min((work := self.work(wildcards)).scope.states, DENSE_STATES) / 1000) ** 3
-        )
-        return _minutes(3 * each * work.seeds * len(block_seeds(wildcards["reaches"])), attempt)
-
-    def solve_memory(self, wildcards: Wildcards, attempt: int) -> int:
-        return _doubled(self.work(wildcards).solve_mb(), attempt)
-
-    def solve_minutes(self, wildcards: Wildcards, attempt: int) -> int:
-        """With room for one solve to hang. A retry goes on from the rows already found."""
-        usual = min(
-            3 * (work := self.work(wildcards)).solve_seconds(), work.seeds * self.time_limit
-        )
-        return _minutes(usual + self.time_limit, attempt)
-
-    def solve_group(self, wildcards: Wildcards) -> str | None:
-        """Short jobs share a submission; a long one gets its own."""
-        return "short" if self.work(wildcards).solve_seconds() < SHORT_SECONDS else None
-
-    def metric_group(self, wildcards: Wildcards) -> str | None:
-        return self.solve_group(wildcards) and "metrics"
+        return float(each * self.plants)
 
 
 def _blocks(scope: Scope) -> tuple[int, int]:
@@ -152,11 +115,3 @@ def _dense_order(scope: Scope) -> int:
 
 def _matrices_mb(order: int, count: float) -> float:
     return count * 8e-6 * order**2
-
-
-def _doubled(need: float, attempt: int) -> int:
-    return int(math.ceil(need) * 2 ** (attempt - 1))
-
-
-def _minutes(seconds: float, attempt: int) -> int:
-    return _doubled(SPARE_MINUTES + seconds / 60, attempt)

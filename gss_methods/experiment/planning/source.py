@@ -20,41 +20,26 @@ from gss_methods.experiment.config import (
     key_error,
 )
 from gss_methods.experiment.config_files import matching
-from gss_methods.experiment.context import Recipe, content_hash
-from gss_methods.experiment.paths import SCENARIO_MARK
-from gss_methods.experiment.planning.definitions import digest
 from gss_methods.experiment.planning.family import check_keys, family_file, probed_scope
-from gss_methods.experiment.planning.fingerprint import (
-    PACKAGE,
-    Fingerprint,
-    code_fingerprint,
-    fingerprint,
-)
-from gss_methods.experiment.planning.usage import followed
+from gss_methods.experiment.recipe import Recipe
+from gss_methods.experiment.store import Store
 from gss_methods.experiment.values import listed
 from gss_methods.instances.families import FAMILIES, PLAIN
 from gss_methods.instances.graphs import GENERATORS, GRAPHS, NAMED_NETWORKS, named_network
 from gss_methods.options import AUTO, COUPLING, MAX_NODES, MAX_SPARSE_NODES, SUSCEPTANCE, suggestion
+from gss_methods.provenance.fingerprint import digest
+from gss_methods.provenance.usage import content_hash, portable
 from gss_methods.systems.scope import Scope
 
-DRAWING = ["instances/families.py", "instances/draw.py", "instances/graphs.py"]
-UNUSED = {
-    "paper": [*DRAWING, "readers"],
-    "system": [*DRAWING, "instances/paper.py"],
-    "graph": ["instances/graphs.py", "readers/system_files.py"],
-    "generated": ["readers"],
-    "named": ["readers"],
-}
-"""The code that each kind of source never runs."""
 LARGER = "'spectrum: interval' lifts it"
 
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    """The plants of one graph or file. `key` changes with the code and with any file's content."""
+    """The plants of one graph or file. `key` changes with the recipe and its files' content."""
 
     recipe: Recipe
-    code: Fingerprint
+    asked: str
     data: dict[str, str]
     """The content hash of each file that is read."""
     sizes: tuple[int, ...]
@@ -68,14 +53,14 @@ class Source:
     @property
     def key(self) -> str:
         graph = "file" if self.data else re.sub(r"\W", "_", self.recipe.graph)
-        mark = SCENARIO_MARK * bool(self.recipe.scenarios)
-        return f"{mark}{self.recipe.family}-{graph}-{self.code.digest}"
+        mark = "scenarios+" if self.recipe.scenarios else ""
+        return f"{mark}{self.recipe.family}-{graph}-{self.asked}"
 
-    def scope(self, setting: Mapping[str, Any], config: Config) -> Scope:
+    def scope(self, setting: Mapping[str, Any], config: Config, store: Store) -> Scope:
         if self.file_scopes:
             return self.file_scopes[setting["sensor_noise"]]
         if self.recipe.code:
-            return probed_scope(self.key, self.recipe, setting, config)
+            return probed_scope(self.key, self.recipe, setting, config, store)
         family, nodes = FAMILIES.get(self.recipe.family, PLAIN), setting["nodes"]
         variation, states = self.recipe.variation(setting), family.states
         sizes, symmetric = (nodes, nodes * states, (states, states), 1), variation.symmetric
@@ -84,36 +69,30 @@ class Source:
             *sizes, symmetric, variation.interval, not dense, variation.sensors(nodes, states)
         )
 
-    def with_scenarios(self, config: Config, prefix: str) -> "Source":
+    def with_scenarios(self, config: Config) -> "Source":
         """The source of these plants' scenarios."""
         kinds, files = config.scenarios, []
         if kinds[0] not in SCENARIO_KINDS:
             kinds = _expanded("scenarios", kinds)
             files = [file for path in kinds for file in _scenario_files(path, config)]
-        unused = () if files else (PACKAGE / "readers",) * ("readers" in UNUSED[self.recipe.kind])
         data = {str(path): content_hash(path) for path in files}
-        own = Fingerprint(digest([*data.values()] or kinds), frozenset())
-        code = own.plus(
-            self.code, fingerprint("jobs.generate", "generate_scenarios", unused=unused)
-        )
-        if family := family_file(config):
-            code = followed(prefix, family, code.plus(code_fingerprint(family, "scenarios")))
+        asked = digest([self.asked, *(_contents(data) or kinds)])
         recipe = replace(self.recipe, scenarios=kinds)
-        return replace(self, recipe=recipe, code=code, data=self.data | data)
+        return replace(self, recipe=recipe, asked=asked, data=self.data | data)
 
 
-def find_sources(config: Config, prefix: str) -> list[Source]:
+def find_sources(config: Config) -> list[Source]:
     """One for each graph, or for each plant's file and its graphs."""
     check_keys(config)
     if config.family != FILE:
-        return [_source(config, prefix, graph) for graph in listed(config.graph)]
+        return [_source(config, graph) for graph in listed(config.graph)]
     paths = _expanded("system", listed(config.system))
     names = Counter(Path(path).name for path in paths)
     sources = []
     for path in paths:
         name = Path(path).name if names[Path(path).name] == 1 else path
         for graph in _graphs_of_file(config, path):
-            source = _source(config, prefix, graph, path)
+            source = _source(config, graph, path)
             source.labels.update(
                 plant=name, graph=graph or (path if path == config.system else "own")
             )
@@ -138,7 +117,7 @@ def _graphs_of_file(config: Config, path: str) -> list[str]:
     return [""] if own or config.graph == DEFAULT_GRAPH else listed(config.graph)
 
 
-def _source(config: Config, prefix: str, graph: str, system: str = "") -> Source:
+def _source(config: Config, graph: str, system: str = "") -> Source:
     own, sizes, data = family_file(config), tuple(config.nodes), list[Path]()
     note, scopes, interval = "", dict[float, Scope](), config.spectrum == INTERVAL
     family = own.name if own else config.family
@@ -172,18 +151,20 @@ def _source(config: Config, prefix: str, graph: str, system: str = "") -> Source
     if config.weights == SUSCEPTANCE and (kind == "named" or not weighed):
         raise key_error("weights", "susceptances come from a MATPOWER case; give 'graph' its path")
 
-    code = fingerprint("jobs.generate", "generate", unused=tuple(PACKAGE / u for u in UNUSED[kind]))
     hashes = {str(path): content_hash(path) for path in data}
-    # A file counts by its content, and beside others also by the name that tells its role.
-    contents = [*hashes.values(), *(path.name.upper() for path in data if len(data) > 1)]
-    used = replace(recipe, kind=kind, graph=COUPLING * (graph == COUPLING), system="", code="")
+    place = "" if not own or own.built_in else str(portable(own.path))
+    used = replace(recipe, kind=kind, graph=COUPLING * (graph == COUPLING), system="", code=place)
     used = replace(used, tolerance=used.tolerance * (kind == "system"))
     used = replace(used, weights=used.weights if weighed else None)
-    code = replace(code, digest=digest([code.digest, used, *contents, "" if data else graph]))
-    if own:
-        code = followed(prefix, own, code.plus(code_fingerprint(own, "plant")))
+    asked = digest([used, *_contents(hashes), "" if data else graph])
     labels = {"family": family, "graph": graph, "plant": None}
-    return Source(replace(recipe, kind=kind), code, hashes, sizes, labels, note, scopes)
+    return Source(replace(recipe, kind=kind), asked, hashes, sizes, labels, note, scopes)
+
+
+def _contents(hashes: dict[str, str]) -> list[str]:
+    """A file counts by its content and its format, and beside others by the name of its role."""
+    paths = [Path(name.upper()) for name in hashes]
+    return [*hashes.values(), *(p.name if len(paths) > 1 else "".join(p.suffixes) for p in paths)]
 
 
 def _scenario_files(path: str, config: Config) -> list[Path]:

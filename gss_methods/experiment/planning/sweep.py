@@ -11,6 +11,7 @@ from gss_methods.experiment.axes import AXES, Setting
 from gss_methods.experiment.config import INPUTS, LINES, PAPER, Config, key_error
 from gss_methods.experiment.planning.family import family_grid, parameter_grid
 from gss_methods.experiment.planning.source import Source
+from gss_methods.experiment.store import Store
 from gss_methods.instances.paper import MAX_SEED
 from gss_methods.options import SCENARIOS, check_unknowns
 from gss_methods.registry import Declared, Method, find_method
@@ -23,9 +24,9 @@ Grid = dict[str, list[Any]]
 
 class Sweep:
     def __init__(
-        self, config: Config, sources: Sequence[Source], methods: Mapping[str, Method]
+        self, config: Config, sources: Sequence[Source], methods: Mapping[str, Method], store: Store
     ) -> None:
-        self.config, self.sources = config, sources
+        self.config, self.sources, self._store = config, sources, store
         self._declared = {name: method.declared() for name, method in methods.items()}
         self._scopes: dict[Setting, Scope] = {}
         self._by_labels = {(s.labels["graph"], s.labels["plant"]): s for s in sources}
@@ -46,14 +47,14 @@ class Sweep:
 
     def scope(self, setting: Setting) -> Scope:
         if (plant := setting.plant_only()) not in self._scopes:
-            self._scopes[plant] = self.source(plant).scope(plant, self.config)
+            self._scopes[plant] = self.source(plant).scope(plant, self.config, self._store)
         return self._scopes[plant]
 
     def settings(self) -> list[Setting]:
         return [setting for setting, fault in self._obstacles.items() if not fault]
 
     def block_size(self, setting: Setting) -> int:
-        """Enough seeds to repay a job's start-up, and few enough to spread large work."""
+        """The most seeds that one job takes, so that large plants fit its memory."""
         config, scope = self.config, self.scope(setting)
         size = scope.states * (1 if scope.symmetric else 8)
         return config.seeds_per_job or (50 if size <= 40 else 10 if size <= 400 else 1)

@@ -35,16 +35,35 @@ def changes(before: pd.DataFrame | None, rows: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(records, columns=[*keys, *FIGURES])
 
 
+def replaced_values(before: pd.DataFrame, rows: pd.DataFrame) -> dict[tuple[str, str], str]:
+    """The parameters that a method had one value of in each run, but not the same one.
+
+    Each parameter and method comes with its two values as text.
+    """
+    found = {}
+    for name in (a.name for a in axes_among(rows.columns) if not a.dtype and a.name in before):
+        old, new = (table.groupby("method")[name].unique() for table in (before, rows))
+        for method in old.index.intersection(new.index):
+            values = [*old[method], *new[method]]
+            if len(values) == 2 and not all(map(pd.isna, values)) and values[0] != values[1]:
+                found[name, method] = " -> ".join(map(plain, values))
+    return found
+
+
 def matched(before: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
     """The outcome now and before, for those of `rows` that the earlier run had too.
 
-    A parameter that only one of the runs has is not compared.
+    A parameter that only one of the runs has is not compared, and neither is one whose only value
+    has been replaced, as by a new default.
     """
     earlier, now = (
         setting_keys(t).assign(**t[["nodes", "plant", "seed", "status", "cost"]])
         for t in (before, rows)
     )
-    keys = [name for name in now if name in earlier and name not in ("status", "cost")]
+    for name, method in replaced_values(before, rows):
+        for table in (earlier, now):
+            table[name] = table[name].astype(object).mask(table["method"] == method, None)
+    keys = [name for name in now.columns if name in earlier and name not in ("status", "cost")]
     for name in (name for name in keys if earlier[name].dtype != now[name].dtype):
         for table in (earlier, now):  # a parameter's values may be of another kind than before
             table[name] = ["" if pd.isna(value) else plain(value) for value in table[name]]

@@ -8,6 +8,7 @@ import pandas as pd
 
 from gss_methods.evaluation.evaluator import Status
 from gss_methods.experiment.axes import NOMINAL
+from gss_methods.experiment.reporting.changes import replaced_values
 from gss_methods.experiment.reporting.summary import percentiles, with_ratios
 from gss_methods.experiment.reporting.tables import Table, cell
 
@@ -43,6 +44,7 @@ def changes_text(changed: pd.DataFrame, before: pd.DataFrame, rows: pd.DataFrame
     )
     if not len(changed):
         return f"No outcome has changed since the last run.{counts}"
+    replaced = replaced_values(before, rows).items()
     lines = [f"Changed since the last run (changes.csv has each setting).{counts}"]
     for method, own in list(changed.groupby("method", sort=False))[:SHOWN_CHANGES]:
         stable = f"stable {own['stable_before'].sum()} -> {own['stable'].sum()}"
@@ -53,8 +55,17 @@ def changes_text(changed: pd.DataFrame, before: pd.DataFrame, rows: pd.DataFrame
         lines.append(
             f"  {method}: {own['changed'].sum()} solves in {len(own)} settings; {stable}; "
             f"median cost {' -> '.join(map(cell, costs))}"
+            + "".join(f"; {name} {text}" for (name, owner), text in replaced if owner == method)
         )
     return "\n".join(lines)
+
+
+def edited_text(entries: list[str]) -> str:
+    """The warning for entries of the rows' usage that changed while the run was under way."""
+    names = list(dict.fromkeys(entry.partition(" ")[2] for entry in entries))
+    more = f" and {len(names) - SHOWN_CHANGES} more" if len(names) > SHOWN_CHANGES else ""
+    text = f"{', '.join(names[:SHOWN_CHANGES])}{more} changed while the run was under way"
+    return f"Some of these results are out of date: {text}. Run it again." if names else ""
 
 
 def first_failure(rows: pd.DataFrame, folder: Path) -> str:

@@ -101,7 +101,9 @@ def facets(settings: Settings, without: str) -> list[dict[str, Any]]:
     places: set[tuple[int, ...]] = set()
     for values in present:  # a setting that ignores an axis is at all its levels
         pairs = zip(levels.values(), values, strict=True)
-        places.update(product(*(range(len(own)) if v is None else [own.index(v)] for own, v in pairs)))
+        places.update(
+            product(*(range(len(own)) if v is None else [own.index(v)] for own, v in pairs))
+        )
     return [
         {axis: levels[axis][k] for axis, k in zip(levels, place, strict=True)}
         for place in sorted(places)

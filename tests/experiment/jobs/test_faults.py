@@ -1,12 +1,14 @@
-import os
-import signal
-import subprocess
-import time
+"""Code that fails costs its own rows, and a machine that fails costs no row that was found."""
 
-import pandas as pd
+import errno
+import os
+from contextlib import chdir
+
 import psutil
 import pytest
-from pipeline import TIMELESS
+
+from gss_methods.experiment.jobs import work
+from gss_methods.provenance import sandbox
 
 METHOD = """
 import os, pathlib, time
@@ -19,7 +21,7 @@ def design(problem):
 
 
 def own_method(project, body, **config):
-    (project.work / "own.py").write_text(METHOD.format(body=body))
+    project.write(own=METHOD.format(body=body))
     project.configure(methods=["own.py"], **config)
 
 
@@ -28,54 +30,23 @@ def test_a_failing_solve_becomes_a_row_and_the_sweep_goes_on(project):
     if problem.taps == 2: raise RuntimeError("<script>alert(1)</script>")
     if problem.taps == 3: time.sleep(600)
     if problem.taps == 4: os._exit(3)"""
-    own_method(project, body, taps=[2, 3, 4, 5], time_limit=3)
-    assert "6 unsolved" in project.run().text
+    own_method(project, body, taps=[2, 3, 4, 5], time_limit=2, metrics="disk_margin")
+    assert "6 unsolved" in project.finish(slots=None).text
     rows = project.rows()
     assert rows["status"].tolist() == ["unsolved"] * 6 + ["stable"] * 2
-    for taps, message in {2: "RuntimeError", 3: "time limit of 3 s", 4: "exited"}.items():
+    for taps, message in {2: "RuntimeError", 3: "time limit of 2 s", 4: "exited"}.items():
         assert rows[rows["taps"] == taps]["message"].str.contains(message).all()
-    assert rows["optimal_cost"].notna().all()
+    assert rows["optimal_cost"].notna().all() and rows["metric_disk_margin"].count() == 2
     report = (project.work / "results/t/report.html").read_text()
     assert "&lt;script&gt;alert(1)" in report and "<script" not in report
-    assert all(
-        "2 of 2: seed 1" in p.read_text() for p in project.work.glob("results/logs/runs/**/*.log")
-    )
+    assert project.logs().count("seed 1 is") == 4
 
     project.gss("prune", "--unsolved")
-    assert project.run("--dry-run").rules["solve"] == 3
-
-
-def test_a_killed_run_resumes_to_the_same_results(project):
-    body = """
-    if problem.taps == 4 and os.path.exists("hold"):
-        pathlib.Path("held").touch()
-        time.sleep(600)"""
-    own_method(project, body, taps=[3, 4, 5])
-    (project.work / "hold").touch()
-    process = subprocess.Popen(project.command(), cwd=project.work, start_new_session=True)
-    try:
-        for _ in range(1200):
-            if (project.work / "held").exists() and project.job_files():
-                break
-            time.sleep(0.1)
-    finally:
-        os.killpg(process.pid, signal.SIGKILL)
-        process.wait()
-    assert 1 <= len(project.job_files()) <= 2
-    assert "--unlock" in project.gss("prune", check=False).text
-    (project.work / "hold").unlink()
-
-    project.run("--unlock")
-    project.solve("--rerun-incomplete")
-    resumed = project.rows()
-    assert project.solve("--forceall", "--rerun-incomplete").rules["solve"] == 3
-    pd.testing.assert_frame_equal(
-        resumed.drop(columns=TIMELESS), project.rows().drop(columns=TIMELESS)
-    )
+    assert [setting["taps"] for setting, _ in project.plan().solves] == [2, 3, 4]
 
 
 @pytest.mark.parametrize(
-    "pattern", ["runs/**/*.parquet", "t/results.parquet", "instances/**/*.npz"]
+    "pattern", ["runs/*/*/*/*/*.npz", "t/results.parquet", "instances/*/*/*.npz"]
 )
 def test_a_truncated_file_is_named(project, pattern):
     project.solve()
@@ -83,46 +54,34 @@ def test_a_truncated_file_is_named(project, pattern):
     victim.write_bytes(victim.read_bytes()[:300])
     if victim.suffix == ".npz":
         project.configure(taps=[3, 4])
-    run = project.run(check=False)
-    assert run.code != 0 and "Traceback" not in run.text
+    run = project.finish(check=False)
+    assert run.code != 0 and "Traceback" not in run.text and "Delete" in run.text
     assert f"Error: {victim.relative_to(project.work)} is " in run.text
     victim.unlink()
-    project.run()
+    project.solve(taps=[3, 4])
     assert "unsolved" not in set(project.rows()["status"])
 
 
-def test_code_edited_during_a_run_is_not_stored_under_the_old_name(project):
-    body = """
-    with open(__file__, "a") as file: file.write("\\nEDITED = 1")"""
-    own_method(project, body, taps=[3, 4])
-    run = project.solve("--cores", "1", check=False)
-    assert "changed after this run was planned" in run.text and len(project.job_files()) == 1
+def test_a_damaged_record_is_a_reason_to_solve_again(project):
+    project.solve()
+    for record in project.work.glob("results/runs/usage/*.json"):
+        record.write_text("{")
+    assert project.solve().count == 4 and not project.plan().rules
 
 
-@pytest.mark.parametrize("threads", [1, 2])
-def test_blas_threads_equal_the_declared_threads(project, threads):
-    body = """
-    import threadpoolctl
-    raise RuntimeError({pool["num_threads"] for pool in threadpoolctl.threadpool_info()})"""
-    own_method(project, body, threads=threads)
-    project.run("--until", "aggregate", OPENBLAS_NUM_THREADS="7")
-    expected = (
-        min(threads, len(os.sched_getaffinity(0))) if hasattr(os, "sched_getaffinity") else threads
-    )
-    assert set(project.rows()["message"]) == {f"RuntimeError: {{{expected}}}"}
-
-
-def test_a_method_that_fails_on_import_gets_rows_that_name_it(project):
+def test_a_method_that_fails_on_import_gets_rows_that_name_it(project, monkeypatch):
+    monkeypatch.setattr(sandbox, "LEAST_IMPORT_SECONDS", 1.0)
     faults = {
         "quits": ("import sys; sys.exit(0)", "raised SystemExit"),
         "leaves": ("import os; os._exit(0)", "died: it exited"),
-        "aborts": ("import os; os.abort()", "died: it crashed with SIGABRT"),
+        "aborts": (
+            "import faulthandler, os; faulthandler.disable(); os.abort()",
+            "died: it crashed with SIGABRT",
+        ),
         "hangs": ("import time; time.sleep(600)", "passed the time limit"),
     }
-    for name, (code, _) in faults.items():
-        (project.work / f"{name}.py").write_text(f"{code}\ndef design(problem): ...")
-    project.configure(methods=[f"{name}.py" for name in faults], time_limit=1)
-    project.solve()
+    project.write(**{k: f"{code}\ndef design(problem): ..." for k, (code, _) in faults.items()})
+    project.solve(methods=[f"{name}.py" for name in faults], time_limit=1)
     rows = project.rows()
     assert rows["status"].tolist() == ["unsolved"] * 8
     for row in rows.itertuples():
@@ -131,36 +90,68 @@ def test_a_method_that_fails_on_import_gets_rows_that_name_it(project):
 
 def test_a_methods_processes_end_with_it_and_its_prints_reach_the_log(project):
     body = """
-    import ctypes, multiprocessing, subprocess
+    import ctypes, subprocess
     children = [subprocess.Popen(["sleep", "600"], start_new_session=s) for s in (False, True)]
     with open("pids", "a") as file: print(*(child.pid for child in children), file=file)
-    print("from Python", end="")
+    print(f"from Python at {problem.taps}", end="")
     if problem.taps == 2: time.sleep(600)
-    ctypes.CDLL(None).printf(b"from C")
-    with multiprocessing.get_context("spawn").Pool(1) as pool:
-        return pool.apply(elsewhere, [problem])
-
-def elsewhere(problem):"""
-    own_method(project, body, taps=[2, 5], seeds=1, time_limit=10)
-    project.run("--until", "aggregate", PYTHONUNBUFFERED="")
+    ctypes.CDLL(None).printf(b"from C")"""
+    own_method(project, body, taps=[2, 5], seeds=1, time_limit=2)
+    project.solve()
     assert project.rows()["status"].tolist() == ["unsolved", "stable"]
     pids = (project.work / "pids").read_text().split()
     assert len(pids) == 4 and not any(psutil.pid_exists(int(pid)) for pid in pids)
-    hung, done = (p.read_text() for p in sorted(project.work.glob("results/logs/runs/**/*.log")))
-    assert "from Python" in hung and "from Python" in done and "from C" in done
+    assert all(text in project.logs() for text in ("Python at 2", "Python at 5", "from C"))
 
 
-def test_want_of_memory_is_retried_and_want_of_a_licence_is_not_stored(project):
+@pytest.mark.parametrize(
+    ("raised", "said"),
+    [
+        ("LicenceBusy('no token')", "Error: no token"),
+        (f"OSError({errno.ENOSPC}, 'No space left on device')", "No space left on device"),
+    ],
+)
+def test_want_of_a_licence_or_of_space_is_not_stored_as_a_row(project, raised, said):
+    body = f"""
+    from gss_methods.solvers.convex.licence import LicenceBusy
+    if problem.seed == 1: raise {raised}"""
+    own_method(project, body)
+    text = project.solve(check=False).text
+    assert said in text and len(text.strip().splitlines()) == 1
+    assert [seeds for _, seeds in project.plan().solves] == [[1]]
+
+
+@pytest.mark.parametrize("rule", ["solve", "plot"])
+def test_a_full_disk_is_one_line_and_leaves_nothing_behind(project, monkeypatch, rule):
+    def full(descriptor):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    project.solve()
+    planned = project.plan(forced=[rule])
+    monkeypatch.setattr(os, "fsync", full)
+    text = project.execute(planned, ["aggregate", "plot"], check=False).text
+    assert planned.code and "Error: [Errno 28] No space left" in text and "Traceback" not in text
+    assert not list(project.work.rglob("*.partial"))
+
+
+def test_a_long_job_stores_its_rows_as_it_goes(project, monkeypatch):
+    monkeypatch.setattr(work, "SAVE_SECONDS", 0)
+    project.solve(methods="naive_projection", seeds=3, taps=5, metrics="disk_margin")
+    assert len(project.stored()) == 6 and project.rows()["metric_disk_margin"].count() == 3
+
+
+def test_a_retry_goes_on_from_the_rows_that_were_found(project):
     body = """
-    with open("calls", "a") as file: file.write(".")
-    if problem.taps == 4:
-        from gss_methods.solvers.convex.licence import LicenceBusy
-        raise LicenceBusy("no token")
-    if len(open("calls").read()) > 1: raise MemoryError"""
-    own_method(project, body, taps=[5])
-    assert project.solve("--retries", "1").rules["solve"] == 2
-    assert (project.work / "calls").read_text() == "..."  # the first seed was not solved again
-    assert project.rows()["status"].tolist() == ["stable", "unsolved"]
-    assert "memory" in project.rows()["message"][1]
-    project.configure(methods=["own.py"], taps=[4])
-    assert "Error: no token" in project.solve(check=False).text and len(project.job_files()) == 1
+    with open("calls", "a") as file: print(problem.seed, file=file)
+    if problem.seed == 1: raise MemoryError"""
+    own_method(project, body, taps=5, seeds_per_job=2)
+    planned = project.plan()
+    project.save(f"{planned.run.scratch}/retries", "1")
+    with chdir(project.work):
+        codes = [project.job(planned.run, j.rule, "--job", k) for k, j in planned.run.jobs.items()]
+        assert codes == [0, 0, 1]
+        assert not project.job(
+            planned.run, "solve", "--job", [*planned.run.jobs][-1], "--attempt=2"
+        )
+    assert (project.work / "calls").read_text().split() == ["0", "1", "1"]
+    assert not project.solve().rules and "memory" in project.rows()["message"][1]

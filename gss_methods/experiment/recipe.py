@@ -1,13 +1,9 @@
-"""What a job is told about its run."""
+"""How a config's plants are made, and what a setting hands to a family or to a method."""
 
-import hashlib
-import json
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, fields
-from pathlib import Path
+from dataclasses import dataclass, fields
 from typing import Any
 
-from gss_methods.archive import atomic
 from gss_methods.instances.variation import Variation
 from gss_methods.options import AXES, DEFAULT_TOLERANCE, Hints
 
@@ -64,63 +60,3 @@ def arguments_of(setting: Mapping[str, Any]) -> dict[str, Any]:
     """The keywords for `synthesize`, all but its scenarios."""
     arguments = {name: setting[name] for name in AXES if setting.get(name) is not None}
     return arguments | {"parameters": parameters_in(setting, "method")}
-
-
-@dataclass(frozen=True)
-class Job:
-    """One setting on a block of seeds: the file of its rows, and the files that go with it."""
-
-    setting: dict[str, Any]
-    seeds: str
-    rows: str
-    instances: list[str]
-    floors: list[str]
-    reach: int
-    scenarios: list[str]
-    metrics: dict[str, str]
-
-
-@dataclass(frozen=True)
-class Context:
-    """Fixed when the run is planned, so that a later edit to the config reaches no job.
-
-    `config` is JSON, and `prefix` is what a Snakemake module puts before every path. `keys` are
-    the fingerprints in the run's paths, and `watched` the content hashes of the files behind
-    them. `covered` has those files for each fingerprint of a user's own code. `methods` and
-    `metrics` are files by name, and `recipes` are by the source's key.
-    `scratch` is a folder that lasts as long as the run.
-    """
-
-    config: str
-    prefix: str
-    recipes: dict[str, Recipe]
-    methods: dict[str, str]
-    metrics: dict[str, str]
-    time_limit: float
-    retries: int
-    keys: list[str]
-    watched: dict[str, str]
-    covered: dict[str, list[str]]
-    data: dict[str, str]
-    stamps: dict[str, str]
-    scratch: str
-
-    def write(self, path: Path) -> None:
-        with atomic(path) as scratch:
-            scratch.write_text(json.dumps(asdict(self)), encoding="utf-8")
-
-    @classmethod
-    def read(cls, path: Path) -> "Context":
-        values = json.loads(path.read_text(encoding="utf-8"))
-        recipes = {key: Recipe(**own) for key, own in values["recipes"].items()}
-        return cls(**values | {"recipes": recipes})
-
-
-def read_jobs(context: Context) -> list[Job]:
-    """They are kept apart from the context, as only the steps that gather need them."""
-    return [Job(**job) for job in json.loads(Path(context.scratch, "jobs.json").read_bytes())]
-
-
-def content_hash(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()

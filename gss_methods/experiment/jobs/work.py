@@ -1,0 +1,227 @@
+"""The jobs that add to the store: those of the rules instances, floors, solve and metrics."""
+
+import importlib
+import logging
+import time
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, suppress
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from gss_methods.errors import InputError
+from gss_methods.experiment import drawn
+from gss_methods.experiment.jobs import floors, measure, solve
+from gss_methods.experiment.recipe import parameters_in
+from gss_methods.experiment.rows import Row, read_controllers, read_rows, write_rows
+from gss_methods.experiment.run import Point, Run, Task
+from gss_methods.experiment.seeds import block_seeds, new_blocks
+from gss_methods.experiment.store import Store, by_file, seeds_in
+from gss_methods.options import SCENARIOS, backend
+from gss_methods.provenance.sandbox import Failure, Limits, Sandbox
+from gss_methods.provenance.usage import Usage, code_usage, content_hash, last_write, merged
+from gss_methods.registry import CodeFile
+
+log = logging.getLogger(__name__)
+
+SAVE_SECONDS = 30.0
+"""Rows are stored at least this often, so that a job which is killed loses little."""
+
+
+def do_job(run: Run, job: str, log_file: Path, attempt: int) -> None:
+    with ExitStack() as stack:
+        work = _Work(run, job, log_file, attempt, stack)
+        step = {
+            "instances": work.draw,
+            "floors": work.find_floors,
+            "solve": work.solve,
+            "metrics": work.evaluate,
+        }[run.jobs[job].rule]
+        for task in run.jobs[job].tasks:
+            step(task)
+
+
+class _Work:
+    """One attempt at a job. It passes over what earlier attempts have stored."""
+
+    def __init__(self, run: Run, job: str, log_file: Path, attempt: int, stack: ExitStack) -> None:
+        self.run, self.job, self.log_file, self.stack = run, job, log_file, stack
+        self.store = Store(run.prefix, run.config["time_limit"])
+        self.files = run.files([*run.jobs[job].after, job])
+        retries = run.on_disk(f"{run.scratch}/retries")
+        is_last = not retries.exists() or attempt > int(retries.read_text())
+        self.limits = Limits(run.config["time_limit"], is_last, run.config["solver"] != "native")
+        self.sandboxes: dict[tuple[str, str], Sandbox] = {}
+
+    def draw(self, task: Task) -> None:
+        """Draw or read a block of instances or of their scenarios, and diagonalise each."""
+        (folder,), setting = task.folders, self.run.points[task.points[0]].setting
+        recipe, data = self.run.recipes[folder], self.run.data[folder]
+        cases, usage = (
+            partial(drawn.cases, recipe, setting),
+            code_usage(Path(drawn.__file__), drawn.unused_code(recipe)),
+        )
+
+        def write(path: Path) -> Usage:
+            marks = [last_write(f"file {name}", Path.cwd()) for name in data]
+            sandbox = self._sandbox(recipe.code, "plant") if recipe.code else None
+            in_process = ((start["seed"], call()) for start, call in cases(seeds))
+            drawn.write(path, recipe, sandbox.all_of(cases, seeds) if sandbox else in_process)
+            for (name, planned), mark in zip(data.items(), marks, strict=True):
+                if (content_hash(Path(name)), last_write(f"file {name}", Path.cwd())) != (
+                    planned,
+                    mark,
+                ):
+                    raise InputError(f"{name} changed after this run was planned; start it again")
+            return merged([usage, sandbox.usage()]) if sandbox else usage
+
+        if seeds := self._missing(folder, task.seeds):
+            with warnings.catch_warnings(
+                action="ignore", category=UserWarning
+            ):  # shown in the plan
+                (block,) = new_blocks(seeds, len(seeds))
+                self._add(folder, block, write)
+
+    def find_floors(self, task: Task) -> None:
+        """Find the optimum of some instances once, and their floors at each point's reach."""
+        points, start = [self.run.points[k] for k in task.points], time.monotonic()
+        paths, usage = self._inputs(points[0].instances, task.seeds)
+        usage = merged([usage, code_usage(Path(floors.__file__))])
+        if any(self._missing(folder, task.seeds) for folder in task.folders):
+            found = floors.find_floors(paths, task.seeds, [point.reach for point in points])
+            for folder, rows in zip(task.folders, found, strict=True):
+                self._add_rows(folder, rows, usage, start)
+
+    def solve(self, task: Task) -> None:
+        """Solve one setting for some seeds, and then evaluate the designs."""
+        point = self.run.points[task.points[0]]
+        method, setting = self.run.methods[point.setting["method"]], point.setting
+        # Imported now, so that the first solve is not timed for it. A failure will recur there.
+        solver = (
+            [backend(setting["norm"], setting["solver"])]
+            if setting["norm"] and setting["solver"]
+            else []
+        )
+        for module in ["scipy.linalg", "scipy.sparse", *solver]:
+            with suppress(Exception):
+                importlib.import_module(module)
+        log.info("solving %s", ", ".join(f"{k} = {v}" for k, v in setting.items() if v is not None))
+        inputs, usage = self._plants(point, task.seeds, setting["design_for"] == SCENARIOS)
+        sandbox = self._sandbox(method, "design")
+        cases = partial(solve.cases, Path(method), setting, *inputs)
+
+        def rows() -> Iterator[Row]:
+            start = time.monotonic()
+            for row, outcome in sandbox.each(
+                cases, self._missing(point.rows, task.seeds), "the solve"
+            ):
+                if isinstance(outcome, Failure):
+                    outcome = solve.unsolved(*outcome, time.monotonic() - start)
+                log.info("seed %d is %s %s", row["seed"], outcome["status"], outcome["message"])
+                yield solve.completed(row, outcome)
+                start = time.monotonic()
+
+        usage = merged([usage, code_usage(Path(solve.__file__))])
+        self._keep(point.rows, rows(), usage, sandbox)
+        self.evaluate(Task(task.points, list(point.evaluations.values()), task.seeds))
+
+    def evaluate(self, task: Task) -> None:
+        """Evaluate stored designs: by a metric, or on the scenarios."""
+        point = self.run.points[task.points[0]]
+        for name, folder in point.evaluations.items():
+            missing = self._missing(folder, task.seeds) if folder in task.folders else []
+            for designs, seeds in by_file(self.files[point.rows], missing).items():
+                self._evaluate(point, name, designs, seeds)
+
+    def _evaluate(self, point: Point, name: str, designs: str, seeds: list[int]) -> None:
+        packed = read_controllers(path := self.store.on_disk(designs), seeds)
+        stored = (row for row in read_rows(path)[0] if row["seed"] in packed)
+        stable = {row["seed"]: row | {"controller": packed[row["seed"]]} for row in stored}
+        inputs, usage = self._plants(point, seeds, name == SCENARIOS)
+        usage = merged([usage, code_usage(Path(measure.__file__))])
+        metric = self.run.metrics.get(name, "")
+        sandbox, label = self._sandbox(metric, "metrics"), Path(metric).name or "the scenarios"
+        cases = partial(measure.cases, metric, stable, *inputs)
+
+        def rows() -> Iterator[Row]:
+            yield from ({"seed": seed} for seed in seeds if seed not in stable)
+            for row, outcome in sandbox.each(cases, list(stable), "it"):
+                if isinstance(outcome, Failure):
+                    cause = outcome.traceback or outcome.message
+                    outcome = {"traceback": f"Measuring with {label} failed: {cause}"}
+                yield row | outcome
+
+        self._keep(point.evaluations[name], rows(), usage, sandbox, designs)
+
+    def _sandbox(self, code: str, function: str) -> Sandbox:
+        """The worker for one file, which serves all the job's tasks."""
+        if (code, function) not in self.sandboxes:
+            settings = (self.run.points[t.points[0]].setting for t in self.run.jobs[self.job].tasks)
+            given = [
+                parameters_in(one, owner) for one in settings for owner in ("family", "method")
+            ]
+            sandbox = Sandbox(
+                CodeFile(Path(code)) if code else None,
+                function,
+                self.limits,
+                self.log_file,
+                parameters=str(given),
+            )
+            self.sandboxes[code, function] = self.stack.enter_context(sandbox)
+        return self.sandboxes[code, function]
+
+    def _missing(self, folder: str, seeds: Iterable[int]) -> list[int]:
+        return [seed for seed in seeds if seed not in self.files.get(folder, {})]
+
+    def _inputs(self, folder: str, seeds: Sequence[int]) -> tuple[dict[int, Path], Usage]:
+        """The file of each seed in a folder. What is made from them takes on their usage."""
+        files = {seed: self.files[folder][seed] for seed in seeds}
+        usage = merged(map(self.store.usage, set(files.values())))
+        return {seed: self.store.on_disk(path) for seed, path in files.items()}, usage
+
+    def _plants(
+        self, point: Point, seeds: Sequence[int], with_scenarios: bool
+    ) -> tuple[Any, Usage]:
+        """The files of a point's instances and those of their scenarios, with the usage of all."""
+        instances, usage = self._inputs(point.instances, seeds)
+        scenarios, more = self._inputs(point.scenarios, seeds if with_scenarios else [])
+        return (instances, scenarios), merged([usage, more])
+
+    def _keep(
+        self, folder: str, rows: Iterable[Row], usage: Usage, sandbox: Sandbox, designs: str = ""
+    ) -> None:
+        """Store rows as they come, also those that came before an error or an interrupt."""
+        waiting, start = list[Row](), time.monotonic()
+
+        def save() -> None:
+            ready, waiting[:] = list(waiting), []
+            self._add_rows(folder, ready, merged([usage, sandbox.usage()]), start, designs)
+
+        try:
+            for row in rows:
+                waiting.append(row)
+                if time.monotonic() - start > SAVE_SECONDS:
+                    save()
+                    start = time.monotonic()
+        finally:
+            if waiting:
+                save()
+
+    def _add_rows(
+        self, folder: str, rows: list[Row], usage: Usage, start: float, designs: str = ""
+    ) -> None:
+        by_seed, each = {row["seed"]: row for row in rows}, (time.monotonic() - start) / len(rows)
+
+        def write(block: str, path: Path) -> Usage:
+            write_rows(path, [by_seed[seed] for seed in block_seeds(block)])
+            return usage
+
+        for block in new_blocks(sorted(by_seed), len(rows)):
+            self._add(folder, block, partial(write, block), each, designs)
+
+    def _add(self, folder: str, block: str, *details: Any) -> None:
+        path = self.store.add(self.job, folder, block, *details)
+        self.files.setdefault(folder, {}).update(dict.fromkeys(seeds_in(path), path))
+        with self.run.journal(self.job).open("a", encoding="utf-8") as journal:
+            print(path, file=journal)

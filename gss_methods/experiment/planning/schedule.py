@@ -1,0 +1,152 @@
+"""The jobs that make what the store lacks, each sized by its work."""
+
+import math
+import os
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+from gss_methods.experiment.axes import Setting
+from gss_methods.experiment.planning.plan import Plan
+from gss_methods.experiment.planning.resources import Estimate
+from gss_methods.experiment.run import Job, Task
+from gss_methods.experiment.seeds import block_seeds, new_blocks
+from gss_methods.experiment.store import Files
+
+RULES = ("instances", "floors", "solve", "metrics")
+FAN_OUT = ("family", "method", "nodes", "taps", "horizon", "gamma")
+"""The axes that the rules have wildcards for, beside `seeds` and `job`."""
+LEAST_SECONDS, MOST_SECONDS = 1.0, 300.0
+"""The work of one job. It takes half a second to start one, and far longer to submit one."""
+UNTIMED_SECONDS = 1.0
+"""What a user's method is taken to need for a solve, until it has been timed."""
+SPARE_MINUTES = 2
+
+
+@dataclass(frozen=True)
+class _Need:
+    task: Task
+    seconds: float
+    """For one seed."""
+    megabytes: float
+
+    @property
+    def work(self) -> float:
+        return self.seconds * len(self.task.seeds)
+
+
+def schedule(plan: Plan, stored: dict[str, Files], slots: int | None) -> dict[str, Job]:
+    """The jobs by their names. `slots` is how many can run at once, or None on a cluster."""
+    needs, jobs = defaultdict[str, list[_Need]](list), dict[str, Job]()
+    for rule, task in _missing(plan, stored):
+        needs[rule].append(_need(plan, rule, task))
+    drawn_by = defaultdict[str, dict[int, str]](dict)
+    for rule in RULES:
+        # Two jobs for each slot keep all cores busy, though the estimates are rough.
+        share = sum(need.work for need in needs[rule]) / (2 * slots) if slots else math.inf
+        for batch in _batches(
+            plan, rule, needs[rule], min(max(share, LEAST_SECONDS), MOST_SECONDS)
+        ):
+            name = os.urandom(4).hex()
+            jobs[name] = _job(plan, rule, name, batch, drawn_by)
+            for task in jobs[name].tasks if rule == "instances" else ():
+                drawn_by[task.folders[0]] |= dict.fromkeys(task.seeds, name)
+    return jobs
+
+
+def _missing(plan: Plan, stored: dict[str, Files]) -> Iterator[tuple[str, Task]]:
+    """All that has to be made, with its rule. A solve brings its own evaluations along."""
+    floors, visited = defaultdict[Any, list[int]](list), {""}
+
+    def lacking(folder: str) -> list[int]:
+        seeds = () if folder in visited else plan.config.seed_list
+        visited.add(folder)
+        return [seed for seed in seeds if seed not in stored[folder]]
+
+    for k, point in enumerate(plan.points):
+        for rule, folder in [
+            ("instances", point.instances),
+            ("instances", point.scenarios),
+            ("solve", point.rows),
+        ]:
+            if seeds := lacking(folder):
+                yield rule, Task([k], [folder], seeds)
+        if seeds := lacking(point.floors):
+            floors[point.instances, *seeds].append(k)
+        for folder in point.evaluations.values():
+            if seeds := [seed for seed in lacking(folder) if seed in stored[point.rows]]:
+                yield "metrics", Task([k], [folder], seeds)
+    for (_, *seeds), points in floors.items():  # a plant's floors all need its optimum
+        yield "floors", Task(points, [plan.points[k].floors for k in points], seeds)
+
+
+def _need(plan: Plan, rule: str, task: Task) -> _Need:
+    """What a folder took the last time says more than any estimate."""
+    point = plan.points[task.points[0]]
+    setting = Setting(point.setting)
+    method, from_file = plan.methods[setting["method"]], setting["plant"] is not None
+    estimate = Estimate(setting, plan.sweep.scope(setting), from_file, method.declared().needs)
+
+    def seconds(rule: str, folder: str) -> float:
+        least = UNTIMED_SECONDS if rule == "solve" and not method.built_in else 0
+        timed = plan.store.seconds(folder)
+        return max(estimate.seconds(rule), least) if timed is None else timed + 0.001
+
+    each = max(seconds(rule, folder) for folder in task.folders)
+    if rule == "solve":
+        each += sum(seconds("metrics", folder) for folder in point.evaluations.values())
+    return _Need(task, each, estimate.megabytes(rule))
+
+
+def _batches(plan: Plan, rule: str, needs: list[_Need], size: float) -> Iterator[list[_Need]]:
+    """Split the seeds of long tasks, and join short ones, into about `size` seconds of work.
+
+    Those that share a job have the same seeds and the same method.
+    """
+    groups = defaultdict[Any, list[_Need]](list)
+    for need in needs:
+        setting, seeds = Setting(plan.points[need.task.points[0]].setting), need.task.seeds
+        most = plan.sweep.block_size(setting)
+        if not plan.config.seeds_per_job:
+            most = min(most, math.ceil(len(seeds) / math.ceil(need.work / (2 * size))))
+        for block in new_blocks(seeds, most):
+            part = replace(need, task=replace(need.task, seeds=list(block_seeds(block))))
+            groups[block, setting["method"] if rule in ("solve", "metrics") else ""].append(part)
+    for group in groups.values():
+        batch, work = list[_Need](), 0.0
+        for need in group:
+            if batch and max(work, need.work) >= size:
+                yield batch
+                batch, work = [], 0.0
+            batch.append(need)
+            work += need.work
+        yield batch
+
+
+def _job(
+    plan: Plan, rule: str, name: str, batch: list[_Need], drawn_by: dict[str, dict[int, str]]
+) -> Job:
+    tasks = [need.task for need in batch]
+    points, seeds = [plan.points[k] for task in tasks for k in task.points], tasks[0].seeds
+    wildcards = {axis: _span([point.setting[axis] for point in points]) for axis in FAN_OUT}
+    plants = {folder for point in points for folder in (point.instances, point.scenarios)}
+    makers = (drawn_by[folder].get(seed) for folder in plants for seed in seeds)
+    after = [] if rule == "instances" else sorted(set(filter(None, makers)))
+    # There is room for one solve to hang, so that it can become a row.
+    hang = plan.config.time_limit if rule in ("solve", "metrics") else 0
+    seconds = hang + 3 * sum(need.work * len(need.task.folders) for need in batch)
+    return Job(
+        rule,
+        tasks,
+        wildcards | {"seeds": _span(seeds), "job": name},
+        after,
+        math.ceil(max(need.megabytes for need in batch)),
+        math.ceil(SPARE_MINUTES + seconds / 60),
+    )
+
+
+def _span(values: list[Any]) -> str:
+    """The value of a wildcard, such as "3" or "3-10". It is "any" for an axis that is not read."""
+    ordered = sorted(set(values) - {None}, key=lambda value: (isinstance(value, str), value))
+    return "-".join(map(str, dict.fromkeys(ordered[:1] + ordered[-1:]))) or "any"

@@ -1,0 +1,72 @@
+"""Whether an experiment's own tables, figures, report and controllers are current.
+
+Each step leaves a stamp. As for a stored file, it holds what was asked and the usage.
+"""
+
+import json
+import shutil
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from gss_methods.archive import atomic
+from gss_methods.experiment.run import Run
+from gss_methods.experiment.store import Files
+from gss_methods.provenance.fingerprint import digest
+from gss_methods.provenance.usage import Present
+
+
+class Step(NamedTuple):
+    outputs: tuple[str, ...]
+    after: str | None
+    code: str
+    """The file of experiment/ that it runs."""
+
+
+STEPS = {
+    "aggregate": Step(
+        ("results.parquet", "summary.parquet", "summary.csv", "changes.csv"),
+        None,
+        "jobs/aggregate.py",
+    ),
+    "plot": Step(("figures", "tables"), "aggregate", "jobs/plot.py"),
+    "report_page": Step(("report.html",), "plot", "reporting/report.py"),
+    "controllers": Step(("controllers",), "aggregate", "jobs/export.py"),
+}
+"""By the name of its rule."""
+
+
+class Stamps:
+    """Those of a run whose rows are in these `files`."""
+
+    def __init__(self, run: Run, files: dict[str, Files]) -> None:
+        self.home = run.on_disk(run.folder)
+        paths = sorted({path for own in files.values() for path in own.values()})
+        rows = digest([json.dumps([point.setting for point in run.points]), run.seeds, *paths])
+        self._asked = dict.fromkeys(STEPS, digest([rows, run.config])) | {"controllers": rows}
+
+    def read(self, step: str) -> dict[str, Any] | None:
+        """The stamp of a step, if it was made for these rows and this config."""
+        with suppress(OSError, ValueError, TypeError, KeyError):
+            stamp = json.loads(self._path(step).read_bytes())
+            return stamp if stamp["asked"] == self._asked[step] else None
+        return None
+
+    def is_current(self, step: str, present: Present) -> bool:
+        stamp = self.read(step)
+        return stamp is not None and not present.outdated(stamp["usage"])
+
+    def write(self, step: str, **values: Any) -> None:
+        with atomic(self._path(step)) as scratch:
+            scratch.write_text(json.dumps({"asked": self._asked[step], **values}), encoding="utf-8")
+
+    def withdraw(self, step: str) -> None:
+        """Delete what a step made. It can be made again without a solve."""
+        self._path(step).unlink(missing_ok=True)
+        for path in (self.home / name for name in STEPS[step].outputs):
+            if path.is_dir():
+                shutil.rmtree(path)
+            path.unlink(missing_ok=True)
+
+    def _path(self, step: str) -> Path:
+        return self.home / ".stamps" / f"{step}.json"

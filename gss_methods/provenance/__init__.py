@@ -1,0 +1,1 @@
+"""Running code so that its outcome can be repeated, and knowing all that the outcome came from."""

@@ -1,0 +1,178 @@
+"""The hash of a whole Python file, and what the file imports from this package.
+
+The hash is blind to comments, docstrings, layout and the Python version. In the package's shared
+code it is also blind to annotations and to the text of errors, warnings and log lines.
+"""
+
+import ast
+import hashlib
+import json
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cache
+from importlib.util import resolve_name
+from pathlib import Path
+from typing import Any
+
+from gss_methods.own_code import has_source, source_of
+from gss_methods.registry import FOLDER
+
+PACKAGE = FOLDER.parent
+SCRATCH = Path(".snakemake/gss")
+"""The folder for all that is worked out anew if it is missing."""
+ROW_MESSAGES = ("Infeasible", "Unsolved", "NoDesign")
+"""The text of these exceptions is stored in a row. That of any other is only shown."""
+ENVIRONMENT = {"environ", "getenv", "environb", "getenvb"}
+
+
+def digest(parts: Iterable[object]) -> str:
+    text = "\0".join(map(str, parts))
+    return hashlib.sha256(text.encode(errors="backslashreplace")).hexdigest()[:12]
+
+
+@dataclass(frozen=True)
+class Fingerprint:
+    digest: str
+    imports: list[str]
+    """Dotted names of modules and of their members. Those of relative imports start with dots."""
+    files: list[str] | None
+    """What its FILES names. It is None if FILES is no plain value."""
+    reads_environment: bool
+
+
+def fingerprint(path: Path, source: bytes) -> Fingerprint:
+    """Any text of a method or of a user's file may end up in a row, so its messages count."""
+    is_shared = str(path).startswith(f"{PACKAGE}/") and not str(path).startswith(f"{FOLDER}/")
+    return _remembered(source, not is_shared)
+
+
+@cache
+def _remembered(source: bytes, with_messages: bool) -> Fingerprint:
+    """Fingerprints are kept on disk, since parsing the package takes longer than a small rerun."""
+    key = hashlib.sha256(source + source_of(Path(__file__)) + bytes([with_messages])).hexdigest()
+    kept = SCRATCH / "fingerprints" / f"{key}.json"
+    with suppress(OSError, ValueError, TypeError):
+        return Fingerprint(**json.loads(kept.read_bytes()))
+    found = _parsed(source, with_messages)
+    with suppress(OSError):
+        kept.parent.mkdir(exist_ok=True)
+        kept.write_text(json.dumps(vars(found)), encoding="utf-8")
+    return found
+
+
+def _parsed(source: bytes, with_messages: bool) -> Fingerprint:
+    try:
+        tree = ast.parse(source)
+    except (SyntaxError, ValueError):
+        return Fingerprint(digest([source]), [], [], False)
+    tree = (_WithoutDocstrings if with_messages else _WithoutMessages)().visit(tree)
+    imports, names = set(), set()
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):  # "import a.b" also gives access to all of a
+            imports |= {part for one in node.names for part in (one.name, one.name.split(".")[0])}
+        elif isinstance(node, ast.ImportFrom):
+            start = "." * node.level + (f"{node.module}." if node.module else "")
+            imports |= {start + one.name for one in node.names}
+        names.add(getattr(node, "attr", None) or getattr(node, "id", None))
+    ours = sorted(name for name in imports if name.split(".")[0] in ("", PACKAGE.name))
+    return Fingerprint(digest([_canonical(tree)]), ours, _files(tree), bool(names & ENVIRONMENT))
+
+
+def _files(tree: ast.Module) -> list[str] | None:
+    value: Any = []
+    for node in tree.body:
+        if isinstance(node, ast.Assign | ast.AnnAssign | ast.AugAssign) and node.value:
+            targets = node.targets if isinstance(node, ast.Assign) else [node.target]
+            if "FILES" in map(ast.unparse, targets):
+                try:
+                    named = ast.literal_eval(node.value)
+                    value += [named] if isinstance(named, str) else sorted(named)
+                except (ValueError, TypeError):
+                    return None
+    return value if all(isinstance(name, str) for name in value) else None
+
+
+def _canonical(node: object) -> str:
+    """Like ast.dump, but the same in every Python: new versions add fields that are empty."""
+    if isinstance(node, ast.Constant):
+        return ascii(node.value)
+    if isinstance(node, ast.JoinedStr):  # 3.12 splits the text of an f-string differently
+        parts = (
+            ascii(f"{v.value!s}'\"")[1:-4] if isinstance(v, ast.Constant) else f"<{_canonical(v)}>"
+            for v in node.values
+        )
+        return f"f({''.join(parts)})"
+    if isinstance(node, ast.AST):
+        fields = (f"{k}={_canonical(v)}" for k, v in sorted(ast.iter_fields(node)) if v)
+        return f"{type(node).__name__}({','.join(fields)})"
+    return f"[{','.join(map(_canonical, node))}]" if isinstance(node, list) else ascii(node)
+
+
+class _WithoutDocstrings(ast.NodeTransformer):
+    def visit_Expr(self, node: ast.Expr) -> ast.AST | None:
+        return None if isinstance(node.value, ast.Constant) else self.generic_visit(node)
+
+
+class _WithoutMessages(_WithoutDocstrings):
+    def visit_Raise(self, node: ast.Raise) -> ast.AST:
+        if isinstance(node.exc, ast.Call) and ast.unparse(node.exc.func) not in ROW_MESSAGES:
+            node.exc = node.exc.func
+        return node
+
+    def visit_Call(self, node: ast.Call) -> ast.AST:
+        owner = getattr(getattr(node.func, "value", None), "id", None)
+        if owner == "log" or (owner == "warnings" and ast.unparse(node.func) == "warnings.warn"):
+            node.args = []
+        return self.generic_visit(node)
+
+    def visit_FunctionDef(self, node: ast.FunctionDef) -> ast.AST:
+        node.returns = None
+        return self.generic_visit(node)
+
+    def visit_arg(self, node: ast.arg) -> ast.AST:
+        node.annotation = None
+        return node
+
+    def visit_AnnAssign(self, node: ast.AnnAssign) -> ast.AST:
+        node.annotation = ast.Constant(None)
+        return self.generic_visit(node)
+
+
+def with_imports(start: Path, unused: Iterable[str] = ()) -> dict[Path, Fingerprint]:
+    """A file, and every file of the package that it imports, directly or not.
+
+    `unused` are files or folders of the package that are known not to run.
+    """
+    found, pending = dict[Path, Fingerprint](), [start]
+    left_out = tuple(str(PACKAGE / name) for name in unused)
+    while pending:
+        if (path := pending.pop()) not in found and not str(path).startswith(left_out):
+            found[path] = fingerprint(path, source_of(path))
+            for name in found[path].imports:
+                pending += files_behind(_absolute(name, path) if name[0] == "." else name)
+    return found
+
+
+def _absolute(name: str, importer: Path) -> str:
+    """A relative import as an absolute one. A user's own package leads to no file of ours."""
+    if not importer.is_relative_to(PACKAGE):
+        return ""
+    return resolve_name(name, ".".join(importer.relative_to(PACKAGE.parent).parts[:-1]))
+
+
+@cache
+def files_behind(name: str) -> list[Path]:
+    """The files of the package that give a dotted name its meaning."""
+    package, *parts = name.split(".")
+    if package != PACKAGE.name:
+        return []
+    stems = [PACKAGE.joinpath(*parts[: k + 1]) for k in range(len(parts))]
+    files = [file for stem in stems for file in (stem / "__init__.py", Path(f"{stem}.py"))]
+    if len(parts) < 2:  # the package's own __init__.py only passes names on
+        top = PACKAGE / "__init__.py"
+        for public in fingerprint(top, source_of(top)).imports:
+            everything = parts in ([], ["*"]) and ".experiment." not in public
+            if public != name and (everything or parts == public.split(".")[-1:]):
+                files += files_behind(public)
+    return list(filter(has_source, files))

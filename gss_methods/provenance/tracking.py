@@ -1,0 +1,278 @@
+"""Noting all that a user's code reads while it runs, which no reading of its text can tell.
+
+A `Tracker` runs in the worker, and writes each note to a file at once, since the worker may crash.
+The job turns those `Notes` into a usage.
+"""
+
+import glob
+import importlib
+import json
+import os
+import re
+import sys
+import threading
+import time
+from collections.abc import Iterable, Sequence
+from importlib.util import resolve_name
+from pathlib import Path
+from typing import Any
+
+from gss_methods.own_code import COMPILED
+from gss_methods.provenance import usage
+from gss_methods.provenance.fingerprint import PACKAGE, files_behind, fingerprint, with_imports
+from gss_methods.provenance.isolation import is_library, is_own
+from gss_methods.provenance.usage import ABSENT, CHANGED, Usage
+
+VARIABLE = "GSS_TRACKER"
+"""It holds the tracker's arguments, so that a process which a method spawns is tracked too."""
+OF_THE_MACHINE = ("/proc/", "/sys/", "/dev/", "/etc/", "/usr/share/", "/usr/lib/", "~/.cache/")
+WRITTEN = "written"
+CLOCK_TICK = 0.02
+"""Seconds by which the time of a file may lag behind the clock."""
+
+
+class Tracker:
+    """Follows this process from now on, through Python's audit events.
+
+    `root` is the working folder. `parameters` is any text that is handed to the code.
+    """
+
+    def __init__(self, notes: str, root: str, parameters: str) -> None:
+        os.environ[VARIABLE] = json.dumps([notes, root, parameters])
+        self._notes, self._root = os.open(notes, os.O_WRONLY | os.O_APPEND), Path(root)
+        self._seen: set[tuple[str, str]] = set()
+        self._code: set[str] = set()
+        self._thread = threading.local()
+        self._program_start = float("inf")
+        self._names_its_folder = self._mentions_root(parameters)
+        self._handlers: dict[str, Any] = {
+            COMPILED: self._compiled,
+            "open": self._opened,
+            "import": lambda module, file, *_: self._read(file),  # only compiled code has a file
+            "tempfile.mkdtemp": lambda folder: self._written(folder, "/"),
+            "os.mkdir": lambda path, *_: self._written(path),
+            "os.remove": lambda path, folder: self._written(path if folder == -1 else None),
+            "os.rename": lambda *paths: list(map(self._written, paths[:2])),
+            "glob.glob/2": lambda pattern, _, folder, fd: self._globbed(folder, pattern),
+            "pathlib.Path.glob": self._globbed,
+            "pathlib.Path.rglob": lambda folder, pattern: self._globbed(folder, f"**/{pattern}"),
+            **dict.fromkeys(["os.listdir", "os.scandir"], self._listed),
+            **dict.fromkeys(["ctypes.dlopen", "sqlite3.connect"], self._read),
+            **dict.fromkeys(["subprocess.Popen", "os.system", "os.posix_spawn"], self._started),
+            "gss_methods.imported": self._imported,
+            "gss_methods.not_found": self._not_found,
+            "gss_methods.tested": self._tested,
+        }
+        _add_events()
+        sys.meta_path.append(self)
+        sys.addaudithook(self._hook)
+
+    def start_block(self) -> None:
+        """The package's files count anew for each block, so that no norm depends on another."""
+        self._seen = {pair for pair in self._seen if not pair[0].startswith(("package", "imports"))}
+
+    def start_case(self) -> None:
+        self._program_start = float("inf")
+
+    def find_spec(self, name: str, path: Sequence[str] | None = None, target: Any = None) -> None:
+        """Python asks this finder last, and so only about a module that does not exist."""
+        sys.audit("gss_methods.not_found", name, path)
+
+    def _hook(self, event: str, arguments: tuple[Any, ...]) -> None:
+        if event in self._handlers and not getattr(self._thread, "busy", False):
+            self._thread.busy = True
+            try:
+                self._handlers[event](*arguments)
+            finally:
+                self._thread.busy = False
+
+    def _is_new(self, entry: str, mark: str = "") -> bool:
+        is_new = (entry, mark) not in self._seen
+        self._seen.add((entry, mark))
+        return is_new
+
+    def _note(self, entry: str, state: str = "", mark: str = "") -> None:
+        """With a `mark` of the entry's last write, the job can tell if it was saved later on."""
+        if self._is_new(entry, mark or state):
+            line = json.dumps([entry, state or usage.state_of(entry, self._root), mark])
+            os.write(self._notes, f"{line}\n".encode())
+
+    def _watch(self, entry: str) -> None:
+        self._note(entry, mark=usage.last_write(entry, self._root))
+
+    def _names(self, given: Any) -> list[str]:
+        """What to call a path in a usage. There is no name for one that does not count."""
+        if not isinstance(given, str | bytes | os.PathLike) or "\0" in os.fsdecode(given):
+            return []
+        path = Path(os.fsdecode(given)).absolute()
+        real, inside = Path(os.path.realpath(path)), path.is_relative_to(self._root)
+        of_the_machine = f"{real}/".startswith((*map(os.path.expanduser, OF_THE_MACHINE),))
+        if is_library(real) or (of_the_machine and not inside):
+            return []
+        if real.is_relative_to(PACKAGE) and real.suffix in (".py", ".pyc"):
+            return []
+        name = str(path.relative_to(self._root) if inside else path)
+        if name != "results" and usage.is_ours(name):
+            return []
+        # In a copy of the project, code that spells out this folder still reads from it.
+        return [name, str(path)] if inside and self._names_its_folder else [name]
+
+    def _mentions_root(self, text: str) -> bool:
+        from_home = os.path.relpath(self._root, os.path.expanduser("~"))
+        return str(self._root) in text or f"~/{from_home}" in text
+
+    def _opened(self, path: Any, mode: Any, flags: int) -> None:
+        (self._written if flags & (os.O_WRONLY | os.O_RDWR) else self._read)(path)
+
+    def _read(self, path: Any) -> None:
+        for name in self._names(path):
+            file = self._root / name
+            if os.path.isfile(file) and file.stat().st_ctime >= self._program_start:
+                self._written(file)  # by a program that the code has started
+            elif str(file) not in self._code:
+                self._watch(f"file {name}")
+
+    def _tested(self, path: Any, exists: bool) -> None:
+        """A library's tests count only if they fail. What it finds, it goes on to open."""
+        if not exists or is_own(_caller()[0]):
+            for name in self._names(path):
+                self._watch(f"names {glob.escape(name)}")
+
+    def _written(self, path: Any, end: str = "") -> None:
+        if self._names(path):
+            self._note(f"{WRITTEN} {os.path.realpath(os.fsdecode(path))}{end}", WRITTEN)
+
+    def _started(self, *_: Any) -> None:
+        if is_own(_caller()[0]):
+            self._program_start = min(self._program_start, time.time() - CLOCK_TICK)
+
+    def _globbed(self, folder: Any, pattern: Any) -> None:
+        if not _caller()[0].is_relative_to(PACKAGE):
+            start = glob.escape(os.fsdecode(folder or "."))
+            for name in self._names(os.path.join(start, os.fsdecode(pattern))):
+                self._watch(f"names {name}")
+
+    def _listed(self, folder: Any) -> None:
+        """A glob has its own event, and the folders that an import looks through do not count."""
+        if not isinstance(folder, int) and not _caller()[1] & {"glob", "rglob", "importlib"}:
+            self._globbed(folder, "*")
+
+    def _compiled(self, path: Path, source: bytes) -> None:
+        self._names_its_folder |= self._mentions_root(os.fsdecode(source))
+        self._code.add(str(path))
+        for name in self._names(path):
+            self._note(f"file {name}", fingerprint(path, source).digest)
+        self._ran(path)
+        module = path.parent if path.name == "__init__.py" else path.with_suffix("")
+        others = [folder for folder in sys.path if os.path.abspath(folder) != str(module.parent)]
+        self._absent(module.name, others, [".py", "/__init__.py"])  # one there could hide it
+
+    def _imported(self, name: str) -> None:
+        for path in files_behind(name):
+            self._ran(path)
+
+    def _ran(self, path: Path) -> None:
+        """Note what a file imports from the package, and the FILES of all these."""
+        if self._is_new(f"imports of {path}"):
+            for file, own in with_imports(path).items():
+                if str(file).startswith(f"{PACKAGE}/"):
+                    self._note(usage.entry_of(file), own.digest)
+                for pattern in own.files or ():
+                    self._watch(f"contents {pattern}")
+
+    def _not_found(self, name: str, path: Sequence[str] | None) -> None:
+        if is_own(_caller()[0]):
+            self._absent(name.split(".")[-1], path or sys.path, ["", ".py", ".*so"])
+            if "." not in name:
+                self._note(f"module {name}", ABSENT)
+
+    def _absent(self, module: str, folders: Iterable[str], endings: list[str]) -> None:
+        """Note the places where a module would be found, were it there."""
+        for folder in folders:
+            if self._is_new(f"places {folder}/{module}", str(endings)):
+                for name in self._names(os.path.join(folder, module)):
+                    for ending in endings:
+                        self._note(f"names {glob.escape(name)}{ending}")
+
+
+def report_missing_file(error: BaseException) -> None:
+    """Compiled code, such as Arrow, names a file that it lacks only in its message."""
+    if isinstance(error, FileNotFoundError):
+        for name in re.findall(r"'([^']+)'", str(error)):
+            sys.audit("gss_methods.tested", name, False)
+
+
+def _add_events() -> None:
+    """Python has no event for an import by name, or for a test of whether a file exists."""
+    import_module, stat = importlib.import_module, os.stat
+
+    def by_name(name: str, package: str | None = None) -> Any:
+        sys.audit("gss_methods.imported", resolve_name(name, package))
+        return import_module(name, package)
+
+    def tested(path: Any, **options: Any) -> os.stat_result:
+        status = None
+        try:
+            return (status := stat(path, **options))
+        finally:
+            if options.get("dir_fd") is None:
+                sys.audit("gss_methods.tested", path, status is not None)
+
+    importlib.import_module, os.stat = by_name, tested
+    for functions in (os.supports_dir_fd, os.supports_fd, os.supports_follow_symlinks):
+        functions.add(tested)
+
+
+def _caller() -> tuple[Path, set[str]]:
+    """The file behind an event, and the standard library's modules and functions on the way."""
+    frame, passed = sys._getframe(), set[str]()  # noqa: SLF001 (documented, and inspect is slow)
+    while frame.f_back:
+        frame = frame.f_back
+        module = str(frame.f_globals.get("__name__", "")).split(".")[0]
+        if module in sys.stdlib_module_names:
+            passed |= {"importlib" if "importlib" in module else module, frame.f_code.co_name}
+        elif frame.f_code.co_filename != __file__:
+            break
+    return Path(frame.f_code.co_filename), passed
+
+
+class Notes:
+    """The notes that trackers have written to a file."""
+
+    def __init__(self, path: Path) -> None:
+        self._path, self._position = path, 0
+        self._states, self._marks, self._written = Usage(), dict[str, str](), set[str]()
+
+    def usage(self) -> Usage:
+        """The usage of the block that is under way.
+
+        The user's files of earlier blocks count too, since a library may have kept what it read.
+        What the code wrote itself does not count.
+        """
+        with self._path.open("rb") as file:
+            file.seek(self._position)
+            *lines, rest = file.read().split(b"\n")
+            self._position = file.tell() - len(rest)
+        for entry, state, mark in map(json.loads, lines):
+            if state == WRITTEN:
+                self._written.add(entry.partition(" ")[2])
+            elif self._states.setdefault(entry, state) != state:
+                self._states[entry] = CHANGED
+            elif mark:
+                self._marks.setdefault(entry, mark)
+        for entry, mark in self._marks.items():
+            if usage.last_write(entry, Path.cwd()) != mark:
+                self._states[entry] = CHANGED
+        return {entry: state for entry, state in self._states.items() if not self._is_output(entry)}
+
+    def start_block(self) -> None:
+        self.usage()
+        self._states = {k: v for k, v in self._states.items() if not k.startswith("package ")}
+
+    def _is_output(self, entry: str) -> bool:
+        kind, _, name = entry.partition(" ")
+        if kind not in ("file", "names") or not self._written:
+            return False
+        real = Path(os.path.realpath(name))
+        inside = any(f"{folder}/" in self._written for folder in [real, *real.parents])
+        return inside or str(real) in self._written

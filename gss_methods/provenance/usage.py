@@ -1,0 +1,170 @@
+"""The one rule for what is current: all that made a file is still as it was then.
+
+Every stored file has a record of its usage, which maps each thing that was used to the state that
+it was in. An entry is a kind and a name, such as "file data/tuned.txt".
+
+| Kind     | Name                      | State                                        |
+|----------|---------------------------|----------------------------------------------|
+| package  | a file of this package    | its fingerprint                              |
+| file     | any other path            | its fingerprint or hash, or that it's absent |
+| names    | a glob                    | the names that it matches                    |
+| contents | an entry of FILES         | those names, and their contents              |
+| module   | one that was not found    | whether it can be imported                   |
+| timeout  | seconds that were too few | whether `time_limit` is still no longer      |
+"""
+
+import glob
+import hashlib
+import json
+import os
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from importlib.util import find_spec
+from pathlib import Path
+
+from gss_methods.own_code import has_source, source_of
+from gss_methods.provenance.fingerprint import PACKAGE, digest, fingerprint, with_imports
+
+Usage = dict[str, str]
+FORMAT_VERSION = 2
+"""A record of version 1 holds a single file."""
+ABSENT, PRESENT = "absent", "present"
+CHANGED = "changed while in use"
+"""A state that never holds again."""
+
+
+def code_usage(path: Path, unused: Iterable[str] = ()) -> Usage:
+    """The usage of running a file: itself, and all that it imports from the package."""
+    return {entry_of(file): own.digest for file, own in with_imports(path, unused).items()}
+
+
+def entry_of(path: Path) -> str:
+    if (name := str(path)).startswith(f"{PACKAGE}/") and name.endswith(".py"):
+        return f"package {name.removeprefix(f'{PACKAGE}/')}"
+    return f"file {portable(path)}"
+
+
+def portable(path: Path) -> Path:
+    """A path in the working folder is made relative, so that a copy of the project has its own."""
+    return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
+
+
+def merged(usages: Iterable[Usage]) -> Usage:
+    """All the entries. One that was seen in two states has changed while in use."""
+    found: Usage = {}
+    for usage in usages:
+        for entry, state in usage.items():
+            if found.setdefault(entry, state) != state:
+                found[entry] = CHANGED
+    return found
+
+
+class Present:
+    """The states that entries are in now. Each is looked at once. `read` gives Python sources."""
+
+    def __init__(self, time_limit: float, read: Callable[[Path], bytes] = source_of) -> None:
+        self._time_limit, self._read, self._states = time_limit, read, Usage()
+
+    def outdated(self, usage: Usage) -> list[str]:
+        """The entries that no longer hold."""
+        return [entry for entry, state in usage.items() if self.state(entry) != state]
+
+    def state(self, entry: str) -> str:
+        if entry not in self._states:
+            kind, _, name = entry.partition(" ")
+            if kind == "timeout":
+                self._states[entry] = PRESENT if self._time_limit <= float(name) else ABSENT
+            else:
+                self._states[entry] = state_of(entry, Path.cwd(), self._read)
+        return self._states[entry]
+
+
+def state_of(entry: str, root: Path, read: Callable[[Path], bytes] = Path.read_bytes) -> str:
+    """The state of an entry, whose relative paths start at `root`."""
+    kind, _, name = entry.partition(" ")
+    if kind == "names":
+        return digest(matches(name, root))
+    if kind == "contents":
+        files = _files_named(name, root)
+        return digest(part for file in files for part in (file, content_hash(root / file)))
+    if kind == "module":  # Snakemake can import from the working folder, but a job cannot
+        local = (root / name).exists() or (root / f"{name}.py").exists()
+        with suppress(ImportError, ValueError):
+            return PRESENT if not local and find_spec(name) else ABSENT
+        return ABSENT
+    path = (PACKAGE if kind == "package" else root) / name
+    with suppress(OSError):
+        if path.suffix == ".py":
+            return fingerprint(path, read(path)).digest
+    return content_hash(path)
+
+
+def content_hash(path: Path) -> str:
+    """The hash of a file. Anything else that exists, such as a folder, is only present."""
+    with suppress(OSError):
+        if path.is_file():
+            with path.open("rb") as file:
+                return hashlib.file_digest(file, "sha256").hexdigest()[:24]
+    return PRESENT if os.path.exists(path) else ABSENT
+
+
+def last_write(entry: str, root: Path) -> str:
+    """A text that changes whenever an entry's files are saved, even if an edit is then undone."""
+    kind, _, name = entry.partition(" ")
+    if kind == "names":
+        return state_of(entry, root)
+    marks: list[object] = []
+    for file in _files_named(name, root) if kind == "contents" else [name]:
+        with suppress(OSError):
+            status = (root / file).stat()
+            is_file = (root / file).is_file()
+            marks += [file, status.st_size, status.st_ctime_ns] if is_file else [file]
+    return digest(marks)
+
+
+def matches(pattern: str, root: Path) -> list[str]:
+    """The paths that a glob matches, without what Python or a run has put there."""
+    is_listing = os.path.basename(pattern) == "*" and "**" not in pattern
+    found = glob.glob(pattern, root_dir=root, recursive=True, include_hidden=is_listing)
+    return sorted(name for name in found if "__pycache__" not in name and not is_ours(name))
+
+
+def is_ours(name: str) -> bool:
+    """Whether a path from the working folder is one that a run itself makes for its jobs."""
+    shared = ("results/runs/", "results/instances/", "results/logs/", ".snakemake/")
+    return name == "results" or any(f"/{folder}" in f"/{name}/" for folder in shared)
+
+
+def _files_named(name: str, root: Path) -> list[str]:
+    """The files of an entry of FILES, which is a file, a folder or a glob."""
+    name = os.path.expanduser(name)
+    found = [name] if os.path.exists(root / name) else matches(name, root)
+    inner = [file for one in found for file in matches(f"{glob.escape(one)}/**/*", root)]
+    return sorted({*found, *inner})
+
+
+def environment_warnings(paths: Iterable[Path]) -> list[str]:
+    """A line for each Python file among these that reads environment variables."""
+    return [
+        f"Warning: {path.name} reads environment variables, and a change in those reruns nothing, "
+        "so results may be stale. Use a parameter, which is a keyword argument."
+        for path in paths
+        if path.suffix == ".py"
+        and has_source(path)
+        and fingerprint(path, source_of(path)).reads_environment
+    ]
+
+
+def as_record(usage: Usage) -> str:
+    return json.dumps({"format_version": FORMAT_VERSION, "usage": usage}, indent=0, sort_keys=True)
+
+
+def read_record(path: Path) -> Usage:
+    """The usage in a record. One that is missing or damaged never holds."""
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        record = json.loads(path.read_bytes())
+        if record["format_version"] == 1:
+            return {f"file {record['file']}": record["digest"]}
+        if record["format_version"] == FORMAT_VERSION:
+            return dict(record["usage"])
+    return {f"file {path}": CHANGED}
