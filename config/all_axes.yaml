@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=schema.json
 # Every axis at once. 8 taps are skipped at 6 nodes.
 name: all_axes
 nodes: [6, 10]

@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=schema.json
 # The paper's experiment, with the l1 constraint beside the H-infinity one. Keys: README.md.
 name: paper
 family: paper

@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=schema.json
 # The paper's 50 instances on a network whose hops take time. It takes about 10 minutes on 2 cores.
 name: delay
 seeds: 50

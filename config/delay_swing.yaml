@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=schema.json
 # A 4 x 4 swing grid on a network whose hops take time. truncated_gain does not design for that.
 name: delay_swing
 family: swing

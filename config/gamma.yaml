@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=schema.json
 # For robust SLS, gamma hardly matters with a free leading tap, and does with the identity.
 name: gamma
 seeds: 20

@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=schema.json
 # A few taps serve however large the network grows.
 name: graph_size
 family: diffusion

@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=schema.json
 # What filters lose as the machines and lines of a 4 x 4 swing grid grow unalike.
 name: heterogeneity
 family: swing

@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=schema.json
 # How long the FIR responses need to be.
 name: horizon
 seeds: 20

@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=schema.json
 # Designs that are certified on a whole spectral interval. Costs are estimates.
 name: million
 family: diffusion

@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=schema.json
 # A platoon whose vehicles hear only the one ahead, or the leader too.
 name: one_way
 family: one_way_platoon

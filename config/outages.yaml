@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=schema.json
 # Cost against line outages survived, for every strictly local method. The plant is unstable
 # diffusion, and a third of its nodes have no input. Those that can also design for all outages.
 name: outages

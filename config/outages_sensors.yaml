@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=schema.json
 # The same question where only angles are measured, on a lightly damped swing grid.
 name: outages_sensors
 family: swing

@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=schema.json
 # A few of the paper's instances, in seconds.
 name: quick
 family: paper

@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=schema.json
 # Zachary's karate club, which networkx carries. For your own network, give graph a file's path.
 name: real_network
 family: diffusion

@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=schema.json
 # The refined method against the paper's, from one tap. Only the scalar leading tap is local.
 name: refined
 seeds: 50

@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=schema.json
 # Every strictly local method on the paper's 50 instances, with the same hops.
 name: rivals
 seeds: 50

@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=schema.json
 # A 4 x 4 swing grid that measures half its angles. With sensing: 1, filter_lqg applies too.
 name: sensor_noise
 family: swing

@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=schema.json
 # Swing dynamics with identical machines. For a real grid, add
 # --config graph=case118.m weights=susceptance
 name: swing

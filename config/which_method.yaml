@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=schema.json
 # Filters against node-wise controllers. benchmarks/which_method.py runs it on three kinds of graph.
 # 300 unlike nodes are beyond the filters, which are skipped there.
 name: which_method

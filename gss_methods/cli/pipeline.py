@@ -14,6 +14,7 @@ from gss_methods.errors import InputError
 from gss_methods.options import check_choice
 
 OWN = "benchmark"
+SCHEMA_LINE = b"# yaml-language-server: $schema=schema.json\n"
 SAYS_ITS_OWN = r"--(dry-?run|quiet|printshellcmds)|-[a-zA-Z]*[nqp][a-zA-Z]*$"
 """With such an option, the user has chosen what Snakemake prints."""
 RUN_EXAMPLES = """\
@@ -35,7 +36,8 @@ INIT_EXAMPLES = """\
 """
 PRUNE_EXAMPLES = """\
     It keeps what the current code needs for the configs in config/, for each experiment that has
-    a folder in results/, and for the configs named. It never deletes an experiment's own folder.
+    a folder in results/, and for the configs named. It also keeps the plants and controllers behind
+    each results.parquet, and never deletes an experiment's own tables or figures.
 
     examples:
       gss prune --dry-run
@@ -60,7 +62,7 @@ def register(commands: Any) -> None:
     parser.add_argument(
         "--unsolved",
         action="store_true",
-        help="instead delete job files with an unsolved row, so that the next run tries them again",
+        help="instead delete the files with an unsolved row, so that the next run tries them again",
     )
 
 
@@ -81,9 +83,12 @@ def init(arguments: argparse.Namespace) -> int:
         raise InputError(f"{path} already exists; edit it, or move it away first")
     DEFAULT_FILE.parent.mkdir(exist_ok=True)
     for path, source in files.items():
-        path.write_bytes(source.read_bytes())
-    if not (keys := DEFAULT_FILE.with_name("README.md")).exists():
-        keys.write_bytes((shipped / keys.name).read_bytes())
+        text = source.read_bytes().removeprefix(SCHEMA_LINE)
+        path.write_bytes(SCHEMA_LINE + text if path == DEFAULT_FILE else text)
+    keys = DEFAULT_FILE.with_name("README.md")
+    for path in (keys, keys.with_name("schema.json")):
+        if not path.exists():
+            path.write_bytes((shipped / path.name).read_bytes())
     print(f"Wrote {', '.join(map(str, files))}; {keys} lists the keys. Next: gss run --cores 2")
     return 0
 

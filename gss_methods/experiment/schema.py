@@ -1,0 +1,33 @@
+"""The config's JSON schema, for editors. `make schema` writes it to config/schema.json."""
+
+import json
+import re
+from typing import Any
+
+from gss_methods.experiment.config import Config
+from gss_methods.experiment.config_files import pipeline_folder
+from gss_methods.options import AUTO
+
+
+def config_schema() -> dict[str, Any]:
+    """It follows from `Config`, and takes each key's description from config/README.md."""
+    table = (pipeline_folder() / "config/README.md").read_text(encoding="utf-8")
+    meanings = dict(re.findall(r"^\| `(\w+)` \|[^|]*\| (.*) \|$", table, re.M))
+    keys = {"gamma": {"const": AUTO, "description": "Short for `gammas: [auto]`."}}
+    for key, own in Config.model_json_schema()["properties"].items():
+        default = own.pop("default")
+        if own.get("type") == "array":  # a single value will do for a list, and so may nothing
+            own = {"anyOf": [own["items"], own, *([] if default else [{"type": "null"}])]}
+        meaning = re.sub(r"\[([^]]+)\]\([^)]+\)", r"\1", meanings[key])
+        keys[key] = own | {"title": key, "description": meaning, "default": default}
+    return {
+        "$schema": "https://json-schema.org/draft/2020-12/schema",
+        "title": "An experiment of gss-methods",
+        "type": "object",
+        "properties": keys,
+        "additionalProperties": False,
+    }
+
+
+if __name__ == "__main__":
+    print(json.dumps(config_schema(), indent=1))
