@@ -4,7 +4,7 @@ CORES ?= 2
 ARGS ?=
 BIN := $(VENV)/bin
 
-.PHONY: all install test test-quick lint docs test-slurm
+.PHONY: all install test test-quick test-full schema lint docs test-slurm
 
 all: install
 	$(BIN)/gss run --cores $(CORES) $(ARGS)
@@ -19,10 +19,17 @@ $(VENV)/installed: pyproject.toml constraints.txt
 	touch $@
 
 test: install
-	$(BIN)/python -m pytest -n $(CORES) $(ARGS)
+	$(BIN)/python -m pytest -n $(CORES) -m "not full" $(ARGS)
 
 test-quick: install
-	$(BIN)/python -m pytest -n $(CORES) -m "not snakemake" $(ARGS)
+	$(BIN)/python -m pytest -n $(CORES) -m "not full and not snakemake" $(ARGS)
+
+# The tutorials, the benchmark scripts, and the pipelines of earlier releases.
+test-full: install
+	$(BIN)/python -m pytest -n $(CORES) -m full $(ARGS)
+
+schema: install
+	$(BIN)/python -m gss_methods.experiment.schema >config/schema.json
 
 lint: install
 	$(BIN)/ruff check .
