@@ -5,10 +5,11 @@ import pandas as pd
 import pytest
 from odd_plants import check, draw
 from reference import output_loop, path_laplacian, seven
-from scipy import linalg
+from scipy import linalg, optimize
 
 from gss_methods import InputError, System, evaluate, synthesize, theory
 from gss_methods.readers.system_files import read_system
+from gss_methods.solvers.descent import gain_starts
 
 L, UNIT = path_laplacian(4), np.eye(4)
 
@@ -30,6 +31,28 @@ def test_the_units_change_no_searched_cost(seed, method):
     well_scaled = case.system([np.ones_like(unit) for unit in case.units])
     costs = [synthesize(system, method, taps=2).cost for system in (case.system(), well_scaled)]
     assert costs[0] == pytest.approx(costs[1], rel=2e-4)
+
+
+@pytest.mark.parametrize("unit", [1, 3e-6, 7e4])
+def test_a_mode_that_the_inputs_barely_reach_is_stabilised_without_luck(unit, monkeypatch):
+    """Both inputs push both nodes almost alike, and their difference has a pole at -2.2."""
+    monkeypatch.setattr(gain_starts, "RESCUES", 0)  # a random start would succeed now and then
+    case = draw(28)
+    x, u = np.array([unit, unit**0.5]), np.array([13, 1 / unit])
+    design = synthesize(case.system([x, u, x]), "local_lqg", taps=1)
+    assert design.status == "stable"
+
+    # Each node's controller is d + b c / (z - a). SciPy finds none nearby that costs less.
+    def cost(entries):
+        return output_loop(case.well_scaled, [np.diag(m) for m in entries.reshape(4, 2)])[1]
+
+    a, b, c, d = (np.diag(m) for m in design.controller.state_space())
+    found = np.concatenate([a, b * x, c / u, d * x / u])
+    assert design.cost == pytest.approx(cost(found), rel=1e-6)
+    search = {"method": "Nelder-Mead", "options": {"maxfev": 1000}}
+    best = optimize.minimize(lambda change: cost(found * (1 + change)), np.zeros(8), **search)
+    assert design.cost == pytest.approx(best.fun, rel=1e-4)
+    assert design.cost == pytest.approx(1443.89, rel=1e-4)  # the same minimum in any units
 
 
 @pytest.mark.parametrize("method", ["robust_sls", "refined", "local_sls", "naive_projection"])

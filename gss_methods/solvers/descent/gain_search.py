@@ -33,6 +33,8 @@ LENGTHS = 0.4 ** np.arange(25)
 DAMPINGS, MEMORY_DAMPING = (1e-5, 1e-1), 1e-2
 """The range of a relative ridge on the Hessian, and its start where there is a memory. A memory's
 coordinates are free, so the Hessian is singular, and steps along them only unsettle the loop."""
+LIGHT_DAMPING = 1e-8
+"""The start and the least value of that ridge in a `lightly_damped` search."""
 EASED, STIFFENED = 0.5, 8.0
 """The factor on that ridge after a full step, and after one that had to be cut."""
 CG_TOLERANCE, CG_STEPS, LARGE_CG_STEPS = 1e-2, 15, 5
@@ -52,14 +54,24 @@ EVERY_POLE = 1e-3
 class GainSearch:
     """Quasi-Newton descent on a `GainObjective`.
 
-    Limited-memory BFGS learns what the Gauss-Newton Hessian leaves out. `spent` holds the steps of
-    each descent.
+    Limited-memory BFGS learns what the Gauss-Newton Hessian leaves out. The ridge on that Hessian
+    starts at `damping`, and stays within `dampings`. `spent` holds the steps of each descent.
     """
 
     objective: GainObjective
     damping: float
     spent: list[int]
     plants: int = 1
+    dampings: tuple[float, float] = DAMPINGS
+
+    def lightly_damped(self) -> "GainSearch":
+        """The same search with almost no ridge, for a plant that this one cannot stabilise.
+
+        Where the inputs barely reach an unstable mode, the way to a stable loop has far less
+        curvature than the usual ridge, and a round of `stabilise` ends before that ridge has eased.
+        On other plants the usual ridge tends to lead to the lower cost, so it is tried first.
+        """
+        return replace(self, damping=LIGHT_DAMPING, dampings=(LIGHT_DAMPING, DAMPINGS[1]))
 
     def radius_and_rate(self, unknowns: Floats) -> tuple[float, float]:
         """The pole radius, and how far from 1 the poles that are not yet stable lie."""
@@ -91,7 +103,8 @@ class GainSearch:
             trial, length = self._step(point, past, damping)
             if not trial:
                 break
-            damping = float(np.clip(damping * (EASED if length == 1 else STIFFENED), *DAMPINGS))
+            damping *= EASED if length == 1 else STIFFENED
+            damping = float(np.clip(damping, *self.dampings))
             move, change = (
                 trial.unknowns - point.unknowns,
                 trial.derivatives[0] - point.derivatives[0],

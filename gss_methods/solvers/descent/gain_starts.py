@@ -81,6 +81,8 @@ def best_descent(feedback: OutputFeedbackProblem, starts: list[Floats], floor: f
             found = _from_starts(easier.search, central_starts(easier), 0.0)
             search.spent.extend(easier.search.spent)
             best = found and _from_starts(search, [found.unknowns], floor)
+        if not best:
+            best = _from_starts(search.lightly_damped(), starts, floor)
         if small and not best:
             scattered = (starts[0] * rng.normal(size=len(starts[0])) for _ in range(RESCUES))
             best = _multistart(search, map(search.stabilise, scattered), floor, False)
