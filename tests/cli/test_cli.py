@@ -8,7 +8,7 @@ from plants import sparse_path
 from reference import block_plant, path_laplacian, smooth_plant
 from scipy import linalg
 
-from gss_methods import Controller, synthesize
+from gss_methods import Controller, System, options, synthesize
 from gss_methods.cli import common
 from gss_methods.cli.main import main
 
@@ -134,7 +134,7 @@ def test_any_plant_through_every_command(gss):
 
 
 def test_a_system_on_an_interval_says_that_its_costs_are_estimates(gss):
-    S = sparse_path(1500).tocoo()
+    S = sparse_path(1600).tocoo()  # too large for a second opinion, which would take seconds
     np.savez("big.npz", S_rows=S.row, S_columns=S.col, S_values=S.data, A=[1.2, -0.25], B=1)
     text = gss("synthesize big.npz --spectrum auto --taps 2 --horizon 2 -o k.npz")[1]
     assert "certified for every eigenvalue in [0, 4]" in text and text.count("an estimate") == 2
@@ -145,6 +145,18 @@ def test_a_system_on_an_interval_says_that_its_costs_are_estimates(gss):
         text.count("~1.") == 6
         and "local_lqg, local_sls, sparse_gain, truncated_gain: on a spectral" in text
     )
+
+
+def test_a_loop_too_large_for_the_library_to_check_gets_a_second_opinion(gss, monkeypatch):
+    S = path_laplacian(options.SECOND_OPINION_ORDER + 1)
+    plant = {"S": S, "A": 1.2 * np.eye(len(S)) - S / 10, "B": np.eye(len(S))}
+    np.savez("long.npz", **plant)
+    line = "synthesize long.npz --taps 2 --method static_truncation --json"
+    assert gss(line)[1]["status"] == "stable"
+    monkeypatch.setattr("gss_methods.evaluation.second_opinion._radius_if_unstable", lambda _: 2.0)
+    assert synthesize(System.from_matrices(**plant), "static_truncation", taps=2).status == "stable"
+    code, facts, _ = gss(line)
+    assert (code, facts["status"]) == (1, "unsolved") and "dense closed loop" in facts["message"]
 
 
 def test_advice_points_to_node_wise_methods_and_to_auto_gamma(gss, paper):
