@@ -7,9 +7,18 @@ import sys
 import warnings
 from statistics import geometric_mean, median
 
-from common import ROOT, check_target, instance, size, timed
+from common import (
+    ROOT,
+    check_target,
+    instance,
+    require,
+    require_no_cost_below,
+    require_same_optimum,
+    size,
+    timed,
+)
 
-from gss_methods import System, synthesize, theory
+from gss_methods import Design, System, synthesize, theory
 
 sys.path.append(str(ROOT / "tests"))
 from reference import Plant, dense_program
@@ -17,11 +26,15 @@ from reference import Plant, dense_program
 LOCAL = {"taps": 2, "leading_tap": "scalar", "horizon": size(10, 3)}
 
 
-def seconds(system: System, solver: str = "native") -> float:
+def solved(system: System, solver: str = "native") -> tuple[float, Design]:
     spent, design = timed(synthesize, system, solver=solver, **LOCAL)
     if solver == "native" and not design.certified:
         sys.exit(f"{system}: {design.status}. {design.message}")
-    return spent
+    return spent, design
+
+
+def seconds(system: System) -> float:
+    return solved(system)[0]
 
 
 def dense_scs(system: System) -> None:
@@ -35,13 +48,17 @@ def dense_scs(system: System) -> None:
 
 def speed() -> list[bool]:
     for solver in ("native", "clarabel"):  # imports are not part of a solve
-        seconds(instance("swing", "ring", 3), solver)
+        solved(instance("swing", "ring", 3), solver)
     met = []
     for states, families in ((2, ("swing", "springs")), (3, ("platoon",))):
         systems = [instance(f, "line_knn", 8, seed) for f in families for seed in range(size(3, 1))]
-        ours, theirs = (
-            geometric_mean(seconds(s, solver) for s in systems) for solver in ("native", "clarabel")
-        )
+        times, designs = [], []
+        for solver in ("native", "clarabel"):
+            runs = [solved(system, solver) for system in systems]
+            times.append(geometric_mean(spent for spent, _ in runs))
+            designs.append([design for _, design in runs])
+        require_same_optimum(zip(*designs, strict=True))
+        ours, theirs = times
         met.append(
             check_target(
                 f"{states} states: Clarabel {theirs:.2f} s / {ours:.3f} s", theirs / ours, least=10
@@ -94,10 +111,16 @@ def refined() -> list[bool]:
         ("swing", 0.3, 1.02),
     ):
         systems = [instance(family, "grid", 16, seed, spread) for seed in range(size(5, 1))]
-        robust, best = (
-            median(synthesize(s, method, **LOCAL).cost / theory.optimal_cost(s) for s in systems)
+        before, after = (
+            [synthesize(s, method, **LOCAL).cost / theory.optimal_cost(s) for s in systems]
             for method in ("robust_sls", "refined")
         )
+        require_no_cost_below("the optimum", before + after)
+        require(
+            "refined never costs more than robust SLS",
+            all(new <= old * (1 + 1e-12) for old, new in zip(before, after, strict=True)),
+        )
+        robust, best = median(before), median(after)
         met.append(
             check_target(f"{family} at {spread}: robust SLS {robust:.4f}, refined", best, most=most)
         )

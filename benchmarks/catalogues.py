@@ -9,7 +9,7 @@ from collections import Counter
 from concurrent.futures import Executor
 from functools import partial
 
-from common import ROOT, check_target
+from common import ROOT, check_target, require
 
 sys.path.append(str(ROOT / "tests"))
 import odd_plants
@@ -37,5 +37,6 @@ def run(pool: Executor, catalogue: str, count: int) -> bool:
     statuses, lost, faults = zip(*pool.map(partial(outcome, catalogue), range(count)), strict=True)
     print(dict(Counter(statuses)))
     _, easy, most = CATALOGUES[catalogue]
-    right = check_target("wrong results and tracebacks", sum(map(bool, faults)), most=0)
-    return check_target(f"% unsolved, though {easy}", 100 * sum(lost) / count, most=most) and right
+    met = check_target(f"% unsolved, though {easy}", 100 * sum(lost) / count, most=most)
+    require(f"none of {len(faults)} plants gives a wrong result or a traceback", not any(faults))
+    return met

@@ -1,23 +1,32 @@
-"""Timing helpers. Importing this first gives BLAS one thread.
+"""Helpers that time and check. Importing this first gives BLAS one thread.
 
-With GSS_TINY=1 in the environment, every script runs at a tiny size. That measures nothing, and
-only shows that the script still works.
+A script states two kinds of thing. `require` is for a fact that holds at any size and on any
+machine, such as that two solvers agree. `check_target` is for an aim at the full size, such as a
+speed or a peak of memory.
+
+With GSS_TINY=1 in the environment, every script runs at a tiny size. The facts must still hold
+then, but the targets are only printed.
 """
 
 import os
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
+import math
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
 ROOT = Path(__file__).resolve().parents[1]
 T = TypeVar("T")
 TINY = bool(os.environ.get("GSS_TINY"))
+ROUND_OFF = 1e-6
+"""The relative error that the library allows an optimum or a floor."""
+SOLVER_GAP = 2e-3
+"""The share of the cost by which the native solvers may stop short of a program's optimum."""
 
 
 def size(full: T, tiny: T) -> T:
@@ -57,7 +66,42 @@ def smaller() -> list[str]:
     )
 
 
+def require(fact: str, holds: object) -> None:
+    """End the script with an error unless the fact holds. The tests look for the line it prints."""
+    if not holds:
+        sys.exit(f"WRONG: it is not true that {fact}")
+    print(f"holds: {fact}", flush=True)
+
+
+def require_no_cost_below(bound: str, ratios: Iterable[float]) -> None:
+    """Each ratio is a cost over its lower `bound`. Some, but not all, may be infinite."""
+    ratios = list(ratios)
+    finite = sum(map(math.isfinite, ratios))
+    require(
+        f"no cost is below {bound} ({finite} of {len(ratios)} are finite)",
+        finite and all(ratio >= 1 - ROUND_OFF for ratio in ratios),
+    )
+
+
+def require_same_optimum(pairs: Iterable[tuple[Any, Any]]) -> None:
+    """Each pair is a native design by robust SLS, and Clarabel's for the same program.
+
+    A pair tells nothing if Clarabel has no certified design, or if the native solver gave up.
+    """
+    gaps = [
+        abs(ours.nominal_cost / theirs.nominal_cost - 1)
+        for ours, theirs in pairs
+        if theirs.certified and ours.status != "unsolved"
+    ]
+    require(
+        f"the native solver and Clarabel find the same optimum ({len(gaps)} compared, "
+        f"at most {max(gaps, default=0):.1e} apart)",
+        gaps and all(gap <= SOLVER_GAP for gap in gaps),
+    )
+
+
 def check_target(what: str, value: float, *, least: float = -1e300, most: float = 1e300) -> bool:
+    """Print a measurement, and return whether it meets its target. At a tiny size it has none."""
     met = TINY or least <= value <= most
     target = f"at least {least:g}" if least > -1e300 else f"at most {most:.4g}"
     print(f"{what}: {value:.5g} (target {target}){'' if met else ' MISSED'}", flush=True)

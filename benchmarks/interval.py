@@ -10,7 +10,7 @@ import sys
 from itertools import product
 from statistics import median
 
-from common import check_target, instance, size, timed
+from common import check_target, instance, require, size, timed
 
 # isort: split
 import numpy as np
@@ -42,8 +42,9 @@ def one_size(nodes):
     designed(grid(16))  # imports are not part of a design
     spent, (system, design) = timed(designed, S)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e6
-    assert design.certified
     figures = {
+        "nodes": nodes,
+        "certified": bool(design.certified),
         "seconds": spent,
         "peak": peak,
         "product": min(timed(S.dot, x)[0] for _ in range(20)),
@@ -80,6 +81,14 @@ def million():
         for n in size((316**2, 10**6), (16, 25))
     )
     print(tenth, whole, sep="\n")
+    for run in (tenth, whole):
+        require(f"the design for {run['nodes']:,} nodes is certified", run["certified"])
+        # The simulated cost is a mean over 30 steps at each node, and so has a sampling error.
+        share = 0.005 + 4 / np.sqrt(30 * run["nodes"])
+        require(
+            f"its simulated cost is within {share:.1%} of its estimate",
+            abs(run["simulated"] / run["cost"] - 1) <= share,
+        )
     return [
         check_target(
             "S to a certified design, in sparse products",
@@ -100,7 +109,7 @@ def million():
 
 def price():
     """Each interval design is evaluated again on the true modes."""
-    met, faults = [], 0
+    met, faults = [], []
     for family in size(("diffusion", "polynomial", "swing", "springs", "platoon"), ["diffusion"]):
         ratios = []
         for graph, nodes in product(
@@ -118,7 +127,7 @@ def price():
             moved = np.einsum("jk,tkab->tjab", change, design.controller.coefficients)
             moved[0, 1:, : moved.shape[-1]] = 0
             true = evaluate(problem, Candidate(moved))
-            faults += (
+            faults.append(
                 true.delta_norm > design.delta_norm
                 or abs(true.cost - design.cost) > design.cost_error
             )
@@ -130,7 +139,11 @@ def price():
                 most=1.01,
             )
         )
-    return [*met, check_target("norms or costs outside what was stated", faults, most=0)]
+    require(
+        f"on the true modes, each of {len(faults)} designs has the norm and cost that it stated",
+        faults and not any(faults),
+    )
+    return met
 
 
 def growth():
@@ -145,8 +158,10 @@ def growth():
             ways["local_sls"] = lambda S=S, unit=unit: synthesize(
                 System.from_plant(S, 1.2 * unit - S, unit), "local_sls", taps=3
             )
+        statuses = set()
         for name, way in ways.items():
             spent, design = timed(way)
+            statuses.add(design.status)
             figures = (
                 design.cost / nodes**0.5,
                 design.controller.messages_per_step / nodes,
@@ -157,6 +172,7 @@ def growth():
                 f"cost, messages and storage a node {np.round(figures, 4)}",
                 flush=True,
             )
+        require(f"every design for N = {nodes:,} is stable", statuses == {"stable"})
     return []
 
 

@@ -9,7 +9,7 @@ import tempfile
 from itertools import product
 from pathlib import Path
 
-from common import check_target, instance, size, timed
+from common import check_target, instance, require, require_no_cost_below, size, timed
 
 # isort: split
 import numpy as np
@@ -55,6 +55,8 @@ def memory():
         (static, plain), (spent, design) = (
             least(synthesize, system, method, taps=2) for method in ("sparse_gain", "local_lqg")
         )
+        require_no_cost_below("its floor", [design.cost / floor, plain.cost / floor])
+        require("memory adds no cost", design.cost <= plain.cost * (1 + 1e-9))
         costs = f"{design.cost / floor:.5f} and {plain.cost / floor:.5f} of the floor"
         what = f"{family}, {states} states, {costs}: {spent:.2f} s / {static:.3f} s"
         yield check_target(what, spent / static, most=20)
@@ -70,12 +72,13 @@ def million():
     S = grid(size(10**6, 16))
     base, ratio = least(designed, "robust_sls")
     print(f"robust SLS on the states: {base:.2f} s, {ratio:.4f} of the optimum")
-    spent, ratio = least(designed, "filter_lqg", **ANGLES)
+    spent, sensed = least(designed, "filter_lqg", **ANGLES)
     yield check_target(
-        f"filter_lqg on the angles, {ratio:.4f}: {spent:.2f} s", spent / base, most=3
+        f"filter_lqg on the angles, {sensed:.4f}: {spent:.2f} s", spent / base, most=3
     )
-    spent, ratio = least(designed, "robust_sls", delay=1)
-    yield check_target(f"robust SLS at d = 1, {ratio:.4f}: {spent:.2f} s", spent / base, most=1.5)
+    spent, delayed = least(designed, "robust_sls", delay=1)
+    yield check_target(f"robust SLS at d = 1, {delayed:.4f}: {spent:.2f} s", spent / base, most=1.5)
+    require_no_cost_below("the optimum", [ratio, sensed, delayed])
 
 
 def node():

@@ -9,7 +9,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from common import measured, size, snakemake
+from common import measured, require, require_no_cost_below, size, snakemake
 
 from gss_methods.experiment.tables import read_table
 from gss_methods.readers.graph_files import read_graph
@@ -41,6 +41,9 @@ def main(study: str, cases: list[Path]) -> None:
             summary = read_table(Path(folder, "results/case/summary.parquet"))[0].to_pandas()
         print(f"{case.name}: {reading}; {wall:.0f} s, largest job {peak:.0f} MB")
         print(summary[SHOWN].to_string(index=False), flush=True)
+        methods = STUDIES[study]["methods"]
+        require(f"the summary has rows for {methods}", set(summary["method"]) == set(methods))
+        require_no_cost_below("the optimum", summary["cost_ratio_median"].dropna())
 
 
 if __name__ == "__main__":

@@ -10,7 +10,7 @@ import tempfile
 import warnings
 from pathlib import Path
 
-from common import size, timed
+from common import require, size, timed
 
 # isort: split
 import numpy as np
@@ -31,15 +31,28 @@ def refused(path: Path) -> None:
     sys.exit("the file was not refused")
 
 
+def distinct_edges(path: Path) -> int:
+    """The number of pairs of different nodes that the file links, in either direction."""
+    ends = pd.read_csv(path)[["source", "target"]].to_numpy()
+    numbers = pd.factorize(ends.ravel())[0].reshape(-1, 2)
+    pairs = pd.DataFrame(np.sort(numbers, axis=1)).drop_duplicates()
+    return int((pairs[0] != pairs[1]).sum())
+
+
 def measure(path: Path) -> int:
     warnings.simplefilter("ignore")
-    ours, refusal = timed(read_graph, path)[0], timed(refused, path)[0]
+    ours, reading = timed(read_graph, path)
+    found = len(reading.graph.weights)
+    del reading  # it would add to the peak of what follows
+    refusal = timed(refused, path)[0]
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e6
     theirs = sorted(timed(pd.read_csv, path)[0] for _ in range(3))[1]
     print(
         f"{path.stem}: {ours:.2f} s, {ours / theirs:.1f} times pandas; refused past a limit in "
         f"{refusal / theirs:.1f} times; {peak:.0f} MB"
     )
+    edges = distinct_edges(path)
+    require(f"the graph has the {edges:,} edges that pandas finds", found == edges)
     return 0
 
 

@@ -6,7 +6,7 @@ python benchmarks/refined.py [--first-seed 0]
 import argparse
 from statistics import median
 
-from common import size, timed
+from common import require, require_no_cost_below, size, timed
 
 from gss_methods import synthesize, theory
 from gss_methods.instances.paper import paper_instances
@@ -32,22 +32,30 @@ def main() -> None:
     ]
     optima = [theory.optimal_cost(system) for system in systems]
     print("leading tap, F | robust SLS, refined: stable | median cost / optimum | time ratio")
+    ratios = {"robust_sls": [], "refined": []}
     for leading_tap in ("free", "scalar"):
         for taps in size(range(2, 7), [6]):
             stable, costs, times = [], [], []
-            for method in ("robust_sls", "refined"):
+            for method in ratios:
                 runs = [
                     timed(synthesize, s, method, taps=taps, leading_tap=leading_tap)
                     for s in systems
                 ]
                 stable.append(sum(design.status == "stable" for _, design in runs))
-                costs.append(median(d.cost / o for (_, d), o in zip(runs, optima, strict=True)))
+                own = [d.cost / o for (_, d), o in zip(runs, optima, strict=True)]
+                ratios[method] += own
+                costs.append(median(own))
                 times.append(median(spent for spent, _ in runs))
             print(
                 f"{leading_tap}, {taps} | {stable[0]}, {stable[1]} | "
                 f"{costs[0]:.3f}, {costs[1]:.3f} | {times[1] / times[0]:.1f}",
                 flush=True,
             )
+    require_no_cost_below("the optimum", ratios["robust_sls"] + ratios["refined"])
+    require(
+        "refined never costs more than robust SLS",
+        all(new <= old * (1 + 1e-12) for old, new in zip(*ratios.values(), strict=True)),
+    )
 
 
 if __name__ == "__main__":

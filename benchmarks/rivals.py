@@ -4,9 +4,10 @@ python benchmarks/rivals.py
 """
 
 import sys
+from math import isclose
 from statistics import median
 
-from common import ROOT, check_target, instance, size, timed
+from common import ROOT, check_target, instance, require, require_no_cost_below, size, timed
 
 # isort: split
 import numpy as np
@@ -35,6 +36,7 @@ def on_the_papers_stream(first: int) -> list[bool]:
                 d.cost / theory.optimal_cost(s) for (_, d), s in zip(runs, systems, strict=True)
             ]
             times[method] = median(spent for spent, _ in runs)
+        require_no_cost_below("the optimum", np.concatenate(list(ratios.values())))
         where = f"seeds from {first}, F = {taps}"
         met += [
             check_target(
@@ -66,9 +68,11 @@ def main() -> int:
     met = on_the_papers_stream(0) + on_the_papers_stream(50)
     plant = Plant(*chain(count := size(50, 5)).matrices())
     near = within_hops(plant.S, 2, range(count), range(count))
-    rival = min(
-        timed(lambda: local_program(plant, near, near, 20).solve("CLARABEL"))[0] for _ in range(2)
+    rival, energy = min(
+        timed(lambda: local_program(plant, near, near, 20).solve("CLARABEL")) for _ in range(2)
     )
+    cost = synthesize(chain(count), "local_sls", taps=3, horizon=20).cost
+    require("local_sls and CVXPY find the same cost", isclose(cost**2, energy, rel_tol=1e-6))
     ours = local_seconds(50)
     met.append(
         check_target(
@@ -83,7 +87,8 @@ def main() -> int:
     spent, design = timed(synthesize, system, "sparse_gain", taps=3)
     ratio = design.cost / theory.optimal_cost(system)
     print(f"sparse_gain at 1,000 states: {ratio:.5f} times the optimum, in {spent:.0f} s")
-    return int(not all(met) or design.status != "stable")
+    require_no_cost_below("the optimum", [ratio])
+    return int(not all(met))
 
 
 if __name__ == "__main__":

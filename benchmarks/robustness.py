@@ -11,7 +11,7 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from typing import Any
 
-from common import ROOT, check_target, size
+from common import ROOT, check_target, require, size
 
 # isort: split
 import catalogues
@@ -151,7 +151,7 @@ def main() -> int:
     parser.add_argument("--cores", type=int, default=2)
     arguments = parser.parse_args()
     count, most = (
-        arguments.problems or size(COUNTS[arguments.plants], 2),
+        arguments.problems or size(COUNTS[arguments.plants], 10),
         0.5 if arguments.plants == "scalar" else 1,
     )
     with ProcessPoolExecutor(arguments.cores) as pool:
@@ -159,13 +159,11 @@ def main() -> int:
             return int(not catalogues.run(pool, arguments.plants, count))
         outcomes = pool.map(partial(check, arguments.plants), range(count))
         statuses, faults, asked = zip(*outcomes, strict=True)
-    wrong, share = sum(map(bool, faults)), statuses.count("unsolved") / len(statuses)
+    share = statuses.count("unsolved") / len(statuses)
     print(f"{dict(Counter(statuses))}; {sum(asked)} also put to Clarabel")
-    met = [
-        check_target("wrong results", wrong, most=0),
-        check_target("% unsolved", 100 * share, most=most),
-    ]
-    return int(not all(met))
+    met = check_target("% unsolved", 100 * share, most=most)
+    require(f"none of {len(faults)} problems gives a wrong result", not any(faults))
+    return int(not met)
 
 
 if __name__ == "__main__":

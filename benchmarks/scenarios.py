@@ -7,7 +7,7 @@ import sys
 import tracemalloc
 from typing import Any
 
-from common import ROOT, check_target, size, timed
+from common import ROOT, check_target, require, require_no_cost_below, size, timed
 
 # isort: split
 import numpy as np
@@ -42,14 +42,14 @@ def main(grids: list[str]) -> int:
             costs = np.array([evaluate(plant, design.controller).cost for plant in plants])
             dense = [output_loop(seven(p), design.controller.state_space()) for p in plants]
             checked = [cost if radius < 1 else np.inf for radius, cost in dense]
-            met.append(np.allclose(costs, checked, rtol=1e-7))
             print(
                 f"{grid}, for {aim}: stable on {np.isfinite(costs).sum()} of {len(costs)}; nominal "
                 f"{costs[0] / optima[0]:.4f}, worst {(costs / optima).max():.4f}; root mean square "
                 f"{np.mean(costs**2) ** 0.5:.3f}, its floor {np.mean(floors**2) ** 0.5:.3f}; disk "
-                f"margin {theory.disk_margin(system, design.controller):.2f}; {seconds:.2f} s; "
-                f"the dense Lyapunov costs {'agree' if met[-1] else 'DISAGREE'}"
+                f"margin {theory.disk_margin(system, design.controller):.2f}; {seconds:.2f} s"
             )
+            require("the dense Lyapunov costs agree", np.allclose(costs, checked, rtol=1e-7))
+            require_no_cost_below("its floor", costs / floors)
         (_, *nominal), (_, *robust) = runs
         met.append(check_target("time ratio", robust[0] / nominal[0], most=3 * len(plants)))
         met.append(check_target("memory ratio", robust[1] / nominal[1], most=len(plants)))

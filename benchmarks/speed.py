@@ -9,7 +9,7 @@ import warnings
 from itertools import product
 from statistics import geometric_mean
 
-from common import ROOT, check_target, size, timed
+from common import ROOT, check_target, require_same_optimum, size, timed
 
 from gss_methods import System, synthesize
 from gss_methods.instances.paper import paper_instances
@@ -17,7 +17,7 @@ from gss_methods.instances.paper import paper_instances
 sys.path.append(str(ROOT / "tests"))
 from reference import Plant, dense_program
 
-METHODS, TAPS = ("robust_sls", "robust_projection"), size(range(3, 11), [2])
+METHODS, TAPS = ("robust_sls", "robust_projection"), size(range(3, 11), [2, 3])
 
 
 def dense_scs(system: System, method: str, taps: int) -> None:
@@ -37,13 +37,19 @@ def main() -> int:
 
     met = []
     for norm in ("hinf", "l1"):
-        native, clarabel, dense = [], [], []
+        native, clarabel, dense, pairs = [], [], [], []
         for seed, method, taps in product(systems, METHODS, TAPS):
+            designs = []
             for times, solver in ((native, "native"), (clarabel, "clarabel")):
                 settings = {"taps": taps, "norm": norm, "solver": solver}
-                times.append(timed(synthesize, systems[seed], method, **settings)[0])
+                spent, design = timed(synthesize, systems[seed], method, **settings)
+                times.append(spent)
+                designs.append(design)
+            if method == "robust_sls":
+                pairs.append(designs)
             if norm == "hinf" and seed < arguments.dense_seeds:
                 dense.append((timed(dense_scs, systems[seed], method, taps)[0], native[-1]))
+        require_same_optimum(pairs)
         ours, theirs = geometric_mean(native), geometric_mean(clarabel)
         print(f"{norm}, {len(native)} solves: native {ours:.4f} s, Clarabel {theirs:.4f} s")
         met.append(check_target(f"{norm}: Clarabel / native", theirs / ours, least=4))

@@ -8,7 +8,7 @@ Each run stays in results/which_method_<graph>/, with its figures and report.
 import subprocess
 import sys
 
-from common import ROOT, size, smaller, snakemake
+from common import ROOT, require, require_no_cost_below, size, smaller, snakemake
 
 from gss_methods.experiment.tables import read_table
 
@@ -27,6 +27,8 @@ def main(graphs: list[str]) -> None:
         summary = read_table(f"results/{name}/summary.parquet")[0].to_pandas()
         table = summary.set_index(["graph", "heterogeneity", "nodes", "taps", "method"])
         print(table[[*SHOWN, "seconds_median"]].sort_index().round(3).to_string(), flush=True)
+        require("the table has one row for each setting and method", table.index.is_unique)
+        require_no_cost_below("the optimum", summary["cost_ratio_median"].dropna())
 
 
 if __name__ == "__main__":
