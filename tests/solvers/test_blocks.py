@@ -39,12 +39,11 @@ def test_native_matches_the_dense_program(kind, leading_tap, method, norm):
         dense = dense_program(plant, method, gamma=gamma, **settings)
         dense.solve(solver="SCS", eps=1e-6) if norm == "hinf" else dense.solve(solver="CLARABEL")
         assert design.status == status and dense.status.startswith("optimal") == design.certified
-    pairs = zip(design.controller.responses(), fir_optimum(plant, 2), strict=True)
-    ours = (
-        design.nominal_cost**2
-        if method == "robust_sls"
-        else sum(np.sum((a - b) ** 2) for a, b in pairs)
-    )
+    if method == "robust_sls":
+        ours = design.nominal_cost**2
+    else:  # only here is there an FIR optimum: the undriven plant cannot reach zero in two steps
+        pairs = zip(design.controller.responses(), fir_optimum(plant, 2), strict=True)
+        ours = sum(np.sum((a - b) ** 2) for a, b in pairs)
     assert ours == pytest.approx(dense.value, rel=1e-3)
 
 
