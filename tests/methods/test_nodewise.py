@@ -110,7 +110,9 @@ def test_no_stabilising_start_is_unsolved():
 
 
 @pytest.mark.parametrize("kind", [*KINDS, "paper"])
-def test_no_local_design_is_below_its_floor_and_the_best_are_never_worse(kind, paper):
+def test_no_local_design_is_below_its_floor_and_the_best_are_never_worse(kind, paper, monkeypatch):
+    # On one plant filter_lqg finds no design, and a dozen random starts take seconds to say so.
+    monkeypatch.setattr("gss_methods.solvers.descent.gain_starts.RESCUES", 1)
     for seed, taps in ((5, 1), (3, 2)):
         system = paper[seed] if kind == "paper" else system_of(seed, kind)[1]
         taps += 3 * (kind == "paper")
