@@ -8,7 +8,9 @@ import sys
 import tempfile
 from pathlib import Path
 
-from common import ROOT, check_target, measured, size, smaller
+import numpy as np
+import pandas as pd
+from common import ROOT, SOLVER_GAP, check_target, measured, require, size, smaller
 
 SOLVES = """
 from itertools import product
@@ -22,7 +24,8 @@ for system, taps in product(systems, range(3, 11)):
 """
 
 
-def cpu(checkout: Path, whole_run: bool) -> float:
+def cpu(checkout: Path, whole_run: bool, tables: list[pd.DataFrame]) -> float:
+    """The table of a whole run is added to `tables`."""
     os.environ["PYTHONPATH"] = str(checkout)
     run = [
         "-m",
@@ -37,18 +40,27 @@ def cpu(checkout: Path, whole_run: bool) -> float:
     ]
     solves = size(SOLVES, SOLVES.replace("range(25)", "[0]").replace("range(3, 11)", "[7]"))
     with tempfile.TemporaryDirectory() as folder:
-        return measured([sys.executable, *(run if whole_run else ["-c", solves])], folder)[1]
+        wall, seconds, _ = measured(
+            [sys.executable, *(run if whole_run else ["-c", solves])], folder
+        )
+        if whole_run:
+            print(f"{checkout}: {wall:.1f} s of wall time")
+            tables.append(pd.read_parquet(Path(folder, "results/paper/results.parquet")))
+        return seconds
 
 
 def main(other: str, rounds: str = "2") -> int:
-    met = []
+    met, tables = [], []
     for what, whole_run in (("solves", False), ("default run", True)):
         pairs = [
-            [cpu(c, whole_run) for c in (ROOT, Path(other).resolve())]
+            [cpu(c, whole_run, tables) for c in (ROOT, Path(other).resolve())]
             for _ in range(size(int(rounds), 1))
         ]
         here, there = (sum(times) / len(times) for times in zip(*pairs, strict=True))
         met.append(check_target(f"{what}: {here:.1f} CPU s / {there:.1f}", here / there, most=1.1))
+    ours, theirs = (table["cost"] for table in tables[:2])
+    same = len(ours) == len(theirs) and np.allclose(ours, theirs, rtol=SOLVER_GAP)
+    require(f"both checkouts give the same {len(ours):,} costs", same and np.isfinite(ours).any())
     return int(not all(met))
 
 

@@ -1,47 +1,50 @@
-"""How long a small study waits after an edit to one method, here and in another checkout.
+"""How long the project of `gss init benchmark` waits after an edit to its method.
 
-python benchmarks/rerun.py OTHER_CHECKOUT [ROUNDS]
+python benchmarks/rerun.py [ROUNDS]
+
+Each wait is set against that of a Snakefile with one empty rule, which is run in turn with it.
 """
 
-import os
 import sys
 import tempfile
 from pathlib import Path
 from statistics import median
 
-from common import ROOT, check_target, measured, size
+import pandas as pd
+from common import check_target, measured, require, size
 
-METHOD = """
-AXES = ("taps",)
-def design(problem):
-    return problem.gain(-{gain} * problem.pattern * (problem.system.matrices()[0] > 0))
-"""
-CONFIG = """
-{name: study, family: diffusion, graph: ring, nodes: 8, seeds: 12, taps: [1, 2, 3],
- heterogeneities: [0, 0.3], methods: [mine.py, sparse_gain, truncated_gain]}
-"""
+GSS = [sys.executable, "-m", "gss_methods.cli.main"]
+RUN = [*GSS, "run", "--cores", 2]
+SMALLER = size([], ["--config", "seeds=1"])
+TABLE = "results/ponds/results.parquet"
 
 
-def run(checkout: Path, folder: Path, edit: int) -> float:
-    os.environ["PYTHONPATH"] = str(checkout)
-    (folder / "mine.py").write_text(METHOD.format(gain=1 + edit / 100))
-    (folder / "study.yaml").write_text(CONFIG)
-    command = ["-m", "gss_methods.cli.main", "run", "--cores", 2, "--configfile", "study.yaml"]
-    command += size(
-        [], ["--config", "taps=1", "heterogeneities=0", "methods=mine.py", "--until", "aggregate"]
-    )
-    return measured([sys.executable, *command], folder)[0]
+def main(rounds: str = "7") -> int:
+    with tempfile.TemporaryDirectory() as project, tempfile.TemporaryDirectory() as empty:
+        Path(empty, "Snakefile").write_text('rule all:\n    shell: "true"\n')
+        measured([*GSS, "init", "benchmark"], project)
+        measured([*RUN, TABLE, *SMALLER], project)
+        method, edits = Path(project, "mine.py"), []
+        text = method.read_text()
 
+        def after_an_edit(*targets: str) -> float:
+            edits.append(number := len(edits))
+            method.write_text(text.replace("record(", f"record(edit={number}, "))
+            seconds = measured([*RUN, *targets, *SMALLER], project)[0]
+            own = pd.read_parquet(Path(project, TABLE)).query("method == 'mine'")
+            require(f"the rows come from edit {number}", set(own["metric_edit"]) == {number})
+            return seconds
 
-def main(other: str, rounds: str = "3") -> int:
-    with tempfile.TemporaryDirectory() as one, tempfile.TemporaryDirectory() as two:
-        places = (ROOT, Path(one)), (Path(other).resolve(), Path(two))
+        nothing = [sys.executable, "-m", "snakemake", "--cores", 2]
         times = [
-            [run(*place, edit) for place in places] for edit in range(1 + size(int(rounds), 1))
+            (measured(nothing, empty)[0], after_an_edit(TABLE), after_an_edit())
+            for _ in range(size(int(rounds), 1))
         ]
-    here, there = (median(own) for own in zip(*times[1:], strict=True))
-    return int(not check_target(f"a rerun: {here:.1f} s / {there:.1f}", here / there, most=0.6))
+    base, table, everything = map(median, zip(*times, strict=True))
+    print(f"one empty rule: {base:.1f} s; with all figures and the report: {everything:.1f} s")
+    print(f"all figures and the report, over one empty rule: {everything / base:.2f}")
+    return int(not check_target(f"results.parquet, {table:.1f} s, likewise", table / base, most=2))
 
 
 if __name__ == "__main__":
-    sys.exit(main(*sys.argv[1:]) if sys.argv[1:] else __doc__)
+    sys.exit(main(*sys.argv[1:]))

@@ -14,7 +14,6 @@ from pipeline import ROOT
 HELPERS = {"common", "catalogues"}
 ARGUMENTS = {
     "against_checkout": [ROOT],
-    "rerun": [ROOT],
     "power_networks": ["identical", "case.m"],
     "robustness --plants blocks": [],
     "robustness --plants sensors": [],

@@ -25,8 +25,8 @@ pd.testing.assert_frame_equal(*(t.drop(columns="seconds") for t in tables), chec
 asked = submissions("cluster")
 print("quick.yaml, as state, CPUs, memory and time:", asked)
 assert {(state, cpus) for state, cpus, _, _ in asked} == {("COMPLETED", "1")}
-# The instances, their floors, and a group of six solve jobs with room for a hang of an hour each.
-assert len(asked) == 3 and 6 * 60 < max(minutes(limit) for *_, limit in asked) < 7 * 60
+# The instances, their floors, and one job for each method, with room for a hang of an hour.
+assert len(asked) == 4 and 60 < max(minutes(limit) for *_, limit in asked) < 70
 
 rows = pd.read_parquet(work / "own/results/ponds/results.parquet")
 print("an own family, method and metrics:", submissions("own"))
