@@ -18,6 +18,9 @@ SAVED = Path(__file__).with_name("saved_96f5f3d")
 FIGURES = json.loads((SAVED / "figures.json").read_text())
 # That of an exact response is a root of round-off, and so no figure to repeat.
 del FIGURES["library"]["design nodewise"]["pole_radius"]
+# This loop is nearly deadbeat, and the processor's BLAS kernel moves the fifth digit of its radius.
+BLOCKS = FIGURES["library"]["design blocks"]
+BLOCKS["pole_radius"] = pytest.approx(BLOCKS["pole_radius"], rel=1e-3)
 
 
 @pytest.mark.parametrize(
