@@ -8,7 +8,7 @@ import signal
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from multiprocessing.connection import Connection
 from pathlib import Path
@@ -93,6 +93,9 @@ class Sandbox:
     def all_of(self, cases: Cases, seeds: Sequence[int]) -> Iterator[tuple[int, Any]]:
         """Each seed and its outcome, for a family, whose failure leaves nothing to go on with."""
         assert self._code
+        self._limits = replace(
+            self._limits, seconds=max(self._limits.seconds, LEAST_IMPORT_SECONDS)
+        )
         for start, outcome in self.each(cases, seeds, self._code.path.name):
             if isinstance(outcome, Failure):
                 said = outcome.message.removeprefix("InputError: ")

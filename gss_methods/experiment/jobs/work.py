@@ -5,7 +5,7 @@ import logging
 import time
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -58,30 +58,20 @@ class _Work:
         """Draw or read a block of instances or of their scenarios, and diagonalise each."""
         (folder,), setting = task.folders, self.run.points[task.points[0]].setting
         recipe, data = self.run.recipes[folder], self.run.data[folder]
-        cases, usage = (
-            partial(drawn.cases, recipe, setting),
-            code_usage(Path(drawn.__file__), drawn.unused_code(recipe)),
-        )
+        cases = partial(drawn.cases, recipe, setting)
+        sandbox = self._sandbox(recipe.code, "plant") if recipe.code else None
 
         def write(path: Path) -> Usage:
-            marks = [last_write(f"file {name}", Path.cwd()) for name in data]
-            sandbox = self._sandbox(recipe.code, "plant") if recipe.code else None
             in_process = ((start["seed"], call()) for start, call in cases(seeds))
-            drawn.write(path, recipe, sandbox.all_of(cases, seeds) if sandbox else in_process)
-            for (name, planned), mark in zip(data.items(), marks, strict=True):
-                if (content_hash(Path(name)), last_write(f"file {name}", Path.cwd())) != (
-                    planned,
-                    mark,
-                ):
-                    raise InputError(f"{name} changed after this run was planned; start it again")
+            # What the readers warn of was shown when the run was planned.
+            with _unchanged(data), warnings.catch_warnings(action="ignore", category=UserWarning):
+                drawn.write(path, recipe, sandbox.all_of(cases, seeds) if sandbox else in_process)
+            usage = code_usage(Path(drawn.__file__), drawn.unused_code(recipe))
             return merged([usage, sandbox.usage()]) if sandbox else usage
 
         if seeds := self._missing(folder, task.seeds):
-            with warnings.catch_warnings(
-                action="ignore", category=UserWarning
-            ):  # shown in the plan
-                (block,) = new_blocks(seeds, len(seeds))
-                self._add(folder, block, write)
+            (block,) = new_blocks(seeds, len(seeds))
+            self._add(folder, block, write)
 
     def find_floors(self, task: Task) -> None:
         """Find the optimum of some instances once, and their floors at each point's reach."""
@@ -97,25 +87,15 @@ class _Work:
         """Solve one setting for some seeds, and then evaluate the designs."""
         point = self.run.points[task.points[0]]
         method, setting = self.run.methods[point.setting["method"]], point.setting
-        # Imported now, so that the first solve is not timed for it. A failure will recur there.
-        solver = (
-            [backend(setting["norm"], setting["solver"])]
-            if setting["norm"] and setting["solver"]
-            else []
-        )
-        for module in ["scipy.linalg", "scipy.sparse", *solver]:
-            with suppress(Exception):
-                importlib.import_module(module)
+        _import_solver(setting["norm"], setting["solver"])
         log.info("solving %s", ", ".join(f"{k} = {v}" for k, v in setting.items() if v is not None))
         inputs, usage = self._plants(point, task.seeds, setting["design_for"] == SCENARIOS)
         sandbox = self._sandbox(method, "design")
         cases = partial(solve.cases, Path(method), setting, *inputs)
 
         def rows() -> Iterator[Row]:
-            start = time.monotonic()
-            for row, outcome in sandbox.each(
-                cases, self._missing(point.rows, task.seeds), "the solve"
-            ):
+            start, seeds = time.monotonic(), self._missing(point.rows, task.seeds)
+            for row, outcome in sandbox.each(cases, seeds, "the solve"):
                 if isinstance(outcome, Failure):
                     outcome = solve.unsolved(*outcome, time.monotonic() - start)
                 log.info("seed %d is %s %s", row["seed"], outcome["status"], outcome["message"])
@@ -225,3 +205,22 @@ class _Work:
         self.files.setdefault(folder, {}).update(dict.fromkeys(seeds_in(path), path))
         with self.run.journal(self.job).open("a", encoding="utf-8") as journal:
             print(path, file=journal)
+
+
+@contextmanager
+def _unchanged(planned: dict[str, str]) -> Iterator[None]:
+    """Refuse what is read in this block unless each file has its planned hash throughout."""
+    marks = {name: last_write(f"file {name}", Path.cwd()) for name in planned}
+    yield
+    for name, mark in marks.items():
+        is_same = content_hash(Path(name)) == planned[name]
+        if not is_same or last_write(f"file {name}", Path.cwd()) != mark:
+            raise InputError(f"{name} changed after this run was planned; start it again")
+
+
+def _import_solver(norm: str | None, solver: str | None) -> None:
+    """Import it now, so that the first solve is not timed for that. A failure will recur there."""
+    modules = [backend(norm, solver)] if norm and solver else []
+    for module in ["scipy.linalg", "scipy.sparse", *modules]:
+        with suppress(Exception):
+            importlib.import_module(module)

@@ -40,7 +40,7 @@ def schedule(plan: Plan, stored: dict[str, Files], slots: int | None) -> dict[st
     """The jobs by their names. `slots` is how many can run at once, or None on a cluster."""
     needs, jobs = defaultdict[str, list[_Need]](list), dict[str, Job]()
     for rule, task in _missing(plan, stored):
-        needs[rule].append(_need(plan, rule, task))
+        needs[rule].append(_need(plan, rule, task, slots))
     drawn_by = defaultdict[str, dict[int, str]](dict)
     for rule in RULES:
         # Two jobs for each slot keep all cores busy, though the estimates are rough.
@@ -81,15 +81,20 @@ def _missing(plan: Plan, stored: dict[str, Files]) -> Iterator[tuple[str, Task]]
         yield "floors", Task(points, [plan.points[k].floors for k in points], seeds)
 
 
-def _need(plan: Plan, rule: str, task: Task) -> _Need:
+def _need(plan: Plan, rule: str, task: Task, slots: int | None) -> _Need:
     """What a folder took the last time says more than any estimate."""
     point = plan.points[task.points[0]]
     setting = Setting(point.setting)
     method, from_file = plan.methods[setting["method"]], setting["plant"] is not None
     estimate = Estimate(setting, plan.sweep.scope(setting), from_file, method.declared().needs)
 
+    # A cluster ends a job that overruns, so there an untimed setting is a job of its own.
+    untimed = (
+        UNTIMED_SECONDS if slots else max(UNTIMED_SECONDS, (1 + MOST_SECONDS) / len(task.seeds))
+    )
+
     def seconds(rule: str, folder: str) -> float:
-        least = UNTIMED_SECONDS if rule == "solve" and not method.built_in else 0
+        least = untimed if rule == "solve" and not method.built_in else 0
         timed = plan.store.seconds(folder)
         return max(estimate.seconds(rule), least) if timed is None else timed + 0.001
 

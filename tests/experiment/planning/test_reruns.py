@@ -191,7 +191,7 @@ def test_small_settings_share_a_job_and_long_solves_do_not(project):
     methods = [{"mine.py": {"gain": [-0.7, -0.8, -0.9]}}]
     project.configure(**RING | {"methods": methods, "metrics": "disk_margin"})
     project.write(mine=OWN.format(gain=-1.0, pause=0))
-    assert jobs(slots=64) == (6, 0)  # nothing is known of the method yet
+    assert (jobs(slots=64), jobs(slots=None)) == ((6, 0), (3, 0))  # it has not been timed yet
     project.solve()
     assert project.rows()["metric_disk_margin"].notna().all()
     project.write(mine=OWN.format(gain=-0.5, pause=0))
