@@ -13,7 +13,7 @@ from gss_methods.archive import atomic
 from gss_methods.experiment.run import Run
 from gss_methods.experiment.store import Files
 from gss_methods.provenance.fingerprint import digest
-from gss_methods.provenance.usage import Present
+from gss_methods.provenance.usage import Present, Usage
 
 
 class Step(NamedTuple):
@@ -54,11 +54,15 @@ class Stamps:
 
     def is_current(self, step: str, present: Present) -> bool:
         stamp = self.read(step)
-        return stamp is not None and not present.outdated(stamp["usage"])
+        if stamp is None or stamp["tally"].get("out_of_date"):
+            return False
+        return not present.outdated(stamp["usage"])
 
-    def write(self, step: str, **values: Any) -> None:
+    def write(self, step: str, usage: Usage, tally: dict[str, str]) -> None:
+        """`tally` has what the step has to say at the end of a run."""
+        stamp = {"asked": self._asked[step], "usage": usage, "tally": tally}
         with atomic(self._path(step)) as scratch:
-            scratch.write_text(json.dumps({"asked": self._asked[step], **values}), encoding="utf-8")
+            scratch.write_text(json.dumps(stamp), encoding="utf-8")
 
     def withdraw(self, step: str) -> None:
         """Delete what a step made. It can be made again without a solve."""

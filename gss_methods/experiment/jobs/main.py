@@ -11,11 +11,12 @@ from pathlib import Path
 from gss_methods.errors import InputError
 from gss_methods.experiment.run import Run, read_sources
 from gss_methods.experiment.stamps import STEPS, Stamps
+from gss_methods.experiment.store import Files
 from gss_methods.own_code import pinned
 from gss_methods.provenance import tracking
 from gss_methods.provenance.fingerprint import PACKAGE
 from gss_methods.provenance.isolation import from_source
-from gss_methods.provenance.usage import CHANGED, Present, code_usage, merged
+from gss_methods.provenance.usage import Present, Usage, code_usage, merged, state_of
 
 log = logging.getLogger("gss_methods")
 
@@ -79,38 +80,44 @@ def _logging_to(path: Path) -> Iterator[None]:
 
 def _step(run: Run, step: str, threads: int) -> None:
     """Make some of the experiment's own files, and stamp them once they are whole."""
-    files, limit = run.files(run.jobs), run.config["time_limit"]
-    stamps, usage, tally = (
-        Stamps(run, files),
-        code_usage(PACKAGE / "experiment" / STEPS[step].code),
-        None,
-    )
-    read = {"plot": run.config["style"], "report_page": TEMPLATE}.get(step)
-    entries = [f"file {os.path.expanduser(read)}"] if read else []
-    before = {entry: Present(limit).state(entry) for entry in entries}
+    files = run.files(run.jobs)
+    stamps = Stamps(run, files)
     stamps.withdraw(step)
+    if step == "aggregate":  # whatever the target, nothing from the old rows stays beside the new
+        stamps.withdraw("plot")
+        stamps.withdraw("report_page")
+        if not stamps.is_current("controllers", Present(run.config["time_limit"])):
+            stamps.withdraw("controllers")
+    before = _usage(run, step)
+    tally = _make(run, files, step, threads)
+    stamps.write(step, merged([before, _usage(run, step)]), tally)
+
+
+def _usage(run: Run, step: str) -> Usage:
+    usage = code_usage(PACKAGE / "experiment" / STEPS[step].code)
+    if path := {"plot": run.config["style"], "report_page": TEMPLATE}.get(step):
+        entry = f"file {os.path.expanduser(path)}"
+        usage[entry] = state_of(entry, Path.cwd())
+    return usage
+
+
+def _make(run: Run, files: dict[str, Files], step: str, threads: int) -> dict[str, str]:
+    """Do a step, and return the paragraphs that it adds to the run's closing message."""
     if step == "aggregate":
         from gss_methods.experiment.jobs.aggregate import aggregate
 
-        # Whatever the target, nothing made from the old rows stays beside the new.
-        stamps.withdraw("plot")
-        stamps.withdraw("report_page")
-        if not stamps.is_current("controllers", Present(limit)):
-            stamps.withdraw("controllers")
-        tally = aggregate(run, files)
-        usage |= {"file results": CHANGED} if tally["out_of_date"] else {}
-    elif step == "plot":
+        return aggregate(run, files)
+    if step == "plot":
         import gss_methods.drawing  # noqa: F401 (it must be the first to import matplotlib)
         from gss_methods.experiment.jobs.plot import plot
 
-        plot(stamps.home, threads)
+        plot(run.on_disk(run.folder), threads)
     elif step == "report_page":
         from gss_methods.experiment.reporting.report import write_report
 
-        write_report(stamps.home)
+        write_report(run.on_disk(run.folder))
     else:
         from gss_methods.experiment.jobs.export import export
 
         export(run, files)
-    after = {entry: Present(limit).state(entry) for entry in entries}
-    stamps.write(step, usage=merged([usage, before, after]), tally=tally)
+    return {}
