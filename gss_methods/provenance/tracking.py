@@ -26,7 +26,8 @@ from gss_methods.provenance.usage import ABSENT, CHANGED, Usage
 VARIABLE = "GSS_TRACKER"
 """It holds the tracker's arguments, so that a process which a method spawns is tracked too."""
 OF_THE_MACHINE = ("/proc/", "/sys/", "/dev/", "/etc/", "/usr/share/", "/usr/lib/", "~/.cache/")
-WRITTEN = "written"
+WRITTEN, WRITABLE = "written", "writable"
+"""Notes on a file that the code writes, and on one that it reads but might write too."""
 CLOCK_TICK = 0.02
 """Seconds by which the time of a file may lag behind the clock."""
 
@@ -57,7 +58,8 @@ class Tracker:
             "pathlib.Path.glob": self._globbed,
             "pathlib.Path.rglob": lambda folder, pattern: self._globbed(folder, f"**/{pattern}"),
             **dict.fromkeys(["os.listdir", "os.scandir"], self._listed),
-            **dict.fromkeys(["ctypes.dlopen", "sqlite3.connect"], self._read),
+            "ctypes.dlopen": self._read,
+            "sqlite3.connect": lambda path: self._opened(path, "r+", os.O_RDWR),
             **dict.fromkeys(["subprocess.Popen", "os.system", "os.posix_spawn"], self._started),
             "gss_methods.imported": self._imported,
             "gss_methods.not_found": self._not_found,
@@ -122,7 +124,12 @@ class Tracker:
         return str(self._root) in text or f"~/{from_home}" in text
 
     def _opened(self, path: Any, mode: Any, flags: int) -> None:
-        (self._written if flags & (os.O_WRONLY | os.O_RDWR) else self._read)(path)
+        if flags & (os.O_WRONLY | os.O_CREAT | os.O_TRUNC):
+            self._written(path)
+            return
+        self._read(path)
+        for name in self._names(path) if flags & os.O_RDWR else ():
+            self._note(f"{WRITABLE} file {name}", WRITABLE)
 
     def _read(self, path: Any) -> None:
         for name in self._names(path):
@@ -241,7 +248,8 @@ class Notes:
 
     def __init__(self, path: Path) -> None:
         self._path, self._position = path, 0
-        self._states, self._marks, self._written = Usage(), dict[str, str](), set[str]()
+        self._states, self._marks = Usage(), dict[str, str]()
+        self._written, self._writable = set[str](), set[str]()
 
     def usage(self) -> Usage:
         """The usage of the block that is under way.
@@ -256,6 +264,8 @@ class Notes:
         for entry, state, mark in map(json.loads, lines):
             if state == WRITTEN:
                 self._written.add(entry.partition(" ")[2])
+            elif state == WRITABLE:
+                self._writable.add(entry.partition(" ")[2])
             elif self._states.setdefault(entry, state) != state:
                 self._states[entry] = CHANGED
             elif mark:
@@ -270,6 +280,8 @@ class Notes:
         self._states = {k: v for k, v in self._states.items() if not k.startswith("package ")}
 
     def _is_output(self, entry: str) -> bool:
+        if entry in self._writable and self._states[entry] == CHANGED:
+            return True
         kind, _, name = entry.partition(" ")
         if kind not in ("file", "names") or not self._written:
             return False

@@ -64,6 +64,7 @@ CHANGES = {
     ),
     "data above": ("", "np.loadtxt('../v.txt')", {"../v.txt": "1"}, {"../v.txt": "2"}),
     "after chdir": ("os.chdir('d')", "int(open('v').read())", {"d/v": "1"}, {"d/v": "2"}),
+    "opened for update": ("", "int(open('v', 'r+').read())", {"v": "1"}, {"v": "2"}),
     "glob": ("", "len(glob.glob('d/*.txt'))", {"d/a.txt": ""}, {"d/b.txt": ""}),
     "pathlib": (
         "",
@@ -211,6 +212,8 @@ def test_an_edit_that_keeps_a_helpers_size_and_time(project, top):
         "os.system(f'echo {np.random.rand()} >out.txt')\nopen('out.txt').read()",
         "import tempfile\nwith tempfile.TemporaryDirectory() as d:\n"
         "    np.save(f'{d}/a', 1); np.load(glob.glob(f'{d}/*')[0])",
+        "import sqlite3\nsqlite3.connect('log.db').executescript('create table if not exists t (a);"
+        "insert into t values (1);')",
         "if not os.path.isdir('out'): os.mkdir('out')",
         "np.save('a', np.random.rand()); os.replace('a.npy', 'b.npy'); np.load('b.npy')",
     ],
