@@ -127,8 +127,8 @@ class Project:
 
     def finish(self, check=True, **options):
         planned = self.plan(**options)
-        saved = ["controllers"] if planned.run.config["save_controllers"] else []
-        return self.execute(planned, ["aggregate", "plot", "report_page", *saved], check)
+        saved = ["export"] if planned.run.config["save_controllers"] else []
+        return self.execute(planned, ["aggregate", "plot", "report", *saved], check)
 
     def gss(self, *words, check=True):
         with chdir(self.work), redirect_stdout(io.StringIO()) as text, redirect_stderr(text):

@@ -30,10 +30,11 @@ STEPS = {
         "jobs/aggregate.py",
     ),
     "plot": Step(("figures", "tables"), "aggregate", "jobs/plot.py"),
-    "report_page": Step(("report.html",), "plot", "reporting/report.py"),
-    "controllers": Step(("controllers",), "aggregate", "jobs/export.py"),
+    "report": Step(("report.html",), "plot", "reporting/report.py"),
+    "export": Step(("controllers",), "aggregate", "jobs/export.py"),
 }
-"""By the name of its rule."""
+TALLY = ".stamps/tally"
+"""The paragraphs that a run ends with, as JSON."""
 
 
 class Stamps:
@@ -43,7 +44,7 @@ class Stamps:
         self.home = run.on_disk(run.folder)
         paths = sorted({path for own in files.values() for path in own.values()})
         rows = digest([json.dumps([point.setting for point in run.points]), run.seeds, *paths])
-        self._asked = dict.fromkeys(STEPS, digest([rows, run.config])) | {"controllers": rows}
+        self._asked = dict.fromkeys(STEPS, digest([rows, run.config])) | {"export": rows}
 
     def read(self, step: str) -> dict[str, Any] | None:
         """The stamp of a step, if it was made for these rows and this config."""
@@ -54,14 +55,11 @@ class Stamps:
 
     def is_current(self, step: str, present: Present) -> bool:
         stamp = self.read(step)
-        if stamp is None or stamp["tally"].get("out_of_date"):
-            return False
-        return not present.outdated(stamp["usage"])
+        return stamp is not None and not present.outdated(stamp["usage"])
 
-    def write(self, step: str, usage: Usage, tally: dict[str, str]) -> None:
-        """`tally` has what the step has to say at the end of a run."""
-        stamp = {"asked": self._asked[step], "usage": usage, "tally": tally}
+    def write(self, step: str, usage: Usage) -> None:
         with atomic(self._path(step)) as scratch:
+            stamp = {"asked": self._asked[step], "usage": usage}
             scratch.write_text(json.dumps(stamp), encoding="utf-8")
 
     def withdraw(self, step: str) -> None:
@@ -73,4 +71,4 @@ class Stamps:
             path.unlink(missing_ok=True)
 
     def _path(self, step: str) -> Path:
-        return self.home / ".stamps" / f"{step}.json"
+        return self.home / ".stamps" / step

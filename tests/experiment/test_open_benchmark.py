@@ -129,7 +129,7 @@ def test_plant_files_are_pooled_and_text_stays_text(project):
         )
 
     (project.work / "my.mplstyle").write_text("font.family: monospace")
-    assert project.plan().steps == ["plot", "report_page"]
+    assert project.plan().steps == ["plot", "report"]
 
 
 def test_a_metric_that_fails_is_named_and_loses_no_solve(project):

@@ -61,7 +61,7 @@ rule report_page:
         rules.aggregate.output.results,
         rules.aggregate.output.summary,
         rules.plot.output,
-        experiment.trigger("report_page"),
+        experiment.trigger("report"),
     output:
         f"{RESULTS}/report.html",
     log:
@@ -76,14 +76,14 @@ rule report_page:
     params:
         job=experiment.command,
     shell:
-        "{params.job} report_page --log {log:q}"
+        "{params.job} report --log {log:q}"
 
 
 rule controllers:
     """Save every stable controller of the experiment."""
     input:
         rules.aggregate.output.results,
-        experiment.trigger("controllers"),
+        experiment.trigger("export"),
     output:
         directory(f"{RESULTS}/controllers"),
     log:
@@ -98,4 +98,4 @@ rule controllers:
     params:
         job=experiment.command,
     shell:
-        "{params.job} controllers --log {log:q}"
+        "{params.job} export --log {log:q}"

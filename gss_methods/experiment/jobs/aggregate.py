@@ -1,5 +1,6 @@
 """The job that gathers an experiment's rows and summarises them."""
 
+import json
 import os
 import platform
 import shutil
@@ -18,21 +19,22 @@ from gss_methods.experiment.reporting.changes import changes, outcome_columns
 from gss_methods.experiment.reporting.summary import summarise
 from gss_methods.experiment.rows import versions
 from gss_methods.experiment.run import Run
+from gss_methods.experiment.stamps import TALLY
 from gss_methods.experiment.store import Files, Store, name_of
 from gss_methods.experiment.tables import read_table, write_csv, write_table
 from gss_methods.provenance.usage import Present, environment_warnings, merged
 from gss_methods.registry import CodeFile
 
 
-def aggregate(run: Run, files: dict[str, Files]) -> dict[str, str]:
-    """Write the tables, and return the paragraphs that the run is to end with."""
+def aggregate(run: Run, files: dict[str, Files]) -> list[str]:
+    """Write the tables, and return the entries of their usage that changed during the run."""
     config, folder = validate(run.config), run.on_disk(run.folder)
     config.write(folder / "config.json")
     table, solved_on = gather(run, files)
     store = Store(run.prefix, config.time_limit)
     records = {name_of(path).record: path for own in files.values() for path in set(own.values())}
     usage = merged(map(store.usage, records.values()))
-    edited = closing.edited_text(Present(config.time_limit, Path.read_bytes).outdated(usage))
+    edited = Present(config.time_limit, Path.read_bytes).outdated(usage)
     metadata = {
         "config": run.config,
         "versions": versions(),
@@ -41,7 +43,7 @@ def aggregate(run: Run, files: dict[str, Files]) -> dict[str, str]:
         "own_methods": [
             name for name, path in run.methods.items() if not CodeFile(Path(path)).built_in
         ],
-        "out_of_date": edited,
+        "out_of_date": closing.edited_text(edited),
     }
     code = {
         kind: {name: _findable(path, folder) for name, path in own.items()}
@@ -56,13 +58,15 @@ def aggregate(run: Run, files: dict[str, Files]) -> dict[str, str]:
     write_csv(folder / "summary.csv", summary)
     named = {*run.methods.values(), *run.metrics.values(), *(r.code for r in run.recipes.values())}
     used = (Path(entry[5:]).absolute() for entry in usage if entry.startswith("file "))
-    return {
+    tally = {
         "methods": closing.methods_table(rows),
         "changes": _write_changes(folder, table, rows),
         "warnings": "\n".join(environment_warnings(p for p in used if str(p) not in named)),
         "failure": closing.first_failure(rows, folder),
-        "out_of_date": edited,
+        "out_of_date": closing.edited_text(edited),
     }
+    (folder / TALLY).write_text(json.dumps(tally), encoding="utf-8")
+    return edited
 
 
 def _write_changes(folder: Path, table: Any, rows: pd.DataFrame) -> str:

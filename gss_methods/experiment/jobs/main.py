@@ -16,7 +16,7 @@ from gss_methods.own_code import pinned
 from gss_methods.provenance import tracking
 from gss_methods.provenance.fingerprint import PACKAGE
 from gss_methods.provenance.isolation import from_source
-from gss_methods.provenance.usage import Present, Usage, code_usage, merged, state_of
+from gss_methods.provenance.usage import CHANGED, Present, Usage, code_usage, merged, state_of
 
 log = logging.getLogger("gss_methods")
 
@@ -85,24 +85,24 @@ def _step(run: Run, step: str, threads: int) -> None:
     stamps.withdraw(step)
     if step == "aggregate":  # whatever the target, nothing from the old rows stays beside the new
         stamps.withdraw("plot")
-        stamps.withdraw("report_page")
-        if not stamps.is_current("controllers", Present(run.config["time_limit"])):
-            stamps.withdraw("controllers")
+        stamps.withdraw("report")
+        if not stamps.is_current("export", Present(run.config["time_limit"])):
+            stamps.withdraw("export")
     before = _usage(run, step)
-    tally = _make(run, files, step, threads)
-    stamps.write(step, merged([before, _usage(run, step)]), tally)
+    edited = _make(run, files, step, threads)
+    stamps.write(step, merged([before, _usage(run, step), dict.fromkeys(edited, CHANGED)]))
 
 
 def _usage(run: Run, step: str) -> Usage:
     usage = code_usage(PACKAGE / "experiment" / STEPS[step].code)
-    if path := {"plot": run.config["style"], "report_page": TEMPLATE}.get(step):
+    if path := {"plot": run.config["style"], "report": TEMPLATE}.get(step):
         entry = f"file {os.path.expanduser(path)}"
         usage[entry] = state_of(entry, Path.cwd())
     return usage
 
 
-def _make(run: Run, files: dict[str, Files], step: str, threads: int) -> dict[str, str]:
-    """Do a step, and return the paragraphs that it adds to the run's closing message."""
+def _make(run: Run, files: dict[str, Files], step: str, threads: int) -> list[str]:
+    """Do a step, and return the entries of the rows' usage that it found out of date."""
     if step == "aggregate":
         from gss_methods.experiment.jobs.aggregate import aggregate
 
@@ -112,7 +112,7 @@ def _make(run: Run, files: dict[str, Files], step: str, threads: int) -> dict[st
         from gss_methods.experiment.jobs.plot import plot
 
         plot(run.on_disk(run.folder), threads)
-    elif step == "report_page":
+    elif step == "report":
         from gss_methods.experiment.reporting.report import write_report
 
         write_report(run.on_disk(run.folder))
@@ -120,4 +120,4 @@ def _make(run: Run, files: dict[str, Files], step: str, threads: int) -> dict[st
         from gss_methods.experiment.jobs.export import export
 
         export(run, files)
-    return {}
+    return []

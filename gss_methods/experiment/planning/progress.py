@@ -1,5 +1,6 @@
 """What a run prints: its progress while it runs, and its outcome at the end."""
 
+import json
 import os
 import sys
 import threading
@@ -7,7 +8,7 @@ import time
 from contextlib import suppress
 
 from gss_methods.experiment.run import Run
-from gss_methods.experiment.stamps import Stamps
+from gss_methods.experiment.stamps import TALLY, Stamps
 from gss_methods.experiment.store import seeds_in
 
 BAR = 30
@@ -60,9 +61,9 @@ class Progress:
 def closing_message(run: Run, is_new: bool) -> str:
     """It is empty if the run did not get as far as its results. Failures come last."""
     stamps = Stamps(run, run.files(run.jobs))
-    if not all(map(run.made_by, run.jobs)) or not (stamp := stamps.read("aggregate")):
+    if not all(map(run.made_by, run.jobs)) or not stamps.read("aggregate"):
         return ""
-    tally = stamp["tally"]
+    tally = json.loads((stamps.home / TALLY).read_bytes())
     changes = tally["changes"] if is_new else "Nothing has changed since the last run."
     paths = {what: stamps.home.resolve() / name for what, name in PLACES.items()}
     places = "\n".join(f"{what}: {path}" for what, path in paths.items() if path.exists())

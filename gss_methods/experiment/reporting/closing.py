@@ -65,7 +65,8 @@ def edited_text(entries: list[str]) -> str:
     names = list(dict.fromkeys(entry.partition(" ")[2] for entry in entries))
     more = f" and {len(names) - SHOWN_CHANGES} more" if len(names) > SHOWN_CHANGES else ""
     text = f"{', '.join(names[:SHOWN_CHANGES])}{more} changed while the run was under way"
-    return f"Some of these results are out of date: {text}. Run it again." if names else ""
+    advice = "If your own code overwrites such a file, let it use a temporary folder."
+    return f"Some of these results are out of date: {text}. Run it again. {advice}" if names else ""
 
 
 def first_failure(rows: pd.DataFrame, folder: Path) -> str:

@@ -66,7 +66,7 @@ def test_an_edit_to_the_package_reruns_only_what_it_can_change(
     edit(file, old, new)
     planned = solved.plan()
     assert {(setting["method"], setting["norm"]) for setting, _ in planned.solves} == reruns
-    assert reruns or (not planned.rules and planned.steps == ["controllers"])
+    assert reruns or (not planned.rules and planned.steps == ["export"])
     assert not planned.rules["instances"] or file.startswith(("inst", "sys", "opt", "control"))
 
 
@@ -81,7 +81,7 @@ def test_an_edit_to_the_reporting_solves_nothing(solved, edit, file, old, new, s
     edit(file, old, new)
     planned = solved.plan()
     assert not planned.rules
-    assert planned.steps == [*["aggregate", "plot", "report_page"][-steps:], "controllers"]
+    assert planned.steps == [*["aggregate", "plot", "report"][-steps:], "export"]
 
 
 @pytest.mark.parametrize(
