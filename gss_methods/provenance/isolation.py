@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from functools import cache
 from importlib.machinery import EXTENSION_SUFFIXES, SourceFileLoader
 from pathlib import Path
-from types import CodeType
+from types import CodeType, ModuleType
 from typing import Any
 
 import numpy as np
@@ -25,7 +25,9 @@ GLOBAL_STREAM = 2000
 LIBRARY_FOLDERS = ("site-packages", "dist-packages")
 DEPENDENCIES = ("numpy", "scipy", "networkx", "pandas", "pyarrow", "cvxpy", "matplotlib")
 SHIPPED = [FOLDER.with_name(kind) for kind in ("methods", "families", "metrics")]
-_default_rng = np.random.default_rng
+_UNSEEDED = random.Random()
+"""It gives a seed to each `default_rng()` that has none."""
+_default_rng, _exec_module = np.random.default_rng, SourceFileLoader.exec_module
 
 
 @contextlib.contextmanager
@@ -37,11 +39,13 @@ def isolated(seed: int, role: str) -> Iterator[None]:
     state = np.random.SeedSequence([seed, GLOBAL_STREAM + ROLES.index(role)]).generate_state(4)
     np.random.seed(state)
     random.seed(state.tobytes())
+    _UNSEEDED.seed(state.tobytes() + b"unseeded")
     modules, path = set(sys.modules), list(sys.path)
     forget_own()
     try:
         with (
             from_source(),
+            replaced(SourceFileLoader, "exec_module", _execute),
             replaced(np.random, "default_rng", _seeded_default_rng),
             contextlib.chdir(os.getcwd()),
             warnings.catch_warnings(),
@@ -66,7 +70,20 @@ def from_source() -> contextlib.AbstractContextManager[None]:
 
 
 def _seeded_default_rng(seed: Any = None) -> np.random.Generator:
-    return _default_rng(np.random.randint(2**32, size=4) if seed is None else seed)
+    return _default_rng(_UNSEEDED.getrandbits(128) if seed is None else seed)
+
+
+def _execute(loader: SourceFileLoader, module: ModuleType) -> None:
+    """Import a module. A library is imported for the first solve only, so it must draw nothing."""
+    if is_own(Path(loader.path)) or Path(loader.path).parent in SHIPPED:
+        return _exec_module(loader, module)
+    of_numpy, of_python, unseeded = np.random.get_state(), random.getstate(), _UNSEEDED.getstate()
+    try:
+        _exec_module(loader, module)
+    finally:
+        np.random.set_state(of_numpy)
+        random.setstate(of_python)
+        _UNSEEDED.setstate(unseeded)
 
 
 @contextlib.contextmanager

@@ -336,11 +336,15 @@ def test_a_family_is_probed_again_when_its_data_changes(project):
         ("", "problem.rng.random()"),
         ("rng = np.random.default_rng(0)", "rng.random() + problem.system.matrices()[3][0, 0]"),
         ("from numpy.random import default_rng", "default_rng().random()"),
+        ("import drawing_library", "np.random.rand() + np.random.default_rng().random()"),
         ("import random", "random.random() + np.random.rand()"),
         (FAR + "import kit", "kit.calls.append(0) or len(kit.calls) + np.random.rand()"),
     ],
 )
-def test_random_rows_depend_on_their_seed_alone(project, top, value):
+def test_random_rows_depend_on_their_seed_alone(project, monkeypatch, tmp_path, top, value):
+    draws = "import numpy as np\nnp.random.rand(), np.random.default_rng()"  # as scipy.stats does
+    project.save("../site-packages/drawing_library.py", draws)
+    monkeypatch.syspath_prepend(tmp_path / "site-packages")
     project.save("far/kit.py", "calls = []")
     tables = []
     for config in ({"seeds": 3, "taps": [1, 2]}, {"seeds": [2, 1], "taps": 2, "seeds_per_job": 1}):
