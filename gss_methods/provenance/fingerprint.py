@@ -39,6 +39,8 @@ class Fingerprint:
     files: list[str] | None
     """What its FILES names. It is None if FILES is no plain value."""
     reads_environment: bool
+    patches: bool
+    """Whether it assigns to an attribute of something that it has imported."""
 
 
 def fingerprint(path: Path, source: bytes) -> Fingerprint:
@@ -65,7 +67,7 @@ def _parsed(source: bytes, with_messages: bool) -> Fingerprint:
     try:
         tree = ast.parse(source)
     except (SyntaxError, ValueError):
-        return Fingerprint(digest([source]), [], [], False)
+        return Fingerprint(digest([source]), [], [], False, False)
     tree = (_WithoutDocstrings if with_messages else _WithoutMessages)().visit(tree)
     imports, names = set(), set()
     for node in ast.walk(tree):
@@ -76,7 +78,8 @@ def _parsed(source: bytes, with_messages: bool) -> Fingerprint:
             imports |= {start + one.name for one in node.names}
         names.add(getattr(node, "attr", None) or getattr(node, "id", None))
     ours = sorted(name for name in imports if name.split(".")[0] in ("", PACKAGE.name))
-    return Fingerprint(digest([_canonical(tree)]), ours, _files(tree), bool(names & ENVIRONMENT))
+    facts = _files(tree), bool(names & ENVIRONMENT), with_messages and _patches(tree)
+    return Fingerprint(digest([_canonical(tree)]), ours, *facts)
 
 
 def _files(tree: ast.Module) -> list[str] | None:
@@ -91,6 +94,24 @@ def _files(tree: ast.Module) -> list[str] | None:
                 except (ValueError, TypeError):
                     return None
     return value if all(isinstance(name, str) for name in value) else None
+
+
+def _patches(tree: ast.Module) -> bool:
+    """A constant that is assigned at the top of the file is the same each time, and so is none."""
+    aliases = (node for node in ast.walk(tree) if isinstance(node, ast.alias))
+    imported = {(alias.asname or alias.name).split(".")[0] for alias in aliases}
+    for statement in tree.body:
+        if isinstance(statement, ast.Assign) and isinstance(statement.value, ast.Constant):
+            continue
+        for node in ast.walk(statement):
+            owner = None
+            if isinstance(node, ast.Attribute) and isinstance(node.ctx, ast.Store):
+                owner = node.value
+            elif isinstance(node, ast.Call) and getattr(node.func, "id", "") == "setattr":
+                owner = next(iter(node.args), None)
+            if owner and ast.unparse(owner).split(".")[0] in imported:
+                return True
+    return False
 
 
 def _canonical(node: object) -> str:

@@ -135,10 +135,12 @@ class Sandbox:
     def _outcome(self, subject: str) -> Any:
         self._is_used = True
         try:
-            return self._receive(self._limits.seconds)
+            outcome, is_spent = self._receive(self._limits.seconds)
         except NoAnswer as silence:
+            outcome, is_spent = Failure(f"{subject} {silence}"), True
+        if is_spent:
             self._stop()
-            return Failure(f"{subject} {silence}")
+        return outcome
 
     def _receive(self, seconds: float) -> Any:
         assert self._worker
@@ -169,7 +171,7 @@ class Sandbox:
                         loaded = self._code and _attempt(self._code.function, self._function)
                         yield loaded if isinstance(loaded, Failure) else None
                         outcome = None if isinstance(loaded, Failure) else _attempt(call)
-                    yield outcome
+                    yield outcome, tracker.has_patched
 
     def _stop(self) -> None:
         if self._worker:

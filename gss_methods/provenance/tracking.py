@@ -41,6 +41,8 @@ class Tracker:
     def __init__(self, notes: str, root: str, parameters: str) -> None:
         os.environ[VARIABLE] = json.dumps([notes, root, parameters])
         self._notes, self._root = os.open(notes, os.O_WRONLY | os.O_APPEND), Path(root)
+        self.has_patched = False
+        """Whether code has run that changes a library, which a later case must not meet."""
         self._seen: set[tuple[str, str]] = set()
         self._code: set[str] = set()
         self._thread = threading.local()
@@ -184,6 +186,7 @@ class Tracker:
             for file, own in with_imports(path).items():
                 if str(file).startswith(f"{PACKAGE}/"):
                     self._note(usage.entry_of(file), own.digest)
+                self.has_patched |= own.patches
                 for pattern in own.files or ():
                     self._watch(f"contents {pattern}")
 

@@ -368,6 +368,13 @@ def test_a_file_that_can_run_only_once_in_a_process(project):
     assert values(project) == [1, 1, 1] and not hasattr(sys, "started")
 
 
+def test_a_patch_to_a_library_is_not_applied_on_top_of_itself(project):
+    patch = "sqrt = np.lib.scimath.sqrt\nnp.lib.scimath.sqrt = lambda x: 2 * sqrt(x)"
+    method(project, "np.lib.scimath.sqrt(1)", patch, seeds=3, seeds_per_job=3)
+    project.solve()
+    assert values(project) == [2, 2, 2]
+
+
 def test_a_long_string_is_no_file_name(project):
     method(project, f"len('{'漢' * 100}')")
     project.solve()
