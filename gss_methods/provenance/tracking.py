@@ -28,6 +28,7 @@ VARIABLE = "GSS_TRACKER"
 OF_THE_MACHINE = ("/proc/", "/sys/", "/dev/", "/etc/", "/usr/share/", "/usr/lib/", "~/.cache/")
 WRITTEN, WRITABLE = "written", "writable"
 """Notes on a file that the code writes, and on one that it reads but might write too."""
+UPWARDS = r"""\.\.[/'"]|\.parent|dirname|pardir|path\.split"""
 CLOCK_TICK = 0.02
 """Seconds by which the time of a file may lag behind the clock."""
 
@@ -47,7 +48,8 @@ class Tracker:
         self._code: set[str] = set()
         self._thread = threading.local()
         self._program_start = float("inf")
-        self._names_its_folder = self._mentions_root(parameters)
+        self._names_its_folder = self._looks_upwards = False
+        self._read_text(parameters)
         self._handlers: dict[str, Any] = {
             COMPILED: self._compiled,
             "open": self._opened,
@@ -66,6 +68,7 @@ class Tracker:
             "gss_methods.imported": self._imported,
             "gss_methods.not_found": self._not_found,
             "gss_methods.tested": self._tested,
+            "gss_methods.resolved": self._looked_for,
         }
         _add_events()
         sys.meta_path.append(self)
@@ -118,12 +121,16 @@ class Tracker:
         name = str(path.relative_to(self._root) if inside else path)
         if name != "results" and usage.is_ours(name):
             return []
-        # In a copy of the project, code that spells out this folder still reads from it.
-        return [name, str(path)] if inside and self._names_its_folder else [name]
+        # A copy of the project may read the same file or its own. In doubt, both of them count.
+        if inside:
+            return [name, str(path)] if self._names_its_folder else [name]
+        return [name, os.path.relpath(path, self._root)] if self._looks_upwards else [name]
 
-    def _mentions_root(self, text: str) -> bool:
+    def _read_text(self, text: str) -> None:
+        """See whether code spells out the working folder, or leads out of it by a relative path."""
         from_home = os.path.relpath(self._root, os.path.expanduser("~"))
-        return str(self._root) in text or f"~/{from_home}" in text
+        self._names_its_folder |= str(self._root) in text or f"~/{from_home}" in text
+        self._looks_upwards |= bool(re.search(UPWARDS, text))
 
     def _opened(self, path: Any, mode: Any, flags: int) -> None:
         if flags & (os.O_WRONLY | os.O_CREAT | os.O_TRUNC):
@@ -142,10 +149,16 @@ class Tracker:
                 self._watch(f"file {name}")
 
     def _tested(self, path: Any, exists: bool) -> None:
-        """A library's tests count only if they fail. What it finds, it goes on to open."""
-        if not exists or is_own(_caller()[0]):
-            for name in self._names(path):
-                self._watch(f"names {glob.escape(name)}")
+        """A library that finds a file of the project may read it in compiled code, unseen."""
+        caller = _caller()[0]
+        if not exists or is_own(caller):
+            self._looked_for(path)
+        elif not caller.is_relative_to(PACKAGE) and not all(map(os.path.isabs, self._names(path))):
+            self._read(path)
+
+    def _looked_for(self, path: Any) -> None:
+        for name in self._names(path):
+            self._watch(f"names {glob.escape(name)}")
 
     def _written(self, path: Any, end: str = "") -> None:
         if self._names(path):
@@ -167,7 +180,7 @@ class Tracker:
             self._globbed(folder, "*")
 
     def _compiled(self, path: Path, source: bytes) -> None:
-        self._names_its_folder |= self._mentions_root(os.fsdecode(source))
+        self._read_text(os.fsdecode(source))
         self._code.add(str(path))
         for name in self._names(path):
             self._note(f"file {name}", fingerprint(path, source).digest)
@@ -213,8 +226,8 @@ def report_missing_file(error: BaseException) -> None:
 
 
 def _add_events() -> None:
-    """Python has no event for an import by name, or for a test of whether a file exists."""
-    import_module, stat = importlib.import_module, os.stat
+    """Python has no event for an import by name, a test for a file, or the reading of a link."""
+    import_module, stat, readlink = importlib.import_module, os.stat, os.readlink
 
     def by_name(name: str, package: str | None = None) -> Any:
         sys.audit("gss_methods.imported", resolve_name(name, package))
@@ -228,7 +241,11 @@ def _add_events() -> None:
             if options.get("dir_fd") is None:
                 sys.audit("gss_methods.tested", path, status is not None)
 
-    importlib.import_module, os.stat = by_name, tested
+    def resolved(path: Any, *, dir_fd: int | None = None) -> Any:
+        sys.audit("gss_methods.resolved", path if dir_fd is None else None)
+        return readlink(path, dir_fd=dir_fd)
+
+    importlib.import_module, os.stat, os.readlink = by_name, tested, resolved
     for functions in (os.supports_dir_fd, os.supports_fd, os.supports_follow_symlinks):
         functions.add(tested)
 

@@ -7,7 +7,7 @@ it was in. An entry is a kind and a name, such as "file data/tuned.txt".
 |----------|---------------------------|----------------------------------------------|
 | package  | a file of this package    | its fingerprint                              |
 | file     | any other path            | its fingerprint or hash, or that it's absent |
-| names    | a glob                    | the names that it matches                    |
+| names    | a glob                    | the files, folders and links that it matches |
 | contents | an entry of FILES         | those names, and their contents              |
 | module   | one that was not found    | whether it can be imported                   |
 | timeout  | seconds that were too few | whether `time_limit` is still no longer      |
@@ -83,9 +83,9 @@ def state_of(entry: str, root: Path, read: Callable[[Path], bytes] = Path.read_b
     """The state of an entry, whose relative paths start at `root`."""
     kind, _, name = entry.partition(" ")
     if kind == "names":
-        return digest(matches(name, root))
+        return digest(part for one in matches(name, root) for part in (one, _kind(root / one)))
     if kind == "contents":
-        files = _files_named(name, root)
+        files = files_named(name, root)
         return digest(part for file in files for part in (file, content_hash(root / file)))
     if kind == "module":  # Snakemake can import from the working folder, but a job cannot
         local = (root / name).exists() or (root / f"{name}.py").exists()
@@ -97,6 +97,13 @@ def state_of(entry: str, root: Path, read: Callable[[Path], bytes] = Path.read_b
         if path.suffix == ".py":
             return fingerprint(path, read(path)).digest
     return content_hash(path)
+
+
+def _kind(path: Path) -> str:
+    """Where a link leads. For anything else, whether it is a folder."""
+    with suppress(OSError):
+        return f"link to {os.readlink(path)}"
+    return "folder" if os.path.isdir(path) else "file"
 
 
 def content_hash(path: Path) -> str:
@@ -114,7 +121,7 @@ def last_write(entry: str, root: Path) -> str:
     if kind == "names":
         return state_of(entry, root)
     marks: list[object] = []
-    for file in _files_named(name, root) if kind == "contents" else [name]:
+    for file in files_named(name, root) if kind == "contents" else [name]:
         with suppress(OSError):
             status = (root / file).stat()
             is_file = (root / file).is_file()
@@ -135,7 +142,7 @@ def is_ours(name: str) -> bool:
     return name == "results" or any(f"/{folder}" in f"/{name}/" for folder in shared)
 
 
-def _files_named(name: str, root: Path) -> list[str]:
+def files_named(name: str, root: Path) -> list[str]:
     """The files of an entry of FILES, which is a file, a folder or a glob."""
     name = os.path.expanduser(name)
     found = [name] if os.path.exists(root / name) else matches(name, root)

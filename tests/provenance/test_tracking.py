@@ -6,6 +6,7 @@ import py_compile
 import shutil
 import sys
 
+import pandas as pd
 import pytest
 from pipeline import Project, assert_same_rows
 
@@ -36,6 +37,7 @@ def metrics(system, design):
 OWN = {"family": "ponds.py", "graph": "ring", "nodes": 3, "taps": 1, "methods": "mine.py"}
 FAR = "sys.path.insert(0, 'far')\n"
 ARROW = "import pyarrow.csv\nread = lambda: pyarrow.csv.read_csv('v.csv')['v'][0].as_py()\n"
+MATRIX = "%%MatrixMarket matrix array real general\n1 1\n"
 
 
 def method(project, value, top="", **config):
@@ -65,6 +67,12 @@ CHANGES = {
     "data above": ("", "np.loadtxt('../v.txt')", {"../v.txt": "1"}, {"../v.txt": "2"}),
     "after chdir": ("os.chdir('d')", "int(open('v').read())", {"d/v": "1"}, {"d/v": "2"}),
     "opened for update": ("", "int(open('v', 'r+').read())", {"v": "1"}, {"v": "2"}),
+    "mmread": (
+        "from scipy.io import mmread",
+        "mmread('v.mtx')[0, 0]",
+        {"v.mtx": MATRIX + "1\n"},
+        {"v.mtx": MATRIX + "2\n"},
+    ),
     "glob": ("", "len(glob.glob('d/*.txt'))", {"d/a.txt": ""}, {"d/b.txt": ""}),
     "pathlib": (
         "",
@@ -239,6 +247,45 @@ def test_a_copy_of_the_project_follows_the_file_that_it_really_reads(project, tm
     assert values(copy) == ([2, 2] if path == "ABSOLUTE" else [3, 3])
 
 
+@pytest.mark.parametrize(
+    ("top", "value"),
+    [
+        ("", "int((pathlib.Path(__file__).parent.parent / 'lab/v.py').read_text()[-1])"),
+        ("sys.path.insert(0, os.path.abspath('../lab'))\nimport v", "v.V"),
+    ],
+)
+def test_a_project_that_is_copied_with_a_folder_beside_it(project, tmp_path, top, value):
+    method(project, value, top)
+    project.save("../lab/v.py", "V = 1")
+    project.solve()
+    copy = Project(tmp_path / "copy")
+    shutil.copytree(project.work, copy.work, dirs_exist_ok=True)
+    copy.save("../lab/v.py", "V = 1")
+    assert not copy.plan().rules
+    copy.save("../lab/v.py", "V = 2")
+    copy.solve()
+    assert values(copy) == [2, 2]
+
+
+@pytest.mark.parametrize("path", ["'latest/v'", "pathlib.Path('latest/v').resolve()"])
+def test_a_link_that_is_pointed_elsewhere(project, path):
+    method(project, f"int(open({path}).read())")
+    for number in (1, 2):
+        project.save(f"{number}/v", str(number))
+        (project.work / "latest").unlink(missing_ok=True)
+        (project.work / "latest").symlink_to(str(number))
+        project.solve()
+        assert values(project) == [number] * 2
+
+
+def test_a_table_that_pandas_hands_to_arrow(project):
+    method(project, "pd.read_parquet('v.parquet')['v'][0]", "import pandas as pd")
+    for number in (1, 2):
+        pd.DataFrame({"v": [number]}).to_parquet(project.work / "v.parquet")
+        project.solve()
+        assert values(project) == [number] * 2
+
+
 @pytest.fixture
 def meanwhile():
     """Call each of some functions in turn, while a job is under way: one after each solve."""
@@ -399,3 +446,5 @@ def test_what_cannot_be_tracked_is_warned_of(project):
     text = project.solve().text
     assert all(text.count(f"{name}.py reads environment") == 1 for name in ("mine", "kit"))
     assert "FILES of mine.py is passed over" in text
+    method(project, 1, "FILES = ('kit.py', 'tuned.tx')")
+    assert "FILES of mine.py names tuned.tx, which" in project.plan().text

@@ -18,7 +18,7 @@ from gss_methods.experiment.store import Files, Store
 from gss_methods.options import SCENARIOS, suggestion
 from gss_methods.own_code import source_of
 from gss_methods.provenance.fingerprint import digest, fingerprint
-from gss_methods.provenance.usage import environment_warnings, portable
+from gss_methods.provenance.usage import environment_warnings, files_named, portable
 from gss_methods.registry import CodeFile, Method, find_file, find_method, shipped
 from gss_methods.systems.reach import Locality
 
@@ -59,13 +59,18 @@ class Plan:
         """What the user should know, a line each."""
         named = [*self.methods.values(), *self.metrics.values(), family_file(self.config)]
         paths = [code.path for code in named if code]
-        unreadable = [
-            f"Warning: FILES of {path.name} is passed over. It is read without running the file, "
-            'so it must be plain text, as in FILES = ("tuned.txt", "weights/*.npz").'
-            for path in paths
-            if fingerprint(path, source_of(path)).files is None
-        ]
-        return self.sweep.notes() + environment_warnings(paths) + unreadable
+        lines = self.sweep.notes() + environment_warnings(paths)
+        for path in paths:
+            if (files := fingerprint(path, source_of(path)).files) is None:
+                lines.append(
+                    f"Warning: FILES of {path.name} is passed over. It is read without running the "
+                    'file, so it must be plain text, as in FILES = ("tuned.txt", "weights/*.npz").'
+                )
+            elif absent := ", ".join(name for name in files if not files_named(name, Path.cwd())):
+                lines.append(
+                    f"FILES of {path.name} names {absent}, which is not in the working folder."
+                )
+        return lines
 
     def stored(self, forced: Collection[str] = ()) -> dict[str, Files]:
         """The current files of each folder. What the `forced` rules have made is passed over."""
