@@ -126,7 +126,9 @@ def test_an_interrupted_run_resumes_to_the_same_results(project, how):
     project.solve(taps=3)
     process = started(project, gss_command("run", "--cores", "2"))
     os.killpg(process.pid, how)
-    assert "Traceback" not in process.communicate()[0] and process.returncode
+    text = process.communicate()[0]
+    assert process.returncode and "Traceback" not in text and "Error" not in text
+    assert how == signal.SIGKILL or text.splitlines()[-1].startswith("Interrupted.")
     (project.work / "hold").unlink()
     if how == signal.SIGKILL:
         assert "--unlock" in project.gss("prune", check=False).text

@@ -10,12 +10,14 @@ import logging
 import os
 import shlex
 import shutil
+import signal
 import sys
+import threading
 import time
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 from weakref import WeakKeyDictionary
 
 from snakemake.api import DAGApi
@@ -32,6 +34,7 @@ from gss_methods.experiment.stamps import STEPS
 from gss_methods.provenance.fingerprint import PACKAGE, SCRATCH
 from gss_methods.solvers.convex.licence import LicenceBusy, import_mosek, require_mosek
 
+INTERRUPTED = "Interrupted. The rows that were finished are kept, and the next run goes on."
 _USES: WeakKeyDictionary[Any, int] = WeakKeyDictionary()
 
 
@@ -41,6 +44,7 @@ class Experiment:
     def __init__(self, workflow: Any, config: Mapping[str, Any]) -> None:
         self._workflow = workflow
         self._progress: Progress | None = None
+        self._is_interrupted = False
         # As a module, the workflow may be used several times. The uses share their sourcecache.
         _USES[workflow.sourcecache] = use = _USES.get(workflow.sourcecache, 0) + 1
         variable = f"GSS_RUN_{use}"
@@ -151,12 +155,25 @@ class Experiment:
         prefix = str(workflow.modifier.modify_path("results/", "output")).removesuffix("results/")
         self.run, steps, notes = launch(config, prefix, slots, _forced_rules())
         atexit.register(self._close, is_new="aggregate" in steps)
+        self._catch_interrupt()
         for step in STEPS:
             self._set_trigger(step, step in steps)
         self._set_trigger("sweep", False)
         if self.run.jobs:
             self.run.on_disk(self.trigger("sweep")).unlink()
         return notes
+
+    def _catch_interrupt(self) -> None:
+        """After Ctrl-C, Snakemake would report each running job as a failure, with its command."""
+        handler = signal.getsignal(signal.SIGINT)
+
+        def interrupted(*arguments: Any) -> None:
+            self._is_interrupted = True
+            logger.addFilter(lambda record: False)
+            cast(Any, handler)(*arguments)
+
+        if callable(handler) and threading.current_thread() is threading.main_thread():
+            signal.signal(signal.SIGINT, interrupted)
 
     def _set_trigger(self, step: str, is_due: bool) -> None:
         path = self.run.on_disk(self.trigger(step))
@@ -180,7 +197,9 @@ class Experiment:
         """Called at exit, as Snakemake calls no handler in a module or if nothing had to run."""
         if self._progress:
             self._progress.stop()
-        if self._workflow.execution_settings and not self._workflow.output_settings.dryrun:
+        if self._is_interrupted:
+            print(INTERRUPTED, file=sys.stderr)
+        elif self._workflow.execution_settings and not self._workflow.output_settings.dryrun:
             if message := closing_message(self.run, is_new):
                 print(message, file=sys.stderr)
         shutil.rmtree(self.run.on_disk(self.run.scratch), ignore_errors=True)

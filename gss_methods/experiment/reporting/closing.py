@@ -11,6 +11,7 @@ from gss_methods.experiment.axes import NOMINAL
 from gss_methods.experiment.reporting.changes import replaced_values
 from gss_methods.experiment.reporting.summary import percentiles, with_ratios
 from gss_methods.experiment.reporting.tables import Table, cell
+from gss_methods.provenance.usage import portable
 
 SHOWN_CHANGES = 6
 
@@ -62,10 +63,10 @@ def changes_text(changed: pd.DataFrame, before: pd.DataFrame, rows: pd.DataFrame
 
 def edited_text(entries: list[str]) -> str:
     """The warning for entries of the rows' usage that changed while the run was under way."""
-    names = list(dict.fromkeys(entry.partition(" ")[2] for entry in entries))
+    names = list(dict.fromkeys(str(portable(Path(entry.partition(" ")[2]))) for entry in entries))
     more = f" and {len(names) - SHOWN_CHANGES} more" if len(names) > SHOWN_CHANGES else ""
     text = f"{', '.join(names[:SHOWN_CHANGES])}{more} changed while the run was under way"
-    advice = "If your own code overwrites such a file, let it use a temporary folder."
+    advice = "If your own code made that change, let it write to a temporary folder."
     return f"Some of these results are out of date: {text}. Run it again. {advice}" if names else ""
 
 
