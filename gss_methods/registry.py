@@ -128,7 +128,7 @@ def _top_level(path: Path, source: bytes) -> dict[str, Any]:
             found |= {alias.asname or alias.name: node for alias in node.names}
         elif isinstance(node, ast.Assign | ast.AnnAssign) and node.value:
             target = node.targets[0] if isinstance(node, ast.Assign) else node.target
-            found |= _assigned(target, node.value)
+            found |= assigned(target, node.value)
     return found
 
 
@@ -158,7 +158,7 @@ def _declared(path: Path, source: bytes) -> Declared:
     return Declared(tuple(axes), needs and str(needs) or None, bool(values["SENSORS"]), parameters)
 
 
-def _assigned(target: ast.expr, value: ast.expr) -> list[tuple[str, ast.expr]]:
+def assigned(target: ast.expr, value: ast.expr) -> list[tuple[str, ast.expr]]:
     """Each name and its value, in `a = 1` or in `a, b = 1, 2`."""
     if isinstance(target, ast.Tuple) and isinstance(value, ast.Tuple):
         return list(zip(map(ast.unparse, target.elts), value.elts, strict=False))

@@ -34,7 +34,7 @@ def design(problem, *, weight={default}):
         declared=os.path.getsize("declared.txt"), plant=problem.system.matrices()[3][0, 0],
         random=problem.rng.random() + shared.random() + np.random.rand(),
     )
-    return problem.gain(-(0.5 + {method} / 10 + weight / 100) * (problem.lags == 0))
+    return problem.gain(-(0.5 + {method} / 10 + weight / 100) * np.eye(3))
 """
 FAMILY = """
 import numpy as np
@@ -125,6 +125,7 @@ class History:
         expected |= {"plant": 10 * n["family"] + n["family_data"], "weight": own["method_weight"]}
         if self.config["metrics"]:
             expected |= {"own": 10 * n["metric"] + n["metric_data"], "of_design": n["method"]}
+        assert len(own) and (own["status"] == "stable").all(), "status"
         for name, value in expected.items():
             assert (own[f"metric_{name}"] == value).all(), name
         assert not self.config["scenarios"] or (own["scenarios"] == n["family"]).all()

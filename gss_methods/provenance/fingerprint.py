@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from gss_methods.own_code import has_source, source_of
-from gss_methods.registry import FOLDER
+from gss_methods.registry import FOLDER, assigned
 
 PACKAGE = FOLDER.parent
 SCRATCH = Path(".snakemake/gss")
@@ -83,17 +83,19 @@ def _parsed(source: bytes, with_messages: bool) -> Fingerprint:
 
 
 def _files(tree: ast.Module) -> list[str] | None:
-    value: Any = []
-    for node in tree.body:
+    """What FILES is given outside functions, in whichever statement and branch."""
+    names: list[Any] = []
+    outside = (one for one in tree.body if not isinstance(one, ast.FunctionDef | ast.ClassDef))
+    for node in (node for statement in outside for node in ast.walk(statement)):
         if isinstance(node, ast.Assign | ast.AnnAssign | ast.AugAssign) and node.value:
             targets = node.targets if isinstance(node, ast.Assign) else [node.target]
-            if "FILES" in map(ast.unparse, targets):
-                try:
-                    named = ast.literal_eval(node.value)
-                    value += [named] if isinstance(named, str) else sorted(named)
-                except (ValueError, TypeError):
-                    return None
-    return value if all(isinstance(name, str) for name in value) else None
+            pairs = (pair for target in targets for pair in assigned(target, node.value))
+            try:
+                for value in (ast.literal_eval(own) for name, own in pairs if name == "FILES"):
+                    names += [value] if isinstance(value, str) else sorted(value)
+            except (ValueError, TypeError):
+                return None
+    return names if all(isinstance(name, str) for name in names) else None
 
 
 def _patches(tree: ast.Module) -> bool:

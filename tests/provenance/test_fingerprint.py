@@ -82,6 +82,8 @@ def test_a_relative_import_of_a_method_in_the_package(edit):
         ("FILES = ('a.txt')", ["a.txt"]),
         ("FILES: list = ['a', 'b/*']\nFILES += ('c',)", ["a", "b/*", "c"]),
         ("FILES = (HERE / 'a.txt',)", None),
+        ("AXES, FILES = ('taps',), ('a',)", ["a"]),
+        ("if big:\n  FILES = ['a']\nelse:\n  FILES = ['b']", ["a", "b"]),
         ("FILES = [1]", None),
     ],
 )

@@ -67,9 +67,7 @@ class Plan:
                     'file, so it must be plain text, as in FILES = ("tuned.txt", "weights/*.npz").'
                 )
             elif absent := ", ".join(name for name in files if not files_named(name, Path.cwd())):
-                lines.append(
-                    f"FILES of {path.name} names {absent}, which is not in the working folder."
-                )
+                lines.append(f"FILES of {path.name} names {absent}, which does not exist.")
         return lines
 
     def stored(self, forced: Collection[str] = ()) -> dict[str, Files]:
