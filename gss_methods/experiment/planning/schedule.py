@@ -17,7 +17,7 @@ from gss_methods.experiment.store import Files
 RULES = ("instances", "floors", "solve", "metrics")
 FAN_OUT = ("family", "method", "nodes", "taps", "horizon", "gamma")
 """The axes that the rules have wildcards for, beside `seeds` and `job`."""
-LEAST_SECONDS, MOST_SECONDS = 1.0, 300.0
+LEAST_SECONDS, LONG_SECONDS, MOST_SECONDS = 0.25, 10.0, 300.0
 """The work of one job. It takes half a second to start one, and far longer to submit one."""
 UNTIMED_SECONDS = 1.0
 """What a user's method is taken to need for a solve, until it has been timed."""
@@ -43,16 +43,21 @@ def schedule(plan: Plan, stored: dict[str, Files], slots: int | None) -> dict[st
         needs[rule].append(_need(plan, rule, task, slots))
     drawn_by = defaultdict[str, dict[int, str]](dict)
     for rule in RULES:
-        # Two jobs for each slot keep all cores busy, though the estimates are rough.
-        share = sum(need.work for need in needs[rule]) / (2 * slots) if slots else math.inf
-        for batch in _batches(
-            plan, rule, needs[rule], min(max(share, LEAST_SECONDS), MOST_SECONDS)
-        ):
+        size = _job_size(sum(need.work for need in needs[rule]), slots)
+        for batch in _batches(plan, rule, needs[rule], size):
             name = os.urandom(4).hex()
             jobs[name] = _job(plan, rule, name, batch, drawn_by)
             for task in jobs[name].tasks if rule == "instances" else ():
                 drawn_by[task.folders[0]] |= dict.fromkeys(task.seeds, name)
     return jobs
+
+
+def _job_size(total: float, slots: int | None) -> float:
+    """The seconds of work for one job, out of a rule's `total`."""
+    share = total / slots if slots else math.inf
+    if share > LONG_SECONDS:  # a second job for each slot evens out the errors of the estimates
+        share /= 2
+    return min(max(share, LEAST_SECONDS), MOST_SECONDS)
 
 
 def _missing(plan: Plan, stored: dict[str, Files]) -> Iterator[tuple[str, Task]]:
