@@ -1,5 +1,7 @@
 """What can go wrong, and how a method says that it has no controller."""
 
+import errno
+
 
 class InputError(ValueError):
     """A bad argument, matrix, file or config. It is a ValueError that names the cause."""
@@ -55,6 +57,10 @@ class Unsolved(NoDesign):
 
 NUMERICAL_FAILURES = (ArithmeticError, ValueError)
 """What NumPy and SciPy raise on a singular or overflowing matrix. LinAlgError is a ValueError."""
+
+
+def is_disk_full(error: BaseException) -> bool:
+    return isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT)
 
 
 def numerical_failure(error: Exception) -> str:

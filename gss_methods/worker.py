@@ -21,7 +21,7 @@ from pathlib import Path
 from typing import Any, Self
 from weakref import WeakSet
 
-from gss_methods.errors import InputError
+from gss_methods.errors import InputError, is_disk_full
 
 log = logging.getLogger(__name__)
 
@@ -60,7 +60,7 @@ class Worker:
         sender.close()
 
     def receive(self, seconds: float | None = None) -> Any:
-        """The next value. An InputError, OSError or MemoryError of the worker is raised here."""
+        """The next value. The worker's InputError, or its want of memory or space, is raised here."""
         start, limit = time.monotonic(), float("inf") if seconds is None else seconds
         while (left := start + limit - time.monotonic()) > 0:
             if not self._receiver.poll(min(left, HEARTBEAT_SECONDS)):
@@ -140,12 +140,13 @@ def _work(work: Callable[[], Iterable[Any]], sender: Connection, log_file: Path 
             sender.send(value)
     except InputError as error:
         sender.send(InputError(str(error)))
-    except OSError as error:
-        sender.send(OSError(error.errno, error.strerror or str(error), error.filename))
     except MemoryError:
         sender.send(MemoryError())
-    except BaseException:
-        traceback.print_exc()
+    except BaseException as error:
+        if is_disk_full(error):
+            sender.send(error)
+        else:
+            traceback.print_exc()
     os._exit(0)
 
 

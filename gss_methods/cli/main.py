@@ -1,7 +1,6 @@
 """Entry point of the gss command."""
 
 import argparse
-import os
 import sys
 import warnings
 from collections.abc import Sequence
@@ -26,13 +25,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         if words[:1] == ["run"] and words[1:] not in (["-h"], ["--help"]):
             return pipeline.run(words[1:])
-        if argv is None and words[:1] == ["replay"] and os.environ.get("PYTHONHASHSEED") != "0":
-            # As in a job. The order of a set of strings is fixed when Python starts.
-            os.execve(
-                sys.executable,
-                [sys.executable, *sys.orig_argv[1:]],
-                os.environ | {"PYTHONHASHSEED": "0"},
-            )
+        if argv is None and words[:1] == ["replay"]:
+            replay.hash_as_jobs_do()
         arguments = parser.parse_args(words or ["--help"])
         with warnings.catch_warnings():
             warnings.simplefilter("default", UserWarning)

@@ -1,6 +1,7 @@
 """gss replay: one row of an experiment, solved again in the foreground."""
 
 import argparse
+import os
 import pdb
 import sys
 import traceback
@@ -38,6 +39,13 @@ def register(commands: Any) -> None:
     parser.add_argument(
         "--pdb", action="store_true", help="open the debugger where an error is raised"
     )
+
+
+def hash_as_jobs_do() -> None:
+    """Start this command again if need be, as the order of a set is fixed when Python starts."""
+    if os.name == "posix" and os.environ.get("PYTHONHASHSEED") != "0":
+        os.environ["PYTHONHASHSEED"] = "0"
+        os.execv(sys.executable, [sys.executable, *sys.orig_argv[1:]])
 
 
 def run(arguments: argparse.Namespace) -> int:

@@ -1,6 +1,5 @@
 """Running one file's code on many seeds, so that a crash or a hang costs one row and no more."""
 
-import errno
 import importlib
 import logging
 import os
@@ -14,7 +13,7 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
-from gss_methods.errors import InputError, Unavailable
+from gss_methods.errors import InputError, Unavailable, is_disk_full
 from gss_methods.own_code import own_traceback
 from gss_methods.provenance import isolation
 from gss_methods.provenance.tracking import Notes, Tracker, report_missing_file
@@ -194,7 +193,7 @@ def _attempt(call: Callable[..., Any], *arguments: Any) -> Any:
     except (MemoryError, Unavailable):
         raise
     except BaseException as error:
-        if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
+        if is_disk_full(error):
             raise
         report_missing_file(error)
         log.info("it raised", exc_info=True)

@@ -72,7 +72,7 @@ def delete(files: Sequence[Path]) -> None:
             "Snakemake is running in this folder, or was killed; wait for it, or pass it --unlock"
         )
     for path in files:
-        path.rmdir() if path.is_dir() else path.unlink()
+        (path.rmdir if path.is_dir() else path.unlink)()
         for folder in path.parents:
             if folder.parent == RESULTS or any(folder.iterdir()):
                 break
