@@ -60,7 +60,7 @@ class Worker:
         sender.close()
 
     def receive(self, seconds: float | None = None) -> Any:
-        """The next value. The worker's InputError, or its want of memory or space, is raised here."""
+        """The next value. An InputError, or want of memory or of disk space, is raised here."""
         start, limit = time.monotonic(), float("inf") if seconds is None else seconds
         while (left := start + limit - time.monotonic()) > 0:
             if not self._receiver.poll(min(left, HEARTBEAT_SECONDS)):

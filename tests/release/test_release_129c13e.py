@@ -66,6 +66,11 @@ def test_saved_rows_give_their_plants_settings_scenarios_and_controllers(saved_p
     same(program.stored(), FIGURES["stored"])
 
 
+def test_pruning_keeps_the_plants_and_controllers_of_saved_rows(saved_project):
+    assert program.exit_status("prune") == 0
+    same(program.stored(), FIGURES["stored"])
+
+
 def test_saved_plants_and_controllers_give_the_saved_costs(saved_project):
     results = load_results(PINNED)
     assert set(results.table["status"]) == {"stable", "unstable"}
