@@ -123,7 +123,7 @@ class Experiment:
         for line in [*dict.fromkeys(f"Warning: {w.message}" for w in caught), *notes]:
             logger.warning(line)
         if self._shows_progress:  # no option keeps Snakemake from announcing each batch of jobs
-            logger.addFilter(lambda record: record.levelno >= logging.WARNING)
+            logger.addFilter(_is_news)
         home = self.run.on_disk(self.run.folder).resolve()
         logger.info(f"Experiment '{self.run.config['name']}' writes to {home}")
 
@@ -203,6 +203,11 @@ class Experiment:
             if message := closing_message(self.run, is_new):
                 print(message, file=sys.stderr)
         shutil.rmtree(self.run.on_disk(self.run.scratch), ignore_errors=True)
+
+
+def _is_news(record: logging.LogRecord) -> bool:
+    """A job that exits with status 1 has said why, and its command would only bury that line."""
+    return record.levelno >= logging.WARNING and "exit status 1." not in record.getMessage()
 
 
 def _forced_rules() -> list[str]:
