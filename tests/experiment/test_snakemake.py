@@ -55,6 +55,8 @@ def started(project, command, **environment):
         stderr=subprocess.STDOUT,
         text=True,
         start_new_session=True,
+        # A shell's background job ignores Ctrl-C, and its children inherit that.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
     while not (project.work / "held").exists():
         assert process.poll() is None, process.stdout.read()
@@ -109,7 +111,7 @@ def test_the_package_is_run_as_it_was_planned_and_its_bytecode_is_never_stale(pr
     os.utime(own, ns=(was.st_atime_ns, was.st_mtime_ns))
     shared.write_text("def half_typed(")
     (project.work / "hold").unlink()
-    assert "out of date: " in process.communicate()[0] and process.returncode == 0
+    assert "out of date: " in process.communicate(timeout=300)[0] and process.returncode == 0
     assert project.rows()["metric_value"].tolist() == [1] * 4
 
     shared.write_text(text)
@@ -126,7 +128,7 @@ def test_an_interrupted_run_resumes_to_the_same_results(project, how):
     project.solve(taps=3)
     process = started(project, gss_command("run", "--cores", "2"))
     os.killpg(process.pid, how)
-    text = process.communicate()[0]
+    text = process.communicate(timeout=300)[0]
     assert process.returncode and "Traceback" not in text and "Error" not in text
     assert how == signal.SIGKILL or text.splitlines()[-1].startswith("Interrupted.")
     (project.work / "hold").unlink()
