@@ -15,7 +15,7 @@ from gss_methods.experiment.columns import METRIC, types_from
 from gss_methods.experiment.rows import read_rows
 from gss_methods.experiment.run import Point, Run
 from gss_methods.experiment.seeds import block_seeds, new_blocks
-from gss_methods.experiment.store import Files, by_file
+from gss_methods.experiment.store import Files, by_file, seeds_in
 from gss_methods.numerics.arrays import Indices
 from gss_methods.options import AUTO, SCENARIOS
 
@@ -26,7 +26,6 @@ Table = Any
 
 def gather(run: Run, files: dict[str, Files]) -> tuple[Table, set[str]]:
     """A row for each setting and seed, in the config's order, and the machines that solved them."""
-
     solved_on: set[str] = set()
 
     def part(folders: Iterable[str], columns: dict[str, str]) -> Table:
@@ -81,6 +80,11 @@ def _stacked(
         for path, seeds in by_file(files[folder], run.seeds).items():
             stored, machine = read_rows(run.on_disk(path))
             by_seed = {row["seed"]: row for row in stored}
+            if set(by_seed) != set(seeds_in(path)):
+                raise InputError(
+                    f"{run.on_disk(path)} does not hold the seeds in its name. "
+                    "Delete it and run again"
+                )
             found |= {seed: by_seed[seed] for seed in seeds}
             machines.add(machine)
         rows = [found[seed] for seed in run.seeds]

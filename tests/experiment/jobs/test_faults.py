@@ -62,6 +62,19 @@ def test_a_truncated_file_is_named(project, pattern):
     assert "unsolved" not in set(project.rows()["status"])
 
 
+def test_a_file_that_holds_other_seeds_is_named(project):
+    project.solve(seeds=[0])
+    victim = project.stored()[0]
+    project.solve(seeds=[1])
+    (other,) = set(victim.parent.glob("*.npz")) - {victim}
+    victim.write_bytes(other.read_bytes())
+    run = project.solve(check=False)
+    assert run.code != 0 and "Traceback" not in run.text
+    assert f"{victim.relative_to(project.work)} does not hold the seeds in its name" in run.text
+    victim.unlink()
+    assert project.solve().count == 1
+
+
 def test_a_damaged_record_is_a_reason_to_solve_again(project):
     project.solve()
     for record in project.work.glob("results/runs/usage/*.json"):
