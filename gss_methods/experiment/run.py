@@ -48,7 +48,7 @@ class Job:
 
 @dataclass(frozen=True)
 class Run:
-    """It is fixed when the run is planned, so that a later edit to the config reaches no job."""
+    """All that a run's jobs need to know. It is fixed at planning, so later edits reach no job."""
 
     config: dict[str, Any]
     prefix: str
@@ -76,9 +76,13 @@ class Run:
     def on_disk(self, path: str) -> Path:
         return Path(self.prefix + path)
 
+    def journals(self) -> Path:
+        """The folder that has a journal for each job that has stored something."""
+        return self.on_disk(f"{self.scratch}/journals")
+
     def journal(self, job: str) -> Path:
         """The list of the files that a job has stored so far, a line each."""
-        return self.on_disk(f"{self.scratch}/journals/{job}")
+        return self.journals() / job
 
     def made_by(self, job: str) -> list[str]:
         journal = self.journal(job)

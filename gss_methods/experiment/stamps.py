@@ -38,7 +38,7 @@ TALLY = ".stamps/tally"
 
 
 class Stamps:
-    """Those of a run whose rows are in these `files`."""
+    """The stamps of one experiment's steps. `files` are the stored files that hold its rows."""
 
     def __init__(self, run: Run, files: dict[str, Files]) -> None:
         self.home = run.on_disk(run.folder)

@@ -107,9 +107,10 @@ class Store:
         designs: str = "",
         suffix: str = ".npz",
     ) -> str:
-        """Store what `write` puts at the path that it is given. It returns the usage.
+        """Store what `write` puts at the path that it is given.
 
-        `seconds` is what one seed took. By default, that is its share of the time of `write`.
+        `write` returns the usage of what it wrote. `seconds` is what one seed took. By default,
+        that is its share of the time of `write`.
         """
         start, partial = time.monotonic(), self.on_disk(f"{folder}/.{job}.{block}.partial")
         try:

@@ -44,7 +44,10 @@ class Fingerprint:
 
 
 def fingerprint(path: Path, source: bytes) -> Fingerprint:
-    """Any text of a method or of a user's file may end up in a row, so its messages count."""
+    """The fingerprint of a Python file with this source.
+
+    The wording of messages counts in a method or a user's file, where any text may end up in a row.
+    """
     is_shared = str(path).startswith(f"{PACKAGE}/") and not str(path).startswith(f"{FOLDER}/")
     return _remembered(source, not is_shared)
 
@@ -99,7 +102,10 @@ def _files(tree: ast.Module) -> list[str] | None:
 
 
 def _patches(tree: ast.Module) -> bool:
-    """A constant that is assigned at the top of the file is the same each time, and so is none."""
+    """Whether the code changes something that it has imported, such as a library's function.
+
+    A constant assigned at the top of the file does not count, since doing that twice is harmless.
+    """
     aliases = (node for node in ast.walk(tree) if isinstance(node, ast.alias))
     imported = {(alias.asname or alias.name).split(".")[0] for alias in aliases}
     for statement in tree.body:

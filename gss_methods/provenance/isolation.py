@@ -73,9 +73,14 @@ def _seeded_default_rng(seed: Any = None) -> np.random.Generator:
     return _default_rng(_UNSEEDED.getrandbits(128) if seed is None else seed)
 
 
+def _runs_anew(path: Path) -> bool:
+    """Each solve imports a user's file again, and also a shipped method, family or metric."""
+    return is_own(path) or path.parent in SHIPPED
+
+
 def _execute(loader: SourceFileLoader, module: ModuleType) -> None:
     """Import a module. A library is imported for the first solve only, so it must draw nothing."""
-    if is_own(Path(loader.path)) or Path(loader.path).parent in SHIPPED:
+    if _runs_anew(Path(loader.path)):
         return _exec_module(loader, module)
     of_numpy, of_python, unseeded = np.random.get_state(), random.getstate(), _UNSEEDED.getstate()
     try:
@@ -102,7 +107,7 @@ def _unload(names: set[str]) -> None:
     for name in names:
         values = getattr(sys.modules[name], "__dict__", {})
         place = values.get("__file__") or next(iter(values.get("__path__") or ()), None)
-        if isinstance(place, str) and (is_own(Path(place)) or Path(place).parent in SHIPPED):
+        if isinstance(place, str) and _runs_anew(Path(place)):
             own[name] = place
     kept = {n.split(".")[0] for n, place in own.items() if place.endswith((*EXTENSION_SUFFIXES,))}
     for name in own:

@@ -29,6 +29,7 @@ OF_THE_MACHINE = ("/proc/", "/sys/", "/dev/", "/etc/", "/usr/share/", "/usr/lib/
 WRITTEN, WRITABLE = "written", "writable"
 """Notes on a file that the code writes, and on one that it reads but might write too."""
 UPWARDS = r"""\.\.[/'"]|\.parent|dirname|pardir|path\.split"""
+"""Signs that code may reach a file above its folder by a relative path."""
 CLOCK_TICK = 0.02
 """Seconds by which the time of a file may lag behind the clock."""
 
@@ -49,7 +50,7 @@ class Tracker:
         self._thread = threading.local()
         self._program_start = float("inf")
         self._names_its_folder = self._looks_upwards = False
-        self._read_text(parameters)
+        self._scan_for_paths(parameters)
         self._handlers: dict[str, Any] = {
             COMPILED: self._compiled,
             "open": self._opened,
@@ -126,7 +127,7 @@ class Tracker:
             return [name, str(path)] if self._names_its_folder else [name]
         return [name, os.path.relpath(path, self._root)] if self._looks_upwards else [name]
 
-    def _read_text(self, text: str) -> None:
+    def _scan_for_paths(self, text: str) -> None:
         """See whether code spells out the working folder, or leads out of it by a relative path."""
         from_home = os.path.relpath(self._root, os.path.expanduser("~"))
         self._names_its_folder |= str(self._root) in text or f"~/{from_home}" in text
@@ -180,7 +181,7 @@ class Tracker:
             self._globbed(folder, "*")
 
     def _compiled(self, path: Path, source: bytes) -> None:
-        self._read_text(os.fsdecode(source))
+        self._scan_for_paths(os.fsdecode(source))
         self._code.add(str(path))
         for name in self._names(path):
             self._note(f"file {name}", fingerprint(path, source).digest)

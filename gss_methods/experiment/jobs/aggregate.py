@@ -35,6 +35,7 @@ def aggregate(run: Run, files: dict[str, Files]) -> list[str]:
     records = {name_of(path).record: path for own in files.values() for path in set(own.values())}
     usage = merged(map(store.usage, records.values()))
     edited = Present(config.time_limit, Path.read_bytes).outdated(usage)
+    out_of_date = closing.edited_text(edited)
     metadata = {
         "config": run.config,
         "versions": versions(),
@@ -43,7 +44,7 @@ def aggregate(run: Run, files: dict[str, Files]) -> list[str]:
         "own_methods": [
             name for name, path in run.methods.items() if not CodeFile(Path(path)).built_in
         ],
-        "out_of_date": closing.edited_text(edited),
+        "out_of_date": out_of_date,
     }
     code = {
         kind: {name: _findable(path, folder) for name, path in own.items()}
@@ -57,13 +58,13 @@ def aggregate(run: Run, files: dict[str, Files]) -> list[str]:
     write_table(folder / "summary.parquet", pa.Table.from_pandas(summary), metadata)
     write_csv(folder / "summary.csv", summary)
     named = {*run.methods.values(), *run.metrics.values(), *(r.code for r in run.recipes.values())}
-    used = (Path(entry[5:]).absolute() for entry in usage if entry.startswith("file "))
+    used = (Path(e.removeprefix("file ")).absolute() for e in usage if e.startswith("file "))
     tally = {
         "methods": closing.methods_table(rows),
         "changes": _write_changes(folder, table, rows),
         "warnings": "\n".join(environment_warnings(p for p in used if str(p) not in named)),
         "failure": closing.first_failure(rows, folder),
-        "out_of_date": closing.edited_text(edited),
+        "out_of_date": out_of_date,
     }
     (folder / TALLY).write_text(json.dumps(tally), encoding="utf-8")
     return edited

@@ -21,7 +21,8 @@ from gss_methods.provenance.usage import CHANGED, Present, Usage, code_usage, me
 log = logging.getLogger("gss_methods")
 
 TEMPLATE = str(PACKAGE / "experiment/reporting/report.html.jinja")
-_FOR_GOOD = ExitStack()
+_UNTIL_EXIT = ExitStack()
+"""Contexts that a spawned process stays in for as long as it lives."""
 
 
 def main(words: Sequence[str]) -> int:
@@ -56,8 +57,8 @@ def main(words: Sequence[str]) -> int:
 
 def join_the_job(scratch: Path) -> None:
     """Make a process that a user's code has spawned run the same code, and track what it reads."""
-    _FOR_GOOD.enter_context(pinned(read_sources(scratch)))
-    _FOR_GOOD.enter_context(from_source())
+    _UNTIL_EXIT.enter_context(pinned(read_sources(scratch)))
+    _UNTIL_EXIT.enter_context(from_source())
     tracking.Tracker(*json.loads(os.environ[tracking.VARIABLE]))
 
 

@@ -39,7 +39,7 @@ class Progress:
 
     def _show(self, end: str = "") -> None:
         with suppress(OSError):
-            for job in filter(self._left.get, os.listdir(self._run.journal("any").parent)):
+            for job in filter(self._left.get, os.listdir(self._run.journals())):
                 folders = {task.folders[0] for task in self._tasks[job]}
                 rows = (p for p in self._run.made_by(job) if os.path.dirname(p) in folders)
                 self._left[job] = self._sizes[job] - sum(len(seeds_in(path)) for path in rows)

@@ -10,6 +10,7 @@ from typing import Any
 from gss_methods.experiment.axes import Setting
 from gss_methods.experiment.planning.plan import Plan
 from gss_methods.experiment.planning.resources import Estimate
+from gss_methods.experiment.reporting.pages import ordered
 from gss_methods.experiment.run import Job, Task
 from gss_methods.experiment.seeds import block_seeds, new_blocks
 from gss_methods.experiment.store import Files
@@ -17,8 +18,12 @@ from gss_methods.experiment.store import Files
 RULES = ("instances", "floors", "solve", "metrics")
 FAN_OUT = ("family", "method", "nodes", "taps", "horizon", "gamma")
 """The axes that the rules have wildcards for, beside `seeds` and `job`."""
-LEAST_SECONDS, LONG_SECONDS, MOST_SECONDS = 0.25, 10.0, 300.0
-"""The work of one job. It takes half a second to start one, and far longer to submit one."""
+LEAST_SECONDS, MOST_SECONDS = 0.25, 300.0
+"""The range of work that a job is sized for. Starting a job takes half a second by itself."""
+LONG_SECONDS = 10.0
+"""A core that has more work than this gets it in two jobs."""
+TIMING_MARGIN = 0.001
+"""Seconds added to a measured time, so that no task counts as no work at all."""
 UNTIMED_SECONDS = 1.0
 """What a user's method is taken to need for a solve, until it has been timed."""
 SPARE_MINUTES = 2
@@ -101,7 +106,7 @@ def _need(plan: Plan, rule: str, task: Task, slots: int | None) -> _Need:
     def seconds(rule: str, folder: str) -> float:
         least = untimed if rule == "solve" and not method.built_in else 0
         timed = plan.store.seconds(folder)
-        return max(estimate.seconds(rule), least) if timed is None else timed + 0.001
+        return max(estimate.seconds(rule), least) if timed is None else timed + TIMING_MARGIN
 
     each = max(seconds(rule, folder) for folder in task.folders)
     if rule == "solve":
@@ -158,5 +163,5 @@ def _job(
 
 def _span(values: list[Any]) -> str:
     """The value of a wildcard, such as "3" or "3-10". It is "any" for an axis that is not read."""
-    ordered = sorted(set(values) - {None}, key=lambda value: (isinstance(value, str), value))
-    return "-".join(map(str, dict.fromkeys(ordered[:1] + ordered[-1:]))) or "any"
+    levels = ordered(values)
+    return "-".join(map(str, dict.fromkeys(levels[:1] + levels[-1:]))) or "any"

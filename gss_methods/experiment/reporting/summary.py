@@ -38,7 +38,7 @@ def percentiles(values: Floats, fractions: Sequence[float]) -> list[float]:
 def wilson_interval(successes: int, trials: int) -> tuple[float, float]:
     """The 95% score interval for a share, which stays sensible at 0 and 1.
 
-    SciPy has it too, but importing scipy.stats would add a sixth to the wait for a small rerun.
+    SciPy has it too, but importing scipy.stats would add 0.6 s to the wait for a small rerun.
     """
     z = NormalDist().inv_cdf(0.975)
     centre = (successes + z**2 / 2) / (trials + z**2)
