@@ -18,10 +18,10 @@ import catalogues
 import numpy as np
 
 from gss_methods import Design, InputError, System, synthesize
-from gss_methods.options import LEADING_TAPS, NORMS
+from gss_methods.arguments.settings import LEADING_TAPS, NORMS
+from gss_methods.bounds.optimum import optimal_response
 from gss_methods.solvers.program import Program
 from gss_methods.synthesis import checked_problem
-from gss_methods.systems.optimum import optimal_response
 from gss_methods.theory import smallest_gamma
 
 sys.path.append(str(ROOT / "tests"))

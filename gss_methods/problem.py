@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from gss_methods.arguments.checks import checked_measures
 from gss_methods.controllers.nodewise import SparseResponses
 from gss_methods.controllers.realisation import RESPONSES, OutputFeedback, Realisation
 from gss_methods.errors import InputError
 from gss_methods.numerics.arrays import Floats, dense
 from gss_methods.numerics.filters import Basis
 from gss_methods.numerics.kronecker import Directions
-from gss_methods.parameters import checked_measures
 from gss_methods.systems.blocks import Blocks
 from gss_methods.systems.modes import in_slots
 from gss_methods.systems.network import Partition

@@ -11,7 +11,22 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gss_methods import options
+from gss_methods.arguments.checks import (
+    check_choice,
+    check_count,
+    check_delay,
+    check_gamma,
+    check_seed,
+    checked_measures,
+)
+from gss_methods.arguments.limits import (
+    MAX_HORIZON,
+    MAX_NODES,
+    SECOND_OPINION_ORDER,
+    check_unknowns,
+)
+from gss_methods.arguments.settings import LEADING_TAPS, NORMS, SOLVERS, LeadingTap, Norm, Solver
+from gss_methods.bounds.optimum import ILL_CONDITIONED
 from gss_methods.controllers.controller import Controller
 from gss_methods.controllers.matching import matched
 from gss_methods.errors import (
@@ -26,17 +41,15 @@ from gss_methods.evaluation.evaluator import Design, Status
 from gss_methods.evaluation.second_opinion import with_second_opinion
 from gss_methods.numerics.arrays import dense
 from gss_methods.numerics.copies import private_copy
-from gss_methods.options import LeadingTap, Norm, Solver
-from gss_methods.parameters import checked_measures, checked_parameters
+from gss_methods.plugins.parameters import checked_parameters
+from gss_methods.plugins.registry import FunctionMethod, Method, find_method
 from gss_methods.problem import Candidate, Problem
-from gss_methods.registry import FunctionMethod, Method, find_method
 from gss_methods.systems.checks import checked_matrix
-from gss_methods.systems.optimum import ILL_CONDITIONED
 from gss_methods.systems.scenarios import checked_scenarios
 from gss_methods.systems.scope import Scope
 from gss_methods.systems.system import System
 
-CHECKED_ORDERS = range(options.SECOND_OPINION_ORDER + 1)
+CHECKED_ORDERS = range(SECOND_OPINION_ORDER + 1)
 
 
 def _check_system(system: object) -> None:
@@ -62,19 +75,19 @@ def checked_problem(
     _check_system(system)
     problem = Problem(
         system,
-        options.check_count("taps", taps, options.MAX_NODES),
-        options.check_count("horizon", horizon, options.MAX_HORIZON),
-        options.check_gamma(gamma),
-        options.check_choice("norm", norm, options.NORMS),
-        options.check_choice("leading_tap", leading_tap, options.LEADING_TAPS),
-        options.check_choice("solver", solver, options.SOLVERS),
-        options.check_delay(delay),
+        check_count("taps", taps, MAX_NODES),
+        check_count("horizon", horizon, MAX_HORIZON),
+        check_gamma(gamma),
+        check_choice("norm", norm, NORMS),
+        check_choice("leading_tap", leading_tap, LEADING_TAPS),
+        check_choice("solver", solver, SOLVERS),
+        check_delay(delay),
         checked_scenarios(system, scenarios),
-        seed=options.check_seed(seed),
+        seed=check_seed(seed),
     )
     if problem.taps > system.nodes:
         raise InputError(f"taps = {taps} is more than the system's {system.nodes} nodes")
-    options.check_unknowns(problem.taps, problem.horizon)
+    check_unknowns(problem.taps, problem.horizon)
     return problem
 
 
@@ -247,7 +260,7 @@ def evaluate(system: System, controller: Controller | ArrayLike, *, norm: Norm =
     Design(stable, certified, cost=2, pole_radius=0)
     """
     controller = as_controller(system, controller)
-    options.check_choice("norm", norm, options.NORMS)
+    check_choice("norm", norm, NORMS)
     return _evaluated(matched(system, controller), controller, norm)
 
 

@@ -8,6 +8,10 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from gss_methods.arguments.checks import AUTO, check_choice, check_count, check_delay
+from gss_methods.arguments.limits import MAX_HORIZON
+from gss_methods.arguments.settings import LeadingTap, Norm
+from gss_methods.bounds import floors, optimum
 from gss_methods.controllers.controller import Controller
 from gss_methods.controllers.filter import FilterController
 from gss_methods.controllers.matching import matched
@@ -19,20 +23,10 @@ from gss_methods.numerics.arrays import Floats
 from gss_methods.numerics.chebyshev import angles, points
 from gss_methods.numerics.filters import Basis, by_mode
 from gss_methods.numerics.polynomials import closed_loop, peak_gain, residual
-from gss_methods.options import (
-    AUTO,
-    MAX_HORIZON,
-    LeadingTap,
-    Norm,
-    check_choice,
-    check_count,
-    check_delay,
-)
-from gss_methods.registry import find_method
+from gss_methods.plugins.registry import find_method
 from gss_methods.solvers.convex.dispatch import least_norm
 from gss_methods.solvers.program import Program
 from gss_methods.synthesis import as_controller, checked_problem, evaluate, obstacle
-from gss_methods.systems import floors, optimum
 from gss_methods.systems.modes import WithEigenvectors
 from gss_methods.systems.reach import Locality
 from gss_methods.systems.scope import Scope

@@ -8,7 +8,7 @@ from reference import Plant, delta_taps, dense_norm, lyapunov, output_loop
 from scipy import linalg
 
 from gss_methods import InputError, System, synthesize, theory
-from gss_methods.registry import built_in_methods
+from gss_methods.plugins.registry import built_in_methods
 
 NODEWISE = ("sparse_gain", "local_sls", "truncated_gain", "local_lqg")
 OF_SENSORS = ("local_lqg", "local_lqg", "sparse_gain", "filter_lqg")

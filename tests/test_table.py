@@ -11,7 +11,7 @@ from reference import output_loop, seven
 from scipy import linalg
 
 from gss_methods import Controller, evaluate, theory
-from gss_methods.registry import built_in_methods
+from gss_methods.plugins.registry import built_in_methods
 
 CASES = list(product(TABLE, built_in_methods()))
 DELAYS = [(*case, d) for case in CASES if takes(*case) for d in (0, 0.5, 1, 2)]

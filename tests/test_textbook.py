@@ -9,7 +9,7 @@ from reference import path_laplacian
 from scipy import linalg
 
 from gss_methods import System, evaluate, synthesize, theory
-from gss_methods.evaluation.references import standing
+from gss_methods.bounds.contradictions import standing
 from gss_methods.numerics import riccati
 from gss_methods.systems import symmetry
 

@@ -7,16 +7,18 @@ from contextlib import suppress
 from functools import partial
 from typing import Any
 
+from gss_methods.arguments.checks import AUTO
+from gss_methods.arguments.limits import MAX_UNKNOWNS
+from gss_methods.arguments.settings import LARGEST_AUTO_GAMMA
+from gss_methods.bounds.optimum import optimal_cost
 from gss_methods.errors import InputError
 from gss_methods.evaluation.evaluator import Design
-from gss_methods.options import AUTO, LARGEST_AUTO_GAMMA, MAX_UNKNOWNS
-from gss_methods.registry import built_in_methods, find_method
+from gss_methods.plugins.registry import built_in_methods, find_method
+from gss_methods.support.worker import NoAnswer, Worker
 from gss_methods.synthesis import obstacle, synthesize
-from gss_methods.systems.optimum import optimal_cost
 from gss_methods.systems.scope import Scope
 from gss_methods.systems.system import System
 from gss_methods.theory import smallest_gamma
-from gss_methods.worker import NoAnswer, Worker
 
 log = logging.getLogger(__name__)
 

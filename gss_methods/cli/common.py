@@ -16,14 +16,17 @@ from typing import Any
 
 import numpy as np
 
-from gss_methods import options
+from gss_methods.arguments.checks import AUTO
+from gss_methods.arguments.settings import LEADING_TAPS, NORMS, SOLVERS
 from gss_methods.controllers.controller import Controller
 from gss_methods.errors import InputError, NotStabilisable
 from gss_methods.evaluation.margin import gain_range, margin_of_stable_loop
-from gss_methods.options import DEFAULT_TOLERANCE
+from gss_methods.readers.hints import COUPLING, SUSCEPTANCE, Hints
 from gss_methods.readers.system_files import PlantFile, kind_note
 from gss_methods.readers.variables import files_of
-from gss_methods.systems.scenarios import check_count, mismatch
+from gss_methods.systems.from_matrices import DEFAULT_TOLERANCE
+from gss_methods.systems.graph import COMBINATIONS
+from gss_methods.systems.scenarios import check_scenario_count, mismatch
 from gss_methods.systems.scope import Scope
 from gss_methods.systems.system import System
 
@@ -60,12 +63,12 @@ def add_system(parser: argparse.ArgumentParser, or_else: str = "") -> None:
     add = parser.add_argument
     add(
         "--graph",
-        metavar=f"FILE|{options.COUPLING}",
+        metavar=f"FILE|{COUPLING}",
         help="who may talk, in place of S: a graph file, or the links of the plant itself",
     )
     add(
         "--weights",
-        choices=(*options.COMBINATIONS, options.SUSCEPTANCE),
+        choices=(*COMBINATIONS, SUSCEPTANCE),
         help="for a graph file: how an edge that is listed twice combines (default: mean)",
     )
     add(
@@ -104,14 +107,14 @@ def add_system(parser: argparse.ArgumentParser, or_else: str = "") -> None:
 
 
 def spectrum(text: str) -> str | tuple[float, float]:
-    if text == options.AUTO:
+    if text == AUTO:
         return text
     low, high = map(float, text.split(","))
     return low, high
 
 
 def gamma(text: str) -> float | str:
-    return text if text == options.AUTO else float(text)
+    return text if text == AUTO else float(text)
 
 
 def add_settings(parser: argparse.ArgumentParser) -> None:
@@ -119,14 +122,14 @@ def add_settings(parser: argparse.ArgumentParser) -> None:
     add("--taps", type=int, required=True, metavar="F", help="a step reaches F-1 hops")
     add("--horizon", type=int, default=10, help=f"length of the responses{DEFAULT}")
     add("--gamma", type=gamma, default=0.98, help=f"bound on Delta, or 'auto'{DEFAULT}")
-    add("--norm", choices=options.NORMS, default="hinf", help=f"norm of Delta{DEFAULT}")
+    add("--norm", choices=NORMS, default="hinf", help=f"norm of Delta{DEFAULT}")
     add(
         "--leading-tap",
-        choices=options.LEADING_TAPS,
+        choices=LEADING_TAPS,
         default="scalar",
         help=f"'free' is the paper's choice, and is not local{DEFAULT}",
     )
-    add("--solver", choices=options.SOLVERS, default="native", help=DEFAULT)
+    add("--solver", choices=SOLVERS, default="native", help=DEFAULT)
     add_delay(parser)
     add(
         "-p",
@@ -154,7 +157,7 @@ def given_parameters(arguments: argparse.Namespace) -> dict[str, str]:
 
 def load_scenarios(arguments: argparse.Namespace, system: System) -> list[System]:
     """One that no controller can stabilise is left out."""
-    check_count(len(arguments.scenarios))
+    check_scenario_count(len(arguments.scenarios))
     scenarios = []
     for path in arguments.scenarios:
         own = argparse.Namespace(**vars(arguments) | {"system": path})
@@ -191,10 +194,10 @@ def add_delay(parser: argparse.ArgumentParser) -> None:
 
 
 def read_file(arguments: argparse.Namespace, fallback: str | None = None) -> PlantFile:
-    if arguments.weights and arguments.graph in (None, options.COUPLING):
+    if arguments.weights and arguments.graph in (None, COUPLING):
         raise InputError(f"--weights is for graph files, and {arguments.system} is a system")
     ignore = tuple(name for names in arguments.ignore for name in names.split(","))
-    hints = options.Hints(
+    hints = Hints(
         arguments.graph,
         arguments.weights,
         arguments.dt,

@@ -10,7 +10,10 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from gss_methods import options
+from gss_methods.arguments.settings import AXES
+from gss_methods.bounds.contradictions import standing
+from gss_methods.bounds.floors import floors
+from gss_methods.bounds.optimum import optimal_cost
 from gss_methods.cli.common import (
     add_command,
     add_settings,
@@ -27,15 +30,12 @@ from gss_methods.cli.common import (
 )
 from gss_methods.errors import InputError
 from gss_methods.evaluation.evaluator import Design, Status
-from gss_methods.evaluation.references import standing
-from gss_methods.parameters import Defaults, Value, checked_parameters
-from gss_methods.registry import Method, built_in_methods, find_method
+from gss_methods.plugins.parameters import Defaults, Value, checked_parameters
+from gss_methods.plugins.registry import Method, built_in_methods, find_method
+from gss_methods.support.worker import NoAnswer, Worker
 from gss_methods.synthesis import checked_problem, obstacle, synthesize
-from gss_methods.systems.floors import floors
-from gss_methods.systems.optimum import optimal_cost
 from gss_methods.systems.scope import Scope
 from gss_methods.systems.system import System
-from gss_methods.worker import NoAnswer, Worker
 
 log = logging.getLogger(__name__)
 
@@ -73,7 +73,7 @@ def register(commands: Any) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     settings, limit = (
-        {axis: getattr(arguments, axis) for axis in options.AXES},
+        {axis: getattr(arguments, axis) for axis in AXES},
         arguments.time_limit,
     )
     if limit is not None and not 0 < limit < 1e7:

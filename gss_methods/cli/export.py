@@ -5,12 +5,12 @@ import os
 from pathlib import Path
 from typing import Any
 
-from gss_methods.archive import atomic
 from gss_methods.cli.common import add_command, check_output, progress, show
 from gss_methods.controllers.controller import Controller
 from gss_methods.errors import InputError
 from gss_methods.export.c_files import c_files
 from gss_methods.export.matlab import write_mat
+from gss_methods.support.archive import atomic
 
 EXAMPLES = """\
     examples:

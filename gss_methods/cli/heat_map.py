@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from gss_methods.archive import atomic
 from gss_methods.controllers.simulation import Trajectory
-from gss_methods.drawing import style
 from gss_methods.numerics.arrays import Indices
+from gss_methods.support.archive import atomic
+from gss_methods.support.drawing import style
 
 
 @style()

@@ -7,6 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from gss_methods.arguments.checks import check_count, check_delay
+from gss_methods.bounds.floors import floors
+from gss_methods.bounds.optimum import optimal_cost
 from gss_methods.cli.common import (
     add_command,
     add_delay,
@@ -18,12 +21,10 @@ from gss_methods.cli.common import (
     system_of,
 )
 from gss_methods.errors import InputError
-from gss_methods.options import COUPLING, check_count, check_delay
 from gss_methods.readers.graph_files import read_graph
+from gss_methods.readers.hints import COUPLING
 from gss_methods.readers.system_files import PlantFile
 from gss_methods.readers.variables import is_system
-from gss_methods.systems.floors import floors
-from gss_methods.systems.optimum import optimal_cost
 from gss_methods.systems.reach import Locality
 from gss_methods.systems.system import System
 

@@ -9,9 +9,9 @@ import tempfile
 from pathlib import Path
 from typing import Any, NoReturn
 
+from gss_methods.arguments.checks import check_choice
 from gss_methods.cli.common import add_command
 from gss_methods.errors import InputError
-from gss_methods.options import check_choice
 
 OWN = "benchmark"
 SCHEMA_LINE = b"# yaml-language-server: $schema=schema.json\n"

@@ -8,6 +8,7 @@ import traceback
 from pathlib import Path
 from typing import Any
 
+from gss_methods.arguments.settings import SCENARIOS
 from gss_methods.cli.common import add_command
 from gss_methods.evaluation.evaluator import Status
 from gss_methods.experiment.columns import METRIC
@@ -15,9 +16,8 @@ from gss_methods.experiment.jobs.measure import by_metric
 from gss_methods.experiment.recipe import arguments_of
 from gss_methods.experiment.results import Results
 from gss_methods.experiment.rows import design_columns, stored_design
-from gss_methods.options import SCENARIOS
+from gss_methods.plugins.registry import CodeFile, find_file, shipped
 from gss_methods.provenance.isolation import isolated
-from gss_methods.registry import CodeFile, find_file, shipped
 from gss_methods.synthesis import synthesize
 
 EXAMPLES = """\

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from gss_methods.arguments.checks import AUTO, check_count, suggestion
 from gss_methods.cli.common import (
     add_command,
     add_system,
@@ -22,7 +23,6 @@ from gss_methods.controllers.controller import Controller
 from gss_methods.controllers.simulation import simulate, white_noise
 from gss_methods.errors import InputError
 from gss_methods.numerics.arrays import Floats, Indices
-from gss_methods.options import AUTO, check_count, suggestion
 from gss_methods.systems.system import System
 
 log = logging.getLogger(__name__)

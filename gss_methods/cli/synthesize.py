@@ -6,7 +6,11 @@ import math
 from pathlib import Path
 from typing import Any
 
-from gss_methods import options
+from gss_methods.arguments.checks import check_gamma
+from gss_methods.arguments.limits import DENSE_ORDER, SECOND_OPINION_ORDER
+from gss_methods.arguments.settings import AXES
+from gss_methods.bounds.contradictions import standing
+from gss_methods.bounds.optimum import optimal_cost
 from gss_methods.cli.advice import advise, cheaper
 from gss_methods.cli.common import (
     add_command,
@@ -25,12 +29,10 @@ from gss_methods.cli.common import (
 )
 from gss_methods.controllers.controller import Controller
 from gss_methods.evaluation.evaluator import NOT_A_CANDIDATE, Design, Status
-from gss_methods.evaluation.references import standing
 from gss_methods.evaluation.second_opinion import with_second_opinion
-from gss_methods.parameters import checked_parameters
-from gss_methods.registry import Method, built_in_methods, find_method
+from gss_methods.plugins.parameters import checked_parameters
+from gss_methods.plugins.registry import Method, built_in_methods, find_method
 from gss_methods.synthesis import obstacle, synthesize
-from gss_methods.systems.optimum import optimal_cost
 from gss_methods.systems.scope import Scope
 from gss_methods.systems.system import System
 
@@ -66,12 +68,12 @@ def register(commands: Any) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    settings = {axis: getattr(arguments, axis) for axis in options.AXES}
+    settings = {axis: getattr(arguments, axis) for axis in AXES}
     method = arguments.method and find_method(arguments.method)
     defaults = method.declared().parameters if method else {}
     owner = method.name if method else "the default method"
     settings["parameters"] = checked_parameters(owner, defaults, given_parameters(arguments))
-    options.check_gamma(arguments.gamma)
+    check_gamma(arguments.gamma)
     if arguments.output:
         check_output(arguments.output, arguments.system, *arguments.scenarios)
     with progress():
@@ -137,7 +139,7 @@ def run(arguments: argparse.Namespace) -> int:
 def _solve(system: System, method: Method, settings: dict[str, Any]) -> Design:
     """A user who waits for one design can afford a second opinion on a larger loop."""
     log.info("solving %s", method.name)
-    larger = range(options.SECOND_OPINION_ORDER + 1, options.DENSE_ORDER + 1)
+    larger = range(SECOND_OPINION_ORDER + 1, DENSE_ORDER + 1)
     design = synthesize(system, method.path, **settings)
     for plant in (system, *settings["scenarios"]):
         design = with_second_opinion(plant, design, larger)

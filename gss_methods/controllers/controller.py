@@ -10,11 +10,11 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gss_methods.archive import read_archive, write_archive
+from gss_methods.arguments.checks import check_delay
 from gss_methods.controllers.realisation import Realisation, unpack_realisation
 from gss_methods.errors import InputError
 from gss_methods.numerics.arrays import Floats, Indices, Matrix
-from gss_methods.options import check_delay
+from gss_methods.support.archive import read_archive, write_archive
 from gss_methods.systems.network import Network, OnNetwork, Partition
 from gss_methods.systems.reach import Locality
 

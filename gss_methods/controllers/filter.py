@@ -8,6 +8,8 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from gss_methods.arguments.limits import MAX_HORIZON, MAX_SPARSE_NODES
+from gss_methods.arguments.settings import LEADING_TAPS
 from gss_methods.controllers.controller import Controller, MessageSchedule, Runtime
 from gss_methods.controllers.realisation import RESPONSES, Realisation
 from gss_methods.controllers.runtime import FilterRuntime, inner_products, leading_inverse
@@ -18,7 +20,6 @@ from gss_methods.numerics.diagonalise import compose
 from gss_methods.numerics.filters import Basis
 from gss_methods.numerics.kronecker import Directions
 from gss_methods.numerics.loops import closed_loop
-from gss_methods.options import LEADING_TAPS, MAX_HORIZON, MAX_SPARSE_NODES
 from gss_methods.systems.blocks import Blocks
 from gss_methods.systems.checks import checked_shift
 from gss_methods.systems.foreign import labelled_shift

@@ -7,10 +7,10 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from gss_methods.arguments.limits import MAX_HORIZON
 from gss_methods.controllers.controller import Controller, MessageSchedule, Runtime
 from gss_methods.controllers.realisation import RESPONSES, Realisation
 from gss_methods.numerics.arrays import Floats, Indices, Matrix
-from gss_methods.options import MAX_HORIZON
 from gss_methods.systems.network import Network, are_indices
 from gss_methods.systems.reach import Locality, Reach
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from gss_methods.arguments.limits import DENSE_ORDER
 from gss_methods.controllers.controller import Controller
 from gss_methods.controllers.filter import FilterController
 from gss_methods.controllers.realisation import StateSpace
@@ -11,7 +12,6 @@ from gss_methods.numerics.arrays import Floats, diagonal, rescaled
 from gss_methods.numerics.balance import state_scaling
 from gss_methods.numerics.filters import Basis
 from gss_methods.numerics.hinf_norm import hinf_norms
-from gss_methods.options import DENSE_ORDER
 from gss_methods.systems.blocks import Blocks
 from gss_methods.systems.system import System
 

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from gss_methods.arguments.limits import DENSE_ORDER
 from gss_methods.controllers.nodewise import SparseResponses
 from gss_methods.evaluation.blocks import ResponseLoop, measure_blocks
 from gss_methods.evaluation.measurement import STABILITY_MARGIN, Measurement
@@ -12,7 +13,6 @@ from gss_methods.numerics import loops
 from gss_methods.numerics.arrays import Floats, Matrix
 from gss_methods.numerics.diagonalise import ROUNDOFF
 from gss_methods.numerics.peaks import peak_gain
-from gss_methods.options import DENSE_ORDER
 from gss_methods.systems.blocks import Blocks
 from gss_methods.systems.modes import whole_column_sums
 from gss_methods.systems.plant import Plant, Scaling, compact, is_identity

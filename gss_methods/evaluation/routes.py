@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from gss_methods.arguments.limits import DENSE_ORDER
 from gss_methods.controllers.controller import Controller
 from gss_methods.controllers.filter import FilterController
 from gss_methods.controllers.nodewise import NodewiseController
@@ -14,7 +15,6 @@ from gss_methods.evaluation.nodewise import SparseLoop, SparsePlant, measure_nod
 from gss_methods.evaluation.rounded import on_given_matrices
 from gss_methods.evaluation.state_space import ClosedLoop, measure_loop
 from gss_methods.numerics.filters import Basis
-from gss_methods.options import DENSE_ORDER
 from gss_methods.systems.blocks import Blocks
 from gss_methods.systems.modes import whole_column_sums
 from gss_methods.systems.scope import ON_AN_INTERVAL, Scope

@@ -10,7 +10,7 @@ from dataclasses import KW_ONLY, dataclass
 from functools import cache
 from typing import Annotated, Any, Literal
 
-from gss_methods import options
+from gss_methods.arguments.settings import LEADING_TAPS, NORMS, SCENARIOS
 from gss_methods.experiment import values
 
 Stage = Literal["plant", "method", "run"]
@@ -59,12 +59,12 @@ AXES = (
     Axis("method", "string", "run", "Method"),
     Axis(
         "norm", "string", "method", "Norm",
-        key="norms", type=Annotated[str, values.choice("norm", options.NORMS)],
-        default=options.NORMS,
+        key="norms", type=Annotated[str, values.choice("norm", NORMS)],
+        default=NORMS,
     ),
     Axis(
         "leading_tap", "string", "method", "Leading tap",
-        key="leading_taps", type=Annotated[str, values.choice("leading tap", options.LEADING_TAPS)],
+        key="leading_taps", type=Annotated[str, values.choice("leading tap", LEADING_TAPS)],
         default=("free",), label="leading tap", caption="{} leading tap",
     ),
     Axis(
@@ -100,7 +100,7 @@ AXES = (
     Axis(
         "design_for", "string", "run", "Designed for",
         key="design_for",
-        type=Annotated[str, values.choice("design_for", (NOMINAL, options.SCENARIOS))],
+        type=Annotated[str, values.choice("design_for", (NOMINAL, SCENARIOS))],
         default=(NOMINAL,), usual=NOMINAL, label="designed for", caption="{} design",
     ),
 )  # fmt: skip

@@ -13,8 +13,8 @@ from pydantic import (
     create_model,
 )
 
-from gss_methods import options
-from gss_methods.archive import atomic
+from gss_methods.arguments.checks import AUTO, check_choice, check_seed, suggestion
+from gss_methods.arguments.settings import SOLVERS
 from gss_methods.errors import InputError
 from gss_methods.experiment.axes import AXES, Axis
 from gss_methods.experiment.values import (
@@ -29,7 +29,11 @@ from gss_methods.experiment.values import (
     whole,
 )
 from gss_methods.instances.families import FAMILIES
-from gss_methods.registry import shipped
+from gss_methods.plugins.registry import shipped
+from gss_methods.readers.hints import SUSCEPTANCE
+from gss_methods.support.archive import atomic
+from gss_methods.systems.from_matrices import DEFAULT_TOLERANCE
+from gss_methods.systems.graph import COMBINATIONS
 
 PAPER, FILE = "paper", "file"
 """The two families that bring their own graph."""
@@ -41,7 +45,7 @@ SCENARIO_KINDS = (LINES, INPUTS, FAMILY)
 RESERVED_NAMES = ("runs", "instances", "logs")
 MAX_LISTED_SEEDS = 10_000
 _FAMILIES = (PAPER, *FAMILIES, *shipped("families"), FILE)
-_WEIGHTS = (*options.COMBINATIONS, options.SUSCEPTANCE)
+_WEIGHTS = (*COMBINATIONS, SUSCEPTANCE)
 # What a config may hold before it is checked, for the schema.
 _File = Annotated[str, Field(pattern=r"\.py$")]
 _Range = Annotated[str, Field(pattern=r"^\d+ *- *\d+$")]
@@ -57,14 +61,14 @@ def _seeds(value: Any) -> int | list[int]:
     ranges = [_seed_range(one) or [whole(one)] for one in listed(value)]
     if sum(map(len, ranges)) > MAX_LISTED_SEEDS:
         raise ValueError(f"a list holds at most {MAX_LISTED_SEEDS:,} seeds; give a count")
-    return sorted({options.check_seed(seed) for seeds in ranges for seed in seeds})
+    return sorted({check_seed(seed) for seeds in ranges for seed in seeds})
 
 
 def _seed_range(value: Any) -> range | None:
     """The seeds of a text such as "6-11", which includes both ends."""
     if not (ends := re.fullmatch(r"\s*(\d+)\s*[-–]\s*(\d+)\s*", str(value))):
         return None
-    first, last = (options.check_seed(int(end)) for end in ends.groups())
+    first, last = (check_seed(int(end)) for end in ends.groups())
     if first > last:
         raise ValueError(f"the range {value} runs backwards; write {last}-{first}")
     return range(first, last + 1)
@@ -93,7 +97,7 @@ def _family(value: Any) -> str:
     if isinstance(value, str) and value.endswith(".py"):
         return value
     try:
-        return options.check_choice("family", value, _FAMILIES)
+        return check_choice("family", value, _FAMILIES)
     except InputError as error:
         raise ValueError(f"{error}, or the path of a .py file") from None
 
@@ -125,7 +129,7 @@ def _optional_list(value: Any) -> Any:
 
 
 def _weights(value: Any) -> str | None:
-    return None if value is None else options.check_choice("weights", value, _WEIGHTS)
+    return None if value is None else check_choice("weights", value, _WEIGHTS)
 
 
 _LISTS: dict[str, Any] = {
@@ -153,7 +157,7 @@ class Config(_WithAxes):  # type: ignore[misc]
     directed: bool = False
     dt: Annotated[float, Field(gt=0), Number] | None = None
     ignore: Annotated[list[str], BeforeValidator(_optional_list), Unique] = []
-    tolerance: Annotated[float, Field(ge=0, lt=1)] = options.DEFAULT_TOLERANCE
+    tolerance: Annotated[float, Field(ge=0, lt=1)] = DEFAULT_TOLERANCE
     weights: Annotated[str | None, BeforeValidator(_weights, one_of(_WEIGHTS) | None)] = None
     spectrum: Annotated[str, choice("spectrum", (MODES, INTERVAL))] = MODES
     actuation: Share = 1.0
@@ -166,7 +170,7 @@ class Config(_WithAxes):  # type: ignore[misc]
         "robust_sls",
         "robust_projection",
     ]
-    solver: Annotated[str, choice("solver", options.SOLVERS)] = "native"
+    solver: Annotated[str, choice("solver", SOLVERS)] = "native"
     metrics: Annotated[list[str], BeforeValidator(_optional_list), Unique] = []
     scenarios: Annotated[list[str], BeforeValidator(_optional_list), Unique] = []
     labels: dict[str, str] = {}
@@ -204,8 +208,8 @@ def key_error(key: object, cause: object) -> InputError:
 
 def validate(values: dict[Any, Any]) -> Config:
     """The checked config, or one error that lists every key at fault."""
-    if values.get("gamma") == options.AUTO:
-        values = {**values, "gammas": options.AUTO}
+    if values.get("gamma") == AUTO:
+        values = {**values, "gammas": AUTO}
         del values["gamma"]
     try:
         return Config.model_validate(values)
@@ -214,7 +218,7 @@ def validate(values: dict[Any, Any]) -> Config:
         for error in failure.errors():
             key, cause = error["loc"][0], error["msg"].removeprefix("Value error, ")
             if error["type"] in ("extra_forbidden", "invalid_key"):
-                cause = f"no such key; {options.suggestion(key, list(Config.model_fields))}"
+                cause = f"no such key; {suggestion(key, list(Config.model_fields))}"
             elif error["type"] != "value_error":
                 cause = f"{cause[0].lower()}{cause[1:]}, not {error['input']!r}"
             faults.append(str(key_error(key, cause)))

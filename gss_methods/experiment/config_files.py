@@ -10,13 +10,13 @@ from typing import Any
 
 import yaml
 
-from gss_methods.archive import atomic
 from gss_methods.errors import InputError
 from gss_methods.experiment.config import SCENARIO_KINDS, Config, validate
 from gss_methods.instances.graphs import GRAPHS
-from gss_methods.options import COUPLING
 from gss_methods.provenance.usage import content_hash
+from gss_methods.readers.hints import COUPLING
 from gss_methods.readers.text import MEGABYTE, read_text
+from gss_methods.support.archive import atomic
 
 DEFAULT_FILE = Path("config/config.yaml")
 NO_PATHS = (*GRAPHS, COUPLING, *SCENARIO_KINDS)

@@ -10,19 +10,19 @@ from typing import Any
 
 import numpy as np
 
+from gss_methods.arguments.checks import AUTO
 from gss_methods.errors import InputError, NotStabilisable
 from gss_methods.experiment.recipe import Recipe, parameters_in
-from gss_methods.graph import Graph
 from gss_methods.instances import graphs
 from gss_methods.instances.draw import Drawing
 from gss_methods.instances.families import FAMILIES
 from gss_methods.instances.paper import paper_instances
 from gss_methods.instances.store import write_instances
-from gss_methods.options import AUTO
-from gss_methods.own_code import own_traceback
-from gss_methods.registry import CodeFile
+from gss_methods.plugins.own_code import own_traceback
+from gss_methods.plugins.registry import CodeFile
+from gss_methods.systems.graph import Graph
 from gss_methods.systems.noise import with_noise
-from gss_methods.systems.scenarios import Scenarios, check_count, dead_inputs, mismatch
+from gss_methods.systems.scenarios import Scenarios, check_scenario_count, dead_inputs, mismatch
 from gss_methods.systems.system import System
 
 log = logging.getLogger(__name__)
@@ -97,7 +97,7 @@ def _scenarios(
             continue
         if fault := mismatch(system, kept[-1]):
             raise InputError(f"the scenario {name} {fault}")
-    check_count(len(kept))
+    check_scenario_count(len(kept))
     return kept, hopeless
 
 

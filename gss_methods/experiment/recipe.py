@@ -4,8 +4,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
+from gss_methods.arguments.settings import AXES
 from gss_methods.instances.variation import Variation
-from gss_methods.options import AXES, DEFAULT_TOLERANCE, Hints
+from gss_methods.readers.hints import Hints
+from gss_methods.systems.from_matrices import DEFAULT_TOLERANCE
 
 
 @dataclass(frozen=True)

@@ -8,12 +8,12 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from gss_methods.archive import from_bytes
 from gss_methods.controllers.controller import Controller
 from gss_methods.errors import InputError
 from gss_methods.experiment.rows import read_controllers
 from gss_methods.experiment.seeds import block_seeds
 from gss_methods.instances.store import read_instances, read_scenarios
+from gss_methods.support.archive import from_bytes
 from gss_methods.systems.system import System
 
 if TYPE_CHECKING:  # every job imports this module, and most have no use for pandas

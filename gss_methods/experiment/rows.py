@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from gss_methods.archive import from_bytes, read_archive, to_bytes, write_archive
 from gss_methods.controllers.controller import Controller
 from gss_methods.evaluation.evaluator import Design, Status
 from gss_methods.experiment.columns import METRIC, types_from
+from gss_methods.support.archive import from_bytes, read_archive, to_bytes, write_archive
 from gss_methods.systems.system import System
 
 FORMAT, FORMAT_VERSION = "gss-methods rows", 5

@@ -4,9 +4,9 @@ import json
 import re
 from typing import Any
 
+from gss_methods.arguments.checks import AUTO
 from gss_methods.experiment.config import Config
 from gss_methods.experiment.config_files import pipeline_folder
-from gss_methods.options import AUTO
 
 
 def config_schema() -> dict[str, Any]:

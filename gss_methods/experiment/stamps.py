@@ -9,11 +9,11 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from gss_methods.archive import atomic
 from gss_methods.experiment.run import Run
 from gss_methods.experiment.store import Files
 from gss_methods.provenance.fingerprint import digest
 from gss_methods.provenance.usage import Present, Usage
+from gss_methods.support.archive import atomic
 
 
 class Step(NamedTuple):

@@ -13,10 +13,10 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from gss_methods.archive import atomic
 from gss_methods.experiment.seeds import PATTERN, block_seeds
 from gss_methods.provenance.fingerprint import digest
 from gss_methods.provenance.usage import Present, Usage, as_record, read_record
+from gss_methods.support.archive import atomic
 
 RECORDS = "results/runs/usage"
 NAME = re.compile(rf"({PATTERN})\.(\w+)\.(\w+-\w+)\.(\d+)ms(?:\.of-(\w+-\w+))?\.[a-z]+")

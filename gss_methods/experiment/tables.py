@@ -8,11 +8,11 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from gss_methods.archive import atomic, check_version
 from gss_methods.errors import InputError
 from gss_methods.experiment.axes import AXES
 from gss_methods.experiment.columns import COLUMNS
 from gss_methods.experiment.rows import FORMAT_VERSION
+from gss_methods.support.archive import atomic, check_version
 
 METADATA_KEY = b"gss_methods"
 

@@ -5,7 +5,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from gss_methods import options
+from gss_methods.arguments.checks import AUTO, check_choice, check_gamma
+from gss_methods.arguments.limits import MAX_HORIZON, MAX_SPARSE_NODES
 
 
 def listed(value: Any) -> Any:
@@ -26,16 +27,16 @@ def whole(value: Any) -> Any:
 
 
 def _gamma(value: Any) -> float | str:
-    if isinstance(value, str) and value != options.AUTO:
+    if isinstance(value, str) and value != AUTO:
         try:
             value = float(value)
         except ValueError:
             pass
-    return options.check_gamma(value) or options.AUTO
+    return check_gamma(value) or AUTO
 
 
 def choice(what: str, known: Sequence[str]) -> BeforeValidator:
-    return BeforeValidator(lambda value: options.check_choice(what, value, known), one_of(known))
+    return BeforeValidator(lambda value: check_choice(what, value, known), one_of(known))
 
 
 def one_of(known: Sequence[str]) -> Any:
@@ -53,8 +54,8 @@ Listed = BeforeValidator(listed)
 Number = BeforeValidator(_number)
 Unique = AfterValidator(lambda values: list(dict.fromkeys(values)))
 Count = Annotated[int, Field(ge=1), BeforeValidator(whole)]
-Nodes = Annotated[int, Field(ge=2, le=options.MAX_SPARSE_NODES), BeforeValidator(whole)]
-Horizon = Annotated[int, Field(ge=1, le=options.MAX_HORIZON), BeforeValidator(whole)]
+Nodes = Annotated[int, Field(ge=2, le=MAX_SPARSE_NODES), BeforeValidator(whole)]
+Horizon = Annotated[int, Field(ge=1, le=MAX_HORIZON), BeforeValidator(whole)]
 Fraction = Annotated[float, Field(ge=0, lt=1), AfterValidator(abs)]
 Amount = Annotated[float, Field(ge=0), Number, AfterValidator(abs)]
 Share = Annotated[float, Field(gt=0, le=1)]

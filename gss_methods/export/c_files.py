@@ -6,7 +6,7 @@ from pathlib import Path
 
 from gss_methods.controllers.controller import Controller, MessageSchedule
 from gss_methods.errors import InputError
-from gss_methods.export.program import Instruction, NodeProgram, Value, node_programs
+from gss_methods.export.node_program import Instruction, NodeProgram, Value, node_programs
 
 FIXED = ("gss_node.h", "gss_node.c", "network.c", "Makefile")
 MAX_NODES, MAX_EDGES, MAX_COEFFICIENTS = 1_000, 10_000, 2_000_000

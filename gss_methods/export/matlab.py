@@ -4,9 +4,9 @@ import struct
 import sys
 from pathlib import Path
 
-from gss_methods.archive import atomic
 from gss_methods.controllers.controller import Controller
 from gss_methods.errors import InputError
+from gss_methods.support.archive import atomic
 from gss_methods.systems.network import Partition
 
 MAX_ORDER = 10_000

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from gss_methods.graph import directed_laplacian
+from gss_methods.systems.graph import directed_laplacian
 from gss_methods.systems.system import System
 
 

@@ -11,15 +11,15 @@ from typing import Any
 
 import numpy as np
 
+from gss_methods.arguments.checks import AUTO
+from gss_methods.bounds.optimum import ILL_CONDITIONED
 from gss_methods.errors import InputError
-from gss_methods.graph import Graph
 from gss_methods.instances import paper
 from gss_methods.instances.families import MAX_DEGREE, Draw, Family, Model, Terms
 from gss_methods.instances.variation import Variation, share_of
 from gss_methods.numerics.arrays import Floats, Indices, Matrix
 from gss_methods.numerics.diagonalise import eigenpairs
 from gss_methods.numerics.enclosure import extremes
-from gss_methods.options import AUTO
 from gss_methods.systems.from_filters import (
     GivenPolynomials,
     checked_polynomials,
@@ -27,11 +27,11 @@ from gss_methods.systems.from_filters import (
     on_modes,
 )
 from gss_methods.systems.given import GivenValues
+from gss_methods.systems.graph import Graph
 from gss_methods.systems.modes import Modes
 from gss_methods.systems.network import Network
 from gss_methods.systems.noise import with_noise
-from gss_methods.systems.optimum import ILL_CONDITIONED
-from gss_methods.systems.scenarios import Scenarios, check_count
+from gss_methods.systems.scenarios import Scenarios, check_scenario_count
 from gss_methods.systems.shift import Shift
 from gss_methods.systems.system import System
 
@@ -80,7 +80,7 @@ class Drawing:
         """The plant with each line in turn taken out of its dynamics. Messages still pass."""
         from scipy.sparse import csr_array
 
-        check_count(len(self.graph.weights))
+        check_scenario_count(len(self.graph.weights))
         S, model = self._model()
         places = nominal.input_nodes, np.unique(nominal.output_nodes)
         for i, j in self.graph.ends.T:

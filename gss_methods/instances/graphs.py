@@ -8,9 +8,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gss_methods.graph import Graph, Listing
+from gss_methods.arguments.limits import MAX_NODES
 from gss_methods.numerics.arrays import Floats, Indices
-from gss_methods.options import MAX_NODES
+from gss_methods.systems.graph import Graph, Listing
 
 REWIRED = 0.1
 

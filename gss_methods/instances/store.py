@@ -6,7 +6,7 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any
 
-from gss_methods.archive import read_archive, write_archive
+from gss_methods.support.archive import read_archive, write_archive
 from gss_methods.systems.from_filters import GivenPolynomials
 from gss_methods.systems.from_plant import GivenMatrices
 from gss_methods.systems.given import GivenPlant, GivenValues, stored_values

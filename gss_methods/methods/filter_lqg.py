@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 
+from gss_methods.bounds.optimum import Optimum
 from gss_methods.evaluation.evaluator import Status, evaluate
 from gss_methods.problem import Candidate, Problem
 from gss_methods.solvers.descent.gain_starts import best_descent, central_starts
 from gss_methods.solvers.descent.output_feedback import OutputFeedbackProblem
-from gss_methods.systems.optimum import Optimum
 
 AXES = ("taps", "delay", "scenarios")
 NEEDS = "modes"

@@ -4,12 +4,12 @@ from contextlib import suppress
 
 import numpy as np
 
+from gss_methods.bounds.floors import mean_squared_floor
 from gss_methods.errors import Unsolved
 from gss_methods.methods import sparse_gain
 from gss_methods.problem import Candidate, Problem
 from gss_methods.solvers.descent.gain_starts import best_descent, central_starts
 from gss_methods.solvers.descent.output_feedback import OutputFeedbackProblem
-from gss_methods.systems.floors import mean_squared_floor
 
 AXES = ("taps", "delay", "scenarios")
 NEEDS = "memory"

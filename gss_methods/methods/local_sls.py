@@ -2,7 +2,7 @@
 
 from gss_methods.evaluation.nodewise import EXACT, SparseLoop, SparsePlant
 from gss_methods.problem import Candidate, Problem
-from gss_methods.solvers.convex.columns import Columns
+from gss_methods.solvers.convex.localised_sls import Columns
 
 AXES = ("taps", "horizon", "delay")
 NEEDS = "plant"

@@ -1,7 +1,7 @@
 """The optimal response projected onto F taps, with no promise of stability."""
 
+from gss_methods.bounds.optimum import optimal_response
 from gss_methods.problem import Candidate, Problem
-from gss_methods.systems.optimum import optimal_response
 
 AXES = ("taps", "horizon", "delay")
 NEEDS = "filters"

@@ -1,9 +1,9 @@
 """The optimal response projected onto the F-tap filters that robust SLS certifies."""
 
+from gss_methods.bounds.optimum import optimal_response
 from gss_methods.problem import Candidate, Problem
 from gss_methods.solvers.convex.dispatch import solve
 from gss_methods.solvers.program import Program
-from gss_methods.systems.optimum import optimal_response
 
 AXES = ("norm", "leading_tap", "taps", "horizon", "gamma", "solver", "delay")
 NEEDS = "filters"

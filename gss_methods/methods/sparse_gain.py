@@ -1,11 +1,11 @@
 """The best static gain within F - 1 hops, locally."""
 
+from gss_methods.bounds.floors import mean_squared_floor, nearest_local_gain
+from gss_methods.bounds.optimum import dense_gain, dense_optimum, is_confirmed
 from gss_methods.numerics.arrays import Floats
 from gss_methods.problem import Candidate, Problem
 from gss_methods.solvers.descent.gain_starts import best_descent, no_feedback, truncated_filter_gain
 from gss_methods.solvers.descent.output_feedback import OutputFeedbackProblem
-from gss_methods.systems.floors import mean_squared_floor, nearest_local_gain
-from gss_methods.systems.optimum import dense_gain, dense_optimum, is_confirmed
 
 AXES = ("taps", "delay", "scenarios")
 NEEDS = "optimum"

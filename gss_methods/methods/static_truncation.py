@@ -1,7 +1,7 @@
 """The Riccati gain projected onto F taps, with no memory and no promise of stability."""
 
+from gss_methods.bounds.optimum import filter_gain
 from gss_methods.problem import Candidate, Problem
-from gss_methods.systems.optimum import filter_gain
 
 AXES = ("taps", "delay")
 NEEDS = "filters"

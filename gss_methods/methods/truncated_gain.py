@@ -1,7 +1,7 @@
 """The Riccati gain, cut off beyond F - 1 hops, with no promise of stability (Shin and others)."""
 
+from gss_methods.bounds.optimum import dense_gain
 from gss_methods.problem import Candidate, Problem
-from gss_methods.systems.optimum import dense_gain
 
 AXES = ("taps", "delay")
 NEEDS = "optimum"

@@ -15,8 +15,8 @@ from importlib.util import resolve_name
 from pathlib import Path
 from typing import Any
 
-from gss_methods.own_code import has_source, source_of
-from gss_methods.registry import FOLDER, assigned
+from gss_methods.plugins.own_code import has_source, source_of
+from gss_methods.plugins.registry import FOLDER, assigned
 
 PACKAGE = FOLDER.parent
 SCRATCH = Path(".snakemake/gss")

@@ -16,8 +16,8 @@ from typing import Any
 
 import numpy as np
 
-from gss_methods.own_code import compiled, forget_own
-from gss_methods.registry import FOLDER
+from gss_methods.plugins.own_code import compiled, forget_own
+from gss_methods.plugins.registry import FOLDER
 
 ROLES = ("plant", "design", "metrics")
 """The function of a family, of a method and of a metric. Each gets random numbers of its own."""

@@ -14,12 +14,12 @@ from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 from gss_methods.errors import InputError, Unavailable, is_disk_full
-from gss_methods.own_code import own_traceback
+from gss_methods.plugins.own_code import own_traceback
+from gss_methods.plugins.registry import CodeFile
 from gss_methods.provenance import isolation
 from gss_methods.provenance.tracking import Notes, Tracker, report_missing_file
 from gss_methods.provenance.usage import PRESENT, Usage, code_usage, merged
-from gss_methods.registry import CodeFile
-from gss_methods.worker import LEAST_IMPORT_SECONDS, PROCESSES, NoAnswer, Worker
+from gss_methods.support.worker import LEAST_IMPORT_SECONDS, PROCESSES, NoAnswer, Worker
 
 log = logging.getLogger(__name__)
 

@@ -17,7 +17,7 @@ from importlib.util import resolve_name
 from pathlib import Path
 from typing import Any
 
-from gss_methods.own_code import COMPILED
+from gss_methods.plugins.own_code import COMPILED
 from gss_methods.provenance import usage
 from gss_methods.provenance.fingerprint import PACKAGE, files_behind, fingerprint, with_imports
 from gss_methods.provenance.isolation import is_library, is_own

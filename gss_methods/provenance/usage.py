@@ -22,7 +22,7 @@ from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
 
-from gss_methods.own_code import has_source, source_of
+from gss_methods.plugins.own_code import has_source, source_of
 from gss_methods.provenance.fingerprint import PACKAGE, digest, fingerprint, with_imports
 
 Usage = dict[str, str]

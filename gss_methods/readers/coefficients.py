@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from gss_methods.arguments.limits import MAX_NODE_STATES, MAX_NODES
 from gss_methods.errors import InputError
 from gss_methods.numerics.arrays import dense
-from gss_methods.options import MAX_NODE_STATES, MAX_NODES
 from gss_methods.readers import plant_parts
 from gss_methods.readers.workspace import Workspace
 from gss_methods.systems.from_filters import checked_polynomials

@@ -14,10 +14,10 @@ from typing import Any
 import numpy as np
 
 from gss_methods.errors import InputError
-from gss_methods.graph import Listing
 from gss_methods.numerics.arrays import Floats, Indices
-from gss_methods.readers.columns import Columns, named_columns, unnamed_columns
+from gss_methods.readers.edge_columns import Columns, named_columns, unnamed_columns
 from gss_methods.readers.table import Row, Table
+from gss_methods.systems.graph import Listing
 
 HEAD, PIECE = 60_000, 1_000_000
 """Characters."""

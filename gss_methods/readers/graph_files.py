@@ -10,18 +10,19 @@ from typing import Any
 
 import numpy as np
 
+from gss_methods.arguments.limits import MAX_SPARSE_NODES, check_size
 from gss_methods.errors import InputError
-from gss_methods.graph import Graph, Listing
 from gss_methods.numerics.arrays import Indices, Matrix
-from gss_methods.options import MAX_SPARSE_NODES, SUSCEPTANCE, check_size
-from gss_methods.readers import arrays, numbered, structured
-from gss_methods.readers.columns import MAX_PREAMBLE, named_columns
+from gss_methods.readers import array_files, numbered, structured
+from gss_methods.readers.edge_columns import MAX_PREAMBLE, named_columns
 from gss_methods.readers.edge_list import Found, head_of, read_edge_list, without_attributes
+from gss_methods.readers.hints import SUSCEPTANCE
 from gss_methods.readers.matpower import matpower_arrays, read_matpower
 from gss_methods.readers.matrix_table import matrix_table, move_labels_first, square_matrix
 from gss_methods.readers.metis import read_metis
 from gss_methods.readers.table import Table, is_number
 from gss_methods.readers.text import MEGABYTE, decode, plain_name, read_bytes
+from gss_methods.systems.graph import Graph, Listing
 
 MAX_GRAPH_BYTES = 500 * MEGABYTE
 FORMATS = (
@@ -116,7 +117,7 @@ def read_arcs(path: Path, names: Sequence[str]) -> tuple[Indices, Indices]:
 
 def _found(path: Path, susceptance: bool) -> Found:
     suffix = plain_name(path).suffix.lower()
-    if path.suffix.lower() in arrays.SUFFIXES:
+    if path.suffix.lower() in array_files.SUFFIXES:
         return _from_arrays(path, susceptance)
     data = read_bytes(path, MAX_GRAPH_BYTES)
     for name, (suffixes, start) in NOT_READ.items():
@@ -211,10 +212,10 @@ def _shared_labels(head: Table) -> tuple[list[str], list[str]]:
 
 
 def _from_arrays(path: Path, susceptance: bool) -> Found:
-    variables = arrays.variables_of(path)
+    variables = array_files.variables_of(path)
     if {"bus", "branch"} <= variables.keys():
         return matpower_arrays(path, variables["bus"](), variables["branch"](), susceptance)
-    readable = (n for n in variables if n != "names" and not n.endswith(arrays.AN_OBJECT))
+    readable = (n for n in variables if n != "names" and not n.endswith(array_files.AN_OBJECT))
     values = {name: variables[name]() for name in readable}
     square = [
         name
@@ -228,7 +229,7 @@ def _from_arrays(path: Path, susceptance: bool) -> Found:
             f"x' = Ax + Bu, and a graph must hold one square adjacency matrix. It holds "
             f"{holds or 'nothing'}"
         )
-    names = arrays.as_names(variables["names"]()) if "names" in variables else None
+    names = array_files.as_names(variables["names"]()) if "names" in variables else None
     found = _from_matrix(path, "adjacency matrix", values[square[0]], names)
     return Found(found.format, found.listing, {"weight": f"variable {square[0]}"})
 

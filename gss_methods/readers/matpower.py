@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 
 from gss_methods.errors import InputError
-from gss_methods.graph import Listing
 from gss_methods.numerics.arrays import Matrix, dense
 from gss_methods.readers.edge_list import Found
 from gss_methods.readers.matlab_code import first_change
 from gss_methods.readers.text import line_at
+from gss_methods.systems.graph import Listing
 
 BUS_TYPE, ISOLATED = 1, 4
 REACTANCE_COLUMN = 3

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
+from gss_methods.arguments.limits import check_size
 from gss_methods.errors import InputError
-from gss_methods.options import check_size
 from gss_methods.readers.table import Row, Table, is_number
 from gss_methods.systems.labels import Labelled, is_counter, order_of
 

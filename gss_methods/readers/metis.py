@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
+from gss_methods.arguments.limits import MAX_SPARSE_NODES, check_size
 from gss_methods.errors import InputError
-from gss_methods.graph import Listing
-from gss_methods.options import MAX_SPARSE_NODES, check_size
 from gss_methods.readers.edge_list import Found
+from gss_methods.systems.graph import Listing
 
 COUNTS = re.compile(r"(?:%.*\n|\s)*+(\d+)[ \t]+(\d+)(?:[ \t]+([01]{1,3})(?:[ \t]+(\d))?)?[ \t]*\n")
 """Nodes, edges, flags for sizes, nodes' weights and edges' weights, and weights a node."""

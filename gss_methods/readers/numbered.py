@@ -7,14 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
+from gss_methods.arguments.limits import MAX_SPARSE_NODES, check_size
 from gss_methods.errors import InputError
-from gss_methods.graph import Listing
 from gss_methods.numerics.arrays import Matrix
-from gss_methods.options import MAX_SPARSE_NODES, check_size
-from gss_methods.readers.columns import Columns
+from gss_methods.readers.edge_columns import Columns
 from gss_methods.readers.edge_list import Found, head_of, read_rows
 from gss_methods.readers.table import Table
 from gss_methods.readers.text import line_at
+from gss_methods.systems.graph import Listing
 
 KONECT = re.compile(r"\s*%\s*(sym|asym|bip)\s+(\w+)")
 DIMACS = re.compile(r"\s*(?:c(?:[ \t].*)?\n\s*)*p[ \t]+[a-z]+[ \t]+(\d+)[ \t]+(\d+)[ \t]*$", re.M)

@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from gss_methods.arguments.limits import DENSE_STATES
 from gss_methods.errors import InputError
-from gss_methods.graph import directed_laplacian
 from gss_methods.numerics.arrays import Matrix, dense, off_diagonal
-from gss_methods.options import COUPLING, DENSE_STATES
 from gss_methods.readers.graph_files import read_arcs, read_graph
+from gss_methods.readers.hints import COUPLING
 from gss_methods.readers.workspace import Workspace, is_real, is_zero, spread
+from gss_methods.systems.graph import directed_laplacian
 from gss_methods.systems.labels import Labelled, is_counter, order_of
 from gss_methods.systems.network import checked_partition, partition_by_contact
 

@@ -9,10 +9,11 @@ from collections.abc import Callable
 
 import numpy as np
 
+from gss_methods.arguments.checks import check_amount
+from gss_methods.arguments.limits import DENSE_STATES
 from gss_methods.errors import InputError
 from gss_methods.numerics.arrays import Floats, Matrix, dense, off_diagonal, or_one, rescaled
 from gss_methods.numerics.sampling import sampled
-from gss_methods.options import DENSE_STATES, check_amount
 from gss_methods.readers.workspace import Workspace, how_to_ignore, is_real, is_zero, spread
 from gss_methods.systems.checks import checked_symmetric, checked_weights
 from gss_methods.systems.foreign import FEEDTHROUGH

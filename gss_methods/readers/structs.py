@@ -6,9 +6,9 @@ from collections.abc import Collection
 from contextlib import suppress
 from pathlib import Path
 
-from gss_methods.archive import DAMAGE
 from gss_methods.errors import InputError
-from gss_methods.readers.arrays import mat_contents
+from gss_methods.readers.array_files import mat_contents
+from gss_methods.support.archive import DAMAGE
 
 Shapes = dict[str, tuple[int, ...]]
 

@@ -12,12 +12,12 @@ from typing import Any
 
 import numpy as np
 
+from gss_methods.arguments.limits import MAX_SPARSE_NODES, check_size
 from gss_methods.errors import InputError
-from gss_methods.graph import Listing
-from gss_methods.options import MAX_SPARSE_NODES, check_size
 from gss_methods.readers.edge_list import Found
 from gss_methods.readers.table import Row, Table, is_number
 from gss_methods.readers.text import decode
+from gss_methods.systems.graph import Listing
 
 WEIGHT_NAMES = ("weight", "Weight", "WEIGHT", "value")
 _GML_PAIR = r'#.*|"[^"]*"|([A-Za-z]\w*)\s+(?:([-+]?[A-Za-z][^\s\[\]"]*)|[-+.\d]\S*?(?=[\s\]]))'

@@ -9,11 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from gss_methods.arguments.checks import AUTO
+from gss_methods.arguments.limits import DENSE_STATES, MAX_NODES
 from gss_methods.errors import InputError, NotGraphSymmetric
 from gss_methods.numerics.diagonalise import spectral_norm
-from gss_methods.options import AUTO, COUPLING, DEFAULT_TOLERANCE, DENSE_STATES, MAX_NODES, Hints
-from gss_methods.readers.arrays import as_names
+from gss_methods.readers.array_files import as_names
 from gss_methods.readers.coefficients import coefficient_arguments, holds_coefficients
+from gss_methods.readers.hints import COUPLING, Hints
 from gss_methods.readers.plant_graph import (
     NEEDS_A_GRAPH,
     holds_gramian_factors,
@@ -25,7 +27,7 @@ from gss_methods.readers.variables import read_variables
 from gss_methods.readers.whole_plant import whole_arguments
 from gss_methods.readers.workspace import Workspace
 from gss_methods.systems.from_filters import checked_polynomials, exact_sensors
-from gss_methods.systems.from_matrices import check_tolerance
+from gss_methods.systems.from_matrices import DEFAULT_TOLERANCE, check_tolerance
 from gss_methods.systems.from_plant import given_plant
 from gss_methods.systems.plant import Plant
 from gss_methods.systems.rounded import RoundedMatrices

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gss_methods.arguments.limits import DENSE_STATES
 from gss_methods.errors import InputError
 from gss_methods.numerics.arrays import Matrix, dense
-from gss_methods.options import DENSE_STATES
 from gss_methods.readers.workspace import Workspace, how_to_ignore, is_real, is_vector
 from gss_methods.systems.checks import checked_step
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from gss_methods.errors import InputError
-from gss_methods.readers import arrays
+from gss_methods.readers import array_files
 from gss_methods.readers.matrix_table import (
     any_matrix,
     matrix_table,
@@ -29,7 +29,7 @@ log = logging.getLogger(__name__)
 VARIABLE = re.compile(r"S|[ABQR]\d{0,3}|names|(state|input|output)_nodes|dt|spectrum")
 OPTIONAL = re.compile(r"[CWV]\d{0,3}|D(11|12|21|22)?|[EKN]|Ad|Bd|Ts")
 """These match only as they are written, and people use them for other things too."""
-SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".mtx", *arrays.SUFFIXES)
+SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".mtx", *array_files.SUFFIXES)
 """In a folder, where a variable has two files, the earlier suffix wins."""
 NOT_DATA = (".png", ".pdf", ".svg", ".jpg", ".py", ".m", ".r", ".jl", ".md")
 MAX_MATRIX_BYTES = 250 * MEGABYTE
@@ -43,9 +43,9 @@ def is_system(path: Path) -> bool:
     """As against a graph file."""
     if path.suffix.lower() not in (".npz", ".mat") or not path.is_file():
         return not path.is_file()
-    found = arrays.variables_of(path)
+    found = array_files.variables_of(path)
     names = {name.rstrip("0123456789d").upper() for name in found}
-    objects = any(name.endswith(arrays.AN_OBJECT) for name in found)
+    objects = any(name.endswith(array_files.AN_OBJECT) for name in found)
     return len(names & {"S", "A", "B"}) > 1 or (objects and not names & {"S", "A", "B"})
 
 
@@ -53,13 +53,13 @@ def read_variables(path: Path, ignore: Collection[str] = ()) -> dict[str, Labell
     log.info("reading %s", path)
     if path.is_dir():
         return _read_folder(path, ignore)
-    check_file(path, arrays.MAX_ARCHIVE_BYTES)
+    check_file(path, array_files.MAX_ARCHIVE_BYTES)
     if path.suffix.lower() not in (".npz", ".mat"):
         raise InputError(
             f"{path}: a system is an .npz file, a .mat file, or the folder that holds "
             "S.csv, A.csv and B.csv"
         )
-    found = arrays.variables_of(path, ignore)
+    found = array_files.variables_of(path, ignore)
     if path.suffix.lower() == ".mat":
         check_structs(path, ignore)
     chosen, variables = _select(path, found, ignore), dict[str, Labelled]()
@@ -130,7 +130,7 @@ def _select(path: Path, names: Collection[str], ignore: Collection[str]) -> dict
             holds = ", ".join(list(names)[:20]) or "nothing of use"
             raise InputError(
                 f"{path} has no {variable}; it needs S, A and B, and holds {holds}"
-                + FROM_AN_OBJECT * any(name.endswith(arrays.AN_OBJECT) for name in names)
+                + FROM_AN_OBJECT * any(name.endswith(array_files.AN_OBJECT) for name in names)
             )
     return chosen
 
@@ -185,7 +185,7 @@ def _read_folder(folder: Path, ignore: Collection[str]) -> dict[str, Labelled]:
 
 def _is_mostly_numbers(path: Path) -> bool:
     """Whether a text file is a matrix with a bad cell, and not a note that has a matrix's name."""
-    if path.suffix.lower() in arrays.SUFFIXES:
+    if path.suffix.lower() in array_files.SUFFIXES:
         return False
     words = re.findall(r"[^\s,;]+", read_bytes(path, MAX_MATRIX_BYTES)[:10_000].decode("latin-1"))
     return 3 * sum(map(is_number, words)) >= len(words) > 0
@@ -193,8 +193,8 @@ def _is_mostly_numbers(path: Path) -> bool:
 
 def _read_file(path: Path, variable: str, earlier: dict[str, Labelled]) -> Labelled:
     """The `earlier` variables tell how many rows it should have."""
-    if path.suffix.lower() in arrays.SUFFIXES:
-        found = arrays.variables_of(path)
+    if path.suffix.lower() in array_files.SUFFIXES:
+        found = array_files.variables_of(path)
         if len(found) != 1 and variable not in found:
             raise InputError(f"{path} must hold one array, and holds {len(found)}")
         return Labelled(_numbers(found.get(variable, next(iter(found.values())))()))

@@ -7,8 +7,8 @@ import numpy as np
 
 from gss_methods.errors import InputError
 from gss_methods.numerics.arrays import Matrix, dense
-from gss_methods.options import COUPLING
 from gss_methods.readers import plant_parts
+from gss_methods.readers.hints import COUPLING
 from gss_methods.readers.plant_graph import coupling, warn_if_stacked
 from gss_methods.readers.workspace import Workspace, is_real, is_vector, spread
 from gss_methods.systems.checks import checked_dynamics

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from gss_methods.numerics.arrays import Matrix, dense
-from gss_methods.options import Hints
+from gss_methods.readers.hints import Hints
 from gss_methods.systems.labels import Labelled
 
 Shape = tuple[int | None, int | None]

@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
+from gss_methods.arguments.settings import LARGEST_AUTO_GAMMA
 from gss_methods.numerics import loops
 from gss_methods.numerics.arrays import Floats, Indices, diagonal, rescaled
 from gss_methods.numerics.kronecker import Directions
-from gss_methods.options import LARGEST_AUTO_GAMMA
 from gss_methods.problem import Problem, as_matrices, as_scalars
 from gss_methods.systems.blocks import Blocks
 from gss_methods.systems.modes import WithEigenvectors

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from gss_methods.arguments.limits import DENSE_STATES, check_size
 from gss_methods.errors import InputError
 from gss_methods.numerics.arrays import Floats, Matrix, dense, diagonal, rescaled, transpose
 from gss_methods.numerics.diagonalise import ROUNDOFF
-from gss_methods.options import DENSE_STATES, check_size
 from gss_methods.systems.plant import Plant, compact
 from gss_methods.systems.shift import Shift
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from gss_methods.errors import InputError
-from gss_methods.graph import Listing
+from gss_methods.systems.graph import Listing
 from gss_methods.systems.labels import Labelled, aligned, order_of
 from gss_methods.systems.plant import Plant
 

@@ -7,11 +7,11 @@ from typing import Any, Self
 
 import numpy as np
 
+from gss_methods.arguments.limits import DENSE_STATES, MAX_NODE_STATES, MAX_NODES
 from gss_methods.errors import InputError
 from gss_methods.numerics import chebyshev
 from gss_methods.numerics.arrays import Floats, Matrix, dense
 from gss_methods.numerics.diagonalise import eigenpairs, resolution
-from gss_methods.options import DENSE_STATES, MAX_NODE_STATES, MAX_NODES
 from gss_methods.systems.checks import checked_matrix, checked_symmetric, checked_weights
 from gss_methods.systems.given import GivenValues, prefixed, stored_values, under
 from gss_methods.systems.interval import POINTS, Interval, proved_interval, spectral_moments

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from gss_methods.arguments.limits import MAX_NODES, check_size
 from gss_methods.errors import InputError, NotGraphSymmetric, NotStabilisable
 from gss_methods.numerics.arrays import Floats, dense
 from gss_methods.numerics.diagonalise import (
@@ -19,7 +20,6 @@ from gss_methods.numerics.diagonalise import (
     spectral_norm,
     split_eigenspaces,
 )
-from gss_methods.options import MAX_NODES, check_size
 from gss_methods.systems.checks import (
     ROUNDED,
     ZERO_EIGENVALUE,
@@ -38,6 +38,7 @@ log = logging.getLogger(__name__)
 
 Eigenpairs = tuple[Floats, Floats]
 
+DEFAULT_TOLERANCE = 5e-3
 ANY_PLANT = "System.from_plant takes any plant"
 
 

@@ -7,10 +7,10 @@ from typing import Any, Self
 
 import numpy as np
 
+from gss_methods.arguments.limits import DENSE_STATES, MAX_NODES, MAX_SPARSE_NODES
 from gss_methods.errors import InputError
 from gss_methods.numerics.arrays import Matrix
 from gss_methods.numerics.diagonalise import ROUNDOFF
-from gss_methods.options import DENSE_STATES, MAX_NODES, MAX_SPARSE_NODES
 from gss_methods.systems import checks
 from gss_methods.systems.blocks import Blocks
 from gss_methods.systems.from_filters import NEEDS_V

@@ -7,12 +7,12 @@ from typing import Any, Self
 
 import numpy as np
 
+from gss_methods.arguments.limits import MAX_NODES
 from gss_methods.errors import InputError
 from gss_methods.numerics.arrays import Floats, Indices, dense, probe
 from gss_methods.numerics.diagonalise import compose, eigenpairs, resolution
 from gss_methods.numerics.filters import Basis
 from gss_methods.numerics.kronecker import Directions
-from gss_methods.options import MAX_NODES
 from gss_methods.systems.blocks import Blocks
 from gss_methods.systems.network import Network, Partition
 from gss_methods.systems.plant import Operator, Plant, compact, with_sides

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from gss_methods.arguments.limits import MAX_NODE_STATES
 from gss_methods.errors import InputError
 from gss_methods.numerics.arrays import Floats, Indices, Matrix
-from gss_methods.options import MAX_NODE_STATES
 from gss_methods.systems.shift import Shift
 
 

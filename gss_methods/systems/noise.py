@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from gss_methods.arguments.limits import DENSE_STATES, MAX_NODES, check_size
 from gss_methods.numerics.arrays import Floats, Matrix, dense, diagonal, or_one, rescaled, transpose
-from gss_methods.options import DENSE_STATES, MAX_NODES, check_size
 from gss_methods.systems.from_plant import GivenMatrices
 from gss_methods.systems.given import GivenValues
 from gss_methods.systems.interval import Interval

@@ -5,9 +5,9 @@ from typing import Any, Self
 
 import numpy as np
 
+from gss_methods.arguments.limits import DENSE_STATES
 from gss_methods.numerics.arrays import Floats, probe
 from gss_methods.numerics.filters import Basis
-from gss_methods.options import DENSE_STATES
 from gss_methods.systems.blocks import Blocks
 from gss_methods.systems.given import GivenPlant, prefixed, under
 from gss_methods.systems.modes import Modes, WholePlant

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from gss_methods.arguments.limits import MAX_SCENARIOS
 from gss_methods.errors import InputError
 from gss_methods.numerics.arrays import rescaled
-from gss_methods.options import MAX_SCENARIOS
 from gss_methods.systems.from_plant import GivenMatrices
 from gss_methods.systems.system import System
 
@@ -20,14 +20,14 @@ Scenarios = Iterator[tuple[str, Callable[[], System]]]
 def checked_scenarios(system: System, scenarios: Any) -> tuple[System, ...]:
     if not isinstance(scenarios, Iterable) or isinstance(scenarios, str):
         raise InputError(f"scenarios must be a list of Systems, not {type(scenarios).__name__}")
-    check_count(len(found := tuple(scenarios)))
+    check_scenario_count(len(found := tuple(scenarios)))
     for k, scenario in enumerate(found):
         if fault := mismatch(system, scenario):
             raise InputError(f"scenario {k} {fault}")
     return found
 
 
-def check_count(count: int) -> None:
+def check_scenario_count(count: int) -> None:
     if count > MAX_SCENARIOS:
         raise InputError(f"there are {count:,} scenarios, and the limit is {MAX_SCENARIOS:,}")
 
@@ -54,7 +54,7 @@ def mismatch(system: System, scenario: object) -> str:
 
 def dead_inputs(system: System) -> Scenarios:
     """The plant with each input in turn having no effect."""
-    check_count(system.inputs)
+    check_scenario_count(system.inputs)
 
     def without(index: int) -> System:
         alive = 1.0 * (np.arange(system.inputs) != index)

@@ -3,7 +3,19 @@
 from dataclasses import dataclass
 from typing import Self
 
-from gss_methods import options
+from gss_methods.arguments.limits import (
+    DENSE_ORDER,
+    DENSE_STATES,
+    MAX_HORIZON,
+    MAX_NODE_STATES,
+    MAX_NODES,
+    MAX_SCENARIO_ENTRIES,
+    MAX_SPARSE_STATES,
+    MAX_UNKNOWNS,
+    MAX_WHOLE_ORDER,
+    MAX_WHOLE_STATES,
+    MEMORY_STATES,
+)
 from gss_methods.systems.reach import Locality
 from gss_methods.systems.system import System
 
@@ -58,22 +70,18 @@ class Scope:
     ) -> str:
         """Why a method with these needs and settings does not apply, or nothing if it does."""
         lag = Locality(taps or 1, delay).longest
-        if lag >= options.MAX_HORIZON:
+        if lag >= MAX_HORIZON:
             return (
                 f"with a delay of {delay:g}, the last of {(taps or 1) - 1} hops takes {lag:,} "
-                f"steps, and the limit is {options.MAX_HORIZON - 1}; use fewer taps"
+                f"steps, and the limit is {MAX_HORIZON - 1}; use fewer taps"
             )
         if self.directed and needs in ("filters", "modes"):
             return ONE_WAY
         order = self._order(needs == "memory", lag)
-        if (
-            scenarios
-            and needs != "modes"
-            and (1 + scenarios) * order**2 > options.MAX_SCENARIO_ENTRIES
-        ):
+        if scenarios and needs != "modes" and (1 + scenarios) * order**2 > MAX_SCENARIO_ENTRIES:
             return (
                 f"{1 + scenarios:,} plants with loops of order {order:,} are too large: their "
-                f"number times the squared order may be at most {options.MAX_SCENARIO_ENTRIES:,}"
+                f"number times the squared order may be at most {MAX_SCENARIO_ENTRIES:,}"
             )
         if needs == "modes":
             return self._against_modes(lag)
@@ -89,15 +97,15 @@ class Scope:
 
     def _against_dense(self, needs: str, lag: int) -> str:
         if needs == "plant" and self.sparse:
-            limit = options.MAX_SPARSE_STATES
+            limit = MAX_SPARSE_STATES
             return f"this method takes at most {limit:,} states" * (self.states > limit)
-        limits = {"optimum": options.DENSE_STATES, "memory": options.MEMORY_STATES}
-        if max(self.states, self.sensors) > (limit := limits.get(needs, options.MAX_NODES)):
+        limits = {"optimum": DENSE_STATES, "memory": MEMORY_STATES}
+        if max(self.states, self.sensors) > (limit := limits.get(needs, MAX_NODES)):
             advice = "local_sls takes larger sparse plants, and filters larger symmetric ones"
             return f"this method works with dense matrices, of at most {limit:,} states; {advice}"
         order = self._order(needs == "memory", lag)
-        if needs != "plant" and order > options.DENSE_ORDER:
-            return _too_late(order, options.DENSE_ORDER)
+        if needs != "plant" and order > DENSE_ORDER:
+            return _too_late(order, DENSE_ORDER)
         return ""
 
     def _order(self, memory: bool, lag: int) -> int:
@@ -118,25 +126,24 @@ class Scope:
                 "a filter needs the same number of states at every node, and these have from "
                 f"{fewest} to {most}; sparse_gain, truncated_gain and local_sls do not"
             )
-        if max(most, self.node_inputs) > options.MAX_NODE_STATES:
-            return f"filters take at most {options.MAX_NODE_STATES} states and inputs a node"
-        if horizon * taps * (most + self.node_inputs) * most > options.MAX_UNKNOWNS:
+        if max(most, self.node_inputs) > MAX_NODE_STATES:
+            return f"filters take at most {MAX_NODE_STATES} states and inputs a node"
+        if horizon * taps * (most + self.node_inputs) * most > MAX_UNKNOWNS:
             return (
-                f"filters have at most {options.MAX_UNKNOWNS:,} unknowns, which is horizon x taps "
+                f"filters have at most {MAX_UNKNOWNS:,} unknowns, which is horizon x taps "
                 f"x {(most + self.node_inputs) * most} here; lower one of them"
             )
-        if self.symmetric and not self.interval and self.nodes > options.MAX_NODES:
+        if self.symmetric and not self.interval and self.nodes > MAX_NODES:
             return (
-                f"filters on more than {options.MAX_NODES:,} nodes need "
+                f"filters on more than {MAX_NODES:,} nodes need "
                 "System.from_filters(..., spectrum='auto')"
             )
         if not self.symmetric and (
-            self.states > options.MAX_WHOLE_STATES
-            or self.states * horizon > options.MAX_WHOLE_ORDER
+            self.states > MAX_WHOLE_STATES or self.states * horizon > MAX_WHOLE_ORDER
         ):
             return (
                 f"on a plant that is not graph symmetric, filters take at most "
-                f"{options.MAX_WHOLE_STATES} states, and {options.MAX_WHOLE_ORDER:,} states times "
+                f"{MAX_WHOLE_STATES} states, and {MAX_WHOLE_ORDER:,} states times "
                 "horizon; sparse_gain and local_sls take more"
             )
         return ""

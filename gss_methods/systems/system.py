@@ -10,12 +10,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gss_methods import options
+from gss_methods.arguments.limits import MAX_NODES, MAX_SPARSE_NODES, check_size
 from gss_methods.errors import InputError
 from gss_methods.numerics.arrays import Floats, dense
 from gss_methods.systems import checks, foreign, from_matrices
 from gss_methods.systems.blocks import Blocks
 from gss_methods.systems.from_filters import GivenPolynomials, checked_polynomials, filter_network
+from gss_methods.systems.from_matrices import DEFAULT_TOLERANCE
 from gss_methods.systems.from_plant import blocks_fit, given_plant
 from gss_methods.systems.given import GivenPlant
 from gss_methods.systems.modes import Modes, WithEigenvectors
@@ -60,7 +61,7 @@ class System(OnNetwork):
         R: ArrayLike | None = None,
         *,
         names: Iterable[object] | None = None,
-        tolerance: float = options.DEFAULT_TOLERANCE,
+        tolerance: float = DEFAULT_TOLERANCE,
     ) -> System:
         """The paper's plants: one state and one input a node, and symmetric matrices that commute.
 
@@ -158,7 +159,7 @@ class System(OnNetwork):
         >>> System.from_filters(nx.cycle_graph(12), A, B=[[0], [1]], dt=0.5)
         System(nodes=12, states=24, inputs=12, graph_symmetric=True, dt=0.5)
         """
-        limit = options.MAX_NODES if spectrum is None else options.MAX_SPARSE_NODES
+        limit = MAX_NODES if spectrum is None else MAX_SPARSE_NODES
         advice = "With spectrum='auto' or --spectrum auto it may be far larger" * (spectrum is None)
         S, names = foreign.labelled_shift(S, names)
         shift, dt = Shift.of(checks.checked_shift(S, limit, advice)), checks.checked_step(dt)
@@ -343,7 +344,7 @@ class System(OnNetwork):
 
     def diameter(self) -> tuple[int, bool]:
         """That of the graph, and whether it is exact. If not, it is a lower bound."""
-        exact = self.nodes <= (EXACT_DIAMETER if self.interval else options.MAX_NODES)
+        exact = self.nodes <= (EXACT_DIAMETER if self.interval else MAX_NODES)
         return self.network.shift.diameter(exact), exact
 
     def matrices(self) -> tuple[Floats, Floats, Floats, Floats, Floats]:
@@ -368,7 +369,7 @@ class System(OnNetwork):
 
     def _dense(self, part: slice) -> list[Floats]:
         if self.interval:
-            options.check_size(self.nodes, "a dense matrix of this system")
+            check_size(self.nodes, "a dense matrix of this system")
         return [np.array(dense(matrix)) for matrix in self.plant[part]]
 
     @cached_property

@@ -8,7 +8,8 @@ from plants import sparse_path
 from reference import block_plant, path_laplacian, smooth_plant
 from scipy import linalg
 
-from gss_methods import Controller, System, options, synthesize
+from gss_methods import Controller, System, synthesize
+from gss_methods.arguments import limits
 from gss_methods.cli import common
 from gss_methods.cli.main import main
 
@@ -148,7 +149,7 @@ def test_a_system_on_an_interval_says_that_its_costs_are_estimates(gss):
 
 
 def test_a_loop_too_large_for_the_library_to_check_gets_a_second_opinion(gss, monkeypatch):
-    S = path_laplacian(options.SECOND_OPINION_ORDER + 1)
+    S = path_laplacian(limits.SECOND_OPINION_ORDER + 1)
     plant = {"S": S, "A": 1.2 * np.eye(len(S)) - S / 10, "B": np.eye(len(S))}
     np.savez("long.npz", **plant)
     line = "synthesize long.npz --taps 2 --method static_truncation --json"

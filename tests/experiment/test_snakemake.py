@@ -102,7 +102,9 @@ def test_a_single_figure_follows_an_edit_and_nothing_old_stays(project):
 
 def test_the_package_is_run_as_it_was_planned_and_its_bytecode_is_never_stale(project):
     project.use_a_copy()
-    own, shared = (project.checkout / "gss_methods" / n for n in ("methods/own.py", "options.py"))
+    own, shared = (
+        project.checkout / "gss_methods" / n for n in ("methods/own.py", "arguments/checks.py")
+    )
     own.write_text(METHOD.format(body=HOLD))
     project.configure(methods="own", taps=[4, 5], seeds_per_job=1)
     process = started(project, project.command("--until", "aggregate", "--cores", "1"))

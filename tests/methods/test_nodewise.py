@@ -9,7 +9,7 @@ from scipy import linalg, optimize, sparse
 from gss_methods import System, synthesize, theory
 from gss_methods.evaluation import nodewise
 from gss_methods.numerics import entries
-from gss_methods.registry import built_in_methods
+from gss_methods.plugins.registry import built_in_methods
 
 
 @pytest.mark.parametrize(

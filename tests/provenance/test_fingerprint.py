@@ -45,7 +45,7 @@ def test_which_edits_count(old, new, in_own_code, in_shared_code):
         return fingerprint(path, old.encode()).digest != fingerprint(path, new.encode()).digest
 
     assert counts(ROOT / "mine.py") == counts(PACKAGE / "methods/mine.py") == in_own_code
-    assert counts(PACKAGE / "options.py") == in_shared_code
+    assert counts(PACKAGE / "arguments/checks.py") == in_shared_code
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,7 @@ from scipy import linalg, signal, sparse
 from scipy.io import savemat
 
 from gss_methods import InputError
-from gss_methods.options import Hints
+from gss_methods.readers.hints import Hints
 from gss_methods.readers.matrix_table import matrix_table
 from gss_methods.readers.system_files import PlantFile, read_scope
 

@@ -22,8 +22,8 @@ from gss_methods.experiment.run import Run
 from gss_methods.experiment.stamps import TALLY
 from gss_methods.experiment.store import Files, Store, name_of
 from gss_methods.experiment.tables import read_table, write_csv, write_table
+from gss_methods.plugins.registry import CodeFile
 from gss_methods.provenance.usage import Present, environment_warnings, merged
-from gss_methods.registry import CodeFile
 
 
 def aggregate(run: Run, files: dict[str, Files]) -> list[str]:

@@ -8,7 +8,6 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any
 
-from gss_methods.archive import atomic, from_bytes
 from gss_methods.controllers.controller import Controller
 from gss_methods.experiment.axes import PARAMETERS, axes_among, spelt_out
 from gss_methods.experiment.recipe import parameters_in
@@ -16,6 +15,7 @@ from gss_methods.experiment.rows import read_controllers
 from gss_methods.experiment.run import Run
 from gss_methods.experiment.store import Files, by_file
 from gss_methods.instances.store import instances_from
+from gss_methods.support.archive import atomic, from_bytes
 
 log = logging.getLogger(__name__)
 

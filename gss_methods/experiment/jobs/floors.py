@@ -5,10 +5,10 @@ import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+from gss_methods.bounds.floors import floors
+from gss_methods.bounds.optimum import optimal_cost
 from gss_methods.experiment.columns import types_from
 from gss_methods.instances.store import instances_from
-from gss_methods.systems.floors import floors
-from gss_methods.systems.optimum import optimal_cost
 from gss_methods.systems.reach import Locality
 
 log = logging.getLogger(__name__)

@@ -8,8 +8,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from gss_methods.arguments.checks import AUTO
+from gss_methods.arguments.settings import SCENARIOS
+from gss_methods.bounds.contradictions import contradiction_message, contradictions
 from gss_methods.errors import InputError
-from gss_methods.evaluation.references import contradiction_message, contradictions
 from gss_methods.experiment.axes import axes_among
 from gss_methods.experiment.columns import METRIC, types_from
 from gss_methods.experiment.rows import read_rows
@@ -17,7 +19,6 @@ from gss_methods.experiment.run import Point, Run
 from gss_methods.experiment.seeds import block_seeds, new_blocks
 from gss_methods.experiment.store import Files, by_file, seeds_in
 from gss_methods.numerics.arrays import Indices
-from gss_methods.options import AUTO, SCENARIOS
 
 log = logging.getLogger(__name__)
 

@@ -12,7 +12,7 @@ from gss_methods.errors import InputError
 from gss_methods.experiment.run import Run, read_sources
 from gss_methods.experiment.stamps import STEPS, Stamps
 from gss_methods.experiment.store import Files
-from gss_methods.own_code import pinned
+from gss_methods.plugins.own_code import pinned
 from gss_methods.provenance import tracking
 from gss_methods.provenance.fingerprint import PACKAGE
 from gss_methods.provenance.isolation import from_source
@@ -109,7 +109,7 @@ def _make(run: Run, files: dict[str, Files], step: str, threads: int) -> list[st
 
         return aggregate(run, files)
     if step == "plot":
-        import gss_methods.drawing  # noqa: F401 (it must be the first to import matplotlib)
+        import gss_methods.support.drawing  # noqa: F401 (it must be the first to import matplotlib)
         from gss_methods.experiment.jobs.plot import plot
 
         plot(run.on_disk(run.folder), threads)

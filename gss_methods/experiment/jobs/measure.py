@@ -6,14 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
+from gss_methods.arguments.checks import checked_measures
+from gss_methods.bounds.optimum import optimal_cost
 from gss_methods.evaluation.evaluator import Design
 from gss_methods.experiment.columns import METRIC
 from gss_methods.experiment.rows import Row, stored_design
 from gss_methods.instances.store import instances_from, read_scenarios
-from gss_methods.parameters import checked_measures
-from gss_methods.registry import CodeFile
+from gss_methods.plugins.registry import CodeFile
 from gss_methods.synthesis import evaluate
-from gss_methods.systems.optimum import optimal_cost
 from gss_methods.systems.system import System
 
 

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
 
-from gss_methods.archive import atomic
 from gss_methods.experiment.reporting import figures
 from gss_methods.experiment.reporting.contents import write_tables
 from gss_methods.experiment.reporting.pages import Page
 from gss_methods.experiment.reporting.summary import for_figures, pages_of, with_ratios
 from gss_methods.experiment.tables import read_table
-from gss_methods.worker import PROCESSES, Worker
+from gss_methods.support.archive import atomic
+from gss_methods.support.worker import PROCESSES, Worker
 
 
 def plot(folder: Path, processes: int) -> None:

@@ -10,6 +10,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from gss_methods.arguments.settings import SCENARIOS
 from gss_methods.errors import InputError
 from gss_methods.experiment import drawn
 from gss_methods.experiment.jobs import floors, measure, solve
@@ -18,10 +19,10 @@ from gss_methods.experiment.rows import Row, read_controllers, read_rows, write_
 from gss_methods.experiment.run import Point, Run, Task
 from gss_methods.experiment.seeds import block_seeds, new_blocks
 from gss_methods.experiment.store import Store, by_file, seeds_in
-from gss_methods.options import SCENARIOS, backend
+from gss_methods.plugins.registry import CodeFile
 from gss_methods.provenance.sandbox import Failure, Limits, Sandbox
 from gss_methods.provenance.usage import Usage, code_usage, content_hash, last_write, merged
-from gss_methods.registry import CodeFile
+from gss_methods.solvers.convex.dispatch import backend
 
 log = logging.getLogger(__name__)
 

@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from gss_methods.arguments.settings import SCENARIOS
 from gss_methods.errors import InputError
 from gss_methods.experiment import drawn
 from gss_methods.experiment.config import (
@@ -27,12 +28,11 @@ from gss_methods.experiment.store import Store
 from gss_methods.experiment.values import listed
 from gss_methods.instances import paper
 from gss_methods.instances.families import FAMILIES, PLAIN
-from gss_methods.options import SCENARIOS
-from gss_methods.parameters import checked_parameters
+from gss_methods.plugins.parameters import checked_parameters
+from gss_methods.plugins.registry import CodeFile, find_file, shipped
 from gss_methods.provenance.fingerprint import SCRATCH, digest
 from gss_methods.provenance.sandbox import Limits, Sandbox
 from gss_methods.provenance.usage import Usage, code_usage, merged
-from gss_methods.registry import CodeFile, find_file, shipped
 from gss_methods.systems.scope import Scope
 
 

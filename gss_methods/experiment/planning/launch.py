@@ -11,7 +11,7 @@ from gss_methods.experiment.reporting.pages import as_drawn, pages
 from gss_methods.experiment.run import Run
 from gss_methods.experiment.stamps import STEPS, Stamps
 from gss_methods.experiment.store import by_file
-from gss_methods.own_code import pinned, source_of
+from gss_methods.plugins.own_code import pinned, source_of
 from gss_methods.provenance.fingerprint import PACKAGE, SCRATCH
 
 

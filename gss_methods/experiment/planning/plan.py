@@ -5,6 +5,8 @@ from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import TypeVar
 
+from gss_methods.arguments.checks import suggestion
+from gss_methods.arguments.settings import SCENARIOS
 from gss_methods.errors import InputError
 from gss_methods.experiment.axes import Setting, spelt_out
 from gss_methods.experiment.columns import METRIC
@@ -15,11 +17,10 @@ from gss_methods.experiment.planning.sweep import Sweep
 from gss_methods.experiment.recipe import parameters_in
 from gss_methods.experiment.run import Point
 from gss_methods.experiment.store import Files, Store
-from gss_methods.options import SCENARIOS, suggestion
-from gss_methods.own_code import source_of
+from gss_methods.plugins.own_code import source_of
+from gss_methods.plugins.registry import CodeFile, Method, find_file, find_method, shipped
 from gss_methods.provenance.fingerprint import digest, fingerprint
 from gss_methods.provenance.usage import environment_warnings, files_named, portable
-from gss_methods.registry import CodeFile, Method, find_file, find_method, shipped
 from gss_methods.systems.reach import Locality
 
 Code = TypeVar("Code", bound=CodeFile)

@@ -5,15 +5,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from gss_methods.options import (
-    AUTO,
+from gss_methods.arguments.checks import AUTO
+from gss_methods.arguments.limits import (
     DENSE_ORDER,
     DENSE_STATES,
     MAX_NODES,
     MAX_SCENARIO_ENTRIES,
     MAX_SCENARIOS,
-    SCENARIOS,
 )
+from gss_methods.arguments.settings import SCENARIOS
 from gss_methods.systems.interval import POINTS
 from gss_methods.systems.scope import Scope
 

@@ -7,6 +7,8 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from gss_methods.arguments.checks import AUTO, suggestion
+from gss_methods.arguments.limits import MAX_NODES, MAX_SPARSE_NODES
 from gss_methods.errors import InputError
 from gss_methods.experiment.config import (
     DEFAULT_GRAPH,
@@ -26,9 +28,9 @@ from gss_methods.experiment.store import Store
 from gss_methods.experiment.values import listed
 from gss_methods.instances.families import FAMILIES, PLAIN
 from gss_methods.instances.graphs import GENERATORS, GRAPHS, NAMED_NETWORKS, named_network
-from gss_methods.options import AUTO, COUPLING, MAX_NODES, MAX_SPARSE_NODES, SUSCEPTANCE, suggestion
 from gss_methods.provenance.fingerprint import digest
 from gss_methods.provenance.usage import content_hash, portable
+from gss_methods.readers.hints import COUPLING, SUSCEPTANCE
 from gss_methods.systems.scope import Scope
 
 LARGER = "'spectrum: interval' lifts it"

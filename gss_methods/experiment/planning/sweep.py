@@ -6,6 +6,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from itertools import chain, product
 from typing import Any
 
+from gss_methods.arguments.limits import check_unknowns
+from gss_methods.arguments.settings import SCENARIOS
 from gss_methods.errors import InputError
 from gss_methods.experiment.axes import AXES, Setting
 from gss_methods.experiment.config import INPUTS, LINES, PAPER, Config, key_error
@@ -13,8 +15,7 @@ from gss_methods.experiment.planning.family import family_grid, parameter_grid
 from gss_methods.experiment.planning.source import Source
 from gss_methods.experiment.store import Store
 from gss_methods.instances.paper import MAX_SEED
-from gss_methods.options import SCENARIOS, check_unknowns
-from gss_methods.registry import Declared, Method, find_method
+from gss_methods.plugins.registry import Declared, Method, find_method
 from gss_methods.systems.scope import Scope
 
 MAX_JOBS = 50_000

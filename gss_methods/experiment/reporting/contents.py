@@ -6,7 +6,6 @@ from typing import Any
 
 import pandas as pd
 
-from gss_methods.archive import atomic
 from gss_methods.evaluation.evaluator import Status
 from gss_methods.experiment.axes import axis_named
 from gss_methods.experiment.columns import columns_among
@@ -20,6 +19,7 @@ from gss_methods.experiment.reporting.tables import Table
 from gss_methods.experiment.reporting.winners import winners
 from gss_methods.experiment.rows import FORMAT_VERSION
 from gss_methods.experiment.tables import write_csv
+from gss_methods.support.archive import atomic
 
 MAX_UNSOLVED_ROWS = 200
 CONTESTS = ("Best strictly local", "Best with a free leading tap (not local)")

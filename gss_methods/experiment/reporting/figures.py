@@ -15,7 +15,6 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from gss_methods.drawing import style
 from gss_methods.experiment.axes import NOMINAL, axis_named
 from gss_methods.experiment.reporting import looks, panels, scatter
 from gss_methods.experiment.reporting.pages import PROFILE, SCATTERS, Page
@@ -23,6 +22,7 @@ from gss_methods.experiment.reporting.scale import Scale
 from gss_methods.experiment.reporting.summary import (
     among,
 )
+from gss_methods.support.drawing import style
 
 log = logging.getLogger(__name__)
 

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gss_methods.arguments.checks import suggestion
 from gss_methods.errors import InputError
 from gss_methods.experiment.axes import axes_among
 from gss_methods.experiment.reporting.looks import setting_label
 from gss_methods.experiment.reporting.summary import percentiles, prepared
 from gss_methods.numerics.arrays import Floats
-from gss_methods.options import suggestion
 
 TIE = 1e-4
 """Costs this close, relatively, are a tie. So are two designs of which neither is stable."""

@@ -7,7 +7,7 @@ from pathlib import Path
 import jinja2
 import yaml
 
-from gss_methods.archive import atomic
+from gss_methods.support.archive import atomic
 
 CONTENTS = ".report.json"
 """In the folder of tables. It is worked out beside the figures, where the rows are at hand."""

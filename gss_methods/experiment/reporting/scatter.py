@@ -7,10 +7,10 @@ import pandas as pd
 from matplotlib import ticker
 from matplotlib.axes import Axes
 
+from gss_methods.arguments.settings import SCENARIOS
 from gss_methods.experiment.reporting.panels import REFERENCES, Styles
 from gss_methods.experiment.reporting.scale import Scale
 from gss_methods.numerics.arrays import Floats
-from gss_methods.options import SCENARIOS
 
 NOTES = {
     "taps": "faint points are dominated: another F has a lower cost and fewer messages",

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gss_methods.bounds.contradictions import BOUNDS
 from gss_methods.evaluation.evaluator import Status
-from gss_methods.evaluation.references import BOUNDS
 from gss_methods.experiment.axes import axes_among
 from gss_methods.experiment.columns import Column, columns_among
 from gss_methods.experiment.reporting.pages import ALWAYS, Page, pages, unswept

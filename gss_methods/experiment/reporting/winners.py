@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gss_methods.arguments.settings import LEADING_TAPS
 from gss_methods.experiment.reporting.looks import NORM_LABELS, Names
 from gss_methods.experiment.reporting.pages import facets
 from gss_methods.experiment.reporting.paired import TIE
 from gss_methods.experiment.reporting.summary import among, has_free_tap, percentiles, settings_of
-from gss_methods.options import LEADING_TAPS
 
 
 @dataclass(frozen=True)

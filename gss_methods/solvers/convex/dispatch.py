@@ -4,9 +4,18 @@ import importlib
 from dataclasses import replace
 from typing import Any
 
-from gss_methods.options import backend
 from gss_methods.problem import Candidate
 from gss_methods.solvers.program import Program
+
+
+def backend(norm: str, solver: str, scalar: bool = True) -> str:
+    """The module that solves a robust program, on `scalar` blocks or on larger ones.
+
+    It is imported by name so that CVXPY loads only on request, and so that a result's code
+    fingerprint covers just the solver that made it.
+    """
+    native = "barrier" if norm == "hinf" and not scalar else norm
+    return f"gss_methods.solvers.convex.{native if solver == 'native' else 'cvxpy_model'}"
 
 
 def _solver(program: Program, name: str) -> Any:

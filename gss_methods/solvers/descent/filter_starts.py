@@ -6,9 +6,9 @@ from itertools import combinations, islice
 
 import numpy as np
 
+from gss_methods.arguments.settings import LARGEST_AUTO_GAMMA
 from gss_methods.errors import NoDesign
 from gss_methods.numerics.arrays import Floats, Indices
-from gss_methods.options import LARGEST_AUTO_GAMMA
 from gss_methods.solvers.convex.dispatch import solve_as_posed
 from gss_methods.solvers.program import Program
 from gss_methods.systems.blocks import Blocks

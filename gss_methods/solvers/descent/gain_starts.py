@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from gss_methods.bounds.optimum import Optimum, filter_gain, kalman_gain
 from gss_methods.errors import Unsolved
 from gss_methods.numerics.arrays import Floats, diagonal, diagonal_matrix, transpose
 from gss_methods.numerics.filters import Basis
@@ -13,7 +14,6 @@ from gss_methods.solvers.descent.gain_objective import Point
 from gss_methods.solvers.descent.gain_search import GainSearch
 from gss_methods.solvers.descent.output_feedback import OutputFeedbackProblem
 from gss_methods.systems.blocks import Blocks
-from gss_methods.systems.optimum import Optimum, filter_gain, kalman_gain
 from gss_methods.systems.system import System
 
 NEAR_THE_FLOOR = 1.05

@@ -46,12 +46,12 @@ def solved(tmp_path_factory):
         ("solvers/convex/farkas.py", "checked Farkas", "Farkas", ROBUST),
         ("evaluation/measurement.py", "STABILITY_MARGIN = 1e-9", "STABILITY_MARGIN = 2e-9", ALL),
         ("controllers/runtime.py", "INNER_TOLERANCE = 1e-12", "INNER_TOLERANCE = 1e-9", ALL),
-        ("options.py", "1 <= int(value)", "2 <= int(value)", ALL),
+        ("arguments/checks.py", "1 <= int(value)", "2 <= int(value)", ALL),
         ("systems/shift.py", "import numpy as np", "import numpy as np; np.seterr('raise')", ALL),
         ("instances/paper.py", "STREAM_SEED = 2022", "STREAM_SEED = 2023", ALL),
         ("methods/robust_sls.py", "# Any other", "# Every other", set()),
         ("methods/robust_sls.py", "Robust system level synthesis.", "New words.", set()),
-        ("options.py", "must be a whole number", "has to be an integer", set()),
+        ("arguments/checks.py", "must be a whole number", "has to be an integer", set()),
         ("solvers/convex/working_set.py", "blocks in the working set", "blocks", set()),
         ("solvers/convex/cvxpy_model.py", "200_000", "300_000", set()),
         ("methods/refined.py", "AXES =", "UNUSED = 1\nAXES =", set()),
@@ -67,7 +67,7 @@ def test_an_edit_to_the_package_reruns_only_what_it_can_change(
     planned = solved.plan()
     assert {(setting["method"], setting["norm"]) for setting, _ in planned.solves} == reruns
     assert reruns or (not planned.rules and planned.steps == ["export"])
-    assert not planned.rules["instances"] or file.startswith(("inst", "sys", "opt", "control"))
+    assert not planned.rules["instances"] or file.startswith(("inst", "sys", "arg", "control"))
 
 
 @pytest.mark.parametrize(

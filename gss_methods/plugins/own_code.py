@@ -143,14 +143,14 @@ def _is_helper(entry: Path) -> bool:
     libraries = [path for path in sys.path if path.endswith(("site-packages", "dist-packages"))]
     return (
         entry.stem.isidentifier()
-        and entry.stem not in (*sys.stdlib_module_names, __package__, "__main__")
+        and entry.stem not in (*sys.stdlib_module_names, "gss_methods", "__main__")
         and not PathFinder.find_spec(entry.stem, libraries)
     )
 
 
 def own_traceback(error: BaseException) -> str:
     """The traceback from the first line that is not the package's own, if there is one."""
-    package, frame = str(Path(__file__).parent), error.__traceback__
+    package, frame = str(Path(__file__).parents[1]), error.__traceback__
     while frame and frame.tb_frame.f_code.co_filename.startswith((package, "<frozen")):
         frame = frame.tb_next
     lines = traceback.format_exception(type(error), error, frame or error.__traceback__)

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from gss_methods.archive import DAMAGE, array_header, check_member
+from gss_methods.arguments.limits import MAX_NODES, MAX_SPARSE_NODES, check_size
 from gss_methods.errors import InputError
-from gss_methods.options import MAX_NODES, MAX_SPARSE_NODES, check_size
 from gss_methods.readers.text import MEGABYTE, check_file
+from gss_methods.support.archive import DAMAGE, array_header, check_member
 
 SUFFIXES = (".npy", ".npz", ".mat")
 MAX_ARCHIVE_BYTES = 4500 * MEGABYTE

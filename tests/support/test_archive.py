@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from gss_methods.archive import atomic
+from gss_methods.support.archive import atomic
 
 
 @pytest.mark.parametrize("inner", ["", "file"])

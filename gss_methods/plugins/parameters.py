@@ -9,8 +9,8 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Any
 
+from gss_methods.arguments.checks import suggestion
 from gss_methods.errors import InputError
-from gss_methods.options import suggestion
 
 Value = bool | int | float | str
 
@@ -104,22 +104,3 @@ def _like(default: Any, value: Any, name: str) -> Value:
         raise InputError(f"the parameter {name} must be a finite number, not {value!r}")
     whole = isinstance(default, int) and number.is_integer() and abs(number) <= 2**53
     return int(number) if whole else number
-
-
-def checked_measures(values: Any, source: str) -> dict[str, float]:
-    """Named numbers that can become columns. `source` completes "... must be"."""
-    if not isinstance(values, Mapping):
-        raise InputError(
-            f"{source} must be a dict of names and numbers, not {type(values).__name__}"
-        )
-    checked = {}
-    for name, value in values.items():
-        if not (
-            isinstance(name, str) and name.isascii() and name.isidentifier() and len(name) <= 60
-        ):
-            raise InputError(f"{source} must be named with letters, digits and _, not {name!r}")
-        number = value.item() if getattr(value, "shape", None) == () else value
-        if not isinstance(number, numbers.Real):
-            raise InputError(f"{source} must be real numbers, and {name} is {type(value).__name__}")
-        checked[name] = float(number)
-    return checked

@@ -10,14 +10,15 @@ from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
+from gss_methods.arguments.checks import suggestion
+from gss_methods.arguments.settings import AXES, SCENARIOS
 from gss_methods.errors import InputError
-from gss_methods.options import AXES, SCENARIOS, suggestion
-from gss_methods.own_code import has_source, load_own, run_own, source_of
-from gss_methods.parameters import Defaults, parameters_of, written_parameters
+from gss_methods.plugins.own_code import has_source, load_own, run_own, source_of
+from gss_methods.plugins.parameters import Defaults, parameters_of, written_parameters
 from gss_methods.problem import Candidate
 from gss_methods.systems.scope import NEEDS, Scope
 
-FOLDER = Path(__file__).resolve().parent / "methods"
+FOLDER = Path(__file__).resolve().parents[1] / "methods"
 DEFAULT_AXES = ("taps", "horizon")
 
 

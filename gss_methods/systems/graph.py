@@ -12,9 +12,10 @@ import numpy as np
 
 from gss_methods.errors import InputError
 from gss_methods.numerics.arrays import Floats, Indices, Matrix
-from gss_methods.options import COMBINATIONS
 
 SAME_WEIGHT = 1e-9
+COMBINATIONS = ("mean", "sum", "largest", "none")
+"""The ways to combine the weights of a pair of nodes that a graph file lists more than once."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from gss_methods.bounds.optimum import Optimum, dense_optimum, fits_densely, is_confirmed
 from gss_methods.errors import InputError
 from gss_methods.numerics.arrays import Floats, diagonal, semidefinite_inverse
 from gss_methods.numerics.entries import Entries
 from gss_methods.numerics.filters import Basis
 from gss_methods.systems.network import Network
-from gss_methods.systems.optimum import Optimum, dense_optimum, fits_densely, is_confirmed
 from gss_methods.systems.reach import Locality, Reach
 from gss_methods.systems.scope import Scope
 from gss_methods.systems.system import System

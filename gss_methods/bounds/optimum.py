@@ -5,10 +5,10 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from gss_methods.arguments.limits import DENSE_STATES, SECOND_OPINION_ORDER
 from gss_methods.errors import InputError
 from gss_methods.numerics.arrays import Floats, semidefinite_inverse, transpose
 from gss_methods.numerics.riccati import Riccati, cost_discrepancy
-from gss_methods.options import DENSE_STATES, SECOND_OPINION_ORDER
 from gss_methods.systems.blocks import Blocks
 from gss_methods.systems.from_plant import blocks_fit
 from gss_methods.systems.modes import WithEigenvectors

@@ -1,0 +1,1 @@
+"""Helpers for files, figures and child processes, which know nothing of plants."""
