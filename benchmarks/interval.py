@@ -17,11 +17,11 @@ import numpy as np
 from scipy import sparse
 
 from gss_methods import System, synthesize
+from gss_methods.arguments.settings import Settings
 from gss_methods.controllers.simulation import simulate
 from gss_methods.evaluation.evaluator import evaluate
 from gss_methods.instances.graphs import generate
-from gss_methods.problem import Candidate
-from gss_methods.synthesis import checked_problem
+from gss_methods.problem import Candidate, checked_problem
 
 LOCAL = {"taps": 3, "leading_tap": "scalar"}
 PLANT = {"A": [1.2, -1], "B": 1}
@@ -122,7 +122,9 @@ def price():
                 continue
             # Lanczos's scale of S may differ in the last digits, so diagonalise this very plant.
             same = System.from_plant(*wide.matrices())
-            problem = checked_problem(same, 3, 10, 0.98, "hinf", "scalar", "native")
+            problem = checked_problem(
+                same, Settings(taps=3, horizon=10, gamma=0.98, norm="hinf", leading_tap="scalar")
+            )
             change = np.linalg.lstsq(problem.basis, design.controller.basis.at(same.spectrum))[0]
             moved = np.einsum("jk,tkab->tjab", change, design.controller.coefficients)
             moved[0, 1:, : moved.shape[-1]] = 0

@@ -20,12 +20,14 @@ import numpy as np
 from gss_methods import Design, InputError, System, synthesize
 from gss_methods.arguments.settings import LEADING_TAPS, NORMS
 from gss_methods.bounds.optimum import optimal_response
+from gss_methods.problem import checked_problem
 from gss_methods.solvers.program import Program
-from gss_methods.synthesis import checked_problem
 from gss_methods.theory import smallest_gamma
 
 sys.path.append(str(ROOT / "tests"))
 from reference import Plant, closed_loop, delta_taps, dense_norm
+
+from gss_methods.arguments.settings import Settings
 
 COUNTS = {"scalar": 2000, "blocks": 1000, "units": 2000, "sensors": 1000, "textbook": 2000}
 RIVAL_SIZE, RIVAL_ORDER = 120, 20
@@ -102,7 +104,7 @@ def draw(plants: str, seed: int) -> tuple[System, str, dict[str, Any]]:
 
 
 def objective(system: System, method: str, settings: dict[str, Any], design: Design) -> float:
-    problem = checked_problem(system, solver="native", **settings)
+    problem = checked_problem(system, Settings.checked(settings))
     program = Program.least_cost(problem)
     if method == "robust_projection":
         program = Program.nearest(problem, optimal_response(problem.blocks, problem.horizon))

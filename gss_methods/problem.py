@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -9,7 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gss_methods.arguments.checks import checked_measures
+from gss_methods.arguments.checks import check_seed, checked_measures
+from gss_methods.arguments.limits import check_unknowns
+from gss_methods.arguments.settings import SETTINGS, Settings
 from gss_methods.controllers.nodewise import SparseResponses
 from gss_methods.controllers.realisation import RESPONSES, OutputFeedback, Realisation
 from gss_methods.errors import InputError
@@ -20,6 +23,7 @@ from gss_methods.systems.blocks import Blocks
 from gss_methods.systems.modes import in_slots
 from gss_methods.systems.network import Partition
 from gss_methods.systems.reach import Locality, Reach
+from gss_methods.systems.scenarios import checked_scenarios
 from gss_methods.systems.scope import Scope
 from gss_methods.systems.system import System
 
@@ -68,7 +72,14 @@ def as_scalars(coefficients: Floats) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class _OnSystem:
+    """This base of `Problem` puts the system before the settings, among its arguments."""
+
+    system: System
+
+
+@dataclass(frozen=True, eq=False)
+class Problem(Settings, _OnSystem):
     """What a method is asked. It is the method's own copy, so changing it has no effect.
 
     Arrays above 8 MB are not copied, and are read-only instead.
@@ -93,14 +104,6 @@ class Problem:
         The seed of `rng`. In the pipeline, it is the instance's seed.
     """
 
-    system: System
-    taps: int
-    horizon: int
-    gamma: float | None
-    norm: str
-    leading_tap: str
-    solver: str
-    delay: float = 0.0
     scenarios: tuple[System, ...] = ()
     recorded: dict[str, float] = field(default_factory=dict, repr=False)
     seed: int = 0
@@ -142,8 +145,9 @@ class Problem:
     @cached_property
     def blocks(self) -> Blocks:
         """The plant as filters meet it."""
-        if fault := Scope.of(self.system).against("filters"):
-            raise InputError(fault)
+        for with_blocks in (False, True):  # a plant that is too large is refused before any work
+            if fault := Scope.of(self.system, with_blocks).against("filters"):
+                raise InputError(fault)
         return self.system.blocks
 
     @cached_property
@@ -345,6 +349,27 @@ class Problem:
                 f"state and input must have the shapes {other}(n, {states}, {states}) and "
                 f"(n, {inputs}, {states}), not {x} and {u}"
             )
+
+
+def check_system(system: object) -> None:
+    if not isinstance(system, System):
+        raise InputError(
+            "system must be a System, from System.from_matrices, from_filters or from_plant, "
+            f"not {type(system).__name__}"
+        )
+
+
+def checked_problem(
+    system: System, settings: Settings, scenarios: Iterable[System] = (), seed: int = 0
+) -> Problem:
+    """Pose a problem, after checking that the settings and the scenarios suit the system."""
+    check_system(system)
+    others = checked_scenarios(system, scenarios)
+    if settings.taps > system.nodes:
+        raise InputError(f"taps = {settings.taps} is more than the system's {system.nodes} nodes")
+    check_unknowns(settings.taps, settings.horizon)
+    values = {name: getattr(settings, name) for name in SETTINGS}
+    return Problem(system=system, scenarios=others, seed=check_seed(seed), **values)
 
 
 def _at_lags(gain: Floats, lags: Floats) -> Floats:

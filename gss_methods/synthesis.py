@@ -12,20 +12,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gss_methods.arguments.checks import (
-    check_choice,
-    check_count,
-    check_delay,
-    check_gamma,
-    check_seed,
     checked_measures,
 )
 from gss_methods.arguments.limits import (
-    MAX_HORIZON,
-    MAX_NODES,
     SECOND_OPINION_ORDER,
-    check_unknowns,
 )
-from gss_methods.arguments.settings import LEADING_TAPS, NORMS, SOLVERS, LeadingTap, Norm, Solver
+from gss_methods.arguments.settings import (
+    LeadingTap,
+    Norm,
+    Settings,
+    Solver,
+    check_setting,
+)
 from gss_methods.bounds.optimum import ILL_CONDITIONED
 from gss_methods.controllers.controller import Controller
 from gss_methods.controllers.matching import matched
@@ -43,57 +41,12 @@ from gss_methods.numerics.arrays import dense
 from gss_methods.numerics.copies import private_copy
 from gss_methods.plugins.parameters import checked_parameters
 from gss_methods.plugins.registry import FunctionMethod, Method, find_method
-from gss_methods.problem import Candidate, Problem
+from gss_methods.problem import Candidate, Problem, check_system, checked_problem
 from gss_methods.systems.checks import checked_matrix
-from gss_methods.systems.scenarios import checked_scenarios
 from gss_methods.systems.scope import Scope
 from gss_methods.systems.system import System
 
 CHECKED_ORDERS = range(SECOND_OPINION_ORDER + 1)
-
-
-def _check_system(system: object) -> None:
-    if not isinstance(system, System):
-        raise InputError(
-            "system must be a System, from System.from_matrices, from_filters or from_plant, "
-            f"not {type(system).__name__}"
-        )
-
-
-def checked_problem(
-    system: System,
-    taps: int,
-    horizon: int,
-    gamma: float | str,
-    norm: str,
-    leading_tap: str,
-    solver: str,
-    delay: float = 0.0,
-    scenarios: Iterable[System] = (),
-    seed: int = 0,
-) -> Problem:
-    _check_system(system)
-    problem = Problem(
-        system,
-        check_count("taps", taps, MAX_NODES),
-        check_count("horizon", horizon, MAX_HORIZON),
-        check_gamma(gamma),
-        check_choice("norm", norm, NORMS),
-        check_choice("leading_tap", leading_tap, LEADING_TAPS),
-        check_choice("solver", solver, SOLVERS),
-        check_delay(delay),
-        checked_scenarios(system, scenarios),
-        seed=check_seed(seed),
-    )
-    if problem.taps > system.nodes:
-        raise InputError(f"taps = {taps} is more than the system's {system.nodes} nodes")
-    check_unknowns(problem.taps, problem.horizon)
-    return problem
-
-
-def obstacle(method: Method | FunctionMethod, scope: Scope, settings: Mapping[str, Any]) -> str:
-    """Why a method does not apply to a plant at these settings, or nothing if it does."""
-    return method.declared().obstacle(scope, settings)
 
 
 def synthesize(
@@ -175,18 +128,25 @@ def synthesize(
     >>> print(synthesize(system, "sparse_gain", taps=1, scenarios=[weak]).status)
     stable
     """
-    settings = taps, horizon, gamma, norm, leading_tap, solver, delay
-    problem = checked_problem(system, *settings, () if scenarios is None else scenarios, seed)
+    settings = Settings.checked(locals())  # it picks the settings from among the arguments
+    problem = checked_problem(system, settings, () if scenarios is None else scenarios, seed)
     found = FunctionMethod(method) if callable(method) else find_method(method)
-    declared = found.declared()
-    values = checked_parameters(found.name, declared.parameters, parameters or {})
-    _check_applies(found, problem)
+    return solve(problem, found, parameters)
+
+
+def solve(
+    problem: Problem, method: Method | FunctionMethod, parameters: Mapping[str, Any] | None = None
+) -> Design:
+    """Do what `synthesize` does, for a problem that has been checked already."""
+    system, declared = problem.system, method.declared()
+    values = checked_parameters(method.name, declared.parameters, parameters or {})
+    _check_applies(method, problem)
     # The Riccati equations are solved once, on the system, for all its solves.
     if declared.needs not in (None, "plant"):
         if not system.blocks.solved and declared.needs == "filters":
             return Design(status=Status.UNSOLVED, message=ILL_CONDITIONED)
-        _check_applies(found, problem)  # only now is it certain whether a large plant has modes
-    designer, failures = found.designer(), NUMERICAL_FAILURES if found.built_in else ()
+        _check_applies(method, problem, with_blocks=True)
+    designer, failures = method.designer(), NUMERICAL_FAILURES if method.built_in else ()
     copy = private_copy(problem)  # so that nothing it does can alter the result or a later solve
     try:
         candidate = designer(copy, **values)
@@ -203,8 +163,16 @@ def synthesize(
     return _on_scenarios(design, problem) if problem.scenarios else design
 
 
-def _check_applies(method: Method | FunctionMethod, problem: Problem) -> None:
-    if fault := obstacle(method, Scope.of(problem.system), vars(problem)):
+def obstacle(method: Method | FunctionMethod, problem: Problem, with_blocks: bool = False) -> str:
+    """Say why a method does not apply to a problem. The text is empty if it does apply."""
+    scope = Scope.of(problem.system, with_blocks)
+    return method.declared().obstacle(scope, problem, len(problem.scenarios))
+
+
+def _check_applies(
+    method: Method | FunctionMethod, problem: Problem, with_blocks: bool = False
+) -> None:
+    if fault := obstacle(method, problem, with_blocks):
         raise InputError(f"{method.name} does not apply: {fault}")
 
 
@@ -260,7 +228,7 @@ def evaluate(system: System, controller: Controller | ArrayLike, *, norm: Norm =
     Design(stable, certified, cost=2, pole_radius=0)
     """
     controller = as_controller(system, controller)
-    check_choice("norm", norm, NORMS)
+    check_setting("norm", norm)
     return _evaluated(matched(system, controller), controller, norm)
 
 
@@ -271,7 +239,7 @@ def _evaluated(system: System, controller: Controller, norm: str) -> Design:
 
 def as_controller(system: System, given: Controller | ArrayLike) -> Controller:
     """A plain gain becomes a node-wise controller with just enough taps for its entries."""
-    _check_system(system)
+    check_system(system)
     if isinstance(given, Controller):
         return given
     if not isinstance(given, list | tuple) and not hasattr(given, "shape"):
@@ -289,7 +257,5 @@ def as_controller(system: System, given: Controller | ArrayLike) -> Controller:
             f"K[{rows[k]}, {columns[k]}] is not 0, but no path of links leads from the node of "
             "that output to the node of that input"
         )
-    problem = checked_problem(
-        system, 1 + int(hops.max(initial=0)), 1, 0.5, "hinf", "free", "native"
-    )
+    problem = checked_problem(system, Settings(taps=1 + int(hops.max(initial=0)), horizon=1))
     return evaluator.controller_of(problem, problem.gain(K))

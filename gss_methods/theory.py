@@ -8,9 +8,9 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gss_methods.arguments.checks import AUTO, check_choice, check_count, check_delay
+from gss_methods.arguments.checks import AUTO, check_choice, check_count
 from gss_methods.arguments.limits import MAX_HORIZON
-from gss_methods.arguments.settings import LeadingTap, Norm
+from gss_methods.arguments.settings import LeadingTap, Norm, Settings, check_setting
 from gss_methods.bounds import floors, optimum
 from gss_methods.controllers.controller import Controller
 from gss_methods.controllers.filter import FilterController
@@ -24,12 +24,12 @@ from gss_methods.numerics.chebyshev import angles, points
 from gss_methods.numerics.filters import Basis, by_mode
 from gss_methods.numerics.polynomials import closed_loop, peak_gain, residual
 from gss_methods.plugins.registry import find_method
+from gss_methods.problem import checked_problem
 from gss_methods.solvers.convex.dispatch import least_norm
 from gss_methods.solvers.program import Program
-from gss_methods.synthesis import as_controller, checked_problem, evaluate, obstacle
+from gss_methods.synthesis import as_controller, evaluate, obstacle
 from gss_methods.systems.modes import WithEigenvectors
 from gss_methods.systems.reach import Locality
-from gss_methods.systems.scope import Scope
 from gss_methods.systems.system import System
 
 __all__ = [
@@ -172,7 +172,7 @@ def cost_floor(
     >>> [round(theory.cost_floor(system, F) / theory.optimal_cost(system), 3) for F in (1, 2)]
     [1.051, 1.0]
     """
-    locality = Locality(check_count("taps", taps, system.nodes), check_delay(delay))
+    locality = Locality(check_count("taps", taps, system.nodes), check_setting("delay", delay))
     if check_choice("among", among, ("filters", "any")) == "any":
         return floors.local_floor(system, locality)
     return floors.filter_floor(system, locality)[0]
@@ -255,8 +255,8 @@ def smallest_gamma(
     float
         The robust methods are feasible for every larger gamma, and for none if it is 1 or more.
     """
-    problem = checked_problem(system, taps, horizon, AUTO, norm, leading_tap, "native", delay)
-    if fault := obstacle(find_method("robust_sls"), Scope.of(system), vars(problem)):
+    problem = checked_problem(system, Settings.checked(locals() | {"gamma": AUTO}))
+    if fault := obstacle(find_method("robust_sls"), problem):
         raise InputError(fault)
     return least_norm(Program.least_cost(problem))
 

@@ -24,11 +24,12 @@ def check_choice(name: str, value: object, known: Collection[str]) -> str:
     return value
 
 
-def check_count(name: str, value: object, largest: int) -> int:
+def check_count(name: str, value: object, largest: int | None) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
         raise InputError(f"{name} must be a whole number, not {value!r}")
-    if not 1 <= int(value) <= largest:
-        raise InputError(f"{name} must be from 1 to {largest}, not {value}")
+    if not 1 <= int(value) <= (inf if largest is None else largest):
+        allowed = "at least 1" if largest is None else f"from 1 to {largest}"
+        raise InputError(f"{name} must be {allowed}, not {value}")
     return int(value)
 
 
@@ -40,13 +41,13 @@ def check_seed(value: object) -> int:
     return int(value)
 
 
-def check_gamma(value: object) -> float | None:
-    """Gamma as a number, or None for "auto"."""
+def check_gamma(name: str, value: object) -> float | None:
+    """Return gamma as a number, or None for "auto"."""
     if isinstance(value, str) and value == AUTO:
         return None
     if not isinstance(value, numbers.Real) or not 0 < float(value) < 1:
         raise InputError(
-            f"gamma must lie strictly between 0 and 1 (0.98, say) or be 'auto', not {value!r}"
+            f"{name} must lie strictly between 0 and 1 (0.98, say) or be 'auto', not {value!r}"
         )
     return float(value)
 
@@ -59,10 +60,6 @@ def check_amount(name: str, value: object, meaning: str) -> float:
     ):
         raise InputError(f"{name} is {meaning}, and must be a number from 0 up, not {value!r}")
     return abs(float(value))
-
-
-def check_delay(value: object) -> float:
-    return check_amount("delay", value, "the steps that a hop takes")
 
 
 def checked_measures(values: Any, source: str) -> dict[str, float]:

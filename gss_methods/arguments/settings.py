@@ -1,4 +1,17 @@
-from typing import Literal, get_args
+"""The one table of the settings of a design.
+
+Each field of `Settings` is a row of that table. The library's checks, the flags of the `gss`
+command, the names that a method may list in its AXES, and the pipeline's axes with their config
+keys all follow from it.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import KW_ONLY, MISSING, dataclass, field, fields
+from functools import partial
+from typing import Any, Literal, get_args
+
+from gss_methods.arguments.checks import AUTO, check_amount, check_choice, check_count, check_gamma
+from gss_methods.arguments.limits import MAX_HORIZON
 
 Norm = Literal["hinf", "l1"]
 Solver = Literal["native", "clarabel", "scs", "mosek"]
@@ -6,9 +19,146 @@ LeadingTap = Literal["free", "scalar", "identity"]
 NORMS: tuple[Norm, ...] = get_args(Norm)
 SOLVERS: tuple[Solver, ...] = get_args(Solver)
 LEADING_TAPS: tuple[LeadingTap, ...] = get_args(LeadingTap)
-AXES = ("norm", "leading_tap", "taps", "horizon", "gamma", "solver", "delay")
-"""The settings of `synthesize` that a method may name in its own AXES."""
 SCENARIOS = "scenarios"
-"""A method that names this in its AXES can design for several plants."""
-
+"""A method that lists this in its AXES, beside the settings, can design for several plants."""
 LARGEST_AUTO_GAMMA = 0.999
+
+
+@dataclass(frozen=True)
+class Kind:
+    """The values that a setting takes.
+
+    `check` is called with the setting's name and a value, and `parse` with the text of a flag.
+    `dtype` is Arrow's type for a column of such values, and `schema` is their JSON schema.
+    """
+
+    check: Callable[[str, Any], Any]
+    parse: Callable[[str], Any]
+    dtype: str
+    schema: Mapping[str, Any]
+
+
+def one_of(words: tuple[str, ...]) -> Kind:
+    schema = {"enum": list(words), "type": "string"}
+    return Kind(partial(check_choice, known=words), str, "string", schema)
+
+
+def count(largest: int | None = None) -> Kind:
+    schema = {"minimum": 1, "type": "integer"} | ({"maximum": largest} if largest else {})
+    return Kind(partial(check_count, largest=largest), int, "int64", schema)
+
+
+def amount(meaning: str) -> Kind:
+    schema = {"minimum": 0, "type": "number"}
+    return Kind(partial(check_amount, meaning=meaning), float, "float64", schema)
+
+
+def _gamma() -> Kind:
+    def gamma(text: str) -> float | str:
+        return text if text == AUTO else float(text)
+
+    number = {"exclusiveMaximum": 1, "exclusiveMinimum": 0, "type": "number"}
+    schema = {"anyOf": [number, {"const": AUTO, "type": "string"}]}
+    return Kind(check_gamma, gamma, "float64", schema)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Definition:
+    """One row of the table: what a setting takes, and how it appears to users."""
+
+    kind: Kind
+    default: Any = None
+    """A setting that has none must be given."""
+    condition: str = ""
+    """A condition, such as "a delay", is a fact about the world and not a choice of the method.
+    Away from its default, it rules out the methods that do not list it in their AXES. Any other
+    setting is just ignored by those."""
+    help: str
+    metavar: str | None = None
+    flag_default: Any = None
+    """The default of its flag, where that is not the library's."""
+    key: str
+    """Its key in a config."""
+    sweep: tuple[Any, ...] | None = ()
+    """The values that a config sweeps by default, if those are more than the default alone. With
+    None, the key takes one value and no list."""
+    axis: Mapping[str, Any]
+    """How it is written in tables, paths and figures, as arguments of the pipeline's `Axis`."""
+
+
+def _row(**definition: Any) -> Any:
+    row = Definition(**definition)
+    return field(
+        default=MISSING if row.default is None else row.default, metadata={"definition": row}
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Settings:
+    """The settings of one design. `synthesize` explains each. A gamma of None means "auto"."""
+
+    taps: int = _row(
+        kind=count(),
+        help="a step reaches F-1 hops", metavar="F",
+        key="taps", sweep=tuple(range(3, 11)),
+        axis={
+            "title": "F", "prefix": "F", "label": "taps F (they reach F − 1 hops)",
+            "caption": "F = {}", "spacing": "linear",
+        },
+    )  # fmt: skip
+    horizon: int = _row(
+        kind=count(MAX_HORIZON), default=10,
+        help="length of the responses",
+        key="horizons",
+        axis={
+            "title": "n", "prefix": "n", "label": "horizon n", "caption": "n = {}",
+            "spacing": "linear",
+        },
+    )  # fmt: skip
+    gamma: float | None = _row(
+        kind=_gamma(), default=0.98,
+        help="bound on Delta, or 'auto'",
+        key="gammas",
+        axis={"title": "γ", "prefix": "g", "label": "γ", "caption": "γ = {}"},
+    )  # fmt: skip
+    norm: str = _row(
+        kind=one_of(NORMS), default="hinf",
+        help="norm of Delta",
+        key="norms", sweep=NORMS,
+        axis={"title": "Norm"},
+    )  # fmt: skip
+    leading_tap: str = _row(
+        kind=one_of(LEADING_TAPS), default="free",
+        help="'free' is the paper's choice, and is not local", flag_default="scalar",
+        key="leading_taps",
+        axis={"title": "Leading tap", "label": "leading tap", "caption": "{} leading tap"},
+    )  # fmt: skip
+    solver: str = _row(
+        kind=one_of(SOLVERS), default="native",
+        help="solver of the convex methods",
+        key="solver", sweep=None,
+        axis={"title": "Solver"},
+    )  # fmt: skip
+    delay: float = _row(
+        kind=amount("the steps that a hop takes"), default=0.0, condition="a delay",
+        help="the steps that a hop takes, such as 0.5 or 2", metavar="D",
+        key="delays",
+        axis={
+            "title": "d", "prefix": "d", "label": "delay d (steps per hop)", "caption": "d = {}",
+            "spacing": "linear",
+        },
+    )  # fmt: skip
+    _: KW_ONLY  # add new settings below, so that the positional arguments of Problem stay
+
+    @staticmethod
+    def checked(values: Mapping[str, Any]) -> "Settings":
+        """Check and take the settings that are among `values`. The others get their defaults."""
+        given = (name for name in SETTINGS if name in values)
+        return Settings(**{name: check_setting(name, values[name]) for name in given})
+
+
+SETTINGS: dict[str, Definition] = {row.name: row.metadata["definition"] for row in fields(Settings)}
+
+
+def check_setting(name: str, value: Any) -> Any:
+    return SETTINGS[name].kind.check(name, value)

@@ -1,6 +1,6 @@
 """The centralised optimum, block by block and as matrices."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -25,7 +25,8 @@ _CONFIRMED = WeakKeyDictionary[System, bool]()
 ILL_CONDITIONED = "the Riccati equation is too ill-conditioned to solve in floating point"
 
 
-class Optimum(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Optimum:
     """The centralised optimum, and what any other direct term adds to its cost.
 
     A stable loop whose direct term from y[k] to u[k] is D has a squared cost of at least the sum
@@ -97,16 +98,15 @@ def _solutions_hold(system: System) -> bool:
     plant, solutions = blocks.matrices, [blocks.riccati, *([] if blocks.exact else [blocks.dual])]
     if isinstance(blocks, WithEigenvectors) and system.states <= SECOND_OPINION_ORDER:
         plant, x = system.plant.as_block(), network.states
-        for k, own in enumerate((network.inputs, network.outputs)[: len(solutions)]):
+        for k, side in enumerate((network.inputs, network.outputs)[: len(solutions)]):
             found = solutions[k]
-            parts = (found.value, x), (found.gain, own), (found.stabilising, own)
+            parts = (found.value, x), (found.gain, side), (found.stabilising, side)
             value, gain, stabilising = (blocks.in_vertices(*p, x)[None] for p in parts)
             solutions[k] = Riccati(value, gain, stabilising, found.radius)
-    A, B, Q, R, W, C, V = plant
-    equations = (A, B, Q, R, W), (transpose(A), transpose(C), W, V, Q)
-    for equation, found in zip(equations, solutions, strict=False):
-        error, cost = cost_discrepancy(*equation, found).sum(), np.sum(found.value * equation[-1])
-        if not error <= CONFIRMED * (abs(cost) + NEGLIGIBLE * np.sum(abs(Q * W))):
+    for own, found in zip((plant, plant.dual()), solutions, strict=False):
+        error = cost_discrepancy(own.A, own.B, own.Q, own.R, own.W, found).sum()
+        cost = np.sum(found.value * own.W)
+        if not error <= CONFIRMED * (abs(cost) + NEGLIGIBLE * np.sum(abs(own.Q * own.W))):
             return False
     return True
 
@@ -181,9 +181,11 @@ def dense_optimum(system: System) -> Optimum:
     """As one block, in the user's order."""
     blocks, u, y = dense_reference(system), system.network.inputs, system.network.outputs
     best = Optimum.of(blocks)
-    parts = zip(best[1:], (u, u, y), (y, u, y), strict=True)
     return Optimum(
-        best.cost_by_block.sum(keepdims=True), *(blocks.in_vertices(*p)[None] for p in parts)
+        cost_by_block=best.cost_by_block.sum(keepdims=True),
+        direct=blocks.in_vertices(best.direct, u, y)[None],
+        H=blocks.in_vertices(best.H, u, u)[None],
+        innovation_covariance=blocks.in_vertices(best.innovation_covariance, y, y)[None],
     )
 
 

@@ -4,6 +4,7 @@ import logging
 import time
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -14,11 +15,11 @@ from gss_methods.bounds.optimum import optimal_cost
 from gss_methods.errors import InputError
 from gss_methods.evaluation.evaluator import Design
 from gss_methods.plugins.registry import built_in_methods, find_method
+from gss_methods.problem import Problem
+from gss_methods.solvers.convex.dispatch import least_norm
+from gss_methods.solvers.program import Program
 from gss_methods.support.worker import NoAnswer, Worker
-from gss_methods.synthesis import obstacle, synthesize
-from gss_methods.systems.scope import Scope
-from gss_methods.systems.system import System
-from gss_methods.theory import smallest_gamma
+from gss_methods.synthesis import obstacle, solve
 
 log = logging.getLogger(__name__)
 
@@ -30,14 +31,14 @@ ADVICE_SECONDS = 5.0
 WORTH_SAYING = 1.02
 
 
-def advise(system: System, method: str, settings: dict[str, Any]) -> tuple[int | None, list[str]]:
+def advise(problem: Problem, method: str) -> tuple[int | None, list[str]]:
     """The fewest taps at which robust SLS works, and changes that were tried and do work.
 
     The search runs in a process of its own, which is ended after a few seconds.
     """
     fewest, advice, deadline = None, list[str](), time.monotonic() + ADVICE_SECONDS
     log.info("looking for settings that work")
-    with Worker(partial(_working_changes, system, method, settings)) as worker:
+    with Worker(partial(_working_changes, problem, method)) as worker:
         with suppress(NoAnswer, InputError, MemoryError):  # it is done, or time is up
             while True:
                 text, taps = worker.receive(deadline - time.monotonic())
@@ -46,17 +47,16 @@ def advise(system: System, method: str, settings: dict[str, Any]) -> tuple[int |
     return fewest, advice or [f"more --taps or a longer --horizon; {tried}"]
 
 
-def _working_changes(
-    system: System, method: str, settings: dict[str, Any]
-) -> Iterator[tuple[str, int | None]]:
+def _working_changes(problem: Problem, method: str) -> Iterator[tuple[str, int | None]]:
     """Each piece of advice, with the taps if it is the one about the fewest."""
-    scope, found, settings = Scope.of(system), False, settings | {"parameters": None}
+    system, found = problem.system, False
 
     def works(name: str = "robust_sls", **changes: Any) -> bool:
         nonlocal found
-        if name not in built_in_methods() or obstacle(find_method(name), scope, settings | changes):
+        changed = replace(problem, **changes)
+        if name not in built_in_methods() or obstacle(find_method(name), changed):
             return False
-        stable = synthesize(system, name, **(settings | changes)).status == "stable"
+        stable = solve(changed, find_method(name)).status == "stable"
         found = found or stable
         return stable
 
@@ -65,11 +65,11 @@ def _working_changes(
             if name != method and works(name):
                 yield f"--method {name}, node-wise on the same hops", None
 
-    if not scope.symmetric:  # filters are slow on such a plant, and may use up the time
+    if not system.graph_symmetric:  # filters are slow on such a plant, and may use up the time
         yield from nodewise()
-    taps = settings["taps"]
+    taps = problem.taps
     robust = method in ("robust_sls", "robust_projection", "refined")
-    limit = min(system.nodes, taps + MOST_EXTRA_TAPS, MAX_UNKNOWNS // (2 * settings["horizon"]))
+    limit = min(system.nodes, taps + MOST_EXTRA_TAPS, MAX_UNKNOWNS // (2 * problem.horizon))
     # Feasibility is monotone in the taps, so stride ahead and then bisect.
     failing, fewest, stride = taps if robust else 0, None, 1
     while failing < limit and fewest != failing + 1:
@@ -80,37 +80,33 @@ def _working_changes(
         switch = "" if method.startswith("robust") else "--method robust_sls "
         yield f"{switch}--taps {fewest}, the fewest taps that work", fewest
 
-    if (
-        method.startswith("robust")
-        and settings["gamma"] != AUTO
-        and works(gamma=LARGEST_AUTO_GAMMA)
-    ):
-        shape = {key: settings[key] for key in ("taps", "horizon", "norm", "leading_tap", "delay")}
-        gamma = round((smallest_gamma(system, **shape) + 1) / 2, 3)
-        if settings["gamma"] < gamma <= LARGEST_AUTO_GAMMA and works(gamma=gamma):
+    if method.startswith("robust") and problem.gamma and works(gamma=LARGEST_AUTO_GAMMA):
+        least = least_norm(Program.least_cost(replace(problem, gamma=None)))
+        gamma = round((least + 1) / 2, 3)
+        if problem.gamma < gamma <= LARGEST_AUTO_GAMMA and works(gamma=gamma):
             yield f"--gamma {gamma}", None
-    if robust and settings["norm"] == "l1" and works(norm="hinf"):
+    if robust and problem.norm == "l1" and works(norm="hinf"):
         yield "--norm hinf", None
     if method != "refined" and works("refined"):
         yield "--method refined, stable by its poles but perhaps not certified", None
-    if scope.symmetric:
+    if system.graph_symmetric:
         yield from nodewise()
     for name in WITH_MEMORY:
         if not found and name != method and works(name):
             yield f"--method {name}, which gives each node a memory", None
     if not fewest and taps < system.nodes and not robust and works(method, taps=taps + 1):
         yield f"--taps {taps + 1}", None
-    if settings["delay"] and works(method, delay=0.0):
+    if problem.delay and works(method, delay=0.0):
         yield "a faster network, as it works with --delay 0", None
-    if robust and settings["leading_tap"] != "free" and works(leading_tap="free"):
+    if robust and problem.leading_tap != "free" and works(leading_tap="free"):
         yield "--leading-tap free, which is not local", None
 
 
-def cheaper(system: System, method: str, settings: dict[str, Any], design: Design) -> list[str]:
+def cheaper(problem: Problem, method: str, design: Design) -> list[str]:
     """With the identity for a leading tap, a large gamma lowers the nominal cost, not the true."""
-    if (method, settings["leading_tap"]) != ("robust_sls", "identity") or settings["gamma"] == AUTO:
+    if (method, problem.leading_tap) != ("robust_sls", "identity") or problem.gamma is None:
         return []
-    if not design.cost > WORTH_SAYING * optimal_cost(system)[0]:
+    if not design.cost > WORTH_SAYING * optimal_cost(problem.system)[0]:
         return []
     return [
         f"--gamma {AUTO}: with an identity leading tap, a fixed gamma is often far from the best"

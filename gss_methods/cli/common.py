@@ -17,10 +17,14 @@ from typing import Any
 import numpy as np
 
 from gss_methods.arguments.checks import AUTO
-from gss_methods.arguments.settings import LEADING_TAPS, NORMS, SOLVERS
+from gss_methods.arguments.settings import (
+    SETTINGS,
+    Settings,
+)
 from gss_methods.controllers.controller import Controller
 from gss_methods.errors import InputError, NotStabilisable
 from gss_methods.evaluation.margin import gain_range, margin_of_stable_loop
+from gss_methods.problem import Problem, checked_problem
 from gss_methods.readers.hints import COUPLING, SUSCEPTANCE, Hints
 from gss_methods.readers.system_files import PlantFile, kind_note
 from gss_methods.readers.variables import files_of
@@ -113,24 +117,30 @@ def spectrum(text: str) -> str | tuple[float, float]:
     return low, high
 
 
-def gamma(text: str) -> float | str:
-    return text if text == AUTO else float(text)
+def flag_default(name: str) -> Any:
+    return SETTINGS[name].flag_default or SETTINGS[name].default
+
+
+def add_setting(parser: argparse.ArgumentParser, name: str) -> None:
+    """Add the flag of one setting, as its row in the table of settings describes it."""
+    row = SETTINGS[name]
+    required = row.default is None
+    parser.add_argument(
+        f"--{name.replace('_', '-')}",
+        type=row.kind.parse,
+        choices=row.kind.schema.get("enum"),
+        required=required,
+        default=flag_default(name),
+        metavar=row.metavar,
+        help=row.help if required else row.help + DEFAULT,
+    )
 
 
 def add_settings(parser: argparse.ArgumentParser) -> None:
+    """Add the flags of all settings, of a method's parameters and of the scenarios."""
+    for name in SETTINGS:
+        add_setting(parser, name)
     add = parser.add_argument
-    add("--taps", type=int, required=True, metavar="F", help="a step reaches F-1 hops")
-    add("--horizon", type=int, default=10, help=f"length of the responses{DEFAULT}")
-    add("--gamma", type=gamma, default=0.98, help=f"bound on Delta, or 'auto'{DEFAULT}")
-    add("--norm", choices=NORMS, default="hinf", help=f"norm of Delta{DEFAULT}")
-    add(
-        "--leading-tap",
-        choices=LEADING_TAPS,
-        default="scalar",
-        help=f"'free' is the paper's choice, and is not local{DEFAULT}",
-    )
-    add("--solver", choices=SOLVERS, default="native", help=DEFAULT)
-    add_delay(parser)
     add(
         "-p",
         "--parameter",
@@ -188,9 +198,10 @@ def gains_text(low: float, high: float) -> str:
     return f"{math.ceil(low / step) * step:.8g} to {top}"
 
 
-def add_delay(parser: argparse.ArgumentParser) -> None:
-    meaning = "the steps that a hop takes, such as 0.5 or 2"
-    parser.add_argument("--delay", type=float, default=0.0, metavar="D", help=meaning + DEFAULT)
+def load_problem(arguments: argparse.Namespace) -> Problem:
+    """Read the system and its scenarios. The settings are checked first, as reading can be slow."""
+    settings, system = Settings.checked(vars(arguments)), load_system(arguments)
+    return checked_problem(system, settings, load_scenarios(arguments, system))
 
 
 def read_file(arguments: argparse.Namespace, fallback: str | None = None) -> PlantFile:

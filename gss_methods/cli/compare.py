@@ -7,10 +7,8 @@ import sys
 import time
 from collections.abc import Iterable, Iterator
 from functools import partial
-from pathlib import Path
 from typing import Any
 
-from gss_methods.arguments.settings import AXES
 from gss_methods.bounds.contradictions import standing
 from gss_methods.bounds.floors import floors
 from gss_methods.bounds.optimum import optimal_cost
@@ -22,8 +20,7 @@ from gss_methods.cli.common import (
     estimate,
     gains_text,
     given_parameters,
-    load_scenarios,
-    load_system,
+    load_problem,
     progress,
     show,
     stage,
@@ -32,10 +29,9 @@ from gss_methods.errors import InputError
 from gss_methods.evaluation.evaluator import Design, Status
 from gss_methods.plugins.parameters import Defaults, Value, checked_parameters
 from gss_methods.plugins.registry import Method, built_in_methods, find_method
+from gss_methods.problem import Problem
 from gss_methods.support.worker import NoAnswer, Worker
-from gss_methods.synthesis import checked_problem, obstacle, synthesize
-from gss_methods.systems.scope import Scope
-from gss_methods.systems.system import System
+from gss_methods.synthesis import obstacle, solve
 
 log = logging.getLogger(__name__)
 
@@ -72,19 +68,15 @@ def register(commands: Any) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    settings, limit = (
-        {axis: getattr(arguments, axis) for axis in AXES},
-        arguments.time_limit,
-    )
+    limit = arguments.time_limit
     if limit is not None and not 0 < limit < 1e7:
         raise InputError(f"--time-limit must be a positive number of seconds, not {limit:g}")
     methods = [find_method(name) for name in [*built_in_methods(), *arguments.also]]
     parameters, solved = _parameters(methods, given_parameters(arguments)), list[Row]()
     with progress():
-        system = load_system(arguments)
-        settings["scenarios"] = load_scenarios(arguments, system)
-        locality = checked_problem(system, **settings).locality
-        faults = {method: obstacle(method, Scope.of(system), settings) for method in methods}
+        problem = load_problem(arguments)
+        system, locality = problem.system, problem.locality
+        faults = {method: obstacle(method, problem) for method in methods}
         log.info("finding the optimum and the floors")
         names = "optimal_cost", "optimal_cost_error", "filter_floor", "local_floor"
         bounds = dict(zip(names, (*optimal_cost(system), *floors(system, locality)), strict=True))
@@ -94,7 +86,7 @@ def run(arguments: argparse.Namespace) -> int:
         print(_line(COLUMNS), file=screen, flush=True)
         for method in queue:
             with stage(f"{method.name} ({len(solved) + 1} of {len(queue)})"):
-                row = _solve(system, method, settings | {"parameters": parameters[method]}, limit)
+                row = _solve(problem, method, parameters[method], limit)
             bounds = standing(bounds, row)
             solved.append(row)
             for earlier in solved:  # a bound may just have been withdrawn
@@ -153,10 +145,10 @@ def _causes(faults: dict[str, str]) -> str:
     )
 
 
-def _solve(system: System, method: Method, settings: Row, limit: float | None) -> Row:
+def _solve(problem: Problem, method: Method, parameters: Row, limit: float | None) -> Row:
     log.info("solving")
     method.designer()  # its imports are no part of the time
-    call = partial(_design_row, system, method.path, settings)
+    call = partial(_design_row, problem, method, parameters)
     start = time.perf_counter()
     try:
         if limit is None:
@@ -170,13 +162,12 @@ def _solve(system: System, method: Method, settings: Row, limit: float | None) -
     return {"method": method.name} | margin | row
 
 
-def _design_row(system: System, method: Path, settings: Row) -> Iterator[Row]:
+def _design_row(problem: Problem, method: Method, parameters: Row) -> Iterator[Row]:
     start = time.perf_counter()
-    row = _row(design := synthesize(system, method, **settings)) | {
-        "seconds": time.perf_counter() - start
-    }
+    design = solve(problem, method, parameters)
+    row = _row(design) | {"seconds": time.perf_counter() - start}
     stable = design.controller if design.status == Status.STABLE else None
-    yield row | (disk_margin(system, stable) if stable else {})
+    yield row | (disk_margin(problem.system, stable) if stable else {})
 
 
 def _row(design: Design) -> Row:

@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from gss_methods.arguments.checks import check_count, check_delay
+from gss_methods.arguments.checks import check_count
+from gss_methods.arguments.settings import check_setting
 from gss_methods.bounds.floors import floors
 from gss_methods.bounds.optimum import optimal_cost
 from gss_methods.cli.common import (
     add_command,
-    add_delay,
+    add_setting,
     add_system,
     estimate,
     progress,
@@ -45,11 +46,11 @@ def register(commands: Any) -> None:
     parser = add_command(commands, "inspect", "describe a system or a graph file", EXAMPLES, run)
     add_system(parser, ", or a graph file")
     parser.add_argument("--taps", type=int, metavar="F", help="also give the cost floors at F taps")
-    add_delay(parser)
+    add_setting(parser, "delay")
 
 
 def run(arguments: argparse.Namespace) -> int:
-    delay = check_delay(arguments.delay)
+    delay = check_setting("delay", arguments.delay)
     with progress():
         if is_system(arguments.system):
             file = read_file(arguments)

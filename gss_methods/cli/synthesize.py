@@ -6,9 +6,7 @@ import math
 from pathlib import Path
 from typing import Any
 
-from gss_methods.arguments.checks import check_gamma
 from gss_methods.arguments.limits import DENSE_ORDER, SECOND_OPINION_ORDER
-from gss_methods.arguments.settings import AXES
 from gss_methods.bounds.contradictions import standing
 from gss_methods.bounds.optimum import optimal_cost
 from gss_methods.cli.advice import advise, cheaper
@@ -19,10 +17,10 @@ from gss_methods.cli.common import (
     check_output,
     disk_margin,
     estimate,
+    flag_default,
     gains_text,
     given_parameters,
-    load_scenarios,
-    load_system,
+    load_problem,
     progress,
     say,
     show,
@@ -32,15 +30,15 @@ from gss_methods.evaluation.evaluator import NOT_A_CANDIDATE, Design, Status
 from gss_methods.evaluation.second_opinion import with_second_opinion
 from gss_methods.plugins.parameters import checked_parameters
 from gss_methods.plugins.registry import Method, built_in_methods, find_method
-from gss_methods.synthesis import obstacle, synthesize
+from gss_methods.problem import Problem
+from gss_methods.synthesis import obstacle, solve
 from gss_methods.systems.scope import Scope
-from gss_methods.systems.system import System
 
 log = logging.getLogger(__name__)
 
 NO_CONTROLLER = 1
 FALLBACK = "sparse_gain"
-ROBUST_DEFAULTS = {"gamma": 0.98, "norm": "hinf", "leading_tap": "scalar", "solver": "native"}
+OF_ROBUST_SLS = ("gamma", "norm", "leading_tap", "solver")
 """A user who changes one of these asks for robust SLS, and gets no other method in its place."""
 SLOW_FILTER_STATES, SLOW_MEMORY_STATES = 120, 300
 """From these sizes, filters on a plant with no modes, and a search with memory, take minutes."""
@@ -68,21 +66,19 @@ def register(commands: Any) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    settings = {axis: getattr(arguments, axis) for axis in AXES}
     method = arguments.method and find_method(arguments.method)
     defaults = method.declared().parameters if method else {}
     owner = method.name if method else "the default method"
-    settings["parameters"] = checked_parameters(owner, defaults, given_parameters(arguments))
-    check_gamma(arguments.gamma)
+    parameters = checked_parameters(owner, defaults, given_parameters(arguments))
     if arguments.output:
         check_output(arguments.output, arguments.system, *arguments.scenarios)
     with progress():
-        system = load_system(arguments)
-        settings["scenarios"] = load_scenarios(arguments, system)
+        problem = load_problem(arguments)
+        system = problem.system
         if method:
-            design = _solve(system, method, settings)
+            design = _solve(problem, method, parameters)
         else:
-            method, design = _solve_by_default(system, settings)
+            method, design = _solve_by_default(problem)
         controller = design.controller if design.status == Status.STABLE else None
         if controller and arguments.output:
             controller.save(arguments.output)
@@ -113,7 +109,7 @@ def run(arguments: argparse.Namespace) -> int:
         "recurrence_error",
         "stored_per_node",
     ):
-        facts[key] = getattr(controller, key, settings.get(key))
+        facts[key] = getattr(controller, key, getattr(problem, key, None))
     saved = str(arguments.output) if controller and arguments.output else None
     facts |= margin | {"output": saved}
 
@@ -127,54 +123,58 @@ def run(arguments: argparse.Namespace) -> int:
 
     fewest, advice = None, list[str]()
     if controller:
-        advice = cheaper(system, method.name, settings, design)
+        advice = cheaper(problem, method.name, design)
     elif NOT_A_CANDIDATE not in design.message:  # a fault in the method, which no setting mends
-        fewest, advice = advise(system, method.name, settings)
+        fewest, advice = advise(problem, method.name)
     facts |= {"fewest_taps": fewest, "suggestions": advice}
     if advice or arguments.json:
         show(facts, {"try": f"\n{'or':<16}".join(advice)}, arguments.json)
     return 0 if controller else NO_CONTROLLER
 
 
-def _solve(system: System, method: Method, settings: dict[str, Any]) -> Design:
+def _solve(problem: Problem, method: Method, parameters: dict[str, Any] | None = None) -> Design:
     """A user who waits for one design can afford a second opinion on a larger loop."""
     log.info("solving %s", method.name)
     larger = range(SECOND_OPINION_ORDER + 1, DENSE_ORDER + 1)
-    design = synthesize(system, method.path, **settings)
-    for plant in (system, *settings["scenarios"]):
+    design = solve(problem, method, parameters)
+    for plant in problem.plants:
         design = with_second_opinion(plant, design, larger)
     return design
 
 
-def _solve_by_default(system: System, settings: dict[str, Any]) -> tuple[Method, Design]:
-    scope, fallback = Scope.of(system), find_method(FALLBACK)
+def _solve_by_default(problem: Problem) -> tuple[Method, Design]:
+    scope, fallback = Scope.of(problem.system), find_method(FALLBACK)
     method = find_method("local_lqg" if scope.sensors else "robust_sls")
-    if scope.sensors and scope.symmetric and obstacle(method, scope, settings):
+    if scope.sensors and scope.symmetric and obstacle(method, problem):
         method = find_method("filter_lqg")
     asked_for = (
         not scope.sensors
-        and not settings["scenarios"]
-        and any(settings[k] != v for k, v in ROBUST_DEFAULTS.items())
+        and not problem.scenarios
+        and any(_is_changed(problem, name) for name in OF_ROBUST_SLS)
     )
-    if asked_for or obstacle(fallback, scope, settings):
-        return method, _solve(system, method, settings)
-    if fault := obstacle(method, scope, settings):
+    if asked_for or obstacle(fallback, problem):
+        return method, _solve(problem, method)
+    if fault := obstacle(method, problem):
         say(f"taking {FALLBACK}, as {method.name} does not apply: {fault}")
-        return fallback, _solve(system, fallback, settings)
+        return fallback, _solve(problem, fallback)
 
     slow = {"local_lqg": SLOW_MEMORY_STATES}
     slow |= {} if scope.symmetric else {"robust_sls": SLOW_FILTER_STATES}
     if scope.states >= slow.get(method.name, math.inf):
         say(f"{method.name} will take minutes on this plant; --method {FALLBACK} is far quicker")
-    design = _solve(system, method, settings)
+    design = _solve(problem, method)
     if design.status == Status.STABLE:
         return method, design
     say(f"{method.name} is {design.status}, so trying {FALLBACK}")
-    second = _solve(system, fallback, settings)
+    second = _solve(problem, fallback)
     if second.status == Status.STABLE:
         return fallback, second
     say(f"{FALLBACK} is {second.status} too")
     return method, design
+
+
+def _is_changed(problem: Problem, name: str) -> bool:
+    return bool(getattr(problem, name) != flag_default(name))
 
 
 def _describe(design: Design, controller: Controller, facts: dict[str, Any]) -> dict[str, str]:

@@ -10,7 +10,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gss_methods.arguments.checks import check_delay
+from gss_methods.arguments.settings import check_setting
 from gss_methods.controllers.realisation import Realisation, unpack_realisation
 from gss_methods.errors import InputError
 from gss_methods.numerics.arrays import Floats, Indices, Matrix
@@ -218,7 +218,7 @@ class Controller(OnNetwork, ABC):
     def unpack(network: Network, arrays: Any) -> Controller:
         chosen = Controller.KINDS[str(arrays["kind"]) if "kind" in arrays else "filter"]
         try:
-            delay = check_delay(float(arrays["delay"]) if "delay" in arrays else 0.0)
+            delay = check_setting("delay", float(arrays["delay"]) if "delay" in arrays else 0.0)
             return chosen.from_arrays(network, unpack_realisation(network, arrays), delay, arrays)
         except InputError as error:
             raise ValueError(error) from None

@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from gss_methods.controllers.controller import Controller
-from gss_methods.numerics.arrays import Indices
+from gss_methods.numerics.arrays import Indices, Matrix
 from gss_methods.systems.from_plant import GivenMatrices
 from gss_methods.systems.network import Partition
-from gss_methods.systems.plant import Plant, is_identity
+from gss_methods.systems.plant import SIDES, Plant, is_identity
 from gss_methods.systems.system import System
 
 
@@ -29,12 +29,16 @@ def matched(system: System, controller: Controller) -> System:
         _warn(f"the nodes have other names: the controller's {pair[0]!r} is put on {pair[1]!r}")
     if ours.same_partitions(theirs):
         return system
-    x, u, y = (
-        _order(kind, getattr(ours, kind), getattr(theirs, kind))
+    orders = {
+        kind: _order(kind, getattr(ours, kind), getattr(theirs, kind))
         for kind in ("states", "inputs", "outputs")
-    )
-    sides = zip(system.plant, (x, x, x, u, x, y, y), (x, u, x, u, x, x, y), strict=True)
-    plant = Plant(*(matrix[rows][:, columns] for matrix, rows, columns in sides))
+    }
+
+    def reordered(name: str) -> Matrix:
+        rows, columns = SIDES[name]
+        return getattr(system.plant, name)[orders[rows]][:, orders[columns]]
+
+    plant = Plant.by_name(reordered)
     sensors = None if theirs.sensors is None and is_identity(plant.C) else ours.outputs
     network = replace(theirs, states=ours.states, inputs=ours.inputs, sensors=sensors)
     return System(network, GivenMatrices(plant, None))

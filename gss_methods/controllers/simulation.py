@@ -49,21 +49,21 @@ def simulate(
     """
     if matched(system, controller) is not system:
         raise InputError("the controller and the system give states or inputs to different nodes")
-    A, B, Q, R, _, C, _ = system.given.operators(system.network)
+    plant = system.given.operators(system.network)
     errors = iter(sensor_noise or repeat(np.zeros(1)))
     runtime, limit, diverged = controller.runtime(), 0.0, False
     x, u = np.zeros(system.states), np.zeros(system.inputs)
     states, inputs, costs = [], [], []
     for step, w in enumerate(disturbances, 1):
         log.info("simulating step %d", step)
-        x, v = A @ x + B @ u + w, next(errors)
+        x, v = plant.A @ x + plant.B @ u + w, next(errors)
         limit = max(limit, DIVERGED * np.abs(w).max(), DIVERGED * np.abs(v).max())
         if diverged := not np.abs(x).max() <= limit:
             break
-        u = runtime.step(x if system.network.sensors is None else C @ x + v)
+        u = runtime.step(x if system.network.sensors is None else plant.C @ x + v)
         states.append(x[kept[0]])
         inputs.append(u[kept[1]])
-        costs.append(x @ (Q @ x) + u @ (R @ u))
+        costs.append(x @ (plant.Q @ x) + u @ (plant.R @ u))
     return Trajectory(
         np.array(states),
         np.array(inputs),

@@ -7,6 +7,7 @@ from enum import StrEnum
 
 import numpy as np
 
+from gss_methods.arguments.settings import Settings
 from gss_methods.controllers.controller import Controller
 from gss_methods.controllers.filter import FilterController, without_round_off
 from gss_methods.controllers.nodewise import NodewiseController, SparseResponses
@@ -235,7 +236,9 @@ def _filter(problem: Problem, candidate: Candidate) -> Controller:
     found = FilterController.of(
         system, realisation, problem.delay, problem.polynomials, coefficients
     )
-    norm = problem.norm if realisation == RESPONSES else None
-    if fault := Scope.of(system).against("filters", taps, found.horizon, norm, found.leading_tap):
+    used = Settings(taps=taps, horizon=found.horizon, leading_tap=found.leading_tap)
+    if realisation == RESPONSES:  # any other controller has no Delta to measure
+        used = replace(used, norm=problem.norm)
+    if fault := Scope.of(system).against("filters", used):
         raise InputError(fault)
     return found

@@ -50,8 +50,9 @@ def _basis_by_mode(system: System, controller: Controller, must: bool) -> Basis 
 
 def _sensitivity_norms(blocks: Blocks, controller: StateSpace) -> Floats:
     """S maps a disturbance that is added to u to the input that the plant then gets."""
-    (A, B, _, R, _, C, _), (A_K, B_K, C_K, D) = blocks.matrices, controller
-    roots = np.sqrt(blocks.weights @ diagonal(R) / blocks.weights.sum())
+    A, B, C = blocks.A, blocks.B, blocks.C
+    A_K, B_K, C_K, D = controller
+    roots = np.sqrt(blocks.weights @ diagonal(blocks.R) / blocks.weights.sum())
     loop = np.block([[A + B @ D @ C, B @ C_K], [B_K @ C, A_K]])
     into = np.pad(B, ((0, 0), (0, A_K.shape[-1]), (0, 0))) / roots
     out = roots[:, None] * np.concatenate([D @ C, C_K], axis=2)

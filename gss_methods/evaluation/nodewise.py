@@ -69,7 +69,7 @@ class SparseLoop:
     @cached_property
     def wide(self) -> tuple[Matrix, Matrix, Matrix]:
         """Phi_x and Phi_u from tap 1, and Delta from its z^-1 tap, with taps side by side."""
-        A, B = self.plant.matrices[:2]
+        A, B = self.plant.matrices.A, self.plant.matrices.B
         both = self.entries.wide(*B.shape)
         x, u = both[: self.states], both[self.states :]
         ahead = x[:, self.states :]
@@ -84,9 +84,9 @@ class SparseLoop:
 
     def noise(self, balanced: bool) -> float:
         """How far round-off in A and B could move Delta."""
-        (A, B), (x, u, _), scaling = self.plant.matrices[:2], self.wide, self._scaling(balanced)
+        plant, (x, u, _), scaling = self.plant.matrices, self.wide, self._scaling(balanced)
         across = np.tile(scaling, self.horizon)
-        moved = abs(A) @ (abs(x) @ across) + abs(B) @ (abs(u) @ across)
+        moved = abs(plant.A) @ (abs(x) @ across) + abs(plant.B) @ (abs(u) @ across)
         return ROUNDOFF * float((moved / scaling).max())
 
     def _scaling(self, balanced: bool) -> Floats:
@@ -94,7 +94,8 @@ class SparseLoop:
 
     def nominal_cost(self, noisy: bool = False) -> float:
         """Under unit noise, or if `noisy` under W."""
-        (x, u, _), (_, _, Q, R, W, _, _) = self.wide, self.plant.matrices
+        (x, u, _), plant = self.wide, self.plant.matrices
+        Q, R, W = plant.Q, plant.R, plant.W
         x_w, u_w = x, u
         if noisy and not is_identity(W):
             from scipy.sparse import block_diag
@@ -107,7 +108,8 @@ class SparseLoop:
 
         Each impulse z runs beside W z, since trace(M W) is the mean of z' M W z.
         """
-        (x, u, delta), (_, _, Q, R, W, _, _) = self.wide, self.plant.matrices
+        (x, u, delta), plant = self.wide, self.plant.matrices
+        Q, R, W = plant.Q, plant.R, plant.W
         exact, scaling = self.states <= exact_up_to, np.tile(self._scaling(True), self.horizon)
         signs = np.random.default_rng(0).choice([-1.0, 1], (self.states, PROBES))
         impulses = np.eye(self.states) if exact else signs

@@ -30,11 +30,12 @@ class ClosedLoop:
 
     @classmethod
     def of(cls, blocks: Blocks, controller: StateSpace) -> "ClosedLoop":
-        (A, B, Q, R, W, C, V), (A_K, B_K, C_K, D) = blocks.matrices, controller
+        A, B, C, R, V = blocks.A, blocks.B, blocks.C, blocks.R, blocks.V
+        A_K, B_K, C_K, D = controller
         transition = np.block([[A + B @ D @ C, B @ C_K], [B_K @ C, A_K]])
         from_sensors, to_inputs = np.concatenate([B @ D, B_K], 1), np.concatenate([D @ C, C_K], 2)
-        source = block_diagonal(W, 0 * A_K) + from_sensors @ V @ transpose(from_sensors)
-        weight = block_diagonal(Q, 0 * A_K) + transpose(to_inputs) @ R @ to_inputs
+        source = block_diagonal(blocks.W, 0 * A_K) + from_sensors @ V @ transpose(from_sensors)
+        weight = block_diagonal(blocks.Q, 0 * A_K) + transpose(to_inputs) @ R @ to_inputs
         sizes = (np.maximum(diagonal(m).max(axis=0), 0) for m in (source, weight))
         scaling = state_scaling(np.abs(transition).max(axis=0), *sizes)
         inputs = np.concatenate([np.abs(D) @ np.abs(C), np.abs(C_K)], axis=2).max(axis=0)

@@ -1,20 +1,25 @@
 """The one table of axes: what an experiment can sweep, and how each axis is named and drawn.
 
 The config's keys, the sweep, the paths, the columns, the summary and the figures are all derived
-from it. A new axis needs its entry here, and the code that uses its value: a field of `Variation`
-for an axis of the plant, or an argument of `synthesize` for any other.
+from it. The axes that are settings of a design come from arguments/settings.py. An axis of the
+plant has its entry here, and a field of `Variation` that takes its value.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import KW_ONLY, dataclass
 from functools import cache
 from typing import Annotated, Any, Literal
 
-from gss_methods.arguments.settings import LEADING_TAPS, NORMS, SCENARIOS
+from gss_methods.arguments.settings import (
+    SCENARIOS,
+    SETTINGS,
+)
 from gss_methods.experiment import values
 
 Stage = Literal["plant", "method", "run"]
 NOMINAL = "nominal"
+FIRST_SETTINGS = ("norm", "leading_tap")
+"""These come before the other settings, in paths and in the columns of the results."""
 
 
 @dataclass(frozen=True)
@@ -31,9 +36,9 @@ class Axis:
     _: KW_ONLY
     key: str = ""
     type: Any = None
-    default: tuple[Any, ...] = ()
-    """The config's key, the type of one value, and the default list. With no `type`, the config
-    declares the key itself."""
+    default: Any = None
+    """The config's key, the type of one value, and the default. The key takes a list if its
+    default is one. With no `type`, the config declares the key itself."""
     prefix: str | None = ""
     """It stands before the value in paths. With None, the value is not spelt out there."""
     usual: Any = None
@@ -47,61 +52,49 @@ class Axis:
     """Whether its values are instances, as seeds are, which the summary pools."""
 
 
+def _of_settings(stage: Stage) -> Iterator[Axis]:
+    """The axes of the library's settings. A condition is a "run" axis, and any other a "method"."""
+    for name, row in SETTINGS.items():
+        if stage == ("run" if row.condition else "method"):
+            yield Axis(
+                name,
+                row.kind.dtype,
+                stage,
+                key=row.key,
+                type=values.of_setting(name),
+                default=row.default if row.sweep is None else list(row.sweep or [row.default]),
+                usual=row.default if row.condition else None,
+                **row.axis,
+            )
+
+
 AXES = (
     Axis("family", "string", "plant", "Family", prefix=None),
     Axis("graph", "string", "plant", "Graph", key="graph", prefix=None, label="graph"),
     Axis("plant", "string", "plant", "Plant", prefix=None, pooled=True),
     Axis(
         "nodes", "int64", "plant", "N",
-        key="nodes", type=values.Nodes, default=(10,), prefix="N",
+        key="nodes", type=values.Nodes, default=[10], prefix="N",
         label="nodes N", caption="N = {:,}", spacing="log",
     ),
     Axis("method", "string", "run", "Method"),
-    Axis(
-        "norm", "string", "method", "Norm",
-        key="norms", type=Annotated[str, values.choice("norm", NORMS)],
-        default=NORMS,
-    ),
-    Axis(
-        "leading_tap", "string", "method", "Leading tap",
-        key="leading_taps", type=Annotated[str, values.choice("leading tap", LEADING_TAPS)],
-        default=("free",), label="leading tap", caption="{} leading tap",
-    ),
-    Axis(
-        "taps", "int64", "method", "F",
-        key="taps", type=values.Count, default=tuple(range(3, 11)), prefix="F",
-        label="taps F (they reach F − 1 hops)", caption="F = {}", spacing="linear",
-    ),
-    Axis(
-        "horizon", "int64", "method", "n",
-        key="horizons", type=values.Horizon, default=(10,), prefix="n",
-        label="horizon n", caption="n = {}", spacing="linear",
-    ),
-    Axis(
-        "gamma", "float64", "method", "γ",
-        key="gammas", type=values.Gamma, default=(0.98,), prefix="g", label="γ", caption="γ = {}",
-    ),
-    Axis("solver", "string", "method", "Solver", key="solver"),
+    *sorted(_of_settings("method"), key=lambda axis: axis.name not in FIRST_SETTINGS),
     Axis(
         "heterogeneity", "float64", "plant", "Heterogeneity",
-        key="heterogeneities", type=values.Fraction, default=(0.0,), prefix="h", usual=0.0,
+        key="heterogeneities", type=values.Fraction, default=[0.0], prefix="h", usual=0.0,
         label="heterogeneity (relative)", caption="heterogeneity {}", spacing="linear",
     ),
     Axis(
         "sensor_noise", "float64", "plant", "V",
-        key="sensor_noises", type=values.Amount, default=(0.0,), prefix="v", usual=0.0,
+        key="sensor_noises", type=values.Amount, default=[0.0], prefix="v", usual=0.0,
         label="sensor noise (variance)", caption="V = {}",
     ),
-    Axis(
-        "delay", "float64", "run", "d",
-        key="delays", type=values.Amount, default=(0.0,), prefix="d", usual=0.0,
-        label="delay d (steps per hop)", caption="d = {}", spacing="linear",
-    ),
+    *_of_settings("run"),
     Axis(
         "design_for", "string", "run", "Designed for",
         key="design_for",
         type=Annotated[str, values.choice("design_for", (NOMINAL, SCENARIOS))],
-        default=(NOMINAL,), usual=NOMINAL, label="designed for", caption="{} design",
+        default=[NOMINAL], usual=NOMINAL, label="designed for", caption="{} design",
     ),
 )  # fmt: skip
 PARAMETERS: dict[str, Stage] = {"family": "plant", "method": "method"}
@@ -140,8 +133,8 @@ def spelt_out(setting: Mapping[str, Any], axes: Iterable[Axis], ignored: str = "
     ]
 
 
-class Setting(dict[str, Any]):
-    """One point of a sweep: the value of each axis, or None where the method does not read it."""
+class SweepSetting(dict[str, Any]):
+    """One point of a sweep. It holds each axis's value, or None if the method does not read it."""
 
     def __hash__(self) -> int:  # type: ignore[override]
         return hash(frozenset(self.items()))
@@ -149,5 +142,5 @@ class Setting(dict[str, Any]):
     def at(self, *stages: Stage) -> list[Axis]:
         return [axis for axis in axes_among(self) if axis.stage in stages]
 
-    def plant_only(self) -> "Setting":
-        return Setting({axis.name: self[axis.name] for axis in self.at("plant")})
+    def plant_only(self) -> "SweepSetting":
+        return SweepSetting({axis.name: self[axis.name] for axis in self.at("plant")})

@@ -14,7 +14,6 @@ from pydantic import (
 )
 
 from gss_methods.arguments.checks import AUTO, check_choice, check_seed, suggestion
-from gss_methods.arguments.settings import SOLVERS
 from gss_methods.errors import InputError
 from gss_methods.experiment.axes import AXES, Axis
 from gss_methods.experiment.values import (
@@ -132,16 +131,20 @@ def _weights(value: Any) -> str | None:
     return None if value is None else check_choice("weights", value, _WEIGHTS)
 
 
-_LISTS: dict[str, Any] = {
-    axis.key: (Annotated[list[axis.type], Listed, Unique], list(axis.default))  # type: ignore[name-defined]
-    for axis in AXES
-    if axis.type
+def _key_type(axis: Axis) -> Any:
+    if isinstance(axis.default, list):
+        return Annotated[list[axis.type], Listed, Unique]  # type: ignore[name-defined]
+    return axis.type
+
+
+_AXIS_KEYS: dict[str, Any] = {
+    axis.key: (_key_type(axis), axis.default) for axis in AXES if axis.type
 }
-_WithAxes: Any = create_model("WithAxes", **_LISTS)
+_WithAxes: Any = create_model("WithAxes", **_AXIS_KEYS)
 
 
 class Config(_WithAxes):  # type: ignore[misc]
-    """The keys below, and a list for each axis. The defaults are the paper's experiment."""
+    """A config has the keys below, and one for each axis. The defaults are the paper's."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
@@ -170,7 +173,6 @@ class Config(_WithAxes):  # type: ignore[misc]
         "robust_sls",
         "robust_projection",
     ]
-    solver: Annotated[str, choice("solver", SOLVERS)] = "native"
     metrics: Annotated[list[str], BeforeValidator(_optional_list), Unique] = []
     scenarios: Annotated[list[str], BeforeValidator(_optional_list), Unique] = []
     labels: dict[str, str] = {}

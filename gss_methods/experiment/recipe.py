@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
-from gss_methods.arguments.settings import AXES
+from gss_methods.arguments.settings import SETTINGS
 from gss_methods.instances.variation import Variation
 from gss_methods.readers.hints import Hints
 from gss_methods.systems.from_matrices import DEFAULT_TOLERANCE
@@ -59,6 +59,6 @@ def parameters_in(setting: Mapping[str, Any], owner: str) -> dict[str, Any]:
 
 
 def arguments_of(setting: Mapping[str, Any]) -> dict[str, Any]:
-    """The keywords for `synthesize`, all but its scenarios."""
-    arguments = {name: setting[name] for name in AXES if setting.get(name) is not None}
+    """Give the keyword arguments of `synthesize` for a point of a sweep, except its scenarios."""
+    arguments = {name: setting[name] for name in SETTINGS if setting.get(name) is not None}
     return arguments | {"parameters": parameters_in(setting, "method")}

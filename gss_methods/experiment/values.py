@@ -1,12 +1,14 @@
 """The kinds of value that a config holds, as types that pydantic checks."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema
 
-from gss_methods.arguments.checks import AUTO, check_choice, check_gamma
-from gss_methods.arguments.limits import MAX_HORIZON, MAX_SPARSE_NODES
+from gss_methods.arguments.checks import AUTO, check_choice
+from gss_methods.arguments.limits import MAX_SPARSE_NODES
+from gss_methods.arguments.settings import SETTINGS
 
 
 def listed(value: Any) -> Any:
@@ -26,13 +28,20 @@ def whole(value: Any) -> Any:
     raise ValueError(f"{value!r} is not a whole number; write a number, or a list like [3, 4]")
 
 
-def _gamma(value: Any) -> float | str:
-    if isinstance(value, str) and value != AUTO:
-        try:
-            value = float(value)
-        except ValueError:
-            pass
-    return check_gamma(value) or AUTO
+def of_setting(name: str) -> Any:
+    """The type of one value of a setting. It is checked just as the library checks it."""
+    kind = SETTINGS[name].kind
+
+    def checked(value: Any) -> Any:
+        if kind.dtype == "int64":
+            value = whole(value)
+        elif isinstance(value, str):  # YAML reads 1e-3 as text
+            with suppress(ValueError):
+                value = kind.parse(value)
+        found = kind.check(name, value)
+        return AUTO if found is None else found
+
+    return Annotated[Any, BeforeValidator(checked), WithJsonSchema(dict(kind.schema))]
 
 
 def choice(what: str, known: Sequence[str]) -> BeforeValidator:
@@ -55,10 +64,6 @@ Number = BeforeValidator(_number)
 Unique = AfterValidator(lambda values: list(dict.fromkeys(values)))
 Count = Annotated[int, Field(ge=1), BeforeValidator(whole)]
 Nodes = Annotated[int, Field(ge=2, le=MAX_SPARSE_NODES), BeforeValidator(whole)]
-Horizon = Annotated[int, Field(ge=1, le=MAX_HORIZON), BeforeValidator(whole)]
 Fraction = Annotated[float, Field(ge=0, lt=1), AfterValidator(abs)]
 Amount = Annotated[float, Field(ge=0), Number, AfterValidator(abs)]
 Share = Annotated[float, Field(gt=0, le=1)]
-Gamma = Annotated[
-    float | str, BeforeValidator(_gamma, Annotated[float, Field(gt=0, lt=1)] | Literal["auto"])
-]

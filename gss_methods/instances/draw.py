@@ -171,9 +171,20 @@ class Drawing:
         C = eye_array(A.shape[0], format="csr")[
             (states * sensed[:, None] + np.arange(each)).ravel()
         ]
-        plant = A, B[:, driven], Q, R[driven][:, driven], None, driven, self.dt, self.graph.labels
-        sensors = {"C": C, "V": variation.sensor_noise, "output_nodes": sensed.repeat(each)}
-        return with_noise(System.from_plant(S, *plant, **sensors), variation.input_noise)
+        system = System.from_plant(
+            S,
+            A,
+            B[:, driven],
+            Q,
+            R[driven][:, driven],
+            C=C,
+            V=variation.sensor_noise,
+            input_nodes=driven,
+            output_nodes=sensed.repeat(each),
+            dt=self.dt,
+            names=self.graph.labels,
+        )
+        return with_noise(system, variation.input_noise)
 
 
 @lru_cache(maxsize=1)
@@ -198,5 +209,5 @@ def _random_spectrum(graph: Graph, rng: np.random.Generator, R: float) -> System
         matrix = matrix + matrix.T
     shift, spectrum, vectors, _ = _scaled_modes(matrix)
     a, b, ones = rng.normal(size=nodes), rng.normal(size=nodes), np.ones(nodes)
-    modes = Modes.of(spectrum, vectors, a, b, ones, R * ones)
+    modes = Modes.of_scalars(spectrum, vectors, a, b, ones, R * ones)
     return System(Network.of(shift, graph.labels), GivenValues(modes))

@@ -62,5 +62,5 @@ def paper_instances(
         a, b = stream.randn(nodes), stream.randn(nodes)
         if seed in wanted:
             S = best_conditioned(draws, linked)
-            modes = Modes.of(*eigenpairs(S), a, b, ones, R * ones)
+            modes = Modes.of_scalars(*eigenpairs(S), a, b, ones, R * ones)
             yield seed, System(Network.of(Shift.of(S), None), GivenValues(modes))

@@ -5,21 +5,22 @@ import importlib
 import os
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 from gss_methods.arguments.checks import suggestion
-from gss_methods.arguments.settings import AXES, SCENARIOS
+from gss_methods.arguments.settings import SCENARIOS, SETTINGS, Settings
 from gss_methods.errors import InputError
 from gss_methods.plugins.own_code import has_source, load_own, run_own, source_of
 from gss_methods.plugins.parameters import Defaults, parameters_of, written_parameters
 from gss_methods.problem import Candidate
-from gss_methods.systems.scope import NEEDS, Scope
+from gss_methods.systems.scope import LEAST_DEMANDING, NEEDS, Scope
 
 FOLDER = Path(__file__).resolve().parents[1] / "methods"
 DEFAULT_AXES = ("taps", "horizon")
+KNOWN_AXES = (*SETTINGS, SCENARIOS)
 
 
 @dataclass(frozen=True)
@@ -31,25 +32,29 @@ class Declared:
     sensors: bool
     parameters: Defaults
 
-    def obstacle(self, scope: Scope, settings: Mapping[str, Any]) -> str:
-        """Why the method does not apply to a plant at these settings, or nothing if it does."""
+    def obstacle(self, scope: Scope, settings: Settings, scenarios: int = 0) -> str:
+        """Say why the method does not apply to a plant, at these settings and with so many
+        scenarios. The text is empty if it does apply.
+        """
         if scope.sensors and not self.sensors:
             return (
                 "this method needs the exact state, and the plant has sensors; local_lqg, "
                 "filter_lqg and sparse_gain take those"
             )
-        if settings.get("delay") and "delay" not in self.axes:
-            return "this method does not design for a delay, as 'delay' is not among its AXES"
-        if settings.get(SCENARIOS) and SCENARIOS not in self.axes:
+        for name, row in SETTINGS.items():
+            if row.condition and getattr(settings, name) != row.default and name not in self.axes:
+                return (
+                    f"this method does not design for {row.condition}, as {name!r} is not among "
+                    "its AXES"
+                )
+        if scenarios and SCENARIOS not in self.axes:
             return (
                 "this method does not design for scenarios, as 'scenarios' is not among its AXES; "
                 "sparse_gain, local_lqg and filter_lqg do"
             )
-        read = ("taps", "horizon", "leading_tap", "delay")
-        own = {axis: settings[axis] for axis in read if axis in self.axes and axis in settings}
-        return scope.against(
-            self.needs, norm=settings["norm"], scenarios=len(settings.get(SCENARIOS, ())), **own
-        )
+        # The evaluator measures Delta in the norm, whether or not the method reads it.
+        read = {name: getattr(settings, name) for name in SETTINGS if name in (*self.axes, "norm")}
+        return scope.against(self.needs, replace(LEAST_DEMANDING, **read), scenarios)
 
 
 @dataclass(frozen=True)
@@ -108,7 +113,7 @@ class FunctionMethod:
         return getattr(self.design, "__name__", "the method")
 
     def declared(self) -> Declared:
-        return Declared((*AXES, SCENARIOS), None, True, parameters_of(self.design))
+        return Declared(KNOWN_AXES, None, True, parameters_of(self.design))
 
     def designer(self) -> Callable[..., Candidate]:
         return self.design
@@ -145,13 +150,13 @@ def _declared(path: Path, source: bytes) -> Declared:
                     f"{path}: {name} is read without running the file, so it must be a plain "
                     f"value, not {ast.unparse(node)}"
                 ) from None
-    axes, needs, known = values["AXES"], values["NEEDS"], (*AXES, SCENARIOS)
+    axes, needs = values["AXES"], values["NEEDS"]
     parameters = CodeFile(path).parameters("design", "problem")
     if not isinstance(axes, tuple | list) or "taps" not in axes:
         raise InputError(f"{path}: AXES must be a plain tuple of names with 'taps' in it")
     for axis in axes:
-        if axis not in known:
-            raise InputError(f"{path}: unknown axis {axis!r}; {suggestion(axis, known)}")
+        if axis not in KNOWN_AXES:
+            raise InputError(f"{path}: unknown axis {axis!r}; {suggestion(axis, KNOWN_AXES)}")
     if needs is not None and needs not in NEEDS:
         raise InputError(f"{path}: unknown NEEDS {needs!r}; {suggestion(needs, NEEDS)}")
     if values["SENSORS"] not in (True, False):

@@ -6,6 +6,7 @@ or refused, as it makes a plant that we would misread.
 
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -37,8 +38,8 @@ def covariance(file: Workspace, name: str, size: int) -> Matrix | None:
         if not is_real(value) or value.shape != (size, size):
             raise InputError(f"a covariance would be a real matrix of {size} x {size}")
         with warnings.catch_warnings(action="ignore"):  # any rounding is told when it is mended
-            plant = Plant.of(0 * unit, unit, unit, unit)
-            checked_weights(plant._replace(**{name: checked_symmetric(name, value, ROUNDING)}))
+            plant = Plant.of(A=0 * unit, B=unit, Q=unit, R=unit)
+            checked_weights(replace(plant, **{name: checked_symmetric(name, value, ROUNDING)}))
     except InputError as fault:
         file.pass_over(name, f"it is no covariance: {fault}")
         return None

@@ -29,7 +29,7 @@ from gss_methods.readers.workspace import Workspace
 from gss_methods.systems.from_filters import checked_polynomials, exact_sensors
 from gss_methods.systems.from_matrices import DEFAULT_TOLERANCE, check_tolerance
 from gss_methods.systems.from_plant import given_plant
-from gss_methods.systems.plant import Plant
+from gss_methods.systems.plant import MATRICES
 from gss_methods.systems.rounded import RoundedMatrices
 from gss_methods.systems.scope import Scope
 from gss_methods.systems.symmetry import Symmetry
@@ -114,7 +114,7 @@ class PlantFile:
             return replace(scope, symmetric=True) if self._may_be_rounded(system) else scope
 
     def _scope_of_filters(self) -> Scope:
-        plant = checked_polynomials(*map(self.arguments.get, Plant._fields))
+        plant = checked_polynomials(**{name: self.arguments.get(name) for name in MATRICES})
         nodes, (states, inputs) = self.arguments["S"].shape[0], plant.B.shape[1:]
         sensors = 0 if exact_sensors(plant) else nodes * plant.C.shape[1]
         kind = True, self.arguments["spectrum"] is not None, not self.time_base.dt

@@ -9,9 +9,8 @@
 Vectors are ordered as flattened tables: every node's first entry, then every node's second.
 """
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from operator import attrgetter
 from typing import Any, Self
 
 import numpy as np
@@ -47,7 +46,33 @@ class Blocks:
     solutions: dict[str, Riccati] = field(default_factory=dict, kw_only=True)
     """Those of the two Riccati equations that are known."""
 
-    A, B, Q, R, W, C, V = (property(attrgetter(f"matrices.{name}")) for name in Plant._fields)
+    @property
+    def A(self) -> Floats:
+        return self.matrices.A
+
+    @property
+    def B(self) -> Floats:
+        return self.matrices.B
+
+    @property
+    def Q(self) -> Floats:
+        return self.matrices.Q
+
+    @property
+    def R(self) -> Floats:
+        return self.matrices.R
+
+    @property
+    def W(self) -> Floats:
+        return self.matrices.W
+
+    @property
+    def C(self) -> Floats:
+        return self.matrices.C
+
+    @property
+    def V(self) -> Floats:
+        return self.matrices.V
 
     @staticmethod
     def single(plant: Plant) -> "Blocks":
@@ -90,7 +115,7 @@ class Blocks:
     @cached_property
     def scalars(self) -> Floats:
         """a, b, q and r of scalar blocks, as rows."""
-        return np.array([m[:, 0, 0] for m in self.matrices[:4]])
+        return np.array([m[:, 0, 0] for m in (self.A, self.B, self.Q, self.R)])
 
     @cached_property
     def dynamics(self) -> Floats:
@@ -125,10 +150,10 @@ class Blocks:
     @cached_property
     def node_scaling(self) -> Scaling:
         """Balanced units for one node's entries, which are alike at all nodes."""
-        x, _, y = (
-            np.exp(np.log(unit).reshape(-1, self.side).mean(axis=1)) for unit in self.scaling
+        means = self.scaling.each(
+            lambda unit: np.exp(np.log(unit).reshape(-1, self.side).mean(axis=1))
         )
-        return Scaling(x, self.input_scaling.inputs, y)
+        return replace(means, inputs=self.input_scaling.inputs)
 
     @cached_property
     def input_scaling(self) -> Scaling:
@@ -142,16 +167,16 @@ class Blocks:
 
     def scaled(self, node: Scaling) -> Self:
         """The same blocks, in these units of a node's entries."""
-        if all(np.all(unit == 1) for unit in node):
+        if all(np.all(unit == 1) for unit in vars(node).values()):
             return self
-        scaling = Scaling(*(np.repeat(unit, self.side) for unit in node))
+        scaling = node.each(lambda unit: np.repeat(unit, self.side))
         return replace(self, matrices=self.matrices.scaled(scaling), error=0.0, solutions={})
 
     @property
     def riccati(self) -> Riccati:
         """The regulator's solution."""
         if "regulator" not in self.solutions:
-            self.solutions["regulator"] = solve_riccati(*self.matrices[:4])
+            self.solutions["regulator"] = solve_riccati(self.A, self.B, self.Q, self.R)
         return self.solutions["regulator"]
 
     @property
@@ -223,8 +248,11 @@ class Blocks:
         found = {"regulator": self.riccati} | ({} if self.exact else {"estimator": self.dual})
         return {f"{name}_{part}": v for name, s in found.items() for part, v in vars(s).items()}
 
-    def restore_solutions(self, arrays: dict[str, Any]) -> None:
-        for name in ("regulator", "estimator"):
-            if f"{name}_value" in arrays:
-                parts = (arrays[f"{name}_{part}"] for part in Riccati.__dataclass_fields__)
-                self.solutions[name] = Riccati(*parts)
+    def with_solutions(self, arrays: dict[str, Any]) -> Self:
+        """The same blocks, with the Riccati solutions that `solution_arrays` has stored."""
+        solutions = {
+            name: Riccati(**{part.name: arrays[f"{name}_{part.name}"] for part in fields(Riccati)})
+            for name in ("regulator", "estimator")
+            if f"{name}_value" in arrays
+        }
+        return replace(self, solutions=solutions)

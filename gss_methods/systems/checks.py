@@ -121,16 +121,16 @@ def checked_weights(plant: Plant, mend: bool = True) -> Plant:
 
     If `mend`, one that rounding has made slightly indefinite gives way to the nearest that is not.
     """
-    x, u, y = plant.scaling()
-    if not _exceeds(rescaled(plant.R, 1 / u, u), ZERO_EIGENVALUE):
+    scaling = plant.scaling()
+    if not _exceeds(rescaled(plant.R, *scaling.of_matrix("R")), ZERO_EIGENVALUE):
         raise InputError(f"R must be positive definite{_least_eigenvalue(plant.R)}")
-    for name, scaling in (("Q", 1 / x), ("W", x), ("V", y)):
-        given = getattr(plant, name)
-        if not _exceeds(balanced := rescaled(given, scaling, 1 / scaling), -10 * ZERO_EIGENVALUE):
+    for name in "QWV":
+        given, units = getattr(plant, name), scaling.of_matrix(name)[0]
+        if not _exceeds(balanced := rescaled(given, units, 1 / units), -10 * ZERO_EIGENVALUE):
             if not mend or (mended := _without_rounding(balanced)) is None:
                 raise InputError(f"{name} must be positive semidefinite{_least_eigenvalue(given)}")
             warn_of_rounding(name, _least_eigenvalue(given))
-            plant = plant._replace(**{name: compact(rescaled(mended, 1 / scaling, scaling))})
+            plant = replace(plant, **{name: compact(rescaled(mended, 1 / units, units))})
     return plant
 
 

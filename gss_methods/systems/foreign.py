@@ -11,7 +11,7 @@ import numpy as np
 from gss_methods.errors import InputError
 from gss_methods.systems.graph import Listing
 from gss_methods.systems.labels import Labelled, aligned, order_of
-from gss_methods.systems.plant import Plant
+from gss_methods.systems.plant import MATRICES
 
 OWNERS = {
     "state_nodes": ("A", "index"),
@@ -31,7 +31,7 @@ def labelled_shift(S: Any, names: Any = None, directed: bool = False) -> tuple[A
 def plain_arguments(S: Any, names: Any, directed: bool = False, **given: Any) -> dict[str, Any]:
     """With S as a matrix, and tables in the order of the labels of S."""
     shift, own = labelled_shift(S, None, directed)
-    tables = {k: _table(k, v) for k, v in given.items() if k in Plant._fields and _is_table(v)}
+    tables = {k: _table(k, v) for k, v in given.items() if k in MATRICES and _is_table(v)}
     if tables:
         owners = {k: _beside(k, given) for k in OWNERS if given.get(k) is not None}
         sized = {k: Labelled(np.empty(np.shape(given[k]), bool)) for k in "AB" if k not in tables}

@@ -2,7 +2,7 @@
 
 import logging
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -54,7 +54,7 @@ class GivenPolynomials(GivenValues):
         return super().operators(network) if large else self.plant(network)
 
     def arrays(self, network: Network) -> dict[str, Any]:
-        own = prefixed("powers", self.polynomials._asdict()) | {"dt": self.dt or 0.0}
+        own = prefixed("powers", self.polynomials.named()) | {"dt": self.dt or 0.0}
         return self.values.arrays() | own | {"kind": "filters"}
 
     @classmethod
@@ -100,12 +100,13 @@ def checked_polynomials(
         _weight(name, 1.0 if value is None else value, size)
         for name, value, size in (("Q", Q, states), ("R", R, inputs), ("W", W, states))
     )
-    plant = Plant(A, B, Q, R, W, C, _weight("V", 0.0 if V is None else V, outputs))
+    V = _weight("V", 0.0 if V is None else V, outputs)
+    plant = Plant(A=A, B=B, Q=Q, R=R, W=W, C=C, V=V)
     # A constant weight can be mended of its rounding here. The others are checked where they act.
     constant = [name for name in "QRWV" if len(getattr(plant, name)) == 1]
     others = {n: np.eye(getattr(plant, n).shape[1])[None] for n in "QRWV" if n not in constant}
-    mended = checked_weights(plant._replace(**others))
-    return plant._replace(**{name: getattr(mended, name) for name in constant})
+    mended = checked_weights(replace(plant, **others))
+    return replace(plant, **{name: getattr(mended, name) for name in constant})
 
 
 def filter_network(shift: Shift, names: Any, polynomials: Plant, dt: float | None) -> Network:
@@ -186,7 +187,7 @@ def on_modes(spectrum: Floats, vectors: Floats, polynomials: Plant, dt: float | 
     )
     moved = polynomials.each(lambda terms: _values(spectrum + uncertainty, terms)).discretise(dt)
     error = np.abs(np.concatenate([moved.A - plant.A, moved.B - plant.B], axis=2)).max(axis=0)
-    modes = Modes.of(spectrum, vectors, *plant, error=error)
+    modes = Modes.of(spectrum, vectors, plant, error)
     modes.check()
     return modes
 
@@ -194,7 +195,7 @@ def on_modes(spectrum: Floats, vectors: Floats, polynomials: Plant, dt: float | 
 def _on_interval(shift: Shift, polynomials: Plant, dt: float | None, spectrum: Any) -> Interval:
     """Only a plant that fails at a known eigenvalue is refused, as a point may be none."""
     low, high = proved_interval(shift, spectrum)
-    if max(map(len, polynomials)) > POINTS // 4:
+    if max(map(len, polynomials.named().values())) > POINTS // 4:
         raise InputError(f"on an interval, a polynomial has at most {POINTS // 4} terms")
     sums = shift @ np.ones(shift.nodes)
     uncertainty = resolution(1) * max(-low, high)
@@ -204,7 +205,7 @@ def _on_interval(shift: Shift, polynomials: Plant, dt: float | None, spectrum: A
     ends = np.array([low, high])
     _at(ends, polynomials, dt)  # no Chebyshev point is an end, and the weights must hold there too
     matrices = _at(chebyshev.points(low, high, chebyshev.angles(POINTS)), polynomials, dt)
-    blocks = Interval.of(ends, *spectral_moments(shift, low, high), *matrices)
+    blocks = Interval.of(ends, *spectral_moments(shift, low, high), matrices)
     blocks.check_resolved()
     if np.isinf(blocks.riccati.radius).all() or not (blocks.exact or blocks.dual.radius.min() < 1):
         blocks.check()

@@ -91,15 +91,15 @@ def given_matrices(matrices: dict[str, Floats], tolerance: float) -> GivenPlant:
     _check_reach(a, b, errors.get("B", 0.0))
     # Rounding splits a repeated eigenvalue by about the size of the rounding error.
     gap = max(resolution(nodes), 4 * mismatch)
-    found = Modes.of(
+    found = Modes.of_scalars(
         merge_repeated(modes["S"], gap * np.abs(modes["S"]).max()), vectors, a, b, q, r
     )
     if errors:
         A, B, Q, R = (matrices[k] if k in matrices else np.eye(nodes) for k in "ABQR")
         return RoundedMatrices(found, A, B, Q, R, *of_shift, errors["A"], errors["B"], mismatch)
     found = replace(found, error=np.array([[rests["A"], rests["B"]]]))
-    plant = Plant.of(*(compact(matrices[k]) if k in matrices else identity(nodes) for k in "ABQR"))
-    return GivenMatrices(plant, None, symmetric=True, found=found)
+    given = {k: compact(matrices[k]) if k in matrices else identity(nodes) for k in "ABQR"}
+    return GivenMatrices(Plant.of(**given), None, symmetric=True, known=found)
 
 
 def _check_reach(a: Floats, b: Floats, rounding: float) -> None:

@@ -2,7 +2,7 @@
 
 import logging
 import numbers
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -22,7 +22,7 @@ from gss_methods.systems.network import (
     checked_partition,
     partition_by_contact,
 )
-from gss_methods.systems.plant import Plant, compact, identity, is_identity
+from gss_methods.systems.plant import MATRICES, Plant, compact, identity, is_identity
 from gss_methods.systems.symmetry import Symmetry
 
 log = logging.getLogger(__name__)
@@ -30,38 +30,47 @@ log = logging.getLogger(__name__)
 _SPARSE_PARTS = ("data", "indices", "indptr", "shape")
 
 
-@dataclass(eq=False)
+@dataclass(frozen=True, eq=False)
 class GivenMatrices(GivenPlant):
-    """`matrices` are in continuous time if there is a `dt`. Dense work waits until it is needed."""
+    """A plant by its matrices, which are in continuous time if there is a `dt`.
+
+    Finding its blocks takes dense work. Unless they are `known` from the start, that waits until
+    they are needed, and `symmetric` then rests on a probe alone.
+    """
 
     matrices: Plant
     dt: float | None
     symmetric: bool = False
-    found: Blocks | None = None
+    known: Blocks | None = None
+    _cache: dict[str, Blocks] = field(default_factory=dict, init=False)
 
     @property
     def ready(self) -> bool:
-        return self.found is not None or max(self.matrices.B.shape) <= DENSE_STATES
+        return bool(self.known or self._cache) or max(self.matrices.B.shape) <= DENSE_STATES
 
     @property
     def sparse(self) -> bool:
         return self.dt is None
 
-    def blocks(self, network: Network) -> Blocks:
-        return self.found or self.find_blocks(network)
+    def with_blocks(self, network: Network) -> Self:
+        """The same with its blocks found now, so that a plant with no controller is refused."""
+        blocks = self.blocks(network)
+        return replace(self, symmetric=isinstance(blocks, Modes), known=blocks)
 
-    def find_blocks(self, network: Network) -> Blocks:
-        """Derive the blocks and keep them. A plant that nothing can stabilise is refused here."""
+    def blocks(self, network: Network) -> Blocks:
+        if not self.known and not self._cache:
+            self._cache["blocks"] = self._find_blocks(network)
+        return self.known or self._cache["blocks"]
+
+    def _find_blocks(self, network: Network) -> Blocks:
         found: Blocks | None = None
         if self.symmetric and network.nodes <= MAX_NODES:
             found = Symmetry(network, self.matrices, self.dt).modes()
-            self.symmetric = found is not None
         if found is None:
             _check_dense(network, "the optimum of a plant that is not diagonalised")
             found = WholePlant.of(network, self.plant(network))
         log.info("solving the Riccati equation")
         found.check()
-        self.found = found
         return found
 
     def plant(self, network: Network) -> Plant:
@@ -83,19 +92,19 @@ class GivenMatrices(GivenPlant):
         return blocks if isinstance(blocks := self.blocks(network), Modes) else None
 
     def arrays(self, network: Network) -> dict[str, Any]:
-        arrays: dict[str, Any] = {}
+        arrays: dict[str, Any] = {"symmetric": self.symmetric}
         if self.ready:
             found = self.blocks(network)
             if isinstance(found, Modes):
-                arrays = prefixed("modes", found.arrays())
+                arrays |= prefixed("modes", found.arrays())
             else:
-                arrays = found.solution_arrays()
-        for name, matrix in self.matrices._asdict().items():
+                arrays = found.solution_arrays() | {"symmetric": False}
+        for name, matrix in self.matrices.named().items():
             if isinstance(matrix, np.ndarray):
                 arrays[name] = matrix
             else:
                 arrays |= prefixed(name, {part: getattr(matrix, part) for part in _SPARSE_PARTS})
-        return arrays | {"dt": self.dt or 0.0, "symmetric": self.symmetric, "kind": "plant"}
+        return arrays | {"dt": self.dt or 0.0, "kind": "plant"}
 
     @classmethod
     def from_arrays(cls, network: Network, arrays: dict[str, Any]) -> Self:
@@ -107,13 +116,13 @@ class GivenMatrices(GivenPlant):
             *parts, shape = (arrays[f"{name}_{part}"] for part in _SPARSE_PARTS)
             return csr_array(tuple(parts), shape=tuple(shape))
 
-        matrices = Plant.of(*map(matrix, Plant._fields))
+        matrices = Plant.of(**{name: m for name in MATRICES if (m := matrix(name)) is not None})
         given = cls(matrices, float(arrays["dt"]) or None, bool(arrays["symmetric"]))
         if modes := under("modes", arrays):
-            given.found = Modes.from_arrays(modes)
-        elif "regulator_value" in arrays:
-            given.found = WholePlant.of(network, given.plant(network))
-            given.found.restore_solutions(arrays)
+            return replace(given, known=Modes.from_arrays(modes))
+        if "regulator_value" in arrays:
+            whole = WholePlant.of(network, given.plant(network))
+            return replace(given, known=whole.with_solutions(arrays))
         return given
 
 
@@ -184,7 +193,7 @@ def _checked_plant(
     of_b, of_c = f"B has shape {B.shape}", f"C has shape {C.shape}"
     Q, R = weight("Q", Q, states, of_b), weight("R", R, B.shape[1], of_b)
     W, V = weight("W", W, states, of_b), weight("V", V, C.shape[0], of_c)
-    return checks.checked_weights(Plant(A, B, Q, R, W, C, V).each(compact))
+    return checks.checked_weights(Plant(A=A, B=B, Q=Q, R=R, W=W, C=C, V=V).each(compact))
 
 
 def _or_multiple(value: Any, size: int) -> Any:

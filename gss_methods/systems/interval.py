@@ -17,7 +17,7 @@ from gss_methods.numerics.arrays import Floats, chunks, transpose
 from gss_methods.numerics.loops import spectral_radii
 from gss_methods.systems.blocks import Blocks
 from gss_methods.systems.network import Network
-from gss_methods.systems.plant import Operator, Plant, compact, with_sides
+from gss_methods.systems.plant import MATRICES, Operator, Plant, compact
 from gss_methods.systems.shift import Shift
 
 log = logging.getLogger(__name__)
@@ -50,8 +50,8 @@ class Interval(Blocks):
     probes: int
 
     @classmethod
-    def of(cls, ends: Floats, moments: Floats, probes: int, *matrices: Floats) -> Self:
-        plant, count = Plant.of(*matrices), len(matrices[0])
+    def of(cls, ends: Floats, moments: Floats, probes: int, plant: Plant) -> Self:
+        count = len(plant.A)
         damped = _density(moments * chebyshev.jackson(len(moments)), count)
         weights = (1 - EVEN_SHARE) * np.maximum(damped, 0) + EVEN_SHARE * moments[0] / count
         spectrum = chebyshev.points(ends[0], ends[1], chebyshev.angles(count))
@@ -113,13 +113,15 @@ class Interval(Blocks):
     def series(self) -> Plant:
         """Each matrix's Chebyshev coefficients, less those that are round-off."""
         balanced = self.matrices.scaled(self.scaling).each(chebyshev.series)
-        lengths = (len(chebyshev.trimmed(series, SERIES_TOLERANCE)) for series in balanced)
-        return Plant(
-            *(chebyshev.series(m)[:n] for m, n in zip(self.matrices, lengths, strict=True))
-        )
+
+        def trimmed(name: str) -> Floats:
+            length = len(chebyshev.trimmed(getattr(balanced, name), SERIES_TOLERANCE))
+            return chebyshev.series(getattr(self.matrices, name))[:length]
+
+        return Plant.by_name(trimmed)
 
     def check_resolved(self) -> None:
-        for name, series in self.series._asdict().items():
+        for name, series in self.series.named().items():
             if len(series) > self.count // 4:
                 raise InputError(
                     f"{name} varies too fast over the interval for {self.count:,} points to "
@@ -127,8 +129,8 @@ class Interval(Blocks):
                 )
 
     def operators(self, network: Network) -> Plant:
-        act, parts = partial(self._act, network.shift), with_sides(self.series, network)
-        return Plant(*(Operator(partial(act, series), *owners) for series, *owners in parts))
+        act = partial(self._act, network.shift)
+        return self.series.each_on(network, lambda m, *sides: Operator(partial(act, m), *sides))
 
     def _act(self, shift: Shift, series: Floats, table: Floats) -> Floats:
         signals = chebyshev.signals(shift.by_rows, *self.bounds, table)
@@ -143,17 +145,18 @@ class Interval(Blocks):
                 f"dense matrices over {len(network.states):,} states are too large; "
                 f"the limit is {MAX_NODES:,}"
             )
-        columns = ([m @ unit for unit in np.eye(len(m.columns))] for m in self.operators(network))
-        return Plant(*(compact(np.transpose(matrix)) for matrix in columns))
+        return self.operators(network).each(
+            lambda m: compact(np.transpose([m @ unit for unit in np.eye(len(m.columns))]))
+        )
 
     def arrays(self) -> dict[str, Any]:
         facts = {"ends": self.ends, "moments": self.moments, "probes": self.probes}
-        return facts | self.matrices._asdict()
+        return facts | self.matrices.named()
 
     @classmethod
     def from_arrays(cls, arrays: dict[str, Any]) -> Self:
-        matrices = (arrays[name] for name in Plant._fields if name in arrays)
-        return cls.of(arrays["ends"], arrays["moments"], int(arrays["probes"]), *matrices)
+        plant = Plant.of(**{name: arrays[name] for name in MATRICES if name in arrays})
+        return cls.of(arrays["ends"], arrays["moments"], int(arrays["probes"]), plant)
 
 
 def _density(moments: Floats, count: int) -> Floats:

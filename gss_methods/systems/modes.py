@@ -15,7 +15,7 @@ from gss_methods.numerics.filters import Basis
 from gss_methods.numerics.kronecker import Directions
 from gss_methods.systems.blocks import Blocks
 from gss_methods.systems.network import Network, Partition
-from gss_methods.systems.plant import Operator, Plant, compact, with_sides
+from gss_methods.systems.plant import MATRICES, Operator, Plant, compact
 from gss_methods.systems.shift import Shift
 
 
@@ -89,8 +89,8 @@ class WholePlant(WithEigenvectors):
         modes = eigenpairs(network.shift.dense())
         if not network.takes_filters:
             return Unpadded(plant.as_block(), np.ones(1), *modes)
-        padded = (in_slots(dense(m), *sides)[None] for m, *sides in with_sides(plant, network))
-        return WholePlant(Plant(*padded), np.ones(1), *modes)
+        padded = plant.each_on(network, lambda m, *sides: in_slots(dense(m), *sides)[None])
+        return WholePlant(padded, np.ones(1), *modes)
 
     def directions(self, basis: Floats) -> Directions:
         return Directions(np.array([[compose(self.vectors, p) for p in basis.T]]))
@@ -119,10 +119,19 @@ class Modes(WithEigenvectors):
     """Column i of `vectors` is mode i, at the eigenvalue `spectrum[i]` of S (ascending)."""
 
     @classmethod
-    def of(cls, spectrum: Floats, vectors: Floats, *matrices: Floats, **rest: Any) -> Self:
-        """From A, B, Q, R and perhaps W, C and V by mode: (N, ., .) or, for scalar nodes, (N,)."""
-        plant = Plant.of(*(m[:, None, None] if m.ndim == 1 else m for m in matrices))
-        return cls(plant, np.ones(len(spectrum)), spectrum, vectors, **rest)
+    def of(
+        cls, spectrum: Floats, vectors: Floats, plant: Plant, error: Floats | float = 0.0
+    ) -> Self:
+        """Make the modes from a plant whose matrices are (N, ., .), with a block for each mode."""
+        return cls(plant, np.ones(len(spectrum)), spectrum, vectors, error=error)
+
+    @classmethod
+    def of_scalars(
+        cls, spectrum: Floats, vectors: Floats, a: Floats, b: Floats, q: Floats, r: Floats
+    ) -> Self:
+        """Make the modes of scalar nodes from the eigenvalues of A, B, Q and R."""
+        A, B, Q, R = (values[:, None, None] for values in (a, b, q, r))
+        return cls.of(spectrum, vectors, Plant.of(A=A, B=B, Q=Q, R=R))
 
     def join(self, by_block: Floats) -> Floats:
         parts = by_block.transpose(1, 2, 0)
@@ -144,7 +153,7 @@ class Modes(WithEigenvectors):
         return total.ravel()
 
     def plant(self, network: Network) -> Plant:
-        return Plant(*(self._matrix(*parts) for parts in with_sides(self.matrices, network)))
+        return self.matrices.each_on(network, self._matrix)
 
     def _matrix(self, by_mode: Floats, rows: Partition, columns: Partition) -> Any:
         """Entries that are round-off of their own slice are zero, so that it may be sparse."""
@@ -157,14 +166,15 @@ class Modes(WithEigenvectors):
         return compact(matrix)
 
     def operators(self, network: Network) -> Plant:
-        parts = with_sides(self.matrices, network)
-        return Plant(*(Operator(partial(self._act, m), *owners) for m, *owners in parts))
+        return self.matrices.each_on(
+            network, lambda m, *sides: Operator(partial(self._act, m), *sides)
+        )
 
     def _act(self, by_mode: Floats, table: Floats) -> Floats:
         return np.einsum("kab,bk->ak", by_mode, table @ self.vectors) @ self.vectors.T
 
     def arrays(self) -> dict[str, Any]:
-        arrays = dict(zip("abqrwcv", self.matrices, strict=True))
+        arrays = {name.lower(): matrix for name, matrix in self.matrices.named().items()}
         return arrays | {
             "spectrum": self.spectrum,
             "eigenvectors": self.vectors,
@@ -173,5 +183,7 @@ class Modes(WithEigenvectors):
 
     @classmethod
     def from_arrays(cls, arrays: dict[str, Any]) -> Self:
-        parts = (arrays[key] for key in ("spectrum", "eigenvectors", *"abqrwcv") if key in arrays)
-        return cls.of(*parts, error=arrays.get("error", 0.0))
+        stored = {name: arrays[name.lower()] for name in MATRICES if name.lower() in arrays}
+        # The first format holds scalar modes as plain vectors.
+        plant = Plant.of(**{k: m[:, None, None] if m.ndim == 1 else m for k, m in stored.items()})
+        return cls.of(arrays["spectrum"], arrays["eigenvectors"], plant, arrays.get("error", 0.0))

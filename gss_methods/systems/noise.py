@@ -25,7 +25,7 @@ def with_noise(system: System, through_inputs: bool = False, sensor_noise: float
     def changed(plant: Plant) -> Plant:
         W = compact(plant.B @ transpose(plant.B)) if through_inputs else plant.W
         V = sensor_noise * identity_like(plant.V) if sensor_noise else plant.V
-        return plant._replace(W=W, V=V)
+        return replace(plant, W=W, V=V)
 
     modes = _modes(system)
     modes = modes and replace(modes, matrices=changed(modes.matrices), solutions={})
@@ -44,7 +44,7 @@ def _modes(system: System) -> Modes | Interval | None:
 def noise_roots(system: System) -> tuple[Matrix, Matrix]:
     """What turns unit noise into w, and into v."""
     if modes := _modes(system):
-        matrices = modes.matrices._replace(W=_root(modes.W), V=_root(modes.V))
+        matrices = replace(modes.matrices, W=_root(modes.W), V=_root(modes.V))
         roots = replace(modes, matrices=matrices).operators(system.network)
         return roots.W, roots.V
     return _root(system.plant.W), _root(system.plant.V)

@@ -1,12 +1,20 @@
 """A plant by its seven matrices, and the units that balance them."""
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gss_methods.numerics.arrays import Floats, Matrix, applied, dense, diagonal, or_one, rescaled
+from gss_methods.numerics.arrays import (
+    Floats,
+    Matrix,
+    applied,
+    dense,
+    diagonal,
+    or_one,
+    rescaled,
+    transpose,
+)
 from gss_methods.numerics.balance import state_scaling
 from gss_methods.numerics.sampling import sampled
 from gss_methods.systems.network import Network, Partition
@@ -17,26 +25,56 @@ MILD = 100.0
 """Units that are within this factor of balanced ones cost a solver at most four digits."""
 
 
-class Scaling(NamedTuple):
-    """A vector in these units is the user's, divided by them."""
+SIDES = {
+    "A": ("states", "states"),
+    "B": ("states", "inputs"),
+    "Q": ("states", "states"),
+    "R": ("inputs", "inputs"),
+    "W": ("states", "states"),
+    "C": ("outputs", "states"),
+    "V": ("outputs", "outputs"),
+}
+"""For each matrix of a plant, the vector that its rows belong to, and that of its columns."""
+MATRICES = tuple(SIDES)
+
+
+@dataclass(frozen=True, eq=False)
+class Scaling:
+    """A change of units. A vector in the new units is the user's vector, divided by these."""
 
     states: Floats
     inputs: Floats
     outputs: Floats
 
+    def each(self, change: Callable[[Floats], Floats]) -> "Scaling":
+        return Scaling(change(self.states), change(self.inputs), change(self.outputs))
+
     @property
     def stacked(self) -> Floats:
-        """Those of the rows of [Phi_x; Phi_u]."""
+        """The units of the rows of [Phi_x; Phi_u]."""
         return np.append(self.states, self.inputs)
 
+    def of_matrix(self, name: str) -> tuple[Floats, Floats]:
+        """What the rows of a plant's matrix are divided by, and its columns multiplied by."""
+        rows, columns = (getattr(self, side) for side in SIDES[name])
+        if name in "QR":  # a weight acts on a vector from both sides
+            return 1 / rows, columns
+        if name in "WV":  # a covariance is the mean of a vector times its transpose
+            return rows, 1 / columns
+        return rows, columns
+
     def unless_mild(self) -> "Scaling":
-        """With the user's own units of state, if those do as well: Delta's norm is in them."""
+        """The same, but with the user's own units of state if those are nearly balanced.
+
+        They are preferred because the norm of Delta is measured in them.
+        """
         mild = self.states.max() < MILD * self.states.min()
-        return self._replace(states=np.ones_like(self.states)) if mild else self
+        return replace(self, states=np.ones_like(self.states)) if mild else self
 
 
-class Plant(NamedTuple):
-    """x+ = Ax + Bu + w and y = Cx + v, with cost x'Qx + u'Ru and noise covariances W and V.
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Plant:
+    """The plant x+ = Ax + Bu + w and y = Cx + v, with cost x'Qx + u'Ru and covariances W and V.
 
     Each is a dense or sparse matrix, or a batch of blocks, or the coefficients of a polynomial.
     Where only products are asked for, they may be `Operator`s.
@@ -51,52 +89,56 @@ class Plant(NamedTuple):
     V: Matrix
 
     @classmethod
-    def of(
-        cls,
-        A: Matrix,
-        B: Matrix,
-        Q: Matrix,
-        R: Matrix,
-        W: Matrix = None,
-        C: Matrix = None,
-        V: Matrix = None,
-    ) -> "Plant":
-        """What is left out is as in the paper: unit noise, and the exact state."""
+    def of(cls, *, A: Matrix, B: Matrix, Q: Matrix, R: Matrix, **noise: Matrix) -> "Plant":
+        """Make a plant. Without W, C or V, it is as in the paper: unit noise and exact states."""
         unit = identity_like(A)
-        W, C = (unit if matrix is None else matrix for matrix in (W, C))
-        return cls(A, B, Q, R, W, C, 0 * unit if V is None else V)
+        return cls(A=A, B=B, Q=Q, R=R, **{"W": unit, "C": unit, "V": 0 * unit} | noise)
+
+    @classmethod
+    def by_name(cls, make: Callable[[str], Matrix]) -> "Plant":
+        """Make a plant by calling `make` with the name of each matrix."""
+        return cls(**{name: make(name) for name in MATRICES})
+
+    def named(self) -> dict[str, Matrix]:
+        return {name: getattr(self, name) for name in MATRICES}
 
     def each(self, change: Callable[[Matrix], Matrix]) -> "Plant":
-        return Plant(*map(change, self))
+        return Plant.by_name(lambda name: change(getattr(self, name)))
+
+    def each_on(
+        self, network: Network, change: Callable[[Matrix, Partition, Partition], Matrix]
+    ) -> "Plant":
+        """Change each matrix, given the partitions by node of its rows and of its columns."""
+        return Plant.by_name(lambda name: change(getattr(self, name), *partitions(network, name)))
 
     def as_block(self) -> "Plant":
         return self.each(lambda matrix: dense(matrix)[None])
 
+    def dual(self) -> "Plant":
+        """The plant whose regulator is this plant's Kalman filter."""
+        A, B, C = transpose(self.A), transpose(self.C), transpose(self.B)
+        return Plant(A=A, B=B, Q=self.W, R=self.V, W=self.Q, C=C, V=self.R)
+
     def discretise(self, dt: float | None) -> "Plant":
-        """With dense A and B sampled, if there is a `dt`. The others are per step as it is."""
+        """The plant with A and B sampled, if there is a `dt`. The others are per step already."""
         if dt is None:
             return self
         A, B = sampled(dense(self.A), dense(self.B), dt)
-        return self._replace(A=A, B=B)
+        return replace(self, A=A, B=B)
 
     def scaling(self) -> Scaling:
-        """Balanced units. For a batch they are alike in all blocks, and so at all nodes."""
+        """Find balanced units. For a batch they are alike in all blocks, and so at all nodes."""
         weight = np.atleast_2d(diagonal(self.Q)).max(axis=0, initial=0)
-        A, B, _, R, _, C, V = self.each(lambda m: abs(m).max(axis=0) if m.ndim == 3 else abs(m))
-        inputs = or_one(diagonal(R)) ** -0.5
-        states = state_scaling(A, applied(B * B, inputs**2), weight)
-        output_variance = applied(C * C, states**2)
-        return Scaling(
-            states,
-            inputs,
-            or_one(np.where(output_variance > 0, output_variance, diagonal(V))) ** 0.5,
-        )
+        sizes = self.each(lambda m: abs(m).max(axis=0) if m.ndim == 3 else abs(m))
+        inputs = or_one(diagonal(sizes.R)) ** -0.5
+        states = state_scaling(sizes.A, applied(sizes.B * sizes.B, inputs**2), weight)
+        variances = applied(sizes.C * sizes.C, states**2)
+        outputs = or_one(np.where(variances > 0, variances, diagonal(sizes.V))) ** 0.5
+        return Scaling(states, inputs, outputs)
 
     def scaled(self, scaling: Scaling) -> "Plant":
-        """The same plant, whose loops have the same poles and cost."""
-        x, u, y = scaling
-        scales = [(x, x), (x, u), (1 / x, x), (1 / u, u), (x, 1 / x), (y, x), (y, 1 / y)]
-        return Plant(*(rescaled(m, *pair) for m, pair in zip(self, scales, strict=True)))
+        """The same plant in other units. Its loops have the same poles and cost."""
+        return Plant.by_name(lambda name: rescaled(getattr(self, name), *scaling.of_matrix(name)))
 
 
 @dataclass(frozen=True)
@@ -111,10 +153,10 @@ class Operator:
         return self.rows.vector(self.act(self.columns.table(vector)))
 
 
-def with_sides(plant: Plant, network: Network) -> Iterable[tuple[Matrix, Partition, Partition]]:
-    """Each matrix, with the partitions of its rows and of its columns."""
-    x, u, y = network.states, network.inputs, network.outputs
-    return zip(plant, (x, x, x, u, x, y, y), (x, u, x, u, x, x, y), strict=True)
+def partitions(network: Network, name: str) -> tuple[Partition, Partition]:
+    """The partitions by node of the rows and of the columns of a plant's matrix."""
+    rows, columns = SIDES[name]
+    return getattr(network, rows), getattr(network, columns)
 
 
 def identity(size: int) -> Matrix:

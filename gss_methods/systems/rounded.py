@@ -1,6 +1,6 @@
 """Scalar nodes whose matrices commute only up to rounding."""
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -14,11 +14,12 @@ from gss_methods.systems.modes import Modes, WholePlant
 from gss_methods.systems.network import Network
 from gss_methods.systems.plant import Plant
 
+STORED = ("A", "B", "Q", "R", "shift_spectrum", "shift_vectors", "error_a", "error_b")
 FIRST_ORDER = 0.1
 """Up to this relative change in a mode's cost, twice the first-order term bounds the rest."""
 
 
-@dataclass(eq=False)
+@dataclass(frozen=True, eq=False)
 class RoundedMatrices(GivenPlant):
     """Designs are made on the nearest `modes`, and evaluated on A, B, Q and R.
 
@@ -35,28 +36,30 @@ class RoundedMatrices(GivenPlant):
     error_a: float
     error_b: float
     relative_error: float
-    whole: Blocks | None = field(default=None, init=False)
+    _cache: dict[str, Blocks] = field(default_factory=dict)
 
     @property
     def mismatch(self) -> float:
         return self.relative_error
 
     def plant(self, network: Network) -> Plant:
-        return Plant.of(self.A, self.B, self.Q, self.R)
+        return Plant.of(A=self.A, B=self.B, Q=self.Q, R=self.R)
 
     def blocks(self, network: Network) -> Blocks:
         return self.modes
 
     def reference(self, network: Network) -> Blocks:
         """The whole plant, unless that is too large. It is kept, with its Riccati solution."""
-        if self.whole is None and network.nodes <= DENSE_STATES:
-            self.whole = WholePlant.of(network, self.plant(network))
-        return self.whole or self.modes
+        if network.nodes > DENSE_STATES:
+            return self.modes
+        if not self._cache:
+            self._cache["whole"] = WholePlant.of(network, self.plant(network))
+        return self._cache["whole"]
 
     def optimal_total(self, network: Network, cost_by_block: Floats) -> tuple[float, float]:
         """Where the modes stand in for the plant, with how far the rounding could move it."""
         total, error = super().optimal_total(network, cost_by_block)
-        if self.whole:
+        if network.nodes <= DENSE_STATES:
             return total, error
         riccati, (_, _, q, r) = self.modes.riccati, self.modes.scalars
         gains, margin = np.abs(riccati.gain[:, 0, 0]), 1 - riccati.radius**2
@@ -71,7 +74,7 @@ class RoundedMatrices(GivenPlant):
         return Basis(basis.at(self.shift_spectrum), basis.alpha, basis.beta), run.T
 
     def arrays(self, network: Network) -> dict[str, Any]:
-        own = {part.name: getattr(self, part.name) for part in fields(self)[1:-2]}
+        own = {name: getattr(self, name) for name in STORED}
         stored = self.modes.arrays() | prefixed("given", own | {"mismatch": self.mismatch})
         return stored | self.reference(network).solution_arrays() | {"kind": "modes"}
 
@@ -79,5 +82,6 @@ class RoundedMatrices(GivenPlant):
     def from_arrays(cls, network: Network, arrays: dict[str, Any]) -> Self:
         own = {name: value[()] for name, value in under("given", arrays).items()}
         rounded = cls(Modes.from_arrays(arrays), relative_error=own.pop("mismatch"), **own)
-        rounded.reference(network).restore_solutions(arrays)
-        return rounded
+        if network.nodes > DENSE_STATES:
+            return replace(rounded, modes=rounded.modes.with_solutions(arrays))
+        return replace(rounded, _cache={"whole": rounded.reference(network).with_solutions(arrays)})

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -59,9 +60,7 @@ def dead_inputs(system: System) -> Scenarios:
     def without(index: int) -> System:
         alive = 1.0 * (np.arange(system.inputs) != index)
         B = rescaled(system.plant.B, np.ones(system.states), alive)
-        given = GivenMatrices(system.plant._replace(B=B), None)
-        if given.ready:
-            given.find_blocks(system.network)
-        return System(system.network, given)
+        given = GivenMatrices(replace(system.plant, B=B), None)
+        return System(system.network, given.with_blocks(system.network) if given.ready else given)
 
     return ((f"input {index}", partial(without, index)) for index in range(system.inputs))

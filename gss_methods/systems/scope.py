@@ -16,6 +16,7 @@ from gss_methods.arguments.limits import (
     MAX_WHOLE_STATES,
     MEMORY_STATES,
 )
+from gss_methods.arguments.settings import Settings
 from gss_methods.systems.reach import Locality
 from gss_methods.systems.system import System
 
@@ -30,6 +31,8 @@ ONE_WAY = (
     "graph filters need a symmetric S, and these links go one way; sparse_gain, local_lqg, "
     "local_sls and truncated_gain take them"
 )
+LEAST_DEMANDING = Settings(taps=1, horizon=1, leading_tap="scalar")
+"""These values rule out no plant. They stand in for the settings that a method does not read."""
 MAX_BLOCK_ORDER = 120
 """For a mode's loop with its memory and delay lines. Each of 2,048 points needs its poles."""
 
@@ -51,28 +54,24 @@ class Scope:
     directed: bool = False
 
     @classmethod
-    def of(cls, system: System) -> Self:
+    def of(cls, system: System, with_blocks: bool = False) -> Self:
+        """Describe a system. `with_blocks` finds its blocks, to be sure whether it has modes."""
         network = system.network
         x, sensors = network.states, 0 if network.sensors is None else system.outputs
         sizes = system.nodes, len(x), (int(x.counts.min()), x.width), network.inputs.width
-        kind = system.graph_symmetric, bool(system.interval), system.given.sparse
+        symmetric = system.graph_symmetric and not (with_blocks and system.blocks.side > 1)
+        kind = symmetric, bool(system.interval), system.given.sparse
         return cls(*sizes, *kind, sensors, network.shift.directed)
 
     def against(
-        self,
-        needs: str | None,
-        taps: int | None = None,
-        horizon: int | None = None,
-        norm: str | None = None,
-        leading_tap: str | None = None,
-        delay: float = 0.0,
-        scenarios: int = 0,
+        self, needs: str | None, settings: Settings = LEAST_DEMANDING, scenarios: int = 0
     ) -> str:
-        """Why a method with these needs and settings does not apply, or nothing if it does."""
-        lag = Locality(taps or 1, delay).longest
+        """Say why a method with these needs does not apply. The text is empty if it does."""
+        taps, delay = settings.taps, settings.delay
+        lag = Locality(taps, delay).longest
         if lag >= MAX_HORIZON:
             return (
-                f"with a delay of {delay:g}, the last of {(taps or 1) - 1} hops takes {lag:,} "
+                f"with a delay of {delay:g}, the last of {taps - 1} hops takes {lag:,} "
                 f"steps, and the limit is {MAX_HORIZON - 1}; use fewer taps"
             )
         if self.directed and needs in ("filters", "modes"):
@@ -87,12 +86,12 @@ class Scope:
             return self._against_modes(lag)
         if self.interval and (
             needs in ("optimum", "memory", "plant")
-            or norm == "l1"
-            or (leading_tap == "free" and not delay)
+            or settings.norm == "l1"
+            or (settings.leading_tap == "free" and not delay)
         ):
             return ON_AN_INTERVAL
         if needs == "filters":
-            return self._against_filters(taps or 1, max(horizon or 1, 1 + lag))
+            return self._against_filters(taps, max(settings.horizon, 1 + lag))
         return self._against_dense(needs, lag) if needs else ""
 
     def _against_dense(self, needs: str, lag: int) -> str:

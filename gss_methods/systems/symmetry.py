@@ -6,7 +6,7 @@ row and column of that table, in balanced units, and A by what it changes in a s
 
 import logging
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -23,7 +23,7 @@ from gss_methods.numerics.diagonalise import (
 )
 from gss_methods.systems.modes import Modes
 from gss_methods.systems.network import Network, Partition
-from gss_methods.systems.plant import Plant, compact, identity, with_sides
+from gss_methods.systems.plant import Plant, compact, identity, partitions
 
 log = logging.getLogger(__name__)
 
@@ -105,11 +105,13 @@ class Symmetry:
         nodes, S = Partition.equal(self.network.nodes, 1), self.network.shift.sparse
         shift = Sliced(S, nodes, nodes, np.ones(1), np.array([abs(S).max() or 1.0]))
         for vectors in self._bases():
-            parts = [(sliced, *sliced.by_mode(vectors)) for sliced in (*self._slices, shift)]
-            # The errors are Frobenius norms, and so grow with the root of N.
-            rest = max(sliced.relative(error) for sliced, _, error in parts) / len(vectors) ** 0.5
+            by_mode, errors, rest = {}, {}, 0.0
+            for name, sliced in (self._slices | {"S": shift}).items():
+                by_mode[name], errors[name] = sliced.by_mode(vectors)
+                # The errors are Frobenius norms, and so grow with the root of N.
+                rest = max(rest, sliced.relative(errors[name]) / len(vectors) ** 0.5)
             if rest <= ROUNDOFF:
-                modes = self._assembled(vectors, [p[1] for p in parts], parts[0][2], parts[1][2])
+                modes = self._assembled(vectors, by_mode, np.hstack([errors["A"], errors["B"]]))
                 if rest <= 4 * resolution(len(vectors)) or _drift(modes) <= FAITHFUL:
                     return modes
         return None
@@ -121,15 +123,14 @@ class Symmetry:
         yield split_eigenspaces(spectrum, vectors, self._blends)
         yield nearest_common_basis([self.network.shift.dense(), *map(dense, self._blends)])
 
-    def _assembled(self, vectors: Floats, by_mode: list[Floats], *errors: Floats) -> Modes:
-        order = np.argsort(by_mode[-1].ravel(), kind="stable")
-        *matrices, S = (values[order] for values in by_mode)
-        plant, error = Plant(*matrices), np.hstack(errors)
+    def _assembled(self, vectors: Floats, by_mode: dict[str, Floats], error: Floats) -> Modes:
+        order = np.argsort(by_mode["S"].ravel(), kind="stable")
+        plant, S = Plant.by_name(lambda name: by_mode[name][order]), by_mode["S"][order]
         weights = {n: (getattr(plant, n) + transpose(getattr(plant, n))) / 2 for n in "QRWV"}
-        plant = plant._replace(**weights).discretise(self.dt)
+        plant = replace(plant, **weights).discretise(self.dt)
         states = plant.A.shape[-1]
         if self.dt is None:
-            plant = plant._replace(A=plant.A + np.eye(states))
+            plant = replace(plant, A=plant.A + np.eye(states))
         else:  # an error acts for a step, and grows with the plant before and after
             step = np.abs(np.concatenate([plant.A, plant.B], axis=2)).max(axis=0)
             before = np.maximum(
@@ -137,14 +138,15 @@ class Symmetry:
             )
             error = self.dt * before[:states, :states] @ error @ before
         if self.network.sensors is None:
-            plant = Plant.of(*plant[:5])
+            plant = Plant.of(A=plant.A, B=plant.B, Q=plant.Q, R=plant.R, W=plant.W)
         spectrum = merge_repeated(S.ravel(), resolution(len(S)) * np.abs(S).max())
-        return Modes.of(spectrum, vectors[:, order], *plant, error=error)
+        return Modes.of(spectrum, vectors[:, order], plant, error)
 
     @cached_property
     def _blends(self) -> list[Matrix]:
         """Of the slices that could fail to commute, which a multiple of I cannot."""
-        blends = (sliced.blend(draw) for draw in range(self._draws) for sliced in self._slices)
+        slices = self._slices.values()
+        blends = (sliced.blend(draw) for draw in range(self._draws) for sliced in slices)
         return [blend for blend in blends if not _is_scalar(blend)]
 
     @property
@@ -154,20 +156,22 @@ class Symmetry:
         return 1 + any(own.width > 1 for own in owners)
 
     @cached_property
-    def _slices(self) -> list[Sliced]:
+    def _slices(self) -> dict[str, Sliced]:
+        """Each matrix by its name, with the scales that its slices are measured against."""
         plant = self.plant
         if self.dt is None:
-            plant = plant._replace(A=plant.A - identity(plant.A.shape[0]))
-        parts = list(with_sides(plant, self.network))
-        sizes = Plant(*(_slice_sizes(*part) for part in parts))
+            plant = replace(plant, A=plant.A - identity(plant.A.shape[0]))
+        sizes = plant.each_on(self.network, _slice_sizes)
         if self.dt is None:  # the round-off of A's own diagonal must pass
-            sizes = sizes._replace(A=sizes.A + np.eye(len(sizes.A)) * resolution(1) / ROUNDOFF)
-        x, u, y = scaling = sizes.scaling()
-        pairs = [(x, 1 / x), (x, 1 / u), (1 / x, 1 / x), (1 / u, 1 / u), (x, x), (y, 1 / x), (y, y)]
-        return [
-            Sliced(*part, *(unit * root for unit, root in zip(pair, _roots(table), strict=True)))
-            for part, pair, table in zip(parts, pairs, sizes.scaled(scaling), strict=True)
-        ]
+            sizes = replace(sizes, A=sizes.A + np.eye(len(sizes.A)) * resolution(1) / ROUNDOFF)
+        scaling = sizes.scaling()
+        balanced, slices = sizes.scaled(scaling), {}
+        for name, matrix in plant.named().items():
+            down, across = scaling.of_matrix(name)
+            of_rows, of_columns = _roots(getattr(balanced, name))
+            owners = partitions(self.network, name)
+            slices[name] = Sliced(matrix, *owners, down * of_rows, of_columns / across)
+        return slices
 
 
 def _is_scalar(matrix: Matrix) -> bool:

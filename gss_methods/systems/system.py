@@ -46,6 +46,8 @@ class System(OnNetwork):
     Matrices may be dense or sparse, and in any units. A networkx graph stands for its Laplacian,
     with its order of nodes and their names. pandas tables are aligned by their labels. A singular
     Q, W or V that rounding has made slightly indefinite is mended, with a warning.
+
+    A system never changes. It keeps copies of what it is given, and hands out copies.
     """
 
     network: Network
@@ -248,7 +250,7 @@ class System(OnNetwork):
         network, given = given_plant(**arguments, dt=dt, directed=directed)
         small = blocks_fit(network, given.symmetric)
         if len(network.states) <= EAGER_STATES or (small and not hasattr(A, "tocsr")):
-            given.find_blocks(network)
+            given = given.with_blocks(network)
         network.warn_if_disconnected()
         return cls(network, given)
 
@@ -329,6 +331,8 @@ class System(OnNetwork):
         """Whether the plant splits into one small plant for each eigenvalue of S.
 
         Taken node by node, each N x N slice of its matrices must be symmetric and commute with S.
+        For a sparse plant of over 500 states, that is tested on a probe vector. Its modes are
+        checked in full when a method first needs them.
         """
         return self.given.symmetric
 
@@ -354,7 +358,7 @@ class System(OnNetwork):
         -------
         S, A, B, Q, R : ndarray
         """
-        A, B, Q, R = self._dense(slice(4))
+        A, B, Q, R = map(self._dense, "ABQR")
         return self.network.shift.dense(), A, B, Q, R
 
     def noise_model(self) -> tuple[Floats, Floats, Floats]:
@@ -364,13 +368,13 @@ class System(OnNetwork):
         -------
         W, C, V : ndarray
         """
-        W, C, V = self._dense(slice(4, None))
+        W, C, V = map(self._dense, "WCV")
         return W, C, V
 
-    def _dense(self, part: slice) -> list[Floats]:
+    def _dense(self, name: str) -> Floats:
         if self.interval:
             check_size(self.nodes, "a dense matrix of this system")
-        return [np.array(dense(matrix)) for matrix in self.plant[part]]
+        return np.array(dense(getattr(self.plant, name)))
 
     @cached_property
     def plant(self) -> Plant:
@@ -407,12 +411,12 @@ class System(OnNetwork):
     @property
     def spectrum(self) -> Floats:
         """(N,) the eigenvalues of S, ascending."""
-        return self._eigenpairs()[0]
+        return self._eigenpairs()[0].copy()
 
     @property
     def eigenvectors(self) -> Floats:
         """(N, N) the eigenvectors of S. Column i belongs to ``spectrum[i]``."""
-        return self._eigenpairs()[1]
+        return self._eigenpairs()[1].copy()
 
     @property
     def scalar_modes(self) -> Modes:
@@ -428,22 +432,22 @@ class System(OnNetwork):
     @property
     def a(self) -> Floats:
         """(N,) eigenvalues of A by mode, for scalar nodes of a graph symmetric system."""
-        return self.scalar_modes.scalars[0]
+        return self.scalar_modes.scalars[0].copy()
 
     @property
     def b(self) -> Floats:
         """(N,) eigenvalues of B by mode, for scalar nodes of a graph symmetric system."""
-        return self.scalar_modes.scalars[1]
+        return self.scalar_modes.scalars[1].copy()
 
     @property
     def q(self) -> Floats:
         """(N,) eigenvalues of Q by mode, for scalar nodes of a graph symmetric system."""
-        return self.scalar_modes.scalars[2]
+        return self.scalar_modes.scalars[2].copy()
 
     @property
     def r(self) -> Floats:
         """(N,) eigenvalues of R by mode, for scalar nodes of a graph symmetric system."""
-        return self.scalar_modes.scalars[3]
+        return self.scalar_modes.scalars[3].copy()
 
     def __repr__(self) -> str:
         kind = (

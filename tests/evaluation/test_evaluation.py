@@ -3,9 +3,10 @@ import pytest
 from reference import closed_loop, delta_taps, dense_norm, random_plant
 
 from gss_methods import Candidate, System, synthesize
+from gss_methods.arguments.settings import Settings
 from gss_methods.evaluation.evaluator import evaluate
 from gss_methods.numerics.polynomials import least_gain, peak_gain, peak_gains
-from gss_methods.synthesis import checked_problem
+from gss_methods.problem import checked_problem
 
 METHODS = ["naive_projection", "static_truncation", "robust_sls", "robust_projection", "refined"]
 
@@ -56,7 +57,9 @@ def test_peak_gains_bound_a_very_fine_grid_from_above_and_tightly():
 def solved():
     system = System.from_matrices(*random_plant(2))
     design = synthesize(system, taps=3, gamma=0.8)
-    return checked_problem(system, 3, 10, 0.8, "hinf", "free", "native"), design
+    return checked_problem(
+        system, Settings(taps=3, horizon=10, gamma=0.8, norm="hinf", leading_tap="free")
+    ), design
 
 
 def test_a_norm_above_gamma_is_refused_whatever_the_solver_says(solved):

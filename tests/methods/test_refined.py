@@ -5,14 +5,15 @@ from reference import Plant, closed_loop, path_laplacian, random_plant, smooth_p
 from scipy import linalg
 
 from gss_methods import System, synthesize, theory
+from gss_methods.arguments.settings import Settings
 from gss_methods.instances.paper import paper_instances
 from gss_methods.methods import static_truncation
+from gss_methods.problem import checked_problem
 from gss_methods.solvers.convex import hinf
 from gss_methods.solvers.descent.filter_search import Descent
 from gss_methods.solvers.descent.filter_starts import MAX_PATTERNS
 from gss_methods.solvers.descent.scalar_objective import ScalarObjective
 from gss_methods.solvers.program import Program
-from gss_methods.synthesis import checked_problem
 
 
 def pole_margin(system):
@@ -72,7 +73,11 @@ def test_with_every_tap_it_reaches_the_riccati_optimum():
 
 def test_the_gradient_matches_finite_differences():
     system = System.from_matrices(*random_plant(2))
-    program = Program.least_cost(checked_problem(system, 3, 4, 0.5, "hinf", "free", "native"))
+    program = Program.least_cost(
+        checked_problem(
+            system, Settings(taps=3, horizon=4, gamma=0.5, norm="hinf", leading_tap="free")
+        )
+    )
     point = program.flat(synthesize(system, taps=3, horizon=4, gamma=0.8).controller.coefficients)
     objective = ScalarObjective(program, 0.98, np.full(4, 0.01), np.full(4, 3.0), 1.0, 0.1)
     slopes = [(objective(point + h)[0] - objective(point - h)[0]) / 2e-6 for h in 1e-6 * np.eye(24)]
@@ -82,7 +87,9 @@ def test_the_gradient_matches_finite_differences():
 def test_the_pole_barrier_alone_is_finite_for_any_loop_inside_its_circle(paper):
     unstable = 0
     for system in paper[:20]:
-        problem = checked_problem(system, 3, 10, 0.98, "hinf", "scalar", "native")
+        problem = checked_problem(
+            system, Settings(taps=3, horizon=10, gamma=0.98, norm="hinf", leading_tap="scalar")
+        )
         program = Program.least_cost(problem)
         loop = Descent(program).loop(static_truncation.design(problem).coefficients)
         barrier = ScalarObjective(

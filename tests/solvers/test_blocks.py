@@ -6,17 +6,21 @@ from plants import KINDS, system_of
 from reference import closed_loop, delta_taps, dense_norm, dense_program, fir_optimum
 
 from gss_methods import System, synthesize, theory
+from gss_methods.arguments.settings import Settings
 from gss_methods.numerics.peaks import least_gains, peak_gain
+from gss_methods.problem import checked_problem
 from gss_methods.solvers.convex import barrier, central_path
 from gss_methods.solvers.descent.filter_objective import FilterObjective
 from gss_methods.solvers.program import Program
-from gss_methods.synthesis import checked_problem
 
 pytestmark = pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
 
 
 def program_of(kind, leading_tap="free"):
-    problem = checked_problem(system_of(5, kind)[1], 2, 3, 0.9, "hinf", leading_tap, "native")
+    problem = checked_problem(
+        system_of(5, kind)[1],
+        Settings(taps=2, horizon=3, gamma=0.9, norm="hinf", leading_tap=leading_tap),
+    )
     return Program.least_cost(problem)
 
 

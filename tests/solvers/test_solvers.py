@@ -19,9 +19,10 @@ from reference import (
 )
 
 from gss_methods import InputError, System, synthesize, theory
+from gss_methods.arguments.settings import Settings
+from gss_methods.problem import checked_problem
 from gss_methods.solvers.convex import cvxpy_model, hinf, interior_point, l1, licence
 from gss_methods.solvers.program import Program
-from gss_methods.synthesis import checked_problem
 from gss_methods.systems.given import GivenValues
 
 ROBUST, NORMS = ["robust_sls", "robust_projection"], ["hinf", "l1"]
@@ -102,7 +103,11 @@ def test_a_solver_that_gives_up_is_unsolved_not_infeasible(norm, monkeypatch):
 @pytest.mark.parametrize("norm", NORMS)
 def test_no_multipliers_can_refute_a_feasible_level(norm):
     system, rng = System.from_matrices(*random_plant(3)), np.random.default_rng(0)
-    program = Program.least_cost(checked_problem(system, 2, 3, 0.5, norm, "free", "native"))
+    program = Program.least_cost(
+        checked_problem(
+            system, Settings(taps=2, horizon=3, gamma=0.5, norm=norm, leading_tap="free")
+        )
+    )
     cone = (hinf if norm == "hinf" else l1).CONSTRAINT.cone(program, np.arange(4))
     reached = theory.smallest_gamma(system, taps=2, horizon=3, norm=norm)
     shape = cone.start(1.0, 1.0)[1].shape

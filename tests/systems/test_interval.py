@@ -8,10 +8,11 @@ from plants import sparse_path
 from reference import Plant, closed_loop, delta_taps, dense_norm
 
 from gss_methods import Candidate, Controller, InputError, System, synthesize, theory
+from gss_methods.arguments.settings import Settings
 from gss_methods.evaluation.evaluator import evaluate
 from gss_methods.numerics import chebyshev
 from gss_methods.numerics.enclosure import enclose
-from gss_methods.synthesis import checked_problem
+from gss_methods.problem import checked_problem
 from gss_methods.systems import interval
 
 GRAPH = nx.connected_watts_strogatz_graph(14, 4, 0.3, seed=1)
@@ -100,7 +101,12 @@ def test_a_loop_unstable_only_between_two_points_is_not_called_stable(excess, st
     system = System.from_filters(S, A, 1, spectrum=(0, 1))
     assert np.abs(np.linalg.eigvals(system.blocks.A)).max() < 1 - 1e-8
     idle = Candidate(np.eye(2 * states, states)[None, None])
-    design = evaluate(checked_problem(system, 1, 1, 0.9, "hinf", "scalar", "native"), idle)
+    design = evaluate(
+        checked_problem(
+            system, Settings(taps=1, horizon=1, gamma=0.9, norm="hinf", leading_tap="scalar")
+        ),
+        idle,
+    )
     assert design.status == status and design.certified == (status == "stable" and states == 1)
 
 

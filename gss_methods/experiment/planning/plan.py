@@ -8,7 +8,7 @@ from typing import TypeVar
 from gss_methods.arguments.checks import suggestion
 from gss_methods.arguments.settings import SCENARIOS
 from gss_methods.errors import InputError
-from gss_methods.experiment.axes import Setting, spelt_out
+from gss_methods.experiment.axes import SweepSetting, spelt_out
 from gss_methods.experiment.columns import METRIC
 from gss_methods.experiment.config import Config, key_error
 from gss_methods.experiment.planning.family import family_defaults, family_file
@@ -53,7 +53,7 @@ class Plan:
                 "style", f"{self.config.style}: no such file; give a Matplotlib style file"
             )
 
-    def settings(self) -> list[Setting]:
+    def settings(self) -> list[SweepSetting]:
         return self.sweep.settings()
 
     def notes(self) -> list[str]:
@@ -89,7 +89,7 @@ class Plan:
                 look(folder, ["metrics"], found[point.rows])
         return found
 
-    def _point(self, setting: Setting) -> Point:
+    def _point(self, setting: SweepSetting) -> Point:
         source, method = self.sweep.source(setting), self.methods[setting["method"]]
         others, plant = self._scenarios.get(source), self._plant(setting, source)
         instances = f"results/instances/{plant}"
@@ -105,13 +105,13 @@ class Plan:
         floors = f"{instances}/floors-F{reach}"
         return Point(setting, instances, scenarios, floors, reach, rows, evaluations)
 
-    def _changed(self, setting: Setting, owner: str, defaults: str) -> list[str]:
+    def _changed(self, setting: SweepSetting, owner: str, defaults: str) -> list[str]:
         """A digest of the parameters that are not at their defaults. Values may be any text."""
         usual, values = self._defaults[defaults], parameters_in(setting, owner).items()
         changed = sorted((name, value) for name, value in values if value != usual.get(name))
         return [f"p{digest([json.dumps(changed)])}"] * bool(changed)
 
-    def _plant(self, setting: Setting, source: Source) -> str:
+    def _plant(self, setting: SweepSetting, source: Source) -> str:
         nodes, *varied = spelt_out(setting, setting.at("plant"))
         return (
             "_".join([source.key, *varied, *self._changed(setting, "family", "family")])

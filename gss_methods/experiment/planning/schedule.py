@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
-from gss_methods.experiment.axes import Setting
+from gss_methods.experiment.axes import SweepSetting
 from gss_methods.experiment.planning.plan import Plan
 from gss_methods.experiment.planning.resources import Estimate
 from gss_methods.experiment.reporting.pages import ordered
@@ -94,7 +94,7 @@ def _missing(plan: Plan, stored: dict[str, Files]) -> Iterator[tuple[str, Task]]
 def _need(plan: Plan, rule: str, task: Task, slots: int | None) -> _Need:
     """What a folder took the last time says more than any estimate."""
     point = plan.points[task.points[0]]
-    setting = Setting(point.setting)
+    setting = SweepSetting(point.setting)
     method, from_file = plan.methods[setting["method"]], setting["plant"] is not None
     estimate = Estimate(setting, plan.sweep.scope(setting), from_file, method.declared().needs)
 
@@ -121,7 +121,7 @@ def _batches(plan: Plan, rule: str, needs: list[_Need], size: float) -> Iterator
     """
     groups = defaultdict[Any, list[_Need]](list)
     for need in needs:
-        setting, seeds = Setting(plan.points[need.task.points[0]].setting), need.task.seeds
+        setting, seeds = SweepSetting(plan.points[need.task.points[0]].setting), need.task.seeds
         most = plan.sweep.block_size(setting)
         if not plan.config.seeds_per_job:
             most = min(most, math.ceil(len(seeds) / math.ceil(need.work / (2 * size))))

@@ -7,12 +7,13 @@ from itertools import chain, product
 from typing import Any
 
 from gss_methods.arguments.limits import check_unknowns
-from gss_methods.arguments.settings import SCENARIOS
+from gss_methods.arguments.settings import SCENARIOS, Settings
 from gss_methods.errors import InputError
-from gss_methods.experiment.axes import AXES, Setting
+from gss_methods.experiment.axes import AXES, SweepSetting
 from gss_methods.experiment.config import INPUTS, LINES, PAPER, Config, key_error
 from gss_methods.experiment.planning.family import family_grid, parameter_grid
 from gss_methods.experiment.planning.source import Source
+from gss_methods.experiment.recipe import arguments_of
 from gss_methods.experiment.store import Store
 from gss_methods.instances.paper import MAX_SEED
 from gss_methods.plugins.registry import Declared, Method, find_method
@@ -29,7 +30,7 @@ class Sweep:
     ) -> None:
         self.config, self.sources, self._store = config, sources, store
         self._declared = {name: method.declared() for name, method in methods.items()}
-        self._scopes: dict[Setting, Scope] = {}
+        self._scopes: dict[SweepSetting, Scope] = {}
         self._by_labels = {(s.labels["graph"], s.labels["plant"]): s for s in sources}
         own, family = _method_grids(config, self._declared), family_grid(config)
         self._grids = [
@@ -46,15 +47,15 @@ class Sweep:
     def source(self, setting: Mapping[str, Any]) -> Source:
         return self._by_labels[setting["graph"], setting["plant"]]
 
-    def scope(self, setting: Setting) -> Scope:
+    def scope(self, setting: SweepSetting) -> Scope:
         if (plant := setting.plant_only()) not in self._scopes:
             self._scopes[plant] = self.source(plant).scope(plant, self.config, self._store)
         return self._scopes[plant]
 
-    def settings(self) -> list[Setting]:
+    def settings(self) -> list[SweepSetting]:
         return [setting for setting, fault in self._obstacles.items() if not fault]
 
-    def block_size(self, setting: Setting) -> int:
+    def block_size(self, setting: SweepSetting) -> int:
         """The most seeds that one job takes, so that large plants fit its memory."""
         config, scope = self.config, self.scope(setting)
         size = scope.states * (1 if scope.symmetric else 8)
@@ -88,22 +89,23 @@ class Sweep:
             grid[axis.name] = [None] if ignored else config.levels(axis)
         return {axis.name: grid[axis.name] for axis in AXES} | grid
 
-    def _all_points(self) -> Iterator[tuple[Setting, str]]:
+    def _all_points(self) -> Iterator[tuple[SweepSetting, str]]:
         """Plant by plant, each with why its method does not apply there, if it does not."""
         by_plant = defaultdict(list)
         for grid in self._grids:
             for point in product(*grid.values()):
-                setting = Setting(zip(grid, point, strict=True))
+                setting = SweepSetting(zip(grid, point, strict=True))
                 fault = self._obstacle(setting)
                 by_plant[setting.plant_only()].append((setting, fault))
         return chain.from_iterable(by_plant.values())
 
-    def _obstacle(self, setting: Setting) -> str:
+    def _obstacle(self, setting: SweepSetting) -> str:
         declared, robust = self._declared[setting["method"]], setting["design_for"] == SCENARIOS
         if robust and declared.needs == "modes" and self.config.scenarios in ([LINES], [INPUTS]):
             return "a plant with one line or input out has no modes, which this method needs"
-        # How many scenarios there are is not known until they are made.
-        return declared.obstacle(self.scope(setting), setting | {SCENARIOS: [None] * robust})
+        # How many scenarios there are is not known until they are made, so one stands for them.
+        settings = Settings.checked(arguments_of(setting))
+        return declared.obstacle(self.scope(setting), settings, 1 if robust else 0)
 
     def _check_size(self) -> None:
         config, largest = self.config, max(max(source.sizes) for source in self.sources)
@@ -114,7 +116,7 @@ class Sweep:
         jobs = solves = 0
         for grid in self._grids:
             settings = math.prod(map(len, grid.values()))
-            last = Setting({name: values[-1] for name, values in grid.items() if values})
+            last = SweepSetting({name: values[-1] for name, values in grid.items() if values})
             jobs += settings * -(-seeds // self.block_size(last))
             solves += settings * seeds
         if jobs > MAX_JOBS or solves > MAX_SOLVES:

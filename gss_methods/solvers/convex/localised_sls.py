@@ -125,7 +125,7 @@ class Forms(NamedTuple):
     def of(cls, plant: Plant) -> "Forms":
         from scipy.sparse import block_diag, csr_array, hstack
 
-        A, B, Q, R = plant[:4]
+        A, B, Q, R = plant.A, plant.B, plant.Q, plant.R
         dense = isinstance(A, np.ndarray) and isinstance(B, np.ndarray)
         dynamics = np.hstack([A, B]) if dense else hstack([csr_array(A), csr_array(B)], "csr")
         return cls(dynamics, dynamics.T @ dynamics, block_diag([csr_array(Q), csr_array(R)], "csr"))

@@ -34,11 +34,11 @@ class GainObjective:
         return self.with_gain(self.gain(unknowns), unknowns)
 
     def with_gain(self, gain: Floats, unknowns: Floats) -> "Point | None":
-        A, B, _, _, W, C, V = self.plant
-        loop = A + (BK := B @ gain) @ C
+        plant = self.plant
+        loop = plant.A + (BK := plant.B @ gain) @ plant.C
         if (powers := loops.squarings(loop, SQUARINGS)) is None:
             return None
-        covariance = loops.gramian(powers, W + BK @ V @ transpose(BK))
+        covariance = loops.gramian(powers, plant.W + BK @ plant.V @ transpose(BK))
         return Point(self, unknowns, gain, loop, powers, covariance)
 
 
@@ -74,7 +74,8 @@ class Point:
         With the cost to go P = M'PM + Q + C'K'RKC, they are 2 (RKN + B'P (MXC' + BKV)) and
         2 (R + B'PB).
         """
-        (_, B, Q, R, _, C, V), K, X = self.objective.plant, self.gain, self.covariance
+        plant, K, X = self.objective.plant, self.gain, self.covariance
+        B, Q, R, C, V = plant.B, plant.Q, plant.R, plant.C, plant.V
         P = loops.gramian(list(map(transpose, self.powers)), Q + transpose(K @ C) @ R @ (K @ C))
         self.powers.clear()  # they are most of the memory, and have no further use
         BtP, weights = transpose(B) @ P, 2 * self.objective.weights[:, None, None]

@@ -75,8 +75,8 @@ class GainSearch:
 
     def radius_and_rate(self, unknowns: Floats) -> tuple[float, float]:
         """The pole radius, and how far from 1 the poles that are not yet stable lie."""
-        A, B, *_, C, _ = self.objective.plant
-        loop = A + B @ self.objective.gain(unknowns) @ C
+        plant = self.objective.plant
+        loop = plant.A + plant.B @ self.objective.gain(unknowns) @ plant.C
         if not np.isfinite(loop).all():
             return np.inf, 1.0
         poles = np.linalg.eigvals(loop)
@@ -87,7 +87,8 @@ class GainSearch:
     @cached_property
     def plant_rate(self) -> float:
         """The size of what the plant and its inputs change in a step, in balanced units."""
-        A, B, _, R = self.objective.plant[:4]
+        plant = self.objective.plant
+        A, B, R = plant.A, plant.B, plant.R
         own = A[:, (states := A.any(axis=(0, 1)))][:, :, states]
         change = np.abs(own - np.eye(own.shape[-1])).max(initial=0)
         return float(min(1.0, max(change, np.abs(B[:, :, R.any(axis=(0, 1))]).max() ** 2)))
@@ -175,9 +176,10 @@ class GainSearch:
         return None
 
     def _shrunken(self, scale: float) -> "GainSearch":
-        A, B, Q, _, W, _, _ = self.objective.plant
-        Q, W = (m + EVERY_POLE * (diagonal(m).mean() or 1.0) * np.eye(A.shape[-1]) for m in (Q, W))
-        plant = self.objective.plant._replace(A=scale * A, B=scale * B, Q=Q, W=W)
+        plant = self.objective.plant
+        unit = np.eye(plant.A.shape[-1])
+        Q, W = (m + EVERY_POLE * (diagonal(m).mean() or 1.0) * unit for m in (plant.Q, plant.W))
+        plant = replace(plant, A=scale * plant.A, B=scale * plant.B, Q=Q, W=W)
         return replace(self, objective=replace(self.objective, plant=plant))
 
 

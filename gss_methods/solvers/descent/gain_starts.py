@@ -32,7 +32,7 @@ def lqg_controller(blocks: Blocks) -> Floats:
 
     With the estimate e = xi + M (y - C xi), that is u = K e and xi+ = (A + BK) e.
     """
-    A, B, _, _, W, C, V = blocks.matrices
+    A, B, W, C, V = blocks.A, blocks.B, blocks.W, blocks.C, blocks.V
     W = W + LEAST_NOISE * (diagonal(W).mean() or 1.0) * np.eye(blocks.order)
     least = LEAST_SENSOR_NOISE * diagonal(C @ W @ transpose(C))
     V = V + diagonal_matrix(np.maximum(least - diagonal(V), 0))

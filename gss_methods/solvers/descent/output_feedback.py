@@ -73,7 +73,7 @@ class OutputFeedbackProblem:
 
         def changed(blocks: Blocks) -> Blocks:
             weights = {name: getattr(blocks, name) + extra for name, extra in added.items()}
-            return replace(blocks, matrices=blocks.matrices._replace(**weights), solutions={})
+            return replace(blocks, matrices=replace(blocks.matrices, **weights), solutions={})
 
         blocks, *others = map(changed, (self.blocks, *self.scenarios))
         return replace(self, blocks=blocks, scenarios=tuple(others)) if added else None
@@ -90,8 +90,8 @@ class OutputFeedbackProblem:
     @cached_property
     def _sides(self) -> tuple[Floats, Floats]:
         """The units of the rows of G, and of its columns."""
-        x, u, y = self.scaling
-        return np.append(x[: self.memory], u), np.append(y, x[: self.memory])
+        memory = self.scaling.states[: self.memory]
+        return np.append(memory, self.scaling.inputs), np.append(self.scaling.outputs, memory)
 
     def from_user(self, gain: Floats) -> Floats:
         return rescaled(gain, *self._sides)
@@ -131,14 +131,16 @@ class OutputFeedbackProblem:
         zero, unit = np.zeros((lines.order,) * 2), np.eye(lines.order)
         appended = Plant(A=zero, B=unit, Q=zero, R=zero, W=zero, C=unit, V=zero)
         plants, fixed = (self.blocks, *self.scenarios), lines.fixed()
-        stacked = map(np.concatenate, zip(*(blocks.matrices for blocks in plants), strict=True))
+
+        def enlarged(name: str) -> Floats:
+            stacked = np.concatenate([getattr(blocks, name) for blocks in plants])
+            return block_diagonal(stacked, getattr(appended, name))
+
         weights = np.concatenate([blocks.weights for blocks in plants]) / len(plants)
         places = lines.rows(own.rows), lines.columns(own.columns, self.lags)
         basis = own.basis if own.basis.size == 1 else np.tile(own.basis, (len(plants), 1))
         entries = Entries(fixed.shape, *places, own.degrees, basis)
-        objective = GainObjective(
-            Plant(*map(block_diagonal, stacked, appended)), weights, fixed, entries
-        )
+        objective = GainObjective(Plant.by_name(enlarged), weights, fixed, entries)
         return GainSearch(
             objective, MEMORY_DAMPING if self.memory else DAMPINGS[0], [], len(plants)
         )
