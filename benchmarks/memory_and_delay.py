@@ -16,8 +16,8 @@ import numpy as np
 
 from gss_methods import System, synthesize, theory
 from gss_methods.export.c_files import c_files
-from gss_methods.instances.families import FAMILIES
 from gss_methods.instances.graphs import generate
+from gss_methods.plugins.registry import shipped_family
 
 SWING = {"A": [[[1, 0.2], [0, 0.75]], [[0, 0], [-0.15, 0]]], "B": [[0], [1]]}
 ANGLES = {"C": [[1, 0]], "V": 0.1}
@@ -50,7 +50,7 @@ def least(function, *arguments, **keywords):
 def memory():
     plants = [("swing", "grid"), ("diffusion", "geometric"), ("springs", "geometric")]
     for (family, graph), states in product(plants, (50, 200)):
-        system = instance(family, graph, states // FAMILIES[family].states, spread=0.3)
+        system = instance(family, graph, states // shipped_family(family).states, spread=0.3)
         floor = theory.cost_floor(system, 2, "any")
         (static, plain), (spent, design) = (
             least(synthesize, system, method, taps=2) for method in ("sparse_gain", "local_lqg")

@@ -7,6 +7,8 @@ from reference import block_plant, path_laplacian
 from scipy import sparse
 
 from gss_methods import InputError, System, synthesize
+from gss_methods.experiment.drawn import instances
+from gss_methods.experiment.recipe import Recipe
 
 KINDS = ["modes", "whole", "undriven"]
 
@@ -96,3 +98,10 @@ def machines(rows, columns, **options):
         return System.from_plant(graph, A, B, state_nodes=nodes, dt=0.2, **sensors, **options)
 
     return plant([]), [plant([line]) for line in graph.edges]
+
+
+def one_way_platoon(nodes, leader=False):
+    """The shipped family's plant, with lags that rise along the platoon."""
+    setting = {"nodes": nodes, "heterogeneity": 0.0, "sensor_noise": 0.0}
+    setting |= {"family_shuffled": False, "family_leader": leader}
+    return next(instances(Recipe("generated", "one_way_platoon", "path"), setting, [0]))[1]

@@ -27,7 +27,6 @@ from gss_methods.experiment.values import (
     one_of,
     whole,
 )
-from gss_methods.instances.families import FAMILIES
 from gss_methods.plugins.registry import shipped
 from gss_methods.readers.hints import SUSCEPTANCE
 from gss_methods.support.archive import atomic
@@ -43,7 +42,7 @@ LINES, FAMILY = "lines", "family"
 SCENARIO_KINDS = (LINES, INPUTS, FAMILY)
 RESERVED_NAMES = ("runs", "instances", "logs")
 MAX_LISTED_SEEDS = 10_000
-_FAMILIES = (PAPER, *FAMILIES, *shipped("families"), FILE)
+_FAMILIES = (PAPER, *shipped("families"), FILE)
 _WEIGHTS = (*COMBINATIONS, SUSCEPTANCE)
 # What a config may hold before it is checked, for the schema.
 _File = Annotated[str, Field(pattern=r"\.py$")]

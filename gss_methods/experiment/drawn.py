@@ -14,12 +14,11 @@ from gss_methods.arguments.checks import AUTO
 from gss_methods.errors import InputError, NotStabilisable
 from gss_methods.experiment.recipe import Recipe, parameters_in
 from gss_methods.instances import graphs
-from gss_methods.instances.draw import Drawing
-from gss_methods.instances.families import FAMILIES
+from gss_methods.instances.family import PARAMETERS, Instance
 from gss_methods.instances.paper import paper_instances
 from gss_methods.instances.store import write_instances
 from gss_methods.plugins.own_code import own_traceback
-from gss_methods.plugins.registry import CodeFile
+from gss_methods.plugins.registry import CodeFile, shipped_family
 from gss_methods.systems.graph import Graph
 from gss_methods.systems.noise import with_noise
 from gss_methods.systems.scenarios import Scenarios, check_scenario_count, dead_inputs, mismatch
@@ -31,10 +30,9 @@ Setting = Mapping[str, Any]
 Maker = Callable[[System], Scenarios]
 Draw = Callable[[], tuple[System, Maker | None]]
 """A call that gives a plant, with what makes the scenarios that only its family knows."""
-DRAWING = ["instances/families.py", "instances/draw.py", "instances/graphs.py"]
 UNUSED = {
-    "paper": [*DRAWING, "readers"],
-    "system": [*DRAWING, "instances/paper.py"],
+    "paper": ["instances/graphs.py", "readers"],
+    "system": ["instances/graphs.py", "instances/paper.py"],
     "graph": ["instances/graphs.py", "readers/system_files.py"],
     "generated": ["readers"],
     "named": ["readers"],
@@ -107,16 +105,15 @@ def _draws(recipe: Recipe, setting: Setting, seeds: Sequence[int]) -> Iterator[t
     def of_the_paper(system: System) -> tuple[System, None]:
         return with_noise(system, recipe.input_noise, setting["sensor_noise"]), None
 
-    def on(graph: Graph, seed: int) -> tuple[System, Maker]:
+    def on(graph: Graph, seed: int) -> tuple[System, Maker | None]:
         log.info("drawing seed %d on %d nodes", seed, graph.nodes)
         if recipe.code:
             own = _FamilyFile(recipe, setting, graph, seed)
             return own.system(), own.scenarios
-        family = FAMILIES[recipe.family]
-        drawing = Drawing(
-            family, graph, seed, recipe.variation(setting), {**family.fixed, **pinned}
-        )
-        return drawing.system(), drawing.line_outages
+        family = shipped_family(recipe.family)
+        instance = Instance(graph, seed, recipe.variation(setting), {**family.fixed, **pinned})
+        outages = partial(family.line_outages, instance) if family.line_outages else None
+        return family.plant(instance), outages
 
     if recipe.kind == "paper":
         for seed, system in paper_instances(setting["nodes"], seeds, **pinned):
@@ -171,7 +168,7 @@ class _FamilyFile:
 
     def _call(self, name: str) -> Any:
         """`scenarios` is given those of the parameters that it has too."""
-        graph, rng = self._networkx(), np.random.default_rng([self.seed, 1])
+        graph, rng = self._networkx(), np.random.default_rng([self.seed, PARAMETERS])
         code, values = CodeFile(Path(self.recipe.code)), parameters_in(self.setting, "family")
         own = {key: values[key] for key in code.parameters(name, "graph", "rng") if key in values}
         try:

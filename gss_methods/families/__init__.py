@@ -1,1 +1,1 @@
-"""Built-in families that are written as a user's are. instances/families.py has the others."""
+"""One file for each shipped family of plants. A new file here is found by its name."""

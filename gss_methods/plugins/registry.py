@@ -13,6 +13,7 @@ from typing import Any
 from gss_methods.arguments.checks import suggestion
 from gss_methods.arguments.settings import SCENARIOS, SETTINGS, Settings
 from gss_methods.errors import InputError
+from gss_methods.instances.family import Family
 from gss_methods.plugins.own_code import has_source, load_own, run_own, source_of
 from gss_methods.plugins.parameters import Defaults, parameters_of, written_parameters
 from gss_methods.problem import Candidate
@@ -174,6 +175,11 @@ def assigned(target: ast.expr, value: ast.expr) -> list[tuple[str, ast.expr]]:
 def shipped(kind: str) -> dict[str, Path]:
     """The files that come with the package, by name. `kind` is the name of their folder."""
     return {path.stem: path for path in sorted(FOLDER.with_name(kind).glob("[a-zA-Z]*.py"))}
+
+
+def shipped_family(name: str) -> Family:
+    """Import a shipped family by its name, so that its plants do not depend on the others' code."""
+    return importlib.import_module(f"gss_methods.families.{name}").FAMILY
 
 
 def built_in_methods() -> list[str]:

@@ -201,14 +201,14 @@ def test_windows_is_refused(monkeypatch):
 @pytest.mark.parametrize(
     ("values", "message"),
     [
-        ({"heterogeneities": [0.1]}, "'heterogeneities'.*these can: diffusion, swing"),
+        ({"heterogeneities": [0.1]}, "'heterogeneities'.*these can: diffusion, platoon"),
         ({"family": "swing", "heterogeneities": [1]}, "'heterogeneities'.*less than 1"),
         ({"family": "platoon", "actuation": 0.5}, "'actuation'"),
         ({"spectrum": "interval"}, "'spectrum'"),
-        ({"sensors": "positions"}, "'sensors'.*these can: diffusion, swing, springs, platoon"),
+        ({"sensors": "positions"}, "'sensors'.*these can: diffusion, platoon, springs, swing"),
         ({"family": "swing", "spectrum": "interval", "sensing": 0.5}, "'sensing'.*a sensor"),
         ({"dt": 0.1}, "'dt'.*family: file"),
-        ({"delays": [0, -1]}, "'delays'.*greater than or equal to 0"),
+        ({"delays": [0, -1]}, "'delays'.*a number from 0 up"),
         ({"sensor_noises": 0.1}, "none applies.*needs the exact state"),
         ({"graph": ["ring", 3]}, "'graph'.*a list of them"),
         ({"family": "swing", "spectrum": "interval", "actuation": 0.5}, "identical nodes"),

@@ -203,7 +203,7 @@ def test_a_run_designs_for_line_outages(project):
         ({"metrics": "mine.py"}, {}, r"must define a function metrics\(system, design\)"),
         ({"labels": {"mien": "x"}}, {}, "did you mean 'mine'"),
         ({"style": "none.mplstyle"}, {}, "'style'.*no such file"),
-        ({"scenarios": "lines"}, {}, "'scenarios'.*diffusion, swing, springs"),
+        ({"scenarios": "lines"}, {}, "'scenarios'.*diffusion, springs, swing"),
         ({"scenarios": "line"}, {}, "did you mean 'lines'"),
         ({"design_for": "scenarios"}, {}, "set 'scenarios' too"),
         ({}, {"size.txt": "x"}, r"(?s)plant\(\) of ponds.py \(seed 0, leak = 0.1\).*ValueError"),

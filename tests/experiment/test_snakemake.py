@@ -177,7 +177,7 @@ def test_as_a_module_twice_and_with_a_prefix(project):
         config = TINY | {"name": name, "taps": taps, "methods": "static_truncation"}
         if prefix:
             config |= {
-                "family": "one_way_platoon",
+                "family": f"{project.checkout}/examples/benchmark/ponds.py",
                 "methods": "sparse_gain",
                 "metrics": "disk_margin",
             }

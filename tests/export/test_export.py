@@ -7,13 +7,12 @@ import subprocess
 
 import numpy as np
 import pytest
-from plants import designed, sparse_path, swing_line
+from plants import designed, one_way_platoon, sparse_path, swing_line
 from reference import path_laplacian, seven
 from scipy import io
 
 from gss_methods import System, synthesize
 from gss_methods.cli.main import main
-from gss_methods.families import one_way_platoon
 
 STRICT = "-std=c99 -Wall -Wextra -Werror -pedantic"
 SANITISED = f"{STRICT} -fsanitize=address,undefined -fno-sanitize-recover=all"
@@ -168,7 +167,7 @@ def test_octave_reads_whole_names(tmp_path):
 @needs_c
 @pytest.mark.parametrize("delay", [0, 1.5])
 def test_no_number_travels_against_a_one_way_link(delay, tmp_path):
-    system = one_way_platoon.plant(range(4), None, shuffled=False)
+    system = one_way_platoon(4)
     controller = synthesize(system, "local_lqg", taps=3, delay=delay).controller
     check_in_closed_loop(system, controller, tmp_path)
     for node in range(4):

@@ -3,11 +3,11 @@
 import networkx as nx
 import numpy as np
 import pytest
+from plants import one_way_platoon
 from queues import Queues
 from reference import output_loop, seven
 
 from gss_methods import Controller, InputError, System, evaluate, synthesize, theory
-from gss_methods.families import one_way_platoon
 
 METHODS = ["sparse_gain", "local_lqg", "local_sls", "truncated_gain"]
 CYCLE = nx.DiGraph([(0, 1), (1, 2), (2, 3), (3, 0), (4, 2)])  # nobody reaches node 4
@@ -15,7 +15,7 @@ A = 0.7 * np.eye(5) + 0.2 * np.cos(np.arange(25.0)).reshape(5, 5)
 
 
 def test_the_reference_platoon():
-    system = one_way_platoon.plant(range(8), None, shuffled=False)
+    system = one_way_platoon(8)
     assert theory.optimal_cost(system) == pytest.approx(17.101184, abs=1e-6)
     assert theory.cost_floor(system, 2, among="any") == pytest.approx(17.186650, abs=1e-6)
     design = synthesize(system, "sparse_gain", taps=2)
@@ -23,7 +23,7 @@ def test_the_reference_platoon():
         output_loop(seven(system), design.controller.state_space())[1]
     )
     assert design.cost < 17.44375 and design.controller.messages_per_step == 7 * 3
-    with_leader = one_way_platoon.plant(range(8), None, shuffled=False, leader=True)
+    with_leader = one_way_platoon(8, leader=True)
     assert synthesize(with_leader, "sparse_gain", taps=2).cost < design.cost
 
 

@@ -129,7 +129,8 @@ def test_badly_scaled_modes_are_solved(norm):
 @pytest.mark.parametrize("norm", NORMS)
 def test_both_models_compile_for_mosek(norm):
     problem = checked_problem(
-        System.from_matrices(*random_plant(0)), 2, 3, 0.9, norm, "free", "mosek"
+        System.from_matrices(*random_plant(0)),
+        Settings(taps=2, horizon=3, gamma=0.9, norm=norm, solver="mosek"),
     )
     data = cvxpy_model.build(Program.least_cost(problem))[0].get_problem_data(cp.MOSEK)[0]
     cones = data["K_dir"]["s"] if "K_dir" in data else data["dims"].psd

@@ -111,7 +111,7 @@ def test_bad_matrices_name_the_cause(changes, message):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"taps": 0}, "taps must be from 1"),
+        ({"taps": 0}, "taps must be at least 1"),
         ({"taps": 2.5}, "taps must be a whole number"),
         ({"taps": 5}, "more than the system's 4 nodes"),
         ({"horizon": 0}, "horizon must be from 1"),
@@ -133,3 +133,18 @@ def test_a_disconnected_graph_works_with_a_warning():
         system = System.from_matrices(*plant)
     phi_x, phi_u = synthesize(system, taps=3).controller.responses()
     assert not phi_u[:, :3, 3:].any() and phi_u[:, :3, :3].any()
+
+
+def test_a_system_does_not_change_through_what_it_was_given_or_hands_out():
+    plant = random_plant(3)
+    system = System.from_matrices(*plant)
+
+    def answers():
+        modal = [getattr(system, name) for name in ("a", "b", "q", "r", "spectrum", "eigenvectors")]
+        return [*modal, *system.matrices(), *system.noise_model(), system.state_nodes]
+
+    before = [answer.copy() for answer in answers()]
+    for array in [*plant, *answers()]:
+        array += 1
+    for old, new in zip(before, answers(), strict=True):
+        np.testing.assert_array_equal(old, new)

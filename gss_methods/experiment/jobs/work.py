@@ -19,7 +19,7 @@ from gss_methods.experiment.rows import Row, read_controllers, read_rows, write_
 from gss_methods.experiment.run import Point, Run, Task
 from gss_methods.experiment.seeds import block_seeds, new_blocks
 from gss_methods.experiment.store import Store, by_file, seeds_in
-from gss_methods.plugins.registry import CodeFile
+from gss_methods.plugins.registry import CodeFile, shipped
 from gss_methods.provenance.sandbox import Failure, Limits, Sandbox
 from gss_methods.provenance.usage import Usage, code_usage, content_hash, last_write, merged
 from gss_methods.solvers.convex.dispatch import backend
@@ -68,7 +68,10 @@ class _Work:
             with _unchanged(data), warnings.catch_warnings(action="ignore", category=UserWarning):
                 drawn.write(path, recipe, sandbox.all_of(cases, seeds) if sandbox else in_process)
             usage = code_usage(Path(drawn.__file__), drawn.unused_code(recipe))
-            return merged([usage, sandbox.usage()]) if sandbox else usage
+            if sandbox:
+                return merged([usage, sandbox.usage()])
+            family = shipped("families").get(recipe.family)
+            return merged([usage, code_usage(family)]) if family else usage
 
         if seeds := self._missing(folder, task.seeds):
             (block,) = new_blocks(seeds, len(seeds))

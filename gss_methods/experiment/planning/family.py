@@ -27,20 +27,33 @@ from gss_methods.experiment.recipe import Recipe
 from gss_methods.experiment.store import Store
 from gss_methods.experiment.values import listed
 from gss_methods.instances import paper
-from gss_methods.instances.families import FAMILIES, PLAIN
+from gss_methods.instances.family import Family
 from gss_methods.plugins.parameters import checked_parameters
-from gss_methods.plugins.registry import CodeFile, find_file, shipped
+from gss_methods.plugins.registry import CodeFile, find_file, shipped, shipped_family
 from gss_methods.provenance.fingerprint import SCRATCH, digest
 from gss_methods.provenance.sandbox import Limits, Sandbox
 from gss_methods.provenance.usage import Usage, code_usage, merged
 from gss_methods.systems.scope import Scope
 
+OF_THE_PAPER = "random_spectrum"
+"""The shipped family that draws plants as the paper does."""
+
+
+def family_facts(config: Config) -> Family:
+    """Say what a config's family can do. Plant files and users' families count as the paper's."""
+    return shipped_family(config.family if config.family in shipped("families") else OF_THE_PAPER)
+
+
+def _families_with(ability: str) -> str:
+    return ", ".join(name for name in shipped("families") if getattr(shipped_family(name), ability))
+
 
 def family_file(config: Config) -> CodeFile | None:
-    if config.family in (PAPER, FILE, *FAMILIES):
+    """Find the file of a user's own family. It is None for any other family."""
+    if not config.family.endswith(".py"):
         return None
     try:
-        code = CodeFile(find_file("family", config.family, shipped("families")))
+        code = CodeFile(find_file("family", config.family, {}))
         code.parameters("plant", "graph", "rng")  # refuses a file that defines no plant
     except InputError as error:
         raise key_error("family", error) from None
@@ -50,13 +63,13 @@ def family_file(config: Config) -> CodeFile | None:
 def family_defaults(config: Config) -> dict[str, Any]:
     if code := family_file(config):
         return code.parameters("plant", "graph", "rng")
-    return {} if config.family == FILE else dict(FAMILIES.get(config.family, PLAIN).fixed)
+    return {} if config.family == FILE else dict(family_facts(config).fixed)
 
 
 def family_grid(config: Config) -> dict[str, list[Any]]:
     """The values of each parameter. A built-in family's have columns once a config sets any."""
     defaults, given = family_defaults(config), config.family_parameters
-    random = dict.fromkeys(FAMILIES.get(config.family, PLAIN).drawn, 0.0)
+    random = dict.fromkeys(family_facts(config).drawn, 0.0)
     settable = defaults | random if random else defaults
     try:
         grid = parameter_grid(f"the family {config.family}", settable, given)
@@ -65,7 +78,8 @@ def family_grid(config: Config) -> dict[str, list[Any]]:
     for name in ("dt", "R") if not family_file(config) else ():
         if min(grid.get(name, [1])) <= 0:
             raise key_error("family_parameters", f"{name} must be positive")
-    shown = [*defaults, *given] if given or family_file(config) else []
+    always = family_file(config) or family_facts(config).always_lists_parameters
+    shown = [*defaults, *given] if given or always else []
     return {f"family_{name}": grid[name] for name in shown}
 
 
@@ -81,7 +95,7 @@ def parameter_grid(
 
 def check_keys(config: Config) -> None:
     """Refuse keys that the family cannot take."""
-    family, built_in = config.family, FAMILIES.get(config.family, PLAIN)
+    family, built_in = config.family, family_facts(config)
     if bool(config.system) != (family == FILE):
         needed = "'family: file' needs the path of the system's file or folder"
         raise key_error(
@@ -92,7 +106,7 @@ def check_keys(config: Config) -> None:
         if getattr(config, key) and family != FILE:
             advice = "; a family's own step is among its 'family_parameters'" * (key == "dt")
             raise key_error(key, f"it is read only by 'family: file'{advice}")
-    if config.directed and family != FILE and not family_file(config):
+    if config.directed and family != FILE and not family_file(config) and not built_in.directed:
         raise key_error(
             "directed",
             f"the links of the family {family!r} go both ways; one-way links come with 'family: "
@@ -103,11 +117,11 @@ def check_keys(config: Config) -> None:
         ("actuation", config.actuation < 1, "underactuated"),
         ("sensors", config.sensors == POSITIONS, "varies"),
         ("sensing", config.sensing < 1, "varies"),
-        ("spectrum", config.spectrum == INTERVAL and family != FILE, "model"),
-        ("scenarios", config.scenarios == [LINES], "has_lines"),
+        ("spectrum", config.spectrum == INTERVAL and family != FILE, "polynomial"),
+        ("scenarios", config.scenarios == [LINES], "line_outages"),
     ):
         if asked and not getattr(built_in, able):
-            takers = ", ".join(name for name, other in FAMILIES.items() if getattr(other, able))
+            takers = _families_with(able)
             raise key_error(
                 key, f"the family {family!r} cannot take this value; these can: {takers}"
             )
@@ -122,7 +136,7 @@ def check_keys(config: Config) -> None:
             raise key_error(
                 "graph",
                 f"the family 'paper' draws its own line_knn graphs; for {config.graph!r} set "
-                f"'family' to one of {', '.join(FAMILIES)}",
+                f"'family' to one of {', '.join(shipped('families'))}",
             )
         try:
             paper.check_paper_size(max(config.nodes))

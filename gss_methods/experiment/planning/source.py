@@ -22,11 +22,15 @@ from gss_methods.experiment.config import (
     key_error,
 )
 from gss_methods.experiment.config_files import matching
-from gss_methods.experiment.planning.family import check_keys, family_file, probed_scope
+from gss_methods.experiment.planning.family import (
+    check_keys,
+    family_facts,
+    family_file,
+    probed_scope,
+)
 from gss_methods.experiment.recipe import Recipe
 from gss_methods.experiment.store import Store
 from gss_methods.experiment.values import listed
-from gss_methods.instances.families import FAMILIES, PLAIN
 from gss_methods.instances.graphs import GENERATORS, GRAPHS, NAMED_NETWORKS, named_network
 from gss_methods.provenance.fingerprint import digest
 from gss_methods.provenance.usage import content_hash, portable
@@ -63,12 +67,19 @@ class Source:
             return self.file_scopes[setting["sensor_noise"]]
         if self.recipe.code:
             return probed_scope(self.key, self.recipe, setting, config, store)
-        family, nodes = FAMILIES.get(self.recipe.family, PLAIN), setting["nodes"]
+        family, nodes = family_facts(config), setting["nodes"]
         variation, states = self.recipe.variation(setting), family.states
-        sizes, symmetric = (nodes, nodes * states, (states, states), 1), variation.symmetric
-        dense = not family.model or family.continuous or (symmetric and variation.input_noise)
+        symmetric = variation.symmetric and not family.directed
         return Scope(
-            *sizes, symmetric, variation.interval, not dense, variation.sensors(nodes, states)
+            nodes=nodes,
+            states=nodes * states,
+            node_states=(states, states),
+            node_inputs=1,
+            symmetric=symmetric,
+            interval=variation.interval,
+            sparse=not (family.dense or (symmetric and variation.input_noise)),
+            sensors=variation.sensors(nodes, states),
+            directed=family.directed,
         )
 
     def with_scenarios(self, config: Config) -> "Source":
@@ -154,7 +165,7 @@ def _source(config: Config, graph: str, system: str = "") -> Source:
         raise key_error("weights", "susceptances come from a MATPOWER case; give 'graph' its path")
 
     hashes = {str(path): content_hash(path) for path in data}
-    place = "" if not own or own.built_in else str(portable(own.path))
+    place = str(portable(own.path)) if own else ""
     used = replace(recipe, kind=kind, graph=COUPLING * (graph == COUPLING), system="", code=place)
     used = replace(used, tolerance=used.tolerance * (kind == "system"))
     used = replace(used, weights=used.weights if weighed else None)

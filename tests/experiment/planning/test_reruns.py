@@ -92,6 +92,15 @@ def test_a_forced_rule_runs_again_with_all_that_follows_it(solved, forced, rules
     assert set(solved.plan(forced=[forced]).rules) == rules
 
 
+def test_an_edit_to_a_shipped_family_draws_only_its_own_plants_again(project, edit):
+    project.configure(family="swing", methods="static_truncation")
+    project.solve()
+    edit("families/springs.py", "0.75, 1.25", "0.7, 1.3")
+    assert not project.plan().rules
+    edit("families/swing.py", "1, 1.5)", "1, 2)")
+    assert project.plan().rules["instances"]
+
+
 def test_an_own_method_follows_the_built_in_code_that_it_used(project, edit):
     start = "from gss_methods import synthesize, theory\ndef design(problem):\n"
     end = "\n    return problem.gain(0 * problem.pattern)"

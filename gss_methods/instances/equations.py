@@ -1,11 +1,11 @@
-"""From a family, a graph and a seed to a system.
+"""Families that are described by one node's equations.
 
-The nominal parameters, the nodes' differences and the places of inputs and of sensors each have
-their own random stream, so a seed keeps its parameters on every graph and at every heterogeneity.
+From those equations this file builds the plant on any graph: with identical nodes or nodes that
+differ, with inputs and sensors at only some nodes, on a spectral interval, or with a line out.
 """
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial
 from typing import Any
 
@@ -14,9 +14,15 @@ import numpy as np
 from gss_methods.arguments.checks import AUTO
 from gss_methods.bounds.optimum import ILL_CONDITIONED
 from gss_methods.errors import InputError
-from gss_methods.instances import paper
-from gss_methods.instances.families import MAX_DEGREE, Draw, Family, Model, Terms
-from gss_methods.instances.variation import Variation, share_of
+from gss_methods.instances.family import (
+    DIFFERENCES,
+    INPUT_PLACES,
+    PARAMETERS,
+    SENSOR_PLACES,
+    Family,
+    Instance,
+)
+from gss_methods.instances.variation import share_of
 from gss_methods.numerics.arrays import Floats, Indices, Matrix
 from gss_methods.numerics.diagonalise import eigenpairs
 from gss_methods.numerics.enclosure import extremes
@@ -26,10 +32,7 @@ from gss_methods.systems.from_filters import (
     filter_network,
     on_modes,
 )
-from gss_methods.systems.given import GivenValues
 from gss_methods.systems.graph import Graph
-from gss_methods.systems.modes import Modes
-from gss_methods.systems.network import Network
 from gss_methods.systems.noise import with_noise
 from gss_methods.systems.scenarios import Scenarios, check_scenario_count
 from gss_methods.systems.shift import Shift
@@ -38,30 +41,84 @@ from gss_methods.systems.system import System
 LANCZOS_STEPS = 120
 """They give the spectral radius of a Laplacian to about four digits, which only sets a scale."""
 PLACEMENTS = 20
-"""Tries at places for the inputs and sensors that can stabilise the plant."""
+"""How often inputs and sensors are placed, in search of places that can stabilise the plant."""
+MAX_DEGREE = 8.0
+"""A graph with a larger weighted degree is scaled down to it, so that a fixed step stays sound."""
+
+Terms = dict[tuple[int, int, int], Any]
+"""A map from (power, row, column) to the factor on that power of S, which is a number or an array
+with one for each node."""
 
 
 @dataclass(frozen=True)
-class Drawing:
-    """One instance of a built-in family. `pinned` has the parameters that are not drawn."""
+class Model:
+    """One node's equations. Q is the identity but for its own terms."""
 
-    family: Family
-    graph: Graph
-    seed: int
-    variation: Variation
+    A: Terms
+    B: Terms
+    Q: Terms = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Draw:
+    """What a family's equations are drawn from.
+
+    S is the Laplacian, scaled to a spectral radius of 1. L = `radius` S is the Laplacian as given,
+    or scaled down to MAX_DEGREE. `vary` turns a nominal parameter into each node's own. `spectrum`
+    holds the eigenvalues of S, or evenly spread points where those are not known.
+    """
+
+    rng: np.random.Generator
+    vary: Callable[[float], Any]
+    radius: float
+    spectrum: Floats
     pinned: Mapping[str, float]
+
+    def uniform(self, name: str, low: float, high: float) -> float:
+        """A parameter that is pinned is still drawn, so that the later ones stay as they are."""
+        return self.pinned.get(name, self.rng.uniform(low, high))
+
+
+@dataclass(frozen=True)
+class Equations:
+    """`model` draws the equations of a node that has so many `states`."""
+
+    model: Callable[[Draw], Model]
+    states: int = 1
+    continuous: bool = False
+    """Whether they are in continuous time, and are sampled exactly."""
+
+    def family(self, has_lines: bool = False, **facts: Any) -> Family:
+        """Make the family, whose other `facts` are fields of `Family`."""
+        return Family(
+            plant=self.plant,
+            line_outages=self.line_outages if has_lines else None,
+            states=self.states,
+            dense=self.continuous,
+            polynomial=True,
+            **facts,
+        )
+
+    def plant(self, instance: Instance) -> System:
+        return _Assembly(self, instance).system()
+
+    def line_outages(self, instance: Instance, nominal: System) -> Scenarios:
+        return _Assembly(self, instance).line_outages(nominal)
+
+
+@dataclass(frozen=True)
+class _Assembly:
+    """The steps from one node's equations to the plant of one instance."""
+
+    equations: Equations
+    instance: Instance
 
     @property
     def dt(self) -> float | None:
-        return self.pinned["dt"] if self.family.continuous else None
+        return self.instance.pinned["dt"] if self.equations.continuous else None
 
     def system(self) -> System:
-        graph, variation = self.graph, self.variation
-        if not self.family.model:
-            system = _random_spectrum(
-                graph, np.random.default_rng([self.seed, 1]), self.pinned["R"]
-            )
-            return with_noise(system, variation.input_noise, variation.sensor_noise)
+        graph, variation = self.instance.graph, self.instance.variation
         S, model = self._model()
         if not variation.symmetric:
             return self._with_random_places(S, model)
@@ -77,22 +134,22 @@ class Drawing:
         return with_noise(system, variation.input_noise)
 
     def line_outages(self, nominal: System) -> Scenarios:
-        """The plant with each line in turn taken out of its dynamics. Messages still pass."""
+        """Take each line in turn out of the plant's dynamics. Messages still pass along it."""
         from scipy.sparse import csr_array
 
-        check_scenario_count(len(self.graph.weights))
+        check_scenario_count(len(self.instance.graph.weights))
         S, model = self._model()
         places = nominal.input_nodes, np.unique(nominal.output_nodes)
-        for i, j in self.graph.ends.T:
-            ends = csr_array(([1.0, -1.0], ([i, j], [0, 0])), shape=(self.graph.nodes, 1))
+        for i, j in self.instance.graph.ends.T:
+            ends = csr_array(([1.0, -1.0], ([i, j], [0, 0])), shape=(self.instance.graph.nodes, 1))
             coupling = S + S[i, j] * ends @ ends.T
-            name = f"line {self.graph.names[i]} - {self.graph.names[j]}"
+            name = f"line {self.instance.graph.names[i]} - {self.instance.graph.names[j]}"
             yield name, partial(self._node_by_node, S, coupling, model, *places)
 
     def _model(self) -> tuple[Matrix, Model]:
-        """S, and one node's equations."""
-        graph, variation = self.graph, self.variation
-        rng, noise = (np.random.default_rng([self.seed, stream]) for stream in (1, 2))
+        """Draw S and one node's equations."""
+        graph, variation = self.instance.graph, self.instance.variation
+        rng, noise = self.instance.rng(PARAMETERS), self.instance.rng(DIFFERENCES)
 
         def vary(value: Any, count: int = graph.nodes) -> Any:
             spread = variation.heterogeneity
@@ -106,18 +163,19 @@ class Drawing:
             radius, spectrum = extremes(laplacian, LANCZOS_STEPS)[1], np.linspace(0, 1)
             S = laplacian / radius
         degree = np.bincount(graph.ends.ravel(), np.tile(graph.weights, 2)).max()
-        assert self.family.model
-        draw = Draw(rng, vary, min(1.0, MAX_DEGREE / degree) * radius, spectrum, self.pinned)
-        return S, self.family.model(draw)
+        draw = Draw(
+            rng, vary, min(1.0, MAX_DEGREE / degree) * radius, spectrum, self.instance.pinned
+        )
+        return S, self.equations.model(draw)
 
     def _all_terms(self, model: Model) -> list[tuple[Terms, int, int]]:
-        """The terms of A, B, Q and R, each with its shape at one node."""
-        states, R = self.family.states, {(0, 0, 0): self.pinned["R"]}
+        """List the terms of A, B, Q and R, each with its shape at one node."""
+        states, R = self.equations.states, {(0, 0, 0): self.instance.pinned["R"]}
         Q = {(0, k, k): 1.0 for k in range(states)} | model.Q
         return [(model.A, states, states), (model.B, states, 1), (Q, states, states), (R, 1, 1)]
 
     def _polynomials(self, model: Model) -> dict[str, Any]:
-        matrices, states, variation = [], self.family.states, self.variation
+        matrices, states, variation = [], self.equations.states, self.instance.variation
         for terms, rows, columns in self._all_terms(model):
             matrices.append(np.zeros((1 + max(terms)[0], rows, columns)))
             for place, value in terms.items():
@@ -130,9 +188,9 @@ class Drawing:
 
     def _with_random_places(self, S: Matrix, model: Model) -> System:
         """Inputs and sensors are placed again until they can stabilise the plant."""
-        nodes, variation = self.graph.nodes, self.variation
+        nodes, variation = self.instance.graph.nodes, self.instance.variation
         counts = share_of(nodes, variation.actuation), share_of(nodes, variation.sensing)
-        streams = [np.random.default_rng([self.seed, stream]) for stream in (3, 4)]
+        streams = self.instance.rng(INPUT_PLACES), self.instance.rng(SENSOR_PLACES)
         for _ in range(PLACEMENTS if min(counts) < nodes else 1):
             places = (
                 np.sort(r.permutation(nodes)[:n]) for r, n in zip(streams, counts, strict=True)
@@ -145,8 +203,8 @@ class Drawing:
             except InputError as error:
                 fault = error
         raise InputError(
-            f"seed {self.seed}, with inputs at {counts[0]} and sensors at {counts[1]} of {nodes} "
-            f"nodes: {fault}"
+            f"seed {self.instance.seed}, with inputs at {counts[0]} and sensors at {counts[1]} "
+            f"of {nodes} nodes: {fault}"
         )
 
     def _node_by_node(
@@ -166,7 +224,7 @@ class Drawing:
             )
 
         A, B, Q, R = (matrix(*terms) for terms in self._all_terms(model))
-        variation, states = self.variation, self.family.states
+        variation, states = self.instance.variation, self.equations.states
         each = 1 if variation.positions else states
         C = eye_array(A.shape[0], format="csr")[
             (states * sensed[:, None] + np.arange(each)).ravel()
@@ -182,32 +240,19 @@ class Drawing:
             input_nodes=driven,
             output_nodes=sensed.repeat(each),
             dt=self.dt,
-            names=self.graph.labels,
+            names=self.instance.graph.labels,
         )
         return with_noise(system, variation.input_noise)
 
 
 @lru_cache(maxsize=1)
 def _laplacian_modes(graph: Graph) -> tuple[Shift, Floats, Floats, float]:
-    """Cached, so that seeds on one fixed graph share an eigendecomposition."""
-    return _scaled_modes(graph.laplacian().toarray())
+    """The answer is cached, so that the seeds on one fixed graph share an eigendecomposition."""
+    return scaled_modes(graph.laplacian().toarray())
 
 
-def _scaled_modes(matrix: Floats) -> tuple[Shift, Floats, Floats, float]:
+def scaled_modes(matrix: Floats) -> tuple[Shift, Floats, Floats, float]:
+    """Scale a matrix to a spectral radius of 1. Give it, its eigenpairs and its former radius."""
     spectrum, vectors = eigenpairs(matrix)
     radius = float(np.abs(spectrum).max())
     return Shift.of(matrix / radius), spectrum / radius, vectors, radius
-
-
-def _random_spectrum(graph: Graph, rng: np.random.Generator, R: float) -> System:
-    """The paper's recipe: random weights for S, and normal eigenvalues for A and B."""
-    nodes, linked = graph.nodes, graph.adjacency().toarray() != 0
-    if nodes <= paper.MAX_NODES:
-        matrix = paper.best_conditioned(rng.normal(size=(paper.SHIFT_DRAWS, nodes, nodes)), linked)
-    else:  # every Vandermonde matrix this large is singular in floating point, so none is best
-        matrix = rng.normal(size=(nodes, nodes)) * (linked | np.eye(nodes, dtype=bool))
-        matrix = matrix + matrix.T
-    shift, spectrum, vectors, _ = _scaled_modes(matrix)
-    a, b, ones = rng.normal(size=nodes), rng.normal(size=nodes), np.ones(nodes)
-    modes = Modes.of_scalars(spectrum, vectors, a, b, ones, R * ones)
-    return System(Network.of(shift, graph.labels), GivenValues(modes))
