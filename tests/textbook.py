@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import networkx as nx
 import numpy as np
-from reference import output_loop
+from reference import lyapunov, output_loop
 from scipy import linalg, signal
 
 from gss_methods import InputError, System, evaluate, synthesize, theory
@@ -19,6 +19,10 @@ STATES_PER_NODE = {
     "platoon": 3,
     "formation": 2,
     "other graph": 1,
+    "unseen cascade": 1,
+    "unseen tree": 1,
+    "triple formation": 3,
+    "quadruple formation": 4,
 }
 SEARCHES = ("sparse_gain", "local_lqg", "filter_lqg")
 NODEWISE = ("sparse_gain", "local_lqg", "local_sls", "truncated_gain")
@@ -69,6 +73,29 @@ def repeated_eigenvalues(nodes, rng):
     return laplacian(graphs[rng.integers(4)])
 
 
+def some_nodes(nodes, rng):
+    """A diagonal weight on no node, the first, the last, the first few, or a random third."""
+    index = np.arange(nodes)
+    choices = [index < 0, index == 0, index == nodes - 1, index < rng.integers(nodes)]
+    return np.diag(1.0 * [*choices, rng.random(nodes) < 1 / 3][rng.integers(5)])
+
+
+def one_way_nodes(kind, nodes, rate, rng):
+    """Each node drives its children, or they drive it, and Q sees only some nodes.
+
+    Unstable nodes and integrators never meet in one plant, as SciPy could not solve that.
+    """
+    children = np.arange(1, nodes)
+    parents = children - 1 if kind == "unseen cascade" else (children - 1) // rng.integers(2, 4)
+    links = np.zeros((nodes, nodes))
+    links[children, parents] = 1
+    poles = [[0.2], [0], [0.2, -1], [0, -1], [0.1, 0.2, 0.3]][rng.integers(5)]
+    A = np.diag(rng.choice(poles, nodes)) + rng.choice([0.3, 1]) * links
+    A = A.T if kind == "unseen tree" and rng.integers(2) else A
+    S = laplacian(nx.from_numpy_array(links))
+    return S, rate * A, some_nodes(nodes, rng), np.eye(nodes)
+
+
 def dynamics(kind, nodes, rng):
     """S, A, Q, and a B with an input at every node."""
     S, unit = laplacian(nx.path_graph(nodes)), np.eye(nodes)
@@ -83,6 +110,12 @@ def dynamics(kind, nodes, rng):
         A = rate * (np.eye(nodes, k=-1) - unit) @ light
         A[-1, -1] *= rng.choice([0, 1])
         return S, A, unit, unit
+    if kind.startswith("unseen"):
+        return one_way_nodes(kind, nodes, rate, rng)
+    if kind.endswith(" formation"):
+        own = np.eye(order := STATES_PER_NODE[kind])
+        seen = np.diag(own[0]) if rng.integers(2) else own
+        return S, np.kron(unit, np.eye(order, k=1)), np.kron(S, seen), np.kron(light, own[:, -1:])
     if kind == "other graph":
         S = repeated_eigenvalues(nodes, rng)
         coupled = laplacian(nx.path_graph(len(S) - (hub := rng.integers(2))))
@@ -116,7 +149,9 @@ def draw(seed, most_states=120):
     owners, methods = {"input_nodes": driven}, ["sparse_gain"] * 3 + ["truncated_gain"]
     methods += ["local_sls"] * (len(A) <= 50)
     methods += ["local_lqg", "robust_sls", "refined", "static_truncation"] * (len(A) <= 20)
-    if rng.random() < 0.25 and len(A) <= 40:
+    if kind.startswith("unseen") and rng.integers(2):
+        W = some_nodes(nodes, rng)
+    if rng.random() < (0.5 if kind.startswith("unseen") else 0.25) and len(A) <= 40:
         C = np.kron(np.eye(nodes), np.eye(1, STATES_PER_NODE[kind]))
         owners, methods = owners | {"C": C, "V": 10 ** rng.uniform(-2, 0)}, ["local_lqg"]
     dt, taps = 10 ** rng.uniform(-5, 0), min(nodes, int(rng.integers(1, 4)))
@@ -124,11 +159,19 @@ def draw(seed, most_states=120):
 
 
 def hidden_motion(A, Q):
-    """What Q never sees, such as a formation's common motion. A is in continuous time."""
-    hidden = linalg.null_space(np.vstack([Q, Q @ A, Q @ A @ A]), 1e-12)
-    invariant = np.allclose(A @ hidden, hidden @ (hidden.T @ A @ hidden), atol=1e-10)
-    stable = np.linalg.eigvals(hidden.T @ A @ hidden).real.max(initial=0) < 1e-6
-    return hidden if invariant and stable else hidden[:, :0]
+    """What Q never sees, such as a formation's common motion. A is in continuous time.
+
+    An unstable plant of this catalogue has no pole on the boundary, so nothing is taken out of it.
+    """
+    if np.linalg.eigvals(A).real.max() > 1e-6:
+        return A[:, :0]
+    hidden = linalg.null_space(Q, 1e-12)
+    while hidden.size:
+        _, leaks, directions = np.linalg.svd(A @ hidden - hidden @ (hidden.T @ A @ hidden))
+        if leaks.max() < 1e-9:
+            break
+        hidden = hidden @ directions[leaks < 1e-9].T
+    return hidden
 
 
 def scipy_riccati(A, B, Q, R, hidden):
@@ -137,6 +180,8 @@ def scipy_riccati(A, B, Q, R, hidden):
     SciPy is given the plant without its `hidden` motion, for which round-off would set a price.
     """
     T = linalg.null_space(hidden.T) if hidden.size else np.eye(len(A))
+    if not T.size:
+        return 0 * A, 0 * B.T, R
     A, B, Q = T.T @ A @ T, T.T @ B, T.T @ Q @ T
     P = linalg.solve_discrete_are(A, B, (Q + Q.T) / 2, R)
     H = R + B.T @ P @ B
@@ -163,11 +208,30 @@ def scipy_optimum(case):
     return np.nan, 0
 
 
+def is_beyond_proof(A, B, Q, R, hidden):
+    """Whether the optimal loop amplifies noise so much that round-off hides its cost."""
+    P, K, _ = scipy_riccati(A, B, Q, R, hidden)
+    covariance = 0 * A if hidden.size else lyapunov(A + B @ K, np.eye(len(A)))
+    return not np.finfo(float).eps * np.abs(P).max() * covariance.trace() <= 1e-7 * P.trace()
+
+
+def fault_of_optimum(case, optimum):
+    """If SciPy has an optimum, ours must equal it, or be unknown because it is beyond proof."""
+    (A, B, Q, R, W, C, V), (true, round_off) = case.discrete(), scipy_optimum(case)
+    if np.isnan(true) or abs(optimum**2 - true) <= 2e-6 * true + round_off:
+        return ""
+    if np.isnan(optimum) and (
+        is_beyond_proof(A, B, Q, R, hidden_motion(case.A, Q))
+        or (V.any() and is_beyond_proof(A.T, C.T, W, V, hidden_motion(case.A.T, W)))
+    ):
+        return ""
+    return f"the squared optimum is {true:.9g}, not {optimum**2:.9g}"
+
+
 def fault_of(case, system, design):
     plant, optimum = case.discrete(), theory.optimal_cost(system)
-    true, round_off = scipy_optimum(case)
-    if np.isfinite(true) and not abs(optimum**2 - true) <= 2e-6 * true + round_off:
-        return f"the squared optimum is {true:.9g}, not {optimum**2:.9g}"
+    if fault := fault_of_optimum(case, optimum):
+        return fault
     if not design.controller:
         return ""
     radius, cost = output_loop(plant, design.controller.state_space())

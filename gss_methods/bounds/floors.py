@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gss_methods.bounds.optimum import Optimum, dense_optimum, fits_densely, is_confirmed
+from gss_methods.bounds.optimum import Optimum, dense_optimum, fits_densely
+from gss_methods.bounds.proof import is_proven
 from gss_methods.errors import InputError
 from gss_methods.numerics.arrays import Floats, diagonal, semidefinite_inverse
 from gss_methods.numerics.entries import Entries
@@ -63,7 +64,7 @@ def _nearest_by_node(network: Network, reach: Reach, best: Optimum) -> Floats:
 def local_floor(system: System, locality: Locality) -> float:
     """For any controller."""
     best = dense_optimum(system)
-    if not is_confirmed(system):
+    if not is_proven(system):
         return np.nan
     return float(np.sqrt(nearest_local_gain(system.network, locality.direct_taps, best)[1]))
 
@@ -71,7 +72,7 @@ def local_floor(system: System, locality: Locality) -> float:
 def mean_squared_floor(plants: Sequence[System], locality: Locality) -> float:
     """No controller on the first plant's graph has a lower mean of squared costs on all of them."""
     network, taps = plants[0].network, locality.direct_taps
-    known = (plant for plant in plants if fits_densely(plant) and is_confirmed(plant))
+    known = (plant for plant in plants if fits_densely(plant) and is_proven(plant))
     return sum(nearest_local_gain(network, taps, dense_optimum(p))[1] for p in known) / len(plants)
 
 
@@ -80,7 +81,7 @@ def filter_floor(system: System, locality: Locality) -> tuple[float, float]:
     if not system.network.takes_filters:
         raise InputError(Scope.of(system).against("filters") or "a node has too many outputs")
     blocks = system.reference
-    if not is_confirmed(system):
+    if not is_proven(system):
         return np.nan, np.nan
     best, weights = Optimum.of(blocks), blocks.weights[:, None, None]
     directions = blocks.directions(Basis.on(blocks.spectrum, locality.direct_taps).values)

@@ -1,14 +1,14 @@
 """The centralised optimum, block by block and as matrices."""
 
 from dataclasses import dataclass
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from gss_methods.arguments.limits import DENSE_STATES, SECOND_OPINION_ORDER
+from gss_methods.arguments.limits import DENSE_STATES
+from gss_methods.bounds.proof import is_proven
 from gss_methods.errors import InputError
-from gss_methods.numerics.arrays import Floats, semidefinite_inverse, transpose
-from gss_methods.numerics.riccati import Riccati, cost_discrepancy
+from gss_methods.numerics.arrays import Floats, transpose
+from gss_methods.numerics.riccati import kalman_gain
 from gss_methods.systems.blocks import Blocks
 from gss_methods.systems.from_plant import blocks_fit
 from gss_methods.systems.modes import WithEigenvectors
@@ -16,12 +16,6 @@ from gss_methods.systems.system import System
 
 UNREACHED = 1e-9
 """A direction that the inputs move this little, relative to the easiest, is not brought to zero."""
-UNSEEN = 1e-12
-"""A combination of sensors whose innovation has this relative variance tells nothing."""
-CONFIRMED, NEGLIGIBLE = 2e-6, 1e-6
-"""The relative error that a squared optimum may have. One that is 0 is set against the second
-number times trace(QW)."""
-_CONFIRMED = WeakKeyDictionary[System, bool]()
 ILL_CONDITIONED = "the Riccati equation is too ill-conditioned to solve in floating point"
 
 
@@ -63,52 +57,16 @@ class Optimum:
         return np.sum((self.H @ miss) * (miss @ self.innovation_covariance), axis=(1, 2))
 
 
-def kalman_gain(C: Floats, V: Floats, error: Floats) -> tuple[Floats, Floats]:
-    """M and N, from the covariance of the error of the predicted state."""
-    innovation_covariance = C @ error @ transpose(C) + V
-    gain = error @ transpose(C) @ semidefinite_inverse(innovation_covariance, UNSEEN)
-    return gain, innovation_covariance
-
-
 def optimal_cost(system: System, eager: bool = False) -> tuple[float, float]:
     """The LQR or LQG cost as an H2 norm, and its error if it is estimated.
 
-    It is NaN if it does not pass `is_confirmed`. Unless `eager`, it is also NaN where it would take
+    It is NaN if it does not pass `is_proven`. Unless `eager`, it is also NaN where it would take
     more dense work than the system's other uses have needed.
     """
     at_hand = system.given.ready or (eager and blocks_fit(system.network, system.graph_symmetric))
-    if not at_hand or not is_confirmed(system):
+    if not at_hand or not is_proven(system):
         return np.nan, np.nan
     return system.given.optimal_total(system.network, Optimum.of(system.reference).cost_by_block)
-
-
-def is_confirmed(system: System) -> bool:
-    """Whether the Riccati solutions hold on the matrices as given, with no scaling.
-
-    A small plant is checked as a whole, so that a mistake in its modes would show too. The modes of
-    a large one have passed their full residual, and are checked one by one.
-    """
-    if system not in _CONFIRMED:
-        _CONFIRMED[system] = system.reference.solved and _solutions_hold(system)
-    return _CONFIRMED[system]
-
-
-def _solutions_hold(system: System) -> bool:
-    blocks, network = system.reference, system.network
-    plant, solutions = blocks.matrices, [blocks.riccati, *([] if blocks.exact else [blocks.dual])]
-    if isinstance(blocks, WithEigenvectors) and system.states <= SECOND_OPINION_ORDER:
-        plant, x = system.plant.as_block(), network.states
-        for k, side in enumerate((network.inputs, network.outputs)[: len(solutions)]):
-            found = solutions[k]
-            parts = (found.value, x), (found.gain, side), (found.stabilising, side)
-            value, gain, stabilising = (blocks.in_vertices(*p, x)[None] for p in parts)
-            solutions[k] = Riccati(value, gain, stabilising, found.radius)
-    for own, found in zip((plant, plant.dual()), solutions, strict=False):
-        error = cost_discrepancy(own.A, own.B, own.Q, own.R, own.W, found).sum()
-        cost = np.sum(found.value * own.W)
-        if not error <= CONFIRMED * (abs(cost) + NEGLIGIBLE * np.sum(abs(own.Q * own.W))):
-            return False
-    return True
 
 
 def filter_gain(blocks: Blocks, basis: Floats) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 
 from gss_methods.evaluation.measurement import Measurement, total_cost
 from gss_methods.numerics import loops
-from gss_methods.numerics.arrays import Floats, rescaled
+from gss_methods.numerics.arrays import Flags, Floats, rescaled
 from gss_methods.numerics.diagonalise import ROUNDOFF
 from gss_methods.numerics.peaks import peak_gain
 from gss_methods.systems.blocks import Blocks
@@ -50,6 +50,10 @@ class ResponseLoop:
         sizes = np.linalg.norm(self.responses * scaling, axis=3).sum(axis=1).max(axis=0)
         return float((error @ sizes / scaling).max())
 
+    def moved_entries(self, error: Floats) -> Flags:
+        """Mark the entries of Delta that such an error can move."""
+        return error @ np.abs(self.responses).max(axis=(0, 1)) > 0
+
 
 def measure_blocks(
     loop: ResponseLoop, column_sums: Callable[[Floats], Floats] | None
@@ -80,4 +84,5 @@ def measure_blocks(
         return found
     cost, error = total_cost(blocks, *loop.cost_by_block())
     moved = loop.moved_by(blocks.entry_errors, loop.scaling)
-    return replace(found, cost=cost, cost_error=error).allowing_for(moved, loop.balanced)
+    p = loops.without_one_way_couplings(loop.balanced, loop.moved_entries(unproven))
+    return replace(found, cost=cost, cost_error=error).allowing_for(moved, p)

@@ -7,9 +7,10 @@ import numpy as np
 from gss_methods.controllers.realisation import StateSpace
 from gss_methods.evaluation.measurement import Measurement, total_cost
 from gss_methods.numerics import loops
-from gss_methods.numerics.arrays import Floats, block_diagonal, diagonal, rescaled, transpose
+from gss_methods.numerics.arrays import Flags, Floats, block_diagonal, diagonal, rescaled, transpose
 from gss_methods.numerics.balance import state_scaling
 from gss_methods.numerics.diagonalise import ROUNDOFF
+from gss_methods.numerics.poles import spectral_radii
 from gss_methods.systems.blocks import Blocks
 
 
@@ -58,17 +59,24 @@ class ClosedLoop:
         """How far an error of this size in each entry of [A B] moves the transition."""
         return float((error @ self.reach.sum(axis=1) / self.scaling).max())
 
+    def moved_entries(self, error: Floats) -> Flags:
+        """Mark the entries of the transition that such an error can move."""
+        of_controller = len(self.transition[0]) - len(error)
+        return np.pad(error @ self.reach > 0, ((0, of_controller), (0, 0)))
+
 
 def measure_loop(blocks: Blocks, loop: ClosedLoop) -> Measurement:
     """It has no Delta, and so no certificate but its poles."""
     sizes = np.abs(blocks.dynamics).max(axis=0)
     error = loop.moved_by(blocks.entry_errors)
     found = Measurement(
-        pole_radius=float(loops.spectral_radii(loop.transition).max()),
+        pole_radius=float(spectral_radii(loop.transition).max()),
         balanced_noise=error + ROUNDOFF * loop.moved_by(sizes),
     )
     if not found.poles_inside:
         return found
     cost_by_block, round_offs = loops.checked_cost(loop.transition, loop.source, loop.weight)
     cost, cost_error = total_cost(blocks, cost_by_block + loop.direct, round_offs)
-    return replace(found, cost=cost, cost_error=cost_error).allowing_for(error, loop.polynomial)
+    uncertain = loop.moved_entries(blocks.entry_errors + sizes)
+    p = loops.without_one_way_couplings(loop.polynomial, uncertain)
+    return replace(found, cost=cost, cost_error=cost_error).allowing_for(error, p)

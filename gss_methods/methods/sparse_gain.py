@@ -1,7 +1,8 @@
 """The best static gain within F - 1 hops, locally."""
 
 from gss_methods.bounds.floors import mean_squared_floor, nearest_local_gain
-from gss_methods.bounds.optimum import dense_gain, dense_optimum, is_confirmed
+from gss_methods.bounds.optimum import dense_gain, dense_optimum
+from gss_methods.bounds.proof import is_proven
 from gss_methods.numerics.arrays import Floats
 from gss_methods.problem import Candidate, Problem
 from gss_methods.solvers.descent.gain_starts import best_descent, no_feedback, truncated_filter_gain
@@ -28,7 +29,7 @@ def best_gain(problem: Problem) -> tuple[Floats, int]:
         others = [best.direct[0], 0 * nearest]
     starts = [feedback.cut(feedback.from_user(gain[None])) for gain in (nearest, *others)]
     starts += no_feedback(feedback) if system.network.sensors is None else []
-    if problem.scenarios or not is_confirmed(system):
+    if problem.scenarios or not is_proven(system):
         floor = mean_squared_floor(problem.plants, problem.locality)
     unknowns = best_descent(feedback, starts, floor)
     return feedback.to_user(unknowns)[0], sum(feedback.search.spent)

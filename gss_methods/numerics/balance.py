@@ -67,7 +67,9 @@ def state_scaling(A: Matrix, drive: Floats, weight: Floats) -> Floats:
     """
     flows = Flows(off_diagonal(abs(A)), drive, weight)
     unscaled, guess = np.ones(drive.shape), _between(np.sqrt(drive), np.sqrt(weight))
-    coupled = _reached(flows.links, drive > 0) & _reached(transpose(flows.links), weight > 0)
+    coupled = reached_from(flows.links, drive > 0) & reached_from(
+        transpose(flows.links), weight > 0
+    )
     with np.errstate(all="ignore"):
         if coupled.any():
             links = rescaled(flows.links, np.where(coupled, 1.0, np.inf), 1.0 * coupled)
@@ -79,8 +81,8 @@ def state_scaling(A: Matrix, drive: Floats, weight: Floats) -> Floats:
         return flows.better(guess, unscaled)
 
 
-def _reached(links: Matrix, found: Flags) -> Flags:
-    """The states to which a path leads from those `found`."""
+def reached_from(links: Matrix, found: Flags) -> Flags:
+    """Mark the states to which a path leads from those `found`. Entry (i, j) leads from j to i."""
     if not found.all() and not isinstance(links, np.ndarray):
         from scipy.sparse.csgraph import dijkstra
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from gss_methods.numerics.arrays import EPS, Floats, or_one, rescaled
 from gss_methods.numerics.balance import state_scaling
-from gss_methods.numerics.riccati import UNMOVED
+from gss_methods.numerics.poles import UNMOVED, poles_of
 
 SUSPECTS = 8
 """Each test is a singular value decomposition, so only the least reached poles get one."""
@@ -26,7 +26,9 @@ def unreachable_pole(A: Floats, B: Floats) -> complex | None:
 
 def _rank_deficient_pole(A: Floats, B: Floats) -> complex | None:
     B = B / or_one(np.linalg.norm(B, axis=0))
-    poles, vectors = np.linalg.eig(A.T)
+    rough, vectors = np.linalg.eig(A.T)
+    accurate = poles_of(A[None])[0]  # the eigenvectors only rank these, and may be rough
+    poles = accurate[np.abs(rough[:, None] - accurate).argmin(axis=1)]
     outer = np.flatnonzero(np.abs(poles) >= 1 - CLUSTER)
     by_reach = poles[outer[np.argsort(np.linalg.norm(B.T @ vectors[:, outer], axis=0))]]
     # Any eigenvector of a repeated pole may be reached, while a sum of them is not.

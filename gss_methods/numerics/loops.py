@@ -6,7 +6,8 @@ polynomials.py has the fast case D = 1.
 import numpy as np
 
 from gss_methods.numerics import polynomials
-from gss_methods.numerics.arrays import EPS, Floats, chunks, transpose
+from gss_methods.numerics.arrays import EPS, Flags, Floats, chunks, transpose
+from gss_methods.numerics.poles import components, poles_of
 
 MAX_DOUBLINGS = 45
 """A loop whose response lasts more than 2^45 steps has a pole within 1e-12 of the circle."""
@@ -61,14 +62,17 @@ def pole_radius(p: Floats) -> float:
     if not leading_gains(p).min() > SINGULAR * np.abs(p).max():
         return np.inf
     parts = (companion(p[part])[0] for part in chunks(len(p), p[0].size * p.shape[1]))
-    return max(float(np.abs(np.linalg.eigvals(part)).max()) for part in parts)
+    return max(float(np.abs(poles_of(part)).max()) for part in parts)
 
 
-def spectral_radii(matrices: Floats) -> Floats:
-    """Infinite for a matrix that is not finite."""
-    radii, finite = np.full(len(matrices), np.inf), np.isfinite(matrices).all(axis=(1, 2))
-    radii[finite] = np.abs(np.linalg.eigvals(matrices[finite])).max(axis=1)
-    return radii
+def without_one_way_couplings(p: Floats, uncertain: Flags) -> Floats:
+    """Zero the entries of P that lead from one strongly connected component to another.
+
+    They move no pole, however much a long chain amplifies them. The entries that an error in the
+    plant could change are `uncertain`, and count as couplings even where they are 0.
+    """
+    labels = components(p.any(axis=(0, 1)) | uncertain)
+    return p * (labels[:, None] == labels) if labels.any() else p
 
 
 def squarings(transition: Floats, most: int = MAX_DOUBLINGS) -> list[Floats] | None:

@@ -15,10 +15,13 @@ from gss_methods.numerics.arrays import (
     diagonal_matrix,
     or_one,
     rescaled,
+    semidefinite_inverse,
     transpose,
 )
 from gss_methods.numerics.balance import state_scaling
-from gss_methods.numerics.loops import lyapunov, spectral_radii
+from gss_methods.numerics.hidden import NEAR_THE_CIRCLE, reductions
+from gss_methods.numerics.loops import lyapunov
+from gss_methods.numerics.poles import UNMOVED, spectral_radii
 
 MAX_STEPS = 60
 """Of doubling or of Newton's method. At worst a step halves the error, and a float has 53 bits."""
@@ -28,12 +31,8 @@ ACCEPTED = 3e-7
 """A solution that Newton's method still moves by more than this, relatively, is not known."""
 NUDGES = (1e-6, 1.0)
 """Relative weights put on all states and inputs, to get a stable loop where the optimal is not."""
-ON_THE_CIRCLE = 1e-7
-"""Round-off moves a double pole on the unit circle by about this."""
-UNMOVED = 1e-11
-"""A simple pole this close to the unit circle is on it."""
-HIDDEN = 1e-11
-"""A coupling this small, beside the plant's own rates, makes no mode observable."""
+UNSEEN = 1e-12
+"""A combination of sensors whose innovation has this relative variance tells nothing."""
 DAMPING = 1e-13
 """Relative ridge on R + B'PB, which may be singular where R is."""
 
@@ -63,15 +62,20 @@ def solve_riccati(A: Floats, B: Floats, Q: Floats, R: Floats) -> Riccati:
     with np.errstate(all="ignore"):
         if B.shape[1:] == (1, 1) and (found := _closed_form(A, B, Q, R)).solved:
             return found
-        # An input that costs nothing is measured by what its push on the states costs.
-        H = np.where(diagonal(R) > 0, diagonal(R), _sizes(Q) * np.sum(B**2, axis=1))
-        u = H**-0.5
-        x = state_scaling(A, np.sum((B * u[:, None]) ** 2, axis=2), np.maximum(diagonal(Q), 0))
+        x, u = balanced_units(A, B, Q, R)
         found = _balanced(
             rescaled(A, x, x), rescaled(B, x, u), rescaled(Q, 1 / x, x), rescaled(R, 1 / u, u)
         )
     gains = (rescaled(gain, 1 / u, 1 / x) for gain in (found.gain, found.stabilising))
     return Riccati(rescaled(found.value, x, 1 / x), next(gains), next(gains), found.radius)
+
+
+def balanced_units(A: Floats, B: Floats, Q: Floats, R: Floats) -> tuple[Floats, Floats]:
+    """Find balanced units for the states and for the inputs of each block."""
+    # An input that costs nothing is measured by what its push on the states costs.
+    H = np.where(diagonal(R) > 0, diagonal(R), _sizes(Q) * np.sum(B**2, axis=1))
+    u = or_one(H) ** -0.5
+    return state_scaling(A, np.sum((B * u[:, None]) ** 2, axis=2), np.maximum(diagonal(Q), 0)), u
 
 
 def _closed_form(a: Floats, b: Floats, q: Floats, r: Floats) -> Riccati:
@@ -85,20 +89,21 @@ def _closed_form(a: Floats, b: Floats, q: Floats, r: Floats) -> Riccati:
 
 
 def _balanced(A: Floats, B: Floats, Q: Floats, R: Floats) -> Riccati:
-    """Doubling, and slower methods in the blocks where its answer does not check.
+    """Solve by doubling, and by slower methods in the blocks where that is not enough.
 
-    Doubling finds the least solution, which leaves alone an unstable mode that Q misses.
+    Doubling finds the least solution, which leaves alone an unstable mode that Q misses. Newton's
+    method then falls from a stabilising gain to the largest.
     """
     value = _doubling(A, B, Q, R)
-    gain = _improved(A, B, R, value, 0 * transpose(B))
+    gain = best_gain(A, B, R, value, 0 * transpose(B))
     radius, stabilising = spectral_radii(A + B @ gain), gain.copy()
     # The error of P is about its residual over the distance of the poles from the circle.
     allowed = np.maximum(NEARLY_SETTLED * (1 - radius), 4 * EPS * A.shape[-1])
-    wrong = ~((radius < 1 + UNMOVED) & (_residual(A, B, Q, R, value, gain) <= allowed))
-    waiting = ~(radius < 1 - ON_THE_CIRCLE)
-    for k in np.flatnonzero(waiting):
-        if found := _without_hidden_modes(A[k], B[k], Q[k], R[k]):
-            (value[k], gain[k]), wrong[k] = found, False
+    wrong = ~((radius < 1 - UNMOVED) & (_residual(A, B, Q, R, value, gain) <= allowed))
+    waiting = ~(radius < 1 - NEAR_THE_CIRCLE)
+    for k, basis in reductions(A, Q):
+        value[k], gain[k] = _solved_within(basis, A[k], B[k], Q[k], R[k])
+        wrong[k], waiting[k] = False, True
     for nudge in NUDGES:
         if waiting.any():
             nudged = _nudged_gain(A[waiting], B[waiting], Q[waiting], R[waiting], nudge)
@@ -108,58 +113,19 @@ def _balanced(A: Floats, B: Floats, Q: Floats, R: Floats) -> Riccati:
     if (wrong := wrong & ~waiting).any():
         value[wrong], gain[wrong] = _newton(*(m[wrong] for m in (A, B, Q, R, stabilising)))
         own = spectral_radii(A + B @ gain)
-        inside = wrong & (own < 1 - ON_THE_CIRCLE)
+        inside = wrong & (own < 1 - NEAR_THE_CIRCLE)
         stabilising[inside], radius[inside] = gain[inside], own[inside]
     value[waiting], gain[waiting], stabilising[waiting], radius[waiting] = np.nan, 0, 0, np.inf
     gain[~np.isfinite(gain).all(axis=(1, 2))] = 0
     return Riccati(value, gain, stabilising, radius)
 
 
-def _without_hidden_modes(
-    A: Floats, B: Floats, Q: Floats, R: Floats
-) -> tuple[Floats, Floats] | None:
-    """P and K from the observable part alone, if Q misses some modes and none of them is unstable.
-
-    Such modes can be moved inside the unit circle for as little as one likes. Left in, they would
-    make Newton's method converge only linearly.
-    """
-    observable, hidden = _observable_split(A, Q)
-    if not hidden.size or _is_unstable(hidden.T @ A @ hidden):
-        return None
-    if not observable.size:
+def _solved_within(T: Floats, A: Floats, B: Floats, Q: Floats, R: Floats) -> tuple[Floats, Floats]:
+    """Find P and K of one block, from its projection onto the orthonormal basis T."""
+    if not T.size:
         return 0 * A, 0 * B.T
-    part = observable.T @ A @ observable, observable.T @ B, observable.T @ Q @ observable, R
-    found = solve_riccati(*(matrix[None] for matrix in part))
-    if not found.solved:
-        return None
-    return observable @ found.value[0] @ observable.T, found.gain[0] @ observable.T
-
-
-def _observable_split(A: Floats, Q: Floats) -> tuple[Floats, Floats]:
-    """Orthonormal bases of what Q sees, now or later, and of the rest: the staircase algorithm."""
-    weights, vectors = np.linalg.eigh(Q)
-    visible = weights > 4 * EPS * len(A) * weights.max()
-    observable, hidden, change = vectors[:, visible], vectors[:, ~visible], A - np.eye(len(A))
-    tolerance = HIDDEN * np.linalg.norm(change) + 4 * EPS * len(A)
-    while observable.size and hidden.size:
-        _, sizes, directions = np.linalg.svd(observable.T @ change @ hidden)
-        if not (rank := np.count_nonzero(sizes > tolerance)):
-            break
-        observable = np.hstack([observable, hidden @ directions[:rank].T])
-        hidden = hidden @ directions[rank:].T
-    return observable, hidden
-
-
-def _is_unstable(A: Floats) -> bool:
-    """Whether a pole is outside the unit circle by more than round-off can explain.
-
-    Round-off splits a multiple pole widely, but A is then nearly singular between the parts too.
-    """
-    poles = np.linalg.eigvals(A)
-    if abs(pole := poles[np.abs(poles).argmax()]) <= 1 + UNMOVED:
-        return False
-    halfway = (pole + pole / abs(pole)) / 2
-    return bool(np.linalg.svd(halfway * np.eye(len(A)) - A)[1][-1] > UNMOVED * np.linalg.norm(A))
+    found = solve_riccati(*(matrix[None] for matrix in (T.T @ A @ T, T.T @ B, T.T @ Q @ T, R)))
+    return T @ found.value[0] @ T.T, found.gain[0] @ T.T
 
 
 def _sizes(Q: Floats) -> Floats:
@@ -169,10 +135,10 @@ def _sizes(Q: Floats) -> Floats:
 def _nudged_gain(A: Floats, B: Floats, Q: Floats, R: Floats, nudge: float) -> Floats:
     Q = Q + diagonal_matrix(nudge * _sizes(Q) * np.ones(A.shape[-1]))
     R = R + diagonal_matrix(nudge * _sizes(Q) * np.sum(B**2, axis=1))
-    return _improved(A, B, R, _doubling(A, B, Q, R), 0 * transpose(B))
+    return best_gain(A, B, R, _doubling(A, B, Q, R), 0 * transpose(B))
 
 
-def _improved(A: Floats, B: Floats, R: Floats, value: Floats, gain: Floats) -> Floats:
+def best_gain(A: Floats, B: Floats, R: Floats, value: Floats, gain: Floats) -> Floats:
     """The best gain for a cost to go. It keeps `gain` in the directions that do not matter."""
     BtP = transpose(B) @ value
     H = R + BtP @ B
@@ -217,7 +183,7 @@ def _newton(A: Floats, B: Floats, Q: Floats, R: Floats, gain: Floats) -> tuple[F
     change, active = np.full(len(A), np.inf), np.arange(len(A))
     for _ in range(MAX_STEPS):
         a, b, q, r, before = (m[active] for m in (A, B, Q, R, value))
-        trial = _improved(a, b, r, before, gain[active])
+        trial = best_gain(a, b, r, before, gain[active])
         after = _cost_to_go(a, b, q, r, trial)
         # Where the solution is zero, a change can only be set against the start.
         scale = np.maximum(diagonal(after).sum(axis=1), np.sqrt(NUDGES[0]) * first[active])
@@ -237,20 +203,8 @@ def _cost_to_go(A: Floats, B: Floats, Q: Floats, R: Floats, gain: Floats) -> Flo
     return (value + transpose(value)) / 2
 
 
-def cost_discrepancy(
-    A: Floats, B: Floats, Q: Floats, R: Floats, W: Floats, found: Riccati
-) -> Floats:
-    """For each block, how far trace(PW) is from the least cost, beyond what round-off explains.
-
-    For any P, the loop of a stabilising gain costs trace(PW) + trace(XE) plus a square that
-    vanishes for the best gain. X is that loop's covariance, and E the residual of the Riccati
-    equation. No scaling enters, so this checks a solution on the matrices as they were given.
-    """
-    value, gain = found.value, _improved(A, B, R, found.value, found.gain)
-    loop, stage = A + B @ gain, Q + transpose(gain) @ R @ gain
-    residual = stage + transpose(loop) @ value @ loop - value
-    sizes = abs(A) + abs(B) @ abs(gain)
-    round_off = 8 * EPS * (abs(stage) + transpose(sizes) @ abs(value) @ sizes + abs(value))
-    covariance = lyapunov(A + B @ found.stabilising, W)
-    allowed = np.sum(round_off * abs(covariance), axis=(1, 2))
-    return np.maximum(abs(np.sum(residual * covariance, axis=(1, 2))) - allowed, 0)
+def kalman_gain(C: Floats, V: Floats, error: Floats) -> tuple[Floats, Floats]:
+    """Find the Kalman gain M and the innovation covariance N, from the solution of the dual."""
+    innovation_covariance = C @ error @ transpose(C) + V
+    gain = error @ transpose(C) @ semidefinite_inverse(innovation_covariance, UNSEEN)
+    return gain, innovation_covariance

@@ -14,7 +14,7 @@ from gss_methods.arguments.limits import MAX_NODES
 from gss_methods.errors import InputError
 from gss_methods.numerics import chebyshev, enclosure
 from gss_methods.numerics.arrays import Floats, chunks, transpose
-from gss_methods.numerics.loops import spectral_radii
+from gss_methods.numerics.poles import spectral_radii
 from gss_methods.systems.blocks import Blocks
 from gss_methods.systems.network import Network
 from gss_methods.systems.plant import MATRICES, Operator, Plant, compact

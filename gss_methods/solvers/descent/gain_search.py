@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from gss_methods.numerics.arrays import Floats, diagonal
+from gss_methods.numerics.poles import poles_of
 from gss_methods.solvers.descent.bfgs import SUFFICIENT
 from gss_methods.solvers.descent.gain_objective import GainObjective, Point
 
@@ -79,7 +80,7 @@ class GainSearch:
         loop = plant.A + plant.B @ self.objective.gain(unknowns) @ plant.C
         if not np.isfinite(loop).all():
             return np.inf, 1.0
-        poles = np.linalg.eigvals(loop)
+        poles = poles_of(loop)
         radius = float(np.abs(poles).max())
         rate = RATES * np.abs(poles[np.abs(poles) >= min(radius, 1)] - 1).max()
         return radius, float(np.clip(rate, LEAST_RATE * self.plant_rate, 1))

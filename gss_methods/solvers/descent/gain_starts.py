@@ -4,12 +4,12 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from gss_methods.bounds.optimum import Optimum, filter_gain, kalman_gain
+from gss_methods.bounds.optimum import Optimum, filter_gain
 from gss_methods.errors import Unsolved
 from gss_methods.numerics.arrays import Floats, diagonal, diagonal_matrix, transpose
 from gss_methods.numerics.filters import Basis
 from gss_methods.numerics.kronecker import Directions
-from gss_methods.numerics.riccati import solve_riccati
+from gss_methods.numerics.riccati import kalman_gain, solve_riccati
 from gss_methods.solvers.descent.gain_objective import Point
 from gss_methods.solvers.descent.gain_search import GainSearch
 from gss_methods.solvers.descent.output_feedback import OutputFeedbackProblem
