@@ -144,7 +144,7 @@ class Program:
         return np.flatnonzero(free)
 
     @cached_property
-    def free_by_tap(self) -> Indices:
+    def free_by_lag(self) -> Indices:
         """Where the free coefficients stand in the order of (n, F, d + m, d)."""
         return np.argsort(self.positions.ravel())[self.free]
 
@@ -206,5 +206,5 @@ class Program:
 
 
 def _scaled(coefficients: Floats, scaling: Floats) -> Floats:
-    taps = as_matrices(coefficients)
-    return as_scalars(rescaled(taps, scaling, scaling[: taps.shape[-1]]))
+    matrices = as_matrices(coefficients)
+    return as_scalars(rescaled(matrices, scaling, scaling[: matrices.shape[-1]]))

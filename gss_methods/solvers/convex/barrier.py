@@ -149,7 +149,8 @@ def _lower_objective(path: Path, norm: float) -> Floats:
 
 def _last_sound(path: Path, behind: list[Visited], limit: float) -> Floats:
     """After a stall, the latest centre that is near enough to the optimum and has no high peak."""
-    for path.point, _, gap in behind[::-1]:
+    for point, _, gap in reversed(behind):
+        path.point = point
         if gap < GAP_ACCEPTED and not len(path.peaks(limit, everywhere=True, surely=True)[0]):
             return path.point
     raise Unsolved(

@@ -12,9 +12,9 @@ from gss_methods.solvers.convex.objective import NEGLIGIBLE_COST, Objective
 from gss_methods.solvers.convex.samples import Barrier, Samples, barrier_value
 from gss_methods.solvers.program import Program
 
-ANGLES_PER_TAP = 2.0
+ANGLES_PER_LAG = 2.0
 """Of the first grid. Delta has about one peak for each tap, so this sees each."""
-CLUSTERS_PER_TAP = 4
+CLUSTERS_PER_LAG = 4
 """For each radian. Peaks that are nearer than that in angle share one new sample."""
 FIRST_BLOCKS, SCANNED_BLOCKS = 4, 24
 """Blocks vary smoothly with the eigenvalue: a few start the path, and some more find its peaks."""
@@ -58,7 +58,7 @@ class Path:
     def __init__(self, program: Program) -> None:
         self.program, self.objective = program, Objective.of(program)
         blocks = program.blocks.spread(max(FIRST_BLOCKS, program.taps + 1))
-        angles = np.linspace(0, np.pi, 2 + int(ANGLES_PER_TAP * program.horizon))
+        angles = np.linspace(0, np.pi, 2 + int(ANGLES_PER_LAG * program.horizon))
         self.samples = Samples(
             program, np.repeat(blocks, len(angles)), np.tile(angles, len(blocks))
         )
@@ -87,7 +87,13 @@ class Path:
             newton = -solve(rest + goal)
             if 0 <= -newton @ (rest + goal) < (min(near, CENTRED) if last else CENTRED):
                 tangent = -solve(rest / self.stride + goal)
-                return Centre(barrier, newton, tangent, solve, float(goal @ solve(goal)))
+                return Centre(
+                    barrier=barrier,
+                    newton=newton,
+                    tangent=tangent,
+                    solve=solve,
+                    active=float(goal @ solve(goal)),
+                )
             if self.steps > MAX_STEPS or not self._move(barrier, newton, solve):
                 break
         return None
@@ -134,7 +140,7 @@ class Path:
 
         t = _best_length(value)
         while t and np.isinf(value(t, KEPT_SLACK * barrier.slack)):
-            t = SHORTER * t * (t > LEAST_LENGTH)
+            t = SHORTER * t if t > LEAST_LENGTH else 0.0
         self.point = self.point + t * (moves[0] + t * moves[1])
         self.level += t * (rise + t * lift)
         return t > 0
@@ -154,7 +160,7 @@ class Path:
         blocks, angles = scanned[rows[order]], angles[order]
         cells = (
             blocks * SCANNED_BLOCKS // count,
-            np.round(angles * program.horizon * CLUSTERS_PER_TAP),
+            np.round(angles * program.horizon * CLUSTERS_PER_LAG),
         )
         first = np.unique(cells, axis=1, return_index=True)[1]
         return blocks[first], angles[first], float(gains.max(initial=level))

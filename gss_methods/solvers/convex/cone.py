@@ -96,9 +96,9 @@ class Cone(ABC):
 
     def linear(self, v: Floats) -> Floats:
         """The right-hand sides, less their constant."""
-        taps = v[self.layout] * self._present
+        by_lag = v[self.layout] * self._present
         rows = np.empty((self.blocks, self.entries + len(self.level_row)))
-        flat = self.gains.reshape(-1, taps.shape[1]) @ taps.T
+        flat = self.gains.reshape(-1, by_lag.shape[1]) @ by_lag.T
         rows[:, : self.entries] = flat.reshape(self.blocks, -1)
         rows[:, self.entries :] = v[-1] * self.level_row
         return rows
@@ -110,8 +110,8 @@ class Cone(ABC):
 
     def adjoint(self, y: Floats) -> Floats:
         """The adjoint of `linear`."""
-        taps = self._by_tap(y).T @ self.gains.reshape(-1, self.layout.shape[1])
-        v = np.bincount(self.layout.ravel(), taps.ravel(), self.size + 1).astype(float, copy=False)
+        sums = self._by_lag(y).T @ self.gains.reshape(-1, self.layout.shape[1])
+        v = np.bincount(self.layout.ravel(), sums.ravel(), self.size + 1).astype(float, copy=False)
         v[-1] = (y[:, self.entries :] @ self.level_row).sum()
         return v
 
@@ -121,12 +121,12 @@ class Cone(ABC):
         The multipliers are first projected so that y . Delta is the same for all coefficients.
         That constant is at most the level times the sum of their dual norms.
         """
-        weights, y = self._by_tap(y), y.copy()
+        weights, y = self._by_lag(y), y.copy()
         y[:, : self.entries] = (weights - self._range.part_of(weights)).reshape(self.blocks, -1)
         constant = np.sum(y * self.affine(np.append(self.program.origin(), 0.0)))
         return proved_level(-constant, self.dual_norms(y).sum(), weights)
 
-    def _by_tap(self, y: Floats) -> Floats:
+    def _by_lag(self, y: Floats) -> Floats:
         return y[:, : self.entries].reshape(-1, len(self.layout))
 
     @cached_property

@@ -38,16 +38,16 @@ def build(program: Program) -> tuple[Any, Any]:
     constant = np.append(program.origin(), 0.0)
     stacked = []
     for layout in program.layout.T:  # (G, n + 1), for each column of the coefficients
-        taps = placed[layout.ravel()] @ free + constant[layout.ravel()]
-        stacked.append(cp.reshape(taps, layout.shape, order="C"))
+        by_lag = placed[layout.ravel()] @ free + constant[layout.ravel()]
+        stacked.append(cp.reshape(by_lag, layout.shape, order="C"))
 
     gains, first = program.gains(), np.eye(1, program.horizon + 1)
     if program.norm == "hinf":
         unit = np.eye(program.blocks.order).reshape(-1, states, program.blocks.side)
         delta = [
-            gains.reshape(-1, gains.shape[-1]) @ taps
+            gains.reshape(-1, gains.shape[-1]) @ by_lag
             - np.tile(unit[:, b].ravel(), len(gains))[:, None] @ first
-            for b, taps in enumerate(stacked)
+            for b, by_lag in enumerate(stacked)
         ]
         constraints = _block_lmis(delta, program)
     else:
@@ -55,9 +55,9 @@ def build(program: Program) -> tuple[Any, Any]:
         for node in range(nodes):
             column = program.diagonalised.columns(gains, np.array([node]))[0]
             column[np.abs(column) < 1e-13] = 0
-            for b, taps in enumerate(stacked):
+            for b, by_lag in enumerate(stacked):
                 own = np.eye(len(column), 1, -(b * nodes + node))
-                size = cp.sum(cp.abs(sparse.csr_array(column) @ taps - own @ first))
+                size = cp.sum(cp.abs(sparse.csr_array(column) @ by_lag - own @ first))
                 constraints.append(size <= program.gamma)
 
     objective = Objective.of(program)
@@ -73,24 +73,24 @@ def _block_lmis(delta: list[Any], program: Program) -> list[Any]:
 
     The main diagonal of blocks of G sums to gamma I, and each other to 0.
     """
-    taps, order, count = program.horizon + 1, program.blocks.order, program.blocks.count
-    size = (taps + 1) * order
+    lags, order, count = program.horizon + 1, program.blocks.order, program.blocks.count
+    size = (lags + 1) * order
     if order > 1 and count * size**2 > MAX_CONE_ENTRIES:
         raise InputError(
             f"for CVXPY this is {count:,} LMIs of order {size:,}, which is too large; "
             "use the solver 'native'"
         )
-    places = np.arange(size**2).reshape(taps + 1, order, taps + 1, order).swapaxes(1, 2)
+    places = np.arange(size**2).reshape(lags + 1, order, lags + 1, order).swapaxes(1, 2)
     pick = sparse.eye_array(size**2, format="csr")
     cones = [cp.Variable((size, size), PSD=True) for _ in range(count)]
     blocks = cp.vstack([cp.vec(cone, order="C") for cone in cones])
 
     upper, unit = np.triu_indices(order), program.gamma * np.eye(order)
-    sums = [sum(pick[places[t, t][upper]] for t in range(taps)), pick[places[-1, -1][upper]]]
-    sums += [sum(pick[places[t, t + k].ravel()] for t in range(taps - k)) for k in range(1, taps)]
-    levels = np.concatenate([unit[upper], unit[upper], np.zeros((taps - 1) * order**2)])
+    sums = [sum(pick[places[t, t][upper]] for t in range(lags)), pick[places[-1, -1][upper]]]
+    sums += [sum(pick[places[t, t + k].ravel()] for t in range(lags - k)) for k in range(1, lags)]
+    levels = np.concatenate([unit[upper], unit[upper], np.zeros((lags - 1) * order**2)])
     constraints = [blocks @ sparse.vstack(sums).T == np.tile(levels, (count, 1))]
-    edge = places[:-1, -1].reshape(taps, order, len(delta), -1)
+    edge = places[:-1, -1].reshape(lags, order, len(delta), -1)
     for b, own in enumerate(delta):
         columns = pick[edge[:, :, b].transpose(1, 2, 0).ravel()]
         constraints.append(blocks @ columns.T == cp.reshape(own, (count, -1), order="C"))

@@ -32,7 +32,7 @@ def minimise(cone: Cone, objective: Objective, gap: float = GAP_GOAL) -> tuple[F
     """The minimising coefficients and the iterations spent. Raises Infeasible or Unsolved."""
     program = cone.program
     typical = program.typical_objective
-    best, error, spent = _follow(cone, objective, typical, gap, 0)
+    best, error, spent = _follow(cone, objective, scale=typical, gap=gap, spent=0)
     accepted = max(gap, GAP_ACCEPTED)
     if error <= accepted:
         return best, spent
@@ -42,7 +42,9 @@ def minimise(cone: Cone, objective: Objective, gap: float = GAP_GOAL) -> tuple[F
     refute(program.gamma, lower, spent)
     measured = max(program.objective(inside), program.objective(best), typical)
     for factor in RETRY_SCALES:
-        best, attempt, spent = _follow(cone, objective, factor * measured, gap, spent, careful=True)
+        best, attempt, spent = _follow(
+            cone, objective, scale=factor * measured, gap=gap, spent=spent, careful=True
+        )
         if (error := min(error, attempt)) <= accepted:
             return best, spent
     raise Unsolved(
@@ -57,7 +59,10 @@ def least_level(cone: Cone) -> tuple[Floats, float, int]:
     program = cone.program
     free = np.append(program.free, cone.size)
     goal = Quadratic(
-        np.zeros((len(free), len(free))), 1.0 * (free == cone.size), free, LEVEL_DAMPING
+        hessian=np.zeros((len(free), len(free))),
+        linear=1.0 * (free == cone.size),
+        free=free,
+        damping=LEVEL_DAMPING,
     )
     best = start = np.append(program.origin(), FIRST_LEVEL)
     upper, lower, count = np.inf, 0.0, 0

@@ -15,11 +15,11 @@ LEAST_DUAL_NORM = 1e-10
 """Of the multipliers' own size. It keeps a ratio of two round-offs from passing for a proof."""
 
 
-def lifted(by_tap: Sequence[Floats], layout: Indices, size: int) -> Floats:
+def lifted(by_lag: Sequence[Floats], layout: Indices, size: int) -> Floats:
     """Rows that act on the coefficients of each tap's layout, as rows on all coefficients."""
-    rows = np.zeros((len(by_tap[0]), len(layout), size + 1))
+    rows = np.zeros((len(by_lag[0]), len(layout), size + 1))
     for t, positions in enumerate(layout):
-        rows[:, t, positions] = by_tap[t]
+        rows[:, t, positions] = by_lag[t]
     return rows.reshape(-1, size + 1)[:, :-1]
 
 

@@ -25,13 +25,13 @@ CHOLESKY_PIVOT = 1e-8
 
 
 @cache
-def _equalities(taps: int) -> Floats:
+def _equalities(lags: int) -> Floats:
     """The matrices of A: one for each tap, one for each diagonal of G, one for the corner."""
-    matrices = np.zeros((2 * taps + 1, taps + 1, taps + 1))
-    for k in range(taps):
-        matrices[k, k, taps] = 1
-        matrices[taps + k, :taps, :taps] = np.eye(taps, k=k)
-    matrices[-1, taps, taps] = 1
+    matrices = np.zeros((2 * lags + 1, lags + 1, lags + 1))
+    for k in range(lags):
+        matrices[k, k, lags] = 1
+        matrices[lags + k, :lags, :lags] = np.eye(lags, k=k)
+    matrices[-1, lags, lags] = 1
     return (matrices + matrices.swapaxes(1, 2)) / 2
 
 
@@ -106,15 +106,15 @@ class ModeScaling:
 
         Entry (k, l) is trace(A_k W A_l W), with W = root root' = [[P, w], [w', s]].
         """
-        cone, taps = self.cone, self.cone.entries
+        cone, lags = self.cone, self.cone.entries
         W = self.root @ self.root_t
         images = (cone.diagonals @ W).reshape(cone.blocks, -1, cone.order, cone.order)
         flat, transposed = (m.reshape(*m.shape[:2], -1) for m in (images, images.swapaxes(2, 3)))
-        w, s = W[:, :taps, -1:], W[:, -1:, -1:]
+        w, s = W[:, :lags, -1:], W[:, -1:, -1:]
         block = np.zeros((cone.blocks, len(cone.flat), len(cone.flat)))  # its lower half
-        block[:, :taps, :taps] = (s * W[:, :taps, :taps] + w * w.swapaxes(1, 2)) / 2
-        block[:, taps:, :taps] = images[..., -1] @ W[:, :, :taps]
-        block[:, taps:, taps:] = flat @ transposed.swapaxes(1, 2)
+        block[:, :lags, :lags] = (s * W[:, :lags, :lags] + w * w.swapaxes(1, 2)) / 2
+        block[:, lags:, :lags] = images[..., -1] @ W[:, :, :lags]
+        block[:, lags:, lags:] = flat @ transposed.swapaxes(1, 2)
         with suppress(np.linalg.LinAlgError):
             lower = np.linalg.cholesky(block)
             if (lower.diagonal(0, 1, 2) ** 2 / block.diagonal(0, 1, 2)).min() > CHOLESKY_PIVOT:
@@ -195,5 +195,11 @@ def _norms(program: Program, coefficients: Floats, floor: float) -> Floats:
     return peak_gains(program.delta(coefficients)[..., 0, 0], floor)
 
 
-CONSTRAINT = Constraint(lambda program: program.blocks.count, _first, ModeCone, _norms, _choose)
+CONSTRAINT = Constraint(
+    count=lambda program: program.blocks.count,
+    first=_first,
+    cone=ModeCone,
+    norms=_norms,
+    choose=_choose,
+)
 solve, least_norm = CONSTRAINT.solve, CONSTRAINT.least_norm

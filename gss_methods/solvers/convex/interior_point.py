@@ -58,7 +58,13 @@ def iterates(cone: Cone, goal: Quadratic, v: Floats, multiplier: float) -> Itera
         dual = goal.hessian @ v[free] + goal.linear - cone.adjoint(y)[free]
         if not np.isfinite(primal.sum() + dual.sum()):
             return
-        yield Iterate(v, y, float(np.vdot(y, sides)), np.abs(primal).sum(axis=1).max(), dual)
+        yield Iterate(
+            point=v,
+            multipliers=y,
+            slack=float(np.vdot(y, sides)),
+            violation=np.abs(primal).sum(axis=1).max(),
+            stationarity=dual,
+        )
         try:
             scaling = cone.scaling(x, y)
             dv, dy, dx, step = _step(cone, goal, scaling, primal, dual)

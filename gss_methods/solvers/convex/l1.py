@@ -130,13 +130,12 @@ def _first(program: Program) -> Indices:
     degrees, blocks = program.degrees, program.diagonalised
     nodes = np.arange(len(degrees))
     if len(nodes) > ALL_COLUMNS:
-        values = [
-            program.basis[:, 1:],
-            *[np.linalg.norm(blocks.A, axis=(1, 2))] * (blocks.side == 1),
-        ]
-        squared_cost = blocks.vectors**2 @ np.column_stack(values) ** 2
+        values = [program.basis[:, 1:]]
+        if blocks.side == 1:
+            values.append(np.linalg.norm(blocks.A, axis=(1, 2)))
+        squared_norms = blocks.vectors**2 @ np.column_stack(values) ** 2
         nodes = np.unique(
-            [degrees.argmin(), degrees.argmax(), *squared_cost.argmax(0), *squared_cost.argmin(0)]
+            [degrees.argmin(), degrees.argmax(), *squared_norms.argmax(0), *squared_norms.argmin(0)]
         )
     return (nodes + len(degrees) * np.arange(blocks.node_shape[1])[:, None]).ravel()
 
@@ -153,6 +152,10 @@ def _norms(program: Program, coefficients: Floats, floor: float) -> Floats:
 
 
 CONSTRAINT = Constraint(
-    lambda p: p.blocks.count * p.blocks.order, _first, ColumnCone, _norms, _choose
+    count=lambda program: program.blocks.count * program.blocks.order,
+    first=_first,
+    cone=ColumnCone,
+    norms=_norms,
+    choose=_choose,
 )
 solve, least_norm = CONSTRAINT.solve, CONSTRAINT.least_norm

@@ -166,7 +166,8 @@ class Columns:
                 real = (batch.near[:, :, None] >= 0) & (batch.own[:, None] >= 0)
                 node, row, column = np.nonzero(real)
                 parts.append((batch.near[node, row], batch.own[node, column], values[:, real]))
-            found = SparseResponses(*(np.concatenate(p, axis=-1) for p in zip(*parts, strict=True)))
+            rows, columns, values = (np.concatenate(p, axis=-1) for p in zip(*parts, strict=True))
+            found = SparseResponses(rows, columns, values)
             yield found.rescaled(1 / scaling.stacked, 1 / scaling.states)
 
     def _batches(self, forms: Forms) -> Iterator[Batch]:
@@ -189,7 +190,14 @@ class Columns:
         residual[:, both:, :both] = -_gathered(forms.dynamics, x, near)
         residual[:, :both, both:] = transpose(residual[:, both:, :both])
         residual[:, both:, both:] = np.eye(width)
-        return Batch(near, lags, own, width, _gathered(forms.weight, near, near), residual)
+        return Batch(
+            near=near,
+            lags=lags,
+            own=own,
+            width=width,
+            weight=_gathered(forms.weight, near, near),
+            residual=residual,
+        )
 
     def _padded(self, kind: int, nodes: Indices) -> Indices:
         """The nodes' states in reach, inputs in reach or own states; and the lags of those."""

@@ -58,36 +58,36 @@ class Samples:
         pencil[:, :, : pencil.shape[1]] += np.eye(pencil.shape[1])
         return pencil
 
-    def _taps(self, coefficients: Floats) -> Floats:
+    def _loop_fir(self, coefficients: Floats) -> Floats:
         return loops.closed_loop(
             self._dynamics, self.directions.responses(as_matrices(coefficients))
         )
 
     def loop(self, coefficients: Floats) -> Floats:
         """I + Delta at each point."""
-        taps = self._taps(coefficients)
-        flat = taps.reshape(*taps.shape[:2], -1)
+        fir = self._loop_fir(coefficients)
+        flat = fir.reshape(*fir.shape[:2], -1)
         values = (
             self._phases @ flat[0] if len(flat) == 1 else self._phases[:, None] @ flat[self.rows]
         )
-        return values.reshape(-1, *taps.shape[2:])
+        return values.reshape(-1, *fir.shape[2:])
 
     def delta(self, coefficients: Floats) -> Floats:
         return self.loop(coefficients) - np.eye(self.program.blocks.order)
 
-    def by_tap(self, multipliers: Floats) -> Floats:
+    def by_lag(self, multipliers: Floats) -> Floats:
         """W, whose product with the taps of Delta is that of `multipliers` with its values."""
         flat, phases = multipliers.reshape(len(multipliers), -1), self._phases.conj()
         if len(self.used) == 1:
-            taps = (phases.T @ flat).real
+            fir = (phases.T @ flat).real
         else:
             starts = np.searchsorted(self.blocks, self.used)
-            taps = np.add.reduceat((phases[:, :, None] * flat[:, None]).real, starts)
-        return taps.reshape(len(self.used), -1, *multipliers.shape[1:])
+            fir = np.add.reduceat((phases[:, :, None] * flat[:, None]).real, starts)
+        return fir.reshape(len(self.used), -1, *multipliers.shape[1:])
 
     def adjoint(self, multipliers: Floats) -> Floats:
         """The gradient of their product with Delta, in the free coefficients."""
-        responses = loops.loop_adjoint(self._dynamics, self.by_tap(multipliers))
+        responses = loops.loop_adjoint(self._dynamics, self.by_lag(multipliers))
         return self.program.flat(self.directions.adjoint(responses))[self.program.free]
 
     def lower_bound(self, multipliers: Floats) -> float:
@@ -96,13 +96,13 @@ class Samples:
         Their part in the range of Delta is taken out. No tap of Delta is larger than its norm, so
         that part adds at most its nuclear norm.
         """
-        taps, states = self.by_tap(multipliers), self.program.layout.shape[-1]
-        split = taps.reshape(*taps.shape[:3], states, -1).transpose(3, 0, 2, 4, 1)
-        parts = [self._range.part_of(column.reshape(-1, taps.shape[1])) for column in split]
-        inside = np.reshape(parts, split.shape).transpose(1, 4, 2, 0, 3).reshape(taps.shape)
-        constant = np.vdot(taps - inside, loops.residual(self._taps(self.program.origin())))
+        fir, states = self.by_lag(multipliers), self.program.layout.shape[-1]
+        split = fir.reshape(*fir.shape[:3], states, -1).transpose(3, 0, 2, 4, 1)
+        parts = [self._range.part_of(column.reshape(-1, fir.shape[1])) for column in split]
+        inside = np.reshape(parts, split.shape).transpose(1, 4, 2, 0, 3).reshape(fir.shape)
+        constant = np.vdot(fir - inside, loops.residual(self._loop_fir(self.program.origin())))
         nuclear = sum(np.linalg.svd(y, compute_uv=False).sum() for y in (multipliers, inside))
-        return proved_level(float(constant), float(nuclear), taps)
+        return proved_level(float(constant), float(nuclear), fir)
 
     @cached_property
     def _range(self) -> Range:
@@ -126,15 +126,15 @@ class Barrier:
     def derivatives(self, with_level: bool) -> tuple[Floats, Floats]:
         """The gradient and Hessian in the free coefficients, and then perhaps the level."""
         samples, program, pencil = self.samples, self.samples.program, self.samples.pencil
-        points = samples.rows, samples.angles, program.horizon
+        rows, angles, n = samples.rows, samples.angles, program.horizon
         twisted, image = transpose(self.half_gradient) @ pencil, transpose(self.delta) @ pencil
         left = transpose(pencil) @ pencil + transpose(image) @ twisted
-        by_taps = samples.directions.curvature(*points, left, self.inverse)
-        by_taps += samples.directions.twist(*points, twisted)
-        order = program.free_by_tap
+        by_lag = samples.directions.curvature(rows, angles, n, left, self.inverse)
+        by_lag += samples.directions.twist(rows, angles, n, twisted)
+        order = program.free_by_lag
         gradient, hessian = (
             samples.adjoint(2 * self.half_gradient),
-            2 * by_taps[np.ix_(order, order)],
+            2 * by_lag[np.ix_(order, order)],
         )
         if with_level:
             hessian = np.pad(hessian, (0, 1))

@@ -45,8 +45,23 @@ class FilterObjective:
         return program.thinned(fineness * THINNED_BLOCKS)
 
     @classmethod
-    def around(cls, program: Program, p: Floats, *margins_and_weights: float) -> Self:
-        return cls(program, *margins_and_weights)
+    def around(
+        cls,
+        program: Program,
+        p: Floats,
+        *,
+        radius: float,
+        condition: float,
+        cost_weight: float,
+        barrier_weight: float,
+    ) -> Self:
+        return cls(
+            program=program,
+            radius=radius,
+            condition=condition,
+            cost_weight=cost_weight,
+            barrier_weight=barrier_weight,
+        )
 
     def __call__(self, free: Floats) -> tuple[float, Floats]:
         """The value and its gradient; the value is infinite outside the margins."""
@@ -78,7 +93,7 @@ class FilterObjective:
             )
             scale = self.cost_weight / (cost + 1e-300)
             value += self.cost_weight * np.log(cost + 1e-300)
-            by_p, direct = by_p + scale * slope, 2 * scale * _by_tap(weighted @ covariance, order)
+            by_p, direct = by_p + scale * slope, 2 * scale * _by_lag(weighted @ covariance, order)
         slopes = direct + loops.loop_adjoint(program.blocks.dynamics, by_p)
         return float(value), program.flat(program.directions.adjoint(slopes))[program.free]
 
@@ -94,18 +109,18 @@ class FilterObjective:
         widths = ((1 + tangents**2) / (1 + (crowding * tangents) ** 2))[:, None, None]
         phases = np.exp(-1j * np.outer(angles, np.arange(n + 1)))
 
-        def at(taps: Floats, radius: float = 1.0) -> Floats:
-            own = (phases * radius ** -np.arange(n + 1.0))[:, : taps.shape[1]]
-            return np.tensordot(own, taps, (1, 1)).swapaxes(0, 1)
+        def at(fir: Floats, radius: float = 1.0) -> Floats:
+            own = (phases * radius ** -np.arange(n + 1.0))[:, : fir.shape[1]]
+            return np.tensordot(own, fir, (1, 1)).swapaxes(0, 1)
 
         pencil = -program.blocks.dynamics[:, None] * phases[:, 1, None, None]
         pencil[..., :order] += np.eye(order)
-        points = np.repeat(np.arange(len(p)), count), np.tile(angles, len(p)), n
+        grid_blocks, grid_angles = np.repeat(np.arange(len(p)), count), np.tile(angles, len(p))
 
         def gauss_newton(slope: Floats, weight: Floats, right: Floats, size: float) -> Floats:
             left = widths * transpose(slope) @ weight @ slope
-            flat = (m.reshape(-1, *m.shape[2:]) for m in (left, right))
-            return 2 / size * program.directions.curvature(*points, *flat)
+            left, right = (m.reshape(-1, *m.shape[2:]) for m in (left, right))
+            return 2 / size * program.directions.curvature(grid_blocks, grid_angles, n, left, right)
 
         inverse = np.linalg.inv(at(p, self.radius))
         pole_penalty = float(np.sum(widths * np.abs(inverse) ** 2))
@@ -119,7 +134,7 @@ class FilterObjective:
             slope = np.eye(pencil.shape[-1]) - closed @ pencil
             spectrum = inverse @ noise @ transpose(inverse)
             hessian += self.cost_weight * gauss_newton(slope, weight, spectrum, squared_cost)
-        return damped_inverse(hessian[np.ix_(program.free_by_tap, program.free_by_tap)])
+        return damped_inverse(hessian[np.ix_(program.free_by_lag, program.free_by_lag)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,8 +162,8 @@ class _Companion:
         by_leading = by_row @ transpose(transition[:, :order])
         by_leading += 2 * adjoint[..., :order] @ entry[:, :order, :order]
         slope = -transpose(self.inverse) @ np.concatenate([by_leading, by_row], axis=2)
-        return float(np.vdot(weight, covariance)), covariance, _by_tap(slope, order)
+        return float(np.vdot(weight, covariance)), covariance, _by_lag(slope, order)
 
 
-def _by_tap(side_by_side: Floats, order: int) -> Floats:
+def _by_lag(side_by_side: Floats, order: int) -> Floats:
     return side_by_side.reshape(*side_by_side.shape[:2], -1, order).swapaxes(1, 2)

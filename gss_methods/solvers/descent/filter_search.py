@@ -62,11 +62,11 @@ class Descent:
 
     def loop(self, coefficients: Floats) -> Loop:
         """From any coefficients in the program's units. What it does not leave free is cut."""
-        program, taps = self.program, as_matrices(coefficients)[: self.program.horizon]
-        taps = np.pad(taps, ((0, program.horizon - len(taps)), (0, 0), (0, 0), (0, 0)))
+        program, fir = self.program, as_matrices(coefficients)[: self.program.horizon]
+        fir = np.pad(fir, ((0, program.horizon - len(fir)), (0, 0), (0, 0), (0, 0)))
         if program.leading_tap == "identity":
-            taps = taps @ np.linalg.pinv(taps[0, 0, : taps.shape[-1]])
-        coefficients = program.filled(program.flat(taps)[program.free])
+            fir = fir @ np.linalg.pinv(fir[0, 0, : fir.shape[-1]])
+        coefficients = program.filled(program.flat(fir)[program.free])
         responses = program.responses(coefficients)
         p = loops.closed_loop(program.blocks.dynamics, responses)
         radius, cost = loops.pole_radius(p), np.inf
@@ -96,7 +96,9 @@ class Descent:
             condition = (1 + LEAST_ROOM) * loop.condition
         best = loop
         for weight, steps in stages:
-            loop = self._run(loop, radius, condition, 1.0, weight, steps)
+            loop = self._run(
+                loop, radius, condition, cost_weight=1.0, barrier_weight=weight, steps=steps
+            )
             if loop.cost < best.cost and loop.radius <= radius:
                 best = loop
         return best
@@ -111,7 +113,9 @@ class Descent:
             condition = max(CONDITION_MARGIN, (1 + ROOM) * loop.condition)
             step = min(1 - POLE_MARGIN, max(room, abs(loop.radius - 1)))
             radius = max((1 + step) * loop.radius, self.pole_margin)
-            loop = self._run(loop, radius, condition, 0.0, 1.0, PULL_STEPS)
+            loop = self._run(
+                loop, radius, condition, cost_weight=0.0, barrier_weight=1.0, steps=PULL_STEPS
+            )
             if (
                 loop.radius > (1 - LEAST_PULL * step) * before.radius
                 and loop.condition > LEAST_EASING * before.condition
@@ -123,17 +127,33 @@ class Descent:
         return loop.radius < self.pole_margin and loop.condition < CONDITION_MARGIN
 
     def _run(
-        self, loop: Loop, radius: float, condition: float, cost: float, barrier: float, steps: int
+        self,
+        loop: Loop,
+        radius: float,
+        condition: float,
+        *,
+        cost_weight: float,
+        barrier_weight: float,
+        steps: int,
     ) -> Loop:
         if not np.isfinite(loop.radius):
             return loop
         program, gains = self.program, loops.leading_gains(loop.p)
         start = loop.coefficients.ravel()[program.free] / np.sqrt(gains.min() * gains.max())
-        objective = self.objective.around(program, loop.p, radius, condition, cost, barrier)
+        objective = self.objective.around(
+            program,
+            loop.p,
+            radius=radius,
+            condition=condition,
+            cost_weight=cost_weight,
+            barrier_weight=barrier_weight,
+        )
         with np.errstate(all="ignore"):
             try:
                 inverse = objective.inverse_curvature(start)
-                end, taken = bfgs.minimise(objective, start, inverse, steps, PROGRESS * barrier)
+                end, taken = bfgs.minimise(
+                    objective, start, inverse, steps=steps, progress=PROGRESS * barrier_weight
+                )
             except np.linalg.LinAlgError:
                 return loop
         self.steps += taken

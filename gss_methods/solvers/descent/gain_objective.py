@@ -39,7 +39,14 @@ class GainObjective:
         if (powers := loops.squarings(loop, SQUARINGS)) is None:
             return None
         covariance = loops.gramian(powers, plant.W + BK @ plant.V @ transpose(BK))
-        return Point(self, unknowns, gain, loop, powers, covariance)
+        return Point(
+            objective=self,
+            unknowns=unknowns,
+            gain=gain,
+            loop=loop,
+            powers=powers,
+            covariance=covariance,
+        )
 
 
 @dataclass(frozen=True, eq=False)

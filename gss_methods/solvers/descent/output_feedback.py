@@ -43,7 +43,13 @@ class OutputFeedbackProblem:
         scaling, near = plant.scaling(), np.nonzero(np.isfinite(lags))
         blocks, *others = (Blocks.single(s.plant.scaled(scaling)) for s in problem.plants)
         entries = Entries.at(lags.shape, *near)
-        return cls(blocks, scaling, entries, lags[near].astype(int), tuple(others))
+        return cls(
+            blocks=blocks,
+            scaling=scaling,
+            entries=entries,
+            lags=lags[near].astype(int),
+            scenarios=tuple(others),
+        )
 
     @classmethod
     def filters(cls, problem: Problem, count: int) -> "OutputFeedbackProblem":
@@ -56,7 +62,11 @@ class OutputFeedbackProblem:
         entries = Entries(shape, rows, columns, degrees, problem.basis[kept])
         others = (_modes_of(problem, k).thinned(count)[1] for k in range(len(problem.scenarios)))
         return cls(
-            blocks.scaled(scaling), scaling, entries, lags, tuple(b.scaled(scaling) for b in others)
+            blocks=blocks.scaled(scaling),
+            scaling=scaling,
+            entries=entries,
+            lags=lags,
+            scenarios=tuple(b.scaled(scaling) for b in others),
         )
 
     def with_full_rank_weights(self) -> "OutputFeedbackProblem | None":
@@ -115,14 +125,19 @@ class OutputFeedbackProblem:
             return []
         return [
             objective.entries.nearest(
-                whole - objective.fixed, point.derivatives[1], point.output_covariance, True
+                whole - objective.fixed, point.derivatives[1], point.output_covariance, rough=True
             )
         ]
 
     @cached_property
     def _lines(self) -> DelayLines:
-        sizes = self.entries.shape[1], len(self.scaling.outputs), len(self.scaling.inputs)
-        return DelayLines.of(self.entries.columns, self.lags, *sizes)
+        return DelayLines.of(
+            self.entries.columns,
+            self.lags,
+            signal=self.entries.shape[1],
+            outputs=len(self.scaling.outputs),
+            inputs=len(self.scaling.inputs),
+        )
 
     @cached_property
     def search(self) -> GainSearch:
@@ -137,9 +152,9 @@ class OutputFeedbackProblem:
             return block_diagonal(stacked, getattr(appended, name))
 
         weights = np.concatenate([blocks.weights for blocks in plants]) / len(plants)
-        places = lines.rows(own.rows), lines.columns(own.columns, self.lags)
+        rows, columns = lines.rows(own.rows), lines.columns(own.columns, self.lags)
         basis = own.basis if own.basis.size == 1 else np.tile(own.basis, (len(plants), 1))
-        entries = Entries(fixed.shape, *places, own.degrees, basis)
+        entries = Entries(fixed.shape, rows=rows, columns=columns, degrees=own.degrees, basis=basis)
         objective = GainObjective(Plant.by_name(enlarged), weights, fixed, entries)
         return GainSearch(
             objective, MEMORY_DAMPING if self.memory else DAMPINGS[0], [], len(plants)

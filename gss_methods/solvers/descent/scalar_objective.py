@@ -42,11 +42,25 @@ class ScalarObjective:
 
     @classmethod
     def around(
-        cls, program: Program, p: Floats, radius: float, condition: float, *weights: float
+        cls,
+        program: Program,
+        p: Floats,
+        *,
+        radius: float,
+        condition: float,
+        cost_weight: float,
+        barrier_weight: float,
     ) -> Self:
         """For the loops whose leading taps have the signs of those of `p`."""
         signs, root = np.sign(p[:, 0, 0, 0]), np.sqrt(condition)
-        return cls(program, radius, signs / root, signs * root, *weights)
+        return cls(
+            program=program,
+            radius=radius,
+            low=signs / root,
+            high=signs * root,
+            cost_weight=cost_weight,
+            barrier_weight=barrier_weight,
+        )
 
     @cached_property
     def _weights(self) -> Floats:
