@@ -64,24 +64,26 @@ class FilterController(Controller):
         at_modes = np.tensordot(basis.values, leading, 1)
         values = at_modes if leading.shape[-1] == 1 else np.linalg.svd(at_modes, compute_uv=False)
         error = _recurrence_error(system.blocks, realisation, basis, run, coefficients)
-        facts = (
-            system.network,
-            realisation,
-            basis.taps,
-            delay,
-            _kind(leading),
-            error,
-            system.interval,
+        return cls(
+            network=system.network,
+            realisation=realisation,
+            taps=basis.taps,
+            delay=delay,
+            leading_tap=_kind(leading),
+            recurrence_error=error,
+            interval=system.interval,
+            basis=basis,
+            coefficients=coefficients,
+            leading_values=values.ravel(),
         )
-        return cls(*facts, basis, coefficients, values.ravel())
 
     def __post_init__(self) -> None:
         early = self.broadcast.table(self.realisation.early(self.network))[:, 0].astype(int)
         first = self.locality.lags(early[:, None]).T
         used = self.coefficients.any(axis=2)
-        for lag, hops, _ in np.argwhere(used & (np.arange(self.horizon)[:, None, None] < first))[
-            :1
-        ]:
+        too_early = used & (np.arange(self.horizon)[:, None, None] < first)
+        if too_early.any():
+            lag, hops, _ = np.argwhere(too_early)[0]
             raise ValueError(
                 f"it uses a value too early: {lag} steps after it is known, from {hops} hops "
                 f"away, where a hop takes {self.delay:g}"
@@ -109,7 +111,8 @@ class FilterController(Controller):
     @property
     def stored_per_node(self) -> int:
         shift = self.network.shift
-        graph = 2 * (self.taps - 1) + (self.taps > 1) * (1 + int(shift.degrees.max()))
+        row_of_shift = 1 + int(shift.degrees.max()) if self.taps > 1 else 0
+        graph = 2 * (self.taps - 1) + row_of_shift
         return self.coefficients.size + graph + self.horizon * self.taps * self.broadcast.width
 
     def dense_fir(self) -> Floats:
@@ -123,14 +126,16 @@ class FilterController(Controller):
         else:
             vectors = np.linalg.eigh(shift.dense())[1]
             filters = np.array([compose(vectors, values) for values in self.basis.values.T])
-        taps = Directions(filters[None]).responses(self.coefficients)[0]
-        return taps[:, self.rows.slots[:, None], self.broadcast.slots]
+        fir = Directions(filters[None]).responses(self.coefficients)[0]
+        return fir[:, self.rows.slots[:, None], self.broadcast.slots]
 
     def runtime(self) -> Runtime:
         self._warn_if_inaccurate()
         values = None if self.local else self.leading_values
         leading = self.realisation.leading(self.coefficients[0])
-        return FilterRuntime(self, self.basis, self.coefficients, leading, values)
+        return FilterRuntime(
+            self, basis=self.basis, coefficients=self.coefficients, leading=leading, values=values
+        )
 
     def message_schedule(self) -> MessageSchedule:
         """The slots are p_k(S) s, for each k and each entry of a node's signal."""
@@ -153,7 +158,7 @@ class FilterController(Controller):
             entries=np.tile(np.argsort(broadcast.slots), taps),
             own=broadcast.slots,
             recurrence=csr_array(recurrence),
-            fir=[csr_array(kron(tap, nodes))[self.rows.slots] for tap in by_slot],
+            fir=[csr_array(kron(matrix, nodes))[self.rows.slots] for matrix in by_slot],
             solve=csr_array(kron(inverse, nodes))[broadcast.slots][:, broadcast.slots],
         )
 
@@ -175,7 +180,14 @@ class FilterController(Controller):
             )
         names = own.labels if names is None and shift.nodes == own.nodes else names
         sensors = 0 if own.sensors is None else own.sensors.width
-        network = Network.of(shift, names, own.states.width, own.inputs.width, sensors, own.step)
+        network = Network.of(
+            shift,
+            names,
+            states=own.states.width,
+            inputs=own.inputs.width,
+            sensors=sensors,
+            step=own.step,
+        )
         return replace(self, network=network, realisation=self.realisation.on(network))
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -183,15 +195,16 @@ class FilterController(Controller):
         super().save(path)
 
     def pack(self) -> dict[str, Any]:
-        taps = np.split(self.coefficients, [self.realisation.internal(self.network).width], axis=2)
+        internal = self.realisation.internal(self.network).width
+        parts = np.split(self.coefficients, [internal], axis=2)
         if self.coefficients.shape[2:] == (2, 1):
-            taps = [part[..., 0, 0] for part in taps]
+            parts = [part[..., 0, 0] for part in parts]
         arrays = {
             "alpha": self.basis.alpha,
             "beta": self.basis.beta,
             "basis_values": self.basis.values,
-            "state_taps": taps[0],
-            "input_taps": taps[1],
+            "state_taps": parts[0],
+            "input_taps": parts[1],
             "leading_tap": self.leading_tap,
             "leading_values": self.leading_values,
             "recurrence_error": self.recurrence_error,
@@ -204,7 +217,7 @@ class FilterController(Controller):
     ) -> Self:
         basis = Basis(arrays["basis_values"], arrays["alpha"], arrays["beta"])
         parts = [arrays["state_taps"], arrays["input_taps"]]
-        taps = np.concatenate([p[..., None, None] if p.ndim == 2 else p for p in parts], axis=2)
+        fir = np.concatenate([p[..., None, None] if p.ndim == 2 else p for p in parts], axis=2)
         values, kind = arrays["leading_values"], str(arrays["leading_tap"])
         internal, broadcast = realisation.internal(network), realisation.broadcast(network)
         interval = None
@@ -212,25 +225,33 @@ class FilterController(Controller):
             low, high = map(float, arrays["interval"])
             interval = low, high
         if not (
-            taps.ndim == 4
-            and taps.size
-            and len(taps) <= MAX_HORIZON
+            fir.ndim == 4
+            and fir.size
+            and len(fir) <= MAX_HORIZON
             and internal.even
             and broadcast.even
-            and taps.shape[2:] == (internal.width + network.inputs.width, broadcast.width)
+            and fir.shape[2:] == (internal.width + network.inputs.width, broadcast.width)
             and basis.values.shape
-            == (len(basis.values) if interval else network.nodes, taps.shape[1])
+            == (len(basis.values) if interval else network.nodes, fir.shape[1])
             and basis.alpha.shape == basis.beta.shape == (basis.taps - 1,)
             and values.shape == (len(basis.values) * broadcast.width,)
-            and all(np.isfinite(v).all() for v in (taps, values, basis.alpha, basis.beta))
+            and all(np.isfinite(v).all() for v in (fir, values, basis.alpha, basis.beta))
             and basis.beta.all()
             and kind in LEADING_TAPS
-            and (kind == "free" or _kind(realisation.leading(taps[0])) != "free")
+            and (kind == "free" or _kind(realisation.leading(fir[0])) != "free")
         ):
             raise ValueError("its arrays do not fit together")
-        error = float(arrays["recurrence_error"])
         return cls(
-            network, realisation, basis.taps, delay, kind, error, interval, basis, taps, values
+            network=network,
+            realisation=realisation,
+            taps=basis.taps,
+            delay=delay,
+            leading_tap=kind,
+            recurrence_error=float(arrays["recurrence_error"]),
+            interval=interval,
+            basis=basis,
+            coefficients=fir,
+            leading_values=values,
         )
 
     def _warn_if_inaccurate(self) -> None:

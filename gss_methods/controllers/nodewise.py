@@ -30,7 +30,7 @@ class SparseResponses:
             rows, columns = np.nonzero(fir.any(axis=0))
             return cls(rows, columns, fir[:, rows, columns])
         rows, columns = sum(map(abs, fir[1:]), abs(fir[0])).nonzero()
-        return cls(rows, columns, np.array([tap[rows, columns] for tap in fir]))
+        return cls(rows, columns, np.array([matrix[rows, columns] for matrix in fir]))
 
     def rescaled(self, down: Floats, across: Floats) -> "SparseResponses":
         return replace(self, values=self.values * (across[self.columns] / down[self.rows]))
@@ -89,7 +89,14 @@ class NodewiseController(Controller):
         horizon = 1 + np.flatnonzero(values.any(axis=1)).max(initial=0)
         entries = SparseResponses(rows[used], columns[used], values[:horizon, used])
         controller = cls(
-            network, realisation, locality.taps, locality.delay, "identity", 0.0, None, entries
+            network=network,
+            realisation=realisation,
+            taps=locality.taps,
+            delay=locality.delay,
+            leading_tap="identity",
+            recurrence_error=0.0,
+            interval=None,
+            entries=entries,
         )
         controller.check_reach()
         return controller
@@ -99,14 +106,18 @@ class NodewiseController(Controller):
             source, listener = (self.names[v[k]] for v in self.ends)
             return f"node {listener} responds to node {source}"
 
-        for k in np.flatnonzero(self.pairs < 0)[:1]:
+        too_far = self.pairs < 0
+        if too_far.any():
+            k = np.flatnonzero(too_far)[0]
             raise ValueError(
                 f"it reaches too far: {response(k)}, which is more than {self.taps - 1} hops away"
             )
         early = self.realisation.early(self.network)[self.entries.columns]
         first = self.locality.lags(early, self.reach.hops[self.pairs])
         used = (self.entries.values != 0).argmax(axis=0)
-        for k in np.flatnonzero(used < first)[:1]:
+        too_early = used < first
+        if too_early.any():
+            k = np.flatnonzero(too_early)[0]
             raise ValueError(
                 f"it uses a value too early: {response(k)} after {used[k]} steps, and with a "
                 f"delay of {self.delay:g} it must wait {first[k]}"
@@ -181,7 +192,10 @@ class NodewiseController(Controller):
             ],
             own=first[reach.find(broadcast.of, broadcast.of)] + broadcast.ranks,
             recurrence=csr_array((np.ones(len(relayed)), (relayed, sources)), (len(pair),) * 2),
-            fir=[csr_array((tap, places), (len(self.rows), len(pair))) for tap in entries.values],
+            fir=[
+                csr_array((values, places), (len(self.rows), len(pair)))
+                for values in entries.values
+            ],
             solve=eye_array(len(broadcast), format="csr"),
         )
 
@@ -218,7 +232,7 @@ class RelayRuntime(Runtime):
         ]
         # One product with the history gives this step's input, and the next internal state.
         pairs = zip(*schedule.split(self.realisation, internal), strict=True)
-        self._taps = [vstack(pair, "csr") for pair in pairs]
+        self._fir = [vstack(pair, "csr") for pair in pairs]
         self._history = deque(
             np.zeros((controller.horizon, len(schedule.hops))), controller.horizon
         )
@@ -229,8 +243,11 @@ class RelayRuntime(Runtime):
         copies[self._own] = self.realisation.signal(measured, self._internal, np.asarray)
         for hops, (to, source) in enumerate(self._relays):
             copies[to] = copies[source]
-            self.rounds += hops < self._rounds_per_step
+            if hops < self._rounds_per_step:
+                self.rounds += 1
             self.messages += len(to)
-        both: Any = sum(tap @ past for tap, past in zip(self._taps, self._history, strict=True))
+        both: Any = sum(
+            matrix @ past for matrix, past in zip(self._fir, self._history, strict=True)
+        )
         self._internal, inputs = np.split(both, [len(self._internal)])
         return inputs

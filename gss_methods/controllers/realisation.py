@@ -145,7 +145,9 @@ class OutputFeedback(Realisation):
         """The states are the memory, and then the delay lines."""
         count, _, rows, signal = fir.shape
         lags, columns = np.nonzero(fir.any(axis=(0, 2)))
-        lines = DelayLines.of(columns, lags, signal, outputs, rows - (signal - outputs))
+        lines = DelayLines.of(
+            columns, lags, signal=signal, outputs=outputs, inputs=rows - (signal - outputs)
+        )
         gain = np.tile(lines.fixed(), (count, 1, 1))
         places = lines.rows(np.arange(rows))[:, None], lines.columns(columns, lags)
         gain[:, places[0], places[1]] = fir.swapaxes(1, 2)[:, :, lags, columns]
@@ -184,11 +186,13 @@ class DelayLines:
     inputs: int
 
     @classmethod
-    def of(cls, columns: Indices, lags: Indices, signal: int, *sizes: int) -> "DelayLines":
+    def of(
+        cls, columns: Indices, lags: Indices, *, signal: int, outputs: int, inputs: int
+    ) -> "DelayLines":
         """Just long enough for these entries of the signal at these lags."""
         lengths = np.zeros(signal, int)
         np.maximum.at(lengths, columns, lags)
-        return cls(lengths, *sizes)
+        return cls(lengths, outputs=outputs, inputs=inputs)
 
     @property
     def order(self) -> int:

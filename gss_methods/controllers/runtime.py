@@ -33,12 +33,12 @@ def inner_products(leading: Floats, symmetric: bool) -> int:
     return 2 * steps - 1 if squared else steps - 1
 
 
-def leading_inverse(tap: Floats) -> Floats:
+def leading_inverse(leading: Floats) -> Floats:
     """An unstable design may have a singular one, and can still be run for study."""
     try:
-        return np.linalg.inv(tap)
+        return np.linalg.inv(leading)
     except np.linalg.LinAlgError:
-        return np.linalg.pinv(tap)
+        return np.linalg.pinv(leading)
 
 
 class FilterRuntime(Runtime):
@@ -72,7 +72,7 @@ class FilterRuntime(Runtime):
         internal, inputs = np.split(
             coefficients, [self.realisation.internal(self.network).width], axis=2
         )
-        self._taps = np.concatenate(
+        self._fir = np.concatenate(
             [self.realisation.next_internal(internal), inputs], axis=2
         ).transpose(2, 0, 1, 3)
         self._history = np.zeros((horizon, taps, width, self.network.nodes))
@@ -84,8 +84,8 @@ class FilterRuntime(Runtime):
         signal = self.realisation.signal(table, self._internal, self._invert_leading)
         self._newest = (self._newest - 1) % len(self._history)
         self._basis.signals(self._exchange, signal, self._history[self._newest])
-        taps = np.roll(self._taps, self._newest, axis=1).reshape(len(self._taps), -1)
-        both = taps @ self._history.reshape(-1, self.network.nodes)
+        fir = np.roll(self._fir, self._newest, axis=1).reshape(len(self._fir), -1)
+        both = fir @ self._history.reshape(-1, self.network.nodes)
         self._internal, inputs = np.split(both, [len(self._internal)])
         return self.network.inputs.vector(inputs)
 
