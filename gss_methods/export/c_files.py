@@ -60,7 +60,7 @@ def _checked_schedule(controller: Controller) -> MessageSchedule:
     within(controller.nodes, MAX_NODES, "nodes")
     within(controller.network.shift.links // 2, MAX_EDGES, "edges")
     schedule = controller.message_schedule()
-    within(sum(tap.nnz for tap in schedule.fir), MAX_COEFFICIENTS, "coefficients")
+    within(sum(matrix.nnz for matrix in schedule.fir), MAX_COEFFICIENTS, "coefficients")
     return schedule
 
 

@@ -81,7 +81,8 @@ class _Compiler:
             )
         self.internal = realisation.internal(network)
         # A memory leaves as soon as it is known, and so beside the y of the step before.
-        self.ahead = realisation.early(network) * bool(self.delay)
+        early = realisation.early(network)
+        self.ahead = early if self.delay else np.zeros_like(early)
         self.nodes, shift = list[NodeProgram](), network.shift
         for i in range(controller.nodes):
             linked = np.union1d(shift.columns[shift.rows == i], shift.rows[shift.columns == i])
@@ -117,8 +118,8 @@ class _Compiler:
         """For each row, the sum over t of taps[t] times the slots of t steps ago."""
         sums: list[list[Term]] = [[] for _ in range(fir[0].shape[0])]
         ahead = self.ahead[self.schedule.entries].tolist()
-        for age, tap in enumerate(fir):
-            for row, slot, weight in _entries(tap):
+        for age, matrix in enumerate(fir):
+            for row, slot, weight in _entries(matrix):
                 sums[row].append(Term(("slot", slot), age + ahead[slot], weight))
         return sums
 

@@ -32,4 +32,4 @@ def design(problem: Problem) -> Candidate:
     floor = mean_squared_floor(problem.plants, problem.locality)
     found = feedback.to_user(best_descent(feedback, starts, floor))[0]
     (B_K, A_K), (D, C_K) = (np.hsplit(rows, [outputs]) for rows in np.vsplit(found, [states]))
-    return problem.memory(A_K, B_K, C_K, D, steps + sum(feedback.search.spent))
+    return problem.memory(A_K, B_K, C_K, D, iterations=steps + sum(feedback.search.spent))

@@ -42,7 +42,8 @@ def design(problem: Problem) -> Candidate:
         spent, answers = spent + descent.steps, starts
         if loop:
             coefficients = descent.answer(loop, rescale=program.scalable)
-            answers = [Candidate(coefficients, spent, gamma, False), *starts]
+            found = Candidate(coefficients, iterations=spent, gamma=gamma, within_gamma=False)
+            answers = [found, *starts]
         # Descent may have seen only a model of the plant, or fewer taps, so the evaluator chooses.
         costs = [evaluate(problem, answer).cost for answer in answers]
         if descent.exact or not loop or costs[0] <= HOLDS_UP * min(costs) < float("inf"):

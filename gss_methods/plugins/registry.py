@@ -114,7 +114,9 @@ class FunctionMethod:
         return getattr(self.design, "__name__", "the method")
 
     def declared(self) -> Declared:
-        return Declared(KNOWN_AXES, None, True, parameters_of(self.design))
+        return Declared(
+            axes=KNOWN_AXES, needs=None, sensors=True, parameters=parameters_of(self.design)
+        )
 
     def designer(self) -> Callable[..., Candidate]:
         return self.design
@@ -162,7 +164,12 @@ def _declared(path: Path, source: bytes) -> Declared:
         raise InputError(f"{path}: unknown NEEDS {needs!r}; {suggestion(needs, NEEDS)}")
     if values["SENSORS"] not in (True, False):
         raise InputError(f"{path}: SENSORS must be True or False, not {values['SENSORS']!r}")
-    return Declared(tuple(axes), needs and str(needs) or None, bool(values["SENSORS"]), parameters)
+    return Declared(
+        axes=tuple(axes),
+        needs=str(needs) if needs else None,
+        sensors=bool(values["SENSORS"]),
+        parameters=parameters,
+    )
 
 
 def assigned(target: ast.expr, value: ast.expr) -> list[tuple[str, ast.expr]]:

@@ -78,8 +78,9 @@ def read_archive(
     try:
         with open(path, "rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as data:
             assert data.zip
-            for name in () if trusted else data.zip.namelist():
-                check_member(data.zip, name)
+            if not trusted:
+                for name in data.zip.namelist():
+                    check_member(data.zip, name)
             if "format" not in data or str(data["format"]) != kind:
                 raise InputError(f"{path} is not a {kind} file")
             check_version(path, int(data["format_version"]), version)
