@@ -1,4 +1,8 @@
-"""The program that the filter methods pose, on any batch of blocks."""
+"""The optimisation problem of the filter methods, posed on any batch of blocks.
+
+In the shapes here, there are K blocks, each of D states and M inputs and spanning s nodes. A node
+has d states and m inputs. The responses have n lags, and the filters have F taps.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -16,7 +20,10 @@ from gss_methods.systems.plant import Scaling
 from gss_methods.systems.reach import Locality
 
 LEAST_TYPICAL = 1e-6
-"""Of the weights' own size, to scale a program whose optimum is zero."""
+"""The lower limit of the typical objective, relative to the trace of the weights on the states.
+
+It gives a scale to a program whose optimum is zero.
+"""
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,11 +31,11 @@ class Program:
     """Minimise the responses' distance from `target`, in `weight`, subject to |Delta| <= gamma.
 
     `weight` is (K, D + M, D + M), and `target` is (K, n, D + M, D) or None for zero. The unknowns
-    are coefficients in `basis`, of the `shape` that a Candidate has. `degrees` are the nodes'.
-    `optimum` is the squared optimal cost of a unit impulse at each of a block's states.
+    are coefficients in `basis`, of the `shape` that a Candidate has. `degrees` counts each node's
+    neighbours. `optimum` is the squared optimal cost of a unit impulse at each of a block's states.
 
-    The rows of a node's [Phi_x; Phi_u] are divided by `scaling`. The inputs are always balanced,
-    as neither Delta nor the cost depends on their units.
+    The rows of a node's [Phi_x; Phi_u] are divided by `scaling`. The inputs are always balanced, as
+    neither Delta nor the cost depends on their units.
     """
 
     blocks: Blocks
@@ -47,11 +54,13 @@ class Program:
 
     @classmethod
     def least_cost(cls, problem: Problem) -> "Program":
+        """Pose robust SLS, whose objective is the squared nominal cost."""
         blocks = problem.blocks
         return cls._posed(problem, blocks.weights[:, None, None] * blocks.stage_cost, None)
 
     @classmethod
     def nearest(cls, problem: Problem, target: Floats) -> "Program":
+        """Pose the robust projection, whose objective is the squared H2 distance from `target`."""
         return cls._posed(problem, problem.blocks.distance, target)
 
     @classmethod
@@ -74,7 +83,10 @@ class Program:
         ).scaled(blocks.input_scaling)
 
     def scaled(self, node: Scaling) -> "Program":
-        """In other units of state, the loops are the same, but the norm of Delta is not."""
+        """Return the program in other units of a node's states and inputs.
+
+        New units of state leave the closed loops the same, but they change the norm of Delta.
+        """
         rows = np.repeat(node.stacked, self.blocks.side)
         states = rows[: self.blocks.order]
         return replace(
@@ -93,7 +105,7 @@ class Program:
         return _scaled(coefficients, 1 / self.scaling)
 
     def thinned(self, count: int) -> "Program":
-        """The least-cost program on about `count` blocks."""
+        """Return the least-cost program on a sample of about `count` of the blocks."""
         if self.blocks.count <= count:
             return self
         kept, blocks = self.blocks.thinned(count)
@@ -106,13 +118,19 @@ class Program:
 
     @property
     def diagonalised(self) -> WithEigenvectors:
-        """For the l1 norm, which no method poses on an interval."""
+        """The blocks with the eigenvectors of S, which the l1 norm needs.
+
+        An interval has no eigenvectors, but no method poses the l1 norm on one.
+        """
         assert isinstance(self.blocks, WithEigenvectors)
         return self.blocks
 
     @property
     def scalable(self) -> bool:
-        """Whether the responses may be scaled: with no target to near, and no identity to hold."""
+        """Whether the responses may be multiplied by any factor.
+
+        They may if there is no target to approach, and the leading tap need not be the identity.
+        """
         return self.target is None and self.leading_tap != "identity"
 
     @property
@@ -145,30 +163,34 @@ class Program:
 
     @cached_property
     def free_by_lag(self) -> Indices:
-        """Where the free coefficients stand in the order of (n, F, d + m, d)."""
+        """The index of each free coefficient in a flattened (n, F, d + m, d) array."""
         return np.argsort(self.positions.ravel())[self.free]
 
     def origin(self) -> Floats:
-        """Coefficients that are zero wherever the leading tap allows."""
+        """Return the coefficients that are all zero, except for an identity leading tap."""
         coefficients = np.zeros(self.shape)
         if self.leading_tap == "identity":
             coefficients.flat[self.positions[0, 0].diagonal()] = 1
         return coefficients
 
     def filled(self, free: Floats) -> Floats:
+        """Return all the coefficients, given the values of the free ones."""
         coefficients = self.origin()
         coefficients.reshape(-1)[self.free] = free
         return coefficients
 
     def flat(self, matrices: Floats) -> Floats:
-        """(n, F, d + m, d) values, in the order of the flat coefficients."""
+        """Flatten an (n, F, d + m, d) array into the order of the flat coefficients."""
         flat = np.empty(self.size)
         flat[self.positions] = matrices
         return flat
 
     @cached_property
     def layout(self) -> Indices:
-        """(n + 1, G, d): the coefficients behind each tap of Delta; `size` stands for a zero.
+        """The flat positions of the coefficients on which each lag of Delta depends.
+
+        The shape is (n + 1, G, d), with G = (2d + m) F: first the entries of Phi_x at that lag, and
+        then those of Phi_x and Phi_u at the lag before. The position `size` stands for a zero.
 
         Column b of the coefficients moves only the columns of Delta that are a node's b-th.
         """
@@ -178,7 +200,11 @@ class Program:
         return np.concatenate([padded[1:, : states * self.taps], padded[:-1]], axis=1)
 
     def gains(self, chosen: Indices | slice = slice(None)) -> Floats:
-        """(K, D, s, G): what each row of the layout adds to those columns of I + Delta."""
+        """Return the linear map from the coefficients in `layout` to one lag of I + Delta.
+
+        Its shape is (K, D, s, G), for the `chosen` blocks. Entry g is what the coefficient at
+        layout[t, g, b] adds, at lag t, to the s columns that are a node's b-th.
+        """
         dynamics, order = self.blocks.dynamics[chosen], self.blocks.order
         unit = np.broadcast_to(np.eye(order), (len(dynamics), order, order))
         parts = self.directions.subset(chosen).times(np.concatenate([unit, -dynamics], axis=2))
@@ -188,7 +214,7 @@ class Program:
         return self.directions.responses(as_matrices(coefficients))
 
     def delta(self, coefficients: Floats) -> Floats:
-        """The (K, n + 1, D, D) taps of Delta."""
+        """Return the FIR coefficients of Delta, with the shape (K, n + 1, D, D)."""
         return loops.residual(loops.closed_loop(self.blocks.dynamics, self.responses(coefficients)))
 
     def objective(self, coefficients: Floats) -> float:
@@ -197,7 +223,7 @@ class Program:
 
     @cached_property
     def typical_objective(self) -> float:
-        """The size of the optimum, roughly, for scaling."""
+        """A rough estimate of the optimal objective, by which the solvers scale the problem."""
         if self.target is not None:
             return float(loops.nominal_squared_costs(self.target, self.weight).sum())
         shrink = 1 - self.gamma if self.scalable else 1.0

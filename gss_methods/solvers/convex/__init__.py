@@ -1,1 +1,1 @@
-"""The robust program, solved to optimality or proved infeasible."""
+"""The solvers of the convex SLS programs, which find an optimum or prove infeasibility."""

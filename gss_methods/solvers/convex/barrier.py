@@ -1,8 +1,12 @@
 """The native H-infinity solver for blocks with several states: a barrier on sampled frequencies.
 
 An LMI for a block of D states has D^2 n equalities, and is out of reach at 200 states. A sample
-costs a few D x D products. Peaks between the samples become samples, and the answer is held to
-gamma at all frequencies. What is infeasible on some samples is infeasible.
+costs a few D x D products. Peaks of the gain between the samples become new samples, so that the
+answer meets gamma at all frequencies. A program that is infeasible on some samples is infeasible on
+the whole circle too.
+
+The "level" is the bound that the barrier puts on the gain of Delta. A first phase lowers the level
+until it is below gamma. A second fixes it at gamma, and lowers the objective.
 """
 
 import logging
@@ -24,31 +28,47 @@ from gss_methods.solvers.program import Program
 log = logging.getLogger(__name__)
 
 GAP_GOAL, GAP_ACCEPTED = 1.5e-3, 3e-3
-"""The objective's relative error: where to stop, and what to accept after a stall."""
+"""The objective's relative error at which to stop, and the largest accepted after a stall."""
 CAUTION = 3.0
-"""That error is at most degree / weight, and is taken as this many times the path's own slope."""
+"""The safety factor on the objective's error, as estimated from the slope of the central path.
+
+The estimate is capped by the usual bound on the duality gap, which is degree / weight.
+"""
 ACTIVE = 0.05
-"""About this share of that bound is real, as few samples are near their limit."""
+"""The rough ratio of the true gap to its bound degree / weight, as few samples are active."""
 HEADROOM, LEAST_FIRST_NORM = 1.5, 0.1
-"""The level starts this factor above the first norm, so that the first point is well inside."""
+"""The ratio of the first level to the starting norm, and the least value taken for that norm.
+
+They put the first point well inside the barrier's domain.
+"""
 CLOSE_TO_LEAST, CLOSE_TO_GAMMA = 1e-2, 1e-3
-"""Below these gaps centres are exact: a least norm needs that sooner than a norm below gamma."""
+"""The gaps below which the first phase centres tightly.
+
+The first is for a search for the least norm, which needs tight centres sooner. The second is for a
+search for a norm below gamma.
+"""
 LEVEL_GAP = 1e-7
-"""Where the search for the least norm stops. The evaluator allows ten times as much."""
+"""The gap at which the search for the least norm stops. The evaluator allows ten times as much."""
 RECOVERY = 4.0
-"""After a missed peak, the weight falls until the real gap is at least its excess over this."""
+"""The largest ratio of a missed peak's excess over the level to the estimated true gap.
+
+When a peak is found between the samples, the weight is lowered until this holds.
+"""
 REMEMBERED = 2
-"""Peaks move along the path, so only those of so many earlier centres stay among the samples."""
+"""The number of earlier centres whose peaks stay among the samples, as peaks move on the path."""
 MAX_EXCESS = 3e-7
-"""Of the norm over gamma. The rest of the evaluator's slack is for its error in finding peaks."""
+"""The most by which the norm may end above gamma.
+
+The rest of the evaluator's tolerance is left for its own error in finding peaks.
+"""
 RESCALE, OVERSHOOT = 3e-4, 1.3
-"""How far responses may be scaled up to bring a last peak down, and the margin on that factor."""
+"""The largest relative growth of the responses to lower a last peak, and a safety factor on it."""
 BACK_INSIDE = 4.0
-"""A step back goes this many times as far as it must, so as not to land on the boundary."""
+"""A step back goes up to this many times as far as it must, so as not to land on the boundary."""
 
 
 class Visited(NamedTuple):
-    """A centre whose norm was below gamma wherever that was looked at."""
+    """An earlier centre of the path, at which no gain above gamma was found."""
 
     point: Floats
     weight: float
@@ -56,7 +76,7 @@ class Visited(NamedTuple):
 
 
 def solve(program: Program) -> Candidate:
-    """First lower the norm until it is below gamma, and then the objective."""
+    """Solve the program: first lower the norm until it is below gamma, and then the objective."""
     path, gamma = Path(program), program.gamma
     if not program.scalable and peak_gain(program.delta(path.objective.unconstrained)) <= gamma:
         return Candidate(path.objective.unconstrained, 0, gamma)
@@ -79,7 +99,11 @@ def least_norm(program: Program) -> float:
 
 
 def _lower_level(path: Path, gamma: float | None) -> tuple[float, float]:
-    """Go on until the norm is safely below gamma, or is least. Gives it, and a bound below."""
+    """Lower the level until the norm is safely below gamma, is least, or the path stalls.
+
+    Return the norm that was reached, and a proven lower bound on the least norm. With a gamma of
+    None, the search is for the least norm. Raises Infeasible if the bound passes gamma.
+    """
     program, lower = path.program, 0.0
     path.level = HEADROOM * max(peak_gain(program.delta(path.coefficients)), LEAST_FIRST_NORM)
     path.weight = Barrier(path.samples, path.coefficients, path.level).price
@@ -110,7 +134,10 @@ def _lower_level(path: Path, gamma: float | None) -> tuple[float, float]:
 
 
 def _lower_objective(path: Path, norm: float) -> Floats:
-    """From a point whose norm is below gamma everywhere."""
+    """Minimise the objective, from a point whose norm is below gamma at all frequencies.
+
+    Return the free coefficients.
+    """
     gamma = path.program.gamma
     if path.program.scalable:
         # Scaling the responses by c leaves a norm of at most 1 - c (1 - norm), and lowers the cost.
@@ -122,7 +149,7 @@ def _lower_objective(path: Path, norm: float) -> Floats:
     while centre := path.centre(last):
         active = np.clip(CAUTION * centre.active, CAUTION, path.samples.degree)
         gap = active / path.weight / path.cost(path.point)
-        if gap <= GAP_GOAL and not last:  # that estimate holds only at an exact centre
+        if gap <= GAP_GOAL and not last:  # that estimate holds only at a tight centre
             last = True
             continue
         last = gap <= path.stride * GAP_GOAL
@@ -148,7 +175,10 @@ def _lower_objective(path: Path, norm: float) -> Floats:
 
 
 def _last_sound(path: Path, behind: list[Visited], limit: float) -> Floats:
-    """After a stall, the latest centre that is near enough to the optimum and has no high peak."""
+    """Return the latest centre that is near enough to the optimum and has no peak above `limit`.
+
+    This is the fallback after a stall. Raises Unsolved if there is no such centre.
+    """
     for point, _, gap in reversed(behind):
         path.point = point
         if gap < GAP_ACCEPTED and not len(path.peaks(limit, everywhere=True, surely=True)[0]):
@@ -159,7 +189,10 @@ def _last_sound(path: Path, behind: list[Visited], limit: float) -> Floats:
 
 
 def _rescale(path: Path, norm: float, level: float) -> bool:
-    """The least-cost responses are as small as gamma allows, so larger ones have a lower norm."""
+    """Try to bring the peaks below `level` by scaling the responses up. Return whether it worked.
+
+    The least-cost responses are as small as gamma allows, so larger ones have a lower norm.
+    """
     point, growth = path.point, OVERSHOOT * (norm - path.level) / (1 - path.level)
     if growth > RESCALE or not path.program.scalable:
         return False
@@ -170,7 +203,10 @@ def _rescale(path: Path, norm: float, level: float) -> bool:
 
 
 def _step_back(path: Path, behind: list[Visited]) -> None:
-    """Go back along the path, which is nearly straight in 1 / weight, until all samples fit."""
+    """Go back along the path until the gain is below the level at every sample.
+
+    The path is nearly straight in 1 / weight, so the point and 1 / weight are interpolated alike.
+    """
     delta = path.samples.delta(path.coefficients)
     while True:
         point, weight, _ = behind[-1]

@@ -13,25 +13,46 @@ from gss_methods.solvers.convex.samples import Barrier, Samples, barrier_value
 from gss_methods.solvers.program import Program
 
 ANGLES_PER_LAG = 2.0
-"""Of the first grid. Delta has about one peak for each tap, so this sees each."""
+"""The number of frequencies in the first grid, for each lag of the horizon.
+
+Delta has about one peak for each lag, so this grid sees each of them.
+"""
 CLUSTERS_PER_LAG = 4
-"""For each radian. Peaks that are nearer than that in angle share one new sample."""
+"""The number of frequency cells in a radian, for each lag of the horizon.
+
+Peaks that fall in the same cell share one new sample.
+"""
 FIRST_BLOCKS, SCANNED_BLOCKS = 4, 24
-"""Blocks vary smoothly with the eigenvalue: a few start the path, and some more find its peaks."""
+"""About how many blocks are sampled at the start, and how many are scanned for peaks on the way.
+
+A few are enough, because the blocks vary smoothly with the eigenvalue.
+"""
 CENTRED, WELL_CENTRED = 30.0, 0.5
-"""Squared Newton decrements: to go on along the path, and for the bound on the gap to hold."""
+"""The squared Newton decrements below which a point is centred, loosely and tightly.
+
+The first is enough to go on along the path. The bound on the gap needs the second.
+"""
 CROWD = 1000
-"""The objective's error hardly feels a decrement below the barrier's degree over this."""
+"""In the second phase, a squared decrement below the barrier's degree over this is tight too.
+
+Such a decrement hardly changes the objective's error.
+"""
 STRIDE, LEAST_STRIDE, STRIDE_STATES = 9.0, 2.5, 300
-"""The factor on the weight from one centre to the next. Large blocks need a smaller one."""
+"""The largest and the least factor by which the weight grows from one centre to the next.
+
+Large blocks need a smaller factor, so between these it is 1 + STRIDE_STATES / (a block's states).
+"""
 MAX_STEPS, MAX_CENTRING = 600, 80
-"""Newton steps in all, and for one centre. A usual path takes a tenth of each."""
+"""The largest number of Newton steps in all, and for one centre. A usual path takes a tenth."""
 DAMPING = 1e-14
-"""A relative ridge, for the directions that no sample and no cost sees."""
+"""The relative ridge on the Hessian, for directions that affect no sample and no cost."""
 SHORTER, LEAST_LENGTH = 0.6, 1e-9
-"""The line search's factor, and the length at which it has stalled."""
+"""The factor by which the line search shortens a step, and the length at which it has stalled."""
 KEPT_SLACK = 0.08
-"""The least share of its slack that a step leaves. From nearer, it can only creep along."""
+"""The least share of the barrier's slack that a step must leave.
+
+From any nearer to the boundary, Newton's method could only creep along it.
+"""
 
 Solve = Callable[[Floats], Floats]
 
@@ -45,14 +66,15 @@ class Centre:
     tangent: Floats
     solve: Solve
     active: float
-    """The slope of the goal against 1 / weight, which counts the constraints that bind."""
+    """The slope of the goal against 1 / weight, which estimates how many constraints are active."""
 
 
 class Path:
-    """The minimisers of weight x goal + barrier, as the weight grows.
+    """The central path: the minimisers of weight x goal + barrier, as the weight grows.
 
-    The goal is the objective, or else the level. In the search for the least level, a weak `tether`
-    on the objective keeps the coefficients from drifting where Delta hardly depends on them.
+    The goal is the level while `seeks_level` is true, and then the objective. In the search for the
+    least level, the objective keeps a small weight, the `tether`. That stops the coefficients from
+    drifting in directions on which Delta hardly depends.
     """
 
     def __init__(self, program: Program) -> None:
@@ -75,7 +97,10 @@ class Path:
         return max(self.program.objective(self.program.filled(point)), least)
 
     def centre(self, last: bool = False) -> Centre | None:
-        """Newton's method at this weight, more exactly if it is the `last`. None if it stalls."""
+        """Run Newton's method at the current weight, and return the centre, or None if it stalls.
+
+        With `last`, the centring is tight enough for the bound on the gap to hold.
+        """
         near = WELL_CENTRED if self.seeks_level else max(WELL_CENTRED, self.samples.degree / CROWD)
         for _ in range(MAX_CENTRING):
             self.steps += 1
@@ -103,7 +128,7 @@ class Path:
         return self.tether if self.seeks_level else self.weight
 
     def _derivatives(self, barrier: Barrier) -> tuple[Floats, Floats, Solve]:
-        """The gradient of all but the goal, that of weight x goal, and the inverse Hessian."""
+        """Return the gradients of all but the goal and of weight x goal, and a Hessian solver."""
         rest, hessian = barrier.derivatives(self.seeks_level)
         size, objective = len(self.point), self.objective
         hessian[:size, :size] += self._cost_weight * objective.hessian
@@ -114,17 +139,22 @@ class Path:
         return rest, goal, factor(hessian, DAMPING)
 
     def advance(self, centre: Centre) -> None:
+        """Raise the weight by one stride, and move along the tangent towards the next centre."""
         self.weight *= self.stride
         self._move(centre.barrier, centre.tangent, centre.solve)
 
     def effect(self, direction: Floats) -> tuple[Floats, float]:
-        """What a direction adds to Delta at the samples, and to the level."""
+        """Return what a step in this direction adds to Delta at the samples, and to the level."""
         move = np.zeros(self.program.shape)
         move.flat[self.program.free] = direction[: len(self.point)]
         return self.samples.loop(move), direction[-1] if self.seeks_level else 0.0
 
     def _move(self, barrier: Barrier, direction: Floats, solve: Solve) -> bool:
-        """Along a parabola that follows the curved boundary, which a line would soon hit."""
+        """Take a step by a line search, and return whether the point moved.
+
+        The search runs along a parabola that follows the curved boundary, which a straight line
+        would soon hit.
+        """
         step, rise = self.effect(direction)
         turn = -solve(barrier.bend(step, rise, self.seeks_level))
         swerve, lift = self.effect(turn)
@@ -148,7 +178,12 @@ class Path:
     def peaks(
         self, level: float, everywhere: bool, surely: bool = False
     ) -> tuple[Indices, Floats, float]:
-        """Where the gain is above `level`, with one point for each cluster; and the largest."""
+        """Find the peaks of Delta's gain above `level`, and keep the highest of each cluster.
+
+        Return their blocks, their angles, and the largest gain, which is `level` if there is no
+        peak. Only some blocks are scanned, unless `everywhere` is set. With `surely`, a scan that
+        finds no peak is checked by branch and bound.
+        """
         program, count = self.program, self.program.blocks.count
         scanned = np.union1d(program.blocks.spread(SCANNED_BLOCKS), self.samples.used)
         scanned = np.arange(count) if everywhere else scanned
@@ -167,7 +202,7 @@ class Path:
 
 
 def _best_length(function: Callable[[float], float]) -> float:
-    """Near the minimum of a convex function along a line; 0 if it does not fall."""
+    """Return a step length near the minimum of a convex function, or 0 if it does not fall."""
     start, length, value = function(0.0), 1.0, function(1.0)
     if value < start - 2 * CENTRED:
         while (longer := function(2 * length)) < value:

@@ -1,4 +1,4 @@
-"""What the two norm constraints have in common.
+"""The conic form that the H-infinity and l1 constraints share.
 
 A constraint is a batch of blocks: modes for H-infinity, columns for l1. Block j says that
 A(x_j) = (Delta_j, level * level_row) for some x_j in a cone, which holds exactly when the norm
@@ -16,57 +16,64 @@ from gss_methods.solvers.convex.farkas import Range, proved_level
 from gss_methods.solvers.program import Program
 
 LEAST_START = 0.5
-"""A start for a lower level would lie too near the tip of the cone."""
+"""The least level for which a start is built. A lower one would be too near the tip of the cone."""
 OUTLYING = 10.0
-"""Gondzio's bound: a product within this factor of the target is central enough."""
+"""Gondzio's bound: a complementarity product within this factor of its target is left alone."""
 
 
 def recentred(products: Floats, target: float) -> Floats:
-    """The change that brings outlying products in. That of a large one is capped."""
+    """Return the change that brings outlying complementarity products near to `target`.
+
+    The decrease of a very large product is capped.
+    """
     wanted = np.clip(products, target / OUTLYING, target * OUTLYING)
     return np.maximum(wanted - products, -OUTLYING * target)
 
 
 def triangular_factor(tall: Floats) -> Floats:
-    """The R of a QR factorisation."""
+    """Return the factor R of a QR factorisation."""
     return np.asarray(np.linalg.qr(tall, mode="r"))
 
 
 class Scaling(Protocol):
-    """The Nesterov-Todd scaling at (x, z), in which both become `point`."""
+    """The Nesterov-Todd scaling of a primal x and a dual slack z, which maps both to `point`."""
 
     point: Floats
 
     def gather(self, scaled: Floats) -> Floats:
-        """A of a scaled primal direction."""
+        """Apply the constraint map A to a scaled primal direction."""
 
     def spread(self, multipliers: Floats) -> Floats:
-        """The adjoint of `gather`."""
+        """Apply the adjoint of `gather` to multipliers."""
 
     def solve(self, rows: Floats) -> Floats:
-        """The inverse of gather(spread(.))."""
+        """Solve gather(spread(y)) = rows for the multipliers y."""
 
     def schur(self) -> Floats:
-        """E' solve(E) for the map E from the coefficients to the right-hand sides."""
+        """Return the Schur complement E' solve(E); E maps coefficients to right-hand sides."""
 
     def schur_root(self) -> Floats:
-        """A tall R with R'R = schur()."""
+        """Return a tall matrix R with R'R = schur()."""
 
     def correction(self, target: float, dx: Floats, dz: Floats) -> Floats:
-        """Mehrotra's centring and second-order term."""
+        """Return Mehrotra's corrector, which is the centring term and the second-order term."""
 
     def recentring(self, target: float, dx: Floats, dz: Floats) -> Floats:
-        """Gondzio's term, which moves the outlying products after a step towards `target`."""
+        """Return Gondzio's corrector, which moves the products after a step towards `target`."""
 
     def relative_range(self, directions: Floats) -> tuple[float, float]:
-        """The least and greatest eigenvalue of scaled directions, relative to `point`."""
+        """Return the least and greatest eigenvalue of scaled directions, relative to `point`."""
 
     def unscale(self, dx: Floats) -> Floats:
-        """A scaled primal direction in the original coordinates."""
+        """Convert a scaled primal direction to the original coordinates."""
 
 
 class Cone(ABC):
-    """Delta_j[r, t] = gains[j, r] . v[layout[t]] - identity[j, r] (t == 0)."""
+    """A bound on the norm of Delta, on a batch of blocks, in conic form.
+
+    In block j, entry r of Delta at lag t is gains[j, r] . v[layout[t]], less identity[j, r] if
+    t = 0.
+    """
 
     level_row: Floats
     degree: float
@@ -80,22 +87,22 @@ class Cone(ABC):
 
     @abstractmethod
     def start(self, level: float, multiplier: float) -> tuple[Floats, Floats]:
-        """A central x and multipliers y."""
+        """Return a well-centred starting x, and its multipliers y."""
 
     @abstractmethod
     def apply(self, x: Floats) -> Floats:
-        """A(x)."""
+        """Return A(x), the left-hand sides of the equality constraints."""
 
     @abstractmethod
     def scaling(self, x: Floats, y: Floats) -> Scaling:
-        """Raises LinAlgError if x or A*(y) has left the cone."""
+        """Return the scaling at (x, y). Raises LinAlgError if x or A*(y) has left the cone."""
 
     @abstractmethod
     def dual_norms(self, y: Floats) -> Floats:
-        """For any y, numbers c_j with |y_j . Delta_j| <= c_j |Delta_j|."""
+        """Return numbers c_j such that |y_j . Delta_j| <= c_j |Delta_j|. Any y is allowed."""
 
     def linear(self, v: Floats) -> Floats:
-        """The right-hand sides, less their constant."""
+        """Return the right-hand sides at the point v, without their constant term."""
         by_lag = v[self.layout] * self._present
         rows = np.empty((self.blocks, self.entries + len(self.level_row)))
         flat = self.gains.reshape(-1, by_lag.shape[1]) @ by_lag.T
@@ -104,19 +111,20 @@ class Cone(ABC):
         return rows
 
     def affine(self, v: Floats) -> Floats:
+        """Return the right-hand sides (Delta_j, level * level_row) at the point v."""
         rows = self.linear(v)
         rows[:, : self.entries : len(self.layout)] -= self.identity
         return rows
 
     def adjoint(self, y: Floats) -> Floats:
-        """The adjoint of `linear`."""
+        """Apply the adjoint of `linear` to the multipliers y."""
         sums = self._by_lag(y).T @ self.gains.reshape(-1, self.layout.shape[1])
         v = np.bincount(self.layout.ravel(), sums.ravel(), self.size + 1).astype(float, copy=False)
         v[-1] = (y[:, self.entries :] @ self.level_row).sum()
         return v
 
     def lower_bound(self, y: Floats) -> float:
-        """A level below which no coefficients meet these blocks: a checked Farkas certificate.
+        """Return a lower bound on the norm of Delta on these blocks, by a Farkas certificate.
 
         The multipliers are first projected so that y . Delta is the same for all coefficients.
         That constant is at most the level times the sum of their dual norms.

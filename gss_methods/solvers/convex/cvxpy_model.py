@@ -1,4 +1,4 @@
-"""The same programs through CVXPY, by block or by column, for Clarabel, SCS and MOSEK."""
+"""The robust programs as CVXPY models, by block or by column, for Clarabel, SCS and MOSEK."""
 
 import os
 import warnings
@@ -31,7 +31,7 @@ SETTINGS: dict[str, dict[str, Any]] = {
 
 
 def build(program: Program) -> tuple[Any, Any]:
-    """The CVXPY problem, and its variable: the free coefficients."""
+    """Return the CVXPY problem and its variable, which holds the free coefficients."""
     free, states = cp.Variable(len(program.free)), program.layout.shape[-1]
     # Fixed coefficients are constants, so the leading tap's structure holds exactly.
     placed = sparse.eye_array(program.size + 1, format="csr")[:, program.free]
@@ -69,9 +69,10 @@ def build(program: Program) -> tuple[Any, Any]:
 
 
 def _block_lmis(delta: list[Any], program: Program) -> list[Any]:
-    """[[G, d], [d', gamma I]] >= 0, where d stacks the taps of a block's Delta.
+    """Return the LMIs that bound the H-infinity norm of each block's Delta by gamma.
 
-    The main diagonal of blocks of G sums to gamma I, and each other to 0.
+    Each is [[G, d], [d', gamma I]] >= 0, where d stacks the FIR coefficients of that Delta. The
+    main diagonal of blocks of G sums to gamma I, and each other diagonal to 0.
     """
     lags, order, count = program.horizon + 1, program.blocks.order, program.blocks.count
     size = (lags + 1) * order
@@ -98,7 +99,10 @@ def _block_lmis(delta: list[Any], program: Program) -> list[Any]:
 
 
 def _threads(solver: str) -> dict[str, Any]:
-    """Both ignore OMP_NUM_THREADS, which Snakemake sets to a job's threads, and take every core."""
+    """Return the settings that limit Clarabel or MOSEK to OMP_NUM_THREADS threads.
+
+    Snakemake sets that variable to a job's threads, but both solvers ignore it and take every core.
+    """
     if not (count := os.environ.get("OMP_NUM_THREADS", "")).isdigit():
         return {}
     settings: dict[str, dict[str, Any]] = {

@@ -1,4 +1,4 @@
-"""Deciding a program on one set of blocks: a minimiser, a proof of infeasibility, or neither."""
+"""Solving a program on one set of blocks, to a minimiser, a proof of infeasibility or a stall."""
 
 from dataclasses import replace
 
@@ -12,24 +12,36 @@ from gss_methods.solvers.convex.interior_point import Quadratic, iterates
 from gss_methods.solvers.convex.objective import NEGLIGIBLE_COST, Objective
 
 GAP_GOAL, GAP_ACCEPTED = 2e-7, 2e-6
-"""Relative duality gaps: where to stop, and what to accept when round-off stops it first."""
+"""The relative duality gap at which to stop, and the largest accepted if round-off intervenes."""
 VIOLATION_PER_GAP = 0.1
-"""A norm this far above gamma, times the gap that is asked for, passes the evaluator's slack."""
+"""The excess of the norm over gamma that is allowed, as a multiple of the gap that is asked for.
+
+Such an excess is within the evaluator's tolerance.
+"""
 PATIENCE, NEAR_THE_END = 4, 1e-4
-"""With an error below the second, so many steps that do not lower it show round-off at work."""
+"""A run ends after PATIENCE steps that do not lower its error, once that is below NEAR_THE_END.
+
+Such steps show that round-off has taken over.
+"""
 RETRY_SCALES = (1e3, 1.0)
-"""Of the objective as measured. A barely feasible optimum is far above any point met before."""
+"""The scales of the objective in the retries after a stall, relative to its measured size.
+
+The first is large because a barely feasible optimum is far above any point met before.
+"""
 LEVEL_GAP, LEVEL_DAMPING = 1e-8, 1e-13
-"""Where the search for the least norm stops, and the ridge that stands in for its Hessian."""
+"""The gap at which the search for the least norm stops, and the ridge that replaces its Hessian."""
 FIRST_LEVEL, FIRST_PRICE = 2.0, 3.0
-"""Zero coefficients have a norm of 1, well inside the first. The second is about what a unit of
-gamma is worth at the optimum, for an objective of 1."""
+"""The starting level in the search for the least norm, and the starting multiplier of gamma.
+
+Zero coefficients have a norm of 1, which is well inside that level. The multiplier is about what a
+unit of gamma is worth at the optimum, for an objective of 1.
+"""
 LEAST_CURVATURE = 1e-14
-"""Of the largest, so that the Hessian has a root."""
+"""The least eigenvalue given to the Hessian, relative to its largest, so that it has a root."""
 
 
 def minimise(cone: Cone, objective: Objective, gap: float = GAP_GOAL) -> tuple[Floats, int]:
-    """The minimising coefficients and the iterations spent. Raises Infeasible or Unsolved."""
+    """Return the minimising coefficients and the iterations. Raises Infeasible or Unsolved."""
     program = cone.program
     typical = program.typical_objective
     best, error, spent = _follow(cone, objective, scale=typical, gap=gap, spent=0)
@@ -55,7 +67,10 @@ def minimise(cone: Cone, objective: Objective, gap: float = GAP_GOAL) -> tuple[F
 
 
 def least_level(cone: Cone) -> tuple[Floats, float, int]:
-    """Coefficients of least norm on these blocks, a proven lower bound on it, and iterations."""
+    """Minimise the norm of Delta on these blocks.
+
+    Return the best coefficients, a proven lower bound on the norm, and the iterations spent.
+    """
     program = cone.program
     free = np.append(program.free, cone.size)
     goal = Quadratic(
@@ -79,7 +94,11 @@ def least_level(cone: Cone) -> tuple[Floats, float, int]:
 def _follow(
     cone: Cone, objective: Objective, scale: float, gap: float, spent: int, careful: bool = False
 ) -> tuple[Floats, float, int]:
-    """One run with the objective divided by `scale`: its best iterate and that one's error."""
+    """Run the interior-point method once, with the objective divided by `scale`.
+
+    Return the best coefficients, their error, and `spent` plus this run's iterations. A `careful`
+    run takes its steps from QR in place of Cholesky.
+    """
     program = cone.program
     goal = Quadratic(objective.hessian / scale, objective.linear / scale, program.free)
     if careful:

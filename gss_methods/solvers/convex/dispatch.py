@@ -9,7 +9,7 @@ from gss_methods.solvers.program import Program
 
 
 def backend(norm: str, solver: str, scalar: bool = True) -> str:
-    """The module that solves a robust program, on `scalar` blocks or on larger ones.
+    """Return the name of the module that solves a robust program, on `scalar` or larger blocks.
 
     It is imported by name so that CVXPY loads only on request, and so that a result's code
     fingerprint covers just the solver that made it.
@@ -19,7 +19,7 @@ def backend(norm: str, solver: str, scalar: bool = True) -> str:
 
 
 def _solver(program: Program, name: str) -> Any:
-    """What has `solve` and, if it is native, `least_norm`.
+    """Import the solver's module, which has `solve` and, if it is native, `least_norm`.
 
     | Solver    | Norm | Blocks | Method                                   |
     |-----------|------|--------|------------------------------------------|
@@ -32,17 +32,17 @@ def _solver(program: Program, name: str) -> Any:
 
 
 def solve_as_posed(program: Program, solver: str = "native") -> Candidate:
-    """The minimiser in the program's units, not yet evaluated. Raises Infeasible or Unsolved."""
+    """Return the minimiser in the program's units, unevaluated. Raises Infeasible or Unsolved."""
     own = () if solver == "native" else (solver,)
     return _solver(program, solver).solve(program, *own)
 
 
 def solve(program: Program, solver: str) -> Candidate:
-    """The same in the user's units."""
+    """Return the minimiser in the user's units, unevaluated. Raises Infeasible or Unsolved."""
     found = solve_as_posed(program, solver)
     return replace(found, coefficients=program.to_user(found.coefficients))
 
 
 def least_norm(program: Program) -> float:
-    """The least norm of Delta, as measured on the best coefficients found."""
+    """Return the least norm of Delta, as measured on the best coefficients found."""
     return float(_solver(program, "native").least_norm(program))

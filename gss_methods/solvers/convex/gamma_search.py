@@ -1,4 +1,4 @@
-"""The joint minimum over the responses and gamma."""
+"""The search over gamma for the least cost bound of robust SLS."""
 
 import math
 from collections.abc import Callable
@@ -9,14 +9,14 @@ from gss_methods.problem import Candidate
 from gss_methods.solvers.program import Program
 
 BOUND_TOLERANCE = 1e-3
-"""How far above its least the bound may end, relatively. Each halving takes 1.4 more solves."""
+"""The relative tolerance on the least cost bound. Each halving of it takes 1.4 more solves."""
 LEAST_BRACKET = 1e-7
-"""The solvers cannot tell two gammas this close apart."""
+"""The narrowest bracket of gamma, as the solvers cannot tell closer values apart."""
 GOLDEN = (math.sqrt(5) - 1) / 2
 
 
 def minimise_bound(program: Program, solve_at: Callable[[float], Candidate]) -> Candidate:
-    """Golden-section search on the quasi-convex bound nominal_cost(gamma) / (1 - gamma).
+    """Minimise the quasi-convex bound nominal_cost(gamma) / (1 - gamma) by golden-section search.
 
     The nominal cost never rises with gamma, so over [low, high] the bound is at least
     nominal_cost(high) / (1 - low). The search ends when the best point is that good.
@@ -31,7 +31,7 @@ def minimise_bound(program: Program, solve_at: Callable[[float], Candidate]) -> 
         return nominal(gamma) / (1 - gamma) if gamma in found else math.inf
 
     def probe(start: float, end: float) -> float:
-        """Solve at the golden point, on a scale of log(1 - gamma)."""
+        """Solve at the golden point on a scale of log(1 - gamma), and return that gamma."""
         nonlocal iterations
         gamma = 1 - math.pow(1 - start, 1 - GOLDEN) * math.pow(1 - end, GOLDEN)
         try:

@@ -1,7 +1,8 @@
 """The native H-infinity solver: a small LMI for each mode. barrier.py takes larger blocks.
 
 |delta| <= level on the unit circle exactly when some [[G, d], [d', level]] is semidefinite,
-where d holds the taps of delta, the main diagonal of G sums to level, and the others to 0.
+where d holds the FIR coefficients of delta, the main diagonal of G sums to level, and the other
+diagonals sum to 0.
 """
 
 from contextlib import suppress
@@ -19,14 +20,17 @@ from gss_methods.solvers.program import Program
 ALL_MODES = 32
 """Up to this many modes, a working set saves nothing."""
 FIRST_MODES, MORE_MODES = 8, 16
-"""The least that a working set starts with, and may add in a round. More taps take more."""
+"""About how many modes a working set starts with, and the most that a round may add.
+
+Each is raised to 2F where that is larger.
+"""
 CHOLESKY_PIVOT = 1e-8
-"""A smaller relative pivot shows that a Schur block needs the slower, safer QR."""
+"""The relative Cholesky pivot below which a Schur block needs the slower, safer QR."""
 
 
 @cache
 def _equalities(lags: int) -> Floats:
-    """The matrices of A: one for each tap, one for each diagonal of G, one for the corner."""
+    """Return the matrices of the map A: one for each lag, each diagonal of G, and the corner."""
     matrices = np.zeros((2 * lags + 1, lags + 1, lags + 1))
     for k in range(lags):
         matrices[k, k, lags] = 1
@@ -36,6 +40,8 @@ def _equalities(lags: int) -> Floats:
 
 
 class ModeCone(Cone):
+    """The H-infinity constraint on some scalar modes, with one semidefinite block for each."""
+
     def __init__(self, program: Program, modes: Indices) -> None:
         self.basis = basis = program.basis[modes]
         a, b = program.blocks.scalars[:2, modes, None]
@@ -53,7 +59,8 @@ class ModeCone(Cone):
         self.upper = np.flatnonzero(np.tri(self.order))
         self.upper_weights = np.sqrt(2 - self.eye.ravel()[self.upper])
         self.delicate = False
-        # The taps of delta from a mode's own responses (x, u), and those from the coefficients.
+        # `loop` maps a mode's own responses (x, u) to the FIR coefficients of 1 + delta.
+        # `products` takes a quadratic form in those responses to one in the filter coefficients.
         now, late = np.eye(n + 1, n), np.eye(n + 1, n, k=-1)
         self.loop = np.concatenate([now - a[..., None] * late, -b[..., None] * late], axis=2)
         self.products = (basis[:, :, None] * basis[:, None, :]).reshape(self.blocks, -1)
@@ -80,6 +87,8 @@ class ModeCone(Cone):
 
 
 class ModeScaling:
+    """The Nesterov-Todd scaling of a `ModeCone`. The protocol `Scaling` describes its methods."""
+
     def __init__(self, cone: ModeCone, x: Floats, z: Floats) -> None:
         self.cone = cone
         left, right = np.linalg.cholesky(np.array([x, z]))
@@ -96,13 +105,13 @@ class ModeScaling:
         self.root_t = np.ascontiguousarray(self.root.swapaxes(1, 2))
         lower = None if cone.delicate else self._by_cholesky()
         cone.delicate = lower is None
-        # whiten whiten' is the inverse of each mode's Schur block.
+        # For each mode, whiten times its transpose is the inverse of the Schur block.
         self.whiten = np.array(
             [lapack.dtrtri(t.T)[0] for t in (self._by_qr() if lower is None else lower)]
         )
 
     def _by_cholesky(self) -> Floats | None:
-        """Lower factors of the Schur blocks, or None once these are too badly conditioned.
+        """Return the Cholesky factors of the Schur blocks, or None if those are ill-conditioned.
 
         Entry (k, l) is trace(A_k W A_l W), with W = root root' = [[P, w], [w', s]].
         """
@@ -122,7 +131,7 @@ class ModeScaling:
         return None
 
     def _by_qr(self) -> Floats:
-        """The same from QR of the blocks' square roots, which keeps twice the digits."""
+        """Return the Schur blocks' lower factors by QR of their roots, for twice the digits."""
         cone, order = self.cone, self.cone.order
         half = (cone.flat.reshape(-1, order) @ self.root).reshape(cone.blocks, -1, order, order)
         whole = half.swapaxes(2, 3).reshape(cone.blocks, -1, order) @ self.root
@@ -173,7 +182,11 @@ class ModeScaling:
 
 
 def _first(program: Program) -> Indices:
-    """Modes spread by rank and by eigenvalue, those that pin the filters, and the hardest."""
+    """Choose the modes of the first working set.
+
+    They are some modes spread by rank and by eigenvalue, those at which a basis polynomial is
+    largest, and the one that is hardest to stabilise.
+    """
     (a, b, _, _), count = program.blocks.scalars, max(FIRST_MODES, 2 * program.taps)
     if len(a) <= max(ALL_MODES, 2 * count):
         return np.arange(len(a))
@@ -184,7 +197,7 @@ def _first(program: Program) -> Indices:
 
 
 def _choose(program: Program, excess: Floats) -> Indices:
-    """The worst mode of each stretch of violated modes, as neighbours tend to be alike."""
+    """Choose the modes to add: the worst of each run of violated ones, as neighbours are alike."""
     violated = np.flatnonzero(excess)
     stretches = np.split(violated, np.flatnonzero(np.diff(violated) > 1) + 1)
     worst = np.array([s[excess[s].argmax()] for s in stretches if len(s)], dtype=int)

@@ -1,6 +1,7 @@
 """Mehrotra's predictor-corrector method on a batch of cone blocks.
 
-Each block is eliminated by itself, which leaves one linear system of order 2nF an iteration.
+Each block is eliminated by itself. That leaves one linear system in the coefficients at each
+iteration, which is of order 2nF for nodes with one state and one input.
 """
 
 from collections.abc import Callable, Iterator
@@ -13,27 +14,36 @@ from gss_methods.numerics.arrays import Floats, Indices
 from gss_methods.solvers.convex.cone import Cone, Scaling, triangular_factor
 
 MAX_ITERATIONS, LEAST_STEP = 150, 1e-8
-"""A usual path takes 10 to 30 steps. One past either limit has stalled."""
+"""The most iterations and the shortest step, beyond which the method has stalled.
+
+A usual path takes 10 to 30 steps.
+"""
 SHORT_STEP, RECENTRINGS = 0.45, 3
-"""A step shorter than this gets up to this many of Gondzio's correctors."""
+"""A step shorter than SHORT_STEP gets up to RECENTRINGS of Gondzio's correctors."""
 FURTHER, WORTHWHILE = 0.1, 1.02
-"""Each aims for twice the step plus the first, and is kept if the step grows by the second."""
+"""Each of Gondzio's correctors aims for twice the step's length plus FURTHER.
+
+It is kept if the step grows by the factor WORTHWHILE.
+"""
 LEAST_FRACTION, MOST_FRACTION = 0.95, 0.999
-"""Of the way to the boundary. The further the predictor got, the nearer a step may go."""
+"""The least and the largest fraction of the way to the boundary that a step may go.
+
+The longer the predictor's step was, the larger is the fraction.
+"""
 INEXACT, SMALL_GAP = 1e-10, 1e-5
-"""A direction is refined if its residual is above the first, or the gap is below the second."""
+"""A direction is refined if its residual is above INEXACT, or the gap is below SMALL_GAP."""
 
 
 @dataclass(frozen=True, eq=False)
 class Quadratic:
-    """v'Hv / 2 + g'v in the positions `free` of the point."""
+    """The objective v'Hv / 2 + g'v, where v holds the entries `free` of the point."""
 
     hessian: Floats
     linear: Floats
     free: Indices
     damping: float = 1e-15
     root: Floats | None = None
-    """R with R'R = H. If given, steps come from QR, which is slower and keeps twice the digits."""
+    """A root R with R'R = H. If given, steps use QR, which is slower but keeps twice the digits."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +51,7 @@ class Iterate:
     point: Floats
     multipliers: Floats
     slack: float
-    """y . (Delta, level): the objective less the Lagrangian."""
+    """The objective less the Lagrangian, which is y . (Delta, level) for the multipliers y."""
     violation: float
     """A bound, within a small factor, on how far any block's norm exceeds the level."""
     stationarity: Floats
@@ -49,7 +59,7 @@ class Iterate:
 
 
 def iterates(cone: Cone, goal: Quadratic, v: Floats, multiplier: float) -> Iterator[Iterate]:
-    """The path from the point v, until round-off ends it. The caller decides when to stop."""
+    """Yield the iterates from the point v until the method stalls. The caller may stop sooner."""
     free = goal.free
     x, y = cone.start(v[-1], multiplier)
     for _ in range(MAX_ITERATIONS):
@@ -78,6 +88,7 @@ def iterates(cone: Cone, goal: Quadratic, v: Floats, multiplier: float) -> Itera
 def _step(
     cone: Cone, goal: Quadratic, scaling: Scaling, primal: Floats, dual: Floats
 ) -> tuple[Floats, Floats, Floats, float]:
+    """Return the directions of v, y and the scaled x for one iteration, and the step length."""
     free, point = goal.free, scaling.point
     if goal.root is None:
         solve = factor(_reduced_matrix(cone, goal, scaling), goal.damping)
@@ -145,7 +156,10 @@ def _solver(lower: Floats) -> Callable[[Floats], Floats]:
 
 
 def factor(matrix: Floats, damping: float) -> Callable[[Floats], Floats]:
-    """Cholesky, or LU where round-off has cost the matrix its definiteness."""
+    """Add a relative ridge to the matrix in place, factor it, and return its solver.
+
+    The factorisation is Cholesky's, or LU where round-off has made the matrix indefinite.
+    """
     diagonal = matrix.diagonal()
     np.fill_diagonal(matrix, np.where(diagonal > 0, diagonal * (1 + damping), 1.0))
     root, failed = lapack.dpotrf(matrix.T, lower=True, clean=False)

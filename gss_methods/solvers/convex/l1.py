@@ -15,12 +15,20 @@ from gss_methods.solvers.program import Program
 ALL_COLUMNS = 20
 """Up to this many columns, a working set saves nothing."""
 MORE_NODES = 6
-"""The columns of so many nodes may join in a round. Each costs as much as the first did."""
+"""The number of nodes whose columns may join the working set in a round, or F if that is more.
+
+Each new column costs as much work as the first did.
+"""
 NEGLIGIBLE = 1e-13
-"""Entries of Delta this small, relative to the largest, are left to the final measurement."""
+"""The relative size below which an entry of Delta is left out of the linear program.
+
+The final measurement of the norm still counts it.
+"""
 
 
 class ColumnCone(Cone):
+    """The l1 constraint on some columns of Delta, with one block of linear constraints for each."""
+
     def __init__(self, program: Program, columns: Indices) -> None:
         modal, nodes, states = program.gains(), len(program.degrees), program.layout.shape[-1]
         gains = program.diagonalised.columns(modal, columns % nodes)
@@ -62,6 +70,8 @@ class ColumnCone(Cone):
 
 
 class ColumnScaling:
+    """The Nesterov-Todd scaling of a `ColumnCone`. The protocol `Scaling` describes its methods."""
+
     def __init__(self, cone: ColumnCone, x: Floats, z: Floats) -> None:
         if not min(x.min(), z.min()) > 0:
             raise np.linalg.LinAlgError("the iterate has left the cone")
@@ -126,7 +136,11 @@ class ColumnScaling:
 
 
 def _first(program: Program) -> Indices:
-    """The best and worst connected nodes, and those where the filters are largest."""
+    """Choose the columns of the first working set.
+
+    They belong to the nodes with the most and the fewest neighbours, and to those at which the
+    columns of a basis filter, or of A, are largest and smallest.
+    """
     degrees, blocks = program.degrees, program.diagonalised
     nodes = np.arange(len(degrees))
     if len(nodes) > ALL_COLUMNS:
@@ -141,7 +155,10 @@ def _first(program: Program) -> Indices:
 
 
 def _choose(program: Program, excess: Floats) -> Indices:
-    """The worst columns, skipping those that a symmetry of the graph makes equal to one taken."""
+    """Choose the most violated columns to add, with only one of any that are equally violated.
+
+    Such ties come from a symmetry of the graph.
+    """
     violated = np.flatnonzero(excess)
     distinct = np.unique(np.round(excess[violated], 11), return_index=True)[1]
     return violated[distinct[::-1][: max(MORE_NODES, program.taps) * program.layout.shape[-1]]]

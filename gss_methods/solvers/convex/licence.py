@@ -1,4 +1,4 @@
-"""One clear message where MOSEK cannot be used."""
+"""Checking that MOSEK is installed and licensed, with one clear message if it is not."""
 
 from functools import cache
 from typing import Any
@@ -24,7 +24,7 @@ def import_mosek() -> Any:
 
 @cache
 def require_mosek() -> None:
-    """Our programs are conic, and so need that feature beside the base one."""
+    """Raise Unavailable unless MOSEK's licence has the base feature and the conic one."""
     mosek = import_mosek()
     try:
         with mosek.Env() as environment:

@@ -27,15 +27,24 @@ from gss_methods.systems.plant import Plant, Scaling
 from gss_methods.systems.reach import Locality, Reach
 
 EXACT_PENALTY, EXACT_PASSES = 1e7, 12
-"""The method of multipliers, which drives the residual to round-off wherever it can be zero."""
+"""The penalty and the most passes of the method of multipliers, which seeks an exact response.
+
+It drives the residual to round-off wherever that can be zero.
+"""
 SETTLED, STALLED = 1e-13, 0.5
-"""Its passes end once the residual's slope is below the first, or keeps that share of the last."""
+"""The passes end once the residual's gradient is below SETTLED, or has stopped falling.
+
+It has stopped if it keeps the share STALLED, or more, of its size in the pass before.
+"""
 ALIKE, SMALL = 0.7, 8
-"""A batch takes neighbourhoods down to that share of its largest, less that many entries."""
+"""A batch takes the neighbourhoods whose size is above ALIKE times its largest, less SMALL."""
 
 
 class Stage(NamedTuple):
-    """A step's best (u[t], x[t+1]) is `gain` x[t], less `inverse` times the slope in them."""
+    """One step of the Riccati recursion.
+
+    The best (u[t], x[t+1]) is `gain` x[t], less `inverse` times the cost's gradient in those two.
+    """
 
     inverse: Floats
     gain: Floats
@@ -43,20 +52,24 @@ class Stage(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Batch:
-    """`near` lists each node's states, then inputs, in reach; `own` its states. Padding is -1."""
+    """The least-squares problems of several nodes, padded to one size.
+
+    For each node, `near` lists the states and then the inputs within its reach, and `own` lists its
+    own states. Padding is -1.
+    """
 
     near: Indices
     lags: Indices
-    """The first step at which each place of `near` may respond."""
+    """The first lag at which each entry of `near` may respond."""
     own: Indices
     width: int
-    """How many places of `near` are for states."""
+    """The number of columns of `near` that list states."""
     weight: Floats
     residual: Floats
     """The quadratic form of the squared residual in v."""
 
     def solve(self, horizon: int, penalty: float, passes: int) -> Floats:
-        """(n, nodes, near, own) responses."""
+        """Return the responses to an impulse at each own state, as (n, nodes, near, own)."""
         width, both = self.width, self.near.shape[1]
         form = penalty * self.residual
         form[:, :both, :both] += self.weight
@@ -75,7 +88,7 @@ class Batch:
         return path[:, :, :both]
 
     def _stages(self, form: Floats, horizon: int) -> list[Stage]:
-        """The Riccati recursion, from the last step, after which the state is zero."""
+        """Run the Riccati recursion backwards from the last step, after which the state is zero."""
         width, both = self.width, self.near.shape[1]
         stages, value = list[Stage](), None
         for t in reversed(range(horizon)):
@@ -91,7 +104,7 @@ class Batch:
         return stages
 
     def _correct(self, path: Floats, slopes: Floats, stages: list[Stage]) -> None:
-        """Move the path to the least of a quadratic with these slopes at it."""
+        """Move the trajectory `path`, in place, to the minimum of a quadratic with these slopes."""
         width, both = self.width, self.near.shape[1]
         offsets, later = list[Floats](), 0 * path[0, :, :width]
         for (inverse, gain), slope in zip(stages[::-1], slopes[::-1], strict=True):
@@ -107,7 +120,7 @@ class Batch:
 
 
 def _inverse_on(matrices: Floats, free: Flags) -> Floats:
-    """The inverse of the `free` rows and columns, with zeros in the others."""
+    """Invert each matrix on its `free` rows and columns, and leave zeros in the others."""
     if free.all():
         return np.linalg.inv(matrices)
     kept = free[:, :, None] & free[:, None]
@@ -115,7 +128,7 @@ def _inverse_on(matrices: Floats, free: Flags) -> Floats:
 
 
 class Forms(NamedTuple):
-    """[A B], its Gram matrix, and diag(Q, R)."""
+    """The matrices that all nodes' problems are cut from: [A B], its Gram matrix and diag(Q, R)."""
 
     dynamics: Matrix
     gram: Matrix
@@ -132,6 +145,8 @@ class Forms(NamedTuple):
 
 
 class Columns:
+    """The solver for all columns of [Phi_x; Phi_u], which knows the neighbourhood of each node."""
+
     def __init__(self, network: Network, locality: Locality, horizon: int) -> None:
         self.horizon, self.states = horizon, len(network.states)
         reach, nodes = Reach.within(network.shift, locality.taps - 1), network.nodes
@@ -151,7 +166,10 @@ class Columns:
     def solve(
         self, plant: Plant, scaling: Scaling, penalties: Iterable[float | None]
     ) -> Iterator[SparseResponses]:
-        """For each penalty on Delta in `scaling`. With None, the exact response if there is one."""
+        """Yield the responses for each penalty on |Delta|^2, with Delta in the units of `scaling`.
+
+        A penalty of None asks for the exact response, if there is one.
+        """
         plant = plant.scaled(scaling)
         # Penalties are relative to this, so that the units of the cost do not matter.
         forms, scale = Forms.of(plant), float(diagonal(plant.Q).mean()) or 1.0
@@ -200,7 +218,11 @@ class Columns:
         )
 
     def _padded(self, kind: int, nodes: Indices) -> Indices:
-        """The nodes' states in reach, inputs in reach or own states; and the lags of those."""
+        """Return a padded table of some entries for each of the nodes, and one of their lags.
+
+        `kind` is 0 for the states within reach, 1 for the inputs within reach, and 2 for the node's
+        own states.
+        """
         entries, owners = self._lists[kind]
         (places, rows), counts = owners.entries(nodes), owners.counts[nodes]
         table = np.full((2, len(nodes), counts.max()), -1)
@@ -209,7 +231,7 @@ class Columns:
 
 
 def _gathered(matrix: Matrix, rows: Indices, columns: Indices) -> Floats:
-    """The submatrix of each row of `rows` and `columns`, with zeros for padding."""
+    """Return the submatrix for each row of `rows` and `columns`, with zeros for padding."""
     i, j = np.broadcast_arrays(rows[:, :, None], columns[:, None])
     real, values = (i >= 0) & (j >= 0), np.zeros(i.shape)
     values[real] = matrix[i[real], j[real]]

@@ -8,16 +8,23 @@ from gss_methods.numerics.arrays import Floats
 from gss_methods.solvers.program import Program
 
 RIDGE = 1e-12
-"""Relative curvature for directions with none: a semidefinite Q leaves some, and absent inputs."""
+"""The relative ridge on the Hessian, for directions that have no curvature.
+
+A semidefinite Q leaves such directions, and so do absent inputs.
+"""
 NEGLIGIBLE_COST = 1e-7
-"""Of a typical objective. Near an optimum of zero, gaps are relative to this."""
+"""The share of a typical objective that is negligible. Near zero, gaps are relative to it."""
 BORROWED = 1e-2
-"""In balanced units, the share of the largest curvature that stands in for none."""
+"""The curvature assumed for an entry that has none, relative to the largest in balanced units."""
 
 
 @dataclass(frozen=True, eq=False)
 class Objective:
-    """v'Hv / 2 + g'v and a constant. H is block diagonal, with the same block for every tap."""
+    """The quadratic v'Hv / 2 + g'v in the free coefficients v, up to a constant.
+
+    H is block diagonal, with the same block for every lag. `inverse` is its inverse, and
+    `unconstrained` holds all the coefficients of the minimiser with no bound on Delta.
+    """
 
     hessian: Floats
     linear: Floats
@@ -48,7 +55,10 @@ class Objective:
 
 
 def _sizes(program: Program, block: Floats) -> Floats:
-    """The curvature of each of a tap's (d + m, d) entries. One with none borrows the others'."""
+    """Return the curvature of each of the (d + m, d) entries of a coefficient, to scale the ridge.
+
+    An entry that has no curvature borrows a share of the largest.
+    """
     sizes = block.diagonal().reshape(program.taps, -1).max(axis=0)
     if sizes.all():
         return sizes

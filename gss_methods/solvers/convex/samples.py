@@ -15,7 +15,7 @@ from gss_methods.solvers.program import Program
 
 @dataclass(frozen=True, eq=False)
 class Samples:
-    """`blocks` ascend."""
+    """The points at which Delta is bounded, each a block and an angle, sorted by block."""
 
     program: Program
     blocks: Indices
@@ -28,6 +28,7 @@ class Samples:
 
     @property
     def degree(self) -> int:
+        """The barrier's degree, which is the number of singular values that it bounds."""
         return len(self.blocks) * self.program.blocks.order
 
     @cached_property
@@ -36,7 +37,7 @@ class Samples:
 
     @cached_property
     def rows(self) -> Indices:
-        """Each point's place among the blocks in use."""
+        """The index of each point's block in `used`."""
         return np.searchsorted(self.used, self.blocks)
 
     @cached_property
@@ -53,7 +54,7 @@ class Samples:
 
     @cached_property
     def pencil(self) -> Floats:
-        """L = [I - A/z, -B/z] at each point, so that I + Delta = L z Phi."""
+        """The matrix L = [I - A/z, -B/z] at each point, for which I + Delta = L z Phi."""
         pencil = -self._dynamics[self.rows] * self._phases[:, 1, None, None]
         pencil[:, :, : pencil.shape[1]] += np.eye(pencil.shape[1])
         return pencil
@@ -64,7 +65,7 @@ class Samples:
         )
 
     def loop(self, coefficients: Floats) -> Floats:
-        """I + Delta at each point."""
+        """Return the value of I + Delta at each point."""
         fir = self._loop_fir(coefficients)
         flat = fir.reshape(*fir.shape[:2], -1)
         values = (
@@ -76,7 +77,10 @@ class Samples:
         return self.loop(coefficients) - np.eye(self.program.blocks.order)
 
     def by_lag(self, multipliers: Floats) -> Floats:
-        """W, whose product with the taps of Delta is that of `multipliers` with its values."""
+        """Convert multipliers on the values of Delta to multipliers on its FIR coefficients.
+
+        Both have the same inner product with Delta.
+        """
         flat, phases = multipliers.reshape(len(multipliers), -1), self._phases.conj()
         if len(self.used) == 1:
             fir = (phases.T @ flat).real
@@ -86,15 +90,15 @@ class Samples:
         return fir.reshape(len(self.used), -1, *multipliers.shape[1:])
 
     def adjoint(self, multipliers: Floats) -> Floats:
-        """The gradient of their product with Delta, in the free coefficients."""
+        """Return the gradient of multipliers . Delta in the free coefficients."""
         responses = loops.loop_adjoint(self._dynamics, self.by_lag(multipliers))
         return self.program.flat(self.directions.adjoint(responses))[self.program.free]
 
     def lower_bound(self, multipliers: Floats) -> float:
-        """A norm below which no coefficients reach at these points, from any multipliers.
+        """Return a lower bound on the norm of Delta for all coefficients, from any multipliers.
 
-        Their part in the range of Delta is taken out. No tap of Delta is larger than its norm, so
-        that part adds at most its nuclear norm.
+        Their part in the range of Delta is taken out. No FIR coefficient of Delta is larger than
+        its norm, so that part adds at most its nuclear norm to the dual norm.
         """
         fir, states = self.by_lag(multipliers), self.program.layout.shape[-1]
         split = fir.reshape(*fir.shape[:3], states, -1).transpose(3, 0, 2, 4, 1)
@@ -112,7 +116,10 @@ class Samples:
 
 
 class Barrier:
-    """-log det(level^2 I - Delta* Delta), summed over the samples, around one point inside."""
+    """The barrier -log det(level^2 I - Delta* Delta), summed over the samples.
+
+    It is taken at one choice of the coefficients and the level, which must be inside its domain.
+    """
 
     def __init__(self, samples: Samples, coefficients: Floats, level: float) -> None:
         self.samples, self.level, self.delta = samples, level, samples.delta(coefficients)
@@ -121,10 +128,10 @@ class Barrier:
         self.inverse = np.linalg.inv(self.slack)
         self.half_gradient = self.delta @ self.inverse
         self.price = 2 * level * float(np.trace(self.inverse, axis1=1, axis2=2).real.sum())
-        """How fast the barrier falls as the level rises."""
+        """The rate at which the barrier falls as the level rises."""
 
     def derivatives(self, with_level: bool) -> tuple[Floats, Floats]:
-        """The gradient and Hessian in the free coefficients, and then perhaps the level."""
+        """Return the gradient and Hessian in the free coefficients, then the level if asked."""
         samples, program, pencil = self.samples, self.samples.program, self.samples.pencil
         rows, angles, n = samples.rows, samples.angles, program.horizon
         twisted, image = transpose(self.half_gradient) @ pencil, transpose(self.delta) @ pencil
@@ -148,21 +155,24 @@ class Barrier:
         return gradient, hessian
 
     def bend(self, step: Floats, rise: float, with_level: bool) -> Floats:
-        """What the slack's second-order term along a step of Delta adds to the gradient."""
+        """Return what the slack's second-order term adds to the gradient, along a step.
+
+        `step` is the change in Delta, and `rise` is the change in the level.
+        """
         growth = self.inverse @ (transpose(step) @ step - rise**2 * self.unit) @ self.inverse
         gradient = self.samples.adjoint(2 * self.delta @ growth)
         by_level = -2 * self.level * np.trace(growth, axis1=1, axis2=2).real.sum()
         return np.append(gradient, by_level) if with_level else gradient
 
     def multipliers(self, step: Floats, rise: float) -> Floats:
-        """The gradient in Delta as a Newton step predicts it, which is dual feasible."""
+        """Return the gradient in Delta as a Newton step predicts it, which is dual feasible."""
         cross = transpose(self.delta) @ step
         change = 2 * self.level * rise * self.unit - cross - transpose(cross)
         return 2 * (self.half_gradient + (step - self.half_gradient @ change) @ self.inverse)
 
 
 def barrier_value(delta: Floats, level: float, kept: Floats | float = 0.0) -> float:
-    """Infinite outside the domain, and where the slack is not above `kept`."""
+    """Return the barrier's value, which is infinite unless every slack is above `kept`."""
     try:
         root = np.linalg.cholesky(
             level**2 * np.eye(delta.shape[-1]) - transpose(delta) @ delta - kept

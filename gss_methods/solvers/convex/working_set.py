@@ -18,9 +18,12 @@ from gss_methods.solvers.program import Program
 log = logging.getLogger(__name__)
 
 ROUGH_GAP = 1e-4
-"""Enough for the first round, which serves mostly to tell which blocks are missing."""
+"""The duality gap of the first round, which serves mostly to tell which blocks are missing."""
 MAX_EXCESS, EXCESS_SHARE = 6e-7, 1e-5
-"""How far a norm may end above gamma: inside the evaluator's slack, and little beside 1 - gamma."""
+"""The most by which a norm may end above gamma, absolutely and as a share of 1 - gamma.
+
+The first is within the evaluator's tolerance.
+"""
 
 
 def allowed_excess(gamma: float, most: float = MAX_EXCESS) -> float:
@@ -29,7 +32,12 @@ def allowed_excess(gamma: float, most: float = MAX_EXCESS) -> float:
 
 @dataclass(frozen=True)
 class Constraint:
-    """One norm's blocks: how many, where to start, how to pose some, measure all, choose more."""
+    """The bound on one norm of Delta, given as the functions that the working-set method needs.
+
+    `count` gives the number of blocks, and `first` chooses those to start with. `cone` poses the
+    constraint on some blocks. `norms` measures every block, rounding up to a given floor. `choose`
+    picks the blocks to add, from the excess of each over the bound.
+    """
 
     count: Callable[[Program], int]
     first: Callable[[Program], Indices]
@@ -38,9 +46,12 @@ class Constraint:
     choose: Callable[[Program, Floats], Indices]
 
     def solve(self, program: Program) -> Candidate:
-        """Infeasibility on some blocks proves it for all; a minimiser is checked on all."""
+        """Solve the program on a growing set of blocks, until the minimiser meets gamma on all.
+
+        Infeasibility on some of the blocks proves it for the whole program.
+        """
         objective, gamma = Objective.of(program), program.gamma
-        if not program.scalable:  # or the unconstrained minimiser is zero, which is infeasible
+        if not program.scalable:  # otherwise the unconstrained minimiser is 0, and infeasible
             if self.norms(program, objective.unconstrained, gamma).max() <= gamma + PROOF_MARGIN:
                 return Candidate(objective.unconstrained, 0, gamma)
         chosen, spent = self.first(program), 0
@@ -71,7 +82,7 @@ class Constraint:
             chosen, rough = np.union1d(chosen, more), False
 
     def least_norm(self, program: Program) -> float:
-        """The least norm of Delta, as measured on the best coefficients found."""
+        """Return the least norm of Delta, as measured on the best coefficients found."""
         chosen = self.first(program)
         while True:
             with np.errstate(all="ignore"):
