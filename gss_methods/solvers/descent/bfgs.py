@@ -9,19 +9,26 @@ from gss_methods.numerics.arrays import Floats
 
 Function = Callable[[Floats], tuple[float, Floats]]
 WINDOW = 20
-"""Steps over which progress is judged, as BFGS often stalls for a few and then goes on."""
+"""The number of steps over which progress is judged, as BFGS often stalls briefly and goes on."""
 RIDGE = 1e-3
-"""A relative ridge, as scaling all responses alike changes no cost and so has no curvature."""
+"""The relative ridge on the first estimate of the Hessian.
+
+Scaling all responses alike changes no cost, so that direction has no curvature.
+"""
 SUFFICIENT = 1e-4
-"""Armijo's rule: the share of the predicted fall that a step must attain."""
+"""The share of the predicted decrease that a step must attain, by Armijo's rule."""
 SHORTER, REGROWTH, LEAST_LENGTH = 0.3, 4.0, 1e-12
-"""A step that fails shrinks by the first. The next starts at the second times its length."""
+"""The constants of the backtracking line search.
+
+A step that fails shrinks by the factor SHORTER, and descent ends if it falls below LEAST_LENGTH.
+The next search starts at REGROWTH times the last length, and at most at 1.
+"""
 FLAT, CONVEX = 1e-14, 1e-8
-"""A slope below the first is round-off, and so is a curvature below the second times the slope."""
+"""A slope below FLAT is round-off, and so is a curvature below CONVEX times the slope."""
 
 
 def damped_inverse(hessian: Floats) -> Floats:
-    """A first guess of the inverse Hessian, from a semidefinite estimate."""
+    """Return a first guess of the inverse Hessian, from a semidefinite estimate of the Hessian."""
     ridge = RIDGE * (np.diag(hessian) + RIDGE * np.diag(hessian).mean()) + 1e-30
     return np.linalg.inv(hessian + np.diag(ridge))
 
@@ -29,7 +36,7 @@ def damped_inverse(hessian: Floats) -> Floats:
 def minimise(
     function: Function, x: Floats, inverse: Floats, steps: int, progress: float
 ) -> tuple[Floats, int]:
-    """Descend from x with a first guess of the inverse Hessian. Returns the end and the steps.
+    """Descend from x, given a guess of the inverse Hessian. Return the end point and the steps.
 
     It stops early once WINDOW steps together gain less than `progress`.
     """

@@ -11,18 +11,25 @@ from gss_methods.solvers.descent.bfgs import damped_inverse
 from gss_methods.solvers.program import Program
 
 FREQUENCIES = 32
-"""For the curvature, which only has to get the scales right."""
+"""The least number of frequencies for the Hessian's estimate, which needs only the right scales."""
 CROWDING, MOST_CROWDED = 5.0, 1e-3
-"""Slow poles are near z = 1, so the grid crowds there: to this times the root of their margin."""
+"""The constants that crowd the frequency grid towards z = 1, where slow poles lie.
+
+The spacing there is multiplied by CROWDING sqrt(|1 - radius|) + MOST_CROWDED, if that is below 1.
+"""
 THINNED_BLOCKS = 24
-"""How many modes descent sees. A filter of a few taps is smooth between them."""
+"""About how many modes descent sees. A filter of a few taps is smooth between them."""
 LARGEST_ORDER = 130
-"""A block's states times the horizon. Above it, descent uses fewer of the horizon's taps."""
+"""The limit on a block's states times the horizon. Above it, descent uses fewer lags."""
 
 
 @dataclass(frozen=True, eq=False)
 class FilterObjective:
-    """cost_weight log(cost^2) + barrier_weight log(sum |P(radius z)^-1|^2 sum |P|^2).
+    """The objective of descent on blocks with several states: the log cost plus a pole barrier.
+
+    With P = I + Delta, it is
+
+        cost_weight log(cost^2) + barrier_weight log(sum |P(radius z)^-1|^2 sum |P|^2).
 
     It is infinite where a pole is beyond `radius`, or the leading tap's condition number is above
     `condition`. The argument is the program's free coefficients.
@@ -37,7 +44,10 @@ class FilterObjective:
 
     @staticmethod
     def simplified(program: Program, fineness: int) -> Program:
-        """A scalar leading tap is divided out, as K stays the same."""
+        """Return the smaller program that descent works on, with fewer lags and blocks if needed.
+
+        A scalar leading tap becomes the identity, since dividing it out leaves K the same.
+        """
         horizon = min(program.horizon, max(1, LARGEST_ORDER // program.blocks.order))
         leading_tap = "free" if program.leading_tap == "free" else "identity"
         program = replace(program, horizon=horizon, leading_tap=leading_tap)
@@ -55,6 +65,7 @@ class FilterObjective:
         cost_weight: float,
         barrier_weight: float,
     ) -> Self:
+        """Make the objective. The starting loop `p` is unused, as only scalar modes need it."""
         return cls(
             program=program,
             radius=radius,
@@ -64,7 +75,7 @@ class FilterObjective:
         )
 
     def __call__(self, free: Floats) -> tuple[float, Floats]:
-        """The value and its gradient; the value is infinite outside the margins."""
+        """Return the value and its gradient. The value is infinite outside the margins."""
         program, order = self.program, self.program.blocks.order
         responses = program.responses(program.filled(free))
         p = loops.closed_loop(program.blocks.dynamics, responses)
@@ -98,7 +109,7 @@ class FilterObjective:
         return float(value), program.flat(program.directions.adjoint(slopes))[program.free]
 
     def inverse_curvature(self, free: Floats) -> Floats:
-        """A definite stand-in for the inverse Hessian: Gauss-Newton on a frequency grid."""
+        """Return a definite estimate of the inverse Hessian: Gauss-Newton on a frequency grid."""
         program, order, n = self.program, self.program.blocks.order, self.program.horizon
         responses = program.responses(program.filled(free))
         p = loops.closed_loop(program.blocks.dynamics, responses)
@@ -139,7 +150,11 @@ class FilterObjective:
 
 @dataclass(frozen=True, eq=False)
 class _Companion:
-    """The last n values of v in P v = w. `powers` are the squarings of `transition` / `radius`."""
+    """The companion form of the loop P v = w, whose state is the last n values of v.
+
+    `inverse` is that of the leading tap, and `powers` are the repeated squares of
+    `transition` / `radius`.
+    """
 
     transition: Floats
     inverse: Floats
@@ -149,9 +164,10 @@ class _Companion:
     def squared_cost(
         self, radius: float, weight: Floats, noise: Floats
     ) -> tuple[float, Floats, Floats]:
-        """trace(weight X) for the covariance X of P(radius z), that X, and the slope in P.
+        """Return trace(weight X), X itself, and the gradient of that trace in P.
 
-        With the adjoint Y = M'YM + weight, the slope in M is 2 Y M X, and that in the noise is Y.
+        X is the state's covariance in the loop P(radius z). With the adjoint Y = M'YM + weight, the
+        gradient in the transition M is 2 Y M X, and that in the noise is Y.
         """
         transition, order = self.transition, self.inverse.shape[-1]
         scaled = [power * (self.radius / radius) ** 2.0**k for k, power in enumerate(self.powers)]
@@ -166,4 +182,5 @@ class _Companion:
 
 
 def _by_lag(side_by_side: Floats, order: int) -> Floats:
+    """Split FIR coefficients that stand side by side into the shape (K, lags, rows, order)."""
     return side_by_side.reshape(*side_by_side.shape[:2], -1, order).swapaxes(1, 2)

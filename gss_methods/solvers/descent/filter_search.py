@@ -13,28 +13,51 @@ from gss_methods.solvers.descent.scalar_objective import ScalarObjective
 from gss_methods.solvers.program import Program
 
 POLE_MARGIN, SLOWER = 0.98, 4.0
-"""The largest pole radius, unless the optimal loop is slow: then this many times slower than it."""
+"""The largest pole radius that descent allows, and how it is relaxed for a slow plant.
+
+If the optimal loop is slow, a pole may be SLOWER times nearer to the unit circle than that loop's.
+"""
 CONDITION_MARGIN = 100.0
-"""Of the leading tap. Inverting it by message passing takes rounds in proportion to its root."""
+"""The largest condition number that descent allows the leading tap.
+
+Inverting the leading tap by message passing takes rounds in proportion to the root of this number.
+"""
 TRIAL_STAGE = ((3e-3, 60),)
 """One short stage, which is enough to rank starts."""
 STAGES = ((3e-3, 80), (1e-3, 150), (2e-4, 300))
-"""The barrier's weight and the most steps in each stage."""
+"""The barrier's weight and the largest number of steps, for each stage of a descent."""
 PROGRESS = 0.1
-"""A stage ends once it gains less than this share of the barrier's weight, which biases it more."""
+"""A stage ends once it gains less than this share of the barrier's weight.
+
+The barrier biases the result by more than that.
+"""
 PULL_ROUNDS, PULL_STEPS = 40, 60
-"""Of shrinking a circle around the poles, and the steps in each. It rarely succeeds after more."""
+"""The most rounds of shrinking a circle around the poles, and the most steps in each.
+
+The attempt rarely succeeds after more.
+"""
 LEAST_PULL, LEAST_EASING = 0.1, 0.98
-"""A round must win that share of its step in the radius, or that factor in the condition."""
+"""The progress that a round of shrinking must make for another to follow.
+
+It must lower the pole radius by the share LEAST_PULL of the circle's clearance, or multiply the
+condition number by LEAST_EASING or less.
+"""
 ROOM, LEAST_ROOM = 0.05, 0.01
-"""A widened margin leaves such shares beyond the start, so that its barrier is finite."""
+"""The relative room that a widened margin leaves beyond the start, so that its barrier is finite.
+
+While the cost is lowered, the poles get ROOM and the condition number gets LEAST_ROOM. While poles
+are pulled in, the condition number gets ROOM.
+"""
 SCALES = 31
-"""Factors tried on the responses. Delta's norm is flat near its least."""
+"""The number of factors that `best_scale` chooses among. Delta's norm is flat near its least."""
 
 
 @dataclass(frozen=True, eq=False)
 class Loop:
-    """Coefficients with their (K, n + 1, D, D) loop polynomials, pole radius and cost."""
+    """A design's coefficients, with the pole radius and cost of the loop that they close.
+
+    `p` holds the FIR coefficients of I + Delta, with the shape (K, n + 1, D, D).
+    """
 
     coefficients: Floats
     p: Floats
@@ -50,8 +73,9 @@ class Loop:
 class Descent:
     """The local searches on one least-cost program. `steps` counts their work.
 
-    `program` is the one that descent sees, and is `exact` unless that leaves out blocks. Scalar
-    modes have an objective of their own, on which a step takes a fraction of the time.
+    `program` is the simplified program that descent sees, and `exact` says whether it has all the
+    blocks. Scalar modes have an objective of their own, on which a step takes a fraction of the
+    time.
     """
 
     def __init__(self, program: Program, fineness: int = 1) -> None:
@@ -61,7 +85,10 @@ class Descent:
         self.exact = self.program.blocks.count == program.blocks.count
 
     def loop(self, coefficients: Floats) -> Loop:
-        """From any coefficients in the program's units. What it does not leave free is cut."""
+        """Close and measure the loop of any coefficients in the program's units.
+
+        Lags beyond the program's horizon are dropped, and entries that it fixes are reset.
+        """
         program, fir = self.program, as_matrices(coefficients)[: self.program.horizon]
         fir = np.pad(fir, ((0, program.horizon - len(fir)), (0, 0), (0, 0), (0, 0)))
         if program.leading_tap == "identity":
@@ -74,18 +101,19 @@ class Descent:
             squared_costs = loops.checked_squared_costs(
                 responses, p, program.weight, program.blocks.W
             )
-            # With its error, or descent would seek out loops whose cost round-off makes look low.
+            # The sum includes the bound on round-off. Otherwise descent would seek out loops whose
+            # cost only looks low because of round-off.
             cost = float(np.sqrt(max(squared_costs.sum(), 0.0)))
         return Loop(coefficients, p, radius, cost)
 
     def answer(self, loop: Loop, rescale: bool) -> Floats:
-        """Its coefficients in the user's units, perhaps scaled to make Delta small."""
+        """Return a loop's coefficients in the user's units. `rescale` makes Delta small too."""
         states = np.repeat(self.program.scaling, self.program.blocks.side)[: loop.p.shape[-1]]
         scale = best_scale(rescaled(loop.p, 1 / states, 1 / states)) if rescale else 1.0
         return scale * self.program.to_user(loop.coefficients)
 
     def lower_cost(self, loop: Loop, stages: tuple[tuple[float, int], ...] = STAGES) -> Loop:
-        """The cheapest loop met on the way down from a stable one, that one included.
+        """Descend from a stable loop, and return the cheapest of it and the ends of the stages.
 
         A margin that the start does not meet is widened to just take the start in.
         """
@@ -104,7 +132,10 @@ class Descent:
         return best
 
     def pull_poles_in(self, loop: Loop) -> Loop | None:
-        """A loop within both margins, by shrinking a circle around the poles of any loop."""
+        """Bring any loop within both margins, by shrinking a circle around its poles.
+
+        Return None if that fails.
+        """
         room = 1 - self.pole_margin
         for _ in range(PULL_ROUNDS):
             if self._within_margins(loop) or not np.isfinite(loop.radius):
@@ -136,6 +167,7 @@ class Descent:
         barrier_weight: float,
         steps: int,
     ) -> Loop:
+        """Run BFGS once, within these margins on the pole radius and the condition number."""
         if not np.isfinite(loop.radius):
             return loop
         program, gains = self.program, loops.leading_gains(loop.p)
@@ -161,7 +193,7 @@ class Descent:
 
 
 def best_scale(p: Floats) -> float:
-    """The factor on the responses that makes Delta about as small as it can be. K stays as is."""
+    """Return the factor on the responses that about minimises Delta's norm. K is unchanged."""
     response = np.fft.rfft(p, (32 if p.shape[-1] == 1 else 4) * p.shape[1], axis=1)
     response = response.reshape(-1, *p.shape[2:])
     real = (response + transpose(response)) / 2

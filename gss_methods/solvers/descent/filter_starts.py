@@ -1,4 +1,4 @@
-"""Places to start a descent other than the robust SLS solution."""
+"""Starting points for descent, for use where robust SLS has no solution."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -14,22 +14,29 @@ from gss_methods.solvers.program import Program
 from gss_methods.systems.blocks import Blocks
 
 MAX_CUTS = 10
-"""Places along the spectrum where a sign may change, whatever N is."""
+"""The most places along the spectrum at which the leading tap may change sign, whatever N is."""
 MAX_PATTERNS = 64
-"""Convex problems solved in the search for a start."""
+"""The most sign patterns that are tried in the search for a start. Each is one convex problem."""
 HARMLESS = 0.5
-"""A mode with a pole below this needs no input, and so has no say in the signs."""
+"""A mode with a pole below this in magnitude needs no input, and so has no say in the signs."""
 PRICE_OF_A_CHANGE = 0.1
-"""In agreement with the signs of b. Each change uses up a degree of the filter."""
+"""The penalty for each change of sign, set against a pattern's agreement with the signs of b.
+
+Each change uses up a degree of the filter.
+"""
 PLAIN_GAP = 0.1
-"""Of the largest contrast, so that a wide gap counts even where no sign changes."""
+"""The share of the largest contrast in signs that is credited to every gap in the spectrum.
+
+So a wide gap counts even where no sign changes.
+"""
 
 
 def sign_patterns(blocks: Blocks, taps: int) -> list[Floats]:
-    """Signs for the leading tap with at most F - 1 changes along the spectrum, likeliest first.
+    """List sign patterns for the leading tap over the modes, with the likeliest first.
 
-    At an unstable mode p(a) = -b u(a) has the sign of the leading tap. Where that tap follows
-    the sign of b, or of ab, a slowly varying u can serve all modes.
+    Each has at most F - 1 changes along the spectrum. At an unstable mode p(a) = -b u(a) has the
+    sign of the leading tap. Where that tap follows the sign of b, or of ab, a slowly varying u can
+    serve all modes.
     """
     a, b, _, _ = blocks.scalars
     urgency = np.maximum(np.abs(a) - HARMLESS, 0) ** 2
@@ -45,7 +52,11 @@ def sign_patterns(blocks: Blocks, taps: int) -> list[Floats]:
 
 
 def _cuts(blocks: Blocks, guides: Floats) -> Indices:
-    """Wide gaps in the spectrum, preferably those across which a guide changes sign."""
+    """Choose the modes before which the sign may change.
+
+    They follow wide gaps in the spectrum, preferably those across which one of the `guides` changes
+    sign.
+    """
     gaps = np.diff(blocks.spectrum)
     before = np.cumsum(guides, axis=1)[:, :-1]
     contrast = np.abs(2 * before - guides.sum(axis=1, keepdims=True)).max(axis=0)
@@ -55,7 +66,10 @@ def _cuts(blocks: Blocks, guides: Floats) -> Indices:
 
 
 def signed_solutions(program: Program) -> Iterator[Floats]:
-    """Stabilising coefficients from |sign p - 1| < 1, which is as convex as |p - 1| < 1."""
+    """Yield stabilising coefficients for each sign pattern that is feasible.
+
+    With p = 1 + delta, they meet |sign p - 1| < 1, which is as convex as |p - 1| < 1.
+    """
     patterns: list[Floats] = [np.ones(len(program.basis))]
     if program.leading_tap == "free" and program.blocks.scalar:
         patterns = sign_patterns(program.blocks, program.taps)

@@ -11,7 +11,11 @@ from gss_methods.numerics.entries import Entries
 from gss_methods.systems.plant import Plant
 
 SQUARINGS = 33
-"""A loop that needs more has a pole within 2e-9 of the circle, which the evaluator would refuse."""
+"""The most squarings of a loop's matrix, after which the loop counts as unstable.
+
+A loop that needs more has a pole within a few times 1e-9 of the unit circle, which is about where
+the evaluator would refuse it.
+"""
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +34,7 @@ class GainObjective:
         return self.fixed + self.entries.gain(unknowns)
 
     def at(self, unknowns: Floats) -> "Point | None":
-        """None if a loop is not stable."""
+        """Return the closed loop at these unknowns, or None if it is unstable in any block."""
         return self.with_gain(self.gain(unknowns), unknowns)
 
     def with_gain(self, gain: Floats, unknowns: Floats) -> "Point | None":
@@ -62,13 +66,13 @@ class Point:
 
     @cached_property
     def output_covariance(self) -> Floats:
-        """N = CXC' + V."""
+        """The covariance of the measurement, N = CXC' + V."""
         plant = self.objective.plant
         return plant.C @ self.covariance @ transpose(plant.C) + plant.V
 
     @cached_property
     def squared_cost(self) -> float:
-        """trace(QX) + trace(K'RKN)."""
+        """The squared cost trace(QX) + trace(K'RKN), as a weighted sum over the blocks."""
         plant, K = self.objective.plant, self.gain
         by_block = np.sum(plant.Q * self.covariance, axis=(1, 2))
         by_block += np.sum((plant.R @ K) * (K @ self.output_covariance), axis=(1, 2))

@@ -1,4 +1,4 @@
-"""A controller with memory and delay, of either kind, as one static gain on a larger plant."""
+"""A filter or node-wise controller with memory and delay, as one static gain on a larger plant."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -16,12 +16,14 @@ from gss_methods.systems.blocks import Blocks
 from gss_methods.systems.plant import Plant, Scaling
 
 SINGULAR = 1e-4
-"""A weight counts as singular if its eigenvalues span more than this ratio."""
+"""A weight counts as singular unless its least eigenvalue is above this share of its largest."""
 
 
 @dataclass(frozen=True, eq=False)
 class OutputFeedbackProblem:
-    """The unknown `entries` of G = [[B_K, A_K], [D, C_K]], each of which acts at one of `lags`.
+    """The problem of choosing the controller G = [[B_K, A_K], [D, C_K]] of least H2 cost.
+
+    The unknowns are the `entries` of G, each of which acts at its own lag in `lags`.
 
     `blocks` and G are balanced by `scaling`. The controller has as many states as the plant, which
     are scaled alike, or none. `scenarios` are further plants like `blocks`, in the same scaling;
@@ -36,6 +38,7 @@ class OutputFeedbackProblem:
 
     @classmethod
     def nodewise(cls, problem: Problem, memory: bool) -> "OutputFeedbackProblem":
+        """Pose the problem of a node-wise controller, with a memory or as a static gain."""
         network, plant = problem.system.network, problem.system.plant
         lags = problem.first_lags(
             OutputFeedback(network.states) if memory else OutputFeedback.empty(network.nodes)
@@ -53,7 +56,7 @@ class OutputFeedbackProblem:
 
     @classmethod
     def filters(cls, problem: Problem, count: int) -> "OutputFeedbackProblem":
-        """With memory, on about `count` of the plant's modes."""
+        """Pose the problem of a filter with a memory, on about `count` of the plant's modes."""
         kept, blocks = problem.blocks.thinned(count)
         scaling, (outputs, states) = blocks.node_scaling, blocks.C.shape[1:]
         shape = blocks.node_shape[0], outputs + states
@@ -70,7 +73,7 @@ class OutputFeedbackProblem:
         )
 
     def with_full_rank_weights(self) -> "OutputFeedbackProblem | None":
-        """The same with noise on, and a cost for, every state; or None if it has that already.
+        """Return the problem with noise on, and a cost for, every state; None if it has both.
 
         Where W or Q misses a mode on the unit circle, the optimal loop leaves it barely stable, and
         is a poor start. This problem's optimum has a margin.
@@ -90,7 +93,7 @@ class OutputFeedbackProblem:
 
     @cached_property
     def nominal(self) -> "OutputFeedbackProblem":
-        """The same without its scenarios."""
+        """The same problem without its scenarios."""
         return replace(self, scenarios=()) if self.scenarios else self
 
     @property
@@ -107,17 +110,20 @@ class OutputFeedbackProblem:
         return rescaled(gain, *self._sides)
 
     def to_user(self, unknowns: Floats) -> Floats:
-        """The (F, ., .) coefficients of G. A node-wise controller has one."""
+        """Return the (F, ., .) coefficients of G in the user's units. A node-wise G has one."""
         return rescaled(self.entries.coefficients(unknowns), *(1 / side for side in self._sides))
 
     def cut(self, gain: Floats) -> Floats:
-        """The unknowns that are nearest to a (K, ., .) G, whatever their lags."""
+        """Return the unknowns that are nearest to a dense (K, ., .) G, ignoring their lags."""
         entries = self.entries
         coefficients = np.tensordot(np.linalg.pinv(entries.basis), gain, 1)
         return coefficients[entries.degrees, entries.rows, entries.columns]
 
     def fitted(self, gain: Floats) -> list[Floats]:
-        """The unknowns that act most like a stabilising G, in the loop that this G closes."""
+        """Fit the unknowns to act like a dense G, in the loop that this G closes.
+
+        Return a list of that one start, or an empty list if G does not stabilise the plant.
+        """
         objective, (rows, columns) = self.nominal.search.objective, np.indices(self.entries.shape)
         whole = np.tile(objective.fixed, (len(gain), 1, 1))
         whole[:, self._lines.rows(rows), columns] = gain
@@ -141,7 +147,11 @@ class OutputFeedbackProblem:
 
     @cached_property
     def search(self) -> GainSearch:
-        """The controller's states are appended to the plant's, and set and seen at no cost."""
+        """The search for the equivalent static gain on the enlarged plant.
+
+        The controller's states are appended to the plant's. The gain sets them at no cost, and
+        measures them with no noise.
+        """
         lines, own = self._lines, self.entries
         zero, unit = np.zeros((lines.order,) * 2), np.eye(lines.order)
         appended = Plant(A=zero, B=unit, Q=zero, R=zero, W=zero, C=unit, V=zero)
@@ -162,7 +172,7 @@ class OutputFeedbackProblem:
 
 
 def _modes_of(problem: Problem, index: int) -> Blocks:
-    """A scenario's modes, which must lie at the same eigenvalues of the same S as the system's."""
+    """Return a scenario's modes. Raises InputError unless they are modes of the system's own S."""
     scenario, ours = problem.scenarios[index], problem.blocks.spectrum
     if scenario.graph_symmetric and scenario.network.shift.equals(problem.system.network.shift):
         theirs = scenario.blocks

@@ -13,14 +13,19 @@ from gss_methods.solvers.descent.bfgs import damped_inverse
 from gss_methods.solvers.program import Program
 
 FREQUENCIES = 64
-"""For the curvature, which only has to get the scales right."""
+"""The least number of frequencies for the Hessian's estimate, which needs only the right scales."""
 THINNED_POINTS = 64
-"""How many points of an interval descent sees. A filter of a few taps is smooth between them."""
+"""The rough number of points of an interval that descent sees.
+
+A filter of a few taps is smooth between them.
+"""
 
 
 @dataclass(frozen=True, eq=False)
 class ScalarObjective:
-    """cost_weight log(cost^2) + barrier_weight (pole barrier + leading-tap barrier).
+    """The objective of descent on scalar modes: the log cost plus two barriers.
+
+    It is cost_weight log(cost^2) + barrier_weight (pole barrier + leading-tap barrier).
 
     The pole barrier, log(sum |1/p(radius z)|^2 sum |p|^2), grows without bound as a pole nears
     `radius`. The other keeps each mode's leading tap strictly between `low` and `high`, both of
@@ -51,7 +56,7 @@ class ScalarObjective:
         cost_weight: float,
         barrier_weight: float,
     ) -> Self:
-        """For the loops whose leading taps have the signs of those of `p`."""
+        """Make the objective for the loops whose leading taps have the same signs as in `p`."""
         signs, root = np.sign(p[:, 0, 0, 0]), np.sqrt(condition)
         return cls(
             program=program,
@@ -72,12 +77,12 @@ class ScalarObjective:
 
     @cached_property
     def _lag_sums(self) -> Floats:
-        """Sums a flattened n x n matrix over each |j - k|."""
+        """The matrix that sums the entries (j, k) of a flattened n x n matrix for each |j - k|."""
         n = self.program.horizon
         return np.eye(n + 1)[lags(n).ravel()]
 
     def __call__(self, free: Floats) -> tuple[float, Floats]:
-        """The value and its gradient; the value is infinite outside the margins."""
+        """Return the value and its gradient. The value is infinite outside the margins."""
         program, (a, b, _, _) = self.program, self.program.blocks.scalars
         modes, n = len(a), program.horizon
         responses = by_mode(program.basis, program.filled(free))
@@ -124,7 +129,7 @@ class ScalarObjective:
         return float(value), (pull.swapaxes(1, 2) @ program.basis).ravel()[program.free]
 
     def inverse_curvature(self, free: Floats) -> Floats:
-        """A definite stand-in for the inverse Hessian: Gauss-Newton on a frequency grid.
+        """Return a definite estimate of the inverse Hessian: Gauss-Newton on a frequency grid.
 
         Modes differ in scale by orders of magnitude, which BFGS would take hundreds of steps
         to learn.
