@@ -1,4 +1,4 @@
-"""The best node-wise controller with a memory as large as the state, locally."""
+"""A locally optimal node-wise controller with a memory as large as the state."""
 
 from contextlib import suppress
 
@@ -17,15 +17,16 @@ SENSORS = True
 
 
 def design(problem: Problem) -> Candidate:
-    """Minimise the closed-loop H2 norm over u = D y + C_K xi and xi+ = B_K y + A_K xi,
+    """Minimise the closed-loop H2 norm over node-wise controllers with a memory.
 
-    with all four matrices zero beyond F - 1 hops.
+    The controller is u = D y + C_K xi and xi+ = B_K y + A_K xi, with all four matrices zero beyond
+    F - 1 hops.
     """
     system, feedback = problem.system, OutputFeedbackProblem.nodewise(problem, memory=True)
     states, outputs, steps = system.states, system.outputs, 0
     starts = central_starts(feedback)
     if system.network.sensors is None:
-        with suppress(Unsolved):  # the best static gain, beside a memory that only listens
+        with suppress(Unsolved):  # start from the best static gain too, with an unused memory
             gain, steps = sparse_gain.best_gain(problem)
             static = np.pad(np.vstack([np.eye(states), gain]), ((0, 0), (0, states)))
             starts.append(feedback.cut(feedback.from_user(static[None])))

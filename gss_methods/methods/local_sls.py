@@ -8,14 +8,18 @@ AXES = ("taps", "horizon", "delay")
 NEEDS = "plant"
 
 PENALTIES = (0.3, 1, 2, 4, 8, 16, 40, 100, 400, 1e4, 1e6, 1e8)
-"""Relative to Q. The best is usually between 1 and 40, and the last are nearly exact."""
+"""The weights on |Delta|^2 that are tried, relative to Q.
+
+The best is usually between 1 and 40, and the last give nearly exact responses.
+"""
 
 
 def design(problem: Problem) -> Candidate:
-    """Minimise |[Q^1/2 Phi_x; R^1/2 Phi_u]| in H2, with Phi_x[1] = I and all within F - 1 hops,
+    """Minimise the nominal cost over responses that stay within F - 1 hops.
 
-    subject to (zI - A) Phi_x - B Phi_u = I. Where no such response exists, add penalty |Delta|^2
-    instead, and keep the penalty whose true cost is least.
+    The cost is |[Q^1/2 Phi_x; R^1/2 Phi_u]| in H2, subject to Phi_x[1] = I and (zI - A) Phi_x - B
+    Phi_u = I. Where no such response exists, a penalty times |Delta|^2 replaces the last
+    constraint, and the penalty whose true cost is least is kept.
     """
     plant = SparsePlant(problem.system.plant)
     columns = Columns(problem.system.network, problem.locality, problem.horizon)

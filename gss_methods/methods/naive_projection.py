@@ -8,5 +8,5 @@ NEEDS = "filters"
 
 
 def design(problem: Problem) -> Candidate:
-    """Minimise |Phi - Phi*| in H2 over filters of F taps."""
+    """Minimise the H2 distance |Phi - Phi*| from the optimal response, over filters of F taps."""
     return problem.nearest_filters(optimal_response(problem.blocks, problem.horizon))

@@ -1,4 +1,4 @@
-"""Robust SLS, followed by descent on the cost that it only bounds."""
+"""Robust SLS, followed by descent on the true cost, which robust SLS only bounds."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -17,15 +17,21 @@ AXES = ("norm", "leading_tap", "taps", "horizon", "gamma", "solver", "delay")
 NEEDS = "filters"
 
 SIGNED_STARTS = 2
-"""Feasible patterns of signs to descend from. They come likeliest first."""
+"""The number of feasible sign patterns of the leading tap to descend from, likeliest first."""
 FINENESS = (1, 8)
-"""If descent on a sample of the blocks does not hold up on all, it tries a larger sample."""
+"""The sizes of the sample of blocks that descent sees, as multiples of the usual size.
+
+The larger is tried if the result on the smaller does not hold up on all blocks.
+"""
 HOLDS_UP = 1.001
-"""It does if, on all blocks, it costs at most this factor more than its best start."""
+"""A result holds up if, on all blocks, it costs at most this factor more than its best start."""
 
 
 def design(problem: Problem) -> Candidate:
-    """Minimise the closed-loop H2 norm over filters of F taps, locally, within the margins."""
+    """Find a local minimum of the closed-loop H2 norm over filters of F taps.
+
+    Descent keeps margins on the pole radius and on the condition number of the leading tap.
+    """
     program, static = Program.least_cost(problem), static_truncation.design(problem)
     try:
         robust = robust_sls.design(problem)
@@ -44,7 +50,7 @@ def design(problem: Problem) -> Candidate:
             coefficients = descent.answer(loop, rescale=program.scalable)
             found = Candidate(coefficients, iterations=spent, gamma=gamma, within_gamma=False)
             answers = [found, *starts]
-        # Descent may have seen only a model of the plant, or fewer taps, so the evaluator chooses.
+        # Descent may have seen only a model of the plant, or fewer lags, so the evaluator chooses.
         costs = [evaluate(problem, answer).cost for answer in answers]
         if descent.exact or not loop or costs[0] <= HOLDS_UP * min(costs) < float("inf"):
             break
@@ -56,6 +62,7 @@ def design(problem: Problem) -> Candidate:
 def _descend(
     problem: Problem, descent: Descent, robust: Candidate | None, static: Candidate
 ) -> Loop | None:
+    """Descend from the robust design or other starts, and from the static one if it is cheaper."""
     truncation, best = descent.loop(descent.program.from_user(static.coefficients)), None
     start = descent.loop(descent.program.from_user(robust.coefficients)) if robust else None
     if start and start.radius < 1:
@@ -71,6 +78,8 @@ def _descend(
 
 
 def _from_other_starts(problem: Problem, descent: Descent, truncation: Loop) -> Loop | None:
+    """Rank the signed solutions and the two projections by short descents, and finish the best."""
+
     def within_margins(starts: Iterator[Floats]) -> Iterator[Loop]:
         return filter(None, (descent.pull_poles_in(descent.loop(start)) for start in starts))
 

@@ -10,10 +10,10 @@ NEEDS = "filters"
 
 
 def design(problem: Problem) -> Candidate:
-    """Minimise |Phi - Phi*| in H2 over filters of F taps,
+    """Minimise the H2 distance |Phi - Phi*| from the optimal response, over filters of F taps.
 
-    subject to (zI - A) Phi_x - B Phi_u = I + Delta and |Delta| <= gamma. A larger gamma only
-    widens the choice, so "auto" is the upper limit.
+    The constraints are (zI - A) Phi_x - B Phi_u = I + Delta and |Delta| <= gamma. A larger gamma
+    only widens the choice, so "auto" takes the upper limit.
     """
     target = optimal_response(problem.blocks, problem.horizon)
     return solve(Program.nearest(problem, target), problem.solver)

@@ -12,9 +12,9 @@ NEEDS = "filters"
 
 
 def design(problem: Problem) -> Candidate:
-    """Minimise |[Q^1/2 Phi_x; R^1/2 Phi_u]| / (1 - gamma) in H2 over filters of F taps,
+    """Minimise the cost bound |[Q^1/2 Phi_x; R^1/2 Phi_u]| / (1 - gamma) over filters of F taps.
 
-    subject to (zI - A) Phi_x - B Phi_u = I + Delta and |Delta| <= gamma.
+    That norm is H2. The constraints are (zI - A) Phi_x - B Phi_u = I + Delta and |Delta| <= gamma.
     """
     program = Program.least_cost(problem)
     # Any other leading tap can be rescaled, and then the bound never rises with gamma.

@@ -1,4 +1,4 @@
-"""The best static gain within F - 1 hops, locally."""
+"""A locally optimal static gain that stays within F - 1 hops."""
 
 from gss_methods.bounds.floors import mean_squared_floor, nearest_local_gain
 from gss_methods.bounds.optimum import dense_gain, dense_optimum, is_confirmed
@@ -18,7 +18,7 @@ def design(problem: Problem) -> Candidate:
 
 
 def best_gain(problem: Problem) -> tuple[Floats, int]:
-    """K, and the steps that it took."""
+    """Return the best gain K that the search finds, and the number of steps that it took."""
     system, feedback = problem.system, OutputFeedbackProblem.nodewise(problem, memory=False)
     best = dense_optimum(system)
     nearest, floor = nearest_local_gain(system.network, problem.locality.direct_taps, best)

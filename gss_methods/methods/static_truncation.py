@@ -8,5 +8,8 @@ NEEDS = "filters"
 
 
 def design(problem: Problem) -> Candidate:
-    """Minimise |K - K*| in the Frobenius norm. With a delay, each degree acts at its lag."""
+    """Minimise the Frobenius distance |K - K*| from the Riccati gain, over filters of F taps.
+
+    With a delay, the polynomial of each degree acts at its own lag.
+    """
     return problem.lagged_filter(filter_gain(problem.blocks, problem.basis))

@@ -8,5 +8,5 @@ NEEDS = "optimum"
 
 
 def design(problem: Problem) -> Candidate:
-    """K[i, j] = K*[i, j] where input i is within F - 1 hops of state j, and otherwise 0."""
+    """Set each entry of the Riccati gain to 0, unless its input and state are within F - 1 hops."""
     return problem.gain(dense_gain(problem.system) * problem.pattern)
