@@ -1,4 +1,4 @@
-"""A controller whose taps are graph filters: the same coefficients at every node."""
+"""A controller whose FIR coefficients are graph filters, and so are the same at every node."""
 
 import os
 import warnings
@@ -28,17 +28,18 @@ from gss_methods.systems.shift import Shift
 from gss_methods.systems.system import System
 
 RECURRENCE_TOLERANCE = 1e-7
-"""Relative error of the filters, as run, above which saving and running warn."""
+"""The relative error of the filters, as they are run, above which saving and running warn."""
 STRUCTURE_TOLERANCE = 1e-13
-"""What a least-squares fit leaves in a leading tap that was meant to be scalar."""
+"""The round-off that a least-squares fit may leave in a leading tap that is meant to be scalar."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FilterController(Controller):
-    """Tap t is the sum over k of kron(p_k(S), coefficients[t, k]).
+    """A controller whose FIR coefficient at lag t is the sum of kron(p_k(S), coefficients[t, k]).
 
-    `coefficients` is (n, F, internal + inputs, signal), by the sizes at one node. `leading_values`
-    are the eigenvalues of Phi_x[1] where a node has one state, and otherwise its singular values.
+    The sum is over the F polynomials p_k of `basis`. `coefficients` is (n, F, internal + inputs,
+    signal), by the sizes at one node. `leading_values` are the eigenvalues of Phi_x[1] where a node
+    has one state, and otherwise its singular values.
     """
 
     kind: ClassVar[str] = "filter"
@@ -55,7 +56,7 @@ class FilterController(Controller):
         basis: Basis,
         coefficients: Floats,
     ) -> Self:
-        """Test the filters as they are run against those that were evaluated.
+        """Make the controller, and measure how far its filters as run are from those evaluated.
 
         Raises ValueError, which says why, if they use a value too early.
         """
@@ -95,7 +96,10 @@ class FilterController(Controller):
 
     @property
     def _passes(self) -> int:
-        """Of the recurrence in a step. A free leading tap takes an inner iteration."""
+        """The number of times that a step runs the recurrence for the polynomials of S.
+
+        It is more than one only for a free leading tap, which is inverted by iteration.
+        """
         return (
             1 if self.local else 1 + inner_products(self.leading_values, self.broadcast.width == 1)
         )
@@ -116,9 +120,10 @@ class FilterController(Controller):
         return self.coefficients.size + graph + self.horizon * self.taps * self.broadcast.width
 
     def dense_fir(self) -> Floats:
-        """They are exactly zero beyond F - 1 hops, unless the recurrence on S is inaccurate.
+        """Return the FIR coefficients as dense matrices, in the user's order.
 
-        Then they come from its eigenvectors, and are zero there only to round-off.
+        They are exactly zero beyond F - 1 hops, unless the recurrence on S is inaccurate. Then they
+        come from its eigenvectors, and are zero there only to round-off.
         """
         shift = self.network.shift
         if self.interval or self.delay or self.recurrence_error <= RECURRENCE_TOLERANCE / 10:
@@ -138,7 +143,7 @@ class FilterController(Controller):
         )
 
     def message_schedule(self) -> MessageSchedule:
-        """The slots are p_k(S) s, for each k and each entry of a node's signal."""
+        """Return the schedule whose slots are p_k(S) s, for each k and each entry of the signal."""
         from scipy.sparse import csr_array, diags_array, eye_array, kron
 
         self._warn_if_inaccurate()
@@ -266,7 +271,7 @@ class FilterController(Controller):
 
 
 def without_round_off(coefficients: Floats) -> Floats:
-    """A copy, whose leading tap is exactly scalar or the identity if it is so to round-off."""
+    """Return a copy whose leading tap is exactly scalar or the identity, if so to round-off."""
     coefficients = coefficients.copy()
     leading = coefficients[0, :, : (states := coefficients.shape[-1])]
     if np.abs(leading[1:]).max(initial=0) <= STRUCTURE_TOLERANCE * np.abs(leading[0]).max():
@@ -277,6 +282,7 @@ def without_round_off(coefficients: Floats) -> Floats:
 
 
 def _kind(leading: Floats) -> str:
+    """Classify a leading tap as "free", "scalar" or "identity"."""
     if leading[1:].any():
         return "free"
     return "identity" if np.array_equal(leading[0], np.eye(leading.shape[-1])) else "scalar"
@@ -285,7 +291,11 @@ def _kind(leading: Floats) -> str:
 def _recurrence_error(
     blocks: Blocks, realisation: Realisation, basis: Basis, run: Floats, coefficients: Floats
 ) -> float:
-    """`run` are the polynomials on a probe, as the recurrence gives them."""
+    """Return the relative error that the recurrence on S causes in the FIR coefficients.
+
+    For SLS responses, it is the error in I + Delta if that is larger. `run` holds the polynomials
+    applied to a probe vector, as the recurrence computes them.
+    """
     with np.errstate(over="ignore", invalid="ignore"):
         meant = basis.values * run[:, :1]
         both = [

@@ -17,7 +17,10 @@ from gss_methods.systems.reach import Locality, Reach
 
 @dataclass(frozen=True, eq=False)
 class SparseResponses:
-    """Entry (rows[k], columns[k]) of tap t is values[t, k]. No place repeats."""
+    """Sparse FIR coefficients that share one pattern of entries.
+
+    Entry (rows[k], columns[k]) at lag t is values[t, k]. No entry is listed twice.
+    """
 
     rows: Indices
     columns: Indices
@@ -25,7 +28,7 @@ class SparseResponses:
 
     @classmethod
     def of(cls, fir: Any) -> "SparseResponses":
-        """From a dense (n, ., .) array, or a list of sparse taps."""
+        """Convert a dense (n, ., .) array, or a list with a sparse matrix for each lag."""
         if isinstance(fir, np.ndarray):
             rows, columns = np.nonzero(fir.any(axis=0))
             return cls(rows, columns, fir[:, rows, columns])
@@ -41,7 +44,7 @@ class SparseResponses:
         return fir
 
     def wide(self, states: int, inputs: int) -> Matrix:
-        """The taps side by side, as one sparse matrix."""
+        """Return the FIR coefficients side by side, as one sparse matrix."""
         from scipy.sparse import csr_array
 
         t, k = np.nonzero(self.values)
@@ -51,7 +54,10 @@ class SparseResponses:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class NodewiseController(Controller):
-    """If its taps are responses, Phi_x[1] is the identity."""
+    """A controller with its own FIR coefficients at each node, stored as sparse `entries`.
+
+    If they are SLS responses, Phi_x[1] is the identity.
+    """
 
     kind: ClassVar[str] = "nodewise"
     entries: SparseResponses
@@ -64,7 +70,10 @@ class NodewiseController(Controller):
         locality: Locality,
         entries: SparseResponses,
     ) -> Self:
-        """Raises ValueError, which says why, unless the taps are local and well formed."""
+        """Check the FIR coefficients, and make a controller of those that are not zero.
+
+        Raises ValueError, which says why, unless they are local and well formed.
+        """
         rows, columns, values = entries.rows, entries.columns, entries.values
         internal, broadcast = (
             len(realisation.internal(network)),
@@ -102,6 +111,8 @@ class NodewiseController(Controller):
         return controller
 
     def check_reach(self) -> None:
+        """Raise ValueError if an entry reaches beyond F - 1 hops, or acts before its first lag."""
+
         def response(k: int) -> str:
             source, listener = (self.names[v[k]] for v in self.ends)
             return f"node {listener} responds to node {source}"
@@ -129,11 +140,12 @@ class NodewiseController(Controller):
 
     @cached_property
     def ends(self) -> tuple[Indices, Indices]:
-        """For each entry, the node that is heard and the node that listens."""
+        """The node that is heard and the node that listens, for each entry."""
         return self.broadcast.of[self.entries.columns], self.rows.of[self.entries.rows]
 
     @cached_property
     def pairs(self) -> Indices:
+        """The index of each entry's two nodes in `reach`, or -1 if they are too far apart."""
         return self.reach.find(*self.ends)
 
     @property
@@ -142,7 +154,7 @@ class NodewiseController(Controller):
 
     @cached_property
     def hops(self) -> int:
-        """The most that any entry spans."""
+        """The largest number of hops that any entry spans."""
         return int(self.reach.hops[self.pairs].max(initial=0))
 
     @property
@@ -151,12 +163,18 @@ class NodewiseController(Controller):
 
     @cached_property
     def heard(self) -> Indices:
-        """The numbers that each pair carries: a source's signal goes as far as any is used."""
+        """The count of numbers that the listener gets from the source, for each pair in `reach`.
+
+        Every signal travels as many hops as the longest entry spans.
+        """
         return np.where(self.reach.hops <= self.hops, self.broadcast.counts[self.reach.source], 0)
 
     @property
     def messages_per_step(self) -> int:
-        """Each signal reaches each node in range once, along a shortest path."""
+        """The count of numbers sent in one step.
+
+        Each signal reaches each node in range once, along a shortest path.
+        """
         return int(self.heard[self.reach.hops > 0].sum())
 
     @property
@@ -174,7 +192,7 @@ class NodewiseController(Controller):
         return RelayRuntime(self)
 
     def message_schedule(self) -> MessageSchedule:
-        """The slots are each node's copies of the signals in range."""
+        """Return the schedule whose slots are each node's copies of the signals in range."""
         from scipy.sparse import csr_array, eye_array
 
         reach, broadcast, entries = self.reach, self.broadcast, self.entries
@@ -215,7 +233,10 @@ class NodewiseController(Controller):
 
 
 class RelayRuntime(Runtime):
-    """Each node holds its own copy of each signal in range, and gets it from a neighbour's."""
+    """The runtime of a node-wise controller, which relays signals from node to node.
+
+    Each node holds its own copy of each signal in range, and gets it from a neighbour's copy.
+    """
 
     def __init__(self, controller: NodewiseController) -> None:
         from scipy.sparse import vstack

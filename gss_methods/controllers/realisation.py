@@ -19,7 +19,7 @@ from gss_methods.systems.network import Network, Partition, are_indices, ranks_w
 
 
 class StateSpace(NamedTuple):
-    """z+ = A z + B y and u = C z + D y, for each block of a batch."""
+    """A controller's state space z+ = A z + B y and u = C z + D y, for each block of a batch."""
 
     A: Floats
     B: Floats
@@ -28,34 +28,42 @@ class StateSpace(NamedTuple):
 
 
 class Realisation(ABC):
+    """The rule that gives a controller's internal state, and the signal that its FIR acts on."""
+
     @abstractmethod
     def internal(self, network: Network) -> Partition: ...
 
     @abstractmethod
     def broadcast(self, network: Network) -> Partition:
-        """The node of each entry of the signal."""
+        """Return the node of each entry of the signal."""
 
     @abstractmethod
     def early(self, network: Network) -> Indices:
-        """For each entry of the signal, 1 if it is known a step before it is used, or else 0."""
+        """Return 1 for each entry of the signal that is known a step before its use, else 0."""
 
     @abstractmethod
     def signal(
         self, measured: Floats, internal: Floats, solve: Callable[[Floats], Floats]
     ) -> Floats:
-        """`solve` inverts the leading tap."""
+        """Compute the signal from y and the internal state. `solve` inverts the leading tap."""
 
     @abstractmethod
     def leading(self, first: Floats) -> Floats:
-        """From a filter's first tap, the (F, signal, signal) part that `signal` inverts."""
+        """Return the leading tap, which `signal` inverts, from a filter's first FIR coefficient.
+
+        Its shape is (F, signal, signal).
+        """
 
     @abstractmethod
     def next_internal(self, fir: Floats) -> Floats:
-        """From the rows of the internal state, those that give it for the next step."""
+        """Return the FIR coefficients that give the next step's internal state.
+
+        `fir` holds the rows of T that belong to the internal state.
+        """
 
     @abstractmethod
     def realised(self, fir: Floats, outputs: int) -> StateSpace:
-        """From (K, n, internal + inputs, signal) taps."""
+        """Build the state space from (K, n, internal + inputs, signal) FIR coefficients."""
 
     def responses(self, fir: Floats) -> tuple[Floats, Floats]:
         raise InputError(
@@ -64,7 +72,7 @@ class Realisation(ABC):
         )
 
     def on(self, network: Network) -> "Realisation":
-        """The same for the same kind of node, in another network."""
+        """Return this realisation for another network whose nodes have the same sizes."""
         return self
 
     def pack(self) -> dict[str, Any]:
@@ -73,7 +81,10 @@ class Realisation(ABC):
 
 @dataclass(frozen=True)
 class Responses(Realisation):
-    """T is [Phi_x; Phi_u]. The signal is the disturbance w, estimated from Phi_x w = x."""
+    """The SLS realisation, in which T is [Phi_x; Phi_u].
+
+    The signal is the disturbance w, which is estimated by solving Phi_x w = x.
+    """
 
     def internal(self, network: Network) -> Partition:
         return network.states
@@ -93,11 +104,14 @@ class Responses(Realisation):
         return first[:, : first.shape[-1]]
 
     def next_internal(self, fir: Floats) -> Floats:
-        """A node holds the state that it expects, from all taps but the leading one."""
+        """Shift Phi_x by one lag, so that a node predicts its next state from past disturbances.
+
+        The leading tap is left out, as it acts on the disturbance that is yet to come.
+        """
         return np.concatenate([fir[1:], 0 * fir[:1]])
 
     def realised(self, fir: Floats, outputs: int) -> StateSpace:
-        """The states are the last n - 1 estimates."""
+        """Build the state space whose states are the last n - 1 estimates of the disturbance."""
         past_x, past_u = np.split(side_by_side(fir[:, 1:]), [outputs], axis=1)
         inverse, order = np.linalg.inv(fir[:, 0, :outputs]), past_x.shape[-1]
         B, D = np.eye(order, outputs) @ inverse, fir[:, 0, outputs:] @ inverse
@@ -112,13 +126,17 @@ RESPONSES = Responses()
 
 @dataclass(frozen=True, eq=False)
 class OutputFeedback(Realisation):
-    """T is [[B_K, A_K], [D, C_K]]. The signal is y and the memory xi, which may be empty."""
+    """Dynamic output feedback, in which T is [[B_K, A_K], [D, C_K]].
+
+    The signal is y and then the memory xi, which may be empty. `owners` gives the node of each
+    entry of xi.
+    """
 
     owners: Partition
 
     @classmethod
     def empty(cls, nodes: int) -> "OutputFeedback":
-        """That of a static gain."""
+        """Return the realisation of a static gain, which has no memory."""
         return cls(Partition.equal(nodes, 0))
 
     def internal(self, network: Network) -> Partition:
@@ -142,7 +160,7 @@ class OutputFeedback(Realisation):
         return fir
 
     def realised(self, fir: Floats, outputs: int) -> StateSpace:
-        """The states are the memory, and then the delay lines."""
+        """Build the state space whose states are the memory, and then the delay lines."""
         count, _, rows, signal = fir.shape
         lags, columns = np.nonzero(fir.any(axis=(0, 2)))
         lines = DelayLines.of(
@@ -164,7 +182,7 @@ class OutputFeedback(Realisation):
 
 
 def unpack_realisation(network: Network, arrays: Any) -> Realisation:
-    """Raises ValueError if the arrays do not fit the network."""
+    """Read the realisation from saved arrays. Raises ValueError if they do not fit the network."""
     if "memory_nodes" not in arrays:
         if network.sensors is not None:
             raise ValueError("it has sensors, and no memory_nodes")
@@ -189,27 +207,28 @@ class DelayLines:
     def of(
         cls, columns: Indices, lags: Indices, *, signal: int, outputs: int, inputs: int
     ) -> "DelayLines":
-        """Just long enough for these entries of the signal at these lags."""
+        """Make the shortest lines that can supply these entries of the signal at these lags."""
         lengths = np.zeros(signal, int)
         np.maximum.at(lengths, columns, lags)
         return cls(lengths, outputs=outputs, inputs=inputs)
 
     @property
     def order(self) -> int:
-        """That of the memory and the lines."""
+        """The number of states in the memory and the lines together."""
         return len(self.lengths) - self.outputs + int(self.lengths.sum())
 
     def rows(self, rows: Indices) -> Indices:
-        """Of the gain, from those of the taps, which have the memory first."""
+        """Map rows of the FIR, which has the memory first, to those of the gain, with u first."""
         memory = len(self.lengths) - self.outputs
         return np.where(rows < memory, rows + self.inputs, rows - memory)
 
     def columns(self, columns: Indices, lags: Indices) -> Indices:
+        """Return the column of the gain that reads each of these signal entries at its lag."""
         starts = len(self.lengths) + np.cumsum(self.lengths) - self.lengths
         return np.where(lags > 0, starts[columns] + lags - 1, columns)
 
     def fixed(self) -> Floats:
-        """The part of the gain that moves each line along."""
+        """Return the constant part of the gain, which shifts each line along by one step."""
         gain = np.zeros((self.inputs + self.order, self.outputs + self.order))
         columns = np.repeat(np.arange(len(self.lengths)), self.lengths)
         lags = ranks_within(self.lengths)

@@ -11,13 +11,18 @@ from gss_methods.numerics.arrays import Floats
 from gss_methods.numerics.filters import Basis
 
 INNER_TOLERANCE = 1e-12
-"""Relative error to which a free leading tap is inverted."""
+"""The relative error to which a free leading tap is inverted."""
 MAX_INNER_PRODUCTS = 1_000_000
-"""More would take minutes for one step."""
+"""The most products with a free leading tap in one step. More would take minutes for each step."""
 
 
 def _chebyshev_plan(leading: Floats, symmetric: bool) -> tuple[bool, float, float, int]:
-    """Whether to solve the normal equations, the interval's centre and radius, and the steps."""
+    """Plan the Chebyshev iteration that inverts a leading tap.
+
+    `leading` holds its eigenvalues if it is `symmetric`, and otherwise its singular values. Return
+    whether to solve the normal equations, the centre and the radius of the interval that holds the
+    spectrum, and the number of steps.
+    """
     squared = not symmetric or bool(leading.min() < 0 < leading.max())
     values = leading**2 if squared else leading
     low, high = np.abs(values).min(), np.abs(values).max()
@@ -28,13 +33,16 @@ def _chebyshev_plan(leading: Floats, symmetric: bool) -> tuple[bool, float, floa
 
 
 def inner_products(leading: Floats, symmetric: bool) -> int:
-    """Applications of a free leading tap, or of its transpose, that one solve with it takes."""
+    """Count the products with a free leading tap, or its transpose, that inverting it takes."""
     squared, _, _, steps = _chebyshev_plan(leading, symmetric)
     return 2 * steps - 1 if squared else steps - 1
 
 
 def leading_inverse(leading: Floats) -> Floats:
-    """An unstable design may have a singular one, and can still be run for study."""
+    """Return the inverse of a local leading tap, or its pseudo-inverse if it is singular.
+
+    An unstable design may have a singular one, and can still be run for study.
+    """
     try:
         return np.linalg.inv(leading)
     except np.linalg.LinAlgError:
@@ -42,10 +50,11 @@ def leading_inverse(leading: Floats) -> Floats:
 
 
 class FilterRuntime(Runtime):
-    """Every node keeps p_k(S) s of the last n steps, so all its filters share F - 1 exchanges.
+    """The runtime of a filter controller.
 
-    Signals are (width, N) tables. The history is a ring, so that a step moves none of it.
-    `values` are those of a free `leading` tap.
+    Every node keeps p_k(S) s of the last n steps, so all its filters share F - 1 exchanges. Signals
+    are (width, N) tables. The history is a ring buffer, so that a step moves none of it. `values`
+    are the eigenvalues or singular values of a free `leading` tap, and None for a local one.
     """
 
     def __init__(
@@ -99,7 +108,11 @@ class FilterRuntime(Runtime):
         return np.tensordot(self._leading, filtered, ([0, 1 if transposed else 2], [0, 1]))
 
     def _invert_leading(self, signal: Floats) -> Floats:
-        """Chebyshev iteration: unlike conjugate gradients it needs no network-wide sums."""
+        """Apply the inverse of the leading tap to a signal.
+
+        A free one is inverted by Chebyshev iteration, which unlike conjugate gradients needs no
+        network-wide sums.
+        """
         if self._plan is None:
             return signal * self._inverse if len(signal) == 1 else self._inverse @ signal
         squared, centre, radius, steps = self._plan
