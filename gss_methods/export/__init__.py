@@ -1,1 +1,1 @@
-"""Handing a controller over: to MATLAB, and as C for each node."""
+"""Exporting a controller as a MATLAB file, or as C code for each node."""

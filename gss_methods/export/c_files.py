@@ -1,4 +1,4 @@
-"""The folder of C files: the fixed ones from c/, and each node's tables."""
+"""The files of the C export: the fixed sources from c/, and the generated tables of each node."""
 
 import re
 from collections.abc import Iterable
@@ -10,10 +10,13 @@ from gss_methods.export.node_program import Instruction, NodeProgram, Value, nod
 
 FIXED = ("gss_node.h", "gss_node.c", "network.c", "Makefile")
 MAX_NODES, MAX_EDGES, MAX_COEFFICIENTS = 1_000, 10_000, 2_000_000
-"""The demonstration has a process for each node and two pipes for each edge, and a compiler takes
-about a minute and 2 GB for so many coefficients."""
+"""The largest numbers of nodes, edges and coefficients that are exported to C.
+
+The demonstration has a process for each node and two pipes for each edge, and a compiler takes
+about a minute and 2 GB for so many coefficients.
+"""
 LONGEST_STRING = 4095
-"""That C99 promises to compile."""
+"""The length of the longest string literal that C99 promises to compile."""
 INCLUDE = """\
 /* The header is beside this file, on the include path, or in the folder above. */
 #ifdef __has_include
@@ -28,7 +31,10 @@ INCLUDE = """\
 
 
 def c_files(controller: Controller, prefix: str = "gss") -> dict[str, bytes]:
-    """Each file's path within the folder, and its content. Node K's tables are `prefix`_node_K."""
+    """Return the content of each exported file, by its path within the folder.
+
+    In C, the tables of node K are named `prefix`_node_K.
+    """
     if not re.fullmatch(r"[A-Za-z]\w{0,19}", prefix, re.ASCII):
         raise InputError(
             f"the prefix {prefix!r} must be a name in C: a letter, and then at most 19 letters, "
@@ -128,14 +134,17 @@ def _instruction(one: Instruction, places: dict[Value, int], neighbours: list[in
 
 
 def _array(kind: str, name: str, items: Iterable[str], unused: str) -> str:
-    """C has no empty array, so one that would be gets an `unused` entry."""
+    """Write a constant C array. C has no empty array, so an empty one gets the entry `unused`."""
     entries = list(items) or [unused]
     rows = (", ".join(entries[start : start + 3]) for start in range(0, len(entries), 3))
     return f"static const {kind} {name}[] = {{\n    " + ",\n    ".join(rows) + "\n};"
 
 
 def _text(name: str) -> str:
-    """All but plain characters are escaped, so that no name can end its string."""
+    """Write a node's name as a C initialiser.
+
+    All but plain characters are escaped, so that no name can end its string.
+    """
     data = name.encode(errors="replace")
     if len(data) > LONGEST_STRING:
         return "{" + "".join(f"'\\{byte:03o}', " for byte in data) + "0}"

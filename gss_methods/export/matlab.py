@@ -1,4 +1,4 @@
-"""A controller as the variables of MATLAB's ss."""
+"""Writing a controller to a MAT-file, as the arguments of MATLAB's `ss`."""
 
 import struct
 import sys
@@ -10,14 +10,21 @@ from gss_methods.support.archive import atomic
 from gss_methods.systems.network import Partition
 
 MAX_ORDER = 10_000
-"""Of the dense state space, whose A then takes 800 MB. A variable may have 2 GB."""
+"""The largest order of the dense state space that is exported.
+
+Its A then takes 800 MB, and a variable of a MAT-file may have 2 GB.
+"""
 INT8, INT32, UINT32, MATRIX, UTF16, UTF32 = 1, 5, 6, 14, 17, 18
 CELL, CHAR = 1, 4
 """The MAT-file format's codes for types of data, and for classes of arrays."""
 
 
 def write_mat(controller: Controller, path: Path) -> None:
-    """K = ss(A, B, C, D, Ts) maps y to u. Its `sign` is +1: feedback(plant, K, sign)."""
+    """Write a controller's state space, its time step and its names to a MAT-file.
+
+    In MATLAB, K = ss(A, B, C, D, Ts) maps y to u. Close the loop with feedback(plant, K, sign),
+    where the stored `sign` is +1.
+    """
     from scipy.io import savemat
 
     order = len(controller.broadcast) * controller.horizon
@@ -37,9 +44,10 @@ def write_mat(controller: Controller, path: Path) -> None:
 
 
 def _cell_of_strings(name: str, strings: list[str]) -> bytes:
-    """A variable of a MAT-file, version 5, in UTF-16 as MATLAB writes it.
+    """Encode a cell array of strings as a variable of a version 5 MAT-file.
 
-    SciPy writes UTF-8, and Octave then drops a character for each one that is not ASCII.
+    The text is UTF-16, as MATLAB writes it. SciPy writes UTF-8, and Octave then drops a character
+    for each one that is not ASCII.
     """
 
     def element(kind: int, data: bytes) -> bytes:
@@ -60,6 +68,6 @@ def _cell_of_strings(name: str, strings: list[str]) -> bytes:
 
 
 def _channels(names: tuple[str, ...], owners: Partition, letter: str) -> list[str]:
-    """Such as bus4.y1, for that node's first sensor."""
+    """Name each entry of y or u by its node, such as bus4.y1 for that node's first sensor."""
     pairs = zip(owners.of, owners.ranks, strict=True)
     return [f"{names[node]}.{letter}{rank + 1}" for node, rank in pairs]

@@ -1,4 +1,4 @@
-"""Any strictly local controller as a list of instructions for each node.
+"""Compiling any strictly local controller to a list of instructions for each node.
 
 A node's memory is a row of delay lines, one for each value that it keeps. With a delay d, hop h of
 the signal that leaves at step k is sent at the time k + (h - 1) d and received at k + h d. So each
@@ -17,22 +17,33 @@ from gss_methods.controllers.controller import Controller, MessageSchedule
 from gss_methods.numerics.arrays import Indices, Matrix
 
 FINEST = 10**6
-"""The largest denominator of a delay. Exact times keep sender and receiver in the same order."""
+"""The largest denominator of the fraction that stands for a delay.
+
+With exact times, the sender and the receiver of messages agree on their order.
+"""
 
 Value = tuple[str, int]
-"""An entry of y, of u or of the internal state, or a slot."""
+"""A value that a node keeps: an entry of y, u or the internal state, or a slot of the schedule."""
 Links = dict[tuple[int, int], list[tuple[int, int, float]]]
-"""By the node that is heard and the listener: each slot, a slot that it hears, and the weight."""
+"""The terms of the recurrence on each link, keyed by the sending node and the listening node.
+
+Each term is the listener's slot, the sender's slot that it hears, and the weight.
+"""
 
 
 class Term(NamedTuple):
+    """A value as it was `age` steps ago, times a weight."""
+
     value: Value
     age: int
     weight: float = 1.0
 
 
 class Instruction(NamedTuple):
-    """As gss_node.h describes it. The `target` of a message is the neighbour."""
+    """One SET, SEND or RECEIVE, as gss_node.h describes them.
+
+    The `target` of a SEND or a RECEIVE is the neighbour's number.
+    """
 
     action: str
     target: Term | int
@@ -42,7 +53,10 @@ class Instruction(NamedTuple):
 
 @dataclass
 class NodeProgram:
-    """`first_ages` has each value that the node keeps, with its age when it is first known."""
+    """The instructions of one node, with the neighbours, outputs and inputs that they refer to.
+
+    `first_ages` has each value that the node keeps, with its age when it is first known.
+    """
 
     neighbours: list[int]
     outputs: Indices
@@ -55,7 +69,7 @@ class NodeProgram:
         return [*self.phases["step"], *self.phases["relay"]]
 
     def places(self) -> tuple[dict[Value, int], int]:
-        """Where each value would be at the age of 0, and the size of the memory."""
+        """Lay out the memory. Return where each value would be at age 0, and the memory's size."""
         last_ages = dict(self.first_ages)
         for term in (term for instruction in self.instructions for term in instruction.terms):
             assert term.age >= self.first_ages[term.value]
@@ -80,7 +94,7 @@ class _Compiler:
                 Fraction(controller.delay).limit_denominator(FINEST), 1 / Fraction(FINEST)
             )
         self.internal = realisation.internal(network)
-        # A memory leaves as soon as it is known, and so beside the y of the step before.
+        # With a delay, the memory is sent as soon as it is known, with the y of the step before.
         early = realisation.early(network)
         self.ahead = early if self.delay else np.zeros_like(early)
         self.nodes, shift = list[NodeProgram](), network.shift
@@ -115,7 +129,7 @@ class _Compiler:
         self.nodes[node].phases[phase].append(Instruction("SET", Term(value, age), terms))
 
     def _sums(self, fir: list[Matrix]) -> list[list[Term]]:
-        """For each row, the sum over t of taps[t] times the slots of t steps ago."""
+        """Return each row's terms of the sum over t of fir[t] times the slots of t steps ago."""
         sums: list[list[Term]] = [[] for _ in range(fir[0].shape[0])]
         ahead = self.ahead[self.schedule.entries].tolist()
         for age, matrix in enumerate(fir):
@@ -124,7 +138,10 @@ class _Compiler:
         return sums
 
     def _make_signals(self) -> None:
-        """The realisation is linear, so what it makes of unit vectors are its weights."""
+        """Add the instructions by which each node computes the signal that it broadcasts.
+
+        The realisation is linear, so applying it to unit vectors gives the weights.
+        """
         realisation, broadcast = self.controller.realisation, self.controller.broadcast
         for i, node in enumerate(self.nodes):
             entries, internal = (
@@ -141,11 +158,14 @@ class _Compiler:
                     self._set("step", i, ("slot", self.schedule.own[entry]), terms)
 
     def _age(self, hops: int) -> int:
-        """That of a signal as it ends this hop, in whole steps since it left."""
+        """Return the age of a signal as it ends this hop, in whole steps since it left."""
         return max(ceil(hops * self.delay) - 1, 0)
 
     def _exchange(self, phase: str) -> None:
-        """In the order of their times within a step. Of two at one time, the older goes first."""
+        """Add the instructions that send and receive each hop, in order of time within a step.
+
+        Of two hops at the same time, that of the older signal goes first.
+        """
         last = int(self.schedule.hops.max())
         links = {hops: self._links(hops) for hops in range(1, last + 2)}
         order = list(range(last + 1))
@@ -161,7 +181,7 @@ class _Compiler:
                     self.nodes[source].phases[phase].append(Instruction("SEND", listener, terms))
 
     def _links(self, hops: int) -> Links:
-        """The recurrence for the slots of this hop."""
+        """Return the terms of the recurrence for the slots of this hop, grouped by link."""
         slots, nodes = np.flatnonzero(self.schedule.hops == hops), self.schedule.nodes.tolist()
         links = defaultdict(list)
         for row, heard, weight in _entries(self.schedule.recurrence[slots]):
@@ -169,7 +189,10 @@ class _Compiler:
         return links
 
     def _receive(self, phase: str, hops: int, links: Links) -> None:
-        """Each slot starts from its own node's part, and each message adds to it."""
+        """Add the instructions that fill the slots of this hop.
+
+        Each slot starts from its own node's terms, and each message adds to it.
+        """
         age, own = self._age(hops), defaultdict[int, list[Term]](list)
         for parts in (parts for (source, listener), parts in links.items() if source == listener):
             for slot, heard, weight in parts:

@@ -44,7 +44,7 @@ typedef struct {
 
 typedef enum { GSS_SET, GSS_SEND, GSS_RECEIVE } gss_action;
 
-/* Each uses the next `count` terms.
+/* One instruction of a node's program. Each uses the next `count` terms.
  * SET:     memory[target] is the sum of weight * memory[place].
  * SEND:    each memory[place] goes to link `target`.
  * RECEIVE: each number from link `target`, times weight, is added to memory[place]. On a slow link
@@ -69,9 +69,9 @@ typedef struct {
     const int *input_ids;
     gss_program step, relay;
     int longest_wait;
-    int size;              /* of the memory, which starts with y and u */
+    int size;              /* the length of the memory, which starts with y and u */
     double *memory;
-    double *message;       /* with room for the longest */
+    double *message;       /* a buffer with room for the longest message */
 } gss_tables;
 
 /* You supply these two. A link must deliver every message, whole and in order. Sending must not
@@ -84,19 +84,19 @@ typedef struct {
     gss_send send;
     gss_receive receive;
     void *context;
-    int steps; /* so far, up to the longest wait */
+    int steps; /* the steps taken so far, counted up to the longest wait */
 } gss_node;
 
 /* Starts, or starts again, from rest. All nodes do so at the same step. */
 void gss_start(gss_node *node, const gss_tables *tables, gss_send send, gss_receive receive,
                void *context);
 
-/* u from y. A controller with no delay exchanges its messages here, and one with a delay never
- * waits here. It returns 0, or the first error code. With GSS_NOT_FINITE nothing has been changed
- * or sent, so call it again with a substitute for the bad reading. */
+/* Computes u from y. A controller with no delay exchanges its messages here, and one with a delay
+ * never waits here. It returns 0, or the first error code. With GSS_NOT_FINITE nothing has been
+ * changed or sent, so call it again with a substitute for the bad reading. */
 int gss_step(gss_node *node, const double *y, double *u);
 
-/* The exchanges between two steps. Call it once after each step, when u has been applied. */
+/* Makes the exchanges between two steps. Call it once after each step, when u has been applied. */
 int gss_relay(gss_node *node);
 
 #ifdef __cplusplus

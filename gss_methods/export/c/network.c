@@ -157,7 +157,7 @@ static void start_nodes(void)
     close_ends(input_pipes, GSS_NODES, WRITE_END);
 }
 
-/* The next line that is not blank. It returns 0 at the end of the input. */
+/* Reads y from the next line that is not blank. It returns 0 at the end of the input. */
 static int read_y(double *y)
 {
     static char *line;
@@ -184,7 +184,7 @@ static int read_y(double *y)
     return 1;
 }
 
-/* It returns the numbers that all nodes have sent so far. */
+/* Runs one step at every node. It returns how many numbers all nodes have sent so far. */
 static double step_all(const double *y, double *u)
 {
     static double own[GSS_OUTPUTS + GSS_INPUTS + 1];
