@@ -41,7 +41,10 @@ def has_source(path: Path) -> bool:
 
 
 def compiled(path: Path) -> CodeType:
-    """The code of a user's file. Cached bytecode misses an edit that keeps its size and time."""
+    """Compile a user's file from its source.
+
+    Cached bytecode is not used, as it would miss an edit that keeps the file's size and time.
+    """
     source = source_of(path)
     sys.audit(COMPILED, path, source)
     return compile(source, path, "exec", dont_inherit=True)
@@ -59,7 +62,7 @@ def run_own(path: Path, function: str, /, *arguments: Any, **parameters: Any) ->
 
 
 def load_own(path: Path) -> "_OwnCode":
-    """Run the file, unless it has run here before and neither it nor a helper has changed."""
+    """Load a user's file. It is run again only if it or one of its helpers has changed."""
     code = _LOADED.get(path)
     if code is None or any(not has_source(f) or source_of(f) != b for f, b in code.sources.items()):
         _LOADED[path] = code = _OwnCode(path)
@@ -67,7 +70,7 @@ def load_own(path: Path) -> "_OwnCode":
 
 
 class _Loader(SourceFileLoader):
-    """Compiles from source, and keeps that source to compare with later."""
+    """A loader that compiles from source, and keeps that source so that a change can be seen."""
 
     def __init__(self, name: str, path: str, sources: dict[Path, bytes]) -> None:
         super().__init__(name, path)
@@ -79,7 +82,7 @@ class _Loader(SourceFileLoader):
 
 
 class _OwnCode:
-    """A method and its helpers, which are in sys.modules only while the method runs."""
+    """A user's file and its helper modules, which are in sys.modules only while its code runs."""
 
     def __init__(self, path: Path) -> None:
         self.folder = path.parent
@@ -108,6 +111,7 @@ class _OwnCode:
 
     @contextmanager
     def active(self) -> Iterator[None]:
+        """Put these modules in sys.modules for the block, in place of others of the same names."""
         before = self._named()
         # A helper that the caller imported from this very folder stays shared with the caller.
         shared = {name for name, module in before.items() if self._is_ours(name, module)}
@@ -137,7 +141,10 @@ class _OwnCode:
 
 
 def _is_helper(entry: Path) -> bool:
-    """Whether it is Python code whose name no library has. Libraries win, as they are shared."""
+    """Return whether a file or folder is Python code whose name no library has.
+
+    A library wins a clash of names, because other code shares it.
+    """
     if entry.suffix != ".py" and not (entry.is_dir() and any(entry.glob("*.py"))):
         return False
     libraries = [path for path in sys.path if path.endswith(("site-packages", "dist-packages"))]
@@ -149,7 +156,7 @@ def _is_helper(entry: Path) -> bool:
 
 
 def own_traceback(error: BaseException) -> str:
-    """The traceback from the first line that is not the package's own, if there is one."""
+    """Format an error's traceback, from the first frame outside this package if there is one."""
     package, frame = str(Path(__file__).parents[1]), error.__traceback__
     while frame and frame.tb_frame.f_code.co_filename.startswith((package, "<frozen")):
         frame = frame.tb_next

@@ -18,7 +18,8 @@ Value = bool | int | float | str
 class Defaults(dict[str, Value]):
     """The default of each parameter of a function.
 
-    `not_plain` has the keyword arguments that are no parameters, each with its default as text.
+    `not_plain` holds the keyword arguments that are not parameters, because their default is not a
+    plain value. It gives each such default as text.
     """
 
     def __init__(self) -> None:
@@ -33,7 +34,10 @@ class Defaults(dict[str, Value]):
 
 
 def written_parameters(function: ast.FunctionDef, positional: int, where: object) -> Defaults:
-    """The parameters, found without running the code. `positional` arguments come before them."""
+    """Read a function's parameters from its syntax tree, without running the code.
+
+    The first `positional` arguments are not parameters.
+    """
     arguments = function.args
     plain = [*arguments.posonlyargs, *arguments.args]
     defaults = [None] * (len(plain) - len(arguments.defaults)) + arguments.defaults
@@ -63,7 +67,7 @@ def parameters_of(function: Callable[..., Any]) -> Defaults:
 
 
 def checked_parameters(owner: str, defaults: Mapping[str, Any], given: Any) -> dict[str, Value]:
-    """The given values, each of the same kind as its default."""
+    """Check that the given parameters exist, and convert each value to the kind of its default."""
     if not isinstance(given, Mapping):
         raise InputError(f"the parameters of {owner} must map names to values, not {given!r}")
     for name in given:
@@ -87,7 +91,11 @@ def _why_not(name: str, defaults: Mapping[str, Any]) -> str:
 
 
 def _like(default: Any, value: Any, name: str) -> Value:
-    """YAML reads 1e-3 as text and a command line has nothing else, so text is converted."""
+    """Convert a value to the kind of `default`: text, a boolean or a number.
+
+    Text is accepted for the last two, as YAML reads 1e-3 as text and a command line has nothing
+    else.
+    """
     if isinstance(default, str):
         if isinstance(value, str):
             return value

@@ -26,7 +26,11 @@ KNOWN_AXES = (*SETTINGS, SCENARIOS)
 
 @dataclass(frozen=True)
 class Declared:
-    """AXES, the settings that a method reads; NEEDS and SENSORS, the plants that it takes."""
+    """What a method declares about itself.
+
+    `axes` is its AXES, the settings that it reads. `needs` and `sensors` are its NEEDS and SENSORS,
+    which say what plants it takes.
+    """
 
     axes: tuple[str, ...]
     needs: str | None
@@ -34,8 +38,9 @@ class Declared:
     parameters: Defaults
 
     def obstacle(self, scope: Scope, settings: Settings, scenarios: int = 0) -> str:
-        """Say why the method does not apply to a plant, at these settings and with so many
-        scenarios. The text is empty if it does apply.
+        """Say why the method does not apply to a plant, or return an empty text if it does.
+
+        The answer is for these settings and this number of scenarios.
         """
         if scope.sensors and not self.sensors:
             return (
@@ -73,7 +78,7 @@ class CodeFile:
         return self.path.parent.parent == FOLDER.parent
 
     def function(self, name: str) -> Callable[..., Any]:
-        """Import the file, and give one of its functions."""
+        """Import the file, and return one of its functions."""
         if self.built_in:
             module = f"gss_methods.{self.path.parent.name}.{self.name}"
             return getattr(importlib.import_module(module), name)
@@ -84,7 +89,10 @@ class CodeFile:
         return name in _top_level(self.path, source_of(self.path))
 
     def parameters(self, name: str, *arguments: str) -> Defaults:
-        """Those of a function that the file must define, which takes these `arguments` first."""
+        """Read the parameters of a function that the file must define.
+
+        `arguments` names those that the function takes before its parameters.
+        """
         if not self.defines(name):
             raise InputError(f"{self.path} must define a function {name}({', '.join(arguments)})")
         node = _top_level(self.path, source_of(self.path))[name]
@@ -94,7 +102,7 @@ class CodeFile:
 
 class Method(CodeFile):
     def declared(self) -> Declared:
-        """What the file says of itself, found without running it."""
+        """Read what the method's file declares, without running it."""
         return _declared(self.path, source_of(self.path))
 
     def designer(self) -> Callable[..., Candidate]:
@@ -124,7 +132,7 @@ class FunctionMethod:
 
 @cache
 def _top_level(path: Path, source: bytes) -> dict[str, Any]:
-    """The syntax of what each name at the top of a file is defined as."""
+    """Map each name that a file defines at its top level to the syntax tree of its definition."""
     try:
         tree = ast.parse(source, str(path))
     except (SyntaxError, ValueError) as error:
@@ -173,14 +181,14 @@ def _declared(path: Path, source: bytes) -> Declared:
 
 
 def assigned(target: ast.expr, value: ast.expr) -> list[tuple[str, ast.expr]]:
-    """Each name and its value, in `a = 1` or in `a, b = 1, 2`."""
+    """Pair each name with its value, in an assignment such as `a = 1` or `a, b = 1, 2`."""
     if isinstance(target, ast.Tuple) and isinstance(value, ast.Tuple):
         return list(zip(map(ast.unparse, target.elts), value.elts, strict=False))
     return [(ast.unparse(target), value)]
 
 
 def shipped(kind: str) -> dict[str, Path]:
-    """The files that come with the package, by name. `kind` is the name of their folder."""
+    """Return the files that come with the package, by name. `kind` is the name of their folder."""
     return {path.stem: path for path in sorted(FOLDER.with_name(kind).glob("[a-zA-Z]*.py"))}
 
 
@@ -194,7 +202,7 @@ def built_in_methods() -> list[str]:
 
 
 def find_file(what: str, entry: str | os.PathLike[str], known: Mapping[str, Path]) -> Path:
-    """One of the `known` files by its name, or a user's by its path."""
+    """Find one of the `known` files by its name, or a user's file by its path."""
     if (text := str(entry)).endswith(".py"):
         path = Path(text).expanduser().resolve()
         if not has_source(path):

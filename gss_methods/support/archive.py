@@ -27,18 +27,20 @@ DAMAGE = (
     zipfile.BadZipFile,
     zlib.error,
 )
+"""The exceptions that reading a damaged file can raise."""
 BEST_COMPRESSION = 1100
+"""The largest ratio of an array's size to its file's that is believed. Deflate reaches 1032."""
 
 
 @contextmanager
 def atomic(path: str | os.PathLike[str]) -> Iterator[Path]:
-    """A scratch path for a file or folder, which replaces `path` once the block succeeds."""
+    """Yield a scratch path for a file or folder, which replaces `path` once the block succeeds."""
     path = Path(path)
     path.parent.mkdir(parents=True, exist_ok=True)
     scratch = path.with_name(f".{path.name}.{os.urandom(4).hex()}.partial")
     try:
         yield scratch
-        # Or a power cut could leave the new name on an empty file.
+        # Without a flush, a power cut could leave the new name on an empty file.
         for written in [*scratch.rglob("*"), scratch]:
             _flush(written)
         if scratch.is_dir() and path.is_dir():
@@ -59,7 +61,7 @@ def _flush(path: Path) -> None:
 def write_archive(
     path: str | os.PathLike[str], kind: str, version: int, arrays: Iterable[tuple[str, Any]]
 ) -> None:
-    """Like numpy.savez, but it holds one array in memory at a time."""
+    """Write an NPZ file with its format and version, holding one array in memory at a time."""
     with atomic(path) as scratch, zipfile.ZipFile(scratch, "w") as archive:
         for name, value in chain([("format", kind), ("format_version", version)], arrays):
             with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
@@ -70,10 +72,10 @@ def write_archive(
 def read_archive(
     path: str | os.PathLike[str], kind: str, version: int, trusted: bool = False
 ) -> Iterator[Any]:
-    """The lazily read arrays of a file; damage met inside the block becomes an InputError.
+    """Open an NPZ file, check its format and version, and yield its lazily read arrays.
 
-    Unless it is `trusted`, as the pipeline's own files are, every array's shape is checked before
-    any is loaded.
+    Damage that is met inside the block becomes an InputError. Unless the file is `trusted`, as the
+    pipeline's own are, every array's shape is checked before any is loaded.
     """
     try:
         with open(path, "rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as data:
@@ -95,7 +97,7 @@ def read_archive(
 
 
 def array_header(file: Any) -> tuple[tuple[int, ...], Any]:
-    """The shape and type that an .npy stream claims."""
+    """Return the shape and type that the header of an .npy stream claims."""
     old = np.lib.format.read_magic(file) == (1, 0)
     read = np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0
     shape, _, dtype = read(file)
@@ -103,7 +105,7 @@ def array_header(file: Any) -> tuple[tuple[int, ...], Any]:
 
 
 def check_member(archive: zipfile.ZipFile, name: str) -> None:
-    """Raises ValueError if an array claims more than the archive can hold."""
+    """Raise ValueError if an array claims more data than the archive can hold."""
     entry, whole = archive.getinfo(name), os.path.getsize(archive.filename or "")
     with archive.open(name) as file:
         shape, dtype = array_header(file)
@@ -121,7 +123,7 @@ def check_version(path: str | os.PathLike[str], found: int, newest: int) -> None
 
 
 def to_bytes(arrays: dict[str, Any]) -> bytes:
-    """A line of JSON with each array's name, type and shape, and then their data."""
+    """Pack arrays as a line of JSON with each one's name, type and shape, and then their data."""
     parts = {name: np.asarray(value) for name, value in arrays.items()}
     header = json.dumps([(name, part.dtype.str, part.shape) for name, part in parts.items()])
     return b"".join([header.encode(), b"\n", *(part.tobytes() for part in parts.values())])

@@ -17,7 +17,10 @@ finally:
 
 @contextmanager
 def style(settings: Any = None, file: str | None = None) -> Iterator[None]:
-    """Matplotlib's own defaults, whatever a matplotlibrc says; then `settings`, then `file`."""
+    """Draw with Matplotlib's defaults, overridden by `settings` and then by the style `file`.
+
+    The user's matplotlibrc has no effect.
+    """
     with matplotlib.rc_context():
         matplotlib.rcdefaults()
         matplotlib.rcParams.update(settings or {})

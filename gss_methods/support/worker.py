@@ -1,4 +1,4 @@
-"""A child process that may crash or hang at no harm, and that leaves no process behind.
+"""A child process that can crash or hang without harming its caller, and leaves no process behind.
 
 The caller starts a keeper, which starts the worker. The keeper ends the worker and all that it
 started when the worker dies, when the caller asks, or when the caller itself is killed.
@@ -30,7 +30,7 @@ PROCESSES: Any = multiprocessing.get_context("fork" if POSIX else "spawn")
 PR_SET_CHILD_SUBREAPER = 36
 HEARTBEAT_SECONDS = 30.0
 LEAST_IMPORT_SECONDS = 5.0
-"""However short the time limit, a user's file gets this long to import what it needs."""
+"""The least time that a user's file gets for its imports, however short the time limit is."""
 _CALLERS_ENDS: WeakSet[Connection] = WeakSet()
 """The caller's ends of the pipes of all workers. A forked process must close its copies of them,
 or an earlier worker would never learn that the caller has let go."""
@@ -60,7 +60,11 @@ class Worker:
         sender.close()
 
     def receive(self, seconds: float | None = None) -> Any:
-        """The next value. An InputError, or want of memory or of disk space, is raised here."""
+        """Wait at most `seconds` for the next value that the worker yields, and return it.
+
+        Raises NoAnswer if the worker dies or the time runs out. If the worker met an InputError, or
+        ran out of memory or of disk space, that error is raised here.
+        """
         start, limit = time.monotonic(), float("inf") if seconds is None else seconds
         while (left := start + limit - time.monotonic()) > 0:
             if not self._receiver.poll(min(left, HEARTBEAT_SECONDS)):
@@ -78,7 +82,7 @@ class Worker:
         raise NoAnswer(f"passed the time limit of {limit:g} s", timed_out=True)
 
     def stop(self) -> int:
-        """End the worker. It gives the signal that the worker died of, or 0 if it exited."""
+        """End the worker, and return the signal that it died of, or 0 if it exited."""
         self._lifeline.close()
         self._keeper.join()
         self._receiver.close()
@@ -97,11 +101,12 @@ def _keep(
     lifeline: Connection,
     log_file: Path | None,
 ) -> None:
+    """Run the keeper, which starts the worker and at the end kills all that the worker started."""
     for end in _CALLERS_ENDS:
         end.close()
     if POSIX:
         os.setsid()  # out of reach of a signal that kills the caller's whole group
-    if sys.platform == "linux":  # adopt even those that leave the worker's process group
+    if sys.platform == "linux":  # adopt even processes that leave the worker's process group
         ctypes.CDLL(None).prctl(PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
     worker = PROCESSES.Process(target=_work, args=(work, sender, log_file))
     worker.start()
@@ -151,6 +156,7 @@ def _work(work: Callable[[], Iterable[Any]], sender: Connection, log_file: Path 
 
 
 def _end_adopted() -> None:
+    """Kill and reap the orphaned processes that the keeper has adopted."""
     with suppress(ChildProcessError):
         while True:
             if not os.waitpid(-1, os.WNOHANG)[0]:
