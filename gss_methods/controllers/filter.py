@@ -1,4 +1,4 @@
-"""A controller whose taps are graph filters: the same coefficients at every node."""
+"""A controller whose FIR coefficients are graph filters, and so are the same at every node."""
 
 import os
 import warnings
@@ -28,17 +28,18 @@ from gss_methods.systems.shift import Shift
 from gss_methods.systems.system import System
 
 RECURRENCE_TOLERANCE = 1e-7
-"""Relative error of the filters, as run, above which saving and running warn."""
+"""The relative error of the filters, as they are run, above which saving and running warn."""
 STRUCTURE_TOLERANCE = 1e-13
-"""What a least-squares fit leaves in a leading tap that was meant to be scalar."""
+"""The round-off that a least-squares fit may leave in a leading tap that is meant to be scalar."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FilterController(Controller):
-    """Tap t is the sum over k of kron(p_k(S), coefficients[t, k]).
+    """A controller whose FIR coefficient at lag t is the sum of kron(p_k(S), coefficients[t, k]).
 
-    `coefficients` is (n, F, internal + inputs, signal), by the sizes at one node. `leading_values`
-    are the eigenvalues of Phi_x[1] where a node has one state, and otherwise its singular values.
+    The sum is over the F polynomials p_k of `basis`. `coefficients` is (n, F, internal + inputs,
+    signal), by the sizes at one node. `leading_values` are the eigenvalues of Phi_x[1] where a node
+    has one state, and otherwise its singular values.
     """
 
     kind: ClassVar[str] = "filter"
@@ -55,7 +56,7 @@ class FilterController(Controller):
         basis: Basis,
         coefficients: Floats,
     ) -> Self:
-        """Test the filters as they are run against those that were evaluated.
+        """Make the controller, and measure how far its filters as run are from those evaluated.
 
         Raises ValueError, which says why, if they use a value too early.
         """
@@ -64,24 +65,26 @@ class FilterController(Controller):
         at_modes = np.tensordot(basis.values, leading, 1)
         values = at_modes if leading.shape[-1] == 1 else np.linalg.svd(at_modes, compute_uv=False)
         error = _recurrence_error(system.blocks, realisation, basis, run, coefficients)
-        facts = (
-            system.network,
-            realisation,
-            basis.taps,
-            delay,
-            _kind(leading),
-            error,
-            system.interval,
+        return cls(
+            network=system.network,
+            realisation=realisation,
+            taps=basis.taps,
+            delay=delay,
+            leading_tap=_kind(leading),
+            recurrence_error=error,
+            interval=system.interval,
+            basis=basis,
+            coefficients=coefficients,
+            leading_values=values.ravel(),
         )
-        return cls(*facts, basis, coefficients, values.ravel())
 
     def __post_init__(self) -> None:
         early = self.broadcast.table(self.realisation.early(self.network))[:, 0].astype(int)
         first = self.locality.lags(early[:, None]).T
         used = self.coefficients.any(axis=2)
-        for lag, hops, _ in np.argwhere(used & (np.arange(self.horizon)[:, None, None] < first))[
-            :1
-        ]:
+        too_early = used & (np.arange(self.horizon)[:, None, None] < first)
+        if too_early.any():
+            lag, hops, _ = np.argwhere(too_early)[0]
             raise ValueError(
                 f"it uses a value too early: {lag} steps after it is known, from {hops} hops "
                 f"away, where a hop takes {self.delay:g}"
@@ -93,7 +96,10 @@ class FilterController(Controller):
 
     @property
     def _passes(self) -> int:
-        """Of the recurrence in a step. A free leading tap takes an inner iteration."""
+        """The number of times that a step runs the recurrence for the polynomials of S.
+
+        It is more than one only for a free leading tap, which is inverted by iteration.
+        """
         return (
             1 if self.local else 1 + inner_products(self.leading_values, self.broadcast.width == 1)
         )
@@ -109,13 +115,15 @@ class FilterController(Controller):
     @property
     def stored_per_node(self) -> int:
         shift = self.network.shift
-        graph = 2 * (self.taps - 1) + (self.taps > 1) * (1 + int(shift.degrees.max()))
+        row_of_shift = 1 + int(shift.degrees.max()) if self.taps > 1 else 0
+        graph = 2 * (self.taps - 1) + row_of_shift
         return self.coefficients.size + graph + self.horizon * self.taps * self.broadcast.width
 
     def dense_fir(self) -> Floats:
-        """They are exactly zero beyond F - 1 hops, unless the recurrence on S is inaccurate.
+        """Return the FIR coefficients as dense matrices, in the user's order.
 
-        Then they come from its eigenvectors, and are zero there only to round-off.
+        They are exactly zero beyond F - 1 hops, unless the recurrence on S is inaccurate. Then they
+        come from its eigenvectors, and are zero there only to round-off.
         """
         shift = self.network.shift
         if self.interval or self.delay or self.recurrence_error <= RECURRENCE_TOLERANCE / 10:
@@ -123,17 +131,19 @@ class FilterController(Controller):
         else:
             vectors = np.linalg.eigh(shift.dense())[1]
             filters = np.array([compose(vectors, values) for values in self.basis.values.T])
-        taps = Directions(filters[None]).responses(self.coefficients)[0]
-        return taps[:, self.rows.slots[:, None], self.broadcast.slots]
+        fir = Directions(filters[None]).responses(self.coefficients)[0]
+        return fir[:, self.rows.slots[:, None], self.broadcast.slots]
 
     def runtime(self) -> Runtime:
         self._warn_if_inaccurate()
         values = None if self.local else self.leading_values
         leading = self.realisation.leading(self.coefficients[0])
-        return FilterRuntime(self, self.basis, self.coefficients, leading, values)
+        return FilterRuntime(
+            self, basis=self.basis, coefficients=self.coefficients, leading=leading, values=values
+        )
 
     def message_schedule(self) -> MessageSchedule:
-        """The slots are p_k(S) s, for each k and each entry of a node's signal."""
+        """Return the schedule whose slots are p_k(S) s, for each k and each entry of the signal."""
         from scipy.sparse import csr_array, diags_array, eye_array, kron
 
         self._warn_if_inaccurate()
@@ -153,7 +163,7 @@ class FilterController(Controller):
             entries=np.tile(np.argsort(broadcast.slots), taps),
             own=broadcast.slots,
             recurrence=csr_array(recurrence),
-            fir=[csr_array(kron(tap, nodes))[self.rows.slots] for tap in by_slot],
+            fir=[csr_array(kron(matrix, nodes))[self.rows.slots] for matrix in by_slot],
             solve=csr_array(kron(inverse, nodes))[broadcast.slots][:, broadcast.slots],
         )
 
@@ -175,7 +185,14 @@ class FilterController(Controller):
             )
         names = own.labels if names is None and shift.nodes == own.nodes else names
         sensors = 0 if own.sensors is None else own.sensors.width
-        network = Network.of(shift, names, own.states.width, own.inputs.width, sensors, own.step)
+        network = Network.of(
+            shift,
+            names,
+            states=own.states.width,
+            inputs=own.inputs.width,
+            sensors=sensors,
+            step=own.step,
+        )
         return replace(self, network=network, realisation=self.realisation.on(network))
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -183,15 +200,16 @@ class FilterController(Controller):
         super().save(path)
 
     def pack(self) -> dict[str, Any]:
-        taps = np.split(self.coefficients, [self.realisation.internal(self.network).width], axis=2)
+        internal = self.realisation.internal(self.network).width
+        parts = np.split(self.coefficients, [internal], axis=2)
         if self.coefficients.shape[2:] == (2, 1):
-            taps = [part[..., 0, 0] for part in taps]
+            parts = [part[..., 0, 0] for part in parts]
         arrays = {
             "alpha": self.basis.alpha,
             "beta": self.basis.beta,
             "basis_values": self.basis.values,
-            "state_taps": taps[0],
-            "input_taps": taps[1],
+            "state_taps": parts[0],
+            "input_taps": parts[1],
             "leading_tap": self.leading_tap,
             "leading_values": self.leading_values,
             "recurrence_error": self.recurrence_error,
@@ -204,7 +222,7 @@ class FilterController(Controller):
     ) -> Self:
         basis = Basis(arrays["basis_values"], arrays["alpha"], arrays["beta"])
         parts = [arrays["state_taps"], arrays["input_taps"]]
-        taps = np.concatenate([p[..., None, None] if p.ndim == 2 else p for p in parts], axis=2)
+        fir = np.concatenate([p[..., None, None] if p.ndim == 2 else p for p in parts], axis=2)
         values, kind = arrays["leading_values"], str(arrays["leading_tap"])
         internal, broadcast = realisation.internal(network), realisation.broadcast(network)
         interval = None
@@ -212,25 +230,33 @@ class FilterController(Controller):
             low, high = map(float, arrays["interval"])
             interval = low, high
         if not (
-            taps.ndim == 4
-            and taps.size
-            and len(taps) <= MAX_HORIZON
+            fir.ndim == 4
+            and fir.size
+            and len(fir) <= MAX_HORIZON
             and internal.even
             and broadcast.even
-            and taps.shape[2:] == (internal.width + network.inputs.width, broadcast.width)
+            and fir.shape[2:] == (internal.width + network.inputs.width, broadcast.width)
             and basis.values.shape
-            == (len(basis.values) if interval else network.nodes, taps.shape[1])
+            == (len(basis.values) if interval else network.nodes, fir.shape[1])
             and basis.alpha.shape == basis.beta.shape == (basis.taps - 1,)
             and values.shape == (len(basis.values) * broadcast.width,)
-            and all(np.isfinite(v).all() for v in (taps, values, basis.alpha, basis.beta))
+            and all(np.isfinite(v).all() for v in (fir, values, basis.alpha, basis.beta))
             and basis.beta.all()
             and kind in LEADING_TAPS
-            and (kind == "free" or _kind(realisation.leading(taps[0])) != "free")
+            and (kind == "free" or _kind(realisation.leading(fir[0])) != "free")
         ):
             raise ValueError("its arrays do not fit together")
-        error = float(arrays["recurrence_error"])
         return cls(
-            network, realisation, basis.taps, delay, kind, error, interval, basis, taps, values
+            network=network,
+            realisation=realisation,
+            taps=basis.taps,
+            delay=delay,
+            leading_tap=kind,
+            recurrence_error=float(arrays["recurrence_error"]),
+            interval=interval,
+            basis=basis,
+            coefficients=fir,
+            leading_values=values,
         )
 
     def _warn_if_inaccurate(self) -> None:
@@ -245,7 +271,7 @@ class FilterController(Controller):
 
 
 def without_round_off(coefficients: Floats) -> Floats:
-    """A copy, whose leading tap is exactly scalar or the identity if it is so to round-off."""
+    """Return a copy whose leading tap is exactly scalar or the identity, if so to round-off."""
     coefficients = coefficients.copy()
     leading = coefficients[0, :, : (states := coefficients.shape[-1])]
     if np.abs(leading[1:]).max(initial=0) <= STRUCTURE_TOLERANCE * np.abs(leading[0]).max():
@@ -256,6 +282,7 @@ def without_round_off(coefficients: Floats) -> Floats:
 
 
 def _kind(leading: Floats) -> str:
+    """Classify a leading tap as "free", "scalar" or "identity"."""
     if leading[1:].any():
         return "free"
     return "identity" if np.array_equal(leading[0], np.eye(leading.shape[-1])) else "scalar"
@@ -264,7 +291,11 @@ def _kind(leading: Floats) -> str:
 def _recurrence_error(
     blocks: Blocks, realisation: Realisation, basis: Basis, run: Floats, coefficients: Floats
 ) -> float:
-    """`run` are the polynomials on a probe, as the recurrence gives them."""
+    """Return the relative error that the recurrence on S causes in the FIR coefficients.
+
+    For SLS responses, it is the error in I + Delta if that is larger. `run` holds the polynomials
+    applied to a probe vector, as the recurrence computes them.
+    """
     with np.errstate(over="ignore", invalid="ignore"):
         meant = basis.values * run[:, :1]
         both = [

@@ -17,7 +17,10 @@ from gss_methods.systems.reach import Locality, Reach
 
 @dataclass(frozen=True, eq=False)
 class SparseResponses:
-    """Entry (rows[k], columns[k]) of tap t is values[t, k]. No place repeats."""
+    """Sparse FIR coefficients that share one pattern of entries.
+
+    Entry (rows[k], columns[k]) at lag t is values[t, k]. No entry is listed twice.
+    """
 
     rows: Indices
     columns: Indices
@@ -25,12 +28,12 @@ class SparseResponses:
 
     @classmethod
     def of(cls, fir: Any) -> "SparseResponses":
-        """From a dense (n, ., .) array, or a list of sparse taps."""
+        """Convert a dense (n, ., .) array, or a list with a sparse matrix for each lag."""
         if isinstance(fir, np.ndarray):
             rows, columns = np.nonzero(fir.any(axis=0))
             return cls(rows, columns, fir[:, rows, columns])
         rows, columns = sum(map(abs, fir[1:]), abs(fir[0])).nonzero()
-        return cls(rows, columns, np.array([tap[rows, columns] for tap in fir]))
+        return cls(rows, columns, np.array([matrix[rows, columns] for matrix in fir]))
 
     def rescaled(self, down: Floats, across: Floats) -> "SparseResponses":
         return replace(self, values=self.values * (across[self.columns] / down[self.rows]))
@@ -41,7 +44,7 @@ class SparseResponses:
         return fir
 
     def wide(self, states: int, inputs: int) -> Matrix:
-        """The taps side by side, as one sparse matrix."""
+        """Return the FIR coefficients side by side, as one sparse matrix."""
         from scipy.sparse import csr_array
 
         t, k = np.nonzero(self.values)
@@ -51,7 +54,10 @@ class SparseResponses:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class NodewiseController(Controller):
-    """If its taps are responses, Phi_x[1] is the identity."""
+    """A controller with its own FIR coefficients at each node, stored as sparse `entries`.
+
+    If they are SLS responses, Phi_x[1] is the identity.
+    """
 
     kind: ClassVar[str] = "nodewise"
     entries: SparseResponses
@@ -64,7 +70,10 @@ class NodewiseController(Controller):
         locality: Locality,
         entries: SparseResponses,
     ) -> Self:
-        """Raises ValueError, which says why, unless the taps are local and well formed."""
+        """Check the FIR coefficients, and make a controller of those that are not zero.
+
+        Raises ValueError, which says why, unless they are local and well formed.
+        """
         rows, columns, values = entries.rows, entries.columns, entries.values
         internal, broadcast = (
             len(realisation.internal(network)),
@@ -89,24 +98,37 @@ class NodewiseController(Controller):
         horizon = 1 + np.flatnonzero(values.any(axis=1)).max(initial=0)
         entries = SparseResponses(rows[used], columns[used], values[:horizon, used])
         controller = cls(
-            network, realisation, locality.taps, locality.delay, "identity", 0.0, None, entries
+            network=network,
+            realisation=realisation,
+            taps=locality.taps,
+            delay=locality.delay,
+            leading_tap="identity",
+            recurrence_error=0.0,
+            interval=None,
+            entries=entries,
         )
         controller.check_reach()
         return controller
 
     def check_reach(self) -> None:
+        """Raise ValueError if an entry reaches beyond F - 1 hops, or acts before its first lag."""
+
         def response(k: int) -> str:
             source, listener = (self.names[v[k]] for v in self.ends)
             return f"node {listener} responds to node {source}"
 
-        for k in np.flatnonzero(self.pairs < 0)[:1]:
+        too_far = self.pairs < 0
+        if too_far.any():
+            k = np.flatnonzero(too_far)[0]
             raise ValueError(
                 f"it reaches too far: {response(k)}, which is more than {self.taps - 1} hops away"
             )
         early = self.realisation.early(self.network)[self.entries.columns]
         first = self.locality.lags(early, self.reach.hops[self.pairs])
         used = (self.entries.values != 0).argmax(axis=0)
-        for k in np.flatnonzero(used < first)[:1]:
+        too_early = used < first
+        if too_early.any():
+            k = np.flatnonzero(too_early)[0]
             raise ValueError(
                 f"it uses a value too early: {response(k)} after {used[k]} steps, and with a "
                 f"delay of {self.delay:g} it must wait {first[k]}"
@@ -118,11 +140,12 @@ class NodewiseController(Controller):
 
     @cached_property
     def ends(self) -> tuple[Indices, Indices]:
-        """For each entry, the node that is heard and the node that listens."""
+        """The node that is heard and the node that listens, for each entry."""
         return self.broadcast.of[self.entries.columns], self.rows.of[self.entries.rows]
 
     @cached_property
     def pairs(self) -> Indices:
+        """The index of each entry's two nodes in `reach`, or -1 if they are too far apart."""
         return self.reach.find(*self.ends)
 
     @property
@@ -131,7 +154,7 @@ class NodewiseController(Controller):
 
     @cached_property
     def hops(self) -> int:
-        """The most that any entry spans."""
+        """The largest number of hops that any entry spans."""
         return int(self.reach.hops[self.pairs].max(initial=0))
 
     @property
@@ -140,12 +163,18 @@ class NodewiseController(Controller):
 
     @cached_property
     def heard(self) -> Indices:
-        """The numbers that each pair carries: a source's signal goes as far as any is used."""
+        """The count of numbers that the listener gets from the source, for each pair in `reach`.
+
+        Every signal travels as many hops as the longest entry spans.
+        """
         return np.where(self.reach.hops <= self.hops, self.broadcast.counts[self.reach.source], 0)
 
     @property
     def messages_per_step(self) -> int:
-        """Each signal reaches each node in range once, along a shortest path."""
+        """The count of numbers sent in one step.
+
+        Each signal reaches each node in range once, along a shortest path.
+        """
         return int(self.heard[self.reach.hops > 0].sum())
 
     @property
@@ -163,7 +192,7 @@ class NodewiseController(Controller):
         return RelayRuntime(self)
 
     def message_schedule(self) -> MessageSchedule:
-        """The slots are each node's copies of the signals in range."""
+        """Return the schedule whose slots are each node's copies of the signals in range."""
         from scipy.sparse import csr_array, eye_array
 
         reach, broadcast, entries = self.reach, self.broadcast, self.entries
@@ -181,7 +210,10 @@ class NodewiseController(Controller):
             ],
             own=first[reach.find(broadcast.of, broadcast.of)] + broadcast.ranks,
             recurrence=csr_array((np.ones(len(relayed)), (relayed, sources)), (len(pair),) * 2),
-            fir=[csr_array((tap, places), (len(self.rows), len(pair))) for tap in entries.values],
+            fir=[
+                csr_array((values, places), (len(self.rows), len(pair)))
+                for values in entries.values
+            ],
             solve=eye_array(len(broadcast), format="csr"),
         )
 
@@ -201,7 +233,10 @@ class NodewiseController(Controller):
 
 
 class RelayRuntime(Runtime):
-    """Each node holds its own copy of each signal in range, and gets it from a neighbour's."""
+    """The runtime of a node-wise controller, which relays signals from node to node.
+
+    Each node holds its own copy of each signal in range, and gets it from a neighbour's copy.
+    """
 
     def __init__(self, controller: NodewiseController) -> None:
         from scipy.sparse import vstack
@@ -218,7 +253,7 @@ class RelayRuntime(Runtime):
         ]
         # One product with the history gives this step's input, and the next internal state.
         pairs = zip(*schedule.split(self.realisation, internal), strict=True)
-        self._taps = [vstack(pair, "csr") for pair in pairs]
+        self._fir = [vstack(pair, "csr") for pair in pairs]
         self._history = deque(
             np.zeros((controller.horizon, len(schedule.hops))), controller.horizon
         )
@@ -229,8 +264,11 @@ class RelayRuntime(Runtime):
         copies[self._own] = self.realisation.signal(measured, self._internal, np.asarray)
         for hops, (to, source) in enumerate(self._relays):
             copies[to] = copies[source]
-            self.rounds += hops < self._rounds_per_step
+            if hops < self._rounds_per_step:
+                self.rounds += 1
             self.messages += len(to)
-        both: Any = sum(tap @ past for tap, past in zip(self._taps, self._history, strict=True))
+        both: Any = sum(
+            matrix @ past for matrix, past in zip(self._fir, self._history, strict=True)
+        )
         self._internal, inputs = np.split(both, [len(self._internal)])
         return inputs

@@ -11,18 +11,25 @@ from gss_methods.solvers.descent.bfgs import damped_inverse
 from gss_methods.solvers.program import Program
 
 FREQUENCIES = 32
-"""For the curvature, which only has to get the scales right."""
+"""The least number of frequencies for the Hessian's estimate, which needs only the right scales."""
 CROWDING, MOST_CROWDED = 5.0, 1e-3
-"""Slow poles are near z = 1, so the grid crowds there: to this times the root of their margin."""
+"""The constants that crowd the frequency grid towards z = 1, where slow poles lie.
+
+The spacing there is multiplied by CROWDING sqrt(|1 - radius|) + MOST_CROWDED, if that is below 1.
+"""
 THINNED_BLOCKS = 24
-"""How many modes descent sees. A filter of a few taps is smooth between them."""
+"""About how many modes descent sees. A filter of a few taps is smooth between them."""
 LARGEST_ORDER = 130
-"""A block's states times the horizon. Above it, descent uses fewer of the horizon's taps."""
+"""The limit on a block's states times the horizon. Above it, descent uses fewer lags."""
 
 
 @dataclass(frozen=True, eq=False)
 class FilterObjective:
-    """cost_weight log(cost^2) + barrier_weight log(sum |P(radius z)^-1|^2 sum |P|^2).
+    """The objective of descent on blocks with several states: the log cost plus a pole barrier.
+
+    With P = I + Delta, it is
+
+        cost_weight log(cost^2) + barrier_weight log(sum |P(radius z)^-1|^2 sum |P|^2).
 
     It is infinite where a pole is beyond `radius`, or the leading tap's condition number is above
     `condition`. The argument is the program's free coefficients.
@@ -37,7 +44,10 @@ class FilterObjective:
 
     @staticmethod
     def simplified(program: Program, fineness: int) -> Program:
-        """A scalar leading tap is divided out, as K stays the same."""
+        """Return the smaller program that descent works on, with fewer lags and blocks if needed.
+
+        A scalar leading tap becomes the identity, since dividing it out leaves K the same.
+        """
         horizon = min(program.horizon, max(1, LARGEST_ORDER // program.blocks.order))
         leading_tap = "free" if program.leading_tap == "free" else "identity"
         program = replace(program, horizon=horizon, leading_tap=leading_tap)
@@ -45,11 +55,27 @@ class FilterObjective:
         return program.thinned(fineness * THINNED_BLOCKS)
 
     @classmethod
-    def around(cls, program: Program, p: Floats, *margins_and_weights: float) -> Self:
-        return cls(program, *margins_and_weights)
+    def around(
+        cls,
+        program: Program,
+        p: Floats,
+        *,
+        radius: float,
+        condition: float,
+        cost_weight: float,
+        barrier_weight: float,
+    ) -> Self:
+        """Make the objective. The starting loop `p` is unused, as only scalar modes need it."""
+        return cls(
+            program=program,
+            radius=radius,
+            condition=condition,
+            cost_weight=cost_weight,
+            barrier_weight=barrier_weight,
+        )
 
     def __call__(self, free: Floats) -> tuple[float, Floats]:
-        """The value and its gradient; the value is infinite outside the margins."""
+        """Return the value and its gradient. The value is infinite outside the margins."""
         program, order = self.program, self.program.blocks.order
         responses = program.responses(program.filled(free))
         p = loops.closed_loop(program.blocks.dynamics, responses)
@@ -78,12 +104,12 @@ class FilterObjective:
             )
             scale = self.cost_weight / (cost + 1e-300)
             value += self.cost_weight * np.log(cost + 1e-300)
-            by_p, direct = by_p + scale * slope, 2 * scale * _by_tap(weighted @ covariance, order)
+            by_p, direct = by_p + scale * slope, 2 * scale * _by_lag(weighted @ covariance, order)
         slopes = direct + loops.loop_adjoint(program.blocks.dynamics, by_p)
         return float(value), program.flat(program.directions.adjoint(slopes))[program.free]
 
     def inverse_curvature(self, free: Floats) -> Floats:
-        """A definite stand-in for the inverse Hessian: Gauss-Newton on a frequency grid."""
+        """Return a definite estimate of the inverse Hessian: Gauss-Newton on a frequency grid."""
         program, order, n = self.program, self.program.blocks.order, self.program.horizon
         responses = program.responses(program.filled(free))
         p = loops.closed_loop(program.blocks.dynamics, responses)
@@ -94,18 +120,18 @@ class FilterObjective:
         widths = ((1 + tangents**2) / (1 + (crowding * tangents) ** 2))[:, None, None]
         phases = np.exp(-1j * np.outer(angles, np.arange(n + 1)))
 
-        def at(taps: Floats, radius: float = 1.0) -> Floats:
-            own = (phases * radius ** -np.arange(n + 1.0))[:, : taps.shape[1]]
-            return np.tensordot(own, taps, (1, 1)).swapaxes(0, 1)
+        def at(fir: Floats, radius: float = 1.0) -> Floats:
+            own = (phases * radius ** -np.arange(n + 1.0))[:, : fir.shape[1]]
+            return np.tensordot(own, fir, (1, 1)).swapaxes(0, 1)
 
         pencil = -program.blocks.dynamics[:, None] * phases[:, 1, None, None]
         pencil[..., :order] += np.eye(order)
-        points = np.repeat(np.arange(len(p)), count), np.tile(angles, len(p)), n
+        grid_blocks, grid_angles = np.repeat(np.arange(len(p)), count), np.tile(angles, len(p))
 
         def gauss_newton(slope: Floats, weight: Floats, right: Floats, size: float) -> Floats:
             left = widths * transpose(slope) @ weight @ slope
-            flat = (m.reshape(-1, *m.shape[2:]) for m in (left, right))
-            return 2 / size * program.directions.curvature(*points, *flat)
+            left, right = (m.reshape(-1, *m.shape[2:]) for m in (left, right))
+            return 2 / size * program.directions.curvature(grid_blocks, grid_angles, n, left, right)
 
         inverse = np.linalg.inv(at(p, self.radius))
         pole_penalty = float(np.sum(widths * np.abs(inverse) ** 2))
@@ -119,12 +145,16 @@ class FilterObjective:
             slope = np.eye(pencil.shape[-1]) - closed @ pencil
             spectrum = inverse @ noise @ transpose(inverse)
             hessian += self.cost_weight * gauss_newton(slope, weight, spectrum, squared_cost)
-        return damped_inverse(hessian[np.ix_(program.free_by_tap, program.free_by_tap)])
+        return damped_inverse(hessian[np.ix_(program.free_by_lag, program.free_by_lag)])
 
 
 @dataclass(frozen=True, eq=False)
 class _Companion:
-    """The last n values of v in P v = w. `powers` are the squarings of `transition` / `radius`."""
+    """The companion form of the loop P v = w, whose state is the last n values of v.
+
+    `inverse` is that of the leading tap, and `powers` are the repeated squares of
+    `transition` / `radius`.
+    """
 
     transition: Floats
     inverse: Floats
@@ -134,9 +164,10 @@ class _Companion:
     def squared_cost(
         self, radius: float, weight: Floats, noise: Floats
     ) -> tuple[float, Floats, Floats]:
-        """trace(weight X) for the covariance X of P(radius z), that X, and the slope in P.
+        """Return trace(weight X), X itself, and the gradient of that trace in P.
 
-        With the adjoint Y = M'YM + weight, the slope in M is 2 Y M X, and that in the noise is Y.
+        X is the state's covariance in the loop P(radius z). With the adjoint Y = M'YM + weight, the
+        gradient in the transition M is 2 Y M X, and that in the noise is Y.
         """
         transition, order = self.transition, self.inverse.shape[-1]
         scaled = [power * (self.radius / radius) ** 2.0**k for k, power in enumerate(self.powers)]
@@ -147,8 +178,9 @@ class _Companion:
         by_leading = by_row @ transpose(transition[:, :order])
         by_leading += 2 * adjoint[..., :order] @ entry[:, :order, :order]
         slope = -transpose(self.inverse) @ np.concatenate([by_leading, by_row], axis=2)
-        return float(np.vdot(weight, covariance)), covariance, _by_tap(slope, order)
+        return float(np.vdot(weight, covariance)), covariance, _by_lag(slope, order)
 
 
-def _by_tap(side_by_side: Floats, order: int) -> Floats:
+def _by_lag(side_by_side: Floats, order: int) -> Floats:
+    """Split FIR coefficients that stand side by side into the shape (K, lags, rows, order)."""
     return side_by_side.reshape(*side_by_side.shape[:2], -1, order).swapaxes(1, 2)
