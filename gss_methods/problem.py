@@ -16,7 +16,7 @@ from gss_methods.arguments.settings import SETTINGS, Settings
 from gss_methods.controllers.nodewise import SparseResponses
 from gss_methods.controllers.realisation import RESPONSES, OutputFeedback, Realisation
 from gss_methods.errors import InputError
-from gss_methods.numerics.arrays import Floats, dense
+from gss_methods.numerics.arrays import Floats, Matrix, dense
 from gss_methods.numerics.filters import Basis
 from gss_methods.numerics.kronecker import Directions
 from gss_methods.systems.blocks import Blocks
@@ -217,7 +217,7 @@ class Problem(Settings, _OnSystem):
         early = 1 * (np.arange(gain.shape[-1]) >= network.outputs.width)
         lags = self.locality.lags(early, np.arange(len(gain))[:, None, None])
         return Candidate(
-            _at_lags(gain, lags),
+            np.array([np.where(lags == lag, gain, 0.0) for lag in range(1 + lags.max())]),
             realisation=OutputFeedback(Partition.equal(network.nodes, network.states.width)),
         )
 
@@ -275,12 +275,12 @@ class Problem(Settings, _OnSystem):
             taps = np.concatenate([state, input], axis=1, dtype=float)
         return Candidate(SparseResponses.of(taps), iterations)
 
-    def gain(self, K: ArrayLike, iterations: int = 0) -> Candidate:
+    def gain(self, K: Matrix, iterations: int = 0) -> Candidate:
         """The node-wise static controller u = Ky. With a delay, each entry acts at its lag.
 
         Parameters
         ----------
-        K : array_like, shape (inputs, outputs)
+        K : array_like or sparse matrix, shape (inputs, outputs)
             It must be zero wherever `pattern` is false.
         iterations : int, default 0
             The steps that the method spent.
@@ -289,14 +289,22 @@ class Problem(Settings, _OnSystem):
         -------
         Candidate
         """
-        system, K = self.system, dense(K).astype(float)
-        if K.shape != (system.inputs, system.outputs):
-            raise InputError(f"K must have shape {system.inputs, system.outputs}, not {K.shape}")
+        system, K = self.system, K if hasattr(K, "tocsr") else np.asarray(K, dtype=float)
+        check_gain_shape(system, K)
+        static = OutputFeedback.empty(system.nodes)
+        entries = self._at_first_lags(static, K)
         if system.network.sensors is not None:
-            return self._lagged(OutputFeedback.empty(system.nodes), K, iterations)
-        input = _at_lags(K, self.lags)
-        state = np.eye(len(input))[0, :, None, None] * np.eye(system.states)
-        return self.nodewise(state, input, iterations)
+            return Candidate(entries, iterations, realisation=static)
+        # On exact states a gain is the responses Phi_x = I and Phi_u = K, and so has a Delta.
+        states = np.arange(system.states)
+        unit = np.zeros((len(entries.values), len(states)))
+        unit[0] = 1
+        responses = SparseResponses(
+            rows=np.append(states, len(states) + entries.rows),
+            columns=np.append(states, entries.columns),
+            values=np.hstack([unit, entries.values]),
+        )
+        return Candidate(responses, iterations)
 
     def memory(
         self, A_K: ArrayLike, B_K: ArrayLike, C_K: ArrayLike, D: ArrayLike, iterations: int = 0
@@ -333,14 +341,27 @@ class Problem(Settings, _OnSystem):
         A_K, B_K, C_K, D = parts
         shares = Partition.equal(system.nodes, size // system.nodes)
         realisation = OutputFeedback(system.network.states if size == system.states else shares)
-        return self._lagged(realisation, np.block([[B_K, A_K], [D, C_K]]).astype(float), iterations)
+        entries = self._at_first_lags(realisation, np.block([[B_K, A_K], [D, C_K]]))
+        return Candidate(entries, iterations, realisation=realisation)
 
-    def _lagged(self, realisation: Realisation, gain: Floats, iterations: int) -> Candidate:
-        return Candidate(
-            SparseResponses.of(_at_lags(gain, self.first_lags(realisation))),
-            iterations,
-            realisation=realisation,
-        )
+    def _at_first_lags(self, realisation: Realisation, gain: Matrix) -> SparseResponses:
+        """Put each entry of a dense or sparse gain at the first lag at which it may act.
+
+        An entry that is out of reach stays at lag 0, for the evaluator to refuse.
+        """
+        from scipy.sparse import csr_array
+
+        network, matrix = self.system.network, csr_array(gain, dtype=float, copy=True)
+        matrix.sum_duplicates()
+        rows, columns = (np.asarray(index, int) for index in matrix.tocoo().coords)
+        listeners = realisation.internal(network).then(network.inputs).of[rows]
+        reach = Reach.within(network.shift, self.taps - 1)
+        pairs = reach.find(realisation.broadcast(network).of[columns], listeners)
+        hops = np.where(pairs < 0, 0, reach.hops[pairs])
+        lags = self.locality.lags(realisation.early(network)[columns], hops)
+        values = np.zeros((1 + lags.max(initial=0), len(lags)))
+        values[lags, np.arange(len(lags))] = matrix.data
+        return SparseResponses(rows, columns, values)
 
     def _check_shapes(self, x: tuple[int, ...], u: tuple[int, ...], other: str = "") -> None:
         states, inputs = self.system.states, self.system.inputs
@@ -359,6 +380,11 @@ def check_system(system: object) -> None:
         )
 
 
+def check_gain_shape(system: System, K: Matrix) -> None:
+    if K.shape != (system.inputs, system.outputs):
+        raise InputError(f"K must have shape {system.inputs, system.outputs}, not {K.shape}")
+
+
 def checked_problem(
     system: System, settings: Settings, scenarios: Iterable[System] = (), seed: int = 0
 ) -> Problem:
@@ -370,9 +396,3 @@ def checked_problem(
     check_unknowns(settings.taps, settings.horizon)
     values = {name: getattr(settings, name) for name in SETTINGS}
     return Problem(system=system, scenarios=others, seed=check_seed(seed), **values)
-
-
-def _at_lags(gain: Floats, lags: Floats) -> Floats:
-    """As taps. An entry that is out of reach stays in the first, for the evaluator to refuse."""
-    lags = np.nan_to_num(lags, posinf=0)
-    return np.array([np.where(lags == lag, gain, 0.0) for lag in range(1 + int(lags.max()))])

@@ -8,7 +8,6 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any, Literal
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from gss_methods.arguments.checks import (
@@ -26,7 +25,6 @@ from gss_methods.arguments.settings import (
 )
 from gss_methods.bounds.optimum import ILL_CONDITIONED
 from gss_methods.controllers.controller import Controller
-from gss_methods.controllers.matching import matched
 from gss_methods.errors import (
     NUMERICAL_FAILURES,
     Infeasible,
@@ -37,12 +35,12 @@ from gss_methods.errors import (
 from gss_methods.evaluation import evaluator
 from gss_methods.evaluation.evaluator import Design, Status
 from gss_methods.evaluation.second_opinion import with_second_opinion
-from gss_methods.numerics.arrays import dense
 from gss_methods.numerics.copies import private_copy
 from gss_methods.plugins.parameters import checked_parameters
 from gss_methods.plugins.registry import FunctionMethod, Method, find_method
-from gss_methods.problem import Candidate, Problem, check_system, checked_problem
+from gss_methods.problem import Candidate, Problem, check_gain_shape, check_system, checked_problem
 from gss_methods.systems.checks import checked_matrix
+from gss_methods.systems.reach import Reach
 from gss_methods.systems.scope import Scope
 from gss_methods.systems.system import System
 
@@ -100,9 +98,10 @@ def synthesize(
     parameters : dict, optional
         Values for the keyword arguments of your own method.
     scenarios : list of System, optional
-        Other plants with the same sizes, nodes and step, for "sparse_gain", "local_lqg" and
-        "filter_lqg". They then minimise the mean of the squared costs over the system and these.
-        The controller runs on the system's graph, and is stable only if it is so on all.
+        Other plants with the same sizes, step and nodes, in any order. They are for "sparse_gain",
+        "local_lqg" and "filter_lqg", which then minimise the mean of the squared costs over the
+        system and these. The controller runs on the system's graph, and is stable only if it is so
+        on all.
     seed : int, default 0
         The seed of ``problem.rng``, for a method that draws random numbers.
 
@@ -201,9 +200,9 @@ def _on_scenarios(design: Design, problem: Problem) -> Design:
 def evaluate(system: System, controller: Controller | ArrayLike, *, norm: Norm = "hinf") -> Design:
     """The status and cost of any controller on any plant of the same sizes.
 
-    The controller runs unchanged, on its own graph and with its own delay. States, inputs and
-    sensors are matched by their nodes, and another step or other names give a warning. A plain gain
-    gets one more tap than the hops that it spans.
+    The controller runs unchanged, on its own graph and with its own delay. Nodes are matched by
+    their names, and states, inputs and sensors by their nodes. Another step or other names give a
+    warning. A plain gain may be sparse, and gets one more tap than the hops that it spans.
 
     A loop that does not split by mode is "unsolved" above an order of 3,000, unless it is node-wise
     on exact states.
@@ -229,7 +228,7 @@ def evaluate(system: System, controller: Controller | ArrayLike, *, norm: Norm =
     """
     controller = as_controller(system, controller)
     check_setting("norm", norm)
-    return _evaluated(matched(system, controller), controller, norm)
+    return _evaluated(controller.matching(system), controller, norm)
 
 
 def _evaluated(system: System, controller: Controller, norm: str) -> Design:
@@ -247,15 +246,16 @@ def as_controller(system: System, given: Controller | ArrayLike) -> Controller:
             "controller must be a Controller, such as design.controller or Controller.load(path), "
             f"or a gain matrix, not {type(given).__name__}"
         )
-    K, network = dense(checked_matrix("K", given)), system.network
-    if K.shape != (system.inputs, system.outputs):
-        raise InputError(f"K must have shape {system.inputs, system.outputs}, not {K.shape}")
-    rows, columns = np.nonzero(K)
-    hops = network.shift.hops(network.outputs.of[columns], network.inputs.of[rows])
-    for k in np.flatnonzero(np.isinf(hops))[:1]:
+    K, network = checked_matrix("K", given), system.network
+    check_gain_shape(system, K)
+    rows, columns = K.nonzero()
+    ends = network.outputs.of[columns], network.inputs.of[rows]
+    reach = Reach.spanning(network.shift, *ends)
+    if (apart := (pairs := reach.find(*ends)) < 0).any():
         raise InputError(
-            f"K[{rows[k]}, {columns[k]}] is not 0, but no path of links leads from the node of "
-            "that output to the node of that input"
+            f"K[{rows[apart][0]}, {columns[apart][0]}] is not 0, but no path of links leads from "
+            "the node of that output to the node of that input"
         )
-    problem = checked_problem(system, Settings(taps=1 + int(hops.max(initial=0)), horizon=1))
+    taps = 1 + int(reach.hops[pairs].max(initial=0))
+    problem = checked_problem(system, Settings(taps=taps, horizon=1))
     return evaluator.controller_of(problem, problem.gain(K))

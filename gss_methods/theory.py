@@ -14,7 +14,6 @@ from gss_methods.arguments.settings import LeadingTap, Norm, Settings, check_set
 from gss_methods.bounds import floors, optimum
 from gss_methods.controllers.controller import Controller
 from gss_methods.controllers.filter import FilterController
-from gss_methods.controllers.matching import matched
 from gss_methods.controllers.realisation import RESPONSES
 from gss_methods.errors import InputError
 from gss_methods.evaluation.evaluator import Status
@@ -55,8 +54,8 @@ def optimal_cost(system: System) -> float:
 
     On exact states that is :math:`\sqrt{\mathrm{tr}(PW)}`, where P solves the Riccati equation.
     With sensors it is the root of the LQG cost. Where the cost misses a mode on the unit circle, or
-    V is singular, it is an infimum. It is stated only if it passes a check on the matrices as
-    given.
+    V is singular, it is an infimum. It is stated only if it is shown, on the matrices as
+    given, that a stabilising controller comes that low and that none comes lower.
 
     Parameters
     ----------
@@ -179,7 +178,7 @@ def cost_floor(
 
 
 def disk_margin(system: System, controller: Controller | ArrayLike) -> float:
-    r"""The disk margin at the plant's inputs. It is never too high.
+    r"""The disk margin at the plant's inputs.
 
     .. math:: \alpha = 1 / \| D (S_u - I/2) D^{-1} \|_\infty
 
@@ -190,8 +189,11 @@ def disk_margin(system: System, controller: Controller | ArrayLike) -> float:
     scenarios.
 
     A filter on modes is measured mode by mode, at any size. If it is large and R is no constant,
-    the mean of D over the nodes stands in, which keeps the guarantee. On an interval the margin is
-    taken at the sample points, less an allowance for the curvature between them.
+    the mean of D over the nodes stands in, which keeps the guarantee.
+
+    The margin is never too high, except where it is **an estimate**: on a spectral interval, where
+    it is taken at sample points that are added until they follow the poles and the highest peak;
+    and for rounded matrices whose loop has an order above 3,000, where their modes stand in.
 
     Parameters
     ----------
@@ -217,11 +219,11 @@ def disk_margin(system: System, controller: Controller | ArrayLike) -> float:
     0.6667
     """
     controller = as_controller(system, controller)
-    system = matched(system, controller)
+    system = controller.matching(system)
     status = evaluate(system, controller).status
     if status != Status.STABLE:
         return 0.0 if status == Status.UNSTABLE else np.nan
-    return margin_of_stable_loop(system, controller)
+    return margin_of_stable_loop(system, controller).value
 
 
 def smallest_gamma(
@@ -253,7 +255,8 @@ def smallest_gamma(
     Returns
     -------
     float
-        The robust methods are feasible for every larger gamma, and for none if it is 1 or more.
+        The robust methods are feasible for every larger gamma. That they are not for a smaller
+        one is the solver's finding; the status "infeasible" of `synthesize` is the proof of it.
     """
     problem = checked_problem(system, Settings.checked(locals() | {"gamma": AUTO}))
     if fault := obstacle(find_method("robust_sls"), problem):

@@ -17,6 +17,8 @@ from gss_methods.systems.system import System
 
 TRUSTED = 1e-10
 """A least-squares problem whose scaled normal equations are nearer singular may miss its least."""
+SINGULAR = 1e-14
+"""A smaller curvature is a true zero, such as noise of low rank leaves."""
 UNCORRELATED = 1e-12
 """A smaller correlation is round-off, such as the way back from the modes leaves."""
 
@@ -34,8 +36,6 @@ def _nearest(network: Network, taps: int, best: Optimum) -> tuple[Floats, float]
     reach, u, y = Reach.within(network.shift, taps - 1), network.inputs, network.outputs
     H, N = best.H, best.innovation_covariance
     between_nodes = np.where(y.of[:, None] != y.of, np.abs(N[0]), 0.0)
-    if not between_nodes.any():
-        return _nearest_by_node(network, reach, best), 0.0
     entries = Entries.at(best.direct.shape[1:], *reach.entries(u, y)[:2])
     deviations = np.sqrt(np.abs(N[0].diagonal()))
     if np.all(between_nodes <= UNCORRELATED * np.outer(deviations, deviations)):
@@ -90,19 +90,23 @@ def filter_floor(system: System, locality: Locality) -> tuple[float, float]:
     right_side = directions.adjoint(
         (weights * best.H @ best.direct @ best.innovation_covariance)[:, None]
     )
-    if not _trusted(hessian) and fits_densely(system):
-        return local_floor(system, locality), 0.0  # which is lower, and so still a floor
+    # Where the least squares could miss its minimum, a lower bound that is lower still stands in.
+    curvatures = _scaled_eigenvalues(hessian)
+    if np.any(curvatures <= TRUSTED) and fits_densely(system):
+        return local_floor(system, locality), 0.0
+    if np.any((curvatures <= TRUSTED) & (curvatures > SINGULAR)):
+        return system.given.optimal_total(system.network, best.cost_by_block)
     nearest = (semidefinite_inverse(hessian) @ right_side.ravel()).reshape(right_side.shape)
     return system.given.optimal_total(
         system.network, best.cost_by_block + best.excess(directions.responses(nearest)[:, 0])
     )
 
 
-def _trusted(hessian: Floats) -> bool:
+def _scaled_eigenvalues(hessian: Floats) -> Floats:
     used = diagonal(hessian) > 0
     roots = np.sqrt(diagonal(hessian)[used])
     unit = hessian[np.ix_(used, used)] / np.outer(roots, roots)
-    return bool(np.linalg.eigvalsh(unit).min(initial=1.0) > TRUSTED)
+    return np.linalg.eigvalsh(unit)
 
 
 def floors(system: System, locality: Locality) -> tuple[float, float]:

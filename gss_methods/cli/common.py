@@ -23,14 +23,15 @@ from gss_methods.arguments.settings import (
 )
 from gss_methods.controllers.controller import Controller
 from gss_methods.errors import InputError, NotStabilisable
-from gss_methods.evaluation.margin import gain_range, margin_of_stable_loop
+from gss_methods.evaluation.margin import DiskMargin, margin_of_stable_loop
+from gss_methods.evaluation.windup import own_pole_radius, windup_warning
 from gss_methods.problem import Problem, checked_problem
 from gss_methods.readers.hints import COUPLING, SUSCEPTANCE, Hints
 from gss_methods.readers.system_files import PlantFile, kind_note
 from gss_methods.readers.variables import files_of
 from gss_methods.systems.from_matrices import DEFAULT_TOLERANCE
 from gss_methods.systems.graph import COMBINATIONS
-from gss_methods.systems.scenarios import check_scenario_count, mismatch
+from gss_methods.systems.scenarios import check_scenario_count, matched_scenario
 from gss_methods.systems.scope import Scope
 from gss_methods.systems.system import System
 
@@ -173,22 +174,34 @@ def load_scenarios(arguments: argparse.Namespace, system: System) -> list[System
         own = argparse.Namespace(**vars(arguments) | {"system": path})
         try:
             with warnings.catch_warnings(action="ignore"):  # each would repeat those of the system
-                scenarios.append(read_file(own).require_graph().system())
+                scenario = read_file(own).require_graph().system()
         except NotStabilisable as error:
             say(f"a scenario is left out: {error}")
             continue
-        if fault := mismatch(system, scenarios[-1]):
-            raise InputError(f"the scenario {path} {fault}")
+        scenarios.append(matched_scenario(system, scenario, f"the scenario {path}"))
     return scenarios
 
 
 def disk_margin(system: System, controller: Controller) -> dict[str, Any]:
-    """Of a stable loop, with the range of gains. They are NaN where they would take minutes."""
+    """Find a stable loop's margin and range of gains. They are NaN if that would take minutes."""
     log.info("finding the disk margin")
-    margin = math.nan
+    margin = DiskMargin(math.nan)
     with suppress(InputError, np.linalg.LinAlgError):
         margin = margin_of_stable_loop(system, controller, MARGIN_ORDER)
-    return {"disk_margin": margin, "gain_range": list(gain_range(margin))}
+    return {
+        "disk_margin": margin.value,
+        "gain_range": list(margin.gain_range),
+        "disk_margin_estimated": margin.estimated,
+    }
+
+
+def warn_of_windup(controller: Controller) -> dict[str, float]:
+    """Warn if a controller is unstable by itself, and give its pole radius for the JSON."""
+    log.info("finding the controller's own poles")
+    radius = own_pole_radius(controller)
+    if text := windup_warning(radius):
+        warnings.warn(text, stacklevel=1)
+    return {"controller_pole_radius": radius}
 
 
 def gains_text(low: float, high: float) -> str:

@@ -103,7 +103,7 @@ def run(arguments: argparse.Namespace) -> int:
         "optimum": estimate(bounds["optimal_cost"], bounds["optimal_cost_error"]),
         "floors": f"{_number(bounds['filter_floor'], '.6g')} for filters, "
         f"{_number(bounds['local_floor'], '.6g')} for any local controller",
-        "costs": "marked ~ are estimates" if any(row["estimated"] for row in solved) else None,
+        "marked ~": "are estimates" if any(map(_has_estimate, solved)) else None,
         "gains": "the factors by which each input's gain may change, by the disk margin",
         "counts": "numbers sent a step, and numbers stored at the fullest node",
         "unsolved": _causes(
@@ -198,6 +198,14 @@ def _number(value: float | None, form: str) -> str:
     return "-" if value is None or not math.isfinite(value) else format(value, form)
 
 
+def _marked(number: str, estimated: bool) -> str:
+    return f"~{number}" if estimated and number != "-" else number
+
+
+def _has_estimate(row: Row) -> bool:
+    return bool(row["estimated"] or row.get("disk_margin_estimated"))
+
+
 def _cells(row: dict[str, Any]) -> tuple[str, ...]:
     ratio = _number(row["cost_ratio"], ".4f")
     if math.isnan(row["cost_ratio"]) and math.isfinite(row["cost"]):
@@ -205,9 +213,9 @@ def _cells(row: dict[str, Any]) -> tuple[str, ...]:
     return (
         row["method"],
         row["status"] + ", certified" * row["certified"] + ", not local" * (row["local"] is False),
-        "~" * (row["estimated"] and ratio != "-") + ratio,
+        _marked(ratio, row["estimated"]),
         _number(row["above_floor"], "z.2%"),
-        _number(row["disk_margin"], ".3f"),
+        _marked(_number(row["disk_margin"], ".3f"), row.get("disk_margin_estimated", False)),
         gains_text(*row["gain_range"]) if (row["disk_margin"] or 0) > 0 else "-",
         _number(row["messages_per_step"], ","),
         _number(row["stored_per_node"], ","),

@@ -5,7 +5,7 @@ import os
 from pathlib import Path
 from typing import Any
 
-from gss_methods.cli.common import add_command, check_output, progress, show
+from gss_methods.cli.common import add_command, check_output, progress, show, warn_of_windup
 from gss_methods.controllers.controller import Controller
 from gss_methods.errors import InputError
 from gss_methods.export.c_files import c_files
@@ -42,8 +42,9 @@ def run(arguments: argparse.Namespace) -> int:
         else:
             _write_folder(output, c_files(controller, arguments.prefix), arguments.force)
             hint = f"make -C {output} builds the demonstration; gss_node.h explains a node"
+        windup = warn_of_windup(controller)
     facts = {"format": arguments.format, "output": str(output), "nodes": controller.nodes}
-    show(facts, {"wrote": str(output), "next": hint}, arguments.json)
+    show(facts | windup, {"wrote": str(output), "next": hint}, arguments.json)
     return 0
 
 

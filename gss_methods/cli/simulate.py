@@ -74,19 +74,16 @@ def run(arguments: argparse.Namespace) -> int:
     with progress():
         controller = Controller.load(arguments.controller)
         system = load_system(arguments, AUTO if controller.interval else None)
-        same = controller.network.shift.equals(system.network.shift)
-        if not same and controller.interval:
-            controller, same = (
-                controller.on(system.network.shift.sparse, system.network.labels),
-                True,
+        if controller.interval and not controller.network.shift.equals(system.network.shift):
+            controller = controller.on(system.network.shift.sparse, system.names)
+        system = controller.matching(system)
+        if not controller.network.shift.equals(system.network.shift):
+            warnings.warn(
+                "the controller was designed on another S than this system's", stacklevel=1
             )
         disturbances, errors, origin = _disturbances(system, arguments)
         drawn = _drawn(system, origin)
         trajectory = simulate(system, controller, disturbances, drawn, errors)
-        if not same:
-            warnings.warn(
-                "the controller was designed on another S than this system's", stacklevel=1
-            )
         log.info("drawing")
         cause = "white noise" if noisy else f"an impulse at node {arguments.impulse}"
         kind = controller.leading_tap + " leading tap" + " (not local)" * (not controller.local)

@@ -24,6 +24,7 @@ from gss_methods.cli.common import (
     progress,
     say,
     show,
+    warn_of_windup,
 )
 from gss_methods.controllers.controller import Controller
 from gss_methods.evaluation.evaluator import NOT_A_CANDIDATE, Design, Status
@@ -86,6 +87,7 @@ def run(arguments: argparse.Namespace) -> int:
         bounds = {"optimal_cost": optimum, "optimal_cost_error": error}
         optimum = standing(bounds, vars(design))["optimal_cost"]
         margin = disk_margin(system, controller) if controller else {"disk_margin": None}
+        windup = warn_of_windup(controller) if controller else {"controller_pole_radius": None}
 
     facts = {key: value for key, value in vars(design).items() if key != "controller"}
     facts |= {
@@ -111,7 +113,7 @@ def run(arguments: argparse.Namespace) -> int:
     ):
         facts[key] = getattr(controller, key, getattr(problem, key, None))
     saved = str(arguments.output) if controller and arguments.output else None
-    facts |= margin | {"output": saved}
+    facts |= margin | windup | {"output": saved}
 
     lines: dict[str, str | None] = {"method": method.name, "status": design.status.value}
     lines["why"] = design.message
@@ -211,7 +213,9 @@ def _margin_text(facts: dict[str, Any]) -> str:
     if math.isnan(facts["disk_margin"]):
         return "not computed, as the loop is large; theory.disk_margin takes larger ones"
     gains = gains_text(*facts["gain_range"])
-    return f"{facts['disk_margin']:.4g}: each input's gain may change by a factor of {gains}"
+    estimated = " (an estimate)" if facts["disk_margin_estimated"] else ""
+    margin = f"{facts['disk_margin']:.4g}{estimated}"
+    return f"{margin}: each input's gain may change by a factor of {gains}"
 
 
 def _scenarios_text(costs: tuple[float, ...]) -> str:

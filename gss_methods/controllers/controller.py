@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import warnings
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple, Self
@@ -15,8 +16,10 @@ from gss_methods.controllers.realisation import Realisation, unpack_realisation
 from gss_methods.errors import InputError
 from gss_methods.numerics.arrays import Floats, Indices, Matrix
 from gss_methods.support.archive import read_archive, write_archive
+from gss_methods.systems.matching import matched
 from gss_methods.systems.network import Network, OnNetwork, Partition
 from gss_methods.systems.reach import Locality
+from gss_methods.systems.system import System
 
 FORMAT, FORMAT_VERSION = "gss-methods controller", 4
 NEEDS_VERSION = {"kind": 2, "state_nodes": 2, "memory_nodes": 3, "delay": 3, "directed": 4}
@@ -224,7 +227,9 @@ class Controller(OnNetwork, ABC):
             raise ValueError(error) from None
 
     def responses(self) -> tuple[Floats, Floats]:
-        """The FIR responses as dense arrays, first lag first. They are zero beyond F - 1 hops.
+        """The FIR responses as dense arrays, first lag first.
+
+        They are zero beyond F - 1 hops, or at round-off where the filters are inaccurate.
 
         Returns
         -------
@@ -293,15 +298,12 @@ class Controller(OnNetwork, ABC):
             "filters on System.from_filters(..., spectrum='auto')"
         )
 
-    def check_fits(self, system: OnNetwork) -> None:
-        """Refuse a plant of other sizes, or whose nodes are these in another order."""
-        for what in ("nodes", "states", "inputs", "outputs"):
-            if (ours := getattr(self, what)) != (theirs := getattr(system, what)):
-                raise InputError(
-                    f"the controller is for {ours} {what}, and the system has {theirs}"
-                )
-        if self.names != system.names and set(self.names) == set(system.names):
-            raise InputError("the controller and the system list their nodes in different orders")
+    def matching(self, system: System) -> System:
+        """Put a plant in the order of this controller, with a warning of each doubt."""
+        found, doubts = matched(system, self.network, "the plant", "the controller")
+        for doubt in doubts:
+            warnings.warn(doubt, stacklevel=3)
+        return found
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a file that NumPy alone can run, in the oldest format version that can hold it.

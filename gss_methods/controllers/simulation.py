@@ -8,8 +8,6 @@ from itertools import repeat
 import numpy as np
 
 from gss_methods.controllers.controller import Controller
-from gss_methods.controllers.matching import matched
-from gss_methods.errors import InputError
 from gss_methods.numerics.arrays import Floats, Indices
 from gss_methods.systems.noise import noise_roots
 from gss_methods.systems.system import System
@@ -45,10 +43,9 @@ def simulate(
 ) -> Trajectory:
     """x[k] = A x[k-1] + B u[k-1] + disturbances[k], from rest, on the matrices as given.
 
-    Only the states and inputs in `kept` are recorded. The cost is that of all.
+    The system must be in the controller's order, as `Controller.matching` gives it. Only the states
+    and inputs in `kept` are recorded. The cost is that of all.
     """
-    if matched(system, controller) is not system:
-        raise InputError("the controller and the system give states or inputs to different nodes")
     plant = system.given.operators(system.network)
     errors = iter(sensor_noise or repeat(np.zeros(1)))
     runtime, limit, diverged = controller.runtime(), 0.0, False

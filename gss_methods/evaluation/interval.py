@@ -4,15 +4,17 @@ With the eigenvalue at cos(angle), P = I + Delta is a cosine series in the angle
 bound its derivatives. A sampled plant's series is not finite, but has reached round-off.
 """
 
+from abc import ABC, abstractmethod
 from dataclasses import replace
 
 import numpy as np
 
 from gss_methods.evaluation.blocks import ResponseLoop
-from gss_methods.evaluation.measurement import STABILITY_MARGIN, Measurement
+from gss_methods.evaluation.measurement import Measurement
 from gss_methods.numerics import chebyshev, loops
-from gss_methods.numerics.arrays import Floats
+from gss_methods.numerics.arrays import Flags, Floats, chunks, transpose
 from gss_methods.numerics.peaks import CHORD_ERROR, PEAK_ERROR, least_gains
+from gss_methods.numerics.poles import spectral_radii
 
 SPLIT = 4
 """The parts of a cell that is too wide to prove."""
@@ -22,8 +24,11 @@ SERIES_TOLERANCE = 1e-15
 """Smaller coefficients are round-off. They are left out of the slope, and added to the noise."""
 
 
-def between_the_points(found: Measurement, loop: ResponseLoop) -> Measurement:
-    """A peak has no slope, so the nearest point is at most curvature x half^2 / 2 below it."""
+def responses_between_the_points(found: Measurement, loop: ResponseLoop) -> Measurement:
+    """Extend the norm of Delta, the cost bound and stability from the points to the interval.
+
+    A peak has no slope, so the nearest point is at most curvature x half^2 / 2 below it.
+    """
     blocks = loop.blocks
     half, k = np.pi / (2 * blocks.count), np.arange(blocks.count)
     norm = found.delta_norm + float(k**2 @ _sizes(chebyshev.series(loop.p))) * half**2 / 2
@@ -38,40 +43,86 @@ def between_the_points(found: Measurement, loop: ResponseLoop) -> Measurement:
     )
     nominal_bound = float(np.sqrt(np.ceil(blocks.weights.sum() - 0.5) * worst * noise))
     found = replace(found, delta_norm=norm, gain=norm, nominal_bound=nominal_bound)
-    return found if found.small_gain else no_pole_crosses(found, loop.balanced)
+    return found if found.small_gain else _proved_by_cells(found, _Responses(loop.balanced))
+
+
+def state_space_between_the_points(found: Measurement, transition: Floats) -> Measurement:
+    """Extend the stability of a loop in state space from the points to the interval."""
+    return _proved_by_cells(found, _StateSpace(transition[:, None]))
 
 
 def _sizes(series: Floats) -> Floats:
-    """Of each coefficient, a bound on its gain on the unit circle."""
+    """Bound the gain on the unit circle of each coefficient of a series."""
     return np.linalg.norm(series, axis=(2, 3)).sum(axis=1)
 
 
-def no_pole_crosses(found: Measurement, p: Floats) -> Measurement:
-    """Poles move with the eigenvalue, and leave the unit circle only through a singular P.
+class _Loops(ABC):
+    """A loop as a cosine series in the angle, from its (points, lags, D, D) values."""
 
-    Around a point, P changes by at most slope x half. Where its least gain does not exceed that,
-    the cell is split.
+    def __init__(self, values: Floats) -> None:
+        sizes = _sizes(series := chebyshev.series(values))
+        self.points, self.series = len(values), chebyshev.trimmed(series, SERIES_TOLERANCE)
+        degrees = np.arange(len(self.series))
+        self.slope, self.curvature = (float(degrees**k @ sizes[degrees]) for k in (1, 2))
+        self.left_out = float(sizes[len(degrees) :].sum())
+
+    @abstractmethod
+    def pole_radius(self, angles: Floats) -> float: ...
+
+    @abstractmethod
+    def is_stable_around(self, angles: Floats, half: float, noise: float) -> Flags:
+        """Mark the stable points that stay so within `half` of their angle, despite `noise`."""
+
+
+class _Responses(_Loops):
+    """The loop is P = I + Delta. A pole leaves the unit circle only through a singular P."""
+
+    def pole_radius(self, angles: Floats) -> float:
+        return loops.pole_radius(chebyshev.values(self.series, angles))
+
+    def is_stable_around(self, angles: Floats, half: float, noise: float) -> Flags:
+        change = self.slope * half + noise
+        return least_gains(chebyshev.values(self.series, angles), 2 * change, change**2) > change
+
+
+class _StateSpace(_Loops):
+    """The loop is a transition M. It is stable wherever X - M'XM is positive definite.
+
+    X solves X = M'XM + I at the centre of a cell. The difference is concave in M, so along the
+    tangent it is least at the cell's ends. A further error e in M lowers it by at most
+    |X| e (2 + e).
     """
-    if not found.poles_inside:
+
+    def pole_radius(self, angles: Floats) -> float:
+        return float(spectral_radii(chebyshev.values(self.series, angles)[:, 0]).max())
+
+    def is_stable_around(self, angles: Floats, half: float, noise: float) -> Flags:
+        M = chebyshev.values(self.series, angles)[:, 0]
+        tangent = half * chebyshev.slopes(self.series, angles)[:, 0]
+        unit = np.broadcast_to(np.eye(M.shape[-1]), M.shape)
+        X = np.nan_to_num(loops.lyapunov(transpose(M), unit))  # 0 proves nothing
+        ends = (X - transpose(end) @ X @ end for end in (M - tangent, M + tangent))
+        least = np.min([np.linalg.eigvalsh(end)[:, 0] for end in ends], axis=0)
+        error = self.curvature * half**2 / 2 + noise
+        return least > np.linalg.norm(X, axis=(1, 2)) * error * (2 + error)
+
+
+def _proved_by_cells(found: Measurement, loop: _Loops) -> Measurement:
+    """Prove stability in a cell around each point. A cell that is too wide for that is split."""
+    if not found.poles_inside or not loop.slope:  # with no slope, every point has the same loop
         return found
-    count, sizes = len(p), _sizes(series := chebyshev.series(p))
-    series = chebyshev.trimmed(series, SERIES_TOLERANCE)
-    slope = float(np.arange(len(series)) @ sizes[: len(series)])
-    noise = found.balanced_noise + sizes[len(series) :].sum()
-    angles, half, spent = chebyshev.angles(count), np.pi / (2 * count), 0
-    while spent < MAX_POINTS and slope * half > noise:
-        p = np.tensordot(np.cos(np.outer(angles, np.arange(len(series)))), series, 1)
-        if spent and (radius := loops.pole_radius(p)) > found.pole_radius:
+    noise = found.balanced_noise + loop.left_out
+    angles, half, spent = chebyshev.angles(loop.points), np.pi / (2 * loop.points), 0
+    while spent < MAX_POINTS and (not spent or loop.slope * half > noise):
+        parts = [angles[part] for part in chunks(len(angles), 40 * loop.series[0].size)]
+        if spent and (radius := max(map(loop.pole_radius, parts))) > found.pole_radius:
             found = replace(found, pole_radius=radius)
-            if radius >= 1 - STABILITY_MARGIN:
+            if not found.poles_inside:
                 return found
-        needed = slope * half + noise
-        angles = angles[least_gains(p, 2 * needed, needed**2) <= needed]
+        angles = np.concatenate([own[~loop.is_stable_around(own, half, noise)] for own in parts])
         if not len(angles):
             return found
         half, spent = half / SPLIT, spent + SPLIT * len(angles)
         angles = (angles[:, None] + half * np.arange(1 - SPLIT, SPLIT, 2)).ravel()
-    if not slope and not spent and not found.unproven:  # every point has the same loop
-        return found
     unproven = "the loop is stable at the sample points, but too near its limit to prove it between"
     return replace(found, unproven=unproven)

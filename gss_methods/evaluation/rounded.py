@@ -116,7 +116,9 @@ def on_given_matrices(
     # By the small-gain theorem no pole crosses the unit circle between model and given loop.
     margin = least_gain(closed_loop(system.a, system.b, loop.modelled))
     if total < 1 or allowance < margin:
-        return found
+        # The inverse of I + Delta, and with it the cost, moves by at most this share.
+        share = allowance / (margin - allowance) if allowance < margin else 1 / (1 - total)
+        return replace(found, cost_error=found.cost_error + found.cost * (share + system.mismatch))
     unproven = (
         f"not certified, and stability is unknown: the mismatch of the matrices moves Delta by up "
         f"to {allowance:.3g}, the loop is known to tolerate {margin:.3g}, and its order "

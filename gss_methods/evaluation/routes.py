@@ -9,7 +9,10 @@ from gss_methods.controllers.nodewise import NodewiseController
 from gss_methods.controllers.realisation import RESPONSES
 from gss_methods.errors import InputError, Unsolved
 from gss_methods.evaluation.blocks import ResponseLoop, measure_blocks
-from gss_methods.evaluation.interval import between_the_points, no_pole_crosses
+from gss_methods.evaluation.interval import (
+    responses_between_the_points,
+    state_space_between_the_points,
+)
 from gss_methods.evaluation.measurement import Measurement
 from gss_methods.evaluation.nodewise import SparseLoop, SparsePlant, measure_nodewise
 from gss_methods.evaluation.rounded import on_given_matrices
@@ -35,13 +38,19 @@ def measure(
     By block, an interval adds what lies between its points, and rounded matrices their mismatch.
     """
     responses = controller.realisation == RESPONSES and system.network.sensors is None
-    if isinstance(controller, FilterController) and (responses or not system.mismatch):
+    # On a plant with no modes, only the filters as they are run keep their zeros exact.
+    is_whole = basis is not None and system.blocks.side > 1
+    if (
+        isinstance(controller, FilterController)
+        and not is_whole
+        and (responses or not system.mismatch)
+    ):
         if basis := basis or basis_on_modes(system, controller):
             return _by_block(system, controller, basis, norm if responses else None)
     if isinstance(controller, NodewiseController) and responses:
         return measure_nodewise(SparseLoop(SparsePlant(system.plant), controller.entries), norm)
 
-    if max(controller.order, system.states) > DENSE_ORDER:
+    if not is_whole and max(controller.order, system.states) > DENSE_ORDER:
         order = system.states + controller.order
         raise Unsolved(f"the loop does not split by mode, and its order, {order:,}, is too large")
     blocks, fir = Blocks.single(system.plant), controller.dense_fir()[None]
@@ -77,11 +86,13 @@ def _by_block(
     if norm is None:
         closed = ClosedLoop.of(blocks, controller.realisation.realised(fir, blocks.C.shape[1]))
         found = measure_loop(blocks, closed)
-        return no_pole_crosses(found, closed.polynomial) if system.interval else found
+        return (
+            state_space_between_the_points(found, closed.transition) if system.interval else found
+        )
     if system.interval and norm == "l1":
         raise InputError(ON_AN_INTERVAL)
     loop = ResponseLoop(blocks, fir)
     found = measure_blocks(loop, system.diagonalised.column_sums if norm == "l1" else None)
     if system.mismatch:
         return on_given_matrices(found, system, basis, controller.coefficients, norm)
-    return between_the_points(found, loop) if system.interval else found
+    return responses_between_the_points(found, loop) if system.interval else found

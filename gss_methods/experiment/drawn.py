@@ -21,7 +21,12 @@ from gss_methods.plugins.own_code import own_traceback
 from gss_methods.plugins.registry import CodeFile, shipped_family
 from gss_methods.systems.graph import Graph
 from gss_methods.systems.noise import with_noise
-from gss_methods.systems.scenarios import Scenarios, check_scenario_count, dead_inputs, mismatch
+from gss_methods.systems.scenarios import (
+    Scenarios,
+    check_scenario_count,
+    dead_inputs,
+    matched_scenario,
+)
 from gss_methods.systems.system import System
 
 log = logging.getLogger(__name__)
@@ -89,12 +94,9 @@ def _scenarios(
     files = ((path, partial(_read, path, recipe, setting)) for path in recipe.scenarios)
     for name, build in maker(system) if maker else files:
         try:
-            kept.append(build())
+            kept.append(matched_scenario(system, build(), f"the scenario {name}"))
         except NotStabilisable:
             hopeless.append(name)
-            continue
-        if fault := mismatch(system, kept[-1]):
-            raise InputError(f"the scenario {name} {fault}")
     check_scenario_count(len(kept))
     return kept, hopeless
 

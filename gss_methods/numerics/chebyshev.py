@@ -25,6 +25,17 @@ def series(values: Floats) -> Floats:
     return coefficients
 
 
+def values(coefficients: Floats, at: Floats) -> Floats:
+    """Evaluate a series at any angles."""
+    return np.tensordot(np.cos(np.outer(at, np.arange(len(coefficients)))), coefficients, 1)
+
+
+def slopes(coefficients: Floats, at: Floats) -> Floats:
+    """Evaluate the derivative of a series with respect to the angle."""
+    degrees = np.arange(len(coefficients))
+    return np.tensordot(-degrees * np.sin(np.outer(at, degrees)), coefficients, 1)
+
+
 def trimmed(coefficients: Floats, tolerance: float = 1e-15) -> Floats:
     """Without the tail that is round-off."""
     sizes = np.abs(coefficients).reshape(len(coefficients), -1).max(axis=1)

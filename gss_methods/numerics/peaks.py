@@ -20,6 +20,9 @@ def peak_gain(fir: Floats) -> float:
     """The largest H-infinity norm in the batch, never underestimated."""
     if fir.shape[-1] == 1:
         return polynomials.peak_gain(fir[..., 0, 0])
+    if len(used := np.flatnonzero(fir.any(axis=(0, 2, 3)))) == 1:  # the same gain at all angles
+        largest = np.linalg.eigvalsh(transpose(fir[:, used[0]]) @ fir[:, used[0]]).max()
+        return float(np.sqrt(largest * (1 + polynomials.PEAK_ERROR)))
     kept, excess = _corners(fir)
     return float(np.sqrt(_highest(_squared(fir[kept]), None)[0].max())) + excess
 

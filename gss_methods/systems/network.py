@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -193,7 +193,9 @@ class Network:
             raise ValueError("its arrays do not fit together")
         labels = tuple(map(str, names.tolist()))
         x, u, *y = (Partition(len(names), of) for of in owners)
-        return cls(shift, labels, x, u, y[0] if y else None, step)
+        network = cls(shift, labels, x, u, y[0] if y else None, step)
+        # A file does not say whether its numbers were given as names.
+        return replace(network, labels=None) if network.numbered else network
 
 
 class OnNetwork:

@@ -98,6 +98,16 @@ class Reach:
         relay = np.searchsorted(key[order], np.concatenate(relays)[order])
         return cls(nodes, key[order] // nodes, key[order] % nodes, hops, relay)
 
+    @classmethod
+    def spanning(cls, shift: Shift, sources: Indices, listeners: Indices) -> "Reach":
+        """Search far enough to join each source with its listener, wherever a path does."""
+        most = 0
+        while True:
+            reach = cls.within(shift, most)
+            if np.all(reach.find(sources, listeners) >= 0) or reach.hops.max() < most:
+                return reach
+            most = max(2 * most, 1)
+
     @cached_property
     def _keys(self) -> Indices:
         return self.source * self.nodes + self.listener

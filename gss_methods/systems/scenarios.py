@@ -1,6 +1,5 @@
 """Scenarios: other plants on the same nodes, on which one controller must work too."""
 
-import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
@@ -12,6 +11,7 @@ from gss_methods.arguments.limits import MAX_SCENARIOS
 from gss_methods.errors import InputError
 from gss_methods.numerics.arrays import rescaled
 from gss_methods.systems.from_plant import GivenMatrices
+from gss_methods.systems.matching import matched
 from gss_methods.systems.system import System
 
 Scenarios = Iterator[tuple[str, Callable[[], System]]]
@@ -22,10 +22,7 @@ def checked_scenarios(system: System, scenarios: Any) -> tuple[System, ...]:
     if not isinstance(scenarios, Iterable) or isinstance(scenarios, str):
         raise InputError(f"scenarios must be a list of Systems, not {type(scenarios).__name__}")
     check_scenario_count(len(found := tuple(scenarios)))
-    for k, scenario in enumerate(found):
-        if fault := mismatch(system, scenario):
-            raise InputError(f"scenario {k} {fault}")
-    return found
+    return tuple(matched_scenario(system, other, f"scenario {k}") for k, other in enumerate(found))
 
 
 def check_scenario_count(count: int) -> None:
@@ -33,24 +30,14 @@ def check_scenario_count(count: int) -> None:
         raise InputError(f"there are {count:,} scenarios, and the limit is {MAX_SCENARIOS:,}")
 
 
-def mismatch(system: System, scenario: object) -> str:
-    """Why one controller cannot run on both, as the end of a sentence; or nothing if it can."""
+def matched_scenario(system: System, scenario: object, name: str) -> System:
+    """Put a scenario in the order of the system. Any doubt about the match is an error."""
     if not isinstance(scenario, System):
-        return f"must be a System, not {type(scenario).__name__}"
-    ours, theirs = system.network, scenario.network
-    for what in ("nodes", "states", "inputs", "outputs"):
-        if getattr(system, what) != getattr(scenario, what):
-            return (
-                f"has {getattr(scenario, what)} {what}, and the system has {getattr(system, what)}"
-            )
-    for what in ("states", "inputs", "outputs"):
-        if not getattr(ours, what).equals(getattr(theirs, what)):
-            return f"gives its {what} to other nodes than the system does; see {what[:-1]}_nodes"
-    if ours.step and theirs.step and not math.isclose(ours.step, theirs.step, rel_tol=1e-6):
-        return f"has a step of {theirs.step:g}, and the system has {ours.step:g}"
-    if ours.names != theirs.names and not (ours.numbered or theirs.numbered):
-        return "has other names for its nodes than the system, or lists them in another order"
-    return ""
+        raise InputError(f"{name} must be a System, not {type(scenario).__name__}")
+    found, doubts = matched(scenario, system.network, name, "the system")
+    if doubts:
+        raise InputError(doubts[0])
+    return found
 
 
 def dead_inputs(system: System) -> Scenarios:

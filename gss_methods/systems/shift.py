@@ -96,13 +96,6 @@ class Shift:
         connection = "weak" if self.directed else "strong"
         return connected_components(self.sparse, connection=connection)[1]
 
-    def hops(self, sources: Indices, listeners: Indices) -> Floats:
-        """The fewest hops from each source to its listener, or infinity."""
-        from scipy.sparse.csgraph import dijkstra
-
-        distinct, place = np.unique(sources, return_inverse=True)
-        return dijkstra(abs(self.sparse).T, unweighted=True, indices=distinct)[place, listeners]
-
     def components(self) -> int:
         return int(self._parts.max()) + 1
 

@@ -1,12 +1,15 @@
 """The disk margin, against python-control, a dense sweep of frequencies, and gains in its range."""
 
+import re
+
 import control
 import numpy as np
 import pytest
 from plants import designed, swing_line
 from reference import path_laplacian, seven
+from scipy import linalg
 
-from gss_methods import System, synthesize, theory
+from gss_methods import Candidate, System, evaluate, synthesize, theory
 
 
 def sensitivity_peak(system, controller, angles=np.linspace(0, np.pi, 4001)[1:]):  # noqa: B008
@@ -77,3 +80,44 @@ def test_doyles_example_is_fragile_and_an_unstable_loop_has_no_margin():
     exact = System.from_plant([[0]], A, B, weight, dt=0.01)
     assert theory.disk_margin(exact, theory.optimal_gain(exact)) > 0.6
     assert theory.disk_margin(exact, np.zeros((1, 2))) == 0
+
+
+def crossing_resonances(S, **interval):
+    """Two lightly damped resonances, which have the same frequency at the eigenvalue 2 of S."""
+
+    def resonance(tuning):
+        return np.array([[tuning, -((1 - 1e-4) ** 2)], [1, 0]])
+
+    A = [linalg.block_diag(resonance(-0.6), resonance(0)), np.diag([0.3, 0, 0, 0])]
+    return System.from_filters(S, A, [[1.0], [0], [1], [0]], **interval)
+
+
+def test_on_an_interval_a_narrow_peak_between_the_points_is_found():
+    gain = -0.9e-4 * np.array([[0, 1.0, 0, 1]])
+    coefficients = np.vstack([np.eye(4), gain])[None, None]
+    system = crossing_resonances(path_laplacian(2), spectrum=(0, 4))
+    design = synthesize(system, lambda _: Candidate(coefficients), taps=1, leading_tap="scalar")
+    crossed = crossing_resonances([[2]])
+    angles = np.pi / 2 + np.linspace(-1e-3, 1e-3, 20001)
+    peak = sensitivity_peak(crossed, evaluate(crossed, gain).controller, angles)
+    assert 0.999 < theory.disk_margin(system, design.controller) * peak <= 1
+
+
+def test_a_margin_on_an_interval_is_called_an_estimate(project):
+    np.savez(project.work / "p.npz", S=path_laplacian(4), A0=1.1, A1=-0.1, B0=1)
+    for flags, marked in (["--spectrum", "auto"], True), ([], False):
+        words = ["p.npz", "--taps", "2", "--horizon", "2", *flags]
+        (line,) = re.findall("^disk margin.*", project.gss("synthesize", *words).text, re.M)
+        assert ("an estimate" in line) == marked
+        (row,) = re.findall("^robust_sls .*", project.gss("compare", *words).text, re.M)
+        assert row.count("~") == (2 if marked else 0)
+
+
+@pytest.mark.parametrize("nodes", [5, 25])
+def test_a_one_way_platoon_against_a_sweep(nodes):
+    unit, ahead = np.eye(nodes), np.eye(nodes, k=-1)
+    A, B = np.kron(unit, [[1, 0.1], [0, 1]]), np.kron(unit, [[0.005], [0.1]])
+    system = System.from_plant(ahead, A, B, directed=True)
+    controller = evaluate(system, np.kron(unit - ahead, [[-1, -1]])).controller
+    peak = sensitivity_peak(system, controller, np.linspace(0.05, 0.15, 1001))
+    assert 1 - 1e-3 < theory.disk_margin(system, controller) * peak <= 1

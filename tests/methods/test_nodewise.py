@@ -6,7 +6,7 @@ from plants import KINDS, chain, sparse_path, system_of
 from reference import Plant, closed_loop, local_program, path_laplacian, within_hops
 from scipy import linalg, optimize, sparse
 
-from gss_methods import System, synthesize, theory
+from gss_methods import System, evaluate, synthesize, theory
 from gss_methods.evaluation import nodewise
 from gss_methods.numerics import entries
 from gss_methods.plugins.registry import built_in_methods
@@ -182,3 +182,37 @@ def test_an_own_method_works_on_every_kind_and_may_not_reach_too_far(
         )
     else:
         assert design.status == "unsolved" and outcome[-22:] in design.message
+
+
+def test_a_sparse_gain_is_evaluated_with_no_dense_matrix():
+    """Its loop is symmetric and tridiagonal, so SciPy has its poles, and those give its cost."""
+    nodes = 4000
+    L, unit = sparse_path(nodes), sparse.eye_array(nodes, format="csr")
+    A, K = sparse.diags_array(np.linspace(1, 1.2, nodes)) - L / 8, L / 32 - unit
+    system = System.from_plant(L, A, unit)
+    tracemalloc.start()
+    design = evaluate(system, K)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < nodes**2 and design.status == "stable" and design.controller.taps == 2
+    poles, vectors = linalg.eigh_tridiagonal((A + K).diagonal(), (A + K).diagonal(1))
+    true = np.sqrt(np.sum((1 + np.sum((K @ vectors) ** 2, axis=0)) / (1 - poles**2)))
+    assert abs(design.cost - true) <= design.cost_error < 0.01 * true
+    assert np.abs(poles).max() <= design.pole_radius < 1
+
+
+@pytest.mark.parametrize("sensors", [{}, {"V": 0.1}])
+def test_a_sparse_gain_and_a_dense_one_give_the_same_controller(sensors):
+    L = sparse_path(7)
+    system, K = System.from_plant(L, L / 3, np.eye(7), **sensors), -(L @ L @ L) / 100
+    assert evaluate(system, K).controller.taps == 4
+    one, other = (
+        synthesize(system, lambda p, gain=gain: p.gain(gain), taps=4, delay=0.5).controller
+        for gain in (K, K.toarray())
+    )
+    hops = np.abs(np.subtract.outer(range(7), range(7)))
+    for controller in (one, other):
+        runtime = controller.runtime()
+        first = runtime.step(np.arange(7.0))
+        np.testing.assert_allclose(first, K.diagonal() * np.arange(7.0))
+        assert controller.horizon == 1 + np.ceil(hops[K.toarray() != 0].max() / 2)
