@@ -1,1 +1,1 @@
-"""What the rules run."""
+"""The jobs that the Snakemake rules run."""

@@ -71,7 +71,11 @@ def aggregate(run: Run, files: dict[str, Files]) -> list[str]:
 
 
 def _write_changes(folder: Path, table: Any, rows: pd.DataFrame) -> str:
-    """Snakemake deletes the last results before this job starts, so copies are kept for it."""
+    """Write changes.csv, and return the text that says what has changed since the last run.
+
+    Snakemake deletes the last run's results before this job starts, so the comparison uses copies
+    that are kept in .stamps/.
+    """
     outcomes, listed = folder / ".stamps/outcomes.parquet", folder / ".stamps/changes.csv"
     before = None
     with suppress(InputError):
@@ -85,6 +89,9 @@ def _write_changes(folder: Path, table: Any, rows: pd.DataFrame) -> str:
 
 
 def _findable(path: str, folder: Path) -> str:
-    """A name, or a path from the experiment's folder, which holds if the whole project is moved."""
+    """Return a reference to a method or metric that still holds if the whole project is moved.
+
+    That is the name of a built-in one, and otherwise its path from the experiment's folder.
+    """
     code = CodeFile(Path(path))
     return code.name if code.built_in else os.path.relpath(path, folder.resolve())

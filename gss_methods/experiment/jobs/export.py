@@ -21,7 +21,10 @@ log = logging.getLogger(__name__)
 
 
 def export(run: Run, files: dict[str, Files]) -> None:
-    """One file for each stable row. The row has its controller, and the instance its graph."""
+    """Save the controller of each stable row to a file of its own.
+
+    The row holds the controller's coefficients, and its instance holds the graph.
+    """
     graphs = list(dict.fromkeys(point.setting["graph"] for point in run.points))
     several_plants = len({point.setting["plant"] for point in run.points}) > 1
     with atomic(run.on_disk(f"{run.folder}/controllers")) as scratch:
@@ -39,7 +42,10 @@ def export(run: Run, files: dict[str, Files]) -> None:
 
 
 def _label(setting: dict[str, Any], graphs: list[str], several_plants: bool) -> str:
-    """It spells out the setting. With several graphs, it starts with the graph's place and name."""
+    """Return the start of a controller's file name, which spells out its setting.
+
+    If there are several graphs, it starts with the graph's number and name.
+    """
     graph = f"{graphs.index(setting['graph']) + 1}-{Path(setting['graph']).stem[:40]}"
     parts = [graph] * (len(graphs) > 1) + spelt_out(setting | {"solver": None}, axes_among(setting))
     free_text = [f"{k}={v}" for own in PARAMETERS for k, v in parameters_in(setting, own).items()]

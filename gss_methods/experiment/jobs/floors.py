@@ -19,7 +19,10 @@ REFERENCES = types_from("reference")
 def find_floors(
     instances: Mapping[int, Path], seeds: Sequence[int], reaches: Sequence[int]
 ) -> list[list[dict[str, float]]]:
-    """For each reach, a row for each seed. What is too large to compute is left out."""
+    """Return the optimum and the floors as one list for each reach, with a row for each seed.
+
+    A value that is too large to compute is left out of its row.
+    """
     found: list[list[dict[str, float]]] = [[] for _ in reaches]
     for seed, system, _ in instances_from(instances, seeds):
         log.info("finding the floors of seed %d", seed)

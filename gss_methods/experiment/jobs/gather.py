@@ -26,7 +26,10 @@ Table = Any
 
 
 def gather(run: Run, files: dict[str, Files]) -> tuple[Table, set[str]]:
-    """A row for each setting and seed, in the config's order, and the machines that solved them."""
+    """Return the table of results, and the machines that solved its rows.
+
+    The table has a row for each setting and seed, in the config's order.
+    """
     solved_on: set[str] = set()
 
     def part(folders: Iterable[str], columns: dict[str, str]) -> Table:
@@ -48,7 +51,7 @@ def gather(run: Run, files: dict[str, Files]) -> tuple[Table, set[str]]:
 
 
 def origins(run: Run, files: dict[str, Files]) -> list[list[dict[str, Any]]]:
-    """For each setting, the files that its rows came from, with those of their plants."""
+    """List for each setting the files that its rows came from, with the files of their plants."""
 
     def origin(point: Point, rows: str, block: str) -> dict[str, Any]:
         plants = {
@@ -74,7 +77,7 @@ def _stacked(
     columns: dict[str, str],
     machines: set[str],
 ) -> Table:
-    """The row of each seed from each folder in turn. Their machines are added to `machines`."""
+    """Stack the rows of these folders, one for each seed, and add their machines to `machines`."""
     tables = {}
     for folder in dict.fromkeys(folders):
         found: dict[int, Any] = {}
@@ -97,6 +100,7 @@ def _stacked(
 
 
 def _joined(rows: Table, measured: Table, metric: str) -> Table:
+    """Add a metric's columns to the rows, and refuse a value that the rows already have."""
     for name in measured.column_names:
         if name not in rows.column_names:
             rows = rows.append_column(name, measured[name])
@@ -114,20 +118,25 @@ def _joined(rows: Table, measured: Table, metric: str) -> Table:
 
 
 def _settings(settings: list[dict[str, Any]]) -> Table:
+    """Return a table with a row for each setting and a column for each axis."""
     columns = {}
     for axis in axes_among(settings[0]):
         values = [
             None if axis.name == "gamma" and s["gamma"] == AUTO else s[axis.name] for s in settings
         ]
         kinds = {type(value) for value in values if value is not None}
-        if not axis.dtype and len(kinds) > 1 and kinds != {int, float}:  # two methods share a name
+        if not axis.dtype and len(kinds) > 1 and kinds != {int, float}:  # methods share a parameter
             values = [value if value is None else str(value) for value in values]
         columns[axis.name] = pa.array(values, axis.dtype or (None if kinds else "float64"))
     return pa.table(columns | {"gamma_auto": [setting["gamma"] == AUTO for setting in settings]})
 
 
 def without_contradicted_bounds(table: Table, of_bounds: Indices) -> Table:
-    """A bound that any design undercuts is withdrawn from all the rows that share it."""
+    """Return the table with nulls in place of each optimum or floor that some cost is below.
+
+    The bound is withdrawn from all the rows that share it, which have the same number in
+    `of_bounds`.
+    """
     names = [*types_from("reference"), "cost", "cost_error", "local", "kind"]
     rows = {name: table[name].to_numpy() for name in names}
     for name, below in contradictions(rows).items():

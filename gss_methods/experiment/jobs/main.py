@@ -64,7 +64,7 @@ def join_the_job(scratch: Path) -> None:
 
 @contextmanager
 def _logging_to(path: Path) -> Iterator[None]:
-    """Everything goes to the file, and warnings go to the screen too."""
+    """Send all log messages to a file inside this block, and warnings to the screen too."""
     logging.raiseExceptions = False  # on a full disk, each line would print a traceback
     with closing(logging.FileHandler(path, "a", "utf-8")) as file:
         file.setFormatter(logging.Formatter("%(asctime)s %(message)s"))
@@ -95,6 +95,7 @@ def _step(run: Run, step: str, threads: int) -> None:
 
 
 def _usage(run: Run, step: str) -> Usage:
+    """Return a step's usage: its code, and the style file or template that it reads."""
     usage = code_usage(PACKAGE / "experiment" / STEPS[step].code)
     if path := {"plot": run.config["style"], "report": TEMPLATE}.get(step):
         entry = f"file {os.path.expanduser(path)}"

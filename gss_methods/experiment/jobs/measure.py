@@ -24,7 +24,11 @@ def cases(
     scenarios: Mapping[int, Path],
     seeds: Sequence[int],
 ) -> Iterator[tuple[Row, Callable[[], Row]]]:
-    """`metric` is the path of its file. Without one, the designs are evaluated on the scenarios."""
+    """Yield for each seed the start of a row, and the call that evaluates its stored design.
+
+    `metric` is the path of the metric's file. If it is empty, the designs are evaluated on the
+    scenarios.
+    """
     for seed, system, _ in instances_from(instances, seeds):
         design = stored_design(rows[seed], system)
         if metric:

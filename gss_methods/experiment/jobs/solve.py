@@ -21,7 +21,10 @@ def cases(
     scenarios: Mapping[int, Path],
     seeds: Sequence[int],
 ) -> Iterator[tuple[Row, Callable[[], Row]]]:
-    """Each instance is read afresh, so that no solve meets what another has left in its caches."""
+    """Yield for each seed the start of its row, and the call that solves it.
+
+    Each instance is read afresh, so that no solve meets what another has left in its caches.
+    """
 
     def design(seed: int, system: System, others: list[System]) -> Row:
         start = time.perf_counter()
@@ -35,10 +38,14 @@ def cases(
 
 
 def unsolved(message: str, traceback: str | None, seconds: float) -> Row:
+    """Return the columns of a solve that raised, crashed or ran out of time."""
     design = Design(status=Status.UNSOLVED, message=message)
     return design_columns(design, seconds) | {"traceback": traceback}
 
 
 def completed(start: Row, outcome: Row) -> Row:
-    """On an interval every row counts as estimated, even one that has no design."""
+    """Join the start of a row with the outcome of its solve.
+
+    On an interval every row counts as estimated, even one that has no design.
+    """
     return start | outcome | {"estimated": start["estimated"] or outcome["estimated"]}

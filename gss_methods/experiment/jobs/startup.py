@@ -17,7 +17,7 @@ from types import CodeType
 
 
 class PlannedPackage:
-    """A finder for the modules of gss_methods."""
+    """An import finder that loads gss_methods from the copy that was saved with the run."""
 
     def __init__(self, scratch: Path) -> None:
         self._sources = json.loads((scratch / "sources.json").read_bytes())
@@ -33,7 +33,7 @@ class PlannedPackage:
 
 
 class _Loader(SourceFileLoader):
-    """It keeps bytecode under the hash of the source, where Python goes by size and time."""
+    """A loader that caches bytecode by the hash of the source, and not by its size and time."""
 
     def __init__(self, name: str, path: str, source: bytes, cache: Path) -> None:
         super().__init__(name, path)

@@ -27,7 +27,7 @@ from gss_methods.solvers.convex.dispatch import backend
 log = logging.getLogger(__name__)
 
 SAVE_SECONDS = 30.0
-"""Rows are stored at least this often, so that a job which is killed loses little."""
+"""The time after which finished rows are stored, so that a job which is killed loses little."""
 
 
 def do_job(run: Run, job: str, log_file: Path, attempt: int) -> None:
@@ -139,7 +139,7 @@ class _Work:
         self._keep(point.evaluations[name], rows(), usage, sandbox, designs)
 
     def _sandbox(self, code: str, function: str) -> Sandbox:
-        """The worker for one file, which serves all the job's tasks."""
+        """Return the sandbox for one function of one file, which all the job's tasks share."""
         if (code, function) not in self.sandboxes:
             settings = (self.run.points[t.points[0]].setting for t in self.run.jobs[self.job].tasks)
             given = [
@@ -159,7 +159,7 @@ class _Work:
         return [seed for seed in seeds if seed not in self.files.get(folder, {})]
 
     def _inputs(self, folder: str, seeds: Sequence[int]) -> tuple[dict[int, Path], Usage]:
-        """The file of each seed in a folder. What is made from them takes on their usage."""
+        """Return each seed's file in a folder, and their usage, which what they make inherits."""
         files = {seed: self.files[folder][seed] for seed in seeds}
         usage = merged(map(self.store.usage, set(files.values())))
         return {seed: self.store.on_disk(path) for seed, path in files.items()}, usage
@@ -167,7 +167,7 @@ class _Work:
     def _plants(
         self, point: Point, seeds: Sequence[int], with_scenarios: bool
     ) -> tuple[Any, Usage]:
-        """The files of a point's instances and those of their scenarios, with the usage of all."""
+        """Return the files of a point's instances and of their scenarios, and the usage of all."""
         instances, usage = self._inputs(point.instances, seeds)
         scenarios, more = self._inputs(point.scenarios, seeds if with_scenarios else [])
         return (instances, scenarios), merged([usage, more])
@@ -195,6 +195,7 @@ class _Work:
     def _add_rows(
         self, folder: str, rows: list[Row], usage: Usage, start: float, designs: str = ""
     ) -> None:
+        """Store rows in a folder. The work on them began at the time `start`."""
         by_seed, each = {row["seed"]: row for row in rows}, (time.monotonic() - start) / len(rows)
 
         def write(block: str, path: Path) -> Usage:
@@ -205,6 +206,7 @@ class _Work:
             self._add(folder, block, partial(write, block), each, designs)
 
     def _add(self, folder: str, block: str, *details: Any) -> None:
+        """Store one file, and list it in the job's journal."""
         path = self.store.add(self.job, folder, block, *details)
         self.files.setdefault(folder, {}).update(dict.fromkeys(seeds_in(path), path))
         with self.run.journal(self.job).open("a", encoding="utf-8") as journal:
@@ -213,7 +215,7 @@ class _Work:
 
 @contextmanager
 def _unchanged(planned: dict[str, str]) -> Iterator[None]:
-    """Refuse what is read in this block unless each file has its planned hash throughout."""
+    """Raise at the end of this block unless each file had its planned hash throughout it."""
     marks = {name: last_write(f"file {name}", Path.cwd()) for name in planned}
     yield
     for name, mark in marks.items():
@@ -223,7 +225,10 @@ def _unchanged(planned: dict[str, str]) -> Iterator[None]:
 
 
 def _import_solver(norm: str | None, solver: str | None) -> None:
-    """Import it now, so that the first solve is not timed for that. A failure will recur there."""
+    """Import the solver ahead of the first solve, so that the import is not timed with it.
+
+    A failure is ignored here, since the solve will meet it again and report it.
+    """
     modules = [backend(norm, solver)] if norm and solver else []
     for module in ["scipy.linalg", "scipy.sparse", *modules]:
         with suppress(Exception):
