@@ -1,1 +1,1 @@
-"""What a run needs, worked out before any job starts."""
+"""The planner, which works out what a run needs before any job starts."""

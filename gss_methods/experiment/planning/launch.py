@@ -1,4 +1,4 @@
-"""From a config to a run: what is stored, which jobs make the rest, and which steps follow."""
+"""Turning a config into a run: what is stored, which jobs make the rest, and which steps follow."""
 
 import os
 from collections.abc import Collection
@@ -18,7 +18,7 @@ from gss_methods.provenance.fingerprint import PACKAGE, SCRATCH
 class Launch(NamedTuple):
     run: Run
     steps: list[str]
-    """Those whose files are out of date, in their order."""
+    """The steps whose files are out of date, in the order in which they run."""
     notes: list[str]
 
 

@@ -27,6 +27,8 @@ Code = TypeVar("Code", bound=CodeFile)
 
 
 class Plan:
+    """An experiment's settings, each with the folders of the store that hold its results."""
+
     def __init__(self, config: Config, prefix: str = "") -> None:
         self.config, self.store = config, Store(prefix, config.time_limit)
         self.methods = _by_name("methods", [entry for entry, _ in config.method_entries], _method)
@@ -38,10 +40,11 @@ class Plan:
         self._defaults |= {f"method {n}": m.declared().parameters for n, m in self.methods.items()}
         self._check_looks()
         self.sources: dict[str, Source] = {}
-        """By the folder of the instances or scenarios that they give."""
+        """The source of the plants in each folder of instances or scenarios."""
         self.points = list(map(self._point, self.settings()))
 
     def _check_looks(self) -> None:
+        """Refuse a label for something that the experiment lacks, or a missing style file."""
         known = [*self.methods, *(name for name in self.settings()[0] if "_" in name)]
         for name in self.config.labels:
             if name not in known and not name.startswith(METRIC):
@@ -57,7 +60,7 @@ class Plan:
         return self.sweep.settings()
 
     def notes(self) -> list[str]:
-        """What the user should know, a line each."""
+        """Return the notes and warnings to show before the run starts, one line each."""
         named = [*self.methods.values(), *self.metrics.values(), family_file(self.config)]
         paths = [code.path for code in named if code]
         lines = self.sweep.notes() + environment_warnings(paths)
@@ -72,7 +75,7 @@ class Plan:
         return lines
 
     def stored(self, forced: Collection[str] = ()) -> dict[str, Files]:
-        """The current files of each folder. What the `forced` rules have made is passed over."""
+        """Return the current files of each folder, except those that a `forced` rule has made."""
         found: dict[str, Files] = {}
 
         def look(folder: str, rules: list[str], designs: Files | None = None) -> None:
@@ -106,12 +109,17 @@ class Plan:
         return Point(setting, instances, scenarios, floors, reach, rows, evaluations)
 
     def _changed(self, setting: SweepSetting, owner: str, defaults: str) -> list[str]:
-        """A digest of the parameters that are not at their defaults. Values may be any text."""
+        """Return the part of a folder's name for the parameters that are not at their defaults.
+
+        It is a digest, since their values may be any text. The list is empty if all are at their
+        defaults.
+        """
         usual, values = self._defaults[defaults], parameters_in(setting, owner).items()
         changed = sorted((name, value) for name, value in values if value != usual.get(name))
         return [f"p{digest([json.dumps(changed)])}"] * bool(changed)
 
     def _plant(self, setting: SweepSetting, source: Source) -> str:
+        """Return the folder of a setting's plants, as a path within results/instances."""
         nodes, *varied = spelt_out(setting, setting.at("plant"))
         return (
             "_".join([source.key, *varied, *self._changed(setting, "family", "family")])
@@ -120,7 +128,11 @@ class Plan:
 
 
 def _folder_name(code: CodeFile) -> str:
-    """The place of a user's file counts, since its helpers are found beside it."""
+    """Return the name of the store's folder for a method or a metric.
+
+    For a user's file it includes a digest of the path, since the file's helpers are found beside
+    it.
+    """
     return code.name if code.built_in else f"{code.name}-{digest([portable(code.path)])}"
 
 

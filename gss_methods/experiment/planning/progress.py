@@ -13,13 +13,16 @@ from gss_methods.experiment.store import seeds_in
 
 BAR = 30
 TERMINAL_SECONDS, LOG_SECONDS = 0.5, 15.0
-"""Between two updates. A terminal has one line that is rewritten, and a log gets a new line."""
+"""The time between two updates. A terminal has one line that is rewritten; a log gets new ones."""
 PLACES = {"Figures": "figures", "Report": "report.html", "Tables": "tables"}
 PLACES |= {"Results": "results.parquet", "Controllers": "controllers"}
 
 
 class Progress:
-    """Counts finished solves by the jobs' journals, so it serves a cluster too."""
+    """A line of progress, which a thread keeps up to date until `stop` is called.
+
+    It counts finished solves by the jobs' journals, so it works on a cluster too.
+    """
 
     def __init__(self, run: Run) -> None:
         self._run, self._start = run, time.monotonic()
@@ -59,7 +62,10 @@ class Progress:
 
 
 def closing_message(run: Run, is_new: bool) -> str:
-    """It is empty if the run did not get as far as its results. Failures come last."""
+    """Return the text that a run ends with, or "" if the run did not get as far as its results.
+
+    Failures come last. `is_new` says whether this run gathered the results anew.
+    """
     stamps = Stamps(run, run.files(run.jobs))
     if not all(map(run.made_by, run.jobs)) or not stamps.read("aggregate"):
         return ""

@@ -20,7 +20,7 @@ RESULTS = Path("results")
 
 
 def unused_files(extra: Sequence[Path]) -> list[Path]:
-    """The files that neither `extra`, nor config/, nor any experiment in results/ needs."""
+    """List the stored files that no config in `extra` or config/, and no experiment, needs."""
     stored = (files for plan in _plans(extra) for files in plan.stored().values())
     needed = {path for files in stored for path in files.values()} | set(_behind_tables())
     names = {path: name for path in needed if (name := Name.of(path))}
@@ -38,7 +38,7 @@ def _is_empty_partial(path: Path) -> bool:
 
 
 def _behind_tables() -> Iterator[str]:
-    """The plants and controllers of each results.parquet, even if its code has changed since."""
+    """Yield the files of the plants and controllers of each results.parquet, current or not."""
     for table in RESULTS.glob("*/results.parquet"):
         with suppress(InputError):
             for origins in read_table(table, ["seed"])[1].get("origins", []):
@@ -47,7 +47,7 @@ def _behind_tables() -> Iterator[str]:
 
 
 def unsolved_files() -> list[Path]:
-    """The files with an unsolved row or a metric that failed, and those that they superseded."""
+    """List the files with an unsolved row or a failed metric, and those that they superseded."""
 
     def has_failed(path: Path) -> bool:
         rows = read_rows(path)[0]
@@ -58,7 +58,10 @@ def unsolved_files() -> list[Path]:
 
 
 def _superseded(path: Path) -> Iterator[Path]:
-    """The earlier answers that a forced rerun replaced, which must not come back in its place."""
+    """Yield the earlier files that a forced rerun replaced with this one.
+
+    If only this one were deleted, they would become current again in its place.
+    """
     for other in path.parent.iterdir():
         new, old = Name.of(path), Name.of(other)
         if new and old and old.record == new.record and old.identity < new.identity:

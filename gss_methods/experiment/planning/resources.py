@@ -19,14 +19,17 @@ from gss_methods.systems.scope import Scope
 
 BASE_MB = 500
 CONE_BYTES = 64
-"""Clarabel holds a dense square over each LMI's triangle. It takes about 52 bytes an entry."""
+"""The bytes to allow for each entry of the dense matrix that Clarabel holds for an LMI.
+
+That matrix is square, with a row for each entry of the LMI's triangle. Clarabel takes about 52.
+"""
 SPARSE_MB = 1.5e-3
-"""For each state of a plant that is never made dense."""
+"""The megabytes to allow for each state of a plant that is never made dense."""
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """For one setting. `needs` is what its method declares."""
+    """The likely memory and time of the jobs for one setting. `needs` is its method's NEEDS."""
 
     setting: Mapping[str, Any]
     scope: Scope
@@ -41,7 +44,7 @@ class Estimate:
         return self._solve_mb()
 
     def seconds(self, rule: str) -> float:
-        """What one seed takes. For the rule metrics, that is one evaluation."""
+        """Estimate the seconds that one seed takes, or one evaluation for the rule metrics."""
         scope = self.scope
         if rule == "instances":
             passes = 30 if self.from_file or not scope.symmetric else 3
@@ -51,7 +54,10 @@ class Estimate:
 
     @property
     def plants(self) -> int:
-        """How many a solve designs for. Scenarios are taken to be two a node, as a grid's lines."""
+        """The number of plants that one solve designs for, which includes the scenarios.
+
+        Those are not counted yet, so two are assumed for each node, as for the lines of a grid.
+        """
         return 1 + min(2 * self.scope.nodes, MAX_SCENARIOS) * (
             self.setting.get("design_for") == SCENARIOS
         )
@@ -101,13 +107,14 @@ class Estimate:
 
 
 def _blocks(scope: Scope) -> tuple[int, int]:
-    """How many, and the states of one."""
+    """Return the number of blocks that a plant splits into, and the number of states in one."""
     if not scope.symmetric:
         return 1, scope.states
     return POINTS if scope.interval else scope.nodes, scope.node_states[1]
 
 
 def _dense_order(scope: Scope) -> int:
+    """Return the order of the dense matrices that a plant is expected to need, or 0 for none."""
     if scope.symmetric:
         return 0 if scope.interval or scope.nodes > MAX_NODES else scope.nodes
     return min(scope.states, DENSE_STATES)

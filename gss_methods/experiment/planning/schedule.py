@@ -21,19 +21,21 @@ FAN_OUT = ("family", "method", "nodes", "taps", "horizon", "gamma")
 LEAST_SECONDS, MOST_SECONDS = 0.25, 300.0
 """The range of work that a job is sized for. Starting a job takes half a second by itself."""
 LONG_SECONDS = 10.0
-"""A core that has more work than this gets it in two jobs."""
+"""The seconds of work for one core above which that work is split into two jobs."""
 TIMING_MARGIN = 0.001
 """Seconds added to a measured time, so that no task counts as no work at all."""
 UNTIMED_SECONDS = 1.0
-"""What a user's method is taken to need for a solve, until it has been timed."""
+"""The seconds that a user's method is assumed to need for a solve, until it has been timed."""
 SPARE_MINUTES = 2
 
 
 @dataclass(frozen=True)
 class _Need:
+    """A task, with the time and the memory that it is expected to need."""
+
     task: Task
     seconds: float
-    """For one seed."""
+    """The time that one seed takes."""
     megabytes: float
 
     @property
@@ -42,7 +44,10 @@ class _Need:
 
 
 def schedule(plan: Plan, stored: dict[str, Files], slots: int | None) -> dict[str, Job]:
-    """The jobs by their names. `slots` is how many can run at once, or None on a cluster."""
+    """Return the jobs that make what is not `stored`, by their names.
+
+    `slots` is the number of jobs that can run at once, or None on a cluster.
+    """
     needs, jobs = defaultdict[str, list[_Need]](list), dict[str, Job]()
     for rule, task in _missing(plan, stored):
         needs[rule].append(_need(plan, rule, task, slots))
@@ -58,7 +63,7 @@ def schedule(plan: Plan, stored: dict[str, Files], slots: int | None) -> dict[st
 
 
 def _job_size(total: float, slots: int | None) -> float:
-    """The seconds of work for one job, out of a rule's `total`."""
+    """Return the seconds of work to give one job, out of a rule's `total`."""
     share = total / slots if slots else math.inf
     if share > LONG_SECONDS:  # a second job for each slot evens out the errors of the estimates
         share /= 2
@@ -66,7 +71,11 @@ def _job_size(total: float, slots: int | None) -> float:
 
 
 def _missing(plan: Plan, stored: dict[str, Files]) -> Iterator[tuple[str, Task]]:
-    """All that has to be made, with its rule. A solve brings its own evaluations along."""
+    """Yield a task for all that the store lacks, each with the rule that makes it.
+
+    A solve evaluates its own designs, so the rule metrics gets only designs that are stored
+    already.
+    """
     floors, visited = defaultdict[Any, list[int]](list), {""}
 
     def lacking(folder: str) -> list[int]:
@@ -92,7 +101,7 @@ def _missing(plan: Plan, stored: dict[str, Files]) -> Iterator[tuple[str, Task]]
 
 
 def _need(plan: Plan, rule: str, task: Task, slots: int | None) -> _Need:
-    """What a folder took the last time says more than any estimate."""
+    """Estimate a task's time and memory. A time measured in an earlier run is preferred."""
     point = plan.points[task.points[0]]
     setting = SweepSetting(point.setting)
     method, from_file = plan.methods[setting["method"]], setting["plant"] is not None
@@ -117,7 +126,7 @@ def _need(plan: Plan, rule: str, task: Task, slots: int | None) -> _Need:
 def _batches(plan: Plan, rule: str, needs: list[_Need], size: float) -> Iterator[list[_Need]]:
     """Split the seeds of long tasks, and join short ones, into about `size` seconds of work.
 
-    Those that share a job have the same seeds and the same method.
+    Tasks that share a job have the same seeds and the same method.
     """
     groups = defaultdict[Any, list[_Need]](list)
     for need in needs:
@@ -162,6 +171,6 @@ def _job(
 
 
 def _span(values: list[Any]) -> str:
-    """The value of a wildcard, such as "3" or "3-10". It is "any" for an axis that is not read."""
+    """Write these values as a wildcard, such as "3" or "3-10", or "any" if all are None."""
     levels = ordered(values)
     return "-".join(map(str, dict.fromkeys(levels[:1] + levels[-1:]))) or "any"

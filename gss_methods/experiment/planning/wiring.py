@@ -59,7 +59,7 @@ class Experiment:
         self.folder, self.threads = self.run.folder, self.run.config["threads"]
 
     def fan_out(self, rule: str, before: str | None = None) -> dict[str, list[str]]:
-        """The wildcards of a rule's jobs, or of those that the job `before` waits for."""
+        """Return the wildcards of a rule's jobs, or only of those that the job `before` awaits."""
         names = self.run.jobs[before].after if before else self.run.jobs
         jobs = [job for job in map(self.run.jobs.__getitem__, names) if job.rule == rule]
         return {key: [job.wildcards[key] for job in jobs] for key in (*FAN_OUT, "seeds", "job")}
@@ -71,16 +71,20 @@ class Experiment:
         return int(self.run.jobs[wildcards.job].minutes * 2 ** (attempt - 1))
 
     def attempt(self, wildcards: Any, attempt: int) -> int:
-        """Tell a job its attempt. Snakemake knows how many may follow only after planning."""
+        """Return the number of a job's attempt, and save the number of retries for jobs to read.
+
+        The retries are saved here because Snakemake knows them only after planning.
+        """
         retries = getattr(self._workflow.execution_settings, "retries", 0)
         if self._is_planner and not (path := Path(self._scratch, "retries")).exists() and retries:
             path.write_text(str(retries))
         return attempt
 
     def command(self, wildcards: Any, output: Any) -> str:
-        """How a job is started. It names this run's folder, and so differs from run to run.
+        """Return the shell command that starts a job.
 
-        Snakemake reruns a rule whose params have changed, unless their function takes `output`.
+        It names this run's folder, and so differs from run to run. Snakemake reruns a rule whose
+        params have changed unless their function takes `output`, which is why this one does.
         """
         methods = self._workflow.deployment_settings.deployment_method
         python = "python" if any(method.name == "CONDA" for method in methods) else sys.executable
@@ -88,7 +92,7 @@ class Experiment:
         return f"PYTHONHASHSEED=0 {shlex.join([python, '-P', script, self._scratch])}"
 
     def trigger(self, step: str) -> str:
-        """A file that is new if a step has to run, and that dates from 1970 if it has not."""
+        """Return the path of a file that is new if the step has to run, and from 1970 if not."""
         return f"{SCRATCH}/triggers/{self.run.config['name']}/{step}"
 
     @property
@@ -128,7 +132,10 @@ class Experiment:
         logger.info(f"Experiment '{self.run.config['name']}' writes to {home}")
 
     def _config(self, given: Mapping[str, Any]) -> Config:
-        """We read config files ourselves, to name a faulty line and to find paths beside them."""
+        """Return the checked config, from the config files or from a module's `given` keys.
+
+        We read config files ourselves, to name a faulty line and to find paths beside them.
+        """
         if not self._workflow.modifier.is_main_snakefile():
             return validate(dict(given))
         settings = self._workflow.config_settings
@@ -164,7 +171,7 @@ class Experiment:
         return notes
 
     def _catch_interrupt(self) -> None:
-        """After Ctrl-C, Snakemake would report each running job as a failure, with its command."""
+        """Silence Snakemake after Ctrl-C, as it would report each running job as a failure."""
         handler = signal.getsignal(signal.SIGINT)
 
         def interrupted(*arguments: Any) -> None:
@@ -176,6 +183,7 @@ class Experiment:
             signal.signal(signal.SIGINT, interrupted)
 
     def _set_trigger(self, step: str, is_due: bool) -> None:
+        """Date a step's trigger so that Snakemake runs the step if it is due, and only then."""
         path = self.run.on_disk(self.trigger(step))
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_text(self.run.scratch)  # Snakemake passes over a new file with the old content
@@ -189,12 +197,15 @@ class Experiment:
 
     @property
     def _shows_progress(self) -> bool:
-        """Where Snakemake has been told not to list its jobs, a line of progress stands in."""
+        """Whether to show a line of progress, which replaces Snakemake's list of jobs if quiet."""
         quiet = {kind.name for kind in self._workflow.output_settings.quiet or ()}
         return {"RULES", "PROGRESS"} <= quiet and not self._workflow.output_settings.dryrun
 
     def _close(self, is_new: bool) -> None:
-        """Called at exit, as Snakemake calls no handler in a module or if nothing had to run."""
+        """Print the closing message and delete the run's scratch folder.
+
+        It is called at exit, since Snakemake calls no handler in a module or if nothing had to run.
+        """
         if self._progress:
             self._progress.stop()
         if self._is_interrupted:
@@ -206,14 +217,18 @@ class Experiment:
 
 
 def _is_news(record: logging.LogRecord) -> bool:
-    """A job that exits with status 1 has said why, and its command would only bury that line."""
+    """Tell whether to show a log record of Snakemake's, which must be a warning or an error.
+
+    A job that exits with status 1 has already said why, so the record of its command is hidden too.
+    """
     return record.levelno >= logging.WARNING and "exit status 1." not in record.getMessage()
 
 
 def _forced_rules() -> list[str]:
-    """Those of --forceall and --forcerun, which the planner applies to the stored files.
+    """Return the rules that --forceall or --forcerun names, whose stored files must not be used.
 
-    The workflow is given these options only after it is read, so they are taken from its reader.
+    The workflow is given these options only after it is read, so they are taken from the Snakemake
+    object that is reading it, which is found on the call stack.
     """
     for call in inspect.stack(context=0):
         if isinstance(reader := call.frame.f_locals.get("self"), DAGApi):
