@@ -1,1 +1,1 @@
-"""From rows to a summary, figures and a report."""
+"""Turning an experiment's rows into a summary, figures and a report."""

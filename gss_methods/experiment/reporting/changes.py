@@ -10,7 +10,7 @@ from gss_methods.experiment.reporting.looks import plain
 from gss_methods.experiment.reporting.summary import percentiles, setting_keys
 
 SAME_COST = 1e-9
-"""A smaller relative change is round-off."""
+"""The relative change in a cost below which it counts as round-off."""
 FIGURES = ["solves", "changed", "stable_before", "stable", "cost_median_before", "cost_median"]
 
 
@@ -19,7 +19,7 @@ def outcome_columns(columns: Iterable[str]) -> list[str]:
 
 
 def changes(before: pd.DataFrame | None, rows: pd.DataFrame) -> pd.DataFrame:
-    """A row for each setting in which some solve has another status or cost."""
+    """Return a table with a row for each setting in which a solve has another status or cost."""
     keys, records = setting_keys(rows), []
     if before is not None:
         both = matched(before, rows)
@@ -36,9 +36,9 @@ def changes(before: pd.DataFrame | None, rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def replaced_values(before: pd.DataFrame, rows: pd.DataFrame) -> dict[tuple[str, str], str]:
-    """The parameters that a method had one value of in each run, but not the same one.
+    """Find the parameters of which a method had one value in each run, but not the same one.
 
-    Each parameter and method comes with its two values as text.
+    The result maps a parameter's column and a method to the text "old -> new".
     """
     found = {}
     for name in (a.name for a in axes_among(rows.columns) if not a.dtype and a.name in before):
@@ -51,7 +51,7 @@ def replaced_values(before: pd.DataFrame, rows: pd.DataFrame) -> dict[tuple[str,
 
 
 def matched(before: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
-    """The outcome now and before, for those of `rows` that the earlier run had too.
+    """Return the status and cost, now and before, of the rows that the earlier run had too.
 
     A parameter that only one of the runs has is not compared, and neither is one whose only value
     has been replaced, as by a new default.

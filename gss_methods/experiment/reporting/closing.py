@@ -17,7 +17,10 @@ SHOWN_CHANGES = 6
 
 
 def methods_table(rows: pd.DataFrame) -> str:
-    """The medians here pool all of a method's settings, and only give a first impression."""
+    """Return the table of methods that a run ends with, and the count of solves by status.
+
+    Its medians pool all of a method's settings, and so only give a first impression.
+    """
     rows, lines = with_ratios(rows), []
     header = {"cost_ratio": "median cost / optimum", "seconds": "median seconds"}
     for (method, aim), own in rows.groupby(["method", "design_for"], sort=False):
@@ -62,7 +65,7 @@ def changes_text(changed: pd.DataFrame, before: pd.DataFrame, rows: pd.DataFrame
 
 
 def edited_text(entries: list[str]) -> str:
-    """The warning for entries of the rows' usage that changed while the run was under way."""
+    """Return the warning that these entries of the rows' usage changed during the run, if any."""
     names = list(dict.fromkeys(str(portable(Path(entry.partition(" ")[2]))) for entry in entries))
     more = f" and {len(names) - SHOWN_CHANGES} more" if len(names) > SHOWN_CHANGES else ""
     text = f"{', '.join(names[:SHOWN_CHANGES])}{more} changed while the run was under way"
@@ -71,6 +74,7 @@ def edited_text(entries: list[str]) -> str:
 
 
 def first_failure(rows: pd.DataFrame, folder: Path) -> str:
+    """Return the first traceback among the rows and how to debug it, or "" if none has one."""
     failed = rows[rows["traceback"].notna()]
     if not len(failed):
         return ""

@@ -43,7 +43,10 @@ PAIRED_NOTE = (
 def write_tables(
     folder: Path, rows: pd.DataFrame, summary: pd.DataFrame, metadata: dict[str, Any]
 ) -> None:
-    """`rows` have their ratios."""
+    """Write the folder tables/, with the LaTeX and CSV tables and the contents of the report.
+
+    `rows` must have been through `with_ratios`.
+    """
     names, summary = Names(metadata["config"]["labels"]), prepared(summary)
     paired = Comparisons(rows).chosen(metadata["own_methods"])
     with atomic(folder / "tables") as scratch:
@@ -101,6 +104,7 @@ def _contents(
 
 
 def _figure(page: Page, names: Names) -> dict[str, Any]:
+    """Return what the report needs to show a figure: its caption, its file and its width."""
     number = page.name.rpartition("_page")[2]
     caption = CAPTIONS.get(page.metric) or names.column(
         page.metric, columns_among([page.metric])[0].label
@@ -119,7 +123,11 @@ def _figure(page: Page, names: Names) -> dict[str, Any]:
 
 
 def _winners(rows: pd.DataFrame, names: Names) -> dict[str, Any]:
-    """A table for each kind of contest that has a winner somewhere, and the settings with none."""
+    """Return the report's tables of winners, and the settings at which no method wins.
+
+    Strictly local methods have one table and the others another. A table with no winner is left
+    out.
+    """
     found = winners(rows, names)
     first = found[0][0]
     varying = [key for key in first if any(fixed[key] != first[key] for fixed, *_ in found)]

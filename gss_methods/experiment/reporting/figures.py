@@ -47,7 +47,7 @@ def save(
     config: dict[str, Any],
     folder: Path,
 ) -> None:
-    """As PNG and PDF. The tables are prepared for figures."""
+    """Draw each page, and save it as PNG and PDF. Both tables must come from `for_figures`."""
     with style(looks.STYLE, config["style"]):
         for page in pages:
             log.info("drawing %s", page.name)
@@ -59,7 +59,7 @@ def save(
 
 
 def draw(page: Page, table: pd.DataFrame, names: looks.Names | None = None) -> Figure:
-    """A column of panels for each facet, with one panel for each norm."""
+    """Draw one page, which has a column of panels for each facet and a panel for each norm."""
     norms = [norm for norm in looks.NORM_LABELS if (table["norm"] == norm).any()] or [""]
     facets = [table[among(table, fixed)] for fixed in page.facets]
     everything, styles = pd.concat(facets), looks.curve_styles(table["method"])
@@ -116,7 +116,7 @@ def draw(page: Page, table: pd.DataFrame, names: looks.Names | None = None) -> F
 def _value_axis(
     page: Page, rows: pd.DataFrame, styles: panels.Styles
 ) -> tuple[Scale | None, str, list[str]]:
-    """The scale, or None for a share; the label; and the methods that get a band."""
+    """Return the vertical scale (None for a share), its label, and the methods that get a band."""
     if page.metric == PROFILE:
         return None, "share of instances", []
     spec = panels.metric_named(page.metric)
@@ -146,7 +146,7 @@ def _draw_panel(
     banded: list[str],
     scale: Scale | None,
 ) -> list[str]:
-    """It gives the names of the reference lines that it drew."""
+    """Draw one panel of a page, and return the names of the reference lines in it."""
     if page.metric == PROFILE:
         ratios = everything["cost_ratio"][np.isfinite(everything["cost_ratio"])]
         largest = (
@@ -178,6 +178,10 @@ def _arrange(
     legend: list[tuple[str, Any]],
     notes: list[str],
 ) -> None:
+    """Size the figure, and place its panels with the legend and the notes below them.
+
+    Each of `cells` is a panel with its column and its row.
+    """
     columns, lines = (1 + max(cell[k] for cell in cells) for k in (1, 2))
     notes, across = ["; ".join(notes)] if columns > 2 else notes, 2 * columns
     widest = max(len(text) for text, _ in legend) + 10  # characters, with the handle

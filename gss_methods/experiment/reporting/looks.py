@@ -38,7 +38,7 @@ STYLE = {
 
 @dataclass(frozen=True)
 class Names:
-    """What figures and tables call things. `labels` are the user's, by method or by column."""
+    """The names that figures and tables show. `labels` has the user's own, by method or column."""
 
     labels: Mapping[str, str] = field(default_factory=dict)
 
@@ -84,10 +84,13 @@ def setting_label(fixed: dict[str, Any]) -> str:
 
 
 def graph_label(graph: str) -> str:
-    """The end of a long path."""
+    """Return a graph's name or path for a label, cut down to its end if it is long."""
     return graph if len(graph) <= 24 else f"…{graph[-23:]}"
 
 
 def plain(value: Any) -> str:
-    """A column with gaps holds whole numbers as floats, and they are shown without the ".0"."""
+    """Return a value as text, with no ".0" after a whole number.
+
+    pandas holds whole numbers as floats in a column that has gaps.
+    """
     return str(value).removesuffix(".0") if isinstance(value, float) else str(value)

@@ -11,23 +11,34 @@ from gss_methods.experiment.axes import axes_among
 
 PROFILE = "performance_profile"
 ALWAYS = ("cost", "cost_ratio", "stable", "seconds")
-"""What every experiment measures. All but the first are drawn against each axis that varies."""
+"""The quantities that every experiment measures.
+
+All but the first are drawn against each axis that varies.
+"""
 SCATTERS = {
     "messages": ("cost_ratio", "messages_per_step_median", "taps"),
     "scenario_share": ("cost_ratio", "survived_mean", "design_for"),
     "cost_ratio": ("worst_cost_ratio", "cost_ratio_median", "design_for"),
 }
-"""A median against a column of the summary, and the axis of the points."""
+"""The scatter plots, by the name of their horizontal axis.
+
+Each has the quantity whose median is drawn upwards, the summary's column that is drawn across, and
+the axis along which one method's points differ.
+"""
 FACETS_PER_PAGE = 12
 PROFILED_TAPS = 3
-"""A profile is drawn at the fewest taps, the most, and those halfway."""
+"""The number of values of F that get a performance profile: the least, the middle and the most."""
 
 Settings = Sequence[Mapping[str, Any]]
 
 
 @dataclass(frozen=True)
 class Page:
-    """One file. A facet fixes every axis but `axis`; a method that ignores one is in them all."""
+    """One figure file, which draws `metric` against `axis` in each of its facets.
+
+    A facet fixes the value of every other axis. A method that ignores an axis appears at all its
+    values.
+    """
 
     name: str
     metric: str
@@ -36,15 +47,17 @@ class Page:
 
     @property
     def varying(self) -> list[str]:
+        """The axes whose values differ between the facets."""
         return [key for key in self.facets[0] if len({fixed[key] for fixed in self.facets}) > 1]
 
 
 def ordered(values: Iterable[Any]) -> list[Any]:
+    """Sort the distinct values other than None, with numbers before text."""
     return sorted(set(values) - {None}, key=lambda value: (isinstance(value, str), value))
 
 
 def unswept(settings: Settings) -> list[tuple[str, str]]:
-    """Each parameter's column, with each method that has just one value there."""
+    """Return the pairs of a parameter's column and a method that has only one value of it."""
     values = defaultdict(set)
     for setting in settings:
         for name in setting:
@@ -54,7 +67,7 @@ def unswept(settings: Settings) -> list[tuple[str, str]]:
 
 
 def as_drawn(settings: Settings) -> Settings:
-    """A plan's settings, as `summary.for_figures` will find them in its results."""
+    """Return a plan's settings as `summary.for_figures` will find them in the results."""
     pooled = {"nodes": None} if len({setting["plant"] for setting in settings}) > 1 else {}
     blank = unswept(settings)
     return [
@@ -64,8 +77,10 @@ def as_drawn(settings: Settings) -> Settings:
 
 
 def pages(settings: Settings, measured: Sequence[str] = ()) -> list[Page]:
-    """The paper's two, the profile, and the scatter plots; and then each quantity against each axis
-    that varies. `measured` are the quantities that not every experiment has.
+    """List the pages of figures for an experiment with these settings.
+
+    First come the paper's two figures, the performance profile and the scatter plots, and then each
+    quantity against each axis that varies. `measured` names the quantities beyond ALWAYS.
     """
     levels = telling_levels(settings)
     varying = [axis for axis in levels if len(levels[axis]) > 1] or ["taps"]
@@ -95,7 +110,7 @@ def pages(settings: Settings, measured: Sequence[str] = ()) -> list[Page]:
 
 
 def facets(settings: Settings, without: str) -> list[dict[str, Any]]:
-    """The combinations of all axes but one that some setting has."""
+    """List the combinations of values that the settings have, on every axis except `without`."""
     levels = {axis: own for axis, own in telling_levels(settings).items() if axis != without}
     present = {tuple(setting[axis] for axis in levels) for setting in settings}
     places: set[tuple[int, ...]] = set()
@@ -111,7 +126,11 @@ def facets(settings: Settings, without: str) -> list[dict[str, Any]]:
 
 
 def telling_levels(settings: Settings) -> dict[str, list[Any]]:
-    """The values of each axis that tells something: not of one graph, nor of sizes that it sets."""
+    """Return the values of each axis that is worth showing in figures.
+
+    That leaves out an axis that only has its usual value, the graph if there is only one, and the
+    number of nodes if it varies only with the graph.
+    """
     axes = [axis for axis in axes_among(settings[0]) if axis.label]
     levels = {axis.name: ordered(setting[axis.name] for setting in settings) for axis in axes}
     silent = [axis.name for axis in axes if levels[axis.name] == [axis.usual]]

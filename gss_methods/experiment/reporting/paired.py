@@ -13,14 +13,18 @@ from gss_methods.experiment.reporting.summary import percentiles, prepared
 from gss_methods.numerics.arrays import Floats
 
 TIE = 1e-4
-"""Costs this close, relatively, are a tie. So are two designs of which neither is stable."""
+"""The relative difference within which two costs tie. Two designs that are not stable tie too."""
 OUTCOMES = ["against", "wins", "ties", "losses", "pairs", "ratio", "low", "high"]
 Costs = dict[tuple[Any, int], float]
-"""By instance, which is a plant's file and a seed."""
+"""The cost on each instance, which is named by its plant file and its seed."""
 
 
 def compare(first: Floats, second: Floats) -> dict[str, Any]:
-    """The ratio is the geometric mean of first over second, with Student's 95% interval."""
+    """Count the wins, ties and losses of `first` against `second`, and estimate their ratio.
+
+    The ratio is the geometric mean of first over second where both are finite, with Student's 95%
+    interval.
+    """
     from scipy.special import stdtrit  # the quantiles of Student's t
 
     wins, losses = (int(np.sum(a * (1 + TIE) < b)) for a, b in ((first, second), (second, first)))
@@ -74,7 +78,10 @@ class Comparisons:
         return pd.DataFrame(records, columns=[*self.axes, "rival", *OUTCOMES])
 
     def _rival(self, setting: dict[str, Any], method: str) -> tuple[str, Costs]:
-        """Of its settings that agree with this one, the best; and what sets that one apart."""
+        """Find a method's best setting among those that agree with this one.
+
+        Return a label that sets it apart from the others that agree, and its costs.
+        """
 
         def agrees(other: dict[str, Any]) -> bool:
             shared = (
@@ -93,7 +100,10 @@ class Comparisons:
         return setting_label({axis: best[axis] for axis in apart if best[axis] is not None}), costs
 
     def chosen(self, own: list[str]) -> pd.DataFrame:
-        """Each own method against each other one. If there is none, the best against the rest."""
+        """Compare each of the user's `own` methods with every other method.
+
+        If the user has none, compare the best method with the rest.
+        """
         methods = list(self.by_method)
 
         def overall(method: str) -> tuple[float, float]:
@@ -109,6 +119,6 @@ class Comparisons:
 
 
 def _badness(costs: Costs) -> tuple[float, float]:
-    """The share that is not stable, and then the median cost."""
+    """Return a key that sorts the best first: the share that is not stable, and the median cost."""
     values = np.array(list(costs.values()))
     return float(np.isinf(values).mean()), percentiles(values, [0.5])[0]

@@ -19,7 +19,7 @@ from gss_methods.numerics.arrays import Floats
 MAX_BANDS = 3
 BAND_ALPHA = 0.13
 CROWDED = 45
-"""More characters than this along a horizontal axis would touch."""
+"""The number of characters above which the labels along a horizontal axis would touch."""
 REFERENCES: dict[str, tuple[str, dict[str, Any]]] = {
     "filter_floor": ("floor for local filters", {"color": "0.6", "linewidth": 2.6, "alpha": 0.6}),
     "local_floor": (
@@ -63,7 +63,11 @@ def draw_curves(
     banded: list[str],
     scale: Scale | None,
 ) -> None:
-    """An infinite median is marked on the shelf. A band that reaches infinity is drawn open."""
+    """Draw each method's curve of a metric against an axis, with a band for those in `banded`.
+
+    An infinite median is marked at the tick for infinity, above the finite values. A band that
+    reaches infinity is drawn open at the top.
+    """
     spec, places = metric_named(metric), _lay_out_x(axes, levels, axis)
     for index, (method, style) in enumerate(styles.items()):
         if not len(own := rows[rows["method"] == method]):
@@ -91,7 +95,7 @@ def draw_curves(
 def draw_references(
     axes: Axes, rows: pd.DataFrame, metric: str, axis: str, levels: list[Any]
 ) -> list[str]:
-    """The optimum, and the floors where they bound every curve. It names those that it drew."""
+    """Draw the optimum, and the floors where they bound every curve. Return the names drawn."""
     places, drawn, free = _lay_out_x(axes, levels, axis), [], has_free_tap(rows)
     bounded, taken = rows, rows.loc[free, axis]
     if len(taken):  # a curve that ignores the axis spans all its levels
@@ -124,7 +128,10 @@ def draw_diameter(axes: Axes, rows: pd.DataFrame) -> None:
 
 
 def draw_profile(axes: Axes, rows: pd.DataFrame, styles: Styles, largest: float) -> None:
-    """The share of instances within each factor. Those with no stable design are never within."""
+    """Draw for each method the share of instances within each factor of the optimum.
+
+    An instance with no stable design is within no factor.
+    """
     scale = Scale(1.0, largest)
     axes.set_xscale("log")
     axes.set_xlim(scale.level(-0.02), scale.level(1.02))
@@ -141,7 +148,7 @@ def draw_profile(axes: Axes, rows: pd.DataFrame, styles: Styles, largest: float)
 
 
 def _lay_out_x(axes: Axes, levels: list[Any], axis: str) -> dict[Any, float]:
-    """Set the ticks, and say where each value of the axis stands."""
+    """Set the ticks of the horizontal axis, and return the position of each of its values."""
     places: Floats = np.arange(len(levels), dtype=float)
     if (spacing := axis_named(axis).spacing) != "even":
         places = np.log(np.array(levels, float)) if spacing == "log" else np.array(levels, float)
@@ -163,7 +170,7 @@ def _tick_label(axis: str, level: Any) -> str:
 
 
 def _along(own: pd.DataFrame, axis: str, places: dict[Any, float]) -> tuple[Floats, pd.DataFrame]:
-    """One curve's rows in order, with their places."""
+    """Return the horizontal positions of one curve's points, and its rows in the same order."""
     if own[axis].isna().all():  # the method ignores this axis, so its curve is level
         return np.array(list(places.values())), own.iloc[[0] * len(places)]
     x = np.array([places[level] for level in own[axis]])

@@ -10,7 +10,10 @@ import yaml
 from gss_methods.support.archive import atomic
 
 CONTENTS = ".report.json"
-"""In the folder of tables. It is worked out beside the figures, where the rows are at hand."""
+"""The file in tables/ that holds all that the report says.
+
+The job that draws the figures writes it, since that job has the rows at hand.
+"""
 
 
 def write_report(folder: Path) -> None:

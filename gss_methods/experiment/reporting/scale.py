@@ -9,12 +9,16 @@ from matplotlib.axes import Axes
 from gss_methods.numerics.arrays import Floats
 
 TICKS = {300: (1,), 30: (1, 3), 8: (1, 2, 5), 0: (1, 1.5, 2, 3, 5, 7)}
-"""The multiples of ten that are marked on an axis that spans more than each factor."""
+"""The ticks within each decade, for an axis whose ends differ by more than each factor."""
 
 
 @dataclass(frozen=True)
 class Scale:
-    """It is logarithmic unless a value is not positive. Infinity is marked on a shelf above it."""
+    """The range of an axis, which is logarithmic unless it reaches down to zero or below.
+
+    If it `has_infinity`, there is one more tick above the range, at which infinite values are
+    marked.
+    """
 
     bottom: float
     largest: float
@@ -22,7 +26,7 @@ class Scale:
 
     @classmethod
     def fitting(cls, shown: Floats, optional: Floats) -> "Scale":
-        """All of `shown` fits, and `optional` as far as that does not squeeze it."""
+        """Make a scale that holds all of `shown`, and grows by up to a fifth for `optional`."""
         finite = shown[np.isfinite(shown)]
         low, high = (finite.min(), finite.max()) if len(finite) else (1.0, 2.0)
         tight = cls(low, max(high, low + (0.002 * abs(low) or (high == low))))
@@ -30,12 +34,13 @@ class Scale:
         return cls(low, min(wanted, tight.level(1.2)), bool(np.isposinf(shown).any()))
 
     def level(self, fraction: float) -> float:
+        """Return the value that lies this fraction of the way from `bottom` to `largest`."""
         if self.bottom <= 0:
             return float(self.bottom + (self.largest - self.bottom) * fraction)
         return float(self.bottom * (self.largest / self.bottom) ** fraction)
 
     def fraction(self, value: float) -> float:
-        """The inverse of `level`."""
+        """Return how far up the scale a value lies, as a fraction. It is the inverse of `level`."""
         low, high, own = (
             np.array([self.bottom, self.largest, value])
             if self.bottom <= 0

@@ -16,15 +16,18 @@ NOTES = {
     "taps": "faint points are dominated: another F has a lower cost and fewer messages",
     "design_for": "ringed: designed for the scenarios",
 }
-"""By the axis along which a method's points differ."""
+"""The note under a scatter plot, by the axis along which one method's points differ."""
 LABEL_WIDTH, LABEL_HEIGHT = 0.16, 0.09
-"""The share of a panel that the label of one point takes."""
+"""The shares of a panel's width and height that the label of one point takes."""
 
 
 def draw_trade_off(
     axes: Axes, rows: pd.DataFrame, styles: Styles, counts: Floats, scale: Scale
 ) -> None:
-    """A point for each F. A line joins those at which more messages buy a lower median cost."""
+    """Draw the median cost ratio against the messages per step, with a point for each F.
+
+    A line joins those points of a method at which more messages buy a lower cost.
+    """
     least = counts[counts > 0].min() if counts.any() else 1.0
     across, silent = Scale(least, max(counts.max(initial=0), 3 * least)), bool((counts == 0).any())
     axes.set_xscale("symlog", linthresh=least, linscale=0.25)
@@ -63,7 +66,10 @@ def draw_trade_off(
 def draw_robustness(
     axes: Axes, rows: pd.DataFrame, styles: Styles, across: str, up: str, scale: Scale
 ) -> None:
-    """A point for each method. A line leads to the one that it gets by designing for scenarios."""
+    """Draw the median of `up` against the column `across`, with a point for each method.
+
+    A line leads from a method's nominal design to its design for the scenarios, which is ringed.
+    """
     for method, style in styles.items():
         own = rows[rows["method"] == method].sort_values("design_for")
         x = own[across].to_numpy(float)

@@ -19,7 +19,7 @@ QUARTILES = {"q25": 0.25, "median": 0.5, "q75": 0.75}
 
 
 def percentiles(values: Floats, fractions: Sequence[float]) -> list[float]:
-    """NumPy's linear percentiles, but infinite, not NaN, where they touch an infinite value."""
+    """Return linear percentiles as NumPy does, but infinite, not NaN, next to an infinite value."""
     if not len(values):
         return [math.nan] * len(fractions)
     ordered, result = np.sort(values), []
@@ -36,7 +36,7 @@ def percentiles(values: Floats, fractions: Sequence[float]) -> list[float]:
 
 
 def wilson_interval(successes: int, trials: int) -> tuple[float, float]:
-    """The 95% score interval for a share, which stays sensible at 0 and 1.
+    """Return Wilson's 95% score interval for a share, which stays sensible at 0 and 1.
 
     SciPy has it too, but importing scipy.stats would add 0.6 s to the wait for a small rerun.
     """
@@ -47,7 +47,7 @@ def wilson_interval(successes: int, trials: int) -> tuple[float, float]:
 
 
 def setting_keys(rows: pd.DataFrame) -> pd.DataFrame:
-    """The columns that tell settings apart. Plant files are pooled, whatever their sizes."""
+    """Return the columns that tell settings apart. Plant files are pooled, whatever their sizes."""
     axes = [axis for axis in axes_among(rows.columns) if not axis.pooled]
     keys = rows[[*(axis.name for axis in axes), "gamma_auto"]]
     keys = keys.astype({axis.name: "Int64" for axis in axes if axis.dtype == "int64"})
@@ -58,6 +58,7 @@ def setting_keys(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def summarise(rows: pd.DataFrame) -> pd.DataFrame:
+    """Return the summary, which has a row of counts and percentiles for each setting."""
     keys = setting_keys(rows)
     groups = keys.groupby(list(keys), dropna=False, sort=False).ngroup().to_numpy()
     members = np.split(np.argsort(groups, kind="stable"), np.cumsum(np.bincount(groups))[:-1])
@@ -94,7 +95,10 @@ def _statistics(column: Column, values: Floats, stable: Flags) -> dict[str, Any]
 
 
 def with_ratios(rows: pd.DataFrame) -> pd.DataFrame:
-    """With the derived columns. A cost over the optimum is NaN where that is not known."""
+    """Return the rows with the derived columns added, such as each cost over the optimum.
+
+    A ratio is NaN where the optimum is not known.
+    """
     optimum = rows["optimal_cost"].astype(float)
     costs = {name: rows[name].astype(float) for name in ("cost", *BOUNDS)}
     derived: dict[str, Any] = {
@@ -110,7 +114,11 @@ def with_ratios(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def prepared(table: pd.DataFrame) -> pd.DataFrame:
-    """With "auto" as a value of gamma, and "" as the norm of a method that has none."""
+    """Return the table with its settings filled in for display and for grouping.
+
+    A gamma that was searched for becomes "auto", and the norm of a method that reads none becomes
+    "".
+    """
     keys = setting_keys(table)
     gamma = keys["gamma"].astype(object).mask(table["gamma_auto"], "auto")
     return table.assign(
@@ -120,7 +128,10 @@ def prepared(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def for_figures(table: pd.DataFrame) -> pd.DataFrame:
-    """Prepared, and blank where a method's parameter has one value only, which tells nothing."""
+    """Return the `prepared` table, with nulls for each parameter that a method does not sweep.
+
+    A parameter that has only one value would tell nothing in a figure.
+    """
     table = prepared(table)
     for axis, method in unswept(settings_of(table)):
         table[axis] = table[axis].mask(table["method"] == method)
@@ -128,12 +139,15 @@ def for_figures(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def has_free_tap(table: pd.DataFrame) -> "pd.Series[bool]":
-    """The rows that were given a leading tap that is not local. With a delay, any is."""
+    """Flag the rows that were given a free leading tap and no delay, and so are not local.
+
+    With a delay, any leading tap is local.
+    """
     return (table["leading_tap"] == "free").fillna(False).astype(bool) & (table["delay"] == 0)
 
 
 def settings_of(table: pd.DataFrame) -> Any:
-    """The different settings of a prepared table, with None where a method ignores an axis."""
+    """List the distinct settings of a prepared table, with None where a method ignores an axis."""
     settings: Any = (
         table[[axis.name for axis in axes_among(table.columns) if not axis.pooled]]
         .drop_duplicates()
@@ -143,7 +157,7 @@ def settings_of(table: pd.DataFrame) -> Any:
 
 
 def pages_of(table: pd.DataFrame) -> list[Page]:
-    """Those of a summary."""
+    """List the pages of figures for a summary that has been through `for_figures`."""
     drawn = columns_among(
         name.removesuffix("_q25") for name in table.columns if name.endswith("_q25")
     )
@@ -151,7 +165,7 @@ def pages_of(table: pd.DataFrame) -> list[Page]:
 
 
 def among(table: pd.DataFrame, fixed: dict[str, Any]) -> Flags:
-    """The rows at these values of the axes, or that ignore them."""
+    """Flag the rows that have the `fixed` value on each of these axes, or that ignore the axis."""
     chosen = np.ones(len(table), bool)
     for axis, value in fixed.items():
         chosen &= (table[axis].isna() | table[axis].isin([value])).to_numpy(bool)

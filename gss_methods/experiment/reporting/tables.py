@@ -30,7 +30,7 @@ ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327", "`'^~\"rv
 
 @dataclass(frozen=True)
 class Table:
-    """The first `labels` columns say what a row is, and the others hold its numbers."""
+    """A table of text, whose first `labels` columns name a row and whose others hold numbers."""
 
     header: list[str]
     rows: list[list[str]]
@@ -46,7 +46,7 @@ class Table:
         )
 
     def latex(self, note: str) -> str:
-        """A tabular for booktabs, to be put inside a table of the user's."""
+        """Return the table as a LaTeX tabular for booktabs, with `note` in a comment above it."""
         header, *rows = (
             " & ".join(map(_in_latex, line)) + r" \\" for line in [self.header, *self.rows]
         )
@@ -56,7 +56,7 @@ class Table:
 
 
 def _in_latex(text: str) -> str:
-    """Any text is set as text. A character that plain pdfLaTeX lacks is given by its code."""
+    """Escape text for LaTeX. A character that plain pdfLaTeX lacks is written as its code point."""
 
     def one(letter: str) -> str:
         base, *marks = list(unicodedata.normalize("NFD", letter))
@@ -85,7 +85,7 @@ def ratio(value: float) -> str:
 
 
 def varying(table: pd.DataFrame) -> list[str]:
-    """The axes that tell one method's rows apart. The method comes first."""
+    """Return "method", followed by the axes that tell one method's rows apart."""
     axes = [axis.name for axis in axes_among(table.columns) if axis.name != "method"]
     own = table.groupby("method")[axes].nunique().max()
     return [
@@ -113,7 +113,7 @@ def titles(axes: list[str], names: Names) -> list[str]:
 
 
 def summary_table(summary: pd.DataFrame, names: Names, full: bool) -> Table:
-    """The `full` one is for the report, and the other is narrow enough for a paper."""
+    """Lay out the summary as a table: in `full` for the report, or narrow enough for a paper."""
     axes = varying(summary)
     measured = [f"{n}" for n in summary if f"{n}".startswith(METRIC) and f"{n}".endswith("_median")]
 

@@ -15,12 +15,13 @@ from gss_methods.experiment.reporting.summary import among, has_free_tap, percen
 
 @dataclass(frozen=True)
 class Contest:
-    """The instances that the winner won, tied and lost against the runner-up."""
+    """The winner among some methods at one setting, and how it did against the runner-up."""
 
     winner: str
     median_ratio: float
     runner_up: str = ""
     record: tuple[int, int, int] = (0, 0, 0)
+    """The numbers of instances that the winner won, tied and lost against the runner-up."""
 
     @property
     def clear(self) -> bool:
@@ -34,10 +35,10 @@ class Contest:
 def winners(
     rows: pd.DataFrame, names: Names | None = None
 ) -> list[tuple[dict[str, Any], Contest | None, Contest | None]]:
-    """Each setting, its contest among strictly local methods, and that among the others.
+    """List each setting with two contests: among the strictly local methods, and among the rest.
 
-    `rows` are prepared for figures, and have their ratios. A method is not local if it was given a
-    free leading tap, or if any of its controllers had one.
+    `rows` must have been through `with_ratios` and `for_figures`. A method is not local if it was
+    given a free leading tap, or if any of its controllers had one.
     """
     label, delayed = rows["method"].map((names or Names()).method), rows["delay"].any()
     for axis, words_for in (
@@ -63,13 +64,13 @@ def winners(
 
 
 def _contest(rows: pd.DataFrame) -> Contest | None:
-    """Only a method with a finite median cost can win."""
+    """Find the winner among these rows' methods, or None if none has a finite median cost."""
     if not len(rows):
         return None
     table = rows.pivot(index="instance", columns="entrant", values="cost")
     costs, labels = table.to_numpy(), dict(zip(rows["entrant"], rows["label"], strict=True))
     beats = (costs[:, :, None] * (1 + TIE) < costs[:, None]).sum(axis=0)
-    # By the rivals that a method beats on more instances than it loses, and then by all it won.
+    # Rank by rivals beaten less rivals lost to, and then by instances won less instances lost.
     order = np.lexsort([-(beats - beats.T).sum(axis=1), -np.sign(beats - beats.T).sum(axis=1)])
     first = next((k for k in order if np.isfinite(np.nanmedian(costs[:, k]))), None)
     if first is None:
