@@ -19,41 +19,52 @@ from gss_methods.experiment import values
 Stage = Literal["plant", "method", "run"]
 NOMINAL = "nominal"
 FIRST_SETTINGS = ("norm", "leading_tap")
-"""These come before the other settings, in paths and in the columns of the results."""
+"""The settings that come before the others, in paths and in the columns of the results."""
 
 
 @dataclass(frozen=True)
 class Axis:
+    """A quantity that an experiment can sweep, with its config key and the way it is shown."""
+
     name: str
-    """Its column in the results."""
+    """The name of its column in the results."""
     dtype: str
-    """Arrow's name for its type. A parameter has none, and takes the type of its values."""
+    """Arrow's name for its type, or "" for a parameter, which takes the type of its values."""
     stage: Stage
-    """A "plant" axis changes the instance. A "method" axis is swept only for the methods that
-    read it, and is null for others. A "run" axis holds for all, and skips those that ignore it."""
+    """The part of the experiment that the axis acts on.
+
+    A "plant" axis changes the instance. A "method" axis is swept only for the methods that read it,
+    and is null for the others. A "run" axis holds for all methods, and a method that does not read
+    it is skipped at any value but the usual one.
+    """
     title: str
     """The heading of its column in a table."""
     _: KW_ONLY
     key: str = ""
+    """The config key that sets it."""
     type: Any = None
+    """The type of one value of that key. If this is None, `Config` declares the key itself."""
     default: Any = None
-    """The config's key, the type of one value, and the default. The key takes a list if its
-    default is one. With no `type`, the config declares the key itself."""
+    """The default of that key. If the default is a list, the key takes a list."""
     prefix: str | None = ""
-    """It stands before the value in paths. With None, the value is not spelt out there."""
+    """The text before its value in paths. If this is None, paths leave the value out."""
     usual: Any = None
-    """A value that goes without saying, in paths and in figures."""
+    """The value that goes without saying, and so is left out of paths and figures."""
     label: str = ""
     """The label of a figure's horizontal axis. Without one, the axis gets no figures."""
     caption: str = "{}"
-    """How one value is written in a panel's title."""
+    """The format in which one value is written in a panel's title."""
     spacing: Literal["linear", "log", "even"] = "even"
     pooled: bool = False
     """Whether its values are instances, as seeds are, which the summary pools."""
 
 
 def _of_settings(stage: Stage) -> Iterator[Axis]:
-    """The axes of the library's settings. A condition is a "run" axis, and any other a "method"."""
+    """Yield the axes that come from the library's settings and act at this stage.
+
+    A setting that is a condition to design for, such as the delay, is a "run" axis. Any other is a
+    "method" axis.
+    """
     for name, row in SETTINGS.items():
         if stage == ("run" if row.condition else "method"):
             yield Axis(
@@ -98,7 +109,10 @@ AXES = (
     ),
 )  # fmt: skip
 PARAMETERS: dict[str, Stage] = {"family": "plant", "method": "method"}
-"""A parameter of a family or of a method is an axis too, named family_<name> or method_<name>."""
+"""The two owners of parameters, each with the stage at which its parameters act.
+
+Every parameter is an axis too, named family_<name> or method_<name>.
+"""
 
 
 def axis_named(name: str) -> Axis:
@@ -106,7 +120,7 @@ def axis_named(name: str) -> Axis:
 
 
 def axes_among(columns: Iterable[str]) -> list[Axis]:
-    """The axes of a setting or of a table, in their usual order."""
+    """Return the axes among these column names, in the order of AXES and then the parameters."""
     present = dict.fromkeys(columns)
     return [axis for axis in AXES if axis.name in present] + list(
         filter(None, map(_parameter, present))
@@ -115,6 +129,7 @@ def axes_among(columns: Iterable[str]) -> list[Axis]:
 
 @cache
 def _parameter(column: str) -> Axis | None:
+    """Return the axis of a column that holds a parameter, or None for any other column."""
     owner, _, name = column.partition("_")
     if not name or owner not in PARAMETERS:
         return None
@@ -124,7 +139,11 @@ def _parameter(column: str) -> Axis | None:
 
 
 def spelt_out(setting: Mapping[str, Any], axes: Iterable[Axis], ignored: str = "") -> list[str]:
-    """The values as parts of a file's name. `ignored` stands for an axis that is not read."""
+    """Return a setting's values on these axes as parts of a file name, such as ["N10", "F3"].
+
+    Usual values are left out. An axis that the method does not read is written with `ignored` as
+    its value, or is left out if `ignored` is empty.
+    """
     pairs = ((axis, setting[axis.name]) for axis in axes if axis.prefix is not None)
     return [
         f"{axis.prefix}{ignored if value is None else value}"
@@ -140,6 +159,7 @@ class SweepSetting(dict[str, Any]):
         return hash(frozenset(self.items()))
 
     def at(self, *stages: Stage) -> list[Axis]:
+        """Return this setting's axes that act at these stages."""
         return [axis for axis in axes_among(self) if axis.stage in stages]
 
     def plant_only(self) -> "SweepSetting":

@@ -12,18 +12,23 @@ Source = Literal["job", "system", "design", "controller", "reference", "metric",
 
 @dataclass(frozen=True)
 class Column:
+    """A column of the results or of the summary, with its source and how it is summarised."""
+
     name: str
     dtype: str
     source: Source
-    """A "system", "design" or "controller" column is that object's attribute of the same name.
-    A "reference" is the same for every method, and is stored once. A "derived" column is worked
-    out for the summary, and is not stored. A "metric" is measured on stable designs by a rule of
-    its own, and is there only if the config asks for it."""
+    """Where the column's values come from.
+
+    A "system", "design" or "controller" column is that object's attribute of the same name. A
+    "reference" is the same for every method, and is stored once. A "derived" column is worked out
+    for the summary, and is not stored. A "metric" is measured on stable designs by a rule of its
+    own, and is there only if the config asks for it.
+    """
     summary: Literal["", "quartiles", "median", "median of stable", "mean", "count", "any"] = ""
     label: str = ""
-    """For figures. A column with quartiles is drawn against each axis that varies."""
+    """Its label in figures. A column with quartiles is drawn against each axis that varies."""
     before: Any = None
-    """Its value in formats that did not have it; or, as text, the column that it equalled."""
+    """The value that fills it in older formats that lack it. Text names another column to copy."""
 
 
 COLUMNS = (
@@ -71,11 +76,14 @@ COLUMNS = (
     Column("worst_cost_ratio", "float64", "metric", "quartiles", label="worst cost / optimum"),
 )
 METRIC = "metric_"
-"""It starts the name of each value that a method records, or that a metric returns."""
+"""The prefix of the column of each value that a method records or that a metric returns."""
 
 
 def columns_among(names: Iterable[str]) -> list[Column]:
-    """Those of a table's columns that are no axes, in their usual order."""
+    """Return the columns with these names, in the order of COLUMNS and then the metrics.
+
+    The names of axes are passed over.
+    """
     present = dict.fromkeys(names)
     return [column for column in COLUMNS if column.name in present] + [
         Column(name, "float64", "metric", "quartiles", label=name.removeprefix(METRIC))
@@ -85,4 +93,5 @@ def columns_among(names: Iterable[str]) -> list[Column]:
 
 
 def types_from(*sources: Source) -> dict[str, str]:
+    """Return the Arrow type of each column that comes from these sources, by its name."""
     return {column.name: column.dtype for column in COLUMNS if column.source in sources}

@@ -1,4 +1,4 @@
-"""From YAML files and overrides to a checked config."""
+"""Reading YAML files and overrides into a checked config."""
 
 import glob
 import os
@@ -20,10 +20,11 @@ from gss_methods.support.archive import atomic
 
 DEFAULT_FILE = Path("config/config.yaml")
 NO_PATHS = (*GRAPHS, COUPLING, *SCENARIO_KINDS)
+"""The words that name a graph or a kind of scenario, and so are never taken for paths."""
 
 
 def pipeline_folder() -> Path:
-    """Where the Snakefile, profiles and shipped configs are: in the wheel, or in a checkout."""
+    """Return the folder of the Snakefile, profiles and shipped configs, in a wheel or checkout."""
     package = Path(__file__).resolve().parents[1]
     return package / "pipeline" if (package / "pipeline").is_dir() else package.parent
 
@@ -37,9 +38,10 @@ def require_posix() -> None:
 
 
 def load_config(files: Sequence[Path], overrides: Mapping[str, Any] | None = None) -> Config:
-    """Later files win over earlier ones, and overrides over all.
+    """Read config files and overrides, and return the checked config.
 
-    With no file, config/config.yaml in the working folder is read if it is there.
+    Later files win over earlier ones, and overrides win over all. With no file, config/config.yaml
+    in the working folder is read if it is there.
     """
     values: dict[Any, Any] = {}
     for path in files or ([DEFAULT_FILE] if DEFAULT_FILE.is_file() else []):
@@ -50,7 +52,10 @@ def load_config(files: Sequence[Path], overrides: Mapping[str, Any] | None = Non
 
 
 def plain_copy(path: Path) -> Path:
-    """The file itself if Snakemake reads it as we do. Else a copy that it can, of the same name."""
+    """Return the path of a version of this config file that Snakemake can read.
+
+    That is the file itself if it is plain UTF-8, and otherwise a copy in UTF-8 of the same name.
+    """
     if path.read_bytes().replace(b"\r\n", b"\n") == read_text(path, MEGABYTE, False).encode():
         return path
     copy = Path(".snakemake/gss/configs", content_hash(path)[:12], path.name)
@@ -74,7 +79,7 @@ def read_config_file(path: Path) -> dict[Any, Any]:
         raise InputError(f"{path} has a value that is not in UTF-8; save the file as UTF-8")
 
     def located(value: Any, suffix: str = "") -> Any:
-        """A path that is not in the working folder may be beside the config."""
+        """Point each path in a value to the config's folder, if the file is found only there."""
         if isinstance(value, list):
             return [located(one, suffix) for one in value]
         if isinstance(value, dict):
@@ -92,7 +97,10 @@ def read_config_file(path: Path) -> dict[Any, Any]:
 
 
 def _refuse_repeated_keys(path: Path, node: yaml.Node, depth: int = 0) -> None:
-    """YAML would keep only the last. Parameters lie three levels down, and nothing lies deeper."""
+    """Refuse a key that is set twice, since YAML would silently keep only the last value.
+
+    The search stops three levels down, where parameters lie, since no key lies deeper.
+    """
     seen = set()
     for entry in node.value if depth <= 3 and isinstance(node.value, list) else ():
         if isinstance(entry, tuple):
@@ -106,6 +114,6 @@ def _refuse_repeated_keys(path: Path, node: yaml.Node, depth: int = 0) -> None:
 
 
 def matching(entry: str) -> list[str]:
-    """The path itself if it exists, and otherwise those that it matches as a glob."""
+    """Return the path itself if it exists, and otherwise the paths that it matches as a glob."""
     path = os.path.expanduser(entry)
     return [entry] if os.path.exists(path) else sorted(glob.glob(path, recursive=True))

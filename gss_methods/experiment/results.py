@@ -30,7 +30,7 @@ class Results:
     metadata : dict
         The config, the versions of packages, and the machine.
     folder : pathlib.Path
-        Where they are.
+        The experiment's folder.
     """
 
     def __init__(self, folder: str | os.PathLike[str]) -> None:
@@ -55,7 +55,7 @@ class Results:
         return f"Results({str(self.folder)!r}, {len(self.table):,} rows of {methods})"
 
     def system(self, row: int) -> System:
-        """The plant that a row was solved on.
+        """Return the plant that a row was solved on.
 
         Parameters
         ----------
@@ -74,7 +74,7 @@ class Results:
         )
 
     def setting(self, row: int) -> dict[str, Any]:
-        """The value of each axis in a row, as the config gave it.
+        """Return the value of each axis in a row, as the config gave it.
 
         Parameters
         ----------
@@ -88,7 +88,7 @@ class Results:
         return dict(self._job(row)[0]["setting"])
 
     def scenarios(self, row: int) -> list[System]:
-        """The scenarios of a row's plant. There are none unless the config has some.
+        """Return the scenarios of a row's plant. There are none unless the config has some.
 
         Parameters
         ----------
@@ -103,7 +103,7 @@ class Results:
         return read_scenarios(self._files(job["scenarios"]), seed)
 
     def controller(self, row: int) -> Controller:
-        """The controller of a stable row.
+        """Return the controller of a stable row.
 
         Parameters
         ----------
@@ -134,8 +134,8 @@ class Results:
         Parameters
         ----------
         first, second : str
-            Their names. Each setting of the first meets the second at the same plant, taps and so
-            on. If the second has several such settings, it is met at its best.
+            The names of the methods. Each setting of the first is compared with the second at the
+            same plant, taps and so on. If the second has several such settings, its best is taken.
 
         Returns
         -------
@@ -151,7 +151,7 @@ class Results:
         return Comparisons(self.table).paired(first, second)
 
     def _job(self, row: Any) -> tuple[dict[str, Any], int]:
-        """The setting and the files behind a row, and the row's seed."""
+        """Return a row's origin, which holds its setting and the files behind it, and its seed."""
         if "origins" not in self.metadata:
             raise InputError(
                 f"{self.folder} is in results format {self.metadata['format_version']}, which does "
@@ -167,6 +167,7 @@ class Results:
         return next(job for job in jobs if seed in block_seeds(job["seeds"])), seed
 
     def _files(self, names: list[str]) -> Iterator[Path]:
+        """Yield where each of these stored files is on disk, and raise if one is missing."""
         for name in names:
             results, inner = self.folder.absolute().parent, Path(name).relative_to("results")
             if not (results / inner.parts[0]).is_dir():

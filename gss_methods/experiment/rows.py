@@ -28,6 +28,7 @@ Row = dict[str, Any]
 
 
 def design_columns(design: Design, seconds: float) -> Row:
+    """Return the columns of a row that describe a design, with its controller if it is stable."""
     row = {name: getattr(design, name) for name in types_from("design")}
     message = design.message[:MAX_MESSAGE].encode(errors="replace").decode()
     row |= {"status": design.status.value, "message": message, "seconds": seconds}
@@ -40,7 +41,7 @@ def design_columns(design: Design, seconds: float) -> Row:
 
 
 def stored_design(row: Row, system: System) -> Design:
-    """The inverse of `design_columns`, for a stable row."""
+    """Rebuild the design of a stable row. This is the inverse of `design_columns`."""
     values: Row = {name: row[name] for name in types_from("design")} | {
         "status": Status(row["status"])
     }
@@ -66,7 +67,7 @@ def versions() -> dict[str, str]:
 def write_rows(path: Path, rows: list[Row]) -> None:
     """Store a block of rows as JSON, with each controller beside them under its seed.
 
-    Arrow would take a small job longer to import than its solves take.
+    They are not stored as Parquet, since importing Arrow takes longer than a small job's solves.
     """
     solving = (f"{name} {own}" for name, own in versions().items() if name not in NOT_SOLVING)
     machine = f"{platform.system()} {platform.release()} {platform.machine()}"
@@ -79,13 +80,13 @@ def write_rows(path: Path, rows: list[Row]) -> None:
 
 
 def read_rows(path: Path) -> tuple[list[Row], str]:
-    """The rows without their controllers, and the machine that they were made on."""
+    """Return a file's rows without their controllers, and the machine that they were made on."""
     with read_archive(path, FORMAT, FORMAT_VERSION, trusted=True) as data:
         block = json.loads(data["block"].tobytes())
         return block["rows"], block["solved_on"]
 
 
 def read_controllers(path: Path, seeds: Iterable[int]) -> dict[int, bytes]:
-    """The packed controllers of these seeds. Only a stable row has one."""
+    """Return the packed controller of each of these seeds whose row is stable."""
     with read_archive(path, FORMAT, FORMAT_VERSION, trusted=True) as data:
         return {seed: data[str(seed)].tobytes() for seed in seeds if str(seed) in data}

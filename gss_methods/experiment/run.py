@@ -17,18 +17,21 @@ class Point:
     setting: dict[str, Any]
     instances: str
     scenarios: str
-    """It is empty if the config has none."""
+    """The folder of the plants' scenarios, or "" if the config has none."""
     floors: str
     reach: int
-    """The taps that a direct term may have, which is all of a setting that a floor depends on."""
+    """The number of taps that a direct term may have.
+
+    The floors depend on F and on the delay only through this number.
+    """
     rows: str
     evaluations: dict[str, str]
-    """By the name of each metric, and "scenarios"."""
+    """The folder of each evaluation of the designs, by the metric's name or by "scenarios"."""
 
 
 @dataclass(frozen=True)
 class Task:
-    """Some folders to be filled for some seeds. `points` are places in the run's list."""
+    """A part of a job, which fills some folders for some seeds. `points` index `Run.points`."""
 
     points: list[int]
     folders: list[str]
@@ -37,11 +40,13 @@ class Task:
 
 @dataclass(frozen=True)
 class Job:
+    """One job for Snakemake, with its tasks and the memory and time that it asks for."""
+
     rule: str
     tasks: list[Task]
     wildcards: dict[str, str]
     after: list[str]
-    """The jobs that make its instances."""
+    """The names of the jobs that make its instances, and so must run first."""
     megabytes: int
     minutes: int
 
@@ -52,18 +57,19 @@ class Run:
 
     config: dict[str, Any]
     prefix: str
-    """What a Snakemake module puts before every path."""
+    """The text that a Snakemake module puts before every path."""
     scratch: str
     """A folder that lasts as long as the run."""
     seeds: list[int]
     points: list[Point]
     recipes: dict[str, Recipe]
-    """By the folder of the instances or scenarios that they make."""
+    """The recipe for each folder of instances or scenarios."""
     data: dict[str, dict[str, str]]
-    """By the same folders, the hash of each graph or plant file that is read for them."""
+    """The hashes of the graph and plant files that are read for each of those folders."""
     methods: dict[str, str]
+    """The path of each method's file, by the method's name."""
     metrics: dict[str, str]
-    """The file of each, by its name."""
+    """The path of each metric's file, by the metric's name."""
     stored: dict[str, list[int]]
     """The files that were current already, each with the seeds that are taken from it."""
     jobs: dict[str, Job]
@@ -77,19 +83,20 @@ class Run:
         return Path(self.prefix + path)
 
     def journals(self) -> Path:
-        """The folder that has a journal for each job that has stored something."""
+        """Return the folder of journals, which has one for each job that has stored something."""
         return self.on_disk(f"{self.scratch}/journals")
 
     def journal(self, job: str) -> Path:
-        """The list of the files that a job has stored so far, a line each."""
+        """Return the path of a job's journal, which lists the files that it has stored so far."""
         return self.journals() / job
 
     def made_by(self, job: str) -> list[str]:
+        """Return the paths of the files that a job has stored so far."""
         journal = self.journal(job)
         return journal.read_text(encoding="utf-8").split("\n")[:-1] if journal.exists() else []
 
     def files(self, jobs: Iterable[str]) -> dict[str, Files]:
-        """For each folder, the files that were stored before and those that these jobs added."""
+        """Return each folder's files: those that were stored before, and those these jobs added."""
         found: dict[str, Files] = {}
         new = {path: seeds_in(path) for job in jobs for path in self.made_by(job)}
         for path, seeds in (self.stored | new).items():
@@ -97,7 +104,7 @@ class Run:
         return found
 
     def write(self, sources: dict[Path, bytes]) -> None:
-        """Save it with the code that it was planned for, which is the code that its jobs run."""
+        """Save the run with the source code that it was planned for, which its jobs will run."""
         texts = {str(path): source.decode("latin-1") for path, source in sources.items()}
         for name, value in {"run.json": self, "sources.json": texts}.items():
             self.on_disk(f"{self.scratch}/{name}").write_text(json.dumps(value, default=vars))
@@ -113,5 +120,6 @@ class Run:
 
 
 def read_sources(scratch: Path) -> dict[Path, bytes]:
+    """Return the source code that `Run.write` saved, by the path of each file."""
     texts = json.loads((scratch / "sources.json").read_bytes())
     return {Path(path): text.encode("latin-1") for path, text in texts.items()}

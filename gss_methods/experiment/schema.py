@@ -10,13 +10,13 @@ from gss_methods.experiment.config_files import pipeline_folder
 
 
 def config_schema() -> dict[str, Any]:
-    """It follows from `Config`, and takes each key's description from config/README.md."""
+    """Build the JSON schema from `Config`, with each key's description from config/README.md."""
     table = (pipeline_folder() / "config/README.md").read_text(encoding="utf-8")
     meanings = dict(re.findall(r"^\| `(\w+)` \|[^|]*\| (.*) \|$", table, re.M))
     keys = {"gamma": {"const": AUTO, "description": "Short for `gammas: [auto]`."}}
     for key, own in Config.model_json_schema()["properties"].items():
         default = own.pop("default")
-        if own.get("type") == "array":  # a single value will do for a list, and so may nothing
+        if own.get("type") == "array":  # it takes one value too, and null if its default is empty
             own = {"anyOf": [own["items"], own, *([] if default else [{"type": "null"}])]}
         meaning = re.sub(r"\[([^]]+)\]\([^)]+\)", r"\1", meanings[key])
         keys[key] = own | {"title": key, "description": meaning, "default": default}

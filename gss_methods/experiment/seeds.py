@@ -9,12 +9,16 @@ MAX_NAME = 120
 
 @lru_cache(maxsize=4096)
 def block_seeds(name: str) -> tuple[int, ...]:
+    """Return the seeds that a block's name stands for."""
     runs = [run.split("-") for run in name.split("_")]
     return tuple(seed for run in runs for seed in range(int(run[0]), int(run[-1]) + 1))
 
 
 def new_blocks(seeds: Iterable[int], size: int) -> list[str]:
-    """Names of blocks of at most `size` ascending seeds, short enough to name files."""
+    """Split ascending seeds into blocks of at most `size`, and return the blocks' names.
+
+    A block also ends where its name would grow too long for a file name.
+    """
     blocks: list[list[list[int]]] = []
     count = size
     for seed in seeds:

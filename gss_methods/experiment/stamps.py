@@ -1,6 +1,6 @@
-"""Whether an experiment's own tables, figures, report and controllers are current.
+"""Stamps that tell whether an experiment's tables, figures, report and controllers are current.
 
-Each step leaves a stamp. As for a stored file, it holds what was asked and the usage.
+Each step leaves a stamp, which holds a digest of what was asked and the step's usage.
 """
 
 import json
@@ -17,10 +17,12 @@ from gss_methods.support.archive import atomic
 
 
 class Step(NamedTuple):
+    """A step that follows the solves, with the files it makes and the step that it comes after."""
+
     outputs: tuple[str, ...]
     after: str | None
     code: str
-    """The file of experiment/ that it runs."""
+    """The file that the step runs, as a path within experiment/."""
 
 
 STEPS = {
@@ -34,7 +36,7 @@ STEPS = {
     "export": Step(("controllers",), "aggregate", "jobs/export.py"),
 }
 TALLY = ".stamps/tally"
-"""The paragraphs that a run ends with, as JSON."""
+"""The JSON file, in the experiment's folder, of the paragraphs that a run prints at its end."""
 
 
 class Stamps:
@@ -47,7 +49,7 @@ class Stamps:
         self._asked = dict.fromkeys(STEPS, digest([rows, run.config])) | {"export": rows}
 
     def read(self, step: str) -> dict[str, Any] | None:
-        """The stamp of a step, if it was made for these rows and this config."""
+        """Return a step's stamp if it was made for these rows and this config, or else None."""
         with suppress(OSError, ValueError, TypeError, KeyError):
             stamp = json.loads(self._path(step).read_bytes())
             return stamp if stamp["asked"] == self._asked[step] else None

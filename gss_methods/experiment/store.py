@@ -22,7 +22,7 @@ RECORDS = "results/runs/usage"
 NAME = re.compile(rf"({PATTERN})\.(\w+)\.(\w+-\w+)\.(\d+)ms(?:\.of-(\w+-\w+))?\.[a-z]+")
 
 Files = dict[int, str]
-"""The file that holds each seed."""
+"""A map from each seed to the path of the file that holds it."""
 
 
 class Name(NamedTuple):
@@ -31,11 +31,11 @@ class Name(NamedTuple):
     block: str
     record: str
     identity: str
-    """When the file was made, and by which job. Of two files, the later one sorts last."""
+    """The time at which the file was made, and its job. Of two files, the later one sorts last."""
     milliseconds: str
-    """What one seed took. Later runs size their jobs by it."""
+    """The time that one seed took. Later runs size their jobs by it."""
     designs: str | None
-    """For an evaluation, the identity of the file whose designs were evaluated."""
+    """The identity of the file whose designs this one evaluates, or None if it is no evaluation."""
 
     @classmethod
     def of(cls, path: str | Path) -> "Name | None":
@@ -53,7 +53,7 @@ def seeds_in(path: str) -> tuple[int, ...]:
 
 
 def by_file(files: Files, seeds: Iterable[int]) -> dict[str, list[int]]:
-    """These seeds, grouped by the file that holds them."""
+    """Group these seeds by the file that holds them."""
     groups: dict[str, list[int]] = {}
     for seed in seeds:
         groups.setdefault(files[seed], []).append(seed)
@@ -61,7 +61,11 @@ def by_file(files: Files, seeds: Iterable[int]) -> dict[str, list[int]]:
 
 
 class Store:
-    """Paths are as the rules name them. A Snakemake module may put a `prefix` before each."""
+    """The shared files on disk, among which it finds the current ones and adds new ones.
+
+    Paths are given as the rules name them, without the `prefix` that a Snakemake module may put
+    before each.
+    """
 
     def __init__(self, prefix: str, time_limit: float) -> None:
         self.prefix, self.present = prefix, Present(time_limit)
@@ -73,9 +77,9 @@ class Store:
         return Path(self.prefix + path)
 
     def current(self, folder: str, seeds: Iterable[int], designs: Files | None = None) -> Files:
-        """For each seed that has one, the newest file whose usage still holds.
+        """Return the newest file whose usage still holds, for each of the seeds that has one.
 
-        An evaluation must also be of the seed's file in `designs`.
+        In a folder of evaluations, a file counts only if it evaluated the seed's file in `designs`.
         """
         missing, found = set(seeds), Files()
         wanted = {seed: name_of(path).identity for seed, path in (designs or {}).items()}
@@ -88,7 +92,10 @@ class Store:
         return found
 
     def seconds(self, folder: str) -> float | None:
-        """What a seed took when this folder was last added to, whatever the code was then."""
+        """Return the seconds that a seed took in a folder's newest file, or None if it has none.
+
+        That file need not be current.
+        """
         newest = self._listing(folder)[:1]
         return int(newest[0][0].milliseconds) / 1000 if newest else None
 
@@ -107,7 +114,7 @@ class Store:
         designs: str = "",
         suffix: str = ".npz",
     ) -> str:
-        """Store what `write` puts at the path that it is given.
+        """Store what `write` puts at the path that it is given, and return the new file's path.
 
         `write` returns the usage of what it wrote. `seconds` is what one seed took. By default,
         that is its share of the time of `write`.
@@ -139,7 +146,7 @@ class Store:
         return self._holds[record]
 
     def _listing(self, folder: str) -> list[tuple[Name, str]]:
-        """The files of a folder, newest first."""
+        """Return the parsed name and the path of each file in a folder, newest first."""
         if folder not in self._listings:
             self._listings[folder] = found = []
             with suppress(FileNotFoundError):
@@ -150,6 +157,10 @@ class Store:
 
 
 def record_of(path: str) -> str:
-    """Where a stored file's record is. What is kept in .snakemake has its records there too."""
+    """Return the path of the record that holds a stored file's usage.
+
+    Files under results/ share one folder of records. A file in .snakemake/ has its record beside
+    it.
+    """
     folder = RECORDS if path.startswith("results/") else os.path.dirname(path)
     return f"{folder}/{name_of(path).record}.json"

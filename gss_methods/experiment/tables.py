@@ -18,7 +18,7 @@ METADATA_KEY = b"gss_methods"
 
 
 def read_table(path: str | Path, columns: list[str] | None = None) -> tuple[Any, dict[str, Any]]:
-    """An Arrow table and our metadata."""
+    """Read a Parquet file as an Arrow table with today's columns, and return our metadata too."""
     try:
         with pq.ParquetFile(path, page_checksum_verification=True) as file:
             metadata = json.loads(file.metadata.metadata[METADATA_KEY])
@@ -36,7 +36,7 @@ def read_table(path: str | Path, columns: list[str] | None = None) -> tuple[Any,
 
 
 def _upgraded(table: Any) -> Any:
-    """With the columns that its format lacked. They are null where their values are not known."""
+    """Add the columns that a table's older format lacked, as nulls where no value is known."""
     wanted = [
         (axis.name, axis.dtype, axis.usual)
         for axis in AXES
@@ -62,7 +62,10 @@ def write_table(path: Path, table: Any, metadata: Mapping[str, Any]) -> None:
 
 
 def write_csv(path: Path, table: Any) -> None:
-    """A pandas table. Text that a spreadsheet would run as a formula starts with an apostrophe."""
+    """Write a pandas table as CSV, with a column for the format's version.
+
+    Text that a spreadsheet would run as a formula gets an apostrophe in front.
+    """
 
     def inert(cell: Any) -> Any:
         risky = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))

@@ -12,6 +12,7 @@ from gss_methods.arguments.settings import SETTINGS
 
 
 def listed(value: Any) -> Any:
+    """Return a config value as a list, so that a single value is a list of one."""
     values = list(value) if isinstance(value, list | tuple) else [value]
     if not values or value is None:
         raise ValueError("the list is empty; give at least one value, or leave the key out")
@@ -19,7 +20,10 @@ def listed(value: Any) -> Any:
 
 
 def whole(value: Any) -> Any:
-    """YAML reads 1e3 as text, and --config may pass any number as text."""
+    """Convert a value to an integer, and refuse one that is not a whole number.
+
+    Text is accepted, since YAML reads 1e3 as text and --config may pass any number as text.
+    """
     try:
         if not isinstance(value, bool) and float(value).is_integer():
             return value if isinstance(value, int) else int(float(value))
@@ -29,7 +33,7 @@ def whole(value: Any) -> Any:
 
 
 def of_setting(name: str) -> Any:
-    """The type of one value of a setting. It is checked just as the library checks it."""
+    """Return the type of one value of a setting, which is checked as the library checks it."""
     kind = SETTINGS[name].kind
 
     def checked(value: Any) -> Any:
@@ -49,7 +53,7 @@ def choice(what: str, known: Sequence[str]) -> BeforeValidator:
 
 
 def one_of(known: Sequence[str]) -> Any:
-    """The type of these words, for the schema. It is a validator's second argument."""
+    """Return the type that allows only these words. A validator takes it to fill in the schema."""
     return Literal[tuple(known)]
 
 
