@@ -20,9 +20,9 @@ from gss_methods.plugins.registry import FOLDER, assigned
 
 PACKAGE = FOLDER.parent
 SCRATCH = Path(".snakemake/gss")
-"""The folder for all that is worked out anew if it is missing."""
+"""The folder for caches and other files that are made again if they are missing."""
 ROW_MESSAGES = ("Infeasible", "Unsolved", "NoDesign")
-"""The text of these exceptions is stored in a row. That of any other is only shown."""
+"""The exceptions whose text is stored in a row, and so counts. Other texts are only shown."""
 ENVIRONMENT = {"environ", "getenv", "environb", "getenvb"}
 
 
@@ -33,18 +33,20 @@ def digest(parts: Iterable[object]) -> str:
 
 @dataclass(frozen=True)
 class Fingerprint:
+    """The hash of a Python file's code, with the facts about it that tracking needs."""
+
     digest: str
     imports: list[str]
-    """Dotted names of modules and of their members. Those of relative imports start with dots."""
+    """The dotted names that it imports from this package. A relative import starts with dots."""
     files: list[str] | None
-    """What its FILES names. It is None if FILES is no plain value."""
+    """The paths and globs in its FILES, or None if FILES is not written as plain text."""
     reads_environment: bool
     patches: bool
     """Whether it assigns to an attribute of something that it has imported."""
 
 
 def fingerprint(path: Path, source: bytes) -> Fingerprint:
-    """The fingerprint of a Python file with this source.
+    """Return the fingerprint of a Python file with this source.
 
     The wording of messages counts in a method or a user's file, where any text may end up in a row.
     """
@@ -54,7 +56,10 @@ def fingerprint(path: Path, source: bytes) -> Fingerprint:
 
 @cache
 def _remembered(source: bytes, with_messages: bool) -> Fingerprint:
-    """Fingerprints are kept on disk, since parsing the package takes longer than a small rerun."""
+    """Return the fingerprint of a source from the cache on disk, adding it there if it is new.
+
+    The cache is needed because parsing the package takes longer than a small rerun.
+    """
     key = hashlib.sha256(source + source_of(Path(__file__)) + bytes([with_messages])).hexdigest()
     kept = SCRATCH / "fingerprints" / f"{key}.json"
     with suppress(OSError, ValueError, TypeError):
@@ -86,7 +91,10 @@ def _parsed(source: bytes, with_messages: bool) -> Fingerprint:
 
 
 def _files(tree: ast.Module) -> list[str] | None:
-    """What FILES is given outside functions, in whichever statement and branch."""
+    """Return all that is assigned to FILES outside functions and classes, in any branch.
+
+    The answer is None if any of those values is not written as plain text.
+    """
     names: list[Any] = []
     outside = (one for one in tree.body if not isinstance(one, ast.FunctionDef | ast.ClassDef))
     for node in (node for statement in outside for node in ast.walk(statement)):
@@ -102,7 +110,7 @@ def _files(tree: ast.Module) -> list[str] | None:
 
 
 def _patches(tree: ast.Module) -> bool:
-    """Whether the code changes something that it has imported, such as a library's function.
+    """Tell whether the code changes something that it has imported, such as a library's function.
 
     A constant assigned at the top of the file does not count, since doing that twice is harmless.
     """
@@ -123,7 +131,10 @@ def _patches(tree: ast.Module) -> bool:
 
 
 def _canonical(node: object) -> str:
-    """Like ast.dump, but the same in every Python: new versions add fields that are empty."""
+    """Write a syntax tree as text, as ast.dump does, but the same in every version of Python.
+
+    Empty fields are left out, since new versions add such fields.
+    """
     if isinstance(node, ast.Constant):
         return ascii(node.value)
     if isinstance(node, ast.JoinedStr):  # 3.12 splits the text of an f-string differently
@@ -169,7 +180,7 @@ class _WithoutMessages(_WithoutDocstrings):
 
 
 def with_imports(start: Path, unused: Iterable[str] = ()) -> dict[Path, Fingerprint]:
-    """A file, and every file of the package that it imports, directly or not.
+    """Fingerprint a file, and every file of the package that it imports, directly or not.
 
     `unused` are files or folders of the package that are known not to run.
     """
@@ -184,7 +195,7 @@ def with_imports(start: Path, unused: Iterable[str] = ()) -> dict[Path, Fingerpr
 
 
 def _absolute(name: str, importer: Path) -> str:
-    """A relative import as an absolute one. A user's own package leads to no file of ours."""
+    """Resolve a relative import within this package, or return "" for one in a user's package."""
     if not importer.is_relative_to(PACKAGE):
         return ""
     return resolve_name(name, ".".join(importer.relative_to(PACKAGE.parent).parts[:-1]))
@@ -192,7 +203,7 @@ def _absolute(name: str, importer: Path) -> str:
 
 @cache
 def files_behind(name: str) -> list[Path]:
-    """The files of the package that give a dotted name its meaning."""
+    """List the files of the package that importing a dotted name depends on."""
     package, *parts = name.split(".")
     if package != PACKAGE.name:
         return []

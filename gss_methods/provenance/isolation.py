@@ -20,21 +20,22 @@ from gss_methods.plugins.own_code import compiled, forget_own
 from gss_methods.plugins.registry import FOLDER
 
 ROLES = ("plant", "design", "metrics")
-"""The function of a family, of a method and of a metric. Each gets random numbers of its own."""
+"""The functions that a family, a method and a metric define. Each gets its own random numbers."""
 GLOBAL_STREAM = 2000
 LIBRARY_FOLDERS = ("site-packages", "dist-packages")
 DEPENDENCIES = ("numpy", "scipy", "networkx", "pandas", "pyarrow", "cvxpy", "matplotlib")
 SHIPPED = [FOLDER.with_name(kind) for kind in ("methods", "families", "metrics")]
 _UNSEEDED = random.Random()
-"""It gives a seed to each `default_rng()` that has none."""
+"""The generator that supplies a seed to each `default_rng()` that is called without one."""
 _default_rng, _exec_module = np.random.default_rng, SourceFileLoader.exec_module
 
 
 @contextlib.contextmanager
 def isolated(seed: int, role: str) -> Iterator[None]:
-    """Inside this block, a user's files run again from their first lines, and from source.
+    """Isolate the code in this block from whatever ran before it in this process.
 
-    The global generators of NumPy and Python are seeded, and so is `default_rng()`.
+    A user's files are imported afresh, and from source. The global generators of NumPy and Python
+    are seeded from `seed` and `role`, and so is a `default_rng()` that is given no seed.
     """
     state = np.random.SeedSequence([seed, GLOBAL_STREAM + ROLES.index(role)]).generate_state(4)
     np.random.seed(state)
@@ -59,7 +60,7 @@ def isolated(seed: int, role: str) -> Iterator[None]:
 
 
 def from_source() -> contextlib.AbstractContextManager[None]:
-    """Inside this block, a user's module is compiled from its source however it is imported."""
+    """Return a context in which a user's module is compiled from source, however it is imported."""
     from_cache = SourceFileLoader.get_code
 
     def get_code(loader: SourceFileLoader, name: str) -> CodeType | None:
@@ -74,12 +75,19 @@ def _seeded_default_rng(seed: Any = None) -> np.random.Generator:
 
 
 def _runs_anew(path: Path) -> bool:
-    """Each solve imports a user's file again, and also a shipped method, family or metric."""
+    """Tell whether each solve imports this file again.
+
+    That holds for a user's files, and for the shipped methods, families and metrics.
+    """
     return is_own(path) or path.parent in SHIPPED
 
 
 def _execute(loader: SourceFileLoader, module: ModuleType) -> None:
-    """Import a module. A library is imported for the first solve only, so it must draw nothing."""
+    """Run a module on import, and restore the random generators afterwards if it is a library.
+
+    A library is imported for the first solve only, so any numbers that it drew would set that solve
+    apart from the others.
+    """
     if _runs_anew(Path(loader.path)):
         return _exec_module(loader, module)
     of_numpy, of_python, unseeded = np.random.get_state(), random.getstate(), _UNSEEDED.getstate()
@@ -102,7 +110,10 @@ def replaced(owner: object, name: str, value: object) -> Iterator[None]:
 
 
 def _unload(names: set[str]) -> None:
-    """Forget the user's modules among these. A package with compiled code can load only once."""
+    """Forget those of these modules that each solve imports again.
+
+    A package with compiled code is kept, since it can load only once.
+    """
     own = {}
     for name in names:
         values = getattr(sys.modules[name], "__dict__", {})
@@ -118,14 +129,14 @@ def _unload(names: set[str]) -> None:
 
 
 def is_own(path: Path) -> bool:
-    """Whether a file is the user's, and so belongs neither to a library nor to this package."""
+    """Tell whether a file is the user's, and so is part of neither a library nor this package."""
     real = Path(os.path.realpath(path))
     return not real.is_relative_to(FOLDER.parent) and not is_library(real)
 
 
 @cache
 def is_library(path: Path) -> bool:
-    """Whether a real path is part of Python or of an installed package, wherever that is."""
+    """Tell whether a real path is part of Python or of an installed package, wherever that is."""
     if path == path.parent:
         return False
     return (
@@ -145,7 +156,7 @@ def _standard_library() -> list[Path]:
 
 @cache
 def _installed_in(folder: Path) -> set[str]:
-    """The names in a folder that an installer put there, as on a cluster's PYTHONPATH."""
+    """Return the names in a folder that an installer put there, as on a cluster's PYTHONPATH."""
     names: set[str] = set()
     with contextlib.suppress(OSError, ValueError):
         for record in folder.glob("*.dist-info/RECORD"):

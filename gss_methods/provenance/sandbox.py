@@ -25,19 +25,27 @@ log = logging.getLogger(__name__)
 
 MAX_TRACEBACK = 6000
 Cases = Callable[[Sequence[int]], Iterable[tuple[dict[str, Any], Callable[[], Any]]]]
-"""For each of some seeds, it gives the start of a row and the call that completes it."""
+"""A function that gives, for each of some seeds, the start of a row and a call to complete it."""
 
 
 class Failure(NamedTuple):
+    """The outcome of a case whose code raised, crashed or ran out of time."""
+
     message: str
     traceback: str | None = None
 
 
 @dataclass(frozen=True)
 class Limits:
+    """The time that one case may take, and how to treat one that runs out of memory."""
+
     seconds: float
     last_attempt: bool = True
-    """Want of memory ends a job that can be tried again with more, and otherwise one case."""
+    """Whether the job has no retry left.
+
+    If so, running out of memory fails only the case. If not, it ends the job, which is then tried
+    again with more.
+    """
     may_abort: bool = False
     """Whether a solver is in use that aborts when it runs out of memory, as Clarabel does."""
 
@@ -69,9 +77,9 @@ class Sandbox:
     def each(
         self, cases: Cases, seeds: Sequence[int], subject: str
     ) -> Iterator[tuple[dict[str, Any], Any]]:
-        """The start of each seed's row, with the outcome of its call or with a Failure.
+        """Run each seed's case, and yield the start of its row with its outcome or a Failure.
 
-        `subject` starts a sentence such as "the solve passed the time limit".
+        `subject` starts the message of a failure, as in "the solve passed the time limit".
         """
         if not self._broken:
             self._notes.start_block()
@@ -90,7 +98,10 @@ class Sandbox:
                 yield start, outcome
 
     def all_of(self, cases: Cases, seeds: Sequence[int]) -> Iterator[tuple[int, Any]]:
-        """Each seed and its outcome, for a family, whose failure leaves nothing to go on with."""
+        """Yield each seed with the outcome of its case, and raise at the first failure.
+
+        This is for families, since nothing can be solved without the plant.
+        """
         assert self._code
         self._limits = replace(
             self._limits, seconds=max(self._limits.seconds, LEAST_IMPORT_SECONDS)
@@ -98,13 +109,13 @@ class Sandbox:
         for start, outcome in self.each(cases, seeds, self._code.path.name):
             if isinstance(outcome, Failure):
                 said = outcome.message.removeprefix("InputError: ")
-                if said == outcome.message:  # it is none of ours, which name the seed and the line
+                if said == outcome.message:  # unlike our errors, it names no seed or line yet
                     said += f" (seed {start['seed']})\n{outcome.traceback or ''}"
                 raise InputError(said.rstrip())
             yield start["seed"], outcome
 
     def usage(self) -> Usage:
-        """All that the cases of the last call of `each` have used so far."""
+        """Return the usage of the cases that the last call of `each` has run so far."""
         return merged([self._usage, self._notes.usage(), self._timeouts])
 
     def _request(self, cases: Cases, seeds: list[int]) -> None:
@@ -124,6 +135,7 @@ class Sandbox:
             raise InputError("the instances could not be loaded; memory may have run out") from None
 
     def _load(self) -> Failure | None:
+        """Wait for the worker to import the file, and return the Failure if it could not."""
         start = f"the import of {self._code.path.name if self._code else 'the library'}"
         try:
             failure = self._receive(max(self._limits.seconds, LEAST_IMPORT_SECONDS))
@@ -156,7 +168,11 @@ class Sandbox:
             raise NoAnswer("died: it ran out of memory, or was killed") from None
 
     def _serve(self, requests: Connection) -> Iterator[Any]:
-        """In the worker: for each case its row's start, how the import went, and its outcome."""
+        """Run the requested cases. This is the loop of the worker process.
+
+        For each case it yields three messages: the start of the row, the import's Failure or None,
+        and the outcome together with whether this worker must be replaced.
+        """
         importlib.invalidate_caches()
         tracker = Tracker(self._file.name, os.getcwd(), self._parameters)
         while True:
@@ -187,7 +203,10 @@ class Sandbox:
 
 
 def _attempt(call: Callable[..., Any], *arguments: Any) -> Any:
-    """Want of memory, of disk space or of a licence is no fault of the code, so it is raised."""
+    """Return the result of a call, or a Failure if it raises.
+
+    A lack of memory, of disk space or of a licence is no fault of the code, so it is raised again.
+    """
     try:
         return call(*arguments)
     except (MemoryError, Unavailable):

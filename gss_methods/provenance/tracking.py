@@ -24,18 +24,18 @@ from gss_methods.provenance.isolation import is_library, is_own
 from gss_methods.provenance.usage import ABSENT, CHANGED, Usage
 
 VARIABLE = "GSS_TRACKER"
-"""It holds the tracker's arguments, so that a process which a method spawns is tracked too."""
+"""The environment variable that hands the tracker's arguments to any process a method spawns."""
 OF_THE_MACHINE = ("/proc/", "/sys/", "/dev/", "/etc/", "/usr/share/", "/usr/lib/", "~/.cache/")
 WRITTEN, WRITABLE = "written", "writable"
-"""Notes on a file that the code writes, and on one that it reads but might write too."""
+"""The notes for a file that the code writes, and for one that it opens to both read and write."""
 UPWARDS = r"""\.\.[/'"]|\.parent|dirname|pardir|path\.split"""
-"""Signs that code may reach a file above its folder by a relative path."""
+"""A pattern for the signs that code may reach a file above its folder by a relative path."""
 CLOCK_TICK = 0.02
 """Seconds by which the time of a file may lag behind the clock."""
 
 
 class Tracker:
-    """Follows this process from now on, through Python's audit events.
+    """A listener to Python's audit events, which notes all that this process reads from now on.
 
     `root` is the working folder. `parameters` is any text that is handed to the code.
     """
@@ -76,14 +76,17 @@ class Tracker:
         sys.addaudithook(self._hook)
 
     def start_block(self) -> None:
-        """The package's files count anew for each block, so that no norm depends on another."""
+        """Start a block of seeds, for which the package's files are noted afresh.
+
+        Otherwise the rows of one norm would depend on the solver of another that ran before it.
+        """
         self._seen = {pair for pair in self._seen if not pair[0].startswith(("package", "imports"))}
 
     def start_case(self) -> None:
         self._program_start = float("inf")
 
     def find_spec(self, name: str, path: Sequence[str] | None = None, target: Any = None) -> None:
-        """Python asks this finder last, and so only about a module that does not exist."""
+        """Note a module that does not exist. Python asks this finder only after all others fail."""
         sys.audit("gss_methods.not_found", name, path)
 
     def _hook(self, event: str, arguments: tuple[Any, ...]) -> None:
@@ -100,16 +103,20 @@ class Tracker:
         return is_new
 
     def _note(self, entry: str, state: str = "", mark: str = "") -> None:
-        """With a `mark` of the entry's last write, the job can tell if it was saved later on."""
+        """Write a note of an entry's state, which by default is the state that it is in now.
+
+        With a `mark` of the entry's last write, the job can tell whether it was saved later on.
+        """
         if self._is_new(entry, mark or state):
             line = json.dumps([entry, state or usage.state_of(entry, self._root), mark])
             os.write(self._notes, f"{line}\n".encode())
 
     def _watch(self, entry: str) -> None:
+        """Note an entry's state, with the mark that shows whether it is saved later on."""
         self._note(entry, mark=usage.last_write(entry, self._root))
 
     def _names(self, given: Any) -> list[str]:
-        """What to call a path in a usage. There is no name for one that does not count."""
+        """Return the names that a path has in a usage. One that does not count has none."""
         if not isinstance(given, str | bytes | os.PathLike) or "\0" in os.fsdecode(given):
             return []
         path = Path(os.fsdecode(given)).absolute()
@@ -150,7 +157,11 @@ class Tracker:
                 self._watch(f"file {name}")
 
     def _tested(self, path: Any, exists: bool) -> None:
-        """A library that finds a file of the project may read it in compiled code, unseen."""
+        """Note that code has tested whether a path exists.
+
+        If a library finds a file of the project, the file counts as read, since the library may go
+        on to read it in compiled code, which raises no event.
+        """
         caller = _caller()[0]
         if not exists or is_own(caller):
             self._looked_for(path)
@@ -166,6 +177,7 @@ class Tracker:
             self._note(f"{WRITTEN} {os.path.realpath(os.fsdecode(path))}{end}", WRITTEN)
 
     def _started(self, *_: Any) -> None:
+        """Note when the user's code first starts a program. Newer files count as its output."""
         if is_own(_caller()[0]):
             self._program_start = min(self._program_start, time.time() - CLOCK_TICK)
 
@@ -176,7 +188,10 @@ class Tracker:
                 self._watch(f"names {name}")
 
     def _listed(self, folder: Any) -> None:
-        """A glob has its own event, and the folders that an import looks through do not count."""
+        """Note that code has listed a folder, unless a glob or an import did so.
+
+        A glob has an event of its own, and the folders that an import looks through do not count.
+        """
         if not isinstance(folder, int) and not _caller()[1] & {"glob", "rglob", "importlib"}:
             self._globbed(folder, "*")
 
@@ -220,14 +235,21 @@ class Tracker:
 
 
 def report_missing_file(error: BaseException) -> None:
-    """Compiled code, such as Arrow, names a file that it lacks only in its message."""
+    """Tell the tracker about the files that a FileNotFoundError names.
+
+    Compiled code, such as Arrow, raises no event for a file that it lacks, and names it only in its
+    message.
+    """
     if isinstance(error, FileNotFoundError):
         for name in re.findall(r"'([^']+)'", str(error)):
             sys.audit("gss_methods.tested", name, False)
 
 
 def _add_events() -> None:
-    """Python has no event for an import by name, a test for a file, or the reading of a link."""
+    """Add the audit events that Python lacks, by wrapping three of its functions.
+
+    They are for an import by name, a test for a file, and the reading of a link.
+    """
     import_module, stat, readlink = importlib.import_module, os.stat, os.readlink
 
     def by_name(name: str, package: str | None = None) -> Any:
@@ -252,7 +274,10 @@ def _add_events() -> None:
 
 
 def _caller() -> tuple[Path, set[str]]:
-    """The file behind an event, and the standard library's modules and functions on the way."""
+    """Return the file whose code caused the current event, and what it called on the way.
+
+    The second is the names of the standard library's modules and functions between the two.
+    """
     frame, passed = sys._getframe(), set[str]()  # noqa: SLF001 (documented, and inspect is slow)
     while frame.f_back:
         frame = frame.f_back
@@ -273,7 +298,7 @@ class Notes:
         self._written, self._writable = set[str](), set[str]()
 
     def usage(self) -> Usage:
-        """The usage of the block that is under way.
+        """Return the usage of the block of seeds that is under way.
 
         The user's files of earlier blocks count too, since a library may have kept what it read.
         What the code wrote itself does not count.

@@ -27,14 +27,14 @@ from gss_methods.provenance.fingerprint import PACKAGE, digest, fingerprint, wit
 
 Usage = dict[str, str]
 FORMAT_VERSION = 2
-"""A record of version 1 holds a single file."""
+"""The version of a record's format. A record of version 1 holds a single file."""
 ABSENT, PRESENT = "absent", "present"
 CHANGED = "changed while in use"
-"""A state that never holds again."""
+"""The state of an entry that changed while it was in use. No later state ever matches it."""
 
 
 def code_usage(path: Path, unused: Iterable[str] = ()) -> Usage:
-    """The usage of running a file: itself, and all that it imports from the package."""
+    """Return the usage of running a file, which is itself and all it imports from the package."""
     return {entry_of(file): own.digest for file, own in with_imports(path, unused).items()}
 
 
@@ -45,12 +45,12 @@ def entry_of(path: Path) -> str:
 
 
 def portable(path: Path) -> Path:
-    """A path in the working folder is made relative, so that a copy of the project has its own."""
+    """Make a path relative if it is in the working folder, so that it suits a copied project."""
     return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
 
 
 def merged(usages: Iterable[Usage]) -> Usage:
-    """All the entries. One that was seen in two states has changed while in use."""
+    """Merge usages into one. An entry that they have in two different states becomes CHANGED."""
     found: Usage = {}
     for usage in usages:
         for entry, state in usage.items():
@@ -60,13 +60,13 @@ def merged(usages: Iterable[Usage]) -> Usage:
 
 
 class Present:
-    """The states that entries are in now. Each is looked at once. `read` gives Python sources."""
+    """The states that entries are in now, each looked up once. `read` reads a Python file."""
 
     def __init__(self, time_limit: float, read: Callable[[Path], bytes] = source_of) -> None:
         self._time_limit, self._read, self._states = time_limit, read, Usage()
 
     def outdated(self, usage: Usage) -> list[str]:
-        """The entries that no longer hold."""
+        """List the entries of a usage that are no longer in their recorded state."""
         return [entry for entry, state in usage.items() if self.state(entry) != state]
 
     def state(self, entry: str) -> str:
@@ -80,7 +80,7 @@ class Present:
 
 
 def state_of(entry: str, root: Path, read: Callable[[Path], bytes] = Path.read_bytes) -> str:
-    """The state of an entry, whose relative paths start at `root`."""
+    """Return the state that an entry is in now. Relative paths start at `root`."""
     kind, _, name = entry.partition(" ")
     if kind == "names":
         return digest(part for one in matches(name, root) for part in (one, _kind(root / one)))
@@ -100,14 +100,14 @@ def state_of(entry: str, root: Path, read: Callable[[Path], bytes] = Path.read_b
 
 
 def _kind(path: Path) -> str:
-    """Where a link leads. For anything else, whether it is a folder."""
+    """Describe a path as a file, a folder, or a link with its target."""
     with suppress(OSError):
         return f"link to {os.readlink(path)}"
     return "folder" if os.path.isdir(path) else "file"
 
 
 def content_hash(path: Path) -> str:
-    """The hash of a file. Anything else that exists, such as a folder, is only present."""
+    """Return a file's hash, PRESENT for anything else that exists, such as a folder, or ABSENT."""
     with suppress(OSError):
         if path.is_file():
             with path.open("rb") as file:
@@ -116,7 +116,7 @@ def content_hash(path: Path) -> str:
 
 
 def last_write(entry: str, root: Path) -> str:
-    """A text that changes whenever an entry's files are saved, even if an edit is then undone."""
+    """Return a mark that changes whenever an entry's files are saved, even if an edit is undone."""
     kind, _, name = entry.partition(" ")
     if kind == "names":
         return state_of(entry, root)
@@ -130,20 +130,20 @@ def last_write(entry: str, root: Path) -> str:
 
 
 def matches(pattern: str, root: Path) -> list[str]:
-    """The paths that a glob matches, without what Python or a run has put there."""
+    """List the paths that a glob matches, except those that Python or a run has put there."""
     is_listing = os.path.basename(pattern) == "*" and "**" not in pattern
     found = glob.glob(pattern, root_dir=root, recursive=True, include_hidden=is_listing)
     return sorted(name for name in found if "__pycache__" not in name and not is_ours(name))
 
 
 def is_ours(name: str) -> bool:
-    """Whether a path from the working folder is one that a run itself makes for its jobs."""
+    """Tell whether a path from the working folder is one that a run itself makes for its jobs."""
     shared = ("results/runs/", "results/instances/", "results/logs/", ".snakemake/")
     return name == "results" or any(f"/{folder}" in f"/{name}/" for folder in shared)
 
 
 def files_named(name: str, root: Path) -> list[str]:
-    """The files of an entry of FILES, which is a file, a folder or a glob."""
+    """List the paths that an entry of FILES covers. It may be a file, a folder or a glob."""
     name = os.path.expanduser(name)
     found = [name] if os.path.exists(root / name) else matches(name, root)
     inner = [file for one in found for file in matches(f"{glob.escape(one)}/**/*", root)]
@@ -151,7 +151,7 @@ def files_named(name: str, root: Path) -> list[str]:
 
 
 def environment_warnings(paths: Iterable[Path]) -> list[str]:
-    """A line for each Python file among these that reads environment variables."""
+    """Return a warning for each Python file among these that reads environment variables."""
     return [
         f"Warning: {path.name} reads environment variables, and a change in those reruns nothing, "
         "so results may be stale. Use a parameter, which is a keyword argument."
@@ -167,7 +167,7 @@ def as_record(usage: Usage) -> str:
 
 
 def read_record(path: Path) -> Usage:
-    """The usage in a record. One that is missing or damaged never holds."""
+    """Read the usage in a record. A missing or damaged record gives a usage that never holds."""
     with suppress(OSError, ValueError, KeyError, TypeError):
         record = json.loads(path.read_bytes())
         if record["format_version"] == 1:
