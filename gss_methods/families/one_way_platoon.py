@@ -9,10 +9,11 @@ from gss_methods.systems.system import System
 
 
 def plant(instance: Instance) -> System:
-    """p' = v, v' = a and a' = (u - a) / lag, for as many vehicles as the graph has nodes.
+    """Build a platoon with as many vehicles as the graph has nodes.
 
-    The lags are evenly spread from 0.4 to 0.6, in a random order if `shuffled`. The cost is the
-    squares of the leader's position, of the gaps, and of all v, a and u.
+    Each follows p' = v, v' = a and a' = (u - a) / lag. The engines' lags are evenly spread from 0.4
+    to 0.6, in a random order if `shuffled`. The cost sums the squares of the leader's position, of
+    the gaps, and of all v, a and u.
     """
     from scipy.sparse import block_diag, diags_array, eye_array, kron
 

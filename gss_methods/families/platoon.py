@@ -4,7 +4,10 @@ from gss_methods.instances.equations import Draw, Equations, Model
 
 
 def model(draw: Draw) -> Model:
-    """p' = v, v' = a, a' = (u - a) / lag. Of the positions, the cost weighs only the gaps, p'Lp."""
+    """Draw one vehicle's equations, p' = v, v' = a and a' = (u - a) / lag.
+
+    The cost weighs the positions only through the gaps between neighbours, as p^T L p.
+    """
     lag = draw.vary(draw.uniform("lag", 0.4, 0.6))
     A = {(0, 0, 1): 1.0, (0, 1, 2): 1.0, (0, 2, 2): -1 / lag}
     return Model(A, {(0, 2, 0): 1 / lag}, Q={(0, 0, 0): 0.0, (1, 0, 0): draw.radius})

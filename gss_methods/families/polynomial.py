@@ -6,7 +6,7 @@ from gss_methods.instances.equations import Draw, Equations, Model
 
 
 def model(draw: Draw) -> Model:
-    """A is a random quadratic in S, of spectral radius 1.1 to 2; B is linear and invertible."""
+    """Draw A as a quadratic in S of spectral radius 1.1 to 2, and B as linear and invertible."""
     series = np.polynomial.Chebyshev(draw.rng.normal(size=3), domain=[0, 1])
     series *= draw.uniform("radius", 1.1, 2) / np.abs(series(draw.spectrum)).max()
     gain, tilt = draw.uniform("gain", 0.5, 1.5), draw.uniform("tilt", -0.8, 0.8)

@@ -4,7 +4,11 @@ from gss_methods.instances.equations import Draw, Equations, Model
 
 
 def model(draw: Draw) -> Model:
-    """angle += h speed; speed += u - h lightness (coupling L angle + damping speed)."""
+    """Draw one machine's swing equations, in discrete time with the step h.
+
+    In one step, the angle grows by h speed, and the speed by u - h lightness (coupling L angle +
+    damping speed).
+    """
     coupling, lightness = draw.uniform("coupling", 0.5, 1), draw.uniform("lightness", 0.5, 1.5)
     damping = draw.uniform("damping", 1, 1.5)
     h, lightness, damping = draw.pinned["dt"], draw.vary(lightness), draw.vary(damping)

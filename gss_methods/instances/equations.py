@@ -39,11 +39,14 @@ from gss_methods.systems.shift import Shift
 from gss_methods.systems.system import System
 
 LANCZOS_STEPS = 120
-"""They give the spectral radius of a Laplacian to about four digits, which only sets a scale."""
+"""The number of Lanczos steps that estimate the spectral radius of a Laplacian.
+
+They give about four digits, which is enough, since the radius only sets a scale.
+"""
 PLACEMENTS = 20
-"""How often inputs and sensors are placed, in search of places that can stabilise the plant."""
+"""The number of random placements of inputs and sensors to try for one that can stabilise."""
 MAX_DEGREE = 8.0
-"""A graph with a larger weighted degree is scaled down to it, so that a fixed step stays sound."""
+"""The weighted degree to which a heavier graph is scaled down, so that a fixed step stays sound."""
 
 Terms = dict[tuple[int, int, int], Any]
 """A map from (power, row, column) to the factor on that power of S, which is a number or an array
@@ -52,7 +55,7 @@ with one for each node."""
 
 @dataclass(frozen=True)
 class Model:
-    """One node's equations. Q is the identity but for its own terms."""
+    """One node's equations, as the terms of A, B and Q. Q is the identity where it has no term."""
 
     A: Terms
     B: Terms
@@ -75,18 +78,21 @@ class Draw:
     pinned: Mapping[str, float]
 
     def uniform(self, name: str, low: float, high: float) -> float:
-        """A parameter that is pinned is still drawn, so that the later ones stay as they are."""
+        """Draw a parameter uniformly between `low` and `high`, unless the config pins its value.
+
+        A pinned parameter still uses up a random number, so that the later ones stay as they are.
+        """
         return self.pinned.get(name, self.rng.uniform(low, high))
 
 
 @dataclass(frozen=True)
 class Equations:
-    """`model` draws the equations of a node that has so many `states`."""
+    """A family's equations, which `model` draws for a node with this number of `states`."""
 
     model: Callable[[Draw], Model]
     states: int = 1
     continuous: bool = False
-    """Whether they are in continuous time, and are sampled exactly."""
+    """Whether the equations are in continuous time, in which case they are discretised exactly."""
 
     def family(self, has_lines: bool = False, **facts: Any) -> Family:
         """Make the family, whose other `facts` are fields of `Family`."""
@@ -175,6 +181,7 @@ class _Assembly:
         return [(model.A, states, states), (model.B, states, 1), (Q, states, states), (R, 1, 1)]
 
     def _polynomials(self, model: Model) -> dict[str, Any]:
+        """Return A, B, Q and R as arrays of coefficients of powers of S, along with C and V."""
         matrices, states, variation = [], self.equations.states, self.instance.variation
         for terms, rows, columns in self._all_terms(model):
             matrices.append(np.zeros((1 + max(terms)[0], rows, columns)))
@@ -187,7 +194,10 @@ class _Assembly:
         return dict(zip("ABQR", matrices, strict=True)) | sensors
 
     def _with_random_places(self, S: Matrix, model: Model) -> System:
-        """Inputs and sensors are placed again until they can stabilise the plant."""
+        """Build the plant with inputs and sensors at random nodes that can stabilise it.
+
+        They are placed again until they can, up to PLACEMENTS times.
+        """
         nodes, variation = self.instance.graph.nodes, self.instance.variation
         counts = share_of(nodes, variation.actuation), share_of(nodes, variation.sensing)
         streams = self.instance.rng(INPUT_PLACES), self.instance.rng(SENSOR_PLACES)
@@ -210,7 +220,10 @@ class _Assembly:
     def _node_by_node(
         self, S: Matrix, coupling: Matrix, model: Model, driven: Indices, sensed: Indices
     ) -> System:
-        """Messages follow S, and the dynamics follow `coupling`."""
+        """Build the plant from sparse matrices, with inputs at `driven` and sensors at `sensed`.
+
+        Messages follow S, and the dynamics follow `coupling`. The two differ when a line is out.
+        """
         from scipy.sparse import coo_array, diags_array, eye_array, kron, linalg
 
         def matrix(terms: Terms, rows: int, columns: int) -> Matrix:
@@ -247,12 +260,15 @@ class _Assembly:
 
 @lru_cache(maxsize=1)
 def _laplacian_modes(graph: Graph) -> tuple[Shift, Floats, Floats, float]:
-    """The answer is cached, so that the seeds on one fixed graph share an eigendecomposition."""
+    """Return `scaled_modes` of a graph's Laplacian.
+
+    The answer is cached, so that the seeds on one fixed graph share an eigendecomposition.
+    """
     return scaled_modes(graph.laplacian().toarray())
 
 
 def scaled_modes(matrix: Floats) -> tuple[Shift, Floats, Floats, float]:
-    """Scale a matrix to a spectral radius of 1. Give it, its eigenpairs and its former radius."""
+    """Return a matrix scaled to a spectral radius of 1, its eigenpairs, and its former radius."""
     spectrum, vectors = eigenpairs(matrix)
     radius = float(np.abs(spectrum).max())
     return Shift.of(matrix / radius), spectrum / radius, vectors, radius

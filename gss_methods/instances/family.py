@@ -18,7 +18,7 @@ parameters on every graph and at every heterogeneity. Stream 0 draws the graph."
 
 @dataclass(frozen=True)
 class Instance:
-    """Which of a family's plants is wanted. `pinned` has the parameters that are not drawn."""
+    """A request for one of a family's plants. `pinned` has the parameters that are not drawn."""
 
     graph: Graph
     seed: int
@@ -35,13 +35,16 @@ class Family:
 
     plant: Callable[[Instance], System]
     line_outages: Callable[[Instance, System], Scenarios] | None = None
-    """It gives a plant's scenarios with one line out, if the graph's edges couple the dynamics."""
+    """The function that gives a plant's scenarios with one line out.
+
+    It is None unless the graph's edges couple the dynamics.
+    """
     drawn: tuple[str, ...] = ()
     """The parameters that it draws, any of which a config may pin."""
     fixed: Mapping[str, Any] = field(default_factory=lambda: {"R": 1.0})
     """The defaults of its other parameters. R is a multiple of I, and dt is the step."""
     always_lists_parameters: bool = False
-    """Whether the results have columns for those even if the config sets none."""
+    """Whether the results have columns for the fixed parameters even if the config sets none."""
     states: int = 1
     """The number of states at each node."""
     dense: bool = True

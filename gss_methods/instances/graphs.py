@@ -26,7 +26,10 @@ def generate(kind: str, nodes: int, rng: np.random.Generator) -> Graph:
 
 
 def _line_knn(nodes: int, rng: np.random.Generator) -> Indices:
-    """The paper's graph, with the gaps that would disconnect it bridged."""
+    """Return the edges of the paper's graph, with a link across each gap that would split it.
+
+    Each of some random points on a line is linked to its two nearest others.
+    """
     from scipy.spatial import KDTree
 
     points, index = np.sort(rng.random(nodes))[:, None], np.arange(nodes)
@@ -43,14 +46,17 @@ def _path(nodes: int, rng: np.random.Generator) -> Indices:
 
 
 def _grid(nodes: int, rng: np.random.Generator) -> Indices:
-    """A square grid, whose last row may be short."""
+    """Return the edges of a square grid, whose last row may be short."""
     side, index = math.isqrt(nodes - 1) + 1, np.arange(nodes)
     after, below = index[index % side > 0], index[side:]
     return np.hstack([[after - 1, after], [below - side, below]])
 
 
 def _geometric(nodes: int, rng: np.random.Generator) -> Indices:
-    """Points in a square with about six neighbours each; stragglers link to the nearest point."""
+    """Return the edges between nearby random points in a square, about six at each point.
+
+    A part that is cut off is linked to the nearest point outside it.
+    """
     from scipy.spatial import KDTree
 
     points: Floats = rng.random((nodes, 2))

@@ -28,7 +28,7 @@ def check_paper_size(nodes: int) -> None:
 
 
 def nearest_neighbours(points: Floats) -> np.ndarray:
-    """The adjacency matrix that links each point on a line to its two nearest others."""
+    """Return the adjacency matrix that links each point on a line to its two nearest others."""
     nearest = np.argsort(np.abs(points[:, None] - points), axis=1)[:, 1:3]
     linked = np.zeros((len(points), len(points)), dtype=bool)
     linked[np.arange(len(points))[:, None], nearest] = True
@@ -36,7 +36,12 @@ def nearest_neighbours(points: Floats) -> np.ndarray:
 
 
 def best_conditioned(draws: Floats, linked: np.ndarray) -> Floats:
-    """Of the shifts M + M' on a graph, at spectral radius 1, the best for monomial taps."""
+    """Choose the shift S on a graph whose powers are the best conditioned basis for filters.
+
+    Each matrix M in `draws` gives the candidate M + M', kept on the edges and the diagonal and
+    scaled to a spectral radius of 1. The one whose eigenvalues have the best conditioned
+    Vandermonde matrix is returned.
+    """
     shifts = (draws + draws.swapaxes(1, 2)) * (linked | np.eye(len(linked), dtype=bool))
     spectra = np.linalg.eigvalsh(shifts)
     radii = np.abs(spectra).max(axis=1)
@@ -48,7 +53,10 @@ def best_conditioned(draws: Floats, linked: np.ndarray) -> Floats:
 def paper_instances(
     nodes: int, seeds: Collection[int], R: float = 1.0
 ) -> Iterator[tuple[int, System]]:
-    """One random stream serves all instances in turn, so seed k is its k-th."""
+    """Yield each of these seeds with the paper's plant for it, in ascending order.
+
+    One random stream serves all instances in turn, so seed k is the stream's k-th plant.
+    """
     check_paper_size(nodes)
     stream, wanted = np.random.RandomState(STREAM_SEED), set(seeds)
     ones = np.ones(nodes)

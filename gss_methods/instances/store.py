@@ -15,12 +15,15 @@ from gss_methods.systems.rounded import RoundedMatrices
 from gss_methods.systems.system import System
 
 FORMAT, FORMAT_VERSION = "gss-methods instances", 4
-"""Version 1 has no `kind`, and holds scalar modes. Version 2 has no filters, noise or sensors.
-Version 3 has no one-way links and no scenarios."""
+"""The name and the version of the files' format.
+
+Version 1 has no `kind`, and holds scalar modes. Version 2 has no filters, noise or sensors. Version
+3 has no one-way links and no scenarios.
+"""
 
 
 def write_instances(path: Path, instances: Iterable[tuple[int | str, System]]) -> None:
-    """Each is stored under its seed. Scenario k of a seed is stored under "seed.k"."""
+    """Write systems to one file, each under its seed, or under "seed.k" for a seed's scenario k."""
 
     def arrays() -> Iterator[tuple[str, Any]]:
         for seed, system in instances:
@@ -33,7 +36,7 @@ def write_instances(path: Path, instances: Iterable[tuple[int | str, System]]) -
 
 
 def read_instances(path: Path, seeds: Iterable[int]) -> Iterator[tuple[int, System, int]]:
-    """Seed, system and diameter, for those of `seeds` that the file holds."""
+    """Yield the seed, the system and its diameter, for each of `seeds` that the file holds."""
     for seed, system, arrays in _read(path, seeds, ""):
         yield seed, system, int(arrays["diameter"])
 
@@ -41,7 +44,7 @@ def read_instances(path: Path, seeds: Iterable[int]) -> Iterator[tuple[int, Syst
 def instances_from(
     files: Mapping[int, Path], seeds: Iterable[int]
 ) -> Iterator[tuple[int, System, int]]:
-    """The same for seeds that are spread over several files, each with its file in `files`."""
+    """Yield the seed, the system and its diameter for each seed, from its file in `files`."""
     for path, own in groupby(seeds, files.__getitem__):
         yield from read_instances(path, own)
 
@@ -51,6 +54,7 @@ def read_scenarios(paths: Iterable[Path], seed: int) -> list[System]:
 
 
 def _read(path: Path, seeds: Iterable[int], mark: str) -> Iterator[tuple[int, System, Any]]:
+    """Yield each seed's systems and their arrays: its plant, or its scenarios if `mark` is "."."""
     with read_archive(path, FORMAT, FORMAT_VERSION, trusted=True) as data:
         stored = defaultdict[str, dict[str, list[str]]](dict)
         for key in data:

@@ -15,7 +15,7 @@ class Variation:
     input_noise: bool = False
 
     def sensors(self, nodes: int, states: int) -> int:
-        """How many there are, or 0 if the state is exact. A node has so many `states`."""
+        """Count the sensors of a plant with this many `states` at a node, or 0 if it is exact."""
         count = share_of(nodes, self.sensing) * (1 if self.positions else states)
         return count if self.sensor_noise or count < nodes * states else 0
 
