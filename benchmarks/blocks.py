@@ -38,7 +38,7 @@ def seconds(system: System) -> float:
 
 
 def dense_scs(system: System) -> None:
-    """At SCS's default accuracy, which is far looser than ours."""
+    """Solve robust SLS as one dense program by SCS, at a default accuracy far looser than ours."""
     with warnings.catch_warnings(action="ignore"):
         model = dense_program(
             Plant(*system.matrices()), "robust_sls", 2, LOCAL["horizon"], 0.98, "hinf", "scalar"

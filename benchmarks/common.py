@@ -34,14 +34,17 @@ def size(full: T, tiny: T) -> T:
 
 
 def timed(function: Callable[..., T], *arguments: Any, **keywords: Any) -> tuple[float, T]:
-    """CPU seconds, and the result."""
+    """Call a function, and return the CPU seconds that it took and its result."""
     start = time.process_time()
     result = function(*arguments, **keywords)
     return time.process_time() - start, result
 
 
 def measured(command: Sequence[object], folder: str | Path) -> tuple[float, float, float]:
-    """Wall seconds, CPU seconds and the peak MB of the largest process, children included."""
+    """Run a command, and return its wall seconds, its CPU seconds and its peak memory in MB.
+
+    Its child processes are included, and the peak is that of the largest process.
+    """
     start, log = time.perf_counter(), Path(folder, "benchmark.log")
     with log.open("w") as file:
         process = subprocess.Popen(list(map(str, command)), cwd=folder, stdout=file, stderr=file)
@@ -60,7 +63,7 @@ def snakemake(*words: object) -> list[object]:
 
 
 def smaller() -> list[str]:
-    """Keys that make any config tiny, for after --config."""
+    """Return keys for --config that shrink any config in a tiny run. A full run gets none."""
     return size(
         [], ["seeds=1", "nodes=4", "taps=2", "horizons=2", "methods=[sparse_gain,robust_sls]"]
     )
@@ -74,7 +77,10 @@ def require(fact: str, holds: object) -> None:
 
 
 def require_no_cost_below(bound: str, ratios: Iterable[float]) -> None:
-    """Each ratio is a cost over its lower `bound`. Some, but not all, may be infinite."""
+    """Require that no cost is below its lower `bound`, given the ratio of each cost to that.
+
+    Some of the ratios may be infinite, but not all.
+    """
     ratios = list(ratios)
     finite = sum(map(math.isfinite, ratios))
     require(
@@ -84,9 +90,10 @@ def require_no_cost_below(bound: str, ratios: Iterable[float]) -> None:
 
 
 def require_same_optimum(pairs: Iterable[tuple[Any, Any]]) -> None:
-    """Each pair is a native design by robust SLS, and Clarabel's for the same program.
+    """Require that the native solver and Clarabel find the same optimum of robust SLS.
 
-    A pair tells nothing if Clarabel has no certified design, or if the native solver gave up.
+    Each pair is a native design, and Clarabel's for the same program. A pair is passed over if
+    Clarabel has no certified design, or if the native solver gave up.
     """
     gaps = [
         abs(ours.nominal_cost / theirs.nominal_cost - 1)

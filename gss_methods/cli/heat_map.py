@@ -19,6 +19,7 @@ def draw(
     title: str,
     output: Path,
 ) -> None:
+    """Save heat maps of the states and the inputs. `owners` has the node of each of those."""
     from matplotlib.colors import SymLogNorm
     from matplotlib.figure import Figure
     from matplotlib.ticker import MaxNLocator

@@ -16,7 +16,7 @@ from gss_methods.errors import InputError
 OWN = "benchmark"
 SCHEMA_LINE = b"# yaml-language-server: $schema=schema.json\n"
 SAYS_ITS_OWN = r"--(dry-?run|quiet|printshellcmds)|-[a-zA-Z]*[nqp][a-zA-Z]*$"
-"""With such an option, the user has chosen what Snakemake prints."""
+"""A pattern for the options by which the user chooses what Snakemake prints."""
 RUN_EXAMPLES = """\
     It reads config/config.yaml if that exists, and otherwise runs the paper's experiment. Shipped
     configs and profiles are found from any folder. It shows a line of progress, and with --verbose
@@ -94,7 +94,7 @@ def init(arguments: argparse.Namespace) -> int:
 
 
 def run(words: list[str]) -> NoReturn:
-    """Become Snakemake, so that signals and the exit status are its own."""
+    """Replace this process with Snakemake, so that signals and the exit status are its own."""
     from gss_methods.experiment.config_files import (
         pipeline_folder,
         plain_copy,
@@ -136,7 +136,10 @@ def run(words: list[str]) -> NoReturn:
 
 
 def _check_machine(words: list[str]) -> None:
-    """Mend or name what would end in Snakemake's traceback or usage."""
+    """Refuse SLURM without its plugin, and move a cache folder that cannot be written.
+
+    Either would otherwise end in a traceback or a usage message from Snakemake.
+    """
     if any(re.search(r"(^|[=/])slurm/?$", word) for word in words if "results/" not in word):
         if not importlib.util.find_spec("snakemake_executor_plugin_slurm"):
             raise InputError("SLURM needs the 'slurm' extra: pip install 'gss-methods[slurm]'")
@@ -151,7 +154,7 @@ def _check_machine(words: list[str]) -> None:
 
 
 def _config_files(words: list[str]) -> list[int]:
-    """The places of the words that Snakemake takes for config files."""
+    """Return the indices of the words that Snakemake takes for config files."""
     places: list[int] = []
     for k, word in enumerate(words[1:], 1):
         follows = words[k - 1] in ("--configfile", "--configfiles") or k - 1 in places

@@ -42,7 +42,10 @@ def register(commands: Any) -> None:
 
 
 def hash_as_jobs_do() -> None:
-    """Start this command again if need be, as the order of a set is fixed when Python starts."""
+    """Restart this command with the jobs' PYTHONHASHSEED, unless it already has that.
+
+    The seed decides the order of a set, and can be chosen only when Python starts.
+    """
     if os.name == "posix" and os.environ.get("PYTHONHASHSEED") != "0":
         os.environ["PYTHONHASHSEED"] = "0"
         os.execv(sys.executable, [sys.executable, *sys.orig_argv[1:]])
