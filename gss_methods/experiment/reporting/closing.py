@@ -26,13 +26,14 @@ def methods_table(rows: pd.DataFrame) -> str:
     for (method, aim), own in rows.groupby(["method", "design_for"], sort=False):
         counts = Counter(own["status"])
         medians = (percentiles(own[name].to_numpy(float), [0.5])[0] for name in header)
-        name = str(method) + f" for {aim}" * (aim != NOMINAL)
+        name = str(method) if aim == NOMINAL else f"{method} for {aim}"
         stable = f"{counts[Status.STABLE]} of {len(own)}"
         lines.append([name, stable, str(counts[Status.UNSOLVED]), *(cell(m, 4) for m in medians)])
-        lines[-1] += [f"{own['survived'].mean():.1%}"] if "survived" in rows else []
-    titles = ["method", "stable", "unsolved", *header.values()] + ["scenarios survived"] * (
-        "survived" in rows
-    )
+        if "survived" in rows:
+            lines[-1].append(f"{own['survived'].mean():.1%}")
+    titles = ["method", "stable", "unsolved", *header.values()]
+    if "survived" in rows:
+        titles.append("scenarios survived")
     counts = Counter(rows["status"])
     tally = f"{len(rows):,} solves: " + ", ".join(f"{counts[s]:,} {s}" for s in Status) + "."
     if counts[Status.UNSOLVED]:
@@ -43,9 +44,9 @@ def methods_table(rows: pd.DataFrame) -> str:
 
 
 def changes_text(changed: pd.DataFrame, before: pd.DataFrame, rows: pd.DataFrame) -> str:
-    counts = f" There were {len(before):,} solves, and there are {len(rows):,}." * (
-        len(before) != len(rows)
-    )
+    counts = ""
+    if len(before) != len(rows):
+        counts = f" There were {len(before):,} solves, and there are {len(rows):,}."
     if not len(changed):
         return f"No outcome has changed since the last run.{counts}"
     replaced = replaced_values(before, rows).items()

@@ -134,13 +134,15 @@ def _winners(rows: pd.DataFrame, names: Names) -> dict[str, Any]:
     contests, no_winner = {title: list[list[str]]() for title in CONTESTS}, []
     for fixed, *both in found:
         label = setting_label({key: fixed[key] for key in varying}) or "all"
-        no_winner += [label] * (not any(both))
+        if not any(both):
+            no_winner.append(label)
         for title, contest in zip(CONTESTS, both, strict=True):
             if contest:
                 won, tied, lost = contest.record
-                record = f"{won}, {tied}, {lost}" + " (not clear)" * (not contest.clear)
+                record = f"{won}, {tied}, {lost}" + ("" if contest.clear else " (not clear)")
                 rival = [contest.runner_up, record] if contest.runner_up else ["no rival", ""]
-                winner = "tie: " * (bool(contest.runner_up) and won == lost) + contest.winner
+                is_tie = contest.runner_up and won == lost
+                winner = f"tie: {contest.winner}" if is_tie else contest.winner
                 contests[title].append([label, winner, tables.ratio(contest.median_ratio), *rival])
     header = ["Median cost / optimum", "Runner-up", "Won, tied, lost"]
     return {

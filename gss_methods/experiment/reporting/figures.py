@@ -19,9 +19,7 @@ from gss_methods.experiment.axes import NOMINAL, axis_named
 from gss_methods.experiment.reporting import looks, panels, scatter
 from gss_methods.experiment.reporting.pages import PROFILE, SCATTERS, Page
 from gss_methods.experiment.reporting.scale import Scale
-from gss_methods.experiment.reporting.summary import (
-    among,
-)
+from gss_methods.experiment.reporting.summary import among
 from gss_methods.support.drawing import style
 
 log = logging.getLogger(__name__)
@@ -83,7 +81,10 @@ def draw(page: Page, table: pd.DataFrame, names: looks.Names | None = None) -> F
             axes.xaxis.set_label_coords(0.5, -0.15)
             axes.yaxis.set_label_coords(-0.165, 0.5)
             axes.grid(axis="y", color="0.93", linewidth=0.5)
-            references.update(_draw_panel(axes, page, rows, everything, styles, banded, scale))
+            drawn = _draw_panel(
+                axes, page, rows, everything=everything, styles=styles, banded=banded, scale=scale
+            )
+            references.update(drawn)
             if scale:
                 scale.apply(axes)
             else:
@@ -92,10 +93,9 @@ def draw(page: Page, table: pd.DataFrame, names: looks.Names | None = None) -> F
 
     legend: list[tuple[str, Any]] = []
     for method, look in styles.items():
-        band = [Patch(color=look["color"], alpha=panels.BAND_ALPHA, linewidth=0)] * (
-            method in banded
-        )
-        legend.append((names.method(method), (*band, Line2D([], [], **look))))
+        line = Line2D([], [], **look)
+        band = Patch(color=look["color"], alpha=panels.BAND_ALPHA, linewidth=0)
+        legend.append((names.method(method), (band, line) if method in banded else (line,)))
     legend += [
         (text, Line2D([], [], **look))
         for name, (text, look) in panels.REFERENCES.items()
@@ -106,7 +106,7 @@ def draw(page: Page, table: pd.DataFrame, names: looks.Names | None = None) -> F
     if page.axis == "messages" or (
         page.axis in SCATTERS and (everything["design_for"] != NOMINAL).any()
     ):
-        notes.append(scatter.NOTES[SCATTERS[page.axis][2]])
+        notes.append(scatter.NOTES[SCATTERS[page.axis].along])
     if page.metric.startswith(("cost", PROFILE)) and everything["estimated"].any():
         notes.append("costs are estimates")
     _arrange(figure, cells, legend, list(filter(None, notes)))
@@ -156,19 +156,28 @@ def _draw_panel(
         return []
     if page.axis == "messages" and scale:
         finite = everything[np.isfinite(everything["cost_ratio_median"])]
-        scatter.draw_trade_off(
-            axes, rows, styles, finite["messages_per_step_median"].to_numpy(float), scale
-        )
+        counts = finite["messages_per_step_median"].to_numpy(float)
+        scatter.draw_trade_off(axes, rows, styles, counts=counts, scale=scale)
         return ["optimal_cost"]
     if page.axis in SCATTERS and scale:
-        scatter.draw_robustness(axes, rows, styles, SCATTERS[page.axis][1], page.metric, scale)
+        across = SCATTERS[page.axis].across
+        scatter.draw_robustness(axes, rows, styles, across=across, up=page.metric, scale=scale)
         return []
     levels = panels.levels_of(everything, page.axis)
-    panels.draw_curves(axes, rows, page.metric, page.axis, levels, styles, banded, scale)
+    panels.draw_curves(
+        axes,
+        rows,
+        metric=page.metric,
+        axis=page.axis,
+        levels=levels,
+        styles=styles,
+        banded=banded,
+        scale=scale,
+    )
     if (page.metric, page.axis) == ("stable", "taps") and len(rows):
         panels.draw_diameter(axes, rows)
     if page.metric in COSTS:
-        return panels.draw_references(axes, rows, page.metric, page.axis, levels)
+        return panels.draw_references(axes, rows, metric=page.metric, axis=page.axis, levels=levels)
     return []
 
 

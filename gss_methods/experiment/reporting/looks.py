@@ -77,10 +77,10 @@ def setting_label(fixed: dict[str, Any]) -> str:
         axis.caption.format(shown[axis.name] if axis.dtype else plain(shown[axis.name]))
         for axis in axes_among(fixed)
     ]
-    remote = fixed.get("leading_tap") == "free" and not fixed.get("delay")
-    return ", ".join(parts).replace(
-        "free leading tap", "free leading tap" + " (not local)" * remote
-    )
+    label = ", ".join(parts)
+    if fixed.get("leading_tap") == "free" and not fixed.get("delay"):
+        return label.replace("free leading tap", "free leading tap (not local)")
+    return label
 
 
 def graph_label(graph: str) -> str:

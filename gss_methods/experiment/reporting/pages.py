@@ -5,9 +5,21 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 from gss_methods.experiment.axes import axes_among
+
+
+class Scatter(NamedTuple):
+    """A scatter plot of one median against another column of the summary."""
+
+    up: str
+    """The quantity whose median is on the vertical axis."""
+    across: str
+    """The summary's column on the horizontal axis."""
+    along: str
+    """The axis of the sweep along which one method's points differ."""
+
 
 PROFILE = "performance_profile"
 ALWAYS = ("cost", "cost_ratio", "stable", "seconds")
@@ -16,15 +28,11 @@ ALWAYS = ("cost", "cost_ratio", "stable", "seconds")
 All but the first are drawn against each axis that varies.
 """
 SCATTERS = {
-    "messages": ("cost_ratio", "messages_per_step_median", "taps"),
-    "scenario_share": ("cost_ratio", "survived_mean", "design_for"),
-    "cost_ratio": ("worst_cost_ratio", "cost_ratio_median", "design_for"),
+    "messages": Scatter(up="cost_ratio", across="messages_per_step_median", along="taps"),
+    "scenario_share": Scatter(up="cost_ratio", across="survived_mean", along="design_for"),
+    "cost_ratio": Scatter(up="worst_cost_ratio", across="cost_ratio_median", along="design_for"),
 }
-"""The scatter plots, by the name of their horizontal axis.
-
-Each has the quantity whose median is drawn upwards, the summary's column that is drawn across, and
-the axis along which one method's points differ.
-"""
+"""The scatter plots, by the name of their horizontal axis."""
 FACETS_PER_PAGE = 12
 PROFILED_TAPS = 3
 """The number of values of F that get a performance profile: the least, the middle and the most."""
@@ -87,24 +95,22 @@ def pages(settings: Settings, measured: Sequence[str] = ()) -> list[Page]:
     varying.sort(key=lambda axis: axis != "taps")
     figures = [("stable", "taps"), ("cost", "taps"), (PROFILE, PROFILE)]
     figures += [
-        (y, name)
-        for name, (y, _, _) in SCATTERS.items()
+        (scatter.up, name)
+        for name, scatter in SCATTERS.items()
         if name == "messages" or "scenario_share" in measured
     ]
     figures += [(metric, axis) for axis in varying for metric in (*ALWAYS[1:], *measured)]
     found = []
     for metric, axis in dict.fromkeys(figures):
-        own = facets(settings, without=SCATTERS[axis][2] if axis in SCATTERS else axis)
+        own = facets(settings, without=SCATTERS[axis].along if axis in SCATTERS else axis)
         if metric == PROFILE:
             last = len(levels["taps"]) - 1
             shown = {levels["taps"][k * last // (PROFILED_TAPS - 1)] for k in range(PROFILED_TAPS)}
             own = [fixed for fixed in own if fixed["taps"] in shown]
-        count, stem = (
-            math.ceil(len(own) / FACETS_PER_PAGE),
-            PROFILE if axis == PROFILE else f"{metric}_vs_{axis}",
-        )
+        count = math.ceil(len(own) / FACETS_PER_PAGE)
+        stem = PROFILE if axis == PROFILE else f"{metric}_vs_{axis}"
         for page in range(count):
-            name = stem + f"_page{page + 1:02}" * (count > 1)
+            name = f"{stem}_page{page + 1:02}" if count > 1 else stem
             found.append(Page(name, metric, axis, own[page * FACETS_PER_PAGE :][:FACETS_PER_PAGE]))
     return found
 
@@ -137,5 +143,6 @@ def telling_levels(settings: Settings) -> dict[str, list[Any]]:
     if len(levels["graph"]) == 1:
         silent.append("graph")
     elif len({(s["graph"], s["nodes"]) for s in settings}) == len(levels["graph"]):
-        silent += ["nodes"] * (len(levels["nodes"]) > 1)
+        if len(levels["nodes"]) > 1:
+            silent.append("nodes")
     return {axis: levels[axis] for axis in levels if levels[axis] and axis not in silent}

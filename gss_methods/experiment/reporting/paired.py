@@ -65,10 +65,10 @@ class Comparisons:
             self.by_method.setdefault(setting["method"], []).append((setting, own))
 
     def paired(self, first: str, second: str) -> pd.DataFrame:
-        for name in (name for name in (first, second) if name not in self.by_method):
-            raise InputError(
-                f"no method is called {name!r}; {suggestion(name, list(self.by_method))}"
-            )
+        for name in (first, second):
+            if name not in self.by_method:
+                advice = suggestion(name, list(self.by_method))
+                raise InputError(f"no method is called {name!r}; {advice}")
         records = []
         for setting, costs in self.by_method[first]:
             against, rival = self._rival(setting, second)

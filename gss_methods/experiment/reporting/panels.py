@@ -44,7 +44,9 @@ class Metric:
 
 def metric_named(name: str) -> Metric:
     if name == "stable":
-        return Metric("share_stable", "share_low", "share_high", "share stable", "95% interval")
+        return Metric(
+            "share_stable", "share_low", "share_high", label="share stable", band="95% interval"
+        )
     label = f"median {columns_among([name])[0].label}"
     return Metric(f"{name}_median", f"{name}_q25", f"{name}_q75", label)
 
@@ -80,8 +82,10 @@ def draw_curves(
         )
         if scale:
             lost = np.isposinf(middle)
-            apart = np.ptp(axes.get_xlim()) * min(0.028, 0.8 / len(levels) / len(styles))
-            beside = x[lost] + apart * (len(levels) > 1) * (index - (len(styles) - 1) / 2)
+            beside = x[lost]
+            if len(levels) > 1:  # the methods' marks at infinity would hide each other
+                apart = np.ptp(axes.get_xlim()) * min(0.028, 0.8 / len(levels) / len(styles))
+                beside = beside + apart * (index - (len(styles) - 1) / 2)
             shelf = np.full(lost.sum(), scale.level(1.13))
             axes.plot(beside, shelf, **{**style, "linestyle": "none"})
             middle, low, high = (np.where(lost, np.nan, v) for v in (middle, low, high))
@@ -164,8 +168,10 @@ def _lay_out_x(axes: Axes, levels: list[Any], axis: str) -> dict[Any, float]:
 def _tick_label(axis: str, level: Any) -> str:
     if axis == "graph":
         return graph_label(level)
+    if (axis, level) == ("leading_tap", "free"):
+        return "free (not local)"
     if isinstance(level, str | bool):
-        return graph_label(str(level)) + " (not local)" * ((axis, level) == ("leading_tap", "free"))
+        return graph_label(str(level))
     return f"{level:,}" if isinstance(level, int) else f"{level:g}"
 
 

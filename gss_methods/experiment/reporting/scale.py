@@ -29,7 +29,8 @@ class Scale:
         """Make a scale that holds all of `shown`, and grows by up to a fifth for `optional`."""
         finite = shown[np.isfinite(shown)]
         low, high = (finite.min(), finite.max()) if len(finite) else (1.0, 2.0)
-        tight = cls(low, max(high, low + (0.002 * abs(low) or (high == low))))
+        least_span = 0.002 * abs(low) or (1.0 if high == low else 0.0)
+        tight = cls(low, max(high, low + least_span))
         wanted = optional[np.isfinite(optional)].max(initial=tight.largest)
         return cls(low, min(wanted, tight.level(1.2)), bool(np.isposinf(shown).any()))
 

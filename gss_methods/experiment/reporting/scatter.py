@@ -32,7 +32,9 @@ def draw_trade_off(
     across, silent = Scale(least, max(counts.max(initial=0), 3 * least)), bool((counts == 0).any())
     axes.set_xscale("symlog", linthresh=least, linscale=0.25)
     axes.set_xlim(-0.3 * least if silent else across.level(-0.08), across.level(1.12))
-    ticks = [0.0] * silent + [tick for tick in across.ticks() if tick.is_integer()]
+    ticks = [tick for tick in across.ticks() if tick.is_integer()]
+    if silent:
+        ticks.insert(0, 0.0)
     ticks = ticks[:: 1 + len(ticks) * len(f"{across.largest:,.0f}") // 36]
     axes.set_xticks(ticks, [f"{tick:,.0f}" if tick < 1e5 else f"{tick:.2g}" for tick in ticks])
     axes.xaxis.set_minor_locator(ticker.NullLocator())

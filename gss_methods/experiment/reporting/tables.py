@@ -120,14 +120,11 @@ def summary_table(summary: pd.DataFrame, names: Names, full: bool) -> Table:
     def figures(row: Any) -> dict[str, str]:
         found = {"Stable": f"{row['stable']} / {row['solves']}"}
         if full:
-            estimate = f" ± {row['cost_error_median']:.2g} (estimate)" * bool(
-                row["estimated"] and row["stable"]
-            )
+            cost = cell(row["cost_median"])
+            if row["estimated"] and row["stable"]:
+                cost += f" ± {row['cost_error_median']:.2g} (estimate)"
             found["95% interval"] = f"{row['share_low']:.0%} to {row['share_high']:.0%}"
-            found |= {
-                "Certified": cell(row["certified"]),
-                "Cost": cell(row["cost_median"]) + estimate,
-            }
+            found |= {"Certified": cell(row["certified"]), "Cost": cost}
         found["Cost / optimum"] = ratio(row["cost_ratio_median"])
         found["Quartiles"] = f"{ratio(row['cost_ratio_q25'])} to {ratio(row['cost_ratio_q75'])}"
         if full:
@@ -163,7 +160,7 @@ def paired_table(paired: pd.DataFrame, names: Names) -> Table:
     rows = [
         [
             *setting_cells(row, axes, names),
-            names.method(row["rival"]) + f" ({row['against']})" * bool(row["against"]),
+            names.method(row["rival"]) + (f" ({row['against']})" if row["against"] else ""),
             *(str(row[name]) for name in ("wins", "ties", "losses", "pairs")),
             ratio(row["ratio"]),
             "–" if pd.isna(row["low"]) else f"{ratio(row['low'])} to {ratio(row['high'])}",
