@@ -101,8 +101,10 @@ def _refuse_repeated_keys(path: Path, node: yaml.Node, depth: int = 0) -> None:
 
     The search stops three levels down, where parameters lie, since no key lies deeper.
     """
+    if depth > 3 or not isinstance(node.value, list):
+        return
     seen = set()
-    for entry in node.value if depth <= 3 and isinstance(node.value, list) else ():
+    for entry in node.value:
         if isinstance(entry, tuple):
             key, entry = entry
             if key.value in seen:

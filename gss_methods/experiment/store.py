@@ -151,7 +151,8 @@ class Store:
             self._listings[folder] = found = []
             with suppress(FileNotFoundError):
                 for file in os.listdir(self.on_disk(folder)):
-                    found += [(name, f"{folder}/{file}")] if (name := Name.of(file)) else []
+                    if name := Name.of(file):
+                        found.append((name, f"{folder}/{file}"))
             found.sort(key=lambda pair: pair[0].identity, reverse=True)
         return self._listings[folder]
 

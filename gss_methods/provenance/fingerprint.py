@@ -75,7 +75,9 @@ def _parsed(source: bytes, with_messages: bool) -> Fingerprint:
     try:
         tree = ast.parse(source)
     except (SyntaxError, ValueError):
-        return Fingerprint(digest([source]), [], [], False, False)
+        return Fingerprint(
+            digest([source]), imports=[], files=[], reads_environment=False, patches=False
+        )
     tree = (_WithoutDocstrings if with_messages else _WithoutMessages)().visit(tree)
     imports, names = set(), set()
     for node in ast.walk(tree):
@@ -86,8 +88,13 @@ def _parsed(source: bytes, with_messages: bool) -> Fingerprint:
             imports |= {start + one.name for one in node.names}
         names.add(getattr(node, "attr", None) or getattr(node, "id", None))
     ours = sorted(name for name in imports if name.split(".")[0] in ("", PACKAGE.name))
-    facts = _files(tree), bool(names & ENVIRONMENT), with_messages and _patches(tree)
-    return Fingerprint(digest([_canonical(tree)]), ours, *facts)
+    return Fingerprint(
+        digest([_canonical(tree)]),
+        imports=ours,
+        files=_files(tree),
+        reads_environment=bool(names & ENVIRONMENT),
+        patches=with_messages and _patches(tree),
+    )
 
 
 def _files(tree: ast.Module) -> list[str] | None:

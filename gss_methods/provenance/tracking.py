@@ -41,7 +41,7 @@ class Tracker:
     """
 
     def __init__(self, notes: str, root: str, parameters: str) -> None:
-        os.environ[VARIABLE] = json.dumps([notes, root, parameters])
+        os.environ[VARIABLE] = json.dumps({"notes": notes, "root": root, "parameters": parameters})
         self._notes, self._root = os.open(notes, os.O_WRONLY | os.O_APPEND), Path(root)
         self.has_patched = False
         """Whether code has run that changes a library, which a later case must not meet."""
@@ -145,8 +145,9 @@ class Tracker:
             self._written(path)
             return
         self._read(path)
-        for name in self._names(path) if flags & os.O_RDWR else ():
-            self._note(f"{WRITABLE} file {name}", WRITABLE)
+        if flags & os.O_RDWR:
+            for name in self._names(path):
+                self._note(f"{WRITABLE} file {name}", WRITABLE)
 
     def _read(self, path: Any) -> None:
         for name in self._names(path):

@@ -46,13 +46,17 @@ def _label(setting: dict[str, Any], graphs: list[str], several_plants: bool) -> 
 
     If there are several graphs, it starts with the graph's number and name.
     """
-    graph = f"{graphs.index(setting['graph']) + 1}-{Path(setting['graph']).stem[:40]}"
-    parts = [graph] * (len(graphs) > 1) + spelt_out(setting | {"solver": None}, axes_among(setting))
+    parts = []
+    if len(graphs) > 1:
+        parts.append(f"{graphs.index(setting['graph']) + 1}-{Path(setting['graph']).stem[:40]}")
+    parts += spelt_out(setting | {"solver": None}, axes_among(setting))
     free_text = [f"{k}={v}" for own in PARAMETERS for k, v in parameters_in(setting, own).items()]
     text = "_".join(filter(None, [setting["plant"] if several_plants else "", *free_text]))
     safe = re.sub(r"[^\w.=+-]", "-", text, flags=re.ASCII)[:100]
-    unique = [hashlib.sha256(ascii(text).encode()).hexdigest()[:8]] * (safe != text)
-    return "_".join(filter(None, [*parts, safe, *unique]))
+    parts.append(safe)
+    if safe != text:  # two different texts must not end up with the same name
+        parts.append(hashlib.sha256(ascii(text).encode()).hexdigest()[:8])
+    return "_".join(filter(None, parts))
 
 
 def _save(controller: Controller, path: Path) -> None:

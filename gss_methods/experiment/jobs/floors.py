@@ -7,13 +7,10 @@ from pathlib import Path
 
 from gss_methods.bounds.floors import floors
 from gss_methods.bounds.optimum import optimal_cost
-from gss_methods.experiment.columns import types_from
 from gss_methods.instances.store import instances_from
 from gss_methods.systems.reach import Locality
 
 log = logging.getLogger(__name__)
-
-REFERENCES = types_from("reference")
 
 
 def find_floors(
@@ -26,10 +23,15 @@ def find_floors(
     found: list[list[dict[str, float]]] = [[] for _ in reaches]
     for seed, system, _ in instances_from(instances, seeds):
         log.info("finding the floors of seed %d", seed)
-        optimum = optimal_cost(system)
+        optimum, error = optimal_cost(system)
         for reach, rows in zip(reaches, found, strict=True):
-            figures = zip(REFERENCES, (*optimum, *floors(system, Locality(reach))), strict=True)
-            rows.append(
-                {"seed": seed} | {k: value for k, value in figures if not math.isnan(value)}
-            )
+            filter_floor, local_floor = floors(system, Locality(reach))
+            row = {
+                "seed": seed,
+                "optimal_cost": optimum,
+                "optimal_cost_error": error,
+                "filter_floor": filter_floor,
+                "local_floor": local_floor,
+            }
+            rows.append({name: value for name, value in row.items() if not math.isnan(value)})
     return found

@@ -33,7 +33,7 @@ def gather(run: Run, files: dict[str, Files]) -> tuple[Table, set[str]]:
     solved_on: set[str] = set()
 
     def part(folders: Iterable[str], columns: dict[str, str]) -> Table:
-        return _stacked(run, files, list(folders), columns, solved_on)
+        return _stacked(run, files, folders=list(folders), columns=columns, machines=solved_on)
 
     rows = part((p.rows for p in run.points), types_from("job", "system", "design", "controller"))
     for name in run.points[0].evaluations:

@@ -59,7 +59,7 @@ def join_the_job(scratch: Path) -> None:
     """Make a process that a user's code has spawned run the same code, and track what it reads."""
     _UNTIL_EXIT.enter_context(pinned(read_sources(scratch)))
     _UNTIL_EXIT.enter_context(from_source())
-    tracking.Tracker(*json.loads(os.environ[tracking.VARIABLE]))
+    tracking.Tracker(**json.loads(os.environ[tracking.VARIABLE]))
 
 
 @contextmanager

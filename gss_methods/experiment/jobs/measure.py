@@ -18,11 +18,12 @@ from gss_methods.systems.system import System
 
 
 def cases(
+    seeds: Sequence[int],
+    *,
     metric: str,
     rows: Mapping[int, Row],
     instances: Mapping[int, Path],
     scenarios: Mapping[int, Path],
-    seeds: Sequence[int],
 ) -> Iterator[tuple[Row, Callable[[], Row]]]:
     """Yield for each seed the start of a row, and the call that evaluates its stored design.
 

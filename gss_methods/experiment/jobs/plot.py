@@ -15,12 +15,10 @@ from gss_methods.support.worker import PROCESSES, Worker
 
 def plot(folder: Path, processes: int) -> None:
     table, metadata = read_table(folder / "summary.parquet")
-    summary, rows = (
-        table.to_pandas(),
-        with_ratios(read_table(folder / "results.parquet")[0].to_pandas()),
-    )
-    drawn = for_figures(rows), for_figures(summary)
-    pages, taken = pages_of(drawn[1]), PROCESSES.Value("i", 0)
+    summary = table.to_pandas()
+    rows = with_ratios(read_table(folder / "results.parquet")[0].to_pandas())
+    drawn_rows, drawn_summary = for_figures(rows), for_figures(summary)
+    pages, taken = pages_of(drawn_summary), PROCESSES.Value("i", 0)
 
     def untaken() -> Iterator[Page]:
         while True:
@@ -31,7 +29,13 @@ def plot(folder: Path, processes: int) -> None:
             yield pages[index]
 
     def draw() -> Iterator[None]:
-        figures.save(untaken(), *drawn, metadata["config"], scratch)
+        figures.save(
+            untaken(),
+            rows=drawn_rows,
+            summary=drawn_summary,
+            config=metadata["config"],
+            folder=scratch,
+        )
         yield None
 
     with atomic(folder / "figures") as scratch, ExitStack() as stack:

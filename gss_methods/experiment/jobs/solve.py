@@ -15,11 +15,12 @@ from gss_methods.systems.system import System
 
 
 def cases(
+    seeds: Sequence[int],
+    *,
     method: Path,
     setting: Mapping[str, Any],
     instances: Mapping[int, Path],
     scenarios: Mapping[int, Path],
-    seeds: Sequence[int],
 ) -> Iterator[tuple[Row, Callable[[], Row]]]:
     """Yield for each seed the start of its row, and the call that solves it.
 

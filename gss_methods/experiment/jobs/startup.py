@@ -26,9 +26,10 @@ class PlannedPackage:
     def find_spec(self, name: str, *_: object) -> ModuleSpec | None:
         if name.partition(".")[0] == "gss_methods":
             stem = Path(__file__).parents[3].joinpath(*name.split("."))
-            for path in filter(self._sources.__contains__, [f"{stem}/__init__.py", f"{stem}.py"]):
-                loader = _Loader(name, path, self._sources[path].encode("latin-1"), self._cache)
-                return spec_from_file_location(name, path, loader=loader)
+            for path in (f"{stem}/__init__.py", f"{stem}.py"):
+                if path in self._sources:
+                    loader = _Loader(name, path, self._sources[path].encode("latin-1"), self._cache)
+                    return spec_from_file_location(name, path, loader=loader)
         return None
 
 

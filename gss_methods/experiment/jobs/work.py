@@ -4,11 +4,10 @@ import importlib
 import logging
 import time
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 from gss_methods.arguments.settings import SCENARIOS
 from gss_methods.errors import InputError
@@ -32,7 +31,7 @@ SAVE_SECONDS = 30.0
 
 def do_job(run: Run, job: str, log_file: Path, attempt: int) -> None:
     with ExitStack() as stack:
-        work = _Work(run, job, log_file, attempt, stack)
+        work = _Work(run, job, log_file=log_file, attempt=attempt, stack=stack)
         step = {
             "instances": work.draw,
             "floors": work.find_floors,
@@ -52,7 +51,11 @@ class _Work:
         self.files = run.files([*run.jobs[job].after, job])
         retries = run.on_disk(f"{run.scratch}/retries")
         is_last = not retries.exists() or attempt > int(retries.read_text())
-        self.limits = Limits(run.config["time_limit"], is_last, run.config["solver"] != "native")
+        self.limits = Limits(
+            seconds=run.config["time_limit"],
+            last_attempt=is_last,
+            may_abort=run.config["solver"] != "native",
+        )
         self.sandboxes: dict[tuple[str, str], Sandbox] = {}
 
     def draw(self, task: Task) -> None:
@@ -85,7 +88,7 @@ class _Work:
         if any(self._missing(folder, task.seeds) for folder in task.folders):
             found = floors.find_floors(paths, task.seeds, [point.reach for point in points])
             for folder, rows in zip(task.folders, found, strict=True):
-                self._add_rows(folder, rows, usage, start)
+                self._add_rows(folder, rows, usage, start=start)
 
     def solve(self, task: Task) -> None:
         """Solve one setting for some seeds, and then evaluate the designs."""
@@ -93,15 +96,24 @@ class _Work:
         method, setting = self.run.methods[point.setting["method"]], point.setting
         _import_solver(setting["norm"], setting["solver"])
         log.info("solving %s", ", ".join(f"{k} = {v}" for k, v in setting.items() if v is not None))
-        inputs, usage = self._plants(point, task.seeds, setting["design_for"] == SCENARIOS)
+        instances, scenarios, usage = self._plants(
+            point, task.seeds, with_scenarios=setting["design_for"] == SCENARIOS
+        )
         sandbox = self._sandbox(method, "design")
-        cases = partial(solve.cases, Path(method), setting, *inputs)
+        cases = partial(
+            solve.cases,
+            method=Path(method),
+            setting=setting,
+            instances=instances,
+            scenarios=scenarios,
+        )
 
         def rows() -> Iterator[Row]:
             start, seeds = time.monotonic(), self._missing(point.rows, task.seeds)
             for row, outcome in sandbox.each(cases, seeds, "the solve"):
                 if isinstance(outcome, Failure):
-                    outcome = solve.unsolved(*outcome, time.monotonic() - start)
+                    seconds = time.monotonic() - start
+                    outcome = solve.unsolved(outcome.message, outcome.traceback, seconds)
                 log.info("seed %d is %s %s", row["seed"], outcome["status"], outcome["message"])
                 yield solve.completed(row, outcome)
                 start = time.monotonic()
@@ -122,11 +134,13 @@ class _Work:
         packed = read_controllers(path := self.store.on_disk(designs), seeds)
         stored = (row for row in read_rows(path)[0] if row["seed"] in packed)
         stable = {row["seed"]: row | {"controller": packed[row["seed"]]} for row in stored}
-        inputs, usage = self._plants(point, seeds, name == SCENARIOS)
+        instances, scenarios, usage = self._plants(point, seeds, with_scenarios=name == SCENARIOS)
         usage = merged([usage, code_usage(Path(measure.__file__))])
         metric = self.run.metrics.get(name, "")
         sandbox, label = self._sandbox(metric, "metrics"), Path(metric).name or "the scenarios"
-        cases = partial(measure.cases, metric, stable, *inputs)
+        cases = partial(
+            measure.cases, metric=metric, rows=stable, instances=instances, scenarios=scenarios
+        )
 
         def rows() -> Iterator[Row]:
             yield from ({"seed": seed} for seed in seeds if seed not in stable)
@@ -136,7 +150,7 @@ class _Work:
                     outcome = {"traceback": f"Measuring with {label} failed: {cause}"}
                 yield row | outcome
 
-        self._keep(point.evaluations[name], rows(), usage, sandbox, designs)
+        self._keep(point.evaluations[name], rows(), usage, sandbox, designs=designs)
 
     def _sandbox(self, code: str, function: str) -> Sandbox:
         """Return the sandbox for one function of one file, which all the job's tasks share."""
@@ -148,8 +162,8 @@ class _Work:
             sandbox = Sandbox(
                 CodeFile(Path(code)) if code else None,
                 function,
-                self.limits,
-                self.log_file,
+                limits=self.limits,
+                log_file=self.log_file,
                 parameters=str(given),
             )
             self.sandboxes[code, function] = self.stack.enter_context(sandbox)
@@ -166,11 +180,11 @@ class _Work:
 
     def _plants(
         self, point: Point, seeds: Sequence[int], with_scenarios: bool
-    ) -> tuple[Any, Usage]:
+    ) -> tuple[dict[int, Path], dict[int, Path], Usage]:
         """Return the files of a point's instances and of their scenarios, and the usage of all."""
         instances, usage = self._inputs(point.instances, seeds)
         scenarios, more = self._inputs(point.scenarios, seeds if with_scenarios else [])
-        return (instances, scenarios), merged([usage, more])
+        return instances, scenarios, merged([usage, more])
 
     def _keep(
         self, folder: str, rows: Iterable[Row], usage: Usage, sandbox: Sandbox, designs: str = ""
@@ -180,7 +194,8 @@ class _Work:
 
         def save() -> None:
             ready, waiting[:] = list(waiting), []
-            self._add_rows(folder, ready, merged([usage, sandbox.usage()]), start, designs)
+            used = merged([usage, sandbox.usage()])
+            self._add_rows(folder, ready, used, start=start, designs=designs)
 
         try:
             for row in rows:
@@ -203,11 +218,18 @@ class _Work:
             return usage
 
         for block in new_blocks(sorted(by_seed), len(rows)):
-            self._add(folder, block, partial(write, block), each, designs)
+            self._add(folder, block, partial(write, block), seconds=each, designs=designs)
 
-    def _add(self, folder: str, block: str, *details: Any) -> None:
+    def _add(
+        self,
+        folder: str,
+        block: str,
+        write: Callable[[Path], Usage],
+        seconds: float | None = None,
+        designs: str = "",
+    ) -> None:
         """Store one file, and list it in the job's journal."""
-        path = self.store.add(self.job, folder, block, *details)
+        path = self.store.add(self.job, folder, block, write, seconds=seconds, designs=designs)
         self.files.setdefault(folder, {}).update(dict.fromkeys(seeds_in(path), path))
         with self.run.journal(self.job).open("a", encoding="utf-8") as journal:
             print(path, file=journal)

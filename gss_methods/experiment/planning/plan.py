@@ -105,8 +105,15 @@ class Plan:
         evaluations = {name: f"{rows}/{_folder_name(code)}" for name, code in self.metrics.items()}
         evaluations |= {SCENARIOS: f"{rows}/scenarios+{others.asked}"} if others else {}
         reach = Locality(setting["taps"], setting["delay"]).direct_taps
-        floors = f"{instances}/floors-F{reach}"
-        return Point(setting, instances, scenarios, floors, reach, rows, evaluations)
+        return Point(
+            setting=setting,
+            instances=instances,
+            scenarios=scenarios,
+            floors=f"{instances}/floors-F{reach}",
+            reach=reach,
+            rows=rows,
+            evaluations=evaluations,
+        )
 
     def _changed(self, setting: SweepSetting, owner: str, defaults: str) -> list[str]:
         """Return the part of a folder's name for the parameters that are not at their defaults.
@@ -116,7 +123,7 @@ class Plan:
         """
         usual, values = self._defaults[defaults], parameters_in(setting, owner).items()
         changed = sorted((name, value) for name, value in values if value != usual.get(name))
-        return [f"p{digest([json.dumps(changed)])}"] * bool(changed)
+        return [f"p{digest([json.dumps(changed)])}"] if changed else []
 
     def _plant(self, setting: SweepSetting, source: Source) -> str:
         """Return the folder of a setting's plants, as a path within results/instances."""

@@ -58,9 +58,9 @@ class Estimate:
 
         Those are not counted yet, so two are assumed for each node, as for the lines of a grid.
         """
-        return 1 + min(2 * self.scope.nodes, MAX_SCENARIOS) * (
-            self.setting.get("design_for") == SCENARIOS
-        )
+        if self.setting.get("design_for") != SCENARIOS:
+            return 1
+        return 1 + min(2 * self.scope.nodes, MAX_SCENARIOS)
 
     def _plant_mb(self, matrices: int) -> float:
         dense = _matrices_mb(_dense_order(self.scope), matrices)
@@ -72,8 +72,8 @@ class Estimate:
         unknowns = horizon * taps * states * (states + scope.node_inputs)
         need = self._plant_mb(20 if self.from_file else 6)
         # Node-wise methods hold some 40 powers of a loop, which a memory and a delay enlarge.
-        memory = self.needs in ("memory", "modes")
-        loop = scope.states * (1 + memory) * (1 + math.ceil(s["delay"] * taps))
+        with_memory = 2 * scope.states if self.needs in ("memory", "modes") else scope.states
+        loop = with_memory * (1 + math.ceil(s["delay"] * taps))
         together = min(self.plants, max(1, MAX_SCENARIO_ENTRIES / loop**2))
         need += together * _matrices_mb(min(loop, DENSE_ORDER), 60 if loop > scope.states else 30)
         need += _matrices_mb(min(unknowns, 10_000), 12)

@@ -56,9 +56,10 @@ def schedule(plan: Plan, stored: dict[str, Files], slots: int | None) -> dict[st
         size = _job_size(sum(need.work for need in needs[rule]), slots)
         for batch in _batches(plan, rule, needs[rule], size):
             name = os.urandom(4).hex()
-            jobs[name] = _job(plan, rule, name, batch, drawn_by)
-            for task in jobs[name].tasks if rule == "instances" else ():
-                drawn_by[task.folders[0]] |= dict.fromkeys(task.seeds, name)
+            jobs[name] = _job(plan, rule, name, batch=batch, drawn_by=drawn_by)
+            if rule == "instances":
+                for task in jobs[name].tasks:
+                    drawn_by[task.folders[0]] |= dict.fromkeys(task.seeds, name)
     return jobs
 
 
@@ -105,7 +106,9 @@ def _need(plan: Plan, rule: str, task: Task, slots: int | None) -> _Need:
     point = plan.points[task.points[0]]
     setting = SweepSetting(point.setting)
     method, from_file = plan.methods[setting["method"]], setting["plant"] is not None
-    estimate = Estimate(setting, plan.sweep.scope(setting), from_file, method.declared().needs)
+    estimate = Estimate(
+        setting, plan.sweep.scope(setting), from_file=from_file, needs=method.declared().needs
+    )
 
     # A cluster ends a job that overruns, so there an untimed setting is a job of its own.
     untimed = (
@@ -161,12 +164,12 @@ def _job(
     hang = plan.config.time_limit if rule in ("solve", "metrics") else 0
     seconds = hang + 3 * sum(need.work * len(need.task.folders) for need in batch)
     return Job(
-        rule,
-        tasks,
-        wildcards | {"seeds": _span(seeds), "job": name},
-        after,
-        math.ceil(max(need.megabytes for need in batch)),
-        math.ceil(SPARE_MINUTES + seconds / 60),
+        rule=rule,
+        tasks=tasks,
+        wildcards=wildcards | {"seeds": _span(seeds), "job": name},
+        after=after,
+        megabytes=math.ceil(max(need.megabytes for need in batch)),
+        minutes=math.ceil(SPARE_MINUTES + seconds / 60),
     )
 
 

@@ -152,7 +152,10 @@ class Experiment:
             warnings.warn(message, stacklevel=1)
         if config.solver == "mosek":
             try:
-                import_mosek() if workflow.output_settings.dryrun else require_mosek()
+                if workflow.output_settings.dryrun:
+                    import_mosek()
+                else:
+                    require_mosek()
             except LicenceBusy as error:
                 warnings.warn(str(error), stacklevel=1)
             except InputError as error:
@@ -189,9 +192,12 @@ class Experiment:
         path.write_text(self.run.scratch)  # Snakemake passes over a new file with the old content
         if not is_due:
             os.utime(path, (1, 1))
-        for name in STEPS[step].outputs if is_due else ():
+            return
+        for name in STEPS[step].outputs:
             output = self.run.on_disk(f"{self.run.folder}/{name}")
-            for file in [output, *output.glob("*")] if output.exists() else ():
+            if not output.exists():
+                continue
+            for file in [output, *output.glob("*")]:
                 if file.stat().st_mtime > time.time() - 2:  # as from a clock that is ahead
                     os.utime(file, (time.time() - 2,) * 2)
 
