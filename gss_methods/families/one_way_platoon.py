@@ -26,7 +26,7 @@ def plant(instance: Instance) -> System:
     Q = kron(gaps.T @ gaps, np.diag([1.0, 0, 0])) + diags_array(np.tile([0.0, 1, 1], count))
     sources = np.append(behind - 1, 0 * behind if pinned["leader"] else behind - 1)
     S = directed_laplacian(sources, np.tile(behind, 2), count)
-    system = System.from_plant(S, A, B, Q, pinned["R"], dt=pinned["dt"], directed=True)
+    system = System.from_plant(S, A, B, Q, R=pinned["R"], dt=pinned["dt"], directed=True)
     return with_noise(system, variation.input_noise, variation.sensor_noise)
 
 

@@ -22,7 +22,7 @@ def plant(instance: Instance) -> System:
         matrix = matrix + matrix.T
     shift, spectrum, vectors, _ = scaled_modes(matrix)
     a, b, ones = rng.normal(size=nodes), rng.normal(size=nodes), np.ones(nodes)
-    modes = Modes.of_scalars(spectrum, vectors, a, b, ones, instance.pinned["R"] * ones)
+    modes = Modes.of_scalars(spectrum, vectors, a=a, b=b, q=ones, r=instance.pinned["R"] * ones)
     system = System(Network.of(shift, graph.labels), GivenValues(modes))
     return with_noise(system, variation.input_noise, variation.sensor_noise)
 

@@ -145,12 +145,17 @@ class _Assembly:
 
         check_scenario_count(len(self.instance.graph.weights))
         S, model = self._model()
-        places = nominal.input_nodes, np.unique(nominal.output_nodes)
+        driven, sensed = nominal.input_nodes, np.unique(nominal.output_nodes)
         for i, j in self.instance.graph.ends.T:
             ends = csr_array(([1.0, -1.0], ([i, j], [0, 0])), shape=(self.instance.graph.nodes, 1))
             coupling = S + S[i, j] * ends @ ends.T
             name = f"line {self.instance.graph.names[i]} - {self.instance.graph.names[j]}"
-            yield name, partial(self._node_by_node, S, coupling, model, *places)
+            yield (
+                name,
+                partial(
+                    self._node_by_node, S, model, coupling=coupling, driven=driven, sensed=sensed
+                ),
+            )
 
     def _model(self) -> tuple[Matrix, Model]:
         """Draw S and one node's equations."""
@@ -170,7 +175,11 @@ class _Assembly:
             S = laplacian / radius
         degree = np.bincount(graph.ends.ravel(), np.tile(graph.weights, 2)).max()
         draw = Draw(
-            rng, vary, min(1.0, MAX_DEGREE / degree) * radius, spectrum, self.instance.pinned
+            rng=rng,
+            vary=vary,
+            radius=min(1.0, MAX_DEGREE / degree) * radius,
+            spectrum=spectrum,
+            pinned=self.instance.pinned,
         )
         return S, self.equations.model(draw)
 
@@ -187,11 +196,9 @@ class _Assembly:
             matrices.append(np.zeros((1 + max(terms)[0], rows, columns)))
             for place, value in terms.items():
                 matrices[-1][place] = value
-        sensors = {
-            "C": np.eye(1 if variation.positions else states, states),
-            "V": variation.sensor_noise,
-        }
-        return dict(zip("ABQR", matrices, strict=True)) | sensors
+        A, B, Q, R = matrices
+        C = np.eye(1 if variation.positions else states, states)
+        return {"A": A, "B": B, "Q": Q, "R": R, "C": C, "V": variation.sensor_noise}
 
     def _with_random_places(self, S: Matrix, model: Model) -> System:
         """Build the plant with inputs and sensors at random nodes that can stabilise it.
@@ -202,11 +209,11 @@ class _Assembly:
         counts = share_of(nodes, variation.actuation), share_of(nodes, variation.sensing)
         streams = self.instance.rng(INPUT_PLACES), self.instance.rng(SENSOR_PLACES)
         for _ in range(PLACEMENTS if min(counts) < nodes else 1):
-            places = (
+            driven, sensed = (
                 np.sort(r.permutation(nodes)[:n]) for r, n in zip(streams, counts, strict=True)
             )
             try:
-                system = self._node_by_node(S, S, model, *places)
+                system = self._node_by_node(S, model, coupling=S, driven=driven, sensed=sensed)
                 if not system.given.ready or system.blocks.solved:
                     return system
                 fault: object = ILL_CONDITIONED
@@ -218,7 +225,7 @@ class _Assembly:
         )
 
     def _node_by_node(
-        self, S: Matrix, coupling: Matrix, model: Model, driven: Indices, sensed: Indices
+        self, S: Matrix, model: Model, *, coupling: Matrix, driven: Indices, sensed: Indices
     ) -> System:
         """Build the plant from sparse matrices, with inputs at `driven` and sensors at `sensed`.
 
@@ -244,10 +251,10 @@ class _Assembly:
         ]
         system = System.from_plant(
             S,
-            A,
-            B[:, driven],
-            Q,
-            R[driven][:, driven],
+            A=A,
+            B=B[:, driven],
+            Q=Q,
+            R=R[driven][:, driven],
             C=C,
             V=variation.sensor_noise,
             input_nodes=driven,

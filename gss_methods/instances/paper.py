@@ -70,5 +70,6 @@ def paper_instances(
         a, b = stream.randn(nodes), stream.randn(nodes)
         if seed in wanted:
             S = best_conditioned(draws, linked)
-            modes = Modes.of_scalars(*eigenpairs(S), a, b, ones, R * ones)
+            spectrum, vectors = eigenpairs(S)
+            modes = Modes.of_scalars(spectrum, vectors, a=a, b=b, q=ones, r=R * ones)
             yield seed, System(Network.of(Shift.of(S), None), GivenValues(modes))
