@@ -41,7 +41,7 @@ def dense_scs(system: System) -> None:
     """Solve robust SLS as one dense program by SCS, at a default accuracy far looser than ours."""
     with warnings.catch_warnings(action="ignore"):
         model = dense_program(
-            Plant(*system.matrices()), "robust_sls", 2, LOCAL["horizon"], 0.98, "hinf", "scalar"
+            Plant(*system.matrices()), "robust_sls", gamma=0.98, norm="hinf", **LOCAL
         )
         model.solve(solver="SCS")
 
@@ -79,7 +79,7 @@ def speed() -> list[bool]:
                 most=3,
             )
         )
-    systems = [instance("swing", "line_knn", 6, seed, 0.3) for seed in range(size(3, 1))]
+    systems = [instance("swing", "line_knn", 6, seed, spread=0.3) for seed in range(size(3, 1))]
     ours, theirs = (
         geometric_mean(map(seconds, systems)),
         geometric_mean(timed(dense_scs, s)[0] for s in systems),
@@ -94,11 +94,8 @@ def speed() -> list[bool]:
 
 def sizes() -> list[bool]:
     for nodes in (25, 50, 100):
-        system = instance("swing", "grid", nodes, 0, 0.3)
-        print(
-            f"no modes, {2 * nodes} states: {seconds(system):.1f} s",
-            flush=True,
-        )
+        system = instance("swing", "grid", nodes, spread=0.3)
+        print(f"no modes, {2 * nodes} states: {seconds(system):.1f} s", flush=True)
     return []
 
 
@@ -110,7 +107,7 @@ def refined() -> list[bool]:
         ("platoon", 0, 1.01),
         ("swing", 0.3, 1.02),
     ):
-        systems = [instance(family, "grid", 16, seed, spread) for seed in range(size(5, 1))]
+        systems = [instance(family, "grid", 16, seed, spread=spread) for seed in range(size(5, 1))]
         before, after = (
             [synthesize(s, method, **LOCAL).cost / theory.optimal_cost(s) for s in systems]
             for method in ("robust_sls", "refined")

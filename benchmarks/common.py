@@ -122,6 +122,6 @@ def instance(
     from gss_methods.experiment.recipe import Recipe
 
     setting = {"nodes": size(nodes, min(nodes, 3)), "heterogeneity": spread, "sensor_noise": 0.0}
-    return next(instances(Recipe("generated", family, graph, interval=interval), setting, [seed]))[
-        1
-    ]
+    recipe = Recipe("generated", family, graph, interval=interval)
+    _, system = next(instances(recipe, setting, [seed]))
+    return system

@@ -79,8 +79,9 @@ def init(arguments: argparse.Namespace) -> int:
         folder = pipeline_folder() / "examples" / OWN
         files = {Path(path.name): path for path in sorted(folder.glob("*.py"))}
         files[DEFAULT_FILE] = folder / DEFAULT_FILE.name
-    for path in filter(os.path.lexists, files):
-        raise InputError(f"{path} already exists; edit it, or move it away first")
+    for path in files:
+        if os.path.lexists(path):
+            raise InputError(f"{path} already exists; edit it, or move it away first")
     DEFAULT_FILE.parent.mkdir(exist_ok=True)
     for path, source in files.items():
         text = source.read_bytes().removeprefix(SCHEMA_LINE)
@@ -158,7 +159,8 @@ def _config_files(words: list[str]) -> list[int]:
     places: list[int] = []
     for k, word in enumerate(words[1:], 1):
         follows = words[k - 1] in ("--configfile", "--configfiles") or k - 1 in places
-        places += [k] * (follows and not word.startswith("-"))
+        if follows and not word.startswith("-"):
+            places.append(k)
     return places
 
 

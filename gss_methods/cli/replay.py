@@ -68,7 +68,9 @@ def run(arguments: argparse.Namespace) -> int:
             )
         recorded = (f"{name} = {value:.6g}" for name, value in design.recorded.items())
         print(f"now:    {design}", *recorded, sep="\n", flush=True)
-        for metric in metrics if design.status == Status.STABLE else ():
+        if design.status != Status.STABLE:  # the metrics take only stable designs
+            return 0
+        for metric in metrics:
             system = results.system(row)  # as in the pipeline, each metric has its own copy
             with isolated(seed, "metrics"):
                 found = by_metric(metric, system, stored_design(design_columns(design, 0), system))
