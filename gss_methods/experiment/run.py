@@ -2,12 +2,13 @@
 
 import json
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from gss_methods.experiment.recipe import Recipe
-from gss_methods.experiment.store import Files, seeds_in
+from gss_methods.experiment.store import Files, Store, seeds_in
 
 
 @dataclass(frozen=True)
@@ -79,12 +80,13 @@ class Run:
     def folder(self) -> str:
         return f"results/{self.config['name']}"
 
-    def on_disk(self, path: str) -> Path:
-        return Path(self.prefix + path)
+    @cached_property
+    def store(self) -> Store:
+        return Store(self.prefix, self.config["time_limit"])
 
     def journals(self) -> Path:
         """Return the folder of journals, which has one for each job that has stored something."""
-        return self.on_disk(f"{self.scratch}/journals")
+        return self.store.on_disk(f"{self.scratch}/journals")
 
     def journal(self, job: str) -> Path:
         """Return the path of a job's journal, which lists the files that it has stored so far."""
@@ -106,8 +108,10 @@ class Run:
     def write(self, sources: dict[Path, bytes]) -> None:
         """Save the run with the source code that it was planned for, which its jobs will run."""
         texts = {str(path): source.decode("latin-1") for path, source in sources.items()}
-        for name, value in {"run.json": self, "sources.json": texts}.items():
-            self.on_disk(f"{self.scratch}/{name}").write_text(json.dumps(value, default=vars))
+        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        scratch = self.store.on_disk(self.scratch)
+        (scratch / "run.json").write_text(json.dumps(values, default=vars))
+        (scratch / "sources.json").write_text(json.dumps(texts))
 
     @classmethod
     def read(cls, scratch: Path) -> "Run":

@@ -74,6 +74,7 @@ class Store:
         self._listings: dict[str, list[tuple[Name, str]]] = {}
 
     def on_disk(self, path: str) -> Path:
+        """Return where any path that the rules name is on disk, in the store or outside it."""
         return Path(self.prefix + path)
 
     def current(self, folder: str, seeds: Iterable[int], designs: Files | None = None) -> Files:

@@ -20,7 +20,7 @@ from gss_methods.experiment.reporting.summary import summarise
 from gss_methods.experiment.rows import versions
 from gss_methods.experiment.run import Run
 from gss_methods.experiment.stamps import TALLY
-from gss_methods.experiment.store import Files, Store, name_of
+from gss_methods.experiment.store import Files, name_of
 from gss_methods.experiment.tables import read_table, write_csv, write_table
 from gss_methods.plugins.registry import CodeFile
 from gss_methods.provenance.usage import Present, environment_warnings, merged
@@ -28,12 +28,11 @@ from gss_methods.provenance.usage import Present, environment_warnings, merged
 
 def aggregate(run: Run, files: dict[str, Files]) -> list[str]:
     """Write the tables, and return the entries of their usage that changed during the run."""
-    config, folder = validate(run.config), run.on_disk(run.folder)
+    config, folder = validate(run.config), run.store.on_disk(run.folder)
     config.write(folder / "config.json")
     table, solved_on = gather(run, files)
-    store = Store(run.prefix, config.time_limit)
     records = {name_of(path).record: path for own in files.values() for path in set(own.values())}
-    usage = merged(map(store.usage, records.values()))
+    usage = merged(map(run.store.usage, records.values()))
     edited = Present(config.time_limit, Path.read_bytes).outdated(usage)
     out_of_date = closing.edited_text(edited)
     metadata = {

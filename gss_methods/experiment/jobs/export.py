@@ -27,16 +27,16 @@ def export(run: Run, files: dict[str, Files]) -> None:
     """
     graphs = list(dict.fromkeys(point.setting["graph"] for point in run.points))
     several_plants = len({point.setting["plant"] for point in run.points}) > 1
-    with atomic(run.on_disk(f"{run.folder}/controllers")) as scratch:
+    with atomic(run.store.on_disk(f"{run.folder}/controllers")) as scratch:
         scratch.mkdir()
         for folder, points in groupby(run.points, lambda point: point.instances):
-            instances = {seed: run.on_disk(path) for seed, path in files[folder].items()}
+            instances = {seed: run.store.on_disk(path) for seed, path in files[folder].items()}
             found = instances_from(instances, run.seeds)
             networks = {seed: system.network for seed, system, _ in found}
             for point in points:
                 label = _label(point.setting, graphs, several_plants)
                 for path, seeds in by_file(files[point.rows], run.seeds).items():
-                    for seed, packed in read_controllers(run.on_disk(path), seeds).items():
+                    for seed, packed in read_controllers(run.store.on_disk(path), seeds).items():
                         controller = Controller.unpack(networks[seed], from_bytes(packed))
                         _save(controller, scratch / f"{label}_seed{seed}.npz")
 

@@ -82,11 +82,11 @@ def _stacked(
     for folder in dict.fromkeys(folders):
         found: dict[int, Any] = {}
         for path, seeds in by_file(files[folder], run.seeds).items():
-            stored, machine = read_rows(run.on_disk(path))
+            stored, machine = read_rows(run.store.on_disk(path))
             by_seed = {row["seed"]: row for row in stored}
             if set(by_seed) != set(seeds_in(path)):
                 raise InputError(
-                    f"{run.on_disk(path)} does not hold the seeds in its name. "
+                    f"{run.store.on_disk(path)} does not hold the seeds in its name. "
                     "Delete it and run again"
                 )
             found |= {seed: by_seed[seed] for seed in seeds}

@@ -17,7 +17,7 @@ from gss_methods.experiment.recipe import parameters_in
 from gss_methods.experiment.rows import Row, read_controllers, read_rows, write_rows
 from gss_methods.experiment.run import Point, Run, Task
 from gss_methods.experiment.seeds import block_seeds, new_blocks
-from gss_methods.experiment.store import Store, by_file, seeds_in
+from gss_methods.experiment.store import by_file, seeds_in
 from gss_methods.plugins.registry import CodeFile, shipped
 from gss_methods.provenance.sandbox import Failure, Limits, Sandbox
 from gss_methods.provenance.usage import Usage, code_usage, content_hash, last_write, merged
@@ -47,9 +47,9 @@ class _Work:
 
     def __init__(self, run: Run, job: str, log_file: Path, attempt: int, stack: ExitStack) -> None:
         self.run, self.job, self.log_file, self.stack = run, job, log_file, stack
-        self.store = Store(run.prefix, run.config["time_limit"])
+        self.store = run.store
         self.files = run.files([*run.jobs[job].after, job])
-        retries = run.on_disk(f"{run.scratch}/retries")
+        retries = run.store.on_disk(f"{run.scratch}/retries")
         is_last = not retries.exists() or attempt > int(retries.read_text())
         self.limits = Limits(
             seconds=run.config["time_limit"],

@@ -54,6 +54,6 @@ def launch(
             if run.jobs or step.after in steps or not stamps.is_current(name, plan.store.present):
                 steps.append(name)
         notes = plan.notes()
-    run.on_disk(f"{run.scratch}/journals").mkdir(parents=True)
+    run.journals().mkdir(parents=True)
     run.write(sources)
     return Launch(run, steps, notes)

@@ -52,7 +52,7 @@ class Experiment:
         self._is_planner = workflow.is_main_process or variable not in os.environ
         if self._is_planner:
             self._plan_or_exit(config)
-            os.environ[variable] = str(self.run.on_disk(self.run.scratch).absolute())
+            os.environ[variable] = str(self.run.store.on_disk(self.run.scratch).absolute())
         else:
             self.run: Run = Run.read(Path(os.environ[variable]))
         self._scratch = os.environ[variable]
@@ -110,7 +110,7 @@ class Experiment:
         return str(path)
 
     def start(self) -> None:
-        validate(self.run.config).write(self.run.on_disk(f"{self.folder}/config.json"))
+        validate(self.run.config).write(self.run.store.on_disk(f"{self.folder}/config.json"))
         if self._shows_progress:
             self._progress = Progress(self.run)
 
@@ -128,7 +128,7 @@ class Experiment:
             logger.warning(line)
         if self._shows_progress:  # no option keeps Snakemake from announcing each batch of jobs
             logger.addFilter(_is_news)
-        home = self.run.on_disk(self.run.folder).resolve()
+        home = self.run.store.on_disk(self.run.folder).resolve()
         logger.info(f"Experiment '{self.run.config['name']}' writes to {home}")
 
     def _config(self, given: Mapping[str, Any]) -> Config:
@@ -170,7 +170,7 @@ class Experiment:
             self._set_trigger(step, step in steps)
         self._set_trigger("sweep", False)
         if self.run.jobs:
-            self.run.on_disk(self.trigger("sweep")).unlink()
+            self.run.store.on_disk(self.trigger("sweep")).unlink()
         return notes
 
     def _catch_interrupt(self) -> None:
@@ -187,14 +187,14 @@ class Experiment:
 
     def _set_trigger(self, step: str, is_due: bool) -> None:
         """Date a step's trigger so that Snakemake runs the step if it is due, and only then."""
-        path = self.run.on_disk(self.trigger(step))
+        path = self.run.store.on_disk(self.trigger(step))
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_text(self.run.scratch)  # Snakemake passes over a new file with the old content
         if not is_due:
             os.utime(path, (1, 1))
             return
         for name in STEPS[step].outputs:
-            output = self.run.on_disk(f"{self.run.folder}/{name}")
+            output = self.run.store.on_disk(f"{self.run.folder}/{name}")
             if not output.exists():
                 continue
             for file in [output, *output.glob("*")]:
@@ -219,7 +219,7 @@ class Experiment:
         elif self._workflow.execution_settings and not self._workflow.output_settings.dryrun:
             if message := closing_message(self.run, is_new):
                 print(message, file=sys.stderr)
-        shutil.rmtree(self.run.on_disk(self.run.scratch), ignore_errors=True)
+        shutil.rmtree(self.run.store.on_disk(self.run.scratch), ignore_errors=True)
 
 
 def _is_news(record: logging.LogRecord) -> bool:
