@@ -11,8 +11,8 @@ from common import (
     ROOT,
     check_target,
     instance,
-    require,
     require_no_cost_below,
+    require_refined_no_worse,
     require_same_optimum,
     size,
     timed,
@@ -113,10 +113,7 @@ def refined() -> list[bool]:
             for method in ("robust_sls", "refined")
         )
         require_no_cost_below("the optimum", before + after)
-        require(
-            "refined never costs more than robust SLS",
-            all(new <= old * (1 + 1e-12) for old, new in zip(before, after, strict=True)),
-        )
+        require_refined_no_worse(robust=before, refined=after)
         robust, best = median(before), median(after)
         met.append(
             check_target(f"{family} at {spread}: robust SLS {robust:.4f}, refined", best, most=most)

@@ -89,6 +89,14 @@ def require_no_cost_below(bound: str, ratios: Iterable[float]) -> None:
     )
 
 
+def require_refined_no_worse(robust: Iterable[float], refined: Iterable[float]) -> None:
+    """Require that `refined` costs no more than robust SLS, given both costs on each instance."""
+    require(
+        "refined never costs more than robust SLS",
+        all(new <= old * (1 + 1e-12) for old, new in zip(robust, refined, strict=True)),
+    )
+
+
 def require_same_optimum(pairs: Iterable[tuple[Any, Any]]) -> None:
     """Require that the native solver and Clarabel find the same optimum of robust SLS.
 

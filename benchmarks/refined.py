@@ -6,7 +6,7 @@ python benchmarks/refined.py [--first-seed 0]
 import argparse
 from statistics import median
 
-from common import require, require_no_cost_below, size, timed
+from common import require_no_cost_below, require_refined_no_worse, size, timed
 
 from gss_methods import synthesize, theory
 from gss_methods.instances.paper import paper_instances
@@ -52,10 +52,7 @@ def main() -> None:
                 flush=True,
             )
     require_no_cost_below("the optimum", ratios["robust_sls"] + ratios["refined"])
-    require(
-        "refined never costs more than robust SLS",
-        all(new <= old * (1 + 1e-12) for old, new in zip(*ratios.values(), strict=True)),
-    )
+    require_refined_no_worse(robust=ratios["robust_sls"], refined=ratios["refined"])
 
 
 if __name__ == "__main__":
