@@ -72,5 +72,5 @@ def test_the_second_tutorial_finds_its_bug_and_writes_its_table(tmp_path):
     code, text = run("gss replay results/ponds 10 --pdb", "p 1000 * weight\nq\n")
     assert code == 1 and "(Pdb) 250.0" in text
     code, text = run(mended)
-    assert code == 0 and "0 of 0 solves" in text and "stable 0 -> 60" in text
+    assert code == 0 and "80 of 80 solves reused" in text and "stable 0 -> 60" in text
     assert (tmp_path / "results/ponds/tables/paired.tex").read_text().count("Ours") == 6

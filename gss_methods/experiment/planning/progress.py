@@ -21,12 +21,16 @@ PLACES |= {"Results": "results.parquet", "Controllers": "controllers"}
 class Progress:
     """A line of progress, which a thread keeps up to date until `stop` is called.
 
-    It counts finished solves by the jobs' journals, so it works on a cluster too.
+    It counts finished solves. A run with nothing to solve counts its evaluations of stored designs
+    instead, and one with none of those either says how many solves it reuses. The counts come from
+    the jobs' journals, so it works on a cluster too.
     """
 
     def __init__(self, run: Run) -> None:
         self._run, self._start = run, time.monotonic()
-        self._tasks = {name: job.tasks for name, job in run.jobs.items() if job.rule == "solve"}
+        self._is_solving = any(job.rule == "solve" for job in run.jobs.values())
+        counted = "solve" if self._is_solving else "metrics"
+        self._tasks = {name: job.tasks for name, job in run.jobs.items() if job.rule == counted}
         self._left = {name: sum(len(t.seeds) for t in own) for name, own in self._tasks.items()}
         self._sizes, self._total = dict(self._left), sum(self._left.values())
         self._on_a_terminal, self._done = sys.stderr.isatty(), threading.Event()
@@ -46,12 +50,16 @@ class Progress:
                 folders = {task.folders[0] for task in self._tasks[job]}
                 rows = (p for p in self._run.made_by(job) if os.path.dirname(p) in folders)
                 self._left[job] = self._sizes[job] - sum(len(seeds_in(path)) for path in rows)
-        solved = self._total - sum(self._left.values())
-        bar = ("#" * (BAR * solved // self._total if self._total else BAR)).ljust(BAR)
-        line = (
-            f"[{bar}] {solved:,} of {self._total:,} solves, {time.monotonic() - self._start:.0f} s"
-        )
-        line += "; measuring and drawing" if solved == self._total and not end else ""
+        if self._total:
+            done, total = self._total - sum(self._left.values()), self._total
+            what = "solves" if self._is_solving else "evaluations of stored designs"
+        else:
+            done = total = len(self._run.points) * len(self._run.seeds)
+            what = "solves reused"
+        bar = ("#" * (BAR * done // total)).ljust(BAR)
+        line = f"[{bar}] {done:,} of {total:,} {what}, {time.monotonic() - self._start:.0f} s"
+        if done == total and not end:
+            line += "; measuring and drawing" if self._is_solving else "; drawing"
         text = f"\r\033[K{line}{end}" if self._on_a_terminal else f"{line}\n"
         print(text, end="", file=sys.stderr, flush=True)
 
