@@ -52,6 +52,7 @@ _Method: Any = one_of(list(shipped("methods"))) | _File | dict[str, dict[str, An
 
 
 def _seeds(value: Any) -> int | list[int]:
+    """Parse the key `seeds`, which is a count, or else seeds and ranges that become a sorted list."""
     if not isinstance(value, list | tuple) and not _seed_range(value):
         if (count := whole(value)) < 1:
             raise ValueError(f"give a count of at least 1, or a list such as [0], not {value!r}")
@@ -63,7 +64,7 @@ def _seeds(value: Any) -> int | list[int]:
 
 
 def _seed_range(value: Any) -> range | None:
-    """The seeds of a text such as "6-11", which includes both ends."""
+    """Parse text such as "6-11" as the seeds from 6 to 11, or return None if it is no range."""
     if not (ends := re.fullmatch(r"\s*(\d+)\s*[-–]\s*(\d+)\s*", str(value))):
         return None
     first, last = (check_seed(int(end)) for end in ends.groups())
@@ -101,14 +102,17 @@ def _family(value: Any) -> str:
 
 
 def _parameters(value: Any) -> dict[str, list[Any]]:
-    """Each value is checked later, against the parameter's default."""
+    """Parse a mapping of parameters into a list of values for each.
+
+    The values are checked later, against each parameter's default.
+    """
     if not isinstance(value := {} if value is None else value, dict):
         raise ValueError(f"give parameters as {{name: value}} or {{name: [values]}}, not {value!r}")
     return {str(name): listed(values) for name, values in value.items()}
 
 
 def _methods(value: Any) -> list[Any]:
-    """Each is a name or a path, or maps one to its parameters."""
+    """Parse the key `methods`. Each entry is a name or a path, or maps one to its parameters."""
     entries: list[Any] = []
     for entry in listed(value):
         if isinstance(entry, dict) and entry:
@@ -143,7 +147,10 @@ _WithAxes: Any = create_model("WithAxes", **_AXIS_KEYS)
 
 
 class Config(_WithAxes):  # type: ignore[misc]
-    """A config has the keys below, and one for each axis. The defaults are the paper's."""
+    """An experiment's checked config, with the keys below and one for each axis.
+
+    The defaults are the paper's.
+    """
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
@@ -182,11 +189,16 @@ class Config(_WithAxes):  # type: ignore[misc]
     save_controllers: bool = False
 
     def write(self, path: Path) -> None:
-        """Kept beside the results, it makes pruning spare them, and those of a cut-off run."""
+        """Save the config as JSON.
+
+        A copy beside the results keeps `gss prune` from deleting the stored files that it needs,
+        even if the run was cut off.
+        """
         with atomic(path) as scratch:
             scratch.write_text(self.model_dump_json(indent=1), encoding="utf-8")
 
     def levels(self, axis: Axis) -> list[Any]:
+        """Return the values that the config gives an axis."""
         return listed(getattr(self, axis.key))
 
     @property
@@ -208,7 +220,7 @@ def key_error(key: object, cause: object) -> InputError:
 
 
 def validate(values: dict[Any, Any]) -> Config:
-    """The checked config, or one error that lists every key at fault."""
+    """Return the checked config, or raise one error that lists every key at fault."""
     if values.get("gamma") == AUTO:
         values = {**values, "gammas": AUTO}
         del values["gamma"]

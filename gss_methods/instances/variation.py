@@ -15,7 +15,10 @@ class Variation:
     input_noise: bool = False
 
     def sensors(self, nodes: int, states: int) -> int:
-        """Count the sensors of a plant with this many `states` at a node, or 0 if it is exact."""
+        """Count a plant's sensors, or return 0 if its state is measured exactly.
+
+        `states` is the number of states at each node.
+        """
         count = share_of(nodes, self.sensing) * (1 if self.positions else states)
         return count if self.sensor_noise or count < nodes * states else 0
 

@@ -67,7 +67,10 @@ def family_defaults(config: Config) -> dict[str, Any]:
 
 
 def family_grid(config: Config) -> dict[str, list[Any]]:
-    """The values of each parameter. A built-in family's have columns once a config sets any."""
+    """Return the values of each of the family's parameters, by the name of its column.
+
+    Most built-in families get these columns only once the config sets one of their parameters.
+    """
     defaults, given = family_defaults(config), config.family_parameters
     random = dict.fromkeys(family_facts(config).drawn, 0.0)
     settable = defaults | random if random else defaults
@@ -86,6 +89,7 @@ def family_grid(config: Config) -> dict[str, list[Any]]:
 def parameter_grid(
     owner: str, defaults: Mapping[str, Any], given: Mapping[str, list[Any]]
 ) -> dict[str, list[Any]]:
+    """Return the values of each parameter: those `given`, once checked, or else its default."""
     grid = {name: [value] for name, value in defaults.items()}
     for name, values in given.items():
         checked = (checked_parameters(owner, defaults, {name: value})[name] for value in values)
@@ -160,7 +164,7 @@ def _check_scenarios(config: Config) -> None:
 def probed_scope(
     key: str, recipe: Recipe, setting: Mapping[str, Any], config: Config, store: Store
 ) -> Scope:
-    """The sizes and kind of a family's plants, from running it on the first seed.
+    """Find the sizes and the kind of a user's family's plants, by running it on the first seed.
 
     So a family that fails is named before any job, and methods that do not apply are skipped. The
     answer is stored as a row is, which only saves running the family again.

@@ -25,6 +25,8 @@ Grid = dict[str, list[Any]]
 
 
 class Sweep:
+    """Every combination of a config's axes, with the reason for each one that is skipped."""
+
     def __init__(
         self, config: Config, sources: Sequence[Source], methods: Mapping[str, Method], store: Store
     ) -> None:
@@ -53,16 +55,17 @@ class Sweep:
         return self._scopes[plant]
 
     def settings(self) -> list[SweepSetting]:
+        """List the settings that are to be solved, which leaves out those that are skipped."""
         return [setting for setting, fault in self._obstacles.items() if not fault]
 
     def block_size(self, setting: SweepSetting) -> int:
-        """The most seeds that one job takes, so that large plants fit its memory."""
+        """Return the most seeds that one job may take, so that large plants fit its memory."""
         config, scope = self.config, self.scope(setting)
         size = scope.states * (1 if scope.symmetric else 8)
         return config.seeds_per_job or (50 if size <= 40 else 10 if size <= 400 else 1)
 
     def notes(self) -> list[str]:
-        """What the user should know, a line each."""
+        """Return the notes on which files were read and which settings are skipped, a line each."""
         parts = [
             f"taps {', '.join(map(str, over))} at {nodes} nodes"
             for nodes in dict.fromkeys(n for source in self.sources for n in source.sizes)
@@ -80,7 +83,7 @@ class Sweep:
         return list(filter(None, lines))
 
     def _grid(self, source: Source, nodes: int, own: Grid) -> Grid:
-        """The values of each axis, for one method on one graph of one size."""
+        """Return the values of each axis, for one method on one graph of one size."""
         config, read = self.config, self._declared[own["method"][0]].axes
         grid = own | {name: [label] for name, label in source.labels.items()}
         grid |= {"nodes": [nodes], "taps": [taps for taps in config.taps if taps <= nodes]}
@@ -90,7 +93,7 @@ class Sweep:
         return {axis.name: grid[axis.name] for axis in AXES} | grid
 
     def _all_points(self) -> Iterator[tuple[SweepSetting, str]]:
-        """Plant by plant, each with why its method does not apply there, if it does not."""
+        """Yield every setting, plant by plant, with the reason why it is skipped or with ""."""
         by_plant = defaultdict(list)
         for grid in self._grids:
             for point in product(*grid.values()):
@@ -100,6 +103,7 @@ class Sweep:
         return chain.from_iterable(by_plant.values())
 
     def _obstacle(self, setting: SweepSetting) -> str:
+        """Say why a setting's method does not apply to its plant, or return "" if it does."""
         declared, robust = self._declared[setting["method"]], setting["design_for"] == SCENARIOS
         if robust and declared.needs == "modes" and self.config.scenarios in ([LINES], [INPUTS]):
             return "a plant with one line or input out has no modes, which this method needs"
@@ -133,7 +137,10 @@ class Sweep:
 
 
 def _method_grids(config: Config, declared: Mapping[str, Declared]) -> list[Grid]:
-    """For each entry of `methods`, the values of all methods' parameters. Another's are None."""
+    """Return a grid for each entry of `methods`, with the values of that method's parameters.
+
+    Each grid also has the parameters of the other methods, with None as their only value.
+    """
     others: Grid = {
         f"method_{name}": [None] for one in declared.values() for name in one.parameters
     }
