@@ -78,9 +78,10 @@ def family_grid(config: Config) -> dict[str, list[Any]]:
         grid = parameter_grid(f"the family {config.family}", settable, given)
     except InputError as error:
         raise key_error("family_parameters", error) from None
-    for name in ("dt", "R") if not family_file(config) else ():
-        if min(grid.get(name, [1])) <= 0:
-            raise key_error("family_parameters", f"{name} must be positive")
+    if not family_file(config):
+        for name in ("dt", "R"):
+            if min(grid.get(name, [1])) <= 0:
+                raise key_error("family_parameters", f"{name} must be positive")
     always = family_file(config) or family_facts(config).always_lists_parameters
     shown = [*defaults, *given] if given or always else []
     return {f"family_{name}": grid[name] for name in shown}
@@ -108,7 +109,7 @@ def check_keys(config: Config) -> None:
         )
     for key in ("dt", "ignore"):
         if getattr(config, key) and family != FILE:
-            advice = "; a family's own step is among its 'family_parameters'" * (key == "dt")
+            advice = "; a family's own step is among its 'family_parameters'" if key == "dt" else ""
             raise key_error(key, f"it is read only by 'family: file'{advice}")
     if config.directed and family != FILE and not family_file(config) and not built_in.directed:
         raise key_error(

@@ -71,10 +71,9 @@ class Sweep:
             for nodes in dict.fromkeys(n for source in self.sources for n in source.sizes)
             if (over := [taps for taps in self.config.taps if taps > nodes])
         ]
-        lines = [
-            *dict.fromkeys(source.note for source in self.sources),
-            f"Skipped, as there are more taps than nodes: {'; '.join(parts)}." * bool(parts),
-        ]
+        lines = list(dict.fromkeys(source.note for source in self.sources))
+        if parts:
+            lines.append(f"Skipped, as there are more taps than nodes: {'; '.join(parts)}.")
         for fault in dict.fromkeys(filter(None, self._obstacles.values())):
             own = [setting for setting, why in self._obstacles.items() if why == fault]
             methods = ", ".join(dict.fromkeys(setting["method"] for setting in own))
