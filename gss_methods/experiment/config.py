@@ -52,7 +52,7 @@ _Method: Any = one_of(list(shipped("methods"))) | _File | dict[str, dict[str, An
 
 
 def _seeds(value: Any) -> int | list[int]:
-    """Parse the key `seeds`, which is a count, or else seeds and ranges that become a sorted list."""
+    """Parse the key `seeds` into a count, or into a sorted list if it names seeds or ranges."""
     if not isinstance(value, list | tuple) and not _seed_range(value):
         if (count := whole(value)) < 1:
             raise ValueError(f"give a count of at least 1, or a list such as [0], not {value!r}")
