@@ -2,6 +2,7 @@
 
 import argparse
 import logging
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +27,7 @@ from gss_methods.readers.graph_files import read_graph
 from gss_methods.readers.hints import COUPLING
 from gss_methods.readers.system_files import PlantFile
 from gss_methods.readers.variables import is_system
+from gss_methods.systems.graph import Link, first_one_way_link
 from gss_methods.systems.reach import Locality
 from gss_methods.systems.system import System
 
@@ -37,8 +39,9 @@ EXAMPLES = """\
       gss inspect matrices/ --tolerance 0.02 --json
       gss inspect model.mat --dt 0.1 --sensor-noise 0.01
       gss inspect edges.csv --weights sum
+      gss inspect chain.graphml --directed
 """
-OF_SYSTEMS = ("taps", "spectrum", "graph", "dt", "sensor_noise", "ignore", "directed")
+OF_SYSTEMS = ("taps", "spectrum", "graph", "dt", "sensor_noise", "ignore")
 Shown = tuple[dict[str, Any], dict[str, str | None]]
 
 
@@ -61,7 +64,7 @@ def run(arguments: argparse.Namespace) -> int:
             flags = " and ".join(f"--{flag.replace('_', '-')}" for flag in given)
             raise InputError(f"only systems take {flags}, and {arguments.system} is a graph")
         else:
-            shown = _graph(arguments.system, arguments.weights)
+            shown = _graph(arguments.system, arguments.weights, arguments.directed)
     show(*shown, arguments.json)
     return 0
 
@@ -70,14 +73,16 @@ def _is_given(value: Any) -> bool:
     return value is not False and value not in (None, [])
 
 
-def _graph(path: Path, weights: str | None) -> Shown:
+def _graph(path: Path, weights: str | None, directed: bool) -> Shown:
     log.info("reading %s", path)
-    reading = read_graph(path, weights)
-    graph = reading.graph
+    reading = read_graph(path, weights, directed=directed)
+    graph, link = reading.graph, reading.first_link()
     facts = {
         "format": reading.format,
         "nodes": graph.nodes,
         "edges": len(graph.weights),
+        "directed": graph.directed,
+        "first_link": asdict(link) if link else None,
         "total_weight": float(graph.weights.sum()),
         "components": reading.components,
         "columns": reading.columns,
@@ -85,13 +90,18 @@ def _graph(path: Path, weights: str | None) -> Shown:
     }
     return facts, {
         "format": reading.format,
-        "size": f"{graph.nodes:,} nodes, {len(graph.weights):,} edges",
+        "size": reading.size_text,
+        "first link": _link_text(link) if directed else None,
         "components": str(reading.components),
         "first nodes": ", ".join(graph.names[:6]),
         "columns": reading.columns_text,
         "total weight": f"{facts['total_weight']:.6g}",
         "lines skipped": reading.skipped_text,
     }
+
+
+def _link_text(link: Link | None) -> str:
+    return str(link) if link else "every link has its reverse, with the same weight"
 
 
 def _system(file: PlantFile, taps: int | None, delay: float) -> Shown:
@@ -132,6 +142,9 @@ def _add_graph(system: System, facts: dict[str, Any], lines: dict[str, str | Non
     facts |= {key: getattr(system, key) for key in ("graph_symmetric", "interval", "mismatch")}
     edges = f"{facts['edges']:,} {'one-way links' if shift.directed else 'edges'}"
     lines["size"] = f"{system.nodes:,} nodes, {edges}, {lines['size']}"
+    if shift.directed:
+        link = first_one_way_link(shift.sparse.T, system.names)  # S[i, j] leads from j to i
+        facts["first_link"], lines["first link"] = asdict(link) if link else None, _link_text(link)
     within = f" within {parts} parts" * (parts > 1)
     lines["diameter"] = f"{'' if exact else 'at least '}{diameter:,} hops{within}"
     if system.graph_symmetric:

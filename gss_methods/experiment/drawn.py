@@ -137,7 +137,8 @@ def _graphs(recipe: Recipe, nodes: int, seeds: Sequence[int]) -> Iterator[tuple[
     if recipe.kind == "graph":
         from gss_methods.readers.graph_files import read_graph
 
-        graph = read_graph(Path(recipe.graph).expanduser(), recipe.weights).graph
+        path = Path(recipe.graph).expanduser()
+        graph = read_graph(path, recipe.weights, directed=recipe.directed).graph
     elif recipe.kind == "named":
         graph = graphs.named_network(recipe.graph, recipe.weights)
     for seed in seeds:
@@ -194,18 +195,13 @@ class _FamilyFile:
         )
 
     def _networkx(self) -> Any:
-        """Only a graph file can have one-way links."""
+        """Return the graph for networkx: a DiGraph if it is from a file read with `directed`."""
         import networkx as nx
 
-        graph, recipe = self.graph, self.recipe
+        graph = self.graph
         names = list(graph.labels or range(graph.nodes))
-        found, ends, weights = nx.Graph(), tuple(graph.ends), graph.weights
-        if recipe.directed and recipe.kind == "graph":
-            from gss_methods.readers.graph_files import read_arcs
-
-            found, ends = nx.DiGraph(), read_arcs(Path(recipe.graph).expanduser(), graph.names)
-            weights = graph.adjacency()[ends]
+        found = nx.DiGraph() if graph.directed else nx.Graph()
         found.add_nodes_from(names)
-        edges = zip(*ends, weights.tolist(), strict=True)
+        edges = zip(graph.ends[0], graph.ends[1], graph.weights.tolist(), strict=True)
         found.add_weighted_edges_from((names[i], names[j], weight) for i, j, weight in edges)
         return found

@@ -131,7 +131,12 @@ def read_rows(text: str, head: Table, end: int, columns: Columns) -> Found:
         line = lines[np.argmax((one == odd) | (other == odd))]
         head.warn(line, f"{names[odd]!r} is taken as a node, but may be a missing value")
     listing = Listing(
-        names, one, other, None if missing.all() else weights, lambda k: f"line {lines[k]}"
+        names=names,
+        one=one,
+        other=other,
+        weights=None if missing.all() else weights,
+        where=lambda k: f"line {lines[k]}",
+        one_way=None,
     )
     return Found("edge list", listing, columns.used(not missing.all()), sorted(skipped))
 

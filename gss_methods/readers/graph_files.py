@@ -2,7 +2,6 @@
 
 import re
 import warnings
-from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,7 +11,7 @@ import numpy as np
 
 from gss_methods.arguments.limits import MAX_SPARSE_NODES, check_size
 from gss_methods.errors import InputError
-from gss_methods.numerics.arrays import Indices, Matrix
+from gss_methods.numerics.arrays import Matrix
 from gss_methods.readers import array_files, numbered, structured
 from gss_methods.readers.edge_columns import MAX_PREAMBLE, named_columns
 from gss_methods.readers.edge_list import Found, head_of, read_edge_list, without_attributes
@@ -22,7 +21,7 @@ from gss_methods.readers.matrix_table import matrix_table, move_labels_first, sq
 from gss_methods.readers.metis import read_metis
 from gss_methods.readers.table import Table, is_number
 from gss_methods.readers.text import MEGABYTE, decode, plain_name, read_bytes
-from gss_methods.systems.graph import Graph, Listing
+from gss_methods.systems.graph import Graph, Link, Listing, first_one_way_link
 
 MAX_GRAPH_BYTES = 500 * MEGABYTE
 FORMATS = (
@@ -71,24 +70,45 @@ class Reading:
             or "none"
         )
 
+    @property
+    def size_text(self) -> str:
+        kind = "one-way links" if self.graph.directed else "edges"
+        return f"{self.graph.nodes:,} nodes, {len(self.graph.weights):,} {kind}"
+
+    def first_link(self) -> Link | None:
+        """Return a link that shows which way the graph points, or None if it is symmetric."""
+        graph = self.graph
+        return first_one_way_link(graph.adjacency(), graph.given) if graph.directed else None
+
     def __str__(self) -> str:
-        size = f"{self.graph.nodes:,} nodes, {len(self.graph.weights):,} edges, "
-        size += f"{self.components:,} component"
-        parts = [size + "s" * (self.components > 1), self.columns_text]
-        return "; ".join([self.format, *filter(None, parts), f"lines skipped: {self.skipped_text}"])
+        noun = "component" if self.components == 1 else "components"
+        parts = [self.format, f"{self.size_text}, {self.components:,} {noun}"]
+        if link := self.first_link():
+            parts.append(str(link))
+        parts += [self.columns_text, f"lines skipped: {self.skipped_text}"]
+        return "; ".join(filter(None, parts))
 
 
 def read_graph(
-    path: Path, weights: str | None = None, limit: int = MAX_SPARSE_NODES, advice: str = ""
+    path: Path,
+    weights: str | None = None,
+    limit: int = MAX_SPARSE_NODES,
+    advice: str = "",
+    directed: bool = False,
 ) -> Reading:
-    """`weights` is how repeated edges combine, or "susceptance". `limit` is on the nodes."""
+    """Read a graph file of any supported format.
+
+    `weights` is how repeated edges combine, or "susceptance". A graph of more than `limit` nodes
+    is refused, with the `advice`. With `directed`, links keep the direction that the file gives.
+    """
     found = _found(path, weights == SUSCEPTANCE)
     if weights == SUSCEPTANCE and found.format != "MATPOWER":
         raise InputError(
             f"{path}: only a MATPOWER case has susceptances, and this is {found.format}"
         )
     check_size(len(found.listing.names), str(path), limit, advice)
-    graph = found.listing.graph(path, "sum" if weights == SUSCEPTANCE else weights)
+    combination = "sum" if weights == SUSCEPTANCE else weights
+    graph = found.listing.graph(path, combination, directed=directed)
     if (parts := int(graph.parts().max()) + 1) > 1:
         warnings.warn(
             f"{path}: the graph is disconnected, so no message passes between its {parts} parts",
@@ -98,21 +118,6 @@ def read_graph(
         role: v for role, v in found.columns.items() if (role, weights) != ("weight", "none")
     }
     return Reading(graph, found.format, columns, found.skipped, parts)
-
-
-def read_arcs(path: Path, names: Sequence[str]) -> tuple[Indices, Indices]:
-    """The sources and the listeners of an edge list's links, as places among `names`."""
-    with warnings.catch_warnings(action="ignore"):  # `read_graph` has said it all
-        found = _found(path, False)
-    if found.format != "edge list":
-        raise InputError(
-            f"one-way links are read from an edge list, where 'a b' means that b hears a, and "
-            f"{path} is {found.format}; write an edge list, or save S with the plant"
-        )
-    listing, place = found.listing, {name: k for k, name in enumerate(names)}
-    places = np.array([place[str(name)] for name in listing.names])
-    present = slice(None) if listing.weights is None else listing.weights != 0
-    return places[listing.one[present]], places[listing.other[present]]
 
 
 def _found(path: Path, susceptance: bool) -> Found:
@@ -235,6 +240,11 @@ def _from_arrays(path: Path, susceptance: bool) -> Found:
 
 
 def _from_matrix(path: Path, name: str, matrix: Matrix, names: Any = None, first: int = 0) -> Found:
+    """List the edges of an adjacency matrix, whose entry (i, j) is a link from i to j.
+
+    That is the convention of networkx and SciPy, and the transpose of a system's S. Without
+    `names`, the nodes are numbered from `first`.
+    """
     from scipy.sparse import coo_array
 
     entries, (rows, columns) = coo_array(matrix, dtype=float), matrix.shape
@@ -242,15 +252,15 @@ def _from_matrix(path: Path, name: str, matrix: Matrix, names: Any = None, first
         labels = f" with {len(names)} names" if names else ""
         raise InputError(f"{path}: its matrix is {rows} x {columns}{labels}; a graph's is square")
     # The two halves of a symmetric matrix are one edge, and not two to be summed.
-    kept = (
-        entries.row < entries.col if not (entries != entries.T).nnz else entries.row != entries.col
-    )
+    symmetric = not (entries != entries.T).nnz
+    kept = entries.row < entries.col if symmetric else entries.row != entries.col
     one, other = entries.row[kept], entries.col[kept]
     listing = Listing(
-        np.arange(first, first + rows) if names is None else names,
-        one,
-        other,
-        entries.data[kept],
-        lambda k: f"entry ({one[k] + 1}, {other[k] + 1})",
+        names=np.arange(first, first + rows) if names is None else names,
+        one=one,
+        other=other,
+        weights=entries.data[kept],
+        where=lambda k: f"entry ({one[k] + 1}, {other[k] + 1})",
+        one_way=not symmetric,
     )
     return Found(name, listing)

@@ -9,7 +9,7 @@ import numpy as np
 
 from gss_methods.arguments.limits import MAX_SPARSE_NODES, check_size
 from gss_methods.errors import InputError
-from gss_methods.numerics.arrays import Matrix
+from gss_methods.numerics.arrays import Flags, Matrix
 from gss_methods.readers.edge_columns import Columns
 from gss_methods.readers.edge_list import Found, head_of, read_rows
 from gss_methods.readers.table import Table
@@ -73,18 +73,32 @@ def read_konect(path: Path, text: str, kind: str, weighting: str) -> Found:
         pairs, which = np.unique(
             ends if kind == "asym" else np.sort(ends, 0), axis=1, return_inverse=True
         )
-        listing = Listing(listing.names, *pairs[:, np.bincount(which, listing.weights) > 0])
+        one, other = pairs[:, np.bincount(which, listing.weights) > 0]
+        listing = Listing(listing.names, one, other)
+    listing = replace(listing, one_way=kind == "asym")
     return replace(found, format=f"KONECT, {kind} {weighting}", listing=listing)
 
 
 def read_dimacs(path: Path, text: str, nodes: int, edges: int) -> Found:
+    """Read a DIMACS file, whose header declares these numbers of nodes and edges."""
     text = re.sub(r"(?m)^[ \t]*[cpn](?=\s|$)", "#", text)
-    if odd := re.search(r"(?m)^[ \t]*[^ae#\s].*", text):
-        raise InputError(f"{path}, line {line_at(text, odd.start())}: this is no DIMACS edge")
+    one_way = _dimacs_arcs(path, text)
     found = _rows(path, text, Columns(1, 2, 3, width=4))
     if (listed := len(found.listing.one)) not in (edges, 2 * edges, edges / 2):
         warnings.warn(f"{path} declares {edges:,} edges and lists {listed:,}", stacklevel=2)
-    return replace(found, format="DIMACS", listing=_on_all(path, found.listing, nodes))
+    listing = replace(_on_all(path, found.listing, nodes), one_way=one_way)
+    return replace(found, format="DIMACS", listing=listing)
+
+
+def _dimacs_arcs(path: Path, text: str) -> Flags | bool:
+    """Return which lines are arcs ("a") and not edges ("e"), and refuse any other line."""
+    first = re.search(r"(?m)^[ \t]*([ae])", text)
+    kind = first[1] if first else "e"
+    if not re.search(rf"(?m)^[ \t]*[^{kind}#\s]", text):  # most files have lines of one kind
+        return kind == "a"
+    if odd := re.search(r"(?m)^[ \t]*[^ae#\s].*", text):
+        raise InputError(f"{path}, line {line_at(text, odd.start())}: this is no DIMACS edge")
+    return np.array(re.findall(r"(?m)^[ \t]*([ae])", text)) == "a"
 
 
 def read_matrix_market(path: Path, text: str) -> Matrix:

@@ -9,7 +9,7 @@ import numpy as np
 from gss_methods.arguments.limits import DENSE_STATES
 from gss_methods.errors import InputError
 from gss_methods.numerics.arrays import Matrix, dense, off_diagonal
-from gss_methods.readers.graph_files import read_arcs, read_graph
+from gss_methods.readers.graph_files import read_graph
 from gss_methods.readers.hints import COUPLING
 from gss_methods.readers.workspace import Workspace, is_real, is_zero, spread
 from gss_methods.systems.graph import directed_laplacian
@@ -87,10 +87,8 @@ def laplacian_of(file: Workspace, names: list[str] | None) -> Labelled:
     path = Path(str(file.hints.graph)).expanduser()
     if not path.exists():
         raise InputError(f"the graph {file.hints.graph!r} is neither a file nor {COUPLING!r}")
-    graph = read_graph(path, file.hints.weights).graph
+    graph = read_graph(path, file.hints.weights, directed=file.hints.directed).graph
     S, own = graph.laplacian(), list(graph.names)
-    if file.hints.directed:
-        S = directed_laplacian(*read_arcs(path, own), len(own))
     if names and sorted(names) == sorted(own):
         order = order_of(names, own)
         return Labelled(S[order][:, order], names, names)

@@ -1,6 +1,5 @@
 """Formats that list nodes and edges with attributes: GraphML, GML, node-link JSON and Pajek."""
 
-import io
 import json
 import re
 import warnings
@@ -14,6 +13,7 @@ import numpy as np
 
 from gss_methods.arguments.limits import MAX_SPARSE_NODES, check_size
 from gss_methods.errors import InputError
+from gss_methods.numerics.arrays import Flags
 from gss_methods.readers.edge_list import Found
 from gss_methods.readers.table import Row, Table, is_number
 from gss_methods.readers.text import decode
@@ -21,20 +21,34 @@ from gss_methods.systems.graph import Listing
 
 WEIGHT_NAMES = ("weight", "Weight", "WEIGHT", "value")
 _GML_PAIR = r'#.*|"[^"]*"|([A-Za-z]\w*)\s+(?:([-+]?[A-Za-z][^\s\[\]"]*)|[-+.\d]\S*?(?=[\s\]]))'
+_GML_DIRECTED = "gssDirected"
+"""What GML's key `directed` is renamed to, so that networkx keeps it as a plain attribute."""
+_GRAPHML = "http://graphml.graphdrawing.org/xmlns"
 
 
-def _found(path: Path, name: str, graph: Any, labels: Iterable[Any] = ()) -> Found:
-    """From a networkx graph. Its `labels` name the nodes if no two are the same."""
+def _found(
+    path: Path, name: str, graph: Any, one_way: Flags | bool | None, labels: Iterable[Any] = ()
+) -> Found:
+    """List the edges of a networkx graph. Its `labels` name the nodes if no two are the same.
+
+    Every format is loaded as a MultiDiGraph, which keeps each edge's ends in the order written.
+    `one_way` says which of its edges the file declares to go one way, as in a Listing.
+    """
     attributes = Counter(key for *_, values in graph.edges(data=True) for key in values)
     default = graph.graph.get("edge_default", {})
     weight = next((key for key in WEIGHT_NAMES if key in attributes or key in default), None)
     if weight and weight not in default and attributes[weight] < graph.number_of_edges():
         warnings.warn(f"{path}: some edges have no {weight!r}, and are given 1", stacklevel=2)
     listing = Listing.of_networkx(graph, weight, default.get(weight, 1.0))
+    listing = replace(listing, one_way=one_way)
     names = [str(label) for label in labels if label is not None]
     if len(set(names)) == len(graph):
         listing = replace(listing, names=names)
     return Found(name, listing, {"weight": f"attribute {weight!r}"} if weight else {})
+
+
+def _is_true(value: object) -> bool:
+    return str(value).strip().lower() in ("true", "1")
 
 
 def read_graphml(path: Path, data: bytes) -> Found:
@@ -49,12 +63,39 @@ def read_graphml(path: Path, data: bytes) -> Found:
     try:
         # Text with a declared code page is left for the XML parser to decode.
         source = data if declared else re.sub(r"^\s*<\?xml.*?\?>", "", text).encode()
-        return _found(path, "GraphML", nx.read_graphml(io.BytesIO(source)))
+        graph, one_way = _parse_graphml(source)
+        return _found(path, "GraphML", graph, one_way)
     except (ParseError, nx.NetworkXError, ValueError, TypeError, LookupError) as error:
         raise InputError(f"{path} is not valid GraphML: {error}") from None
 
 
+def _parse_graphml(source: bytes) -> tuple[Any, Flags]:
+    """Return the file's first graph as a MultiDiGraph, and which of its edges go one way.
+
+    An edge's own `directed` overrides the `edgedefault` of its graph. networkx refuses such a mix,
+    so the directions are taken out before it reads the rest.
+    """
+    from xml.etree.ElementTree import fromstring
+
+    import networkx as nx
+
+    root = fromstring(source.replace(b"<graphml>", f'<graphml xmlns="{_GRAPHML}">'.encode(), 1))
+    if (top := root.find(f"{{{_GRAPHML}}}graph")) is None:
+        raise ValueError("it has no <graph> in GraphML's namespace")
+    one_way: list[bool] = []
+    for part in top.iter(top.tag):  # yEd nests a graph in each group of nodes
+        default = part.get("edgedefault") == "directed"
+        for edge in part.findall(f"{{{_GRAPHML}}}edge"):
+            edge.set("id", str(len(one_way)))  # networkx makes this the edge's key
+            one_way.append(_is_true(edge.attrib.pop("directed", default)))
+    reader = nx.GraphMLReader(force_multigraph=True)
+    keys, defaults = reader.find_graphml_keys(root)
+    graph = reader.make_graph(top, keys, defaults, nx.MultiDiGraph())
+    return graph, np.array([one_way[key] for _, _, key in graph.edges(keys=True)], dtype=bool)
+
+
 def read_gml(path: Path, text: str) -> Found:
+    """Read a GML file. An edge's own `directed`, if it has one, overrides that of the graph."""
     import networkx as nx
 
     # networkx takes only ASCII, reads 1e-05 as 1 and a stray word, and refuses repeated edges.
@@ -64,13 +105,15 @@ def read_gml(path: Path, text: str) -> Found:
     )
     # Nor does it take a bare word for a value, which Gephi and igraph have written.
     text = re.sub(_GML_PAIR, lambda m: f'{m[1]} "{m[2]}"' if m[2] else m[0], text)
-    text = re.sub(
-        r"\bgraph\s*\[", "graph [ multigraph 1 ", re.sub(r"\bmultigraph\s+\d", "", text), count=1
-    )
+    text = re.sub(r'#.*|"[^"]*"|\b(directed)\b', lambda m: _GML_DIRECTED if m[1] else m[0], text)
+    text = re.sub(r"\bmultigraph\s+\d", "", text)
+    text = re.sub(r"\bgraph\s*\[", "graph [ multigraph 1 directed 1 ", text, count=1)
     try:
         graph = nx.parse_gml(text, label=None)
         labels = (values.get("label", values.get("name")) for _, values in graph.nodes(data=True))
-        return _found(path, "GML", graph, labels)
+        flags = graph.edges(data=_GML_DIRECTED, default=graph.graph.get(_GML_DIRECTED))
+        one_way = np.array([_is_true(flag) for _, _, flag in flags], dtype=bool)
+        return _found(path, "GML", graph, one_way, labels)
     except (
         nx.NetworkXError,
         ValueError,
@@ -103,11 +146,12 @@ def read_node_link(path: Path, text: str) -> Found:
             )
         if len(set(ids)) < len(ids):
             raise ValueError("two nodes have the same id")
-        graph = nx.MultiGraph()
+        graph = nx.MultiDiGraph()
         graph.add_nodes_from(ids)
         for one, other, link in zip(ends[::2], ends[1::2], links, strict=True):
             graph.add_edge(one, other, **{key: link[key] for key in WEIGHT_NAMES if key in link})
-        return _found(path, "node-link JSON", graph, choices[0])
+        one_way = None if data.get("directed") is None else _is_true(data["directed"])
+        return _found(path, "node-link JSON", graph, one_way, labels=choices[0])
     except KeyError as error:
         raise InputError(
             f"{path} is not node-link JSON, which has 'nodes', and 'links' or 'edges' that each "
@@ -123,6 +167,7 @@ def read_pajek(path: Path, text: str) -> Found:
     due: list[int] = []  # the rows that a matrix still owes
     labels: dict[int, str] = {}
     edges: list[tuple[int, int, float, int]] = []
+    one_way: list[bool] = []
 
     def vertex(row: Row, cell: str) -> int:
         if not (cell.isdigit() and 1 <= int(cell) <= count):
@@ -159,8 +204,12 @@ def read_pajek(path: Path, text: str) -> Found:
                 raise table.error(row, f"the matrix must have {height} rows of {width} values")
             one, cells = due.pop(0), enumerate(row.cells, first_mode)
             edges += [(one, other, table.number(row, cell), row.line) for other, cell in cells]
+        # A matrix of two modes has no entry for the way back, so its entries are edges.
+        arcs = section in ("arcs", "arcslist") or (section == "matrix" and not first_mode)
+        one_way += [arcs] * (len(edges) - len(one_way))
     names = [labels.get(k, str(k + 1)) for k in range(count)]
     listing = Listing.of_lines(
         names if len(set(names)) == count else np.arange(1, count + 1), edges
     )
+    listing = replace(listing, one_way=np.array(one_way, dtype=bool))
     return Found("Pajek", listing, skipped=[number for number, _ in table.comments])

@@ -188,7 +188,7 @@ def test_composed_and_decomposed_accents_are_one_name(tmp_path):
         ("source,target\na,b # main\nb,c\n", 3, [1, 1], "line 2: '# main' is taken as a comment"),
         ("source,target\n#tag,b\nb,c\n", 2, [1], "line 2: .*quote '#tag'"),
         ("0 1 {'weight': np.float64(2.5), 'kind': 'ac'}\n1 2 {'weight': 3}\n", 3, [2.5, 3], None),
-        ("0,2,0\n0,0,3\n4,0,0\n", 3, [2, 4, 3], None),
+        ("0,2,0\n0,0,3\n4,0,0\n", 3, [2, 4, 3], "--directed"),
         ("% bip unweighted\n1 1\n1 2\n2 2\n", 4, [1, 1, 1], None),
         ("% sym dynamic\n1 2 1 5\n2 3 1 6\n1 3 1 7\n3 1 -1 8\n", 3, [1, 1], None),
         (",1,0,1\n1,,1,0\n0,1,,1\n1,0,1,\n", 4, [1, 1, 1, 1], None),
@@ -198,7 +198,7 @@ def test_composed_and_decomposed_accents_are_one_name(tmp_path):
         ('from,to\n12" pipe,b\nb,3" pipe\n', 3, [1, 1], None),
         ("from,to\n1,2\n2,NA\n", 3, [1, 1], "line 3: 'NA' is taken as a node"),
         ("id,target,weight\n1,a,2\n2,a,3\n", 3, [2, 3], "'id' and 'target' are taken as the ends"),
-        ("*Vertices 3\n*Arcslist\n1 2 3\n", 3, [1, 1], None),
+        ("*Vertices 3\n*Arcslist\n1 2 3\n", 3, [1, 1], "--directed"),
         ("%%MatrixMarket matrix coordinate real symmetric\n2 2 1\n2 1 2.5D+01\n", 2, [25], None),
         (
             '{"nodes": [{"name": "a"}, {"name": "b"}], "links": [{"source": 0, "target": 1}]}',

@@ -49,7 +49,7 @@ WRITERS = {
     "a.npy": lambda g, p: np.save(p, nx.to_numpy_array(g)),
     "a.npz": lambda g, p: sparse.save_npz(p, nx.adjacency_matrix(g)),
     "a.mat": lambda g, p: io.savemat(p, {"Problem": {"A": nx.adjacency_matrix(g), "id": 7}}),
-    "a.gr": lines("c roads\np sp {n} {m}", "a {} {} {}"),
+    "a.col": lines("c roads\np edge {n} {m}", "e {} {} {}"),
     "out.a": lines("% sym posweighted\n% {m} {n} {n}", "{}\t{} {} 1700000000"),
     "c.mtx": lines(
         "%MatrixMarket matrix coordinate integer symmetric\n% {n} {n} {m}", "{1} {0} {2}"

@@ -199,7 +199,7 @@ def _graph_file(config: Config, graph: str) -> tuple[tuple[int, ...], str]:
         raise key_error("graph", f"{graph!r} is neither a file nor a known graph; {known}")
     limit, advice = (MAX_SPARSE_NODES, "") if config.spectrum == INTERVAL else (MAX_NODES, LARGER)
     try:
-        reading = read_graph(path, config.weights, limit, advice)
+        reading = read_graph(path, config.weights, limit, advice, directed=config.directed)
     except InputError as error:
         raise key_error("graph", error) from None
     return (reading.graph.nodes,), f"Read {path}: {reading}."
