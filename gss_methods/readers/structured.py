@@ -39,7 +39,14 @@ def _found(
     weight = next((key for key in WEIGHT_NAMES if key in attributes or key in default), None)
     if weight and weight not in default and attributes[weight] < graph.number_of_edges():
         warnings.warn(f"{path}: some edges have no {weight!r}, and are given 1", stacklevel=2)
-    listing = Listing.of_networkx(graph, weight, default.get(weight, 1.0))
+    try:
+        listing = Listing.of_networkx(graph, weight, default.get(weight, 1.0))
+    except (TypeError, ValueError):
+        edges = graph.edges(data=weight, default=default.get(weight, 1.0))
+        one, other, value = next(edge for edge in edges if not is_number(str(edge[2])))
+        raise ValueError(
+            f"the edge {one} - {other} has the weight {value!r}, which is not a number"
+        ) from None
     listing = replace(listing, one_way=one_way)
     names = [str(label) for label in labels if label is not None]
     if len(set(names)) == len(graph):

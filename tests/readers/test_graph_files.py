@@ -106,6 +106,11 @@ def test_a_first_edge_is_not_mistaken_for_a_header(tmp_path):
         ("n.m", CASE[:-10], "line 10: mpc.branch is never closed"),
         ("n.m", CASE + "mpc.branch(2, 11) = 0;\n", "line 18: code changes the branches"),
         ("n.m", "disp('hello')", "not a MATPOWER case"),
+        (
+            "n.json",
+            '{"nodes": [1, 2], "links": [{"source": 1, "target": 2, "weight": null}]}',
+            "the edge 1 - 2 has the weight None",
+        ),
         ("n.graphml", "<graphml><graph>", "not valid GraphML.*line 1"),
         ("n.graphml", '<!DOCTYPE g [<!ENTITY a "b">]><graphml/>', "entity"),
         ("n.mtx", "%%MatrixMarket matrix coordinate real general\n99999999 99999999 1\n", "limit"),
