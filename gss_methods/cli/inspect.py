@@ -59,13 +59,13 @@ def run(arguments: argparse.Namespace) -> int:
             file = read_file(arguments)
             if arguments.taps is not None:
                 file.require_graph()
-            shown = _system(file, arguments.taps, delay)
+            facts, lines = _system(file, arguments.taps, delay)
         elif given := [flag for flag in OF_SYSTEMS if _is_given(getattr(arguments, flag))]:
             flags = " and ".join(f"--{flag.replace('_', '-')}" for flag in given)
             raise InputError(f"only systems take {flags}, and {arguments.system} is a graph")
         else:
-            shown = _graph(arguments.system, arguments.weights, arguments.directed)
-    show(*shown, arguments.json)
+            facts, lines = _graph(arguments.system, arguments.weights, arguments.directed)
+    show(facts, lines, arguments.json)
     return 0
 
 
@@ -145,10 +145,11 @@ def _add_graph(system: System, facts: dict[str, Any], lines: dict[str, str | Non
     if shift.directed:
         link = first_one_way_link(shift.sparse.T, system.names)  # S[i, j] leads from j to i
         facts["first_link"], lines["first link"] = asdict(link) if link else None, _link_text(link)
-    within = f" within {parts} parts" * (parts > 1)
+    within = f" within {parts} parts" if parts > 1 else ""
     lines["diameter"] = f"{'' if exact else 'at least '}{diameter:,} hops{within}"
     if system.graph_symmetric:
-        lines["mismatch"] = f"{system.mismatch:.3g}" + " (graph symmetric)" * (not system.mismatch)
+        remark = "" if system.mismatch else " (graph symmetric)"
+        lines["mismatch"] = f"{system.mismatch:.3g}{remark}"
 
 
 def _add_poles(
@@ -174,11 +175,13 @@ def _add_floors(
     system: System, locality: Locality, facts: dict[str, Any], lines: dict[str, str | None]
 ) -> None:
     kinds = {"filter_floor": "filter", "local_floor": "controller"}
-    limits = f"{locality.taps} taps" + f" and a delay of {locality.delay:g}" * bool(locality.delay)
+    limits = f"{locality.taps} taps"
+    if locality.delay:
+        limits += f" and a delay of {locality.delay:g}"
+    remark = " (an estimate)" if system.interval else ""
     for (key, whom), floor in zip(kinds.items(), floors(system, locality), strict=True):
         facts[key] = floor
-        text = f"{floor:.6g}" + " (an estimate)" * bool(system.interval)
-        text += f": no strictly local {whom} of {limits} costs less"
+        text = f"{floor:.6g}{remark}: no strictly local {whom} of {limits} costs less"
         lines[key.replace("_", " ")] = (
             "does not apply, or too large to compute" if np.isnan(floor) else text
         )

@@ -52,7 +52,8 @@ def cases(
     """For each seed, a call that gives its plant, or its scenarios if the recipe is for those."""
 
     def made(draw: Draw) -> Any:
-        return _scenarios(recipe, setting, *draw()) if recipe.scenarios else draw()[0]
+        system, from_family = draw()
+        return _scenarios(recipe, setting, system, from_family) if recipe.scenarios else system
 
     return (({"seed": seed}, partial(made, draw)) for seed, draw in _draws(recipe, setting, seeds))
 
@@ -108,7 +109,7 @@ def _draws(recipe: Recipe, setting: Setting, seeds: Sequence[int]) -> Iterator[t
     def on(graph: Graph, seed: int) -> tuple[System, Maker | None]:
         log.info("drawing seed %d on %d nodes", seed, graph.nodes)
         if recipe.code:
-            own = _FamilyFile(recipe, setting, graph, seed)
+            own = _FamilyFile(recipe=recipe, setting=setting, graph=graph, seed=seed)
             return own.system(), own.scenarios
         family = shipped_family(recipe.family)
         instance = Instance(graph, seed, recipe.variation(setting), {**family.fixed, **pinned})

@@ -152,7 +152,7 @@ def _mat(path: Path, ignore: Collection[str]) -> Variables:
             ) from None
 
     found: Variables = {
-        name + AN_OBJECT * (kind == "object"): partial(load, name, shape, kind)
+        (name + AN_OBJECT if kind == "object" else name): partial(load, name, shape, kind)
         for name, shape, kind in listed
     }
     structs = [name for name, shape, kind in listed if kind == "struct" and shape == (1, 1)]

@@ -35,7 +35,7 @@ def coefficient_arguments(file: Workspace) -> dict[str, Any]:
             found[name] = terms
         elif name in file:
             found[name] = _one_variable(file, name, found)
-    states, inputs = checked_polynomials(found["A"], found["B"], None, None).B.shape[1:]
+    states, inputs = checked_polynomials(A=found["A"], B=found["B"], Q=None, R=None).B.shape[1:]
     plant_parts.refuse_cross_term(file, states, inputs)
     file.pass_over("E", "coefficients must have it folded in already")
     # Constant noise and sensors are checked as a whole plant's are; powers are plainly meant.
@@ -43,7 +43,7 @@ def coefficient_arguments(file: Workspace) -> dict[str, Any]:
     for name, terms in powers.items():
         file.variables[name] = Labelled(np.asarray(terms[0]))
     optional = plant_parts.sensors(file, states, inputs)
-    optional |= plant_parts.noise(file, np.zeros((states, states)), np.asarray, None)
+    optional |= plant_parts.noise(file, np.zeros((states, states)), fold=np.asarray, dt=None)
     if file.hints.sensor_noise is not None:
         powers.pop("V", None)
     return (

@@ -58,7 +58,8 @@ def named_columns(table: Table) -> Columns | None:
         rows = [row for row in table.rows[index + 1 :] if row.cells != header.cells]
         if rows and (ends := _ends(header)) and _is_header(table, header, ends, rows):
             return _under(table, header, index + 1, named=True)
-    for number, text in [c for c in table.comments if c[0] < table.rows[0].line][-1:]:
+    if above := [comment for comment in table.comments if comment[0] < table.rows[0].line]:
+        number, text = above[-1]
         header = table.split(number, text.lstrip("#%/ "))
         if len(header.cells) == len(table.rows[0].cells) and (ends := _ends(header)):
             # A comment is no header, so a third column is the weight unless it plainly is not.
@@ -176,7 +177,14 @@ def _under(table: Table, header: Row, start: int, named: bool) -> Columns:
     if not weights and len(others) == 1 and is_number("".join(rows[0].cells[others[0] :][:1])):
         name = header.cells[others[0]]
         table.warn(header.line, f"the column {name!r} is not used; name it 'weight' if it is one")
-    return Columns(ends[0], ends[1], next(iter(weights), None), len(words), header, start)
+    return Columns(
+        one=ends[0],
+        other=ends[1],
+        weight=weights[0] if weights else None,
+        width=len(words),
+        header=header,
+        start=start,
+    )
 
 
 def _counts_rows(rows: list[Row], column: int) -> bool:

@@ -195,7 +195,7 @@ def _at_once(text: str, head: Table, columns: Columns, line: int) -> Piece | Non
             ),
             csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
             csv.ConvertOptions(
-                column_types=types, null_values=[], decimal_point=",."[not head.decimal_comma]
+                column_types=types, null_values=[], decimal_point="," if head.decimal_comma else "."
             ),
         )
         ends = pa.chunked_array(

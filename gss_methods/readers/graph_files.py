@@ -59,16 +59,16 @@ class Reading:
     @property
     def columns_text(self) -> str:
         used = [f"{role}: {place}" for role, place in self.columns.items()]
-        return ", ".join(used + ["no weights"] * bool(np.all(self.graph.weights == 1)))
+        if np.all(self.graph.weights == 1):
+            used.append("no weights")
+        return ", ".join(used)
 
     @property
     def skipped_text(self) -> str:
         runs = np.split(self.skipped, np.flatnonzero(np.diff(self.skipped) > 1) + 1)
         shown = [f"{r[0]}-{r[-1]}" if len(r) > 1 else str(r[0]) for r in runs[:6] if len(r)]
-        return (
-            ", ".join(shown) + f" and more, {len(self.skipped):,} in all" * (len(runs) > 6)
-            or "none"
-        )
+        more = f" and more, {len(self.skipped):,} in all" if len(runs) > 6 else ""
+        return ", ".join(shown) + more if shown else "none"
 
     @property
     def size_text(self) -> str:
@@ -117,7 +117,9 @@ def read_graph(
     columns = {
         role: v for role, v in found.columns.items() if (role, weights) != ("weight", "none")
     }
-    return Reading(graph, found.format, columns, found.skipped, parts)
+    return Reading(
+        graph, format=found.format, columns=columns, skipped=found.skipped, components=parts
+    )
 
 
 def _found(path: Path, susceptance: bool) -> Found:
@@ -151,9 +153,9 @@ def _found(path: Path, susceptance: bool) -> Found:
     if re.search(r"(?im)^\s*\*vertices\b", top):
         return structured.read_pajek(path, text)
     if konect := numbered.KONECT.match(top):
-        return numbered.read_konect(path, text, konect[1], konect[2])
+        return numbered.read_konect(path, text, kind=konect[1], weighting=konect[2])
     if dimacs := numbered.DIMACS.match(text[:100_000]):
-        return numbered.read_dimacs(path, text, int(dimacs[1]), int(dimacs[2]))
+        return numbered.read_dimacs(path, text, nodes=int(dimacs[1]), edges=int(dimacs[2]))
     if metis := read_metis(path, text, suffix):
         return metis
     text = without_attributes(text)
@@ -209,7 +211,7 @@ def _shared_labels(head: Table) -> tuple[list[str], list[str]]:
         shared = set(map(str.lower, across)) & set(map(str.lower, down))
         if len(shared) > 1 and 2 * len(shared) >= len(down) == len(set(down)):
             corner = bool(header.cells[0]) and len(across) >= rows[-1].width
-            return across[corner:], down
+            return (across[1:] if corner else across), down
         counted = len({label.rstrip("0123456789") for label in across}) == 1
         if (counted or max(map(len, across)) == 1) and len(across) == len(rows) > 2:
             return across, across

@@ -102,7 +102,9 @@ def _check_code(path: Path, text: str, tables: dict[str, re.Match[str]], suscept
     for table in tables.values():
         if re.match(r"[ \t]*([;,\n]|\Z)", text[table.end() :]):  # else it is part of an expression
             code = code[: table.start()] + " " * len(table[0]) + code[table.end() :]
-    used = {"bus": [1, 2], "branch": [1, 2, 11] + [REACTANCE_COLUMN + 1] * susceptance}
+    used = {"bus": [1, 2], "branch": [1, 2, STATUS_COLUMN + 1]}
+    if susceptance:
+        used["branch"].append(REACTANCE_COLUMN + 1)
     # Before the tables are set, nothing can change them.
     start = min(table.start() for table in tables.values())
     if change := first_change(" " * start + code[start:], tables["bus"][1], dict(used)):

@@ -27,7 +27,7 @@ def matrix_table(path: Path, text: str) -> Table:
     mark = next((mark for mark in ";\t," if mark in last), None)
     top, bottom = first.split(mark), last.split(mark)
     unlabelled = len(top) == len(bottom) and is_number("".join(top[:1]).strip())
-    check_size(len(bottom) - (not unlabelled), str(path))
+    check_size(len(bottom) if unlabelled else len(bottom) - 1, str(path))
     table = Table(path, text)
     if not table.rows:
         raise InputError(f"{path} holds no data")
@@ -131,7 +131,9 @@ def plain_or_any(table: Table) -> Labelled:
         numbered = len(rows) > 1 and len(rows[0].cells) > 2 and is_counter(rows[0].cells)
         if numbered:
             table.warn(rows[0].line, "this is taken as labels; if it is data, write 1 as 1.0")
-        return _labelled(table, rows[0] if numbered else None, rows[numbered:], False)
+        return _labelled(
+            table, rows[0] if numbered else None, rows[1:] if numbered else rows, labelled=False
+        )
     return any_matrix(table, None)
 
 

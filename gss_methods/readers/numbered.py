@@ -22,7 +22,8 @@ MATRIX_MARKET = re.compile(r"\s*%+\s*matrixmarket\s+matrix\s+(\w+)\s+(\w+)\s+([\
 
 
 def _rows(path: Path, text: str, columns: Columns, first_line: int = 1) -> Found:
-    return read_rows(text, *head_of(path, text, " ", first_line), columns)
+    head, end = head_of(path, text, delimiter=" ", first_line=first_line)
+    return read_rows(text, head, end, columns)
 
 
 def _places(path: Path, listing: Listing, count: int | None = None) -> np.ndarray:
@@ -35,9 +36,9 @@ def _places(path: Path, listing: Listing, count: int | None = None) -> np.ndarra
         bad = int(np.argmin(good))
         edge = int(np.argmax((listing.one == bad) | (listing.other == bad)))
         assert listing.where
+        allowed = "" if count is None else f" from 1 to {count}"
         raise InputError(
-            f"{path}, {listing.where(edge)}: {names[bad]} is not a node number"
-            + f" from 1 to {count}" * (count is not None)
+            f"{path}, {listing.where(edge)}: {names[bad]} is not a node number{allowed}"
         )
     return np.array(names, dtype=int) if not isinstance(names, np.ndarray) else names
 
@@ -83,7 +84,7 @@ def read_dimacs(path: Path, text: str, nodes: int, edges: int) -> Found:
     """Read a DIMACS file, whose header declares these numbers of nodes and edges."""
     text = re.sub(r"(?m)^[ \t]*[cpn](?=\s|$)", "#", text)
     one_way = _dimacs_arcs(path, text)
-    found = _rows(path, text, Columns(1, 2, 3, width=4))
+    found = _rows(path, text, Columns(one=1, other=2, weight=3, width=4))
     if (listed := len(found.listing.one)) not in (edges, 2 * edges, edges / 2):
         warnings.warn(f"{path} declares {edges:,} edges and lists {listed:,}", stacklevel=2)
     listing = replace(_on_all(path, found.listing, nodes), one_way=one_way)
@@ -162,7 +163,8 @@ def _sizes(path: Path, text: str, count: int) -> tuple[list[int], int]:
     first = re.search(r"(?m)^[ \t]*[^%\s]", text)
     start = first.start() if first else len(text)
     plain = re.compile(r"[ \t]*" + numbers, re.M).match(text, start)
-    for remark in list(re.finditer(r"(?m)^%+[ \t]*" + numbers, text[:start]))[-1:]:
+    if remarks := list(re.finditer(r"(?m)^%+[ \t]*" + numbers, text[:start])):
+        remark = remarks[-1]
         if not plain or len(re.findall(r"(?m)^[ \t]*\d", text)) == int(remark[count]):
             return list(map(int, remark.groups())), start
     if not plain:

@@ -121,7 +121,8 @@ def coupling(parts: dict[str, Any], E: Matrix | None, directed: bool) -> dict[st
             owners[f"{kind}_nodes"] = own
             blocks.append((touches, own))
     ends = [(x.of[i], own.of[j]) for m, own in blocks for i, j in [coo_array(m).nonzero()]]
-    both_ways = ends[1 + (E is not None) :] if directed else ends
+    of_states = 1 if E is None else 2  # the blocks of A and E come first
+    both_ways = ends[of_states:] if directed else ends
     listeners, sources = np.concatenate(ends + [pair[::-1] for pair in both_ways], axis=1)
     return {"S": directed_laplacian(sources, listeners, x.nodes)} | {
         key: v.of for key, v in owners.items()

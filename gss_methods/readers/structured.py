@@ -198,7 +198,8 @@ def read_pajek(path: Path, text: str) -> Found:
             elif section == "network" and count:
                 raise table.error(row, "this is a second network, and a file may hold one")
         elif section == "vertices":
-            labels |= {vertex(row, first): table.name(row, name) for name in rest[:1]}
+            if rest:
+                labels |= {vertex(row, first): table.name(row, rest[0])}
         elif section in ("edges", "arcs"):
             weighted = len(rest) > 1 and is_number(rest[1])
             weight = table.number(row, rest[1]) if weighted else 1.0

@@ -82,9 +82,17 @@ class PlantFile:
                 arguments["names"] = names or file.variables["S"].rows
             else:
                 arguments = whole_arguments(file, names, time.dt, own_graph=not no_graph)
-                arguments |= {"directed": True} if hints.directed else {}
-        arguments |= {"dt": time.dt} if time.dt else {}
-        return cls(path, arguments, time, tolerance, "" if hints.graph else no_graph)
+                if hints.directed:
+                    arguments["directed"] = True
+        if time.dt:
+            arguments["dt"] = time.dt
+        return cls(
+            path=path,
+            arguments=arguments,
+            time_base=time,
+            tolerance=tolerance,
+            no_graph="" if hints.graph else no_graph,
+        )
 
     def require_graph(self) -> "PlantFile":
         if self.no_graph:
@@ -110,15 +118,24 @@ class PlantFile:
                 for k, v in arguments.items()
                 if k in ("QR" if "directed" in arguments else "SQR") and v.shape == v.T.shape
             }
-            scope = Scope.of(system := System(*given_plant(**arguments | symmetrised)))
+            network, given = given_plant(**arguments | symmetrised)
+            scope = Scope.of(system := System(network, given))
             return replace(scope, symmetric=True) if self._may_be_rounded(system) else scope
 
     def _scope_of_filters(self) -> Scope:
         plant = checked_polynomials(**{name: self.arguments.get(name) for name in MATRICES})
         nodes, (states, inputs) = self.arguments["S"].shape[0], plant.B.shape[1:]
         sensors = 0 if exact_sensors(plant) else nodes * plant.C.shape[1]
-        kind = True, self.arguments["spectrum"] is not None, not self.time_base.dt
-        return Scope(nodes, nodes * states, (states, states), inputs, *kind, sensors)
+        return Scope(
+            nodes=nodes,
+            states=nodes * states,
+            node_states=(states, states),
+            node_inputs=inputs,
+            symmetric=True,
+            interval=self.arguments["spectrum"] is not None,
+            sparse=not self.time_base.dt,
+            sensors=sensors,
+        )
 
     def _plant(self) -> System:
         # A large sparse plant is not diagonalised until a method needs that, unless it is rounded.

@@ -46,20 +46,22 @@ def time_base(file: Workspace) -> TimeBase:
             file.pass_over(name, "it belongs with A and B, and not with Ad and Bd")
         file.variables.update(A=file.variables.pop("Ad"), B=file.variables.pop("Bd"))
         known = period if period and period > 0 else dt
-        return TimeBase(False, known or None, "Ad and Bd")
+        return TimeBase(continuous=False, step=known or None, evidence="Ad and Bd")
     for name, other in (("Ad", "Bd"), ("Bd", "Ad")):
         file.pass_over(name, f"there is no {other}")
     if dt is None and period:
         _refuse_step(given, f"it holds Ts = {period:g}", "Ts")
-        return TimeBase(False, period if period > 0 else None, f"Ts = {period:g}")
+        return TimeBase(
+            continuous=False, step=period if period > 0 else None, evidence=f"Ts = {period:g}"
+        )
     if given:
         if dt and dt != given:
             file.say(f"it is sampled at {given:g}, and not at its own dt = {dt:g}")
-        return TimeBase(True, given, "--dt")
+        return TimeBase(continuous=True, step=given, evidence="--dt")
     if dt:
         clash = f", whatever Ts = {period:g} says" if period else ""
         file.say(f"it holds dt = {dt:g}, so A and B are in continuous time{clash}")
-        return TimeBase(True, checked_step(dt), "dt")
+        return TimeBase(continuous=True, step=checked_step(dt), evidence="dt")
     if dt == 0 or period == 0:
         raise InputError(
             f"{'dt' if dt == 0 else 'Ts'} = 0 marks continuous time, and a design needs a step; "
@@ -67,7 +69,7 @@ def time_base(file: Workspace) -> TimeBase:
         )
     if "A" in file and _looks_like_a_rate(file["A"]):
         file.say(f"A is taken in discrete time, but looks like a rate. If it is, {_advice(file)}")
-    return TimeBase(False, None, "as nothing says otherwise")
+    return TimeBase(continuous=False, step=None, evidence="as nothing says otherwise")
 
 
 def _refuse_step(given: float | None, cause: str, name: str) -> None:

@@ -125,13 +125,15 @@ def _select(path: Path, names: Collection[str], ignore: Collection[str]) -> dict
             raise InputError(f"{path} holds more than one {name.partition('.')[2]}, as in {name}")
     if "A" in chosen:
         chosen = {v: n for v, n in chosen.items() if _counts_beside_a(v, n, chosen)}
-    for variable in "AB" if not {"Ad", "Bd"} <= chosen.keys() else "":
-        if not any(v.rstrip("0123456789") == variable for v in chosen):
-            holds = ", ".join(list(names)[:20]) or "nothing of use"
-            raise InputError(
-                f"{path} has no {variable}; it needs S, A and B, and holds {holds}"
-                + FROM_AN_OBJECT * any(name.endswith(array_files.AN_OBJECT) for name in names)
-            )
+    given = {variable.rstrip("0123456789") for variable in chosen}
+    missing = [variable for variable in "AB" if variable not in given]
+    if missing and not {"Ad", "Bd"} <= chosen.keys():
+        holds = ", ".join(list(names)[:20]) or "nothing of use"
+        has_object = any(name.endswith(array_files.AN_OBJECT) for name in names)
+        advice = FROM_AN_OBJECT if has_object else ""
+        raise InputError(
+            f"{path} has no {missing[0]}; it needs S, A and B, and holds {holds}{advice}"
+        )
     return chosen
 
 

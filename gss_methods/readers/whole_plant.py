@@ -30,9 +30,10 @@ def whole_arguments(
     owners = _owners(file) if "S" in file or file.hints.graph else {}
     names = _align(file, names, owners)
     A, B = checked_dynamics(file["A"], _inputs(file, owners, own_graph))
-    parts = {"A": A, "B": B} | plant_parts.weights(file, *B.shape)
+    states, inputs = B.shape
+    parts = {"A": A, "B": B} | plant_parts.weights(file, states, inputs)
     parts |= {n: spread(file[n], size) for n, size in zip("QR", B.shape, strict=True) if n in file}
-    parts |= plant_parts.sensors(file, *B.shape) | owners
+    parts |= plant_parts.sensors(file, states, inputs) | owners
     if "V" not in parts:
         parts.pop("output_nodes", None)
     E = plant_parts.descriptor(file, A)

@@ -114,9 +114,11 @@ def find_sources(config: Config) -> list[Source]:
 
 
 def _expanded(key: str, entries: list[str]) -> list[str]:
-    for entry in (entry for entry in entries if not matching(entry)):
-        advice = f"; {suggestion(entry, SCENARIO_KINDS)}, or plant files" * (key == "scenarios")
-        raise key_error(key, f"{entry}: no such file{advice}")
+    if missing := [entry for entry in entries if not matching(entry)]:
+        fault = f"{missing[0]}: no such file"
+        if key == "scenarios":
+            fault += f"; {suggestion(missing[0], SCENARIO_KINDS)}, or plant files"
+        raise key_error(key, fault)
     return list(dict.fromkeys(path for entry in entries for path in matching(entry)))
 
 
@@ -135,7 +137,13 @@ def _source(config: Config, graph: str, system: str = "") -> Source:
     note, scopes, interval = "", dict[float, Scope](), config.spectrum == INTERVAL
     family = own.name if own else config.family
     recipe = Recipe(
-        *("", family, graph, config.tolerance, config.actuation, config.weights, interval),
+        kind="",
+        family=family,
+        graph=graph,
+        tolerance=config.tolerance,
+        actuation=config.actuation,
+        weights=config.weights,
+        interval=interval,
         positions=config.sensors == POSITIONS,
         sensing=config.sensing,
         input_noise=config.noise == INPUTS,
@@ -166,12 +174,27 @@ def _source(config: Config, graph: str, system: str = "") -> Source:
 
     hashes = {str(path): content_hash(path) for path in data}
     place = str(portable(own.path)) if own else ""
-    used = replace(recipe, kind=kind, graph=COUPLING * (graph == COUPLING), system="", code=place)
-    used = replace(used, tolerance=used.tolerance * (kind == "system"))
-    used = replace(used, weights=used.weights if weighed else None)
+    # Only what affects the plants goes into their key, and a file counts by content, not by path.
+    used = replace(
+        recipe,
+        kind=kind,
+        graph=COUPLING if graph == COUPLING else "",
+        system="",
+        code=place,
+        tolerance=recipe.tolerance if kind == "system" else 0.0,
+        weights=recipe.weights if weighed else None,
+    )
     asked = digest([used, *_contents(hashes), "" if data else graph])
     labels = {"family": family, "graph": graph, "plant": None}
-    return Source(replace(recipe, kind=kind), asked, hashes, sizes, labels, note, scopes)
+    return Source(
+        recipe=replace(recipe, kind=kind),
+        asked=asked,
+        data=hashes,
+        sizes=sizes,
+        labels=labels,
+        note=note,
+        file_scopes=scopes,
+    )
 
 
 def _contents(hashes: dict[str, str]) -> list[str]:
@@ -199,7 +222,9 @@ def _graph_file(config: Config, graph: str) -> tuple[tuple[int, ...], str]:
         raise key_error("graph", f"{graph!r} is neither a file nor a known graph; {known}")
     limit, advice = (MAX_SPARSE_NODES, "") if config.spectrum == INTERVAL else (MAX_NODES, LARGER)
     try:
-        reading = read_graph(path, config.weights, limit, advice, directed=config.directed)
+        reading = read_graph(
+            path, config.weights, limit=limit, advice=advice, directed=config.directed
+        )
     except InputError as error:
         raise key_error("graph", error) from None
     return (reading.graph.nodes,), f"Read {path}: {reading}."
@@ -219,5 +244,5 @@ def _system_file(
         }
     except InputError as error:
         raise key_error("system", error) from None
-    graphs = [Path(recipe.graph).expanduser()] * (recipe.graph not in ("", COUPLING))
+    graphs = [] if recipe.graph in ("", COUPLING) else [Path(recipe.graph).expanduser()]
     return scopes, files_of(path) + graphs, kind_note(scopes[sensor_noises[0]])
