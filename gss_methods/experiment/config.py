@@ -16,6 +16,7 @@ from pydantic import (
 from gss_methods.arguments.checks import AUTO, check_choice, check_seed, suggestion
 from gss_methods.errors import InputError
 from gss_methods.experiment.axes import AXES, Axis
+from gss_methods.experiment.recipe import SCENARIO_KINDS as SCENARIO_KINDS
 from gss_methods.experiment.values import (
     Count,
     Listed,
@@ -38,8 +39,6 @@ PAPER, FILE = "paper", "file"
 MODES, INTERVAL = "modes", "interval"
 STATES, POSITIONS, INPUTS = "states", "positions", "inputs"
 DEFAULT_GRAPH = "line_knn"
-LINES, FAMILY = "lines", "family"
-SCENARIO_KINDS = (LINES, INPUTS, FAMILY)
 RESERVED_NAMES = ("runs", "instances", "logs")
 MAX_LISTED_SEEDS = 10_000
 _FAMILIES = (PAPER, *shipped("families"), FILE)

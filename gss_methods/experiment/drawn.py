@@ -12,7 +12,14 @@ import numpy as np
 
 from gss_methods.arguments.checks import AUTO
 from gss_methods.errors import InputError, NotStabilisable
-from gss_methods.experiment.recipe import Recipe, parameters_in
+from gss_methods.experiment.recipe import (
+    FAMILY,
+    INPUTS,
+    LINES,
+    SCENARIO_KINDS,
+    Recipe,
+    parameters_in,
+)
 from gss_methods.instances import graphs
 from gss_methods.instances.family import PARAMETERS, Instance
 from gss_methods.instances.paper import paper_instances
@@ -76,7 +83,7 @@ def write(path: Path, recipe: Recipe, outcomes: Iterable[tuple[int, Any]]) -> No
 
 def unused_code(recipe: Recipe) -> list[str]:
     """The files and folders of the package that a recipe never runs."""
-    from_files = recipe.scenarios and recipe.scenarios[0] not in ("inputs", "lines", "family")
+    from_files = recipe.scenarios and recipe.scenarios[0] not in SCENARIO_KINDS
     return [] if from_files else UNUSED[recipe.kind]
 
 
@@ -85,7 +92,7 @@ def _scenarios(
 ) -> tuple[list[System], list[str]]:
     """A plant's scenarios, and the names of those left out as no controller can stabilise them."""
     kept, hopeless = [], []
-    makers = {"inputs": dead_inputs, "lines": from_family, "family": from_family}
+    makers = {INPUTS: dead_inputs, LINES: from_family, FAMILY: from_family}
     maker = makers.get(recipe.scenarios[0])
     files = ((path, partial(_read, path, recipe, setting)) for path in recipe.scenarios)
     for name, build in maker(system) if maker else files:

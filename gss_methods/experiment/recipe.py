@@ -9,6 +9,10 @@ from gss_methods.instances.variation import Variation
 from gss_methods.readers.hints import Hints
 from gss_methods.systems.from_matrices import DEFAULT_TOLERANCE
 
+LINES, INPUTS, FAMILY = "lines", "inputs", "family"
+SCENARIO_KINDS = (LINES, INPUTS, FAMILY)
+"""The words that the key `scenarios` takes in place of plant files."""
+
 
 @dataclass(frozen=True)
 class Recipe:

@@ -13,17 +13,14 @@ from gss_methods.errors import InputError
 from gss_methods.experiment import drawn
 from gss_methods.experiment.config import (
     DEFAULT_GRAPH,
-    FAMILY,
     FILE,
     INTERVAL,
-    LINES,
     PAPER,
     POSITIONS,
-    SCENARIO_KINDS,
     Config,
     key_error,
 )
-from gss_methods.experiment.recipe import Recipe
+from gss_methods.experiment.recipe import FAMILY, LINES, SCENARIO_KINDS, Recipe
 from gss_methods.experiment.store import Store
 from gss_methods.experiment.values import listed
 from gss_methods.instances import paper

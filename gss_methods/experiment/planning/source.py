@@ -17,7 +17,6 @@ from gss_methods.experiment.config import (
     INTERVAL,
     PAPER,
     POSITIONS,
-    SCENARIO_KINDS,
     Config,
     key_error,
 )
@@ -28,7 +27,7 @@ from gss_methods.experiment.planning.family import (
     family_file,
     probed_scope,
 )
-from gss_methods.experiment.recipe import Recipe
+from gss_methods.experiment.recipe import SCENARIO_KINDS, Recipe
 from gss_methods.experiment.store import Store
 from gss_methods.experiment.values import listed
 from gss_methods.instances.graphs import GENERATORS, GRAPHS, NAMED_NETWORKS, named_network

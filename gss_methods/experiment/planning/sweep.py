@@ -10,10 +10,10 @@ from gss_methods.arguments.limits import check_unknowns
 from gss_methods.arguments.settings import SCENARIOS, Settings
 from gss_methods.errors import InputError
 from gss_methods.experiment.axes import AXES, SweepSetting
-from gss_methods.experiment.config import INPUTS, LINES, PAPER, Config, key_error
+from gss_methods.experiment.config import PAPER, Config, key_error
 from gss_methods.experiment.planning.family import family_grid, parameter_grid
 from gss_methods.experiment.planning.source import Source
-from gss_methods.experiment.recipe import arguments_of
+from gss_methods.experiment.recipe import INPUTS, LINES, arguments_of
 from gss_methods.experiment.store import Store
 from gss_methods.instances.paper import MAX_SEED
 from gss_methods.plugins.registry import Declared, Method, find_method
