@@ -1,4 +1,4 @@
-"""A clean list of three million edges, against pandas.read_csv.
+"""Time the reading of a clean list of three million edges, against pandas.read_csv.
 
 python benchmarks/readers.py
 """

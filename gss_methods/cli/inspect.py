@@ -1,4 +1,4 @@
-"""gss inspect: what a system or a graph file is like."""
+"""gss inspect: describe a system or a graph file."""
 
 import argparse
 import logging

@@ -1,4 +1,4 @@
-"""From a recipe, a setting and a seed to a plant and its scenarios."""
+"""Making a plant and its scenarios from a recipe, a setting and a seed."""
 
 import inspect
 import logging
@@ -36,7 +36,7 @@ log = logging.getLogger(__name__)
 Setting = Mapping[str, Any]
 Maker = Callable[[System], Scenarios]
 Draw = Callable[[], tuple[System, Maker | None]]
-"""A call that gives a plant, with what makes the scenarios that only its family knows."""
+"""A call that returns a plant, and any function by which its family makes scenarios for it."""
 UNUSED = {
     "paper": ["instances/graphs.py", "readers"],
     "system": ["instances/graphs.py", "instances/paper.py"],
@@ -49,14 +49,14 @@ UNUSED = {
 def instances(
     recipe: Recipe, setting: Setting, seeds: Sequence[int]
 ) -> Iterator[tuple[int, System]]:
-    """`setting` has the values of the plant's axes."""
+    """Yield each seed with its plant. `setting` has the values of the plant's axes."""
     return ((seed, draw()[0]) for seed, draw in _draws(recipe, setting, seeds))
 
 
 def cases(
     recipe: Recipe, setting: Setting, seeds: Sequence[int]
 ) -> Iterator[tuple[dict[str, Any], Callable[[], Any]]]:
-    """For each seed, a call that gives its plant, or its scenarios if the recipe is for those."""
+    """Yield each seed with a call that makes its plant, or its scenarios if the recipe has any."""
 
     def made(draw: Draw) -> Any:
         system, from_family = draw()
@@ -82,7 +82,7 @@ def write(path: Path, recipe: Recipe, outcomes: Iterable[tuple[int, Any]]) -> No
 
 
 def unused_code(recipe: Recipe) -> list[str]:
-    """The files and folders of the package that a recipe never runs."""
+    """Return the files and folders of the package that a recipe never runs."""
     from_files = recipe.scenarios and recipe.scenarios[0] not in SCENARIO_KINDS
     return [] if from_files else UNUSED[recipe.kind]
 
@@ -90,7 +90,7 @@ def unused_code(recipe: Recipe) -> list[str]:
 def _scenarios(
     recipe: Recipe, setting: Setting, system: System, from_family: Maker | None
 ) -> tuple[list[System], list[str]]:
-    """A plant's scenarios, and the names of those left out as no controller can stabilise them."""
+    """Return a plant's scenarios, and the names of those left out as they cannot be stabilised."""
     kept, hopeless = [], []
     makers = {INPUTS: dead_inputs, LINES: from_family, FAMILY: from_family}
     maker = makers.get(recipe.scenarios[0])
@@ -176,7 +176,7 @@ class _FamilyFile:
             yield f"number {k}", partial(self._checked, "scenarios", system)
 
     def _call(self, name: str) -> Any:
-        """`scenarios` is given those of the parameters that it has too."""
+        """Call the file's function `plant` or `scenarios`, with those parameters that it names."""
         graph, rng = self._networkx(), np.random.default_rng([self.seed, PARAMETERS])
         code, values = CodeFile(Path(self.recipe.code)), parameters_in(self.setting, "family")
         own = {key: values[key] for key in code.parameters(name, "graph", "rng") if key in values}

@@ -1,1 +1,1 @@
-"""Users' files, one module for each format."""
+"""Readers for users' plant files and graph files, with one module for each format."""

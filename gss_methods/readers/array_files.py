@@ -19,17 +19,18 @@ SUFFIXES = (".npy", ".npz", ".mat")
 MAX_ARCHIVE_BYTES = 4500 * MEGABYTE
 SPARSE_PARTS = ("rows", "columns", "values")
 AN_OBJECT = " (a MATLAB object)"
-"""It ends the name of a variable that cannot be read."""
+"""The suffix added to the name of a variable that is a MATLAB object, and so cannot be read."""
 
 Variables = dict[str, Callable[[], Any]]
-"""Each name, with what loads it."""
+"""A map from each variable's name to a function that loads its value."""
 
 
 def variables_of(path: Path, ignore: Collection[str] = ()) -> Variables:
-    """A file with one unnamed array calls it by the file's name.
+    """Return a loader for each variable of a NumPy or MATLAB file.
 
-    Unless a .mat file has an A and a B of its own, the fields of its structs count as variables.
-    The structs named in `ignore` stay closed.
+    If the file holds one unnamed array, that gets the file's name. Unless a .mat file has an A and
+    a B of its own, the fields of its structs count as variables. The structs named in `ignore` stay
+    closed.
     """
     check_file(path, MAX_ARCHIVE_BYTES)
     with _sound(path):
@@ -137,7 +138,7 @@ def _mat(path: Path, ignore: Collection[str]) -> Variables:
     def load(name: str, shape: tuple[int, ...], kind: str) -> Any:
         if kind == "object":
             raise InputError(f"{path}: {name} is a MATLAB object; save its numbers in its place")
-        if kind in ("sparse", "logical"):  # SciPy lists a sparse logical matrix as the latter
+        if kind in ("sparse", "logical"):  # SciPy lists a sparse logical matrix as logical
             check_size(max(shape), f"{path}: {name}", MAX_SPARSE_NODES)
         else:
             _check(path, name, shape, np.dtype(float))
@@ -167,7 +168,11 @@ def _mat(path: Path, ignore: Collection[str]) -> Variables:
 
 
 def mat_contents(path: Path) -> list[tuple[str, tuple[int, ...], str]]:
-    """Each variable's name, shape and class. SciPy cannot list a file that has a modern object."""
+    """Return the name, shape and class of each variable in a .mat file.
+
+    SciPy cannot list a file that holds a modern MATLAB object, so such a file is listed one
+    variable at a time.
+    """
     from scipy.io import loadmat, matlab, whosmat
 
     with suppress(TypeError):
@@ -186,12 +191,12 @@ def mat_contents(path: Path) -> list[tuple[str, tuple[int, ...], str]]:
 
 
 def _stacked_first(value: Any) -> Any:
-    """MATLAB stacks matrices along the last axis."""
+    """Move the last axis of a 3-D array to the front, as MATLAB stacks matrices along the last."""
     return np.moveaxis(value, 2, 0) if value.ndim == 3 else value
 
 
 def as_names(array: Any) -> list[str]:
-    """From strings, bytes, numbers, a padded character matrix or a MATLAB cell array."""
+    """Return names from strings, bytes, numbers, a padded character matrix or a cell array."""
     names = []
     for entry in np.ravel(array).tolist():
         value = entry if np.isscalar(entry) else "".join(map(str, np.ravel(entry)[:1].tolist()))

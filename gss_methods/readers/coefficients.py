@@ -15,7 +15,11 @@ from gss_methods.systems.labels import Labelled
 
 
 def holds_coefficients(file: Workspace, expected: bool) -> bool:
-    """A short vector for A is a fault, unless coefficients are expected or nothing else fits."""
+    """Return whether the file holds coefficients of the powers of S, and not whole matrices.
+
+    A short vector for A counts as coefficients only if they are `expected`, or if nothing else
+    fits. Otherwise it is a faulty whole matrix.
+    """
     if "A" not in file or "B0" in file or not ("B" in file or "B2" in file):
         return True
     A, nodes = file["A"], max(file["S"].shape, default=1) if "S" in file else 1
@@ -38,7 +42,8 @@ def coefficient_arguments(file: Workspace) -> dict[str, Any]:
     states, inputs = checked_polynomials(A=found["A"], B=found["B"], Q=None, R=None).B.shape[1:]
     plant_parts.refuse_cross_term(file, states, inputs)
     file.pass_over("E", "coefficients must have it folded in already")
-    # Constant noise and sensors are checked as a whole plant's are; powers are plainly meant.
+    # A plain W, C or V may be a stray variable, so it is checked as in a whole plant. Numbered
+    # ones, such as W0 and W1, are surely meant, and only their constant term is checked.
     powers = {name: terms for name in "WCV" if (terms := _powers(file, name)) is not None}
     for name, terms in powers.items():
         file.variables[name] = Labelled(np.asarray(terms[0]))
@@ -54,7 +59,10 @@ def coefficient_arguments(file: Workspace) -> dict[str, Any]:
 
 
 def _powers(file: Workspace, name: str) -> list[Any] | None:
-    """A0, A1 and so on, which are then taken out of the file."""
+    """Remove a matrix's numbered variables (A0, A1, ...) from the file, and return them as a list.
+
+    A power that is missing is 0. Return None if there are no such coefficients.
+    """
     keys = [key for key in file.variables if re.fullmatch(rf"{name}\d+", key)]
     if not keys or (name in "WCV" and f"{name}0" not in keys):
         return None

@@ -1,4 +1,4 @@
-"""Which columns of an edge list are its ends and its weight. What is a guess is warned of."""
+"""Deciding which columns of an edge list are its ends and its weight. A guess gives a warning."""
 
 import re
 from collections import Counter
@@ -29,7 +29,11 @@ _BOOKKEEPING = re.compile(
 
 @dataclass(frozen=True)
 class Columns:
-    """Places from 0. `width` is the most cells that a row may have, and `start` the first edge."""
+    """The columns of an edge list that hold its two ends and its weight, counted from 0.
+
+    `width` is the most cells that a row may have, and `start` is the index of the first row that is
+    an edge.
+    """
 
     one: int = 0
     other: int = 1
@@ -53,7 +57,10 @@ class Columns:
 
 
 def named_columns(table: Table) -> Columns | None:
-    """From a header that names the two ends, among the first rows or in a comment above them."""
+    """Return the columns from a header that names the two ends, or None if there is no such header.
+
+    The header may be among the first rows, or in a comment above them.
+    """
     for index, header in enumerate(table.rows[:MAX_PREAMBLE]):
         rows = [row for row in table.rows[index + 1 :] if row.cells != header.cells]
         if rows and (ends := _ends(header)) and _is_header(table, header, ends, rows):
@@ -70,7 +77,10 @@ def named_columns(table: Table) -> Columns | None:
 
 
 def unnamed_columns(table: Table) -> Columns:
-    """Titles and headers above the first edge are told by their form."""
+    """Return the columns of an edge list that has no header with known names for its ends.
+
+    Any titles and headers above the first edge are recognised by their form.
+    """
     rows = table.rows
     if len(rows[0].cells) == 2 and "weight" in map(str.lower, rows[0].cells):
         raise table.error(rows[0], "the header has a weight and one node, but an edge needs two")
@@ -137,7 +147,7 @@ def _ends(header: Row) -> tuple[int, int] | None:
 
 
 def _is_header(table: Table, header: Row, ends: tuple[int, int], rows: list[Row]) -> bool:
-    """Nodes may be called start and end too."""
+    """Return whether a row is a header, and not an edge between nodes called start and end, say."""
     names = [header.cells[k] for k in ends]
     if any(is_number(cell) for cell in header.cells):
         return False
@@ -193,7 +203,7 @@ def _counts_rows(rows: list[Row], column: int) -> bool:
 
 
 def _warn_of_numbering(table: Table, rows: list[Row]) -> None:
-    """Numbers that a program wrote as labels look like data."""
+    """Warn if a header, row numbers, ids or times that a program wrote may be read as data."""
     first, thirds = rows[0], ["".join(row.cells[2:3]) for row in rows]
     if table.delimiter != " " and len(rows) > 1 and first.cells in (["0", "1"], ["0", "1", "2"]):
         if len(first.cells) == 3 or not any(set(row.cells) == {"0", "1"} for row in rows[1:]):

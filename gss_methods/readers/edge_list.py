@@ -20,7 +20,7 @@ from gss_methods.readers.table import Row, Table
 from gss_methods.systems.graph import Listing
 
 HEAD, PIECE = 60_000, 1_000_000
-"""Characters."""
+"""The sizes, in characters, of the head of a file and of each later piece."""
 MISSING = {"na", "nan", "n/a", "null", "none", "inf", "-inf"}
 _POWERS = np.array([0, 0, *10 ** np.arange(1, 18)])
 """The least number of each length that has no leading zero."""
@@ -39,7 +39,10 @@ class Found:
 
 @dataclass(frozen=True, eq=False)
 class Piece:
-    """`ends` is (2, edges), of whole numbers or of text. A weight that is not there is NaN."""
+    """The edges of one part of a file, with the line of each.
+
+    `ends` has the shape (2, edges), and holds whole numbers or text. A missing weight is NaN.
+    """
 
     ends: Any
     weights: Floats
@@ -49,7 +52,7 @@ class Piece:
 def head_of(
     path: Path, text: str, delimiter: str | None = None, first_line: int = 1
 ) -> tuple[Table, int]:
-    """The first rows, and where the rest begins."""
+    """Return the first rows of a text as a table, and the position at which the rest begins."""
     size = HEAD
     while True:
         end = text.find("\n", size) + 1 or len(text)
@@ -63,7 +66,7 @@ def head_of(
 
 
 def without_attributes(text: str) -> str:
-    """networkx writes "0 1 {'weight': 4}" by default."""
+    """Replace the attributes that networkx writes, as in "0 1 {'weight': 4}", by the weight."""
     if "{" not in text:
         return text
     weight = r"\{[^{}\n]*?'weight': (?:\w+\.\w+\()?([^,})\n]+)[^{}\n]*\}"
@@ -79,7 +82,8 @@ def read_edge_list(text: str, head: Table, end: int) -> Found:
         else first.cells
     )
     if not columns.header and rest and len(sizes) == 2 and all(map(_INTEGER.fullmatch, sizes)):
-        # It may say how many nodes and edges follow. Only then is the count worth a reading.
+        # The first row may count the nodes and edges. Reading without it takes a pass over the
+        # file, so that is tried only if the number of lines fits the count.
         if -2 <= text.count("\n") - first.line - int(sizes[1]) <= 10 + len(head.comments):
             without = read_rows(text, head, end, replace(columns, start=columns.start + 1))
             if _are_counts(head, first, sizes, without.listing):
@@ -174,7 +178,10 @@ def _by_line(table: Table, rows: list[Row], columns: Columns, skipped: list[int]
 
 
 def _at_once(text: str, head: Table, columns: Columns, line: int) -> Piece | None:
-    """None unless every line is a plain edge, which Arrow reads as `_by_line` would."""
+    """Read a piece quickly with Arrow, or return None unless every line is a plain edge.
+
+    The result is what `_by_line` would give.
+    """
     import pyarrow as pa
     from pyarrow import compute, csv
 
@@ -230,7 +237,7 @@ def _at_once(text: str, head: Table, columns: Columns, line: int) -> Piece | Non
 
 
 def _numbered(pieces: list[Piece]) -> tuple[Any, Indices]:
-    """The different names, and the ends as places among them."""
+    """Return the distinct names of the nodes, and the edges' ends as indices into them."""
     if all(isinstance(piece.ends, np.ndarray) for piece in pieces):
         parts = [piece.ends for piece in pieces]
         if (top := max(ends.max(initial=0) for ends in parts)) > 8 * sum(e.size for e in parts):
@@ -258,7 +265,7 @@ def _numbered(pieces: list[Piece]) -> tuple[Any, Indices]:
 
 
 def _whole(name: str) -> str:
-    """Node 3 as numeric tools write it: 3.0, 3,0 or 3.000e+00."""
+    """Return "3" for a node that a numeric tool wrote as 3.0, 3,0 or 3.000e+00, and so on."""
     if name[:1].isdigit() and re.fullmatch(r"\d+[.,]0{1,2}|\d+\.0+|\d(\.\d+)?[eE]\+\d\d", name):
         value = float(name.replace(",", "."))
         return str(int(value)) if value.is_integer() else name
@@ -266,7 +273,7 @@ def _whole(name: str) -> str:
 
 
 def _warn_of_commented_edges(head: Table, columns: Columns, names: Any) -> None:
-    """A node may be called #1, or by a hashtag."""
+    """Warn if a comment may be an edge whose first node has a name such as #1 or a hashtag."""
     if isinstance(names, np.ndarray):
         return
     for number, text in head.comments:

@@ -45,7 +45,7 @@ NOT_READ = {
     "a shapefile": (".shp", None),
     "an archive to unpack first": (".zip .tar .tgz .bz2 .xz .7z", rb"PK\x03\x04|BZh\d1AY|\xfd7zXZ"),
 }
-"""Each format's suffixes, and how its files start."""
+"""The formats that are refused by name, each with its suffixes and a pattern for its start."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -164,7 +164,11 @@ def _found(path: Path, susceptance: bool) -> Found:
 
 
 def _as_matrix(head: Table, text: str, whole: bool) -> Found | None:
-    """Three weighted edges are a square too, so a small matrix must look like one."""
+    """Read a table as an adjacency matrix, or return None if it is rather an edge list.
+
+    Three weighted edges form a square too, so a small table must also look like a matrix. `whole`
+    says whether `head` holds all of the file.
+    """
     move_labels_first(head)
     width = max(row.width for row in head.rows[-3:])
     if width < 3 or (len(head.rows) > width + 5 if whole else width < 30):
@@ -197,9 +201,10 @@ def _as_matrix(head: Table, text: str, whole: bool) -> Found | None:
 
 
 def _shared_labels(head: Table) -> tuple[list[str], list[str]]:
-    """Those of the columns and of the rows, if a header makes a table of numbers a matrix.
+    """Return the labels of the columns and of the rows, if a header shows a table to be a matrix.
 
-    It does if it names most of the rows under it, or counts its columns and as many rows follow.
+    It does if it names most of the rows under it, or if it numbers its columns and as many rows
+    follow. Otherwise both lists are empty.
     """
     for k, header in enumerate(head.rows[:MAX_PREAMBLE]):
         rows, across = head.rows[k + 1 :], [cell for cell in header.cells if cell]

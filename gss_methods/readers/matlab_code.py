@@ -1,4 +1,4 @@
-"""Whether the code in a MATPOWER case could change the columns that we read. It is never run."""
+"""Finding code in a MATPOWER case that could change the columns we read, without running it."""
 
 import re
 from collections.abc import Collection, Iterator
@@ -16,9 +16,10 @@ HARMLESS = re.compile(
 
 
 def first_change(code: str, case: str, used: dict[str, Collection[int]]) -> tuple[int, str] | None:
-    """The position of the first statement that may change a used column, and what it changes.
+    """Return the position of the first statement that may change a used column, and what it alters.
 
-    `code` has no comments, strings or literal tables. `used` has column numbers from 1.
+    Return None if there is none. `code` has no comments, strings or literal tables. `case` is the
+    name of the case's struct, and `used` has each table's column numbers, from 1.
     """
     statements = list(_statements(code))
     assigned = {text.partition("=")[0].strip() for _, text in statements}
@@ -56,14 +57,14 @@ def _statements(code: str) -> Iterator[tuple[int, str]]:
 
 
 def _blanked(text: str) -> str:
-    """With what is in round brackets turned to spaces."""
+    """Return the text with all round brackets, and what is in them, turned to spaces."""
     while (inner := re.sub(r"\([^()]*\)", lambda m: " " * len(m[0]), text)) != text:
         text = inner
     return text
 
 
 def _columns(subscripts: str, names: list[str], assigned: set[str]) -> set[int] | None:
-    """The columns in "(rows, columns)", or None if they cannot be told."""
+    """Return the columns that the subscripts "(rows, columns)" select, or None if unknown."""
     inside = re.fullmatch(r"\s*\((.*)\)\s*[-+*/]?\s*", subscripts, re.S)
     last = inside and re.search(r",\s*(\[[\w\s,:]*\]|[\w:\s]+)\s*$", inside[1])
     if not last:

@@ -25,7 +25,7 @@ Rows = Iterator[tuple[int, list[str]]]
 
 
 def read_matpower(path: Path, text: str, susceptance: bool) -> Found:
-    """An edge weighs 1, or with `susceptance` one over the branch's reactance."""
+    """Read a case's .m file. An edge weighs 1, or with `susceptance` one over its reactance."""
     text = re.sub(r"(?ms)^\s*%\{\s*$.*?^\s*%\}\s*$", lambda m: "\n" * m[0].count("\n"), text)
     text = re.sub(
         r"""((?<![\w\])}.'])'[^'\n]*'|"[^"\n]*")|[%#].*""", lambda m: "0" if m[1] else "", text
@@ -37,7 +37,7 @@ def read_matpower(path: Path, text: str, susceptance: bool) -> Found:
 
 
 def matpower_arrays(path: Path, bus: Matrix, branch: Matrix, susceptance: bool) -> Found:
-    """From a saved mpc. The rows of its tables count as lines."""
+    """Read a case from the tables of a saved mpc struct. Messages call their rows lines."""
     if any(
         table.ndim != 2 or not table.size or table.dtype.kind not in "iuf"
         for table in (bus, branch)
@@ -80,7 +80,10 @@ def _network(path: Path, bus_rows: Rows, branch_rows: Rows, susceptance: bool) -
 
 
 def _in_parallel(edges: list[Any]) -> list[Any]:
-    """One edge for each pair. Susceptances add with their signs, as a capacitor offsets a line."""
+    """Merge parallel branches into one edge for each pair of buses.
+
+    Susceptances add with their signs, as a capacitor offsets a line.
+    """
     pairs: dict[frozenset[int], list[Any]] = {}
     for one, other, susceptance, line in edges:
         pairs.setdefault(frozenset((one, other)), [one, other, 0.0, line])[2] += susceptance

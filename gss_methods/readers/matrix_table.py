@@ -37,7 +37,10 @@ def matrix_table(path: Path, text: str) -> Table:
 
 
 def _with_real_cells(path: Path, text: str) -> str:
-    """A matrix of a complex type is written with "+ 0i" in all cells, even if it is real."""
+    """Replace each complex cell by its real part, and refuse one that has an imaginary part.
+
+    A matrix of a complex type is written with "+ 0i" in all cells, even if it is real.
+    """
     if not re.search(r"[-+] ?[\d.]+(im|[ij])\b", text) or not _COMPLEX.search(text):
         return text
 
@@ -54,7 +57,7 @@ def _with_real_cells(path: Path, text: str) -> str:
 
 
 def move_labels_first(table: Table) -> None:
-    """If the rows' labels are in the last column, and repeat those of the header."""
+    """Move the last column to the front, if it holds row labels that repeat those of the header."""
     header, rows = table.rows[0].cells, [row.cells for row in table.rows[1:]]
     labels = {cells[-1] for cells in rows if is_number(cells[0]) and not is_number(cells[-1])}
     if 1 < len(labels) == len(rows) and labels <= set(header):
@@ -64,7 +67,7 @@ def move_labels_first(table: Table) -> None:
 
 
 def square_matrix(table: Table) -> Labelled:
-    """Columns are put in the order of the rows, where their labels allow."""
+    """Read a square matrix, with its columns in the order of its rows where their labels allow."""
     every = _with_zeros(table, None)
     last = every[-1].cells
 
@@ -105,7 +108,7 @@ def square_matrix(table: Table) -> Labelled:
 
 
 def any_matrix(table: Table, height: int | None) -> Labelled:
-    """A square one, a rectangular one of `height` rows, a vector or a number."""
+    """Read a square matrix, a rectangular one of `height` rows, a vector or a number."""
     with suppress(InputError):
         found = square_matrix(table)
         if height in (None, len(found.values)) and found.values.size > 1:
@@ -123,7 +126,7 @@ def any_matrix(table: Table, height: int | None) -> Labelled:
 
 
 def plain_or_any(table: Table) -> Labelled:
-    """For a matrix whose height is not known, where a column of 0, 1, 2 need be no labels."""
+    """Read a matrix whose height is not known, so that a first column of 0, 1, 2 may be data."""
     rows = table.rows
     if all(
         is_number(c) and len(row.cells) == len(rows[0].cells) for row in rows for c in row.cells
@@ -155,7 +158,7 @@ def _labelled(table: Table, header: Row | None, rows: list[Row], labelled: bool)
 
 
 def _with_zeros(table: Table, height: int | None) -> list[Row]:
-    """The rows, with a zero in each blank cell of the matrix."""
+    """Return the table's rows, with a zero in each blank cell of the matrix."""
     rows = table.rows
     start = next((k for k, row in enumerate(rows) if any(map(is_number, row.cells))), None)
     if start is None or table.delimiter == " ":
@@ -198,7 +201,11 @@ def _with_zeros(table: Table, height: int | None) -> list[Row]:
 
 
 def _has_numbers_for_labels(table: Table, rows: list[Row], height: int | None) -> bool:
-    """A symmetric matrix with a blank diagonal has a blank corner and matching edges too."""
+    """Return whether the first row and the first column are labels, although they are numbers.
+
+    A blank corner and a first row that matches the first column do not prove it, since a symmetric
+    matrix with a blank diagonal has those too.
+    """
     (corner, *across), firsts = rows[0].cells, [row.cells[0] for row in rows[1:]]
     if corner or not across or len({"", *firsts}) <= len(firsts):
         return False

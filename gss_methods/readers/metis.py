@@ -12,12 +12,19 @@ from gss_methods.readers.edge_list import Found
 from gss_methods.systems.graph import Listing
 
 COUNTS = re.compile(r"(?:%.*\n|\s)*+(\d+)[ \t]+(\d+)(?:[ \t]+([01]{1,3})(?:[ \t]+(\d))?)?[ \t]*\n")
-"""Nodes, edges, flags for sizes, nodes' weights and edges' weights, and weights a node."""
+"""The first line of a METIS file.
+
+It has the numbers of nodes and of edges; then perhaps three flags, for nodes' sizes, nodes' weights
+and edges' weights; and then perhaps the number of weights that each node has.
+"""
 SUFFIXES = (".metis", ".graph")
 
 
 def read_metis(path: Path, text: str, suffix: str) -> Found | None:
-    """None if it is not one. Its counts and its symmetry tell it from an edge list."""
+    """Read a METIS graph, or return None if the text is not one.
+
+    Its counts and its symmetry tell it from an edge list.
+    """
     counts = COUNTS.match(text)
     fits = counts and -1 <= text.count("\n", counts.end()) - int(counts[1]) <= 10 + text.count("%")
     try:

@@ -27,7 +27,7 @@ def _rows(path: Path, text: str, columns: Columns, first_line: int = 1) -> Found
 
 
 def _places(path: Path, listing: Listing, count: int | None = None) -> np.ndarray:
-    """Each name as a number, which must be from 1 to `count`."""
+    """Return the nodes' names as numbers, which must be from 1 to `count` if that is given."""
     names = listing.names
     good = [str(n).isdigit() for n in names] if not isinstance(names, np.ndarray) else names >= 0
     if isinstance(names, np.ndarray) and count is not None:
@@ -44,7 +44,7 @@ def _places(path: Path, listing: Listing, count: int | None = None) -> np.ndarra
 
 
 def _on_all(path: Path, listing: Listing, count: int) -> Listing:
-    """With the nodes 1 to `count`, whether or not they have an edge."""
+    """Return the listing with all the nodes from 1 to `count`, whether or not they have an edge."""
     check_size(count, str(path), MAX_SPARSE_NODES)
     places = _places(path, replace(listing, names=_places(path, listing)), count) - 1
     return replace(
@@ -53,7 +53,10 @@ def _on_all(path: Path, listing: Listing, count: int) -> Listing:
 
 
 def read_konect(path: Path, text: str, kind: str, weighting: str) -> Found:
-    """A fourth column is a time. The two sides of a bipartite graph are each numbered from 1."""
+    """Read a KONECT network, whose first line gives its `kind` and its `weighting`.
+
+    A fourth column is a time. The two sides of a bipartite graph are each numbered from 1.
+    """
     found = _rows(path, text, Columns(width=4))
     listing = found.listing
     if kind == "bip":
@@ -103,7 +106,11 @@ def _dimacs_arcs(path: Path, text: str) -> Flags | bool:
 
 
 def read_matrix_market(path: Path, text: str) -> Matrix:
-    """SciPy's reader takes 1.5D+01 for 1.5, and cuts 0.5 to 0 under an `integer` header."""
+    """Read a real matrix in Matrix Market format.
+
+    SciPy's reader is not used, as it takes 1.5D+01 for 1.5, and cuts 0.5 to 0 under an `integer`
+    header.
+    """
     from scipy.sparse import coo_array, tril
 
     if not (banner := MATRIX_MARKET.match(text)):
@@ -158,7 +165,10 @@ def read_matrix_market(path: Path, text: str) -> Matrix:
 
 
 def _sizes(path: Path, text: str, count: int) -> tuple[list[int], int]:
-    """The size line, and where the entries start. Network Repository puts it in a comment."""
+    """Return the numbers on the size line, and the position at which the entries start.
+
+    Network Repository puts the size line in a comment.
+    """
     numbers = r"[ \t]+".join([r"(\d+)"] * count) + r"[ \t]*$"
     first = re.search(r"(?m)^[ \t]*[^%\s]", text)
     start = first.start() if first else len(text)

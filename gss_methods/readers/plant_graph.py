@@ -17,10 +17,16 @@ from gss_methods.systems.labels import Labelled, is_counter, order_of
 from gss_methods.systems.network import checked_partition, partition_by_contact
 
 RICCATI_RESIDUAL = 1e-3
-"""Relative to Q. A graph's matrix does not come this near to solving the equation by chance."""
+"""The residual, relative to Q, below which S is taken to solve a Riccati equation.
+
+A graph's matrix does not come this near to solving the equation by chance.
+"""
 FAR, STACKED = 3, 0.8
-"""An entry between nodes with no link counts so many times one between neighbours. Stacked states
-are suspected if they cut that count to this share."""
+"""The constants of `warn_if_stacked`, which sums the entries of A and B between different nodes.
+
+An entry between nodes with no link counts FAR times as much as one between neighbours. The states
+look stacked if reading them so cuts the sum to less than the share STACKED.
+"""
 NEEDS_A_GRAPH = (
     "To design, say which nodes may talk: give --graph FILE, or --graph coupling for the plant's "
     "own links ('graph' in a config). Or save S, a symmetric matrix with a row for each node whose "
@@ -29,7 +35,7 @@ NEEDS_A_GRAPH = (
 
 
 def why_no_graph(file: Workspace) -> str:
-    """Why the file has no usable S, or nothing if it has one."""
+    """Return why the file has no usable S, or an empty string if it has one."""
     if "S" not in file:
         return "it has no S"
     S = file["S"]
@@ -45,7 +51,7 @@ def why_no_graph(file: Workspace) -> str:
 
 
 def holds_gramian_factors(file: Workspace) -> bool:
-    """Whether S and R are both triangular and as large as A, which no graph and no weight is."""
+    """Return whether S and R are both triangular and as large as A, as no graph or weight is."""
     from scipy.sparse import tril, triu
 
     return all(
@@ -60,7 +66,11 @@ def holds_gramian_factors(file: Workspace) -> bool:
 
 
 def _solves_riccati(file: Workspace, S: Matrix, A: Matrix, B: Matrix) -> bool:
-    """By the equation. Or, as its Q and R may not be saved, by a full definite S beside a gain."""
+    """Return whether S solves the plant's discrete or continuous Riccati equation.
+
+    The Q and R of the equation may not have been saved, so a positive definite S with no zero entry
+    also counts if the file has a gain K.
+    """
     if not (S.shape == A.shape == B.shape[:1] * 2 and S.shape[0] <= DENSE_STATES):
         return False
     if not all(map(is_real, (S, A, B))) or S.diagonal().min() <= 0 or is_zero(off_diagonal(S)):
@@ -83,7 +93,10 @@ def _solves_riccati(file: Workspace, S: Matrix, A: Matrix, B: Matrix) -> bool:
 
 
 def laplacian_of(file: Workspace, names: list[str] | None) -> Labelled:
-    """Of the graph file in the hints, in the order of the plant's `names` if they are its own."""
+    """Return the Laplacian of the graph file that the hints name.
+
+    Its nodes are in the order of the plant's `names`, if the graph has the same names.
+    """
     path = Path(str(file.hints.graph)).expanduser()
     if not path.exists():
         raise InputError(f"the graph {file.hints.graph!r} is neither a file nor {COUPLING!r}")
@@ -99,9 +112,10 @@ def laplacian_of(file: Workspace, names: list[str] | None) -> Labelled:
 
 
 def coupling(parts: dict[str, Any], E: Matrix | None, directed: bool) -> dict[str, Any]:
-    """S and the owners. Two nodes are linked if a state, input or sensor of one meets the other.
+    """Return an S from the plant's own coupling, and the node of each state, input and sensor.
 
-    If `directed`, a node hears those whose states act on its own, and they need not hear it.
+    Two nodes are linked if a state, input or sensor of one touches a state of the other. If
+    `directed`, a node hears those whose states act on its own, and they need not hear it.
     """
     from scipy.sparse import coo_array
 
@@ -130,7 +144,10 @@ def coupling(parts: dict[str, Any], E: Matrix | None, directed: bool) -> dict[st
 
 
 def warn_if_stacked(file: Workspace, S: Matrix, A: Matrix, B: Matrix) -> None:
-    """All nodes' first states, and then all their second, look like equal shares too."""
+    """Warn if the states look stacked by kind, with every node's first state before any second.
+
+    By default each node gets an equal share of consecutive states, which would misread those.
+    """
     from scipy.sparse import coo_array, csr_array
 
     nodes, (states, inputs) = S.shape[0], B.shape

@@ -1,7 +1,7 @@
-"""The optional parts of a plant's file: noise, sensors, weights by their roots, and E.
+"""The optional parts of a plant's file: noise, sensors, the cost's factors C1 and D12, and E.
 
-Each is taken, with a line that says so; or passed over, as it cannot be what its name suggests;
-or refused, as it makes a plant that we would misread.
+Each is taken, with a line that says so; or passed over, as it cannot be what its name suggests; or
+refused, as it makes a plant that we would misread.
 """
 
 import warnings
@@ -21,23 +21,23 @@ from gss_methods.systems.foreign import FEEDTHROUGH
 from gss_methods.systems.plant import Plant, identity
 
 ROUNDING = 1e-6
-"""What single precision leaves, relatively, of a product that is meant to be zero."""
+"""The relative size that rounding to single precision gives a product that should be zero."""
 SAME_SPECTRUM = 1e-3
-"""How near, relatively, E must come to eigenvalues or eigenvectors that have four digits."""
+"""The relative error within which E holds eigenvalues or eigenvectors. It allows four digits."""
 SINGULAR = 1e13
-"""The condition of an E, in its best units, whose inverse would have three digits left."""
+"""The condition number at which an equilibrated E is singular: its inverse has three digits."""
 Parts = dict[str, Matrix]
 
 
 def covariance(file: Workspace, name: str, size: int) -> Matrix | None:
-    """W or V, if it can be one."""
+    """Return the file's W or V, or None if it is missing or is no covariance of this size."""
     if name not in file:
         return None
     value, unit = spread(file[name], size), identity(size)
     try:
         if not is_real(value) or value.shape != (size, size):
             raise InputError(f"a covariance would be a real matrix of {size} x {size}")
-        with warnings.catch_warnings(action="ignore"):  # any rounding is told when it is mended
+        with warnings.catch_warnings(action="ignore"):  # rounding is reported later, when mended
             plant = Plant.of(A=0 * unit, B=unit, Q=unit, R=unit)
             checked_weights(replace(plant, **{name: checked_symmetric(name, value, ROUNDING)}))
     except InputError as fault:
@@ -48,7 +48,7 @@ def covariance(file: Workspace, name: str, size: int) -> Matrix | None:
 
 
 def sensors(file: Workspace, states: int, inputs: int) -> Parts:
-    """C and V, or nothing if the state is taken to be exact."""
+    """Return V, with C if the file has one. Return neither if the state is taken to be exact."""
     C, V = file.matrix("C", "the sensors", (None, states)), None
     outputs = states if C is None else C.shape[0]
     if file.hints.sensor_noise is not None:
@@ -82,7 +82,7 @@ def _refuse_correlation(file: Workspace, D21: Matrix) -> None:
 
 
 def _orthogonal(one: Matrix, other: Matrix) -> bool:
-    """Whether each column of one is so to each of the other."""
+    """Return whether every column of `one` is orthogonal to every column of `other`."""
     lengths = [or_one(np.sqrt(np.ravel((m * m).sum(axis=0)))) for m in (one, other)]
     return bool(abs(rescaled(one.T @ other, lengths[0], 1 / lengths[1])).max() <= ROUNDING)
 
@@ -97,7 +97,7 @@ def refuse_cross_term(file: Workspace, states: int, inputs: int) -> None:
 
 
 def weights(file: Workspace, states: int, inputs: int) -> Parts:
-    """Q and R from z = C1 x + D12 u, where the file does not give them."""
+    """Return Q and R from z = C1 x + D12 u, where the file does not give them."""
     refuse_cross_term(file, states, inputs)
     C1 = file.matrix("C1", "the cost's part in x", (None, states))
     D12 = file.matrix("D12", "the cost's part in u", (None, inputs))
@@ -119,7 +119,7 @@ def weights(file: Workspace, states: int, inputs: int) -> Parts:
 
 
 def noise(file: Workspace, A: Matrix, fold: Callable[[Matrix], Matrix], dt: float | None) -> Parts:
-    """W as given, or from unit noise that enters by B1 and is held over each step."""
+    """Return W as given, or from unit noise that enters through B1 and is held over each step."""
     if (W := covariance(file, "W", A.shape[0])) is not None:
         file.pass_over("B1", "W is given")
         return {"W": W}
@@ -133,7 +133,7 @@ def noise(file: Workspace, A: Matrix, fold: Callable[[Matrix], Matrix], dt: floa
 
 
 def descriptor(file: Workspace, A: Matrix) -> Matrix | None:
-    """The E of E x+ = Ax + Bu."""
+    """Return the E of E x+ = Ax + Bu, or None if the file has no E that can be that."""
     if (E := file.matrix("E", "the E of a descriptor plant", A.shape)) is None:
         return None
     others = [A, file["S"]] if "S" in file and file["S"].shape == A.shape else [A]
@@ -157,7 +157,7 @@ def _is_spectrum(E: Floats, matrix: Floats) -> bool:
 
 
 def folding(E: Matrix | None) -> Callable[[Matrix], Matrix]:
-    """What multiplies by the inverse of E."""
+    """Return a function that multiplies a matrix by the inverse of E. A singular E is refused."""
     if E is None:
         return lambda matrix: matrix
     singular = InputError(

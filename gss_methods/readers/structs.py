@@ -59,7 +59,7 @@ def _fields(path: Path, name: str) -> Shapes:
 
 
 def _states(fields: Shapes) -> int:
-    """The number of states, or 0 if these fields are no plant."""
+    """Return the number of states of a struct with these fields, or 0 if it is no plant."""
     shapes = {field.lower(): shape for field, shape in fields.items()}
     pairs = (("a", "b"), ("ad", "bd"))
     return next((shapes[a][0] for a, b in pairs if a in shapes and b in shapes), 0)

@@ -133,7 +133,10 @@ def read_gml(path: Path, text: str) -> Found:
 
 
 def read_node_link(path: Path, text: str) -> Found:
-    """As networkx and D3 write it. A link gives its ends by id, by name, or by place."""
+    """Read node-link JSON, as networkx and D3 write it.
+
+    A link gives its ends by id, by name, or by their index in the list of nodes.
+    """
     import networkx as nx
 
     try:
@@ -169,9 +172,13 @@ def read_node_link(path: Path, text: str) -> Found:
 
 
 def read_pajek(path: Path, text: str) -> Found:
-    """networkx needs every vertex listed, and skips the sections that it does not know."""
+    """Read a Pajek network.
+
+    networkx is not used, as it needs every vertex listed, and skips the sections that it does not
+    know.
+    """
     table, section, count, first_mode = Table(path, text, " "), "", 0, 0
-    due: list[int] = []  # the rows that a matrix still owes
+    due: list[int] = []  # the rows of a *Matrix that are still to come
     labels: dict[int, str] = {}
     edges: list[tuple[int, int, float, int]] = []
     one_way: list[bool] = []

@@ -1,4 +1,4 @@
-"""From a file's variables to a System, by whichever constructor suits them."""
+"""Building a System from a file's variables, with whichever constructor suits them."""
 
 import warnings
 from collections.abc import Collection, Iterator
@@ -41,9 +41,10 @@ NO_HINTS = Hints()
 
 @dataclass(frozen=True, eq=False)
 class PlantFile:
-    """`arguments` are for `from_filters` if they include `spectrum`, and else for `from_plant`.
+    """A plant's file that has been read, and from which a System can be built.
 
-    If `no_graph` has a text, which says why, the plant is taken as one node.
+    `arguments` are for `from_filters` if they include `spectrum`, and else for `from_plant`. If
+    `no_graph` is not empty, it says why there is no graph, and the plant is taken as one node.
     """
 
     path: Path
@@ -61,7 +62,10 @@ class PlantFile:
         fallback: Spectrum = None,
         hints: Hints = NO_HINTS,
     ) -> "PlantFile":
-        """`fallback` is the spectrum for a file that holds coefficients, if none is given."""
+        """Read a plant's file or folder.
+
+        `fallback` is the spectrum for a file that holds coefficients, if none is given.
+        """
         check_tolerance(tolerance)
         file = Workspace(path, read_variables(path, hints.ignore), hints)
         with _blaming(path):
@@ -106,7 +110,7 @@ class PlantFile:
         return system.with_step(self.time_base.step)
 
     def scope(self) -> Scope:
-        """The sizes and kind of the system, with no large dense work."""
+        """Return the sizes and kind of the system, with no large dense work."""
         arguments = self.arguments
         if "spectrum" not in arguments and arguments["A"].shape[0] <= EAGER_STATES:
             return Scope.of(self.system())
@@ -185,7 +189,7 @@ def has_graph(path: Path, ignore: Collection[str]) -> bool:
 
 
 def kind_note(scope: Scope) -> str:
-    """One line for a plant that filters meet whole, or nothing."""
+    """Return a line that says that a plant is not graph symmetric, or an empty string if it is."""
     note = (
         f"The plant is not graph symmetric, so it is taken whole, with its {scope.states:,} states."
     )
@@ -201,7 +205,10 @@ def _blaming(path: Path) -> Iterator[None]:
 
 
 def _spectrum(value: Any) -> Spectrum:
-    """Anything else under that name, such as a list of eigenvalues, is the user's own."""
+    """Return a file's `spectrum` if it is a word or an interval, and otherwise None.
+
+    Anything else under that name, such as a list of eigenvalues, is the user's own variable.
+    """
     words = np.ravel(value)
     if words.dtype.kind in "US":
         return as_names(words)[0]

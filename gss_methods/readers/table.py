@@ -25,7 +25,7 @@ def is_number(cell: str) -> bool:
 
 @dataclass(frozen=True)
 class Row:
-    """`width` counts the empty cells at the end too, which `cells` leaves out."""
+    """The cells of one line. `width` also counts empty cells at the end, which `cells` omits."""
 
     line: int
     cells: list[str]
@@ -55,7 +55,7 @@ class Table:
         self.rows, self.blanks = [r for r in rows if r.cells], [r for r in rows if not r.cells]
 
     def _joined(self, lines: list[tuple[int, str]]) -> Iterator[tuple[int, str]]:
-        """A quoted cell may run over a few lines."""
+        """Yield the numbered lines, joining those over which a quoted cell runs."""
         mark, k = re.escape(self.delimiter), 0
         opens, closes = (
             re.compile(rf'(^|{mark}) *"([^"]|"")*$'),
@@ -89,7 +89,10 @@ class Table:
         return Row(number, cells, width)
 
     def _without_remark(self, number: int, line: str, start: int) -> str:
-        """Where spaces may be part of a name, so may the mark: Pump # 1."""
+        """Return the line without the comment at `start`, unless that is part of a name.
+
+        Where spaces may be part of a name, so may the comment's mark, as in "Pump # 1".
+        """
         before, remark = line[:start], line[start:].strip()
         last = before.rpartition(self.delimiter)[2].strip()
         if self.delimiter == " " or not last or is_number(last):

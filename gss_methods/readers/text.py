@@ -29,7 +29,7 @@ def check_file(path: Path, limit: int) -> None:
 
 
 def plain_name(path: Path) -> Path:
-    """Without any .gz."""
+    """Return the path without a final .gz."""
     return path.with_suffix("") if path.suffix.lower() == ".gz" else path
 
 
@@ -53,7 +53,11 @@ def read_bytes(path: Path, limit: int) -> bytes:
 
 
 def decode(path: Path, data: bytes, code_page: bool = True) -> str:
-    """Without `code_page`, bytes that are not UTF-8 become U+FFFD."""
+    """Decode a file's bytes, and make its line ends, minus signs and spaces plain.
+
+    Text that is not Unicode is read as Windows-1252, with a warning. Without `code_page`, bytes
+    that are not UTF-8 become U+FFFD instead.
+    """
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
     if encoding == "utf-8" and b"\0" in data[:2]:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"

@@ -36,7 +36,10 @@ class TimeBase:
 
 
 def time_base(file: Workspace) -> TimeBase:
-    """Ad and Bd come first, then dt, then Ts. Where they are taken, they become A and B."""
+    """Return the file's time base, which Ad and Bd decide first, then dt, and then Ts.
+
+    If Ad and Bd are taken, they replace the file's A and B.
+    """
     given, dt, period = checked_step(file.hints.dt), _dt(file), _period(file)
     if "Ad" in file and "Bd" in file:
         _refuse_step(given, "it holds Ad and Bd", "Ad")
@@ -97,7 +100,11 @@ def _period(file: Workspace) -> float | None:
 
 
 def _looks_like_a_rate(A: Matrix) -> bool:
-    """Over one step a state mostly stays, while its rate mostly leads away from it."""
+    """Return whether A looks like a matrix in continuous time, by its diagonal.
+
+    Over one step a state mostly persists, so a discrete A has a mostly positive diagonal. In
+    continuous time it is mostly negative or zero.
+    """
     if A.ndim != 2 or A.shape[0] != A.shape[1] or not A.shape[0] or A.dtype.kind not in "if":
         return False
     own = A.diagonal()
@@ -105,7 +112,10 @@ def _looks_like_a_rate(A: Matrix) -> bool:
 
 
 def _advice(file: Workspace) -> str:
-    """A round step that is about half the time constant of the plant's fastest pole."""
+    """Return the advice to give --dt, with a round step to suggest.
+
+    The step is the largest power of ten within half the time constant of the plant's fastest pole.
+    """
     parts = [v.values for name, v in file.variables.items() if name[0] == "A"]
     rate = max((_fastest_rate(m) for m in parts if is_real(m) and m.ndim and m.size), default=1)
     step = 10.0 ** np.floor(np.log10(0.5 / rate)) if 0 < rate < np.inf else 0.1
@@ -113,7 +123,7 @@ def _advice(file: Workspace) -> str:
 
 
 def _fastest_rate(A: Matrix) -> float:
-    """The size of the fastest pole. For a large matrix, or a list of them, it is a bound."""
+    """Return the size of the fastest pole, or a bound for a large matrix or a list of them."""
     bound = float(abs(A).sum(axis=-1).max())
     if A.shape != A.shape[:1] * 2 or A.shape[0] > DENSE_STATES or not np.isfinite(bound):
         return bound

@@ -28,9 +28,9 @@ log = logging.getLogger(__name__)
 
 VARIABLE = re.compile(r"S|[ABQR]\d{0,3}|names|(state|input|output)_nodes|dt|spectrum")
 OPTIONAL = re.compile(r"[CWV]\d{0,3}|D(11|12|21|22)?|[EKN]|Ad|Bd|Ts")
-"""These match only as they are written, and people use them for other things too."""
+"""The optional variables. Their case must match, as people use these names for other things too."""
 SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".mtx", *array_files.SUFFIXES)
-"""In a folder, where a variable has two files, the earlier suffix wins."""
+"""The suffixes that are read in a folder. If a variable has two files, the earlier suffix wins."""
 NOT_DATA = (".png", ".pdf", ".svg", ".jpg", ".py", ".m", ".r", ".jl", ".md")
 MAX_MATRIX_BYTES = 250 * MEGABYTE
 FROM_AN_OBJECT = (
@@ -40,7 +40,7 @@ FROM_AN_OBJECT = (
 
 
 def is_system(path: Path) -> bool:
-    """As against a graph file."""
+    """Return whether a path is to be read as a system, and not as a graph file."""
     if path.suffix.lower() not in (".npz", ".mat") or not path.is_file():
         return not path.is_file()
     found = array_files.variables_of(path)
@@ -88,7 +88,10 @@ def _if_it_can_be_read(variable: str) -> Iterator[None]:
 
 
 def _numbers(value: Any) -> Any:
-    """MATLAB stores whole numbers in the least bytes that hold them, where sums would overflow."""
+    """Convert an array of a narrow numeric type to float, and leave any other as it is.
+
+    MATLAB stores whole numbers in the fewest bytes that hold them, where sums would overflow.
+    """
     small = value.dtype.kind in "iuf" and value.dtype.itemsize < 8
     return value.astype(float) if small else value
 
@@ -114,7 +117,7 @@ def _main_variable(name: str) -> str | None:
 
 
 def _select(path: Path, names: Collection[str], ignore: Collection[str]) -> dict[str, str]:
-    """The name that stands for each variable, with the exact case preferred."""
+    """Return the name in the file that stands for each variable, preferring the exact case."""
     chosen: dict[str, str] = {}
     for name in sorted(set(ignore) - set(names) - set(map(str.upper, names))):
         _warn(path, f"there is no {name} to ignore")
@@ -138,7 +141,11 @@ def _select(path: Path, names: Collection[str], ignore: Collection[str]) -> dict
 
 
 def _counts_beside_a(variable: str, name: str, chosen: Collection[str]) -> bool:
-    """Beside an A, a numbered variable is a stray, unless it is of the two kinds below."""
+    """Return whether a variable is used in a file that has a plain A.
+
+    A numbered one, such as Q2, is a stray there, unless it is a coefficient of a matrix that the
+    file lacks, or is the noise matrix B1.
+    """
     if not re.fullmatch(r"[ABQR]\d+", variable):
         return True
     coefficient = variable[0] not in chosen and ("spectrum" in chosen or "B" not in chosen)
@@ -186,7 +193,7 @@ def _read_folder(folder: Path, ignore: Collection[str]) -> dict[str, Labelled]:
 
 
 def _is_mostly_numbers(path: Path) -> bool:
-    """Whether a text file is a matrix with a bad cell, and not a note that has a matrix's name."""
+    """Return whether a file that could not be read is a matrix with a bad cell, and not a note."""
     if path.suffix.lower() in array_files.SUFFIXES:
         return False
     words = re.findall(r"[^\s,;]+", read_bytes(path, MAX_MATRIX_BYTES)[:10_000].decode("latin-1"))
@@ -194,7 +201,7 @@ def _is_mostly_numbers(path: Path) -> bool:
 
 
 def _read_file(path: Path, variable: str, earlier: dict[str, Labelled]) -> Labelled:
-    """The `earlier` variables tell how many rows it should have."""
+    """Read one variable from its file. The `earlier` ones tell how many rows it should have."""
     if path.suffix.lower() in array_files.SUFFIXES:
         found = array_files.variables_of(path)
         if len(found) != 1 and variable not in found:
@@ -220,7 +227,7 @@ def _read_file(path: Path, variable: str, earlier: dict[str, Labelled]) -> Label
 
 
 def _names(path: Path, text: str, nodes: int | None) -> Any:
-    """In a column or a row, perhaps under a header and beside row numbers."""
+    """Read the nodes' names from a column or a row, perhaps with a header and row numbers."""
     lines = text.strip().count("\n") + 1
     table = Table(path, text, None if lines == 1 or re.search("[,;\t]", text) else ",")
     rows = table.rows

@@ -17,13 +17,16 @@ from gss_methods.systems.labels import Labelled, aligned
 OWNERS = ("state_nodes", "input_nodes", "output_nodes")
 STANDS_AS = {"A": "A", "B": "B", "Q": "Q", "R": "R", "W": "W", "C": "C", "V": "V"}
 STANDS_AS |= {"E": "W", "B1": "B", "C1": "C"}
-"""Each matrix, with the one whose labels it has."""
+"""For each matrix, the one whose labels it shares. B1, for instance, is aligned as B is."""
 
 
 def whole_arguments(
     file: Workspace, names: list[str] | None, dt: float | None, own_graph: bool
 ) -> dict[str, Any]:
-    """With no S and no hint of a graph, the plant is one node."""
+    """Return the arguments of `System.from_plant` for a file of whole matrices.
+
+    With no S and no hint of a graph, the plant is one node.
+    """
     for name in "BC":
         if name not in file and f"{name}2" in file:
             file.variables[name] = file.variables.pop(f"{name}2")
@@ -76,7 +79,11 @@ def _align(file: Workspace, names: list[str] | None, owners: dict[str, Any]) -> 
 
 
 def _inputs(file: Workspace, owners: dict[str, Any], own_graph: bool) -> Matrix:
-    """A vector is a diagonal in a file that has its own S, unless something says otherwise."""
+    """Return B, deciding whether a vector stands for one input or for a diagonal.
+
+    It is one input if `input_nodes` has one entry. With no `input_nodes`, it is one input if it is
+    sparse or if the file has no S of its own.
+    """
     B, states = file["B"], max(file["A"].shape, default=1)
     if states == 1 or not is_real(B) or not is_vector(B, states):
         return spread(B, states)

@@ -1,4 +1,4 @@
-"""A plant's file as it is being understood: its variables, and what is said of each."""
+"""The variables of a plant's file while it is read, and the warnings about which are used."""
 
 import warnings
 from dataclasses import dataclass
@@ -15,7 +15,10 @@ Shape = tuple[int | None, int | None]
 
 @dataclass(frozen=True, eq=False)
 class Workspace:
-    """People save all their variables, and so a name alone proves nothing."""
+    """The variables of a plant's file, with the user's hints.
+
+    People save all their variables, so a name alone does not prove what a variable is.
+    """
 
     path: Path
     variables: dict[str, Labelled]
@@ -38,7 +41,11 @@ class Workspace:
             self.say(f"{name} is passed over, as {why}")
 
     def matrix(self, name: str, meaning: str, shape: Shape) -> Matrix | None:
-        """The variable, if it is a real matrix of this shape. None in a shape is any size."""
+        """Return a variable if it is a real matrix of this shape, and otherwise None.
+
+        None in `shape` stands for any size. A variable that does not fit is passed over, with a
+        warning that gives its `meaning`.
+        """
         if name not in self:
             return None
         value = self[name]
@@ -69,7 +76,7 @@ def is_vector(value: Matrix, size: int) -> bool:
 
 
 def spread(value: Matrix, size: int) -> Matrix:
-    """A number means a multiple of I, and a vector a diagonal."""
+    """Expand a number to a multiple of I and a vector to a diagonal. Leave a matrix as it is."""
     from scipy.sparse import diags_array
 
     if not is_real(value) or not (is_vector(value, 1) or is_vector(value, size)):

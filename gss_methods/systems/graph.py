@@ -107,7 +107,7 @@ class Listing:
 
     @classmethod
     def of_lines(cls, names: Indices | Sequence[str], edges: Sequence[Sequence[Any]]) -> "Listing":
-        """Each edge is its two ends, its weight and its line in the file."""
+        """Build a listing from edges that each give two ends, a weight and a line in the file."""
         one, other, weights, lines = np.array(edges, dtype=float).reshape(-1, 4).T
         return cls(
             names, one.astype(int), other.astype(int), weights, lambda k: f"line {lines[k]:.0f}"
@@ -190,7 +190,10 @@ def first_one_way_link(adjacency: Matrix, names: Indices | Sequence[str] | None)
 
 
 def directed_laplacian(sources: Indices, listeners: Indices, nodes: int) -> Matrix:
-    """Entry (i, j) is -1 if some link leads from j to i, and each row sums to 0."""
+    """Return the unweighted Laplacian of one-way links.
+
+    Entry (i, j) is -1 if some link leads from j to i, and each row sums to 0.
+    """
     from scipy.sparse import csr_array, diags_array
 
     keys = np.unique((listeners.astype(np.int64) * nodes + sources)[sources != listeners])
@@ -320,6 +323,9 @@ def _keys(nodes: int, one: Indices, other: Indices, directed: bool = False) -> I
 
 
 def _natural(names: Sequence[str]) -> list[str]:
-    """Keys that order bus2 before bus10. The separator sorts before any character of a name."""
+    """Return sort keys that put bus2 before bus10.
+
+    The separator in a key sorts before any character of a name.
+    """
     digits = re.compile(r"\d+")
     return [digits.sub(lambda m: f"\0{m[0].zfill(20)}\0", name) + "\0\0" + name for name in names]

@@ -49,11 +49,11 @@ class Source:
     """The content hash of each file that is read."""
     sizes: tuple[int, ...]
     labels: dict[str, Any]
-    """What its rows call their family, graph and plant."""
+    """The values of the columns family, graph and plant in its rows of results."""
     note: str = ""
-    """What was read, in a line."""
+    """A line for the user that says what was read."""
     file_scopes: dict[float, Scope] = field(default_factory=dict)
-    """By sensor noise."""
+    """The scope of a plant's file at each sensor noise. It is empty for any other source."""
 
     @property
     def key(self) -> str:
@@ -82,7 +82,7 @@ class Source:
         )
 
     def with_scenarios(self, config: Config) -> "Source":
-        """The source of these plants' scenarios."""
+        """Return the source of these plants' scenarios."""
         kinds, files = config.scenarios, []
         if kinds[0] not in SCENARIO_KINDS:
             kinds = _expanded("scenarios", kinds)
@@ -94,7 +94,7 @@ class Source:
 
 
 def find_sources(config: Config) -> list[Source]:
-    """One for each graph, or for each plant's file and its graphs."""
+    """Return a source for each graph, or for each plant's file with each of its graphs."""
     check_keys(config)
     if config.family != FILE:
         return [_source(config, graph) for graph in listed(config.graph)]
@@ -197,13 +197,17 @@ def _source(config: Config, graph: str, system: str = "") -> Source:
 
 
 def _contents(hashes: dict[str, str]) -> list[str]:
-    """A file counts by its content and its format, and beside others by the name of its role."""
+    """Return what identifies some files in a key: their hashes, and what says how each is read.
+
+    For a single file that is its suffixes, which give its format. Among several it is each file's
+    name, which gives its role, as in A.csv.
+    """
     paths = [Path(name.upper()) for name in hashes]
     return [*hashes.values(), *(p.name if len(paths) > 1 else "".join(p.suffixes) for p in paths)]
 
 
 def _scenario_files(path: str, config: Config) -> list[Path]:
-    """The file is read now, so that a fault in it is named before any job."""
+    """Return the files of a scenario, and read them now so that a fault is named before any job."""
     from gss_methods.readers.variables import files_of, read_variables
 
     try:
