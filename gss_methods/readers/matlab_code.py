@@ -29,11 +29,11 @@ def first_change(code: str, case: str, used: dict[str, Collection[int]]) -> tupl
             return position, "case"
         if text.startswith("function") or (not value and HARMLESS.match(text)):
             continue
-        if not value:  # a script shares the function's variables
+        if not value:  # a bare name may run a script, which can change the function's variables
             if re.fullmatch(r"\w+", text):
                 return position, "case"
             continue
-        # What is in the subscripts is only read.
+        # A use of the case inside the target's subscripts only reads it, so those are blanked.
         for found in re.finditer(rf"(?<![\w.]){case}\b(?:\s*\.\s*(\w+))?", _blanked(target)):
             if not found[1]:
                 if not re.fullmatch(r"struct\s*(\(\s*\))?|\[\s*\]", value[0].strip()):

@@ -17,7 +17,7 @@ _COMPLEX = re.compile(
     rf'(?<![^\s,;"])\(?(?:([-+]?{_UNSIGNED}) ?(?=[-+]))?[-+]? ?[-+]?({_UNSIGNED})(?:im|[ij])\)?'
     r'(?![^\s,;"])'
 )
-"""A complex number as Julia, MATLAB, R and NumPy write it: its real part and its imaginary one."""
+"""A complex number as Julia, MATLAB, R and NumPy write it. The groups are its two parts."""
 _TOTAL = re.compile(r"(grand |column )?(total|sum|mean|average)s?:?", re.IGNORECASE)
 
 

@@ -105,7 +105,7 @@ def read_gml(path: Path, text: str) -> Found:
     """Read a GML file. An edge's own `directed`, if it has one, overrides that of the graph."""
     import networkx as nx
 
-    # networkx takes only ASCII, reads 1e-05 as 1 and a stray word, and refuses repeated edges.
+    # networkx takes only ASCII, reads 1e-05 as 1 followed by a word, and refuses repeated edges.
     text = re.sub(r"[^\x00-\x7f]", lambda m: f"&#{ord(m[0])};", text)
     text = re.sub(
         r'("[^"]*")|(?<![\w.])(\d+)([eE][-+]?\d+)', lambda m: m[1] or f"{m[2]}.0{m[3]}", text

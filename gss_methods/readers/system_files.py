@@ -150,7 +150,8 @@ class PlantFile:
         if self._scalar:
             with suppress(NotGraphSymmetric):
                 system = System.from_matrices(**self.arguments, tolerance=self.tolerance)
-                # A short step leaves A near I, however much the nodes differ.
+                # A short step leaves A near I however much the nodes differ, so the error in A
+                # is measured against A - I.
                 if not isinstance(given := system.given, RoundedMatrices):
                     return system
                 if given.error_a <= self.tolerance * spectral_norm(given.A - np.eye(system.nodes)):

@@ -128,4 +128,5 @@ def _fastest_rate(A: Matrix) -> float:
     if A.shape != A.shape[:1] * 2 or A.shape[0] > DENSE_STATES or not np.isfinite(bound):
         return bound
     rate = float(np.abs(np.linalg.eigvals(dense(A))).max())
-    return rate if rate > 1e-6 * bound else bound  # integrators alone have no time constant
+    # A chain of integrators has all its poles at 0, which would suggest an endless step.
+    return rate if rate > 1e-6 * bound else bound

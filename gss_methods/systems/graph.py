@@ -219,8 +219,8 @@ def _as_links(listing: Listing) -> Listing:
 
 
 def _warn_of_lost_direction(source: object, listing: Listing, combination: str | None) -> None:
-    """Warn unless every link has its reverse with the same weight, when nothing is lost."""
-    with warnings.catch_warnings(action="ignore"):  # they are about a graph that is not used
+    """Warn that directions are lost, unless every link has its reverse with the same weight."""
+    with warnings.catch_warnings(action="ignore"):  # the undirected graph gives its own warnings
         graph = _merged(source, _as_links(listing), combination, directed=True)
     if link := first_one_way_link(graph.adjacency(), graph.given):
         warnings.warn(
