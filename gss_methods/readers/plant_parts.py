@@ -58,7 +58,9 @@ def sensors(file: Workspace, states: int, inputs: int) -> Parts:
         file.pass_over("V", "there is no C for it to be the noise of")
     elif (V := covariance(file, "V", outputs)) is None:
         if (root := file.matrix("D21", "the sensors' noise", (outputs, None))) is not None:
-            file.took("D21", "the way of unit noise into the sensors, so V = D21 D21'")
+            file.took(
+                "D21", "the matrix through which unit noise enters the sensors, so V = D21 D21'"
+            )
             _refuse_correlation(file, root)
             V = root @ root.T
     if V is None:
@@ -123,9 +125,11 @@ def noise(file: Workspace, A: Matrix, fold: Callable[[Matrix], Matrix], dt: floa
     if (W := covariance(file, "W", A.shape[0])) is not None:
         file.pass_over("B1", "W is given")
         return {"W": W}
-    if (B1 := file.matrix("B1", "the way in of noise", (A.shape[0], None))) is None:
+    if (
+        B1 := file.matrix("B1", "the matrix through which noise enters", (A.shape[0], None))
+    ) is None:
         return {}
-    file.took("B1", "the way in of unit noise, held over each step")
+    file.took("B1", "the matrix through which unit noise enters, held over each step")
     if dt is not None:
         _check_dense(A, "sampling B1")
     B1 = fold(B1) if dt is None else sampled(dense(A), dense(fold(B1)), dt)[1]
