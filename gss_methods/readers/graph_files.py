@@ -2,7 +2,6 @@
 
 import re
 import warnings
-from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,7 +11,7 @@ import numpy as np
 
 from gss_methods.arguments.limits import MAX_SPARSE_NODES, check_size
 from gss_methods.errors import InputError
-from gss_methods.numerics.arrays import Indices, Matrix
+from gss_methods.numerics.arrays import Matrix
 from gss_methods.readers import array_files, numbered, structured
 from gss_methods.readers.edge_columns import MAX_PREAMBLE, named_columns
 from gss_methods.readers.edge_list import Found, head_of, read_edge_list, without_attributes
@@ -22,7 +21,7 @@ from gss_methods.readers.matrix_table import matrix_table, move_labels_first, sq
 from gss_methods.readers.metis import read_metis
 from gss_methods.readers.table import Table, is_number
 from gss_methods.readers.text import MEGABYTE, decode, plain_name, read_bytes
-from gss_methods.systems.graph import Graph, Listing
+from gss_methods.systems.graph import Graph, Link, Listing, first_one_way_link
 
 MAX_GRAPH_BYTES = 500 * MEGABYTE
 FORMATS = (
@@ -46,7 +45,7 @@ NOT_READ = {
     "a shapefile": (".shp", None),
     "an archive to unpack first": (".zip .tar .tgz .bz2 .xz .7z", rb"PK\x03\x04|BZh\d1AY|\xfd7zXZ"),
 }
-"""Each format's suffixes, and how its files start."""
+"""The formats that are refused by name, each with its suffixes and a pattern for its start."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,35 +59,56 @@ class Reading:
     @property
     def columns_text(self) -> str:
         used = [f"{role}: {place}" for role, place in self.columns.items()]
-        return ", ".join(used + ["no weights"] * bool(np.all(self.graph.weights == 1)))
+        if np.all(self.graph.weights == 1):
+            used.append("no weights")
+        return ", ".join(used)
 
     @property
     def skipped_text(self) -> str:
         runs = np.split(self.skipped, np.flatnonzero(np.diff(self.skipped) > 1) + 1)
         shown = [f"{r[0]}-{r[-1]}" if len(r) > 1 else str(r[0]) for r in runs[:6] if len(r)]
-        return (
-            ", ".join(shown) + f" and more, {len(self.skipped):,} in all" * (len(runs) > 6)
-            or "none"
-        )
+        more = f" and more, {len(self.skipped):,} in all" if len(runs) > 6 else ""
+        return ", ".join(shown) + more if shown else "none"
+
+    @property
+    def size_text(self) -> str:
+        kind = "one-way links" if self.graph.directed else "edges"
+        return f"{self.graph.nodes:,} nodes, {len(self.graph.weights):,} {kind}"
+
+    def first_link(self) -> Link | None:
+        """Return a link that shows which way the graph points, or None if it is symmetric."""
+        graph = self.graph
+        return first_one_way_link(graph.adjacency(), graph.given) if graph.directed else None
 
     def __str__(self) -> str:
-        size = f"{self.graph.nodes:,} nodes, {len(self.graph.weights):,} edges, "
-        size += f"{self.components:,} component"
-        parts = [size + "s" * (self.components > 1), self.columns_text]
-        return "; ".join([self.format, *filter(None, parts), f"lines skipped: {self.skipped_text}"])
+        noun = "component" if self.components == 1 else "components"
+        parts = [self.format, f"{self.size_text}, {self.components:,} {noun}"]
+        if link := self.first_link():
+            parts.append(str(link))
+        parts += [self.columns_text, f"lines skipped: {self.skipped_text}"]
+        return "; ".join(filter(None, parts))
 
 
 def read_graph(
-    path: Path, weights: str | None = None, limit: int = MAX_SPARSE_NODES, advice: str = ""
+    path: Path,
+    weights: str | None = None,
+    limit: int = MAX_SPARSE_NODES,
+    advice: str = "",
+    directed: bool = False,
 ) -> Reading:
-    """`weights` is how repeated edges combine, or "susceptance". `limit` is on the nodes."""
+    """Read a graph file of any supported format.
+
+    `weights` is how repeated edges combine, or "susceptance". A graph of more than `limit` nodes
+    is refused, with the `advice`. With `directed`, links keep the direction that the file gives.
+    """
     found = _found(path, weights == SUSCEPTANCE)
     if weights == SUSCEPTANCE and found.format != "MATPOWER":
         raise InputError(
             f"{path}: only a MATPOWER case has susceptances, and this is {found.format}"
         )
     check_size(len(found.listing.names), str(path), limit, advice)
-    graph = found.listing.graph(path, "sum" if weights == SUSCEPTANCE else weights)
+    combination = "sum" if weights == SUSCEPTANCE else weights
+    graph = found.listing.graph(path, combination, directed=directed)
     if (parts := int(graph.parts().max()) + 1) > 1:
         warnings.warn(
             f"{path}: the graph is disconnected, so no message passes between its {parts} parts",
@@ -97,22 +117,9 @@ def read_graph(
     columns = {
         role: v for role, v in found.columns.items() if (role, weights) != ("weight", "none")
     }
-    return Reading(graph, found.format, columns, found.skipped, parts)
-
-
-def read_arcs(path: Path, names: Sequence[str]) -> tuple[Indices, Indices]:
-    """The sources and the listeners of an edge list's links, as places among `names`."""
-    with warnings.catch_warnings(action="ignore"):  # `read_graph` has said it all
-        found = _found(path, False)
-    if found.format != "edge list":
-        raise InputError(
-            f"one-way links are read from an edge list, where 'a b' means that b hears a, and "
-            f"{path} is {found.format}; write an edge list, or save S with the plant"
-        )
-    listing, place = found.listing, {name: k for k, name in enumerate(names)}
-    places = np.array([place[str(name)] for name in listing.names])
-    present = slice(None) if listing.weights is None else listing.weights != 0
-    return places[listing.one[present]], places[listing.other[present]]
+    return Reading(
+        graph, format=found.format, columns=columns, skipped=found.skipped, components=parts
+    )
 
 
 def _found(path: Path, susceptance: bool) -> Found:
@@ -146,9 +153,9 @@ def _found(path: Path, susceptance: bool) -> Found:
     if re.search(r"(?im)^\s*\*vertices\b", top):
         return structured.read_pajek(path, text)
     if konect := numbered.KONECT.match(top):
-        return numbered.read_konect(path, text, konect[1], konect[2])
+        return numbered.read_konect(path, text, kind=konect[1], weighting=konect[2])
     if dimacs := numbered.DIMACS.match(text[:100_000]):
-        return numbered.read_dimacs(path, text, int(dimacs[1]), int(dimacs[2]))
+        return numbered.read_dimacs(path, text, nodes=int(dimacs[1]), edges=int(dimacs[2]))
     if metis := read_metis(path, text, suffix):
         return metis
     text = without_attributes(text)
@@ -157,7 +164,11 @@ def _found(path: Path, susceptance: bool) -> Found:
 
 
 def _as_matrix(head: Table, text: str, whole: bool) -> Found | None:
-    """Three weighted edges are a square too, so a small matrix must look like one."""
+    """Read a table as an adjacency matrix, or return None if it is rather an edge list.
+
+    Three weighted edges form a square too, so a small table must also look like a matrix. `whole`
+    says whether `head` holds all of the file.
+    """
     move_labels_first(head)
     width = max(row.width for row in head.rows[-3:])
     if width < 3 or (len(head.rows) > width + 5 if whole else width < 30):
@@ -190,9 +201,10 @@ def _as_matrix(head: Table, text: str, whole: bool) -> Found | None:
 
 
 def _shared_labels(head: Table) -> tuple[list[str], list[str]]:
-    """Those of the columns and of the rows, if a header makes a table of numbers a matrix.
+    """Return the labels of the columns and of the rows, if a header shows a table to be a matrix.
 
-    It does if it names most of the rows under it, or counts its columns and as many rows follow.
+    It does if it names most of the rows under it, or if it numbers its columns and as many rows
+    follow. Otherwise both lists are empty.
     """
     for k, header in enumerate(head.rows[:MAX_PREAMBLE]):
         rows, across = head.rows[k + 1 :], [cell for cell in header.cells if cell]
@@ -204,7 +216,7 @@ def _shared_labels(head: Table) -> tuple[list[str], list[str]]:
         shared = set(map(str.lower, across)) & set(map(str.lower, down))
         if len(shared) > 1 and 2 * len(shared) >= len(down) == len(set(down)):
             corner = bool(header.cells[0]) and len(across) >= rows[-1].width
-            return across[corner:], down
+            return (across[1:] if corner else across), down
         counted = len({label.rstrip("0123456789") for label in across}) == 1
         if (counted or max(map(len, across)) == 1) and len(across) == len(rows) > 2:
             return across, across
@@ -235,6 +247,11 @@ def _from_arrays(path: Path, susceptance: bool) -> Found:
 
 
 def _from_matrix(path: Path, name: str, matrix: Matrix, names: Any = None, first: int = 0) -> Found:
+    """List the edges of an adjacency matrix, whose entry (i, j) is a link from i to j.
+
+    That is the convention of networkx and SciPy, and the transpose of a system's S. Without
+    `names`, the nodes are numbered from `first`.
+    """
     from scipy.sparse import coo_array
 
     entries, (rows, columns) = coo_array(matrix, dtype=float), matrix.shape
@@ -242,15 +259,15 @@ def _from_matrix(path: Path, name: str, matrix: Matrix, names: Any = None, first
         labels = f" with {len(names)} names" if names else ""
         raise InputError(f"{path}: its matrix is {rows} x {columns}{labels}; a graph's is square")
     # The two halves of a symmetric matrix are one edge, and not two to be summed.
-    kept = (
-        entries.row < entries.col if not (entries != entries.T).nnz else entries.row != entries.col
-    )
+    symmetric = not (entries != entries.T).nnz
+    kept = entries.row < entries.col if symmetric else entries.row != entries.col
     one, other = entries.row[kept], entries.col[kept]
     listing = Listing(
-        np.arange(first, first + rows) if names is None else names,
-        one,
-        other,
-        entries.data[kept],
-        lambda k: f"entry ({one[k] + 1}, {other[k] + 1})",
+        names=np.arange(first, first + rows) if names is None else names,
+        one=one,
+        other=other,
+        weights=entries.data[kept],
+        where=lambda k: f"entry ({one[k] + 1}, {other[k] + 1})",
+        one_way=not symmetric,
     )
     return Found(name, listing)

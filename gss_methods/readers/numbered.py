@@ -9,7 +9,7 @@ import numpy as np
 
 from gss_methods.arguments.limits import MAX_SPARSE_NODES, check_size
 from gss_methods.errors import InputError
-from gss_methods.numerics.arrays import Matrix
+from gss_methods.numerics.arrays import Flags, Matrix
 from gss_methods.readers.edge_columns import Columns
 from gss_methods.readers.edge_list import Found, head_of, read_rows
 from gss_methods.readers.table import Table
@@ -22,11 +22,12 @@ MATRIX_MARKET = re.compile(r"\s*%+\s*matrixmarket\s+matrix\s+(\w+)\s+(\w+)\s+([\
 
 
 def _rows(path: Path, text: str, columns: Columns, first_line: int = 1) -> Found:
-    return read_rows(text, *head_of(path, text, " ", first_line), columns)
+    head, end = head_of(path, text, delimiter=" ", first_line=first_line)
+    return read_rows(text, head, end, columns)
 
 
 def _places(path: Path, listing: Listing, count: int | None = None) -> np.ndarray:
-    """Each name as a number, which must be from 1 to `count`."""
+    """Return the nodes' names as numbers, which must be from 1 to `count` if that is given."""
     names = listing.names
     good = [str(n).isdigit() for n in names] if not isinstance(names, np.ndarray) else names >= 0
     if isinstance(names, np.ndarray) and count is not None:
@@ -35,15 +36,15 @@ def _places(path: Path, listing: Listing, count: int | None = None) -> np.ndarra
         bad = int(np.argmin(good))
         edge = int(np.argmax((listing.one == bad) | (listing.other == bad)))
         assert listing.where
+        allowed = "" if count is None else f" from 1 to {count}"
         raise InputError(
-            f"{path}, {listing.where(edge)}: {names[bad]} is not a node number"
-            + f" from 1 to {count}" * (count is not None)
+            f"{path}, {listing.where(edge)}: {names[bad]} is not a node number{allowed}"
         )
     return np.array(names, dtype=int) if not isinstance(names, np.ndarray) else names
 
 
 def _on_all(path: Path, listing: Listing, count: int) -> Listing:
-    """With the nodes 1 to `count`, whether or not they have an edge."""
+    """Return the listing with all the nodes from 1 to `count`, whether or not they have an edge."""
     check_size(count, str(path), MAX_SPARSE_NODES)
     places = _places(path, replace(listing, names=_places(path, listing)), count) - 1
     return replace(
@@ -52,7 +53,10 @@ def _on_all(path: Path, listing: Listing, count: int) -> Listing:
 
 
 def read_konect(path: Path, text: str, kind: str, weighting: str) -> Found:
-    """A fourth column is a time. The two sides of a bipartite graph are each numbered from 1."""
+    """Read a KONECT network, whose first line gives its `kind` and its `weighting`.
+
+    A fourth column is a time. The two sides of a bipartite graph are each numbered from 1.
+    """
     found = _rows(path, text, Columns(width=4))
     listing = found.listing
     if kind == "bip":
@@ -73,22 +77,40 @@ def read_konect(path: Path, text: str, kind: str, weighting: str) -> Found:
         pairs, which = np.unique(
             ends if kind == "asym" else np.sort(ends, 0), axis=1, return_inverse=True
         )
-        listing = Listing(listing.names, *pairs[:, np.bincount(which, listing.weights) > 0])
+        one, other = pairs[:, np.bincount(which, listing.weights) > 0]
+        listing = Listing(listing.names, one, other)
+    listing = replace(listing, one_way=kind == "asym")
     return replace(found, format=f"KONECT, {kind} {weighting}", listing=listing)
 
 
 def read_dimacs(path: Path, text: str, nodes: int, edges: int) -> Found:
+    """Read a DIMACS file, whose header declares these numbers of nodes and edges."""
     text = re.sub(r"(?m)^[ \t]*[cpn](?=\s|$)", "#", text)
-    if odd := re.search(r"(?m)^[ \t]*[^ae#\s].*", text):
-        raise InputError(f"{path}, line {line_at(text, odd.start())}: this is no DIMACS edge")
-    found = _rows(path, text, Columns(1, 2, 3, width=4))
+    one_way = _dimacs_arcs(path, text)
+    found = _rows(path, text, Columns(one=1, other=2, weight=3, width=4))
     if (listed := len(found.listing.one)) not in (edges, 2 * edges, edges / 2):
         warnings.warn(f"{path} declares {edges:,} edges and lists {listed:,}", stacklevel=2)
-    return replace(found, format="DIMACS", listing=_on_all(path, found.listing, nodes))
+    listing = replace(_on_all(path, found.listing, nodes), one_way=one_way)
+    return replace(found, format="DIMACS", listing=listing)
+
+
+def _dimacs_arcs(path: Path, text: str) -> Flags | bool:
+    """Return which lines are arcs ("a") and not edges ("e"), and refuse any other line."""
+    first = re.search(r"(?m)^[ \t]*([ae])", text)
+    kind = first[1] if first else "e"
+    if not re.search(rf"(?m)^[ \t]*[^{kind}#\s]", text):  # most files have lines of one kind
+        return kind == "a"
+    if odd := re.search(r"(?m)^[ \t]*[^ae#\s].*", text):
+        raise InputError(f"{path}, line {line_at(text, odd.start())}: this is no DIMACS edge")
+    return np.array(re.findall(r"(?m)^[ \t]*([ae])", text)) == "a"
 
 
 def read_matrix_market(path: Path, text: str) -> Matrix:
-    """SciPy's reader takes 1.5D+01 for 1.5, and cuts 0.5 to 0 under an `integer` header."""
+    """Read a real matrix in Matrix Market format.
+
+    SciPy's reader is not used, as it takes 1.5D+01 for 1.5, and cuts 0.5 to 0 under an `integer`
+    header.
+    """
     from scipy.sparse import coo_array, tril
 
     if not (banner := MATRIX_MARKET.match(text)):
@@ -143,12 +165,16 @@ def read_matrix_market(path: Path, text: str) -> Matrix:
 
 
 def _sizes(path: Path, text: str, count: int) -> tuple[list[int], int]:
-    """The size line, and where the entries start. Network Repository puts it in a comment."""
+    """Return the numbers on the size line, and the position at which the entries start.
+
+    Network Repository puts the size line in a comment.
+    """
     numbers = r"[ \t]+".join([r"(\d+)"] * count) + r"[ \t]*$"
     first = re.search(r"(?m)^[ \t]*[^%\s]", text)
     start = first.start() if first else len(text)
     plain = re.compile(r"[ \t]*" + numbers, re.M).match(text, start)
-    for remark in list(re.finditer(r"(?m)^%+[ \t]*" + numbers, text[:start]))[-1:]:
+    if remarks := list(re.finditer(r"(?m)^%+[ \t]*" + numbers, text[:start])):
+        remark = remarks[-1]
         if not plain or len(re.findall(r"(?m)^[ \t]*\d", text)) == int(remark[count]):
             return list(map(int, remark.groups())), start
     if not plain:
