@@ -1,7 +1,8 @@
-"""gss inspect: what a system or a graph file is like."""
+"""gss inspect: describe a system or a graph file."""
 
 import argparse
 import logging
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +27,7 @@ from gss_methods.readers.graph_files import read_graph
 from gss_methods.readers.hints import COUPLING
 from gss_methods.readers.system_files import PlantFile
 from gss_methods.readers.variables import is_system
+from gss_methods.systems.graph import Link, first_one_way_link
 from gss_methods.systems.reach import Locality
 from gss_methods.systems.system import System
 
@@ -37,8 +39,9 @@ EXAMPLES = """\
       gss inspect matrices/ --tolerance 0.02 --json
       gss inspect model.mat --dt 0.1 --sensor-noise 0.01
       gss inspect edges.csv --weights sum
+      gss inspect chain.graphml --directed
 """
-OF_SYSTEMS = ("taps", "spectrum", "graph", "dt", "sensor_noise", "ignore", "directed")
+OF_SYSTEMS = ("taps", "spectrum", "graph", "dt", "sensor_noise", "ignore")
 Shown = tuple[dict[str, Any], dict[str, str | None]]
 
 
@@ -56,13 +59,13 @@ def run(arguments: argparse.Namespace) -> int:
             file = read_file(arguments)
             if arguments.taps is not None:
                 file.require_graph()
-            shown = _system(file, arguments.taps, delay)
+            facts, lines = _system(file, arguments.taps, delay)
         elif given := [flag for flag in OF_SYSTEMS if _is_given(getattr(arguments, flag))]:
             flags = " and ".join(f"--{flag.replace('_', '-')}" for flag in given)
             raise InputError(f"only systems take {flags}, and {arguments.system} is a graph")
         else:
-            shown = _graph(arguments.system, arguments.weights)
-    show(*shown, arguments.json)
+            facts, lines = _graph(arguments.system, arguments.weights, arguments.directed)
+    show(facts, lines, arguments.json)
     return 0
 
 
@@ -70,14 +73,16 @@ def _is_given(value: Any) -> bool:
     return value is not False and value not in (None, [])
 
 
-def _graph(path: Path, weights: str | None) -> Shown:
+def _graph(path: Path, weights: str | None, directed: bool) -> Shown:
     log.info("reading %s", path)
-    reading = read_graph(path, weights)
-    graph = reading.graph
+    reading = read_graph(path, weights, directed=directed)
+    graph, link = reading.graph, reading.first_link()
     facts = {
         "format": reading.format,
         "nodes": graph.nodes,
         "edges": len(graph.weights),
+        "directed": graph.directed,
+        "first_link": asdict(link) if link else None,
         "total_weight": float(graph.weights.sum()),
         "components": reading.components,
         "columns": reading.columns,
@@ -85,13 +90,18 @@ def _graph(path: Path, weights: str | None) -> Shown:
     }
     return facts, {
         "format": reading.format,
-        "size": f"{graph.nodes:,} nodes, {len(graph.weights):,} edges",
+        "size": reading.size_text,
+        "first link": _link_text(link) if directed else None,
         "components": str(reading.components),
         "first nodes": ", ".join(graph.names[:6]),
         "columns": reading.columns_text,
         "total weight": f"{facts['total_weight']:.6g}",
         "lines skipped": reading.skipped_text,
     }
+
+
+def _link_text(link: Link | None) -> str:
+    return str(link) if link else "every link has its reverse, with the same weight"
 
 
 def _system(file: PlantFile, taps: int | None, delay: float) -> Shown:
@@ -132,10 +142,14 @@ def _add_graph(system: System, facts: dict[str, Any], lines: dict[str, str | Non
     facts |= {key: getattr(system, key) for key in ("graph_symmetric", "interval", "mismatch")}
     edges = f"{facts['edges']:,} {'one-way links' if shift.directed else 'edges'}"
     lines["size"] = f"{system.nodes:,} nodes, {edges}, {lines['size']}"
-    within = f" within {parts} parts" * (parts > 1)
+    if shift.directed:
+        link = first_one_way_link(shift.sparse.T, system.names)  # S[i, j] leads from j to i
+        facts["first_link"], lines["first link"] = asdict(link) if link else None, _link_text(link)
+    within = f" within {parts} parts" if parts > 1 else ""
     lines["diameter"] = f"{'' if exact else 'at least '}{diameter:,} hops{within}"
     if system.graph_symmetric:
-        lines["mismatch"] = f"{system.mismatch:.3g}" + " (graph symmetric)" * (not system.mismatch)
+        remark = "" if system.mismatch else " (graph symmetric)"
+        lines["mismatch"] = f"{system.mismatch:.3g}{remark}"
 
 
 def _add_poles(
@@ -161,11 +175,13 @@ def _add_floors(
     system: System, locality: Locality, facts: dict[str, Any], lines: dict[str, str | None]
 ) -> None:
     kinds = {"filter_floor": "filter", "local_floor": "controller"}
-    limits = f"{locality.taps} taps" + f" and a delay of {locality.delay:g}" * bool(locality.delay)
+    limits = f"{locality.taps} taps"
+    if locality.delay:
+        limits += f" and a delay of {locality.delay:g}"
+    remark = " (an estimate)" if system.interval else ""
     for (key, whom), floor in zip(kinds.items(), floors(system, locality), strict=True):
         facts[key] = floor
-        text = f"{floor:.6g}" + " (an estimate)" * bool(system.interval)
-        text += f": no strictly local {whom} of {limits} costs less"
+        text = f"{floor:.6g}{remark}: no strictly local {whom} of {limits} costs less"
         lines[key.replace("_", " ")] = (
             "does not apply, or too large to compute" if np.isnan(floor) else text
         )

@@ -42,7 +42,10 @@ def register(commands: Any) -> None:
 
 
 def hash_as_jobs_do() -> None:
-    """Start this command again if need be, as the order of a set is fixed when Python starts."""
+    """Restart this command with the jobs' PYTHONHASHSEED, unless it already has that.
+
+    The seed decides the order of a set, and can be chosen only when Python starts.
+    """
     if os.name == "posix" and os.environ.get("PYTHONHASHSEED") != "0":
         os.environ["PYTHONHASHSEED"] = "0"
         os.execv(sys.executable, [sys.executable, *sys.orig_argv[1:]])
@@ -65,7 +68,9 @@ def run(arguments: argparse.Namespace) -> int:
             )
         recorded = (f"{name} = {value:.6g}" for name, value in design.recorded.items())
         print(f"now:    {design}", *recorded, sep="\n", flush=True)
-        for metric in metrics if design.status == Status.STABLE else ():
+        if design.status != Status.STABLE:  # the metrics take only stable designs
+            return 0
+        for metric in metrics:
             system = results.system(row)  # as in the pipeline, each metric has its own copy
             with isolated(seed, "metrics"):
                 found = by_metric(metric, system, stored_design(design_columns(design, 0), system))

@@ -1,4 +1,4 @@
-"""From a recipe, a setting and a seed to a plant and its scenarios."""
+"""Making a plant and its scenarios from a recipe, a setting and a seed."""
 
 import inspect
 import logging
@@ -12,7 +12,14 @@ import numpy as np
 
 from gss_methods.arguments.checks import AUTO
 from gss_methods.errors import InputError, NotStabilisable
-from gss_methods.experiment.recipe import Recipe, parameters_in
+from gss_methods.experiment.recipe import (
+    FAMILY,
+    INPUTS,
+    LINES,
+    SCENARIO_KINDS,
+    Recipe,
+    parameters_in,
+)
 from gss_methods.instances import graphs
 from gss_methods.instances.family import PARAMETERS, Instance
 from gss_methods.instances.paper import paper_instances
@@ -34,7 +41,7 @@ log = logging.getLogger(__name__)
 Setting = Mapping[str, Any]
 Maker = Callable[[System], Scenarios]
 Draw = Callable[[], tuple[System, Maker | None]]
-"""A call that gives a plant, with what makes the scenarios that only its family knows."""
+"""A call that returns a plant, and any function by which its family makes scenarios for it."""
 UNUSED = {
     "paper": ["instances/graphs.py", "readers"],
     "system": ["instances/graphs.py", "instances/paper.py"],
@@ -47,17 +54,18 @@ UNUSED = {
 def instances(
     recipe: Recipe, setting: Setting, seeds: Sequence[int]
 ) -> Iterator[tuple[int, System]]:
-    """`setting` has the values of the plant's axes."""
+    """Yield each seed with its plant. `setting` has the values of the plant's axes."""
     return ((seed, draw()[0]) for seed, draw in _draws(recipe, setting, seeds))
 
 
 def cases(
     recipe: Recipe, setting: Setting, seeds: Sequence[int]
 ) -> Iterator[tuple[dict[str, Any], Callable[[], Any]]]:
-    """For each seed, a call that gives its plant, or its scenarios if the recipe is for those."""
+    """Yield each seed with a call that makes its plant, or its scenarios if the recipe has any."""
 
     def made(draw: Draw) -> Any:
-        return _scenarios(recipe, setting, *draw()) if recipe.scenarios else draw()[0]
+        system, from_family = draw()
+        return _scenarios(recipe, setting, system, from_family) if recipe.scenarios else system
 
     return (({"seed": seed}, partial(made, draw)) for seed, draw in _draws(recipe, setting, seeds))
 
@@ -79,17 +87,17 @@ def write(path: Path, recipe: Recipe, outcomes: Iterable[tuple[int, Any]]) -> No
 
 
 def unused_code(recipe: Recipe) -> list[str]:
-    """The files and folders of the package that a recipe never runs."""
-    from_files = recipe.scenarios and recipe.scenarios[0] not in ("inputs", "lines", "family")
+    """Return the files and folders of the package that a recipe never runs."""
+    from_files = recipe.scenarios and recipe.scenarios[0] not in SCENARIO_KINDS
     return [] if from_files else UNUSED[recipe.kind]
 
 
 def _scenarios(
     recipe: Recipe, setting: Setting, system: System, from_family: Maker | None
 ) -> tuple[list[System], list[str]]:
-    """A plant's scenarios, and the names of those left out as no controller can stabilise them."""
+    """Return a plant's scenarios, and the names of those left out as they cannot be stabilised."""
     kept, hopeless = [], []
-    makers = {"inputs": dead_inputs, "lines": from_family, "family": from_family}
+    makers = {INPUTS: dead_inputs, LINES: from_family, FAMILY: from_family}
     maker = makers.get(recipe.scenarios[0])
     files = ((path, partial(_read, path, recipe, setting)) for path in recipe.scenarios)
     for name, build in maker(system) if maker else files:
@@ -110,7 +118,7 @@ def _draws(recipe: Recipe, setting: Setting, seeds: Sequence[int]) -> Iterator[t
     def on(graph: Graph, seed: int) -> tuple[System, Maker | None]:
         log.info("drawing seed %d on %d nodes", seed, graph.nodes)
         if recipe.code:
-            own = _FamilyFile(recipe, setting, graph, seed)
+            own = _FamilyFile(recipe=recipe, setting=setting, graph=graph, seed=seed)
             return own.system(), own.scenarios
         family = shipped_family(recipe.family)
         instance = Instance(graph, seed, recipe.variation(setting), {**family.fixed, **pinned})
@@ -139,7 +147,8 @@ def _graphs(recipe: Recipe, nodes: int, seeds: Sequence[int]) -> Iterator[tuple[
     if recipe.kind == "graph":
         from gss_methods.readers.graph_files import read_graph
 
-        graph = read_graph(Path(recipe.graph).expanduser(), recipe.weights).graph
+        path = Path(recipe.graph).expanduser()
+        graph = read_graph(path, recipe.weights, directed=recipe.directed).graph
     elif recipe.kind == "named":
         graph = graphs.named_network(recipe.graph, recipe.weights)
     for seed in seeds:
@@ -169,7 +178,7 @@ class _FamilyFile:
             yield f"number {k}", partial(self._checked, "scenarios", system)
 
     def _call(self, name: str) -> Any:
-        """`scenarios` is given those of the parameters that it has too."""
+        """Call the file's function `plant` or `scenarios`, with those parameters that it names."""
         graph, rng = self._networkx(), np.random.default_rng([self.seed, PARAMETERS])
         code, values = CodeFile(Path(self.recipe.code)), parameters_in(self.setting, "family")
         own = {key: values[key] for key in code.parameters(name, "graph", "rng") if key in values}
@@ -196,18 +205,13 @@ class _FamilyFile:
         )
 
     def _networkx(self) -> Any:
-        """Only a graph file can have one-way links."""
+        """Return the graph for networkx: a DiGraph if it is from a file read with `directed`."""
         import networkx as nx
 
-        graph, recipe = self.graph, self.recipe
+        graph = self.graph
         names = list(graph.labels or range(graph.nodes))
-        found, ends, weights = nx.Graph(), tuple(graph.ends), graph.weights
-        if recipe.directed and recipe.kind == "graph":
-            from gss_methods.readers.graph_files import read_arcs
-
-            found, ends = nx.DiGraph(), read_arcs(Path(recipe.graph).expanduser(), graph.names)
-            weights = graph.adjacency()[ends]
+        found = nx.DiGraph() if graph.directed else nx.Graph()
         found.add_nodes_from(names)
-        edges = zip(*ends, weights.tolist(), strict=True)
+        edges = zip(graph.ends[0], graph.ends[1], graph.weights.tolist(), strict=True)
         found.add_weighted_edges_from((names[i], names[j], weight) for i, j, weight in edges)
         return found

@@ -1,4 +1,4 @@
-"""From a file's variables to a System, by whichever constructor suits them."""
+"""Building a System from a file's variables, with whichever constructor suits them."""
 
 import warnings
 from collections.abc import Collection, Iterator
@@ -41,9 +41,10 @@ NO_HINTS = Hints()
 
 @dataclass(frozen=True, eq=False)
 class PlantFile:
-    """`arguments` are for `from_filters` if they include `spectrum`, and else for `from_plant`.
+    """A plant's file that has been read, and from which a System can be built.
 
-    If `no_graph` has a text, which says why, the plant is taken as one node.
+    `arguments` are for `from_filters` if they include `spectrum`, and else for `from_plant`. If
+    `no_graph` is not empty, it says why there is no graph, and the plant is taken as one node.
     """
 
     path: Path
@@ -61,7 +62,10 @@ class PlantFile:
         fallback: Spectrum = None,
         hints: Hints = NO_HINTS,
     ) -> "PlantFile":
-        """`fallback` is the spectrum for a file that holds coefficients, if none is given."""
+        """Read a plant's file or folder.
+
+        `fallback` is the spectrum for a file that holds coefficients, if none is given.
+        """
         check_tolerance(tolerance)
         file = Workspace(path, read_variables(path, hints.ignore), hints)
         with _blaming(path):
@@ -82,9 +86,17 @@ class PlantFile:
                 arguments["names"] = names or file.variables["S"].rows
             else:
                 arguments = whole_arguments(file, names, time.dt, own_graph=not no_graph)
-                arguments |= {"directed": True} if hints.directed else {}
-        arguments |= {"dt": time.dt} if time.dt else {}
-        return cls(path, arguments, time, tolerance, "" if hints.graph else no_graph)
+                if hints.directed:
+                    arguments["directed"] = True
+        if time.dt:
+            arguments["dt"] = time.dt
+        return cls(
+            path=path,
+            arguments=arguments,
+            time_base=time,
+            tolerance=tolerance,
+            no_graph="" if hints.graph else no_graph,
+        )
 
     def require_graph(self) -> "PlantFile":
         if self.no_graph:
@@ -98,7 +110,7 @@ class PlantFile:
         return system.with_step(self.time_base.step)
 
     def scope(self) -> Scope:
-        """The sizes and kind of the system, with no large dense work."""
+        """Return the sizes and kind of the system, with no large dense work."""
         arguments = self.arguments
         if "spectrum" not in arguments and arguments["A"].shape[0] <= EAGER_STATES:
             return Scope.of(self.system())
@@ -110,15 +122,24 @@ class PlantFile:
                 for k, v in arguments.items()
                 if k in ("QR" if "directed" in arguments else "SQR") and v.shape == v.T.shape
             }
-            scope = Scope.of(system := System(*given_plant(**arguments | symmetrised)))
+            network, given = given_plant(**arguments | symmetrised)
+            scope = Scope.of(system := System(network, given))
             return replace(scope, symmetric=True) if self._may_be_rounded(system) else scope
 
     def _scope_of_filters(self) -> Scope:
         plant = checked_polynomials(**{name: self.arguments.get(name) for name in MATRICES})
         nodes, (states, inputs) = self.arguments["S"].shape[0], plant.B.shape[1:]
         sensors = 0 if exact_sensors(plant) else nodes * plant.C.shape[1]
-        kind = True, self.arguments["spectrum"] is not None, not self.time_base.dt
-        return Scope(nodes, nodes * states, (states, states), inputs, *kind, sensors)
+        return Scope(
+            nodes=nodes,
+            states=nodes * states,
+            node_states=(states, states),
+            node_inputs=inputs,
+            symmetric=True,
+            interval=self.arguments["spectrum"] is not None,
+            sparse=not self.time_base.dt,
+            sensors=sensors,
+        )
 
     def _plant(self) -> System:
         # A large sparse plant is not diagonalised until a method needs that, unless it is rounded.
@@ -129,7 +150,8 @@ class PlantFile:
         if self._scalar:
             with suppress(NotGraphSymmetric):
                 system = System.from_matrices(**self.arguments, tolerance=self.tolerance)
-                # A short step leaves A near I, however much the nodes differ.
+                # A short step leaves A near I however much the nodes differ, so the error in A
+                # is measured against A - I.
                 if not isinstance(given := system.given, RoundedMatrices):
                     return system
                 if given.error_a <= self.tolerance * spectral_norm(given.A - np.eye(system.nodes)):
@@ -168,7 +190,7 @@ def has_graph(path: Path, ignore: Collection[str]) -> bool:
 
 
 def kind_note(scope: Scope) -> str:
-    """One line for a plant that filters meet whole, or nothing."""
+    """Return a line that says that a plant is not graph symmetric, or an empty string if it is."""
     note = (
         f"The plant is not graph symmetric, so it is taken whole, with its {scope.states:,} states."
     )
@@ -184,7 +206,10 @@ def _blaming(path: Path) -> Iterator[None]:
 
 
 def _spectrum(value: Any) -> Spectrum:
-    """Anything else under that name, such as a list of eigenvalues, is the user's own."""
+    """Return a file's `spectrum` if it is a word or an interval, and otherwise None.
+
+    Anything else under that name, such as a list of eigenvalues, is the user's own variable.
+    """
     words = np.ravel(value)
     if words.dtype.kind in "US":
         return as_names(words)[0]

@@ -36,7 +36,10 @@ class TimeBase:
 
 
 def time_base(file: Workspace) -> TimeBase:
-    """Ad and Bd come first, then dt, then Ts. Where they are taken, they become A and B."""
+    """Return the file's time base, which Ad and Bd decide first, then dt, and then Ts.
+
+    If Ad and Bd are taken, they replace the file's A and B.
+    """
     given, dt, period = checked_step(file.hints.dt), _dt(file), _period(file)
     if "Ad" in file and "Bd" in file:
         _refuse_step(given, "it holds Ad and Bd", "Ad")
@@ -46,20 +49,22 @@ def time_base(file: Workspace) -> TimeBase:
             file.pass_over(name, "it belongs with A and B, and not with Ad and Bd")
         file.variables.update(A=file.variables.pop("Ad"), B=file.variables.pop("Bd"))
         known = period if period and period > 0 else dt
-        return TimeBase(False, known or None, "Ad and Bd")
+        return TimeBase(continuous=False, step=known or None, evidence="Ad and Bd")
     for name, other in (("Ad", "Bd"), ("Bd", "Ad")):
         file.pass_over(name, f"there is no {other}")
     if dt is None and period:
         _refuse_step(given, f"it holds Ts = {period:g}", "Ts")
-        return TimeBase(False, period if period > 0 else None, f"Ts = {period:g}")
+        return TimeBase(
+            continuous=False, step=period if period > 0 else None, evidence=f"Ts = {period:g}"
+        )
     if given:
         if dt and dt != given:
             file.say(f"it is sampled at {given:g}, and not at its own dt = {dt:g}")
-        return TimeBase(True, given, "--dt")
+        return TimeBase(continuous=True, step=given, evidence="--dt")
     if dt:
         clash = f", whatever Ts = {period:g} says" if period else ""
         file.say(f"it holds dt = {dt:g}, so A and B are in continuous time{clash}")
-        return TimeBase(True, checked_step(dt), "dt")
+        return TimeBase(continuous=True, step=checked_step(dt), evidence="dt")
     if dt == 0 or period == 0:
         raise InputError(
             f"{'dt' if dt == 0 else 'Ts'} = 0 marks continuous time, and a design needs a step; "
@@ -67,7 +72,7 @@ def time_base(file: Workspace) -> TimeBase:
         )
     if "A" in file and _looks_like_a_rate(file["A"]):
         file.say(f"A is taken in discrete time, but looks like a rate. If it is, {_advice(file)}")
-    return TimeBase(False, None, "as nothing says otherwise")
+    return TimeBase(continuous=False, step=None, evidence="as nothing says otherwise")
 
 
 def _refuse_step(given: float | None, cause: str, name: str) -> None:
@@ -95,7 +100,11 @@ def _period(file: Workspace) -> float | None:
 
 
 def _looks_like_a_rate(A: Matrix) -> bool:
-    """Over one step a state mostly stays, while its rate mostly leads away from it."""
+    """Return whether A looks like a matrix in continuous time, by its diagonal.
+
+    Over one step a state mostly persists, so a discrete A has a mostly positive diagonal. In
+    continuous time it is mostly negative or zero.
+    """
     if A.ndim != 2 or A.shape[0] != A.shape[1] or not A.shape[0] or A.dtype.kind not in "if":
         return False
     own = A.diagonal()
@@ -103,7 +112,10 @@ def _looks_like_a_rate(A: Matrix) -> bool:
 
 
 def _advice(file: Workspace) -> str:
-    """A round step that is about half the time constant of the plant's fastest pole."""
+    """Return the advice to give --dt, with a round step to suggest.
+
+    The step is the largest power of ten within half the time constant of the plant's fastest pole.
+    """
     parts = [v.values for name, v in file.variables.items() if name[0] == "A"]
     rate = max((_fastest_rate(m) for m in parts if is_real(m) and m.ndim and m.size), default=1)
     step = 10.0 ** np.floor(np.log10(0.5 / rate)) if 0 < rate < np.inf else 0.1
@@ -111,9 +123,10 @@ def _advice(file: Workspace) -> str:
 
 
 def _fastest_rate(A: Matrix) -> float:
-    """The size of the fastest pole. For a large matrix, or a list of them, it is a bound."""
+    """Return the size of the fastest pole, or a bound for a large matrix or a list of them."""
     bound = float(abs(A).sum(axis=-1).max())
     if A.shape != A.shape[:1] * 2 or A.shape[0] > DENSE_STATES or not np.isfinite(bound):
         return bound
     rate = float(np.abs(np.linalg.eigvals(dense(A))).max())
-    return rate if rate > 1e-6 * bound else bound  # integrators alone have no time constant
+    # A chain of integrators has all its poles at 0, which would suggest an endless step.
+    return rate if rate > 1e-6 * bound else bound

@@ -21,32 +21,42 @@ log = logging.getLogger(__name__)
 
 
 def export(run: Run, files: dict[str, Files]) -> None:
-    """One file for each stable row. The row has its controller, and the instance its graph."""
+    """Save the controller of each stable row to a file of its own.
+
+    The row holds the controller's coefficients, and its instance holds the graph.
+    """
     graphs = list(dict.fromkeys(point.setting["graph"] for point in run.points))
     several_plants = len({point.setting["plant"] for point in run.points}) > 1
-    with atomic(run.on_disk(f"{run.folder}/controllers")) as scratch:
+    with atomic(run.store.on_disk(f"{run.folder}/controllers")) as scratch:
         scratch.mkdir()
         for folder, points in groupby(run.points, lambda point: point.instances):
-            instances = {seed: run.on_disk(path) for seed, path in files[folder].items()}
+            instances = {seed: run.store.on_disk(path) for seed, path in files[folder].items()}
             found = instances_from(instances, run.seeds)
             networks = {seed: system.network for seed, system, _ in found}
             for point in points:
                 label = _label(point.setting, graphs, several_plants)
                 for path, seeds in by_file(files[point.rows], run.seeds).items():
-                    for seed, packed in read_controllers(run.on_disk(path), seeds).items():
+                    for seed, packed in read_controllers(run.store.on_disk(path), seeds).items():
                         controller = Controller.unpack(networks[seed], from_bytes(packed))
                         _save(controller, scratch / f"{label}_seed{seed}.npz")
 
 
 def _label(setting: dict[str, Any], graphs: list[str], several_plants: bool) -> str:
-    """It spells out the setting. With several graphs, it starts with the graph's place and name."""
-    graph = f"{graphs.index(setting['graph']) + 1}-{Path(setting['graph']).stem[:40]}"
-    parts = [graph] * (len(graphs) > 1) + spelt_out(setting | {"solver": None}, axes_among(setting))
+    """Return the start of a controller's file name, which spells out its setting.
+
+    If there are several graphs, it starts with the graph's number and name.
+    """
+    parts = []
+    if len(graphs) > 1:
+        parts.append(f"{graphs.index(setting['graph']) + 1}-{Path(setting['graph']).stem[:40]}")
+    parts += spelt_out(setting | {"solver": None}, axes_among(setting))
     free_text = [f"{k}={v}" for own in PARAMETERS for k, v in parameters_in(setting, own).items()]
     text = "_".join(filter(None, [setting["plant"] if several_plants else "", *free_text]))
     safe = re.sub(r"[^\w.=+-]", "-", text, flags=re.ASCII)[:100]
-    unique = [hashlib.sha256(ascii(text).encode()).hexdigest()[:8]] * (safe != text)
-    return "_".join(filter(None, [*parts, safe, *unique]))
+    parts.append(safe)
+    if safe != text:  # two different texts must not end up with the same name
+        parts.append(hashlib.sha256(ascii(text).encode()).hexdigest()[:8])
+    return "_".join(filter(None, parts))
 
 
 def _save(controller: Controller, path: Path) -> None:

@@ -59,12 +59,12 @@ def join_the_job(scratch: Path) -> None:
     """Make a process that a user's code has spawned run the same code, and track what it reads."""
     _UNTIL_EXIT.enter_context(pinned(read_sources(scratch)))
     _UNTIL_EXIT.enter_context(from_source())
-    tracking.Tracker(*json.loads(os.environ[tracking.VARIABLE]))
+    tracking.Tracker(**json.loads(os.environ[tracking.VARIABLE]))
 
 
 @contextmanager
 def _logging_to(path: Path) -> Iterator[None]:
-    """Everything goes to the file, and warnings go to the screen too."""
+    """Send all log messages to a file inside this block, and warnings to the screen too."""
     logging.raiseExceptions = False  # on a full disk, each line would print a traceback
     with closing(logging.FileHandler(path, "a", "utf-8")) as file:
         file.setFormatter(logging.Formatter("%(asctime)s %(message)s"))
@@ -95,6 +95,7 @@ def _step(run: Run, step: str, threads: int) -> None:
 
 
 def _usage(run: Run, step: str) -> Usage:
+    """Return a step's usage: its code, and the style file or template that it reads."""
     usage = code_usage(PACKAGE / "experiment" / STEPS[step].code)
     if path := {"plot": run.config["style"], "report": TEMPLATE}.get(step):
         entry = f"file {os.path.expanduser(path)}"
@@ -112,11 +113,11 @@ def _make(run: Run, files: dict[str, Files], step: str, threads: int) -> list[st
         import gss_methods.support.drawing  # noqa: F401 (it must be the first to import matplotlib)
         from gss_methods.experiment.jobs.plot import plot
 
-        plot(run.on_disk(run.folder), threads)
+        plot(run.store.on_disk(run.folder), threads)
     elif step == "report":
         from gss_methods.experiment.reporting.report import write_report
 
-        write_report(run.on_disk(run.folder))
+        write_report(run.store.on_disk(run.folder))
     else:
         from gss_methods.experiment.jobs.export import export
 

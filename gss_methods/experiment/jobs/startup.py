@@ -17,7 +17,7 @@ from types import CodeType
 
 
 class PlannedPackage:
-    """A finder for the modules of gss_methods."""
+    """An import finder that loads gss_methods from the copy that was saved with the run."""
 
     def __init__(self, scratch: Path) -> None:
         self._sources = json.loads((scratch / "sources.json").read_bytes())
@@ -26,14 +26,15 @@ class PlannedPackage:
     def find_spec(self, name: str, *_: object) -> ModuleSpec | None:
         if name.partition(".")[0] == "gss_methods":
             stem = Path(__file__).parents[3].joinpath(*name.split("."))
-            for path in filter(self._sources.__contains__, [f"{stem}/__init__.py", f"{stem}.py"]):
-                loader = _Loader(name, path, self._sources[path].encode("latin-1"), self._cache)
-                return spec_from_file_location(name, path, loader=loader)
+            for path in (f"{stem}/__init__.py", f"{stem}.py"):
+                if path in self._sources:
+                    loader = _Loader(name, path, self._sources[path].encode("latin-1"), self._cache)
+                    return spec_from_file_location(name, path, loader=loader)
         return None
 
 
 class _Loader(SourceFileLoader):
-    """It keeps bytecode under the hash of the source, where Python goes by size and time."""
+    """A loader that caches bytecode by the hash of the source, and not by its size and time."""
 
     def __init__(self, name: str, path: str, source: bytes, cache: Path) -> None:
         super().__init__(name, path)

@@ -4,11 +4,10 @@ import importlib
 import logging
 import time
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 from gss_methods.arguments.settings import SCENARIOS
 from gss_methods.errors import InputError
@@ -18,7 +17,7 @@ from gss_methods.experiment.recipe import parameters_in
 from gss_methods.experiment.rows import Row, read_controllers, read_rows, write_rows
 from gss_methods.experiment.run import Point, Run, Task
 from gss_methods.experiment.seeds import block_seeds, new_blocks
-from gss_methods.experiment.store import Store, by_file, seeds_in
+from gss_methods.experiment.store import by_file, seeds_in
 from gss_methods.plugins.registry import CodeFile, shipped
 from gss_methods.provenance.sandbox import Failure, Limits, Sandbox
 from gss_methods.provenance.usage import Usage, code_usage, content_hash, last_write, merged
@@ -27,12 +26,12 @@ from gss_methods.solvers.convex.dispatch import backend
 log = logging.getLogger(__name__)
 
 SAVE_SECONDS = 30.0
-"""Rows are stored at least this often, so that a job which is killed loses little."""
+"""The time after which finished rows are stored, so that a job which is killed loses little."""
 
 
 def do_job(run: Run, job: str, log_file: Path, attempt: int) -> None:
     with ExitStack() as stack:
-        work = _Work(run, job, log_file, attempt, stack)
+        work = _Work(run, job, log_file=log_file, attempt=attempt, stack=stack)
         step = {
             "instances": work.draw,
             "floors": work.find_floors,
@@ -48,11 +47,15 @@ class _Work:
 
     def __init__(self, run: Run, job: str, log_file: Path, attempt: int, stack: ExitStack) -> None:
         self.run, self.job, self.log_file, self.stack = run, job, log_file, stack
-        self.store = Store(run.prefix, run.config["time_limit"])
+        self.store = run.store
         self.files = run.files([*run.jobs[job].after, job])
-        retries = run.on_disk(f"{run.scratch}/retries")
+        retries = run.store.on_disk(f"{run.scratch}/retries")
         is_last = not retries.exists() or attempt > int(retries.read_text())
-        self.limits = Limits(run.config["time_limit"], is_last, run.config["solver"] != "native")
+        self.limits = Limits(
+            seconds=run.config["time_limit"],
+            last_attempt=is_last,
+            may_abort=run.config["solver"] != "native",
+        )
         self.sandboxes: dict[tuple[str, str], Sandbox] = {}
 
     def draw(self, task: Task) -> None:
@@ -85,7 +88,7 @@ class _Work:
         if any(self._missing(folder, task.seeds) for folder in task.folders):
             found = floors.find_floors(paths, task.seeds, [point.reach for point in points])
             for folder, rows in zip(task.folders, found, strict=True):
-                self._add_rows(folder, rows, usage, start)
+                self._add_rows(folder, rows, usage, start=start)
 
     def solve(self, task: Task) -> None:
         """Solve one setting for some seeds, and then evaluate the designs."""
@@ -93,15 +96,24 @@ class _Work:
         method, setting = self.run.methods[point.setting["method"]], point.setting
         _import_solver(setting["norm"], setting["solver"])
         log.info("solving %s", ", ".join(f"{k} = {v}" for k, v in setting.items() if v is not None))
-        inputs, usage = self._plants(point, task.seeds, setting["design_for"] == SCENARIOS)
+        instances, scenarios, usage = self._plants(
+            point, task.seeds, with_scenarios=setting["design_for"] == SCENARIOS
+        )
         sandbox = self._sandbox(method, "design")
-        cases = partial(solve.cases, Path(method), setting, *inputs)
+        cases = partial(
+            solve.cases,
+            method=Path(method),
+            setting=setting,
+            instances=instances,
+            scenarios=scenarios,
+        )
 
         def rows() -> Iterator[Row]:
             start, seeds = time.monotonic(), self._missing(point.rows, task.seeds)
             for row, outcome in sandbox.each(cases, seeds, "the solve"):
                 if isinstance(outcome, Failure):
-                    outcome = solve.unsolved(*outcome, time.monotonic() - start)
+                    seconds = time.monotonic() - start
+                    outcome = solve.unsolved(outcome.message, outcome.traceback, seconds)
                 log.info("seed %d is %s %s", row["seed"], outcome["status"], outcome["message"])
                 yield solve.completed(row, outcome)
                 start = time.monotonic()
@@ -122,11 +134,13 @@ class _Work:
         packed = read_controllers(path := self.store.on_disk(designs), seeds)
         stored = (row for row in read_rows(path)[0] if row["seed"] in packed)
         stable = {row["seed"]: row | {"controller": packed[row["seed"]]} for row in stored}
-        inputs, usage = self._plants(point, seeds, name == SCENARIOS)
+        instances, scenarios, usage = self._plants(point, seeds, with_scenarios=name == SCENARIOS)
         usage = merged([usage, code_usage(Path(measure.__file__))])
         metric = self.run.metrics.get(name, "")
         sandbox, label = self._sandbox(metric, "metrics"), Path(metric).name or "the scenarios"
-        cases = partial(measure.cases, metric, stable, *inputs)
+        cases = partial(
+            measure.cases, metric=metric, rows=stable, instances=instances, scenarios=scenarios
+        )
 
         def rows() -> Iterator[Row]:
             yield from ({"seed": seed} for seed in seeds if seed not in stable)
@@ -136,10 +150,10 @@ class _Work:
                     outcome = {"traceback": f"Measuring with {label} failed: {cause}"}
                 yield row | outcome
 
-        self._keep(point.evaluations[name], rows(), usage, sandbox, designs)
+        self._keep(point.evaluations[name], rows(), usage, sandbox, designs=designs)
 
     def _sandbox(self, code: str, function: str) -> Sandbox:
-        """The worker for one file, which serves all the job's tasks."""
+        """Return the sandbox for one function of one file, which all the job's tasks share."""
         if (code, function) not in self.sandboxes:
             settings = (self.run.points[t.points[0]].setting for t in self.run.jobs[self.job].tasks)
             given = [
@@ -148,8 +162,8 @@ class _Work:
             sandbox = Sandbox(
                 CodeFile(Path(code)) if code else None,
                 function,
-                self.limits,
-                self.log_file,
+                limits=self.limits,
+                log_file=self.log_file,
                 parameters=str(given),
             )
             self.sandboxes[code, function] = self.stack.enter_context(sandbox)
@@ -159,18 +173,18 @@ class _Work:
         return [seed for seed in seeds if seed not in self.files.get(folder, {})]
 
     def _inputs(self, folder: str, seeds: Sequence[int]) -> tuple[dict[int, Path], Usage]:
-        """The file of each seed in a folder. What is made from them takes on their usage."""
+        """Return each seed's file in a folder, and their usage, which what they make inherits."""
         files = {seed: self.files[folder][seed] for seed in seeds}
         usage = merged(map(self.store.usage, set(files.values())))
         return {seed: self.store.on_disk(path) for seed, path in files.items()}, usage
 
     def _plants(
         self, point: Point, seeds: Sequence[int], with_scenarios: bool
-    ) -> tuple[Any, Usage]:
-        """The files of a point's instances and those of their scenarios, with the usage of all."""
+    ) -> tuple[dict[int, Path], dict[int, Path], Usage]:
+        """Return the files of a point's instances and of their scenarios, and the usage of all."""
         instances, usage = self._inputs(point.instances, seeds)
         scenarios, more = self._inputs(point.scenarios, seeds if with_scenarios else [])
-        return (instances, scenarios), merged([usage, more])
+        return instances, scenarios, merged([usage, more])
 
     def _keep(
         self, folder: str, rows: Iterable[Row], usage: Usage, sandbox: Sandbox, designs: str = ""
@@ -180,7 +194,8 @@ class _Work:
 
         def save() -> None:
             ready, waiting[:] = list(waiting), []
-            self._add_rows(folder, ready, merged([usage, sandbox.usage()]), start, designs)
+            used = merged([usage, sandbox.usage()])
+            self._add_rows(folder, ready, used, start=start, designs=designs)
 
         try:
             for row in rows:
@@ -195,6 +210,7 @@ class _Work:
     def _add_rows(
         self, folder: str, rows: list[Row], usage: Usage, start: float, designs: str = ""
     ) -> None:
+        """Store rows in a folder. The work on them began at the time `start`."""
         by_seed, each = {row["seed"]: row for row in rows}, (time.monotonic() - start) / len(rows)
 
         def write(block: str, path: Path) -> Usage:
@@ -202,10 +218,18 @@ class _Work:
             return usage
 
         for block in new_blocks(sorted(by_seed), len(rows)):
-            self._add(folder, block, partial(write, block), each, designs)
+            self._add(folder, block, partial(write, block), seconds=each, designs=designs)
 
-    def _add(self, folder: str, block: str, *details: Any) -> None:
-        path = self.store.add(self.job, folder, block, *details)
+    def _add(
+        self,
+        folder: str,
+        block: str,
+        write: Callable[[Path], Usage],
+        seconds: float | None = None,
+        designs: str = "",
+    ) -> None:
+        """Store one file, and list it in the job's journal."""
+        path = self.store.add(self.job, folder, block, write, seconds=seconds, designs=designs)
         self.files.setdefault(folder, {}).update(dict.fromkeys(seeds_in(path), path))
         with self.run.journal(self.job).open("a", encoding="utf-8") as journal:
             print(path, file=journal)
@@ -213,7 +237,7 @@ class _Work:
 
 @contextmanager
 def _unchanged(planned: dict[str, str]) -> Iterator[None]:
-    """Refuse what is read in this block unless each file has its planned hash throughout."""
+    """Raise at the end of this block unless each file had its planned hash throughout it."""
     marks = {name: last_write(f"file {name}", Path.cwd()) for name in planned}
     yield
     for name, mark in marks.items():
@@ -223,7 +247,10 @@ def _unchanged(planned: dict[str, str]) -> Iterator[None]:
 
 
 def _import_solver(norm: str | None, solver: str | None) -> None:
-    """Import it now, so that the first solve is not timed for that. A failure will recur there."""
+    """Import the solver ahead of the first solve, so that the import is not timed with it.
+
+    A failure is ignored here, since the solve will meet it again and report it.
+    """
     modules = [backend(norm, solver)] if norm and solver else []
     for module in ["scipy.linalg", "scipy.sparse", *modules]:
         with suppress(Exception):

@@ -13,17 +13,14 @@ from gss_methods.errors import InputError
 from gss_methods.experiment import drawn
 from gss_methods.experiment.config import (
     DEFAULT_GRAPH,
-    FAMILY,
     FILE,
     INTERVAL,
-    LINES,
     PAPER,
     POSITIONS,
-    SCENARIO_KINDS,
     Config,
     key_error,
 )
-from gss_methods.experiment.recipe import Recipe
+from gss_methods.experiment.recipe import FAMILY, LINES, SCENARIO_KINDS, Recipe
 from gss_methods.experiment.store import Store
 from gss_methods.experiment.values import listed
 from gss_methods.instances import paper
@@ -67,7 +64,10 @@ def family_defaults(config: Config) -> dict[str, Any]:
 
 
 def family_grid(config: Config) -> dict[str, list[Any]]:
-    """The values of each parameter. A built-in family's have columns once a config sets any."""
+    """Return the values of each of the family's parameters, by the name of its column.
+
+    Most built-in families get these columns only once the config sets one of their parameters.
+    """
     defaults, given = family_defaults(config), config.family_parameters
     random = dict.fromkeys(family_facts(config).drawn, 0.0)
     settable = defaults | random if random else defaults
@@ -75,9 +75,10 @@ def family_grid(config: Config) -> dict[str, list[Any]]:
         grid = parameter_grid(f"the family {config.family}", settable, given)
     except InputError as error:
         raise key_error("family_parameters", error) from None
-    for name in ("dt", "R") if not family_file(config) else ():
-        if min(grid.get(name, [1])) <= 0:
-            raise key_error("family_parameters", f"{name} must be positive")
+    if not family_file(config):
+        for name in ("dt", "R"):
+            if min(grid.get(name, [1])) <= 0:
+                raise key_error("family_parameters", f"{name} must be positive")
     always = family_file(config) or family_facts(config).always_lists_parameters
     shown = [*defaults, *given] if given or always else []
     return {f"family_{name}": grid[name] for name in shown}
@@ -86,6 +87,7 @@ def family_grid(config: Config) -> dict[str, list[Any]]:
 def parameter_grid(
     owner: str, defaults: Mapping[str, Any], given: Mapping[str, list[Any]]
 ) -> dict[str, list[Any]]:
+    """Return the values of each parameter: those `given`, once checked, or else its default."""
     grid = {name: [value] for name, value in defaults.items()}
     for name, values in given.items():
         checked = (checked_parameters(owner, defaults, {name: value})[name] for value in values)
@@ -104,7 +106,7 @@ def check_keys(config: Config) -> None:
         )
     for key in ("dt", "ignore"):
         if getattr(config, key) and family != FILE:
-            advice = "; a family's own step is among its 'family_parameters'" * (key == "dt")
+            advice = "; a family's own step is among its 'family_parameters'" if key == "dt" else ""
             raise key_error(key, f"it is read only by 'family: file'{advice}")
     if config.directed and family != FILE and not family_file(config) and not built_in.directed:
         raise key_error(
@@ -160,7 +162,7 @@ def _check_scenarios(config: Config) -> None:
 def probed_scope(
     key: str, recipe: Recipe, setting: Mapping[str, Any], config: Config, store: Store
 ) -> Scope:
-    """The sizes and kind of a family's plants, from running it on the first seed.
+    """Find the sizes and the kind of a user's family's plants, by running it on the first seed.
 
     So a family that fails is named before any job, and methods that do not apply are skipped. The
     answer is stored as a row is, which only saves running the family again.

@@ -1,4 +1,4 @@
-"""From a config to a run: what is stored, which jobs make the rest, and which steps follow."""
+"""Turning a config into a run: what is stored, which jobs make the rest, and which steps follow."""
 
 import os
 from collections.abc import Collection
@@ -18,7 +18,7 @@ from gss_methods.provenance.fingerprint import PACKAGE, SCRATCH
 class Launch(NamedTuple):
     run: Run
     steps: list[str]
-    """Those whose files are out of date, in their order."""
+    """The steps whose files are out of date, in the order in which they run."""
     notes: list[str]
 
 
@@ -54,6 +54,6 @@ def launch(
             if run.jobs or step.after in steps or not stamps.is_current(name, plan.store.present):
                 steps.append(name)
         notes = plan.notes()
-    run.on_disk(f"{run.scratch}/journals").mkdir(parents=True)
+    run.journals().mkdir(parents=True)
     run.write(sources)
     return Launch(run, steps, notes)

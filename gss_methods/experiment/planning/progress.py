@@ -13,17 +13,24 @@ from gss_methods.experiment.store import seeds_in
 
 BAR = 30
 TERMINAL_SECONDS, LOG_SECONDS = 0.5, 15.0
-"""Between two updates. A terminal has one line that is rewritten, and a log gets a new line."""
+"""The time between two updates. A terminal has one line that is rewritten; a log gets new ones."""
 PLACES = {"Figures": "figures", "Report": "report.html", "Tables": "tables"}
 PLACES |= {"Results": "results.parquet", "Controllers": "controllers"}
 
 
 class Progress:
-    """Counts finished solves by the jobs' journals, so it serves a cluster too."""
+    """A line of progress, which a thread keeps up to date until `stop` is called.
+
+    It counts finished solves. A run with nothing to solve counts its evaluations of stored designs
+    instead, and one with none of those either says how many solves it reuses. The counts come from
+    the jobs' journals, so it works on a cluster too.
+    """
 
     def __init__(self, run: Run) -> None:
         self._run, self._start = run, time.monotonic()
-        self._tasks = {name: job.tasks for name, job in run.jobs.items() if job.rule == "solve"}
+        self._is_solving = any(job.rule == "solve" for job in run.jobs.values())
+        counted = "solve" if self._is_solving else "metrics"
+        self._tasks = {name: job.tasks for name, job in run.jobs.items() if job.rule == counted}
         self._left = {name: sum(len(t.seeds) for t in own) for name, own in self._tasks.items()}
         self._sizes, self._total = dict(self._left), sum(self._left.values())
         self._on_a_terminal, self._done = sys.stderr.isatty(), threading.Event()
@@ -43,12 +50,16 @@ class Progress:
                 folders = {task.folders[0] for task in self._tasks[job]}
                 rows = (p for p in self._run.made_by(job) if os.path.dirname(p) in folders)
                 self._left[job] = self._sizes[job] - sum(len(seeds_in(path)) for path in rows)
-        solved = self._total - sum(self._left.values())
-        bar = ("#" * (BAR * solved // self._total if self._total else BAR)).ljust(BAR)
-        line = (
-            f"[{bar}] {solved:,} of {self._total:,} solves, {time.monotonic() - self._start:.0f} s"
-        )
-        line += "; measuring and drawing" if solved == self._total and not end else ""
+        if self._total:
+            done, total = self._total - sum(self._left.values()), self._total
+            what = "solves" if self._is_solving else "evaluations of stored designs"
+        else:
+            done = total = len(self._run.points) * len(self._run.seeds)
+            what = "solves reused"
+        bar = ("#" * (BAR * done // total)).ljust(BAR)
+        line = f"[{bar}] {done:,} of {total:,} {what}, {time.monotonic() - self._start:.0f} s"
+        if done == total and not end:
+            line += "; measuring and drawing" if self._is_solving else "; drawing"
         text = f"\r\033[K{line}{end}" if self._on_a_terminal else f"{line}\n"
         print(text, end="", file=sys.stderr, flush=True)
 
@@ -59,7 +70,10 @@ class Progress:
 
 
 def closing_message(run: Run, is_new: bool) -> str:
-    """It is empty if the run did not get as far as its results. Failures come last."""
+    """Return the text that a run ends with, or "" if the run did not get as far as its results.
+
+    Failures come last. `is_new` says whether this run gathered the results anew.
+    """
     stamps = Stamps(run, run.files(run.jobs))
     if not all(map(run.made_by, run.jobs)) or not stamps.read("aggregate"):
         return ""

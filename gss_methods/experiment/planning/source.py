@@ -17,7 +17,6 @@ from gss_methods.experiment.config import (
     INTERVAL,
     PAPER,
     POSITIONS,
-    SCENARIO_KINDS,
     Config,
     key_error,
 )
@@ -28,7 +27,7 @@ from gss_methods.experiment.planning.family import (
     family_file,
     probed_scope,
 )
-from gss_methods.experiment.recipe import Recipe
+from gss_methods.experiment.recipe import SCENARIO_KINDS, Recipe
 from gss_methods.experiment.store import Store
 from gss_methods.experiment.values import listed
 from gss_methods.instances.graphs import GENERATORS, GRAPHS, NAMED_NETWORKS, named_network
@@ -50,11 +49,11 @@ class Source:
     """The content hash of each file that is read."""
     sizes: tuple[int, ...]
     labels: dict[str, Any]
-    """What its rows call their family, graph and plant."""
+    """The values of the columns family, graph and plant in its rows of results."""
     note: str = ""
-    """What was read, in a line."""
+    """A line for the user that says what was read."""
     file_scopes: dict[float, Scope] = field(default_factory=dict)
-    """By sensor noise."""
+    """The scope of a plant's file at each sensor noise. It is empty for any other source."""
 
     @property
     def key(self) -> str:
@@ -83,7 +82,7 @@ class Source:
         )
 
     def with_scenarios(self, config: Config) -> "Source":
-        """The source of these plants' scenarios."""
+        """Return the source of these plants' scenarios."""
         kinds, files = config.scenarios, []
         if kinds[0] not in SCENARIO_KINDS:
             kinds = _expanded("scenarios", kinds)
@@ -95,7 +94,7 @@ class Source:
 
 
 def find_sources(config: Config) -> list[Source]:
-    """One for each graph, or for each plant's file and its graphs."""
+    """Return a source for each graph, or for each plant's file with each of its graphs."""
     check_keys(config)
     if config.family != FILE:
         return [_source(config, graph) for graph in listed(config.graph)]
@@ -114,9 +113,11 @@ def find_sources(config: Config) -> list[Source]:
 
 
 def _expanded(key: str, entries: list[str]) -> list[str]:
-    for entry in (entry for entry in entries if not matching(entry)):
-        advice = f"; {suggestion(entry, SCENARIO_KINDS)}, or plant files" * (key == "scenarios")
-        raise key_error(key, f"{entry}: no such file{advice}")
+    if missing := [entry for entry in entries if not matching(entry)]:
+        fault = f"{missing[0]}: no such file"
+        if key == "scenarios":
+            fault += f"; {suggestion(missing[0], SCENARIO_KINDS)}, or plant files"
+        raise key_error(key, fault)
     return list(dict.fromkeys(path for entry in entries for path in matching(entry)))
 
 
@@ -135,7 +136,13 @@ def _source(config: Config, graph: str, system: str = "") -> Source:
     note, scopes, interval = "", dict[float, Scope](), config.spectrum == INTERVAL
     family = own.name if own else config.family
     recipe = Recipe(
-        *("", family, graph, config.tolerance, config.actuation, config.weights, interval),
+        kind="",
+        family=family,
+        graph=graph,
+        tolerance=config.tolerance,
+        actuation=config.actuation,
+        weights=config.weights,
+        interval=interval,
         positions=config.sensors == POSITIONS,
         sensing=config.sensing,
         input_noise=config.noise == INPUTS,
@@ -166,22 +173,41 @@ def _source(config: Config, graph: str, system: str = "") -> Source:
 
     hashes = {str(path): content_hash(path) for path in data}
     place = str(portable(own.path)) if own else ""
-    used = replace(recipe, kind=kind, graph=COUPLING * (graph == COUPLING), system="", code=place)
-    used = replace(used, tolerance=used.tolerance * (kind == "system"))
-    used = replace(used, weights=used.weights if weighed else None)
+    # Only what affects the plants goes into their key, and a file counts by content, not by path.
+    used = replace(
+        recipe,
+        kind=kind,
+        graph=COUPLING if graph == COUPLING else "",
+        system="",
+        code=place,
+        tolerance=recipe.tolerance if kind == "system" else 0.0,
+        weights=recipe.weights if weighed else None,
+    )
     asked = digest([used, *_contents(hashes), "" if data else graph])
     labels = {"family": family, "graph": graph, "plant": None}
-    return Source(replace(recipe, kind=kind), asked, hashes, sizes, labels, note, scopes)
+    return Source(
+        recipe=replace(recipe, kind=kind),
+        asked=asked,
+        data=hashes,
+        sizes=sizes,
+        labels=labels,
+        note=note,
+        file_scopes=scopes,
+    )
 
 
 def _contents(hashes: dict[str, str]) -> list[str]:
-    """A file counts by its content and its format, and beside others by the name of its role."""
+    """Return what identifies some files in a key: their hashes, and what says how each is read.
+
+    For a single file that is its suffixes, which give its format. Among several it is each file's
+    name, which gives its role, as in A.csv.
+    """
     paths = [Path(name.upper()) for name in hashes]
     return [*hashes.values(), *(p.name if len(paths) > 1 else "".join(p.suffixes) for p in paths)]
 
 
 def _scenario_files(path: str, config: Config) -> list[Path]:
-    """The file is read now, so that a fault in it is named before any job."""
+    """Return the files of a scenario, and read them now so that a fault is named before any job."""
     from gss_methods.readers.variables import files_of, read_variables
 
     try:
@@ -199,7 +225,9 @@ def _graph_file(config: Config, graph: str) -> tuple[tuple[int, ...], str]:
         raise key_error("graph", f"{graph!r} is neither a file nor a known graph; {known}")
     limit, advice = (MAX_SPARSE_NODES, "") if config.spectrum == INTERVAL else (MAX_NODES, LARGER)
     try:
-        reading = read_graph(path, config.weights, limit, advice)
+        reading = read_graph(
+            path, config.weights, limit=limit, advice=advice, directed=config.directed
+        )
     except InputError as error:
         raise key_error("graph", error) from None
     return (reading.graph.nodes,), f"Read {path}: {reading}."
@@ -219,5 +247,5 @@ def _system_file(
         }
     except InputError as error:
         raise key_error("system", error) from None
-    graphs = [Path(recipe.graph).expanduser()] * (recipe.graph not in ("", COUPLING))
+    graphs = [] if recipe.graph in ("", COUPLING) else [Path(recipe.graph).expanduser()]
     return scopes, files_of(path) + graphs, kind_note(scopes[sensor_noises[0]])

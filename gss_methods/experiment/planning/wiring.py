@@ -52,14 +52,14 @@ class Experiment:
         self._is_planner = workflow.is_main_process or variable not in os.environ
         if self._is_planner:
             self._plan_or_exit(config)
-            os.environ[variable] = str(self.run.on_disk(self.run.scratch).absolute())
+            os.environ[variable] = str(self.run.store.on_disk(self.run.scratch).absolute())
         else:
             self.run: Run = Run.read(Path(os.environ[variable]))
         self._scratch = os.environ[variable]
         self.folder, self.threads = self.run.folder, self.run.config["threads"]
 
     def fan_out(self, rule: str, before: str | None = None) -> dict[str, list[str]]:
-        """The wildcards of a rule's jobs, or of those that the job `before` waits for."""
+        """Return the wildcards of a rule's jobs, or only of those that the job `before` awaits."""
         names = self.run.jobs[before].after if before else self.run.jobs
         jobs = [job for job in map(self.run.jobs.__getitem__, names) if job.rule == rule]
         return {key: [job.wildcards[key] for job in jobs] for key in (*FAN_OUT, "seeds", "job")}
@@ -71,16 +71,20 @@ class Experiment:
         return int(self.run.jobs[wildcards.job].minutes * 2 ** (attempt - 1))
 
     def attempt(self, wildcards: Any, attempt: int) -> int:
-        """Tell a job its attempt. Snakemake knows how many may follow only after planning."""
+        """Return the number of a job's attempt, and save the number of retries for jobs to read.
+
+        The retries are saved here because Snakemake knows them only after planning.
+        """
         retries = getattr(self._workflow.execution_settings, "retries", 0)
         if self._is_planner and not (path := Path(self._scratch, "retries")).exists() and retries:
             path.write_text(str(retries))
         return attempt
 
     def command(self, wildcards: Any, output: Any) -> str:
-        """How a job is started. It names this run's folder, and so differs from run to run.
+        """Return the shell command that starts a job.
 
-        Snakemake reruns a rule whose params have changed, unless their function takes `output`.
+        It names this run's folder, and so differs from run to run. Snakemake reruns a rule whose
+        params have changed unless their function takes `output`, which is why this one does.
         """
         methods = self._workflow.deployment_settings.deployment_method
         python = "python" if any(method.name == "CONDA" for method in methods) else sys.executable
@@ -88,7 +92,7 @@ class Experiment:
         return f"PYTHONHASHSEED=0 {shlex.join([python, '-P', script, self._scratch])}"
 
     def trigger(self, step: str) -> str:
-        """A file that is new if a step has to run, and that dates from 1970 if it has not."""
+        """Return the path of a file that is new if the step has to run, and from 1970 if not."""
         return f"{SCRATCH}/triggers/{self.run.config['name']}/{step}"
 
     @property
@@ -106,7 +110,7 @@ class Experiment:
         return str(path)
 
     def start(self) -> None:
-        validate(self.run.config).write(self.run.on_disk(f"{self.folder}/config.json"))
+        validate(self.run.config).write(self.run.store.on_disk(f"{self.folder}/config.json"))
         if self._shows_progress:
             self._progress = Progress(self.run)
 
@@ -124,11 +128,14 @@ class Experiment:
             logger.warning(line)
         if self._shows_progress:  # no option keeps Snakemake from announcing each batch of jobs
             logger.addFilter(_is_news)
-        home = self.run.on_disk(self.run.folder).resolve()
+        home = self.run.store.on_disk(self.run.folder).resolve()
         logger.info(f"Experiment '{self.run.config['name']}' writes to {home}")
 
     def _config(self, given: Mapping[str, Any]) -> Config:
-        """We read config files ourselves, to name a faulty line and to find paths beside them."""
+        """Return the checked config, from the config files or from a module's `given` keys.
+
+        We read config files ourselves, to name a faulty line and to find paths beside them.
+        """
         if not self._workflow.modifier.is_main_snakefile():
             return validate(dict(given))
         settings = self._workflow.config_settings
@@ -145,7 +152,10 @@ class Experiment:
             warnings.warn(message, stacklevel=1)
         if config.solver == "mosek":
             try:
-                import_mosek() if workflow.output_settings.dryrun else require_mosek()
+                if workflow.output_settings.dryrun:
+                    import_mosek()
+                else:
+                    require_mosek()
             except LicenceBusy as error:
                 warnings.warn(str(error), stacklevel=1)
             except InputError as error:
@@ -160,11 +170,11 @@ class Experiment:
             self._set_trigger(step, step in steps)
         self._set_trigger("sweep", False)
         if self.run.jobs:
-            self.run.on_disk(self.trigger("sweep")).unlink()
+            self.run.store.on_disk(self.trigger("sweep")).unlink()
         return notes
 
     def _catch_interrupt(self) -> None:
-        """After Ctrl-C, Snakemake would report each running job as a failure, with its command."""
+        """Silence Snakemake after Ctrl-C, as it would report each running job as a failure."""
         handler = signal.getsignal(signal.SIGINT)
 
         def interrupted(*arguments: Any) -> None:
@@ -176,25 +186,32 @@ class Experiment:
             signal.signal(signal.SIGINT, interrupted)
 
     def _set_trigger(self, step: str, is_due: bool) -> None:
-        path = self.run.on_disk(self.trigger(step))
+        """Date a step's trigger so that Snakemake runs the step if it is due, and only then."""
+        path = self.run.store.on_disk(self.trigger(step))
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_text(self.run.scratch)  # Snakemake passes over a new file with the old content
         if not is_due:
             os.utime(path, (1, 1))
-        for name in STEPS[step].outputs if is_due else ():
-            output = self.run.on_disk(f"{self.run.folder}/{name}")
-            for file in [output, *output.glob("*")] if output.exists() else ():
+            return
+        for name in STEPS[step].outputs:
+            output = self.run.store.on_disk(f"{self.run.folder}/{name}")
+            if not output.exists():
+                continue
+            for file in [output, *output.glob("*")]:
                 if file.stat().st_mtime > time.time() - 2:  # as from a clock that is ahead
                     os.utime(file, (time.time() - 2,) * 2)
 
     @property
     def _shows_progress(self) -> bool:
-        """Where Snakemake has been told not to list its jobs, a line of progress stands in."""
+        """Whether to show a line of progress, which replaces Snakemake's list of jobs if quiet."""
         quiet = {kind.name for kind in self._workflow.output_settings.quiet or ()}
         return {"RULES", "PROGRESS"} <= quiet and not self._workflow.output_settings.dryrun
 
     def _close(self, is_new: bool) -> None:
-        """Called at exit, as Snakemake calls no handler in a module or if nothing had to run."""
+        """Print the closing message and delete the run's scratch folder.
+
+        It is called at exit, since Snakemake calls no handler in a module or if nothing had to run.
+        """
         if self._progress:
             self._progress.stop()
         if self._is_interrupted:
@@ -202,18 +219,22 @@ class Experiment:
         elif self._workflow.execution_settings and not self._workflow.output_settings.dryrun:
             if message := closing_message(self.run, is_new):
                 print(message, file=sys.stderr)
-        shutil.rmtree(self.run.on_disk(self.run.scratch), ignore_errors=True)
+        shutil.rmtree(self.run.store.on_disk(self.run.scratch), ignore_errors=True)
 
 
 def _is_news(record: logging.LogRecord) -> bool:
-    """A job that exits with status 1 has said why, and its command would only bury that line."""
+    """Tell whether to show a log record of Snakemake's, which must be a warning or an error.
+
+    A job that exits with status 1 has already said why, so the record of its command is hidden too.
+    """
     return record.levelno >= logging.WARNING and "exit status 1." not in record.getMessage()
 
 
 def _forced_rules() -> list[str]:
-    """Those of --forceall and --forcerun, which the planner applies to the stored files.
+    """Return the rules that --forceall or --forcerun names, whose stored files must not be used.
 
-    The workflow is given these options only after it is read, so they are taken from its reader.
+    The workflow is given these options only after it is read, so they are taken from the Snakemake
+    object that is reading it, which is found on the call stack.
     """
     for call in inspect.stack(context=0):
         if isinstance(reader := call.frame.f_locals.get("self"), DAGApi):

@@ -17,19 +17,23 @@ SHOWN_CHANGES = 6
 
 
 def methods_table(rows: pd.DataFrame) -> str:
-    """The medians here pool all of a method's settings, and only give a first impression."""
+    """Return the table of methods that a run ends with, and the count of solves by status.
+
+    Its medians pool all of a method's settings, and so only give a first impression.
+    """
     rows, lines = with_ratios(rows), []
     header = {"cost_ratio": "median cost / optimum", "seconds": "median seconds"}
     for (method, aim), own in rows.groupby(["method", "design_for"], sort=False):
         counts = Counter(own["status"])
         medians = (percentiles(own[name].to_numpy(float), [0.5])[0] for name in header)
-        name = str(method) + f" for {aim}" * (aim != NOMINAL)
+        name = str(method) if aim == NOMINAL else f"{method} for {aim}"
         stable = f"{counts[Status.STABLE]} of {len(own)}"
         lines.append([name, stable, str(counts[Status.UNSOLVED]), *(cell(m, 4) for m in medians)])
-        lines[-1] += [f"{own['survived'].mean():.1%}"] if "survived" in rows else []
-    titles = ["method", "stable", "unsolved", *header.values()] + ["scenarios survived"] * (
-        "survived" in rows
-    )
+        if "survived" in rows:
+            lines[-1].append(f"{own['survived'].mean():.1%}")
+    titles = ["method", "stable", "unsolved", *header.values()]
+    if "survived" in rows:
+        titles.append("scenarios survived")
     counts = Counter(rows["status"])
     tally = f"{len(rows):,} solves: " + ", ".join(f"{counts[s]:,} {s}" for s in Status) + "."
     if counts[Status.UNSOLVED]:
@@ -40,9 +44,9 @@ def methods_table(rows: pd.DataFrame) -> str:
 
 
 def changes_text(changed: pd.DataFrame, before: pd.DataFrame, rows: pd.DataFrame) -> str:
-    counts = f" There were {len(before):,} solves, and there are {len(rows):,}." * (
-        len(before) != len(rows)
-    )
+    counts = ""
+    if len(before) != len(rows):
+        counts = f" There were {len(before):,} solves, and there are {len(rows):,}."
     if not len(changed):
         return f"No outcome has changed since the last run.{counts}"
     replaced = replaced_values(before, rows).items()
@@ -62,7 +66,7 @@ def changes_text(changed: pd.DataFrame, before: pd.DataFrame, rows: pd.DataFrame
 
 
 def edited_text(entries: list[str]) -> str:
-    """The warning for entries of the rows' usage that changed while the run was under way."""
+    """Return the warning that these entries of the rows' usage changed during the run, if any."""
     names = list(dict.fromkeys(str(portable(Path(entry.partition(" ")[2]))) for entry in entries))
     more = f" and {len(names) - SHOWN_CHANGES} more" if len(names) > SHOWN_CHANGES else ""
     text = f"{', '.join(names[:SHOWN_CHANGES])}{more} changed while the run was under way"
@@ -71,6 +75,7 @@ def edited_text(entries: list[str]) -> str:
 
 
 def first_failure(rows: pd.DataFrame, folder: Path) -> str:
+    """Return the first traceback among the rows and how to debug it, or "" if none has one."""
     failed = rows[rows["traceback"].notna()]
     if not len(failed):
         return ""
