@@ -79,7 +79,8 @@ def add_system(parser: argparse.ArgumentParser, or_else: str = "") -> None:
     add(
         "--directed",
         action="store_true",
-        help="links go one way: S[i, j] != 0 means that i hears j",
+        help="links go one way: S[i, j] != 0 means that i hears j, and a graph file's link from a "
+        "to b means that b hears a",
     )
     add("--dt", type=float, metavar="H", help="A and B are in continuous time; sample them at H")
     add(

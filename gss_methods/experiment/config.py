@@ -16,7 +16,6 @@ from pydantic import (
 from gss_methods.arguments.checks import AUTO, check_choice, check_seed, suggestion
 from gss_methods.errors import InputError
 from gss_methods.experiment.axes import AXES, Axis
-from gss_methods.experiment.recipe import SCENARIO_KINDS as SCENARIO_KINDS
 from gss_methods.experiment.values import (
     Count,
     Listed,

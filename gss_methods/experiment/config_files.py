@@ -11,7 +11,8 @@ from typing import Any
 import yaml
 
 from gss_methods.errors import InputError
-from gss_methods.experiment.config import SCENARIO_KINDS, Config, validate
+from gss_methods.experiment.config import Config, validate
+from gss_methods.experiment.recipe import SCENARIO_KINDS
 from gss_methods.instances.graphs import GRAPHS
 from gss_methods.provenance.usage import content_hash
 from gss_methods.readers.hints import COUPLING

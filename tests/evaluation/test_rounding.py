@@ -80,6 +80,16 @@ def test_a_large_loop_whose_stability_is_open_is_not_called_stable(monkeypatch):
     assert design.cost == np.inf and design.controller is None
 
 
+@pytest.mark.parametrize("norm", ["hinf", "l1"])
+@pytest.mark.parametrize("name", PLANTS)
+def test_the_cost_of_a_large_loop_is_an_estimate_with_a_true_error(name, norm, monkeypatch):
+    monkeypatch.setattr(mismatch, "DENSE_ORDER", 0)
+    plant = rounded(PLANTS[name])
+    design = synthesize(System.from_matrices(*plant), taps=6, horizon=5, gamma=0.9, norm=norm)
+    error = abs(design.cost - closed_loop(plant, *design.controller.responses())[1])
+    assert design.estimated and 0 < error <= design.cost_error < 0.05 * design.cost
+
+
 def test_beyond_the_tolerance_it_says_how_far():
     with pytest.raises(InputError, match=r"mismatch of 0\.0\d+, above the tolerance 0\.005"):
         System.from_matrices(*rounded(PLANTS["random"], 1))
