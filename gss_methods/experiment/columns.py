@@ -77,6 +77,8 @@ COLUMNS = (
 )
 METRIC = "metric_"
 """The prefix of the column of each value that a method records or that a metric returns."""
+DISK_MARGIN = f"{METRIC}disk_margin"
+"""The column of the built-in metric. It counts as an estimate in the rows whose cost is one."""
 
 
 def columns_among(names: Iterable[str]) -> list[Column]:

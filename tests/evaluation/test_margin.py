@@ -113,6 +113,15 @@ def test_a_margin_on_an_interval_is_called_an_estimate(project):
         assert row.count("~") == (2 if marked else 0)
 
 
+def test_the_pipeline_calls_a_margin_on_an_interval_an_estimate(project):
+    project.configure(
+        family="diffusion", spectrum="interval", seeds=1, methods="static_truncation",
+        metrics="disk_margin",
+    )  # fmt: skip
+    project.finish()
+    assert "disk_margin (estimate)" in (project.work / "results/t/report.html").read_text()
+
+
 @pytest.mark.parametrize("nodes", [5, 25])
 def test_a_one_way_platoon_against_a_sweep(nodes):
     unit, ahead = np.eye(nodes), np.eye(nodes, k=-1)

@@ -8,6 +8,7 @@ import yaml
 from pipeline import ROOT
 
 from gss_methods import InputError
+from gss_methods.experiment.axes import AXES
 from gss_methods.experiment.config import Config, validate
 from gss_methods.experiment.config_files import load_config, require_posix
 from gss_methods.experiment.planning.plan import Plan
@@ -234,3 +235,8 @@ def test_a_method_is_skipped_where_it_does_not_apply_and_one_line_says_so():
     assert kept == [("robust_sls", 0), ("sparse_gain", 0), ("sparse_gain", 0.1)]
     (note,) = plan.sweep.notes()
     assert "robust_sls" in note and "256 states" in note
+
+
+def test_all_axes_has_the_key_of_every_axis():
+    keys = yaml.safe_load((ROOT / "config/all_axes.yaml").read_text())
+    assert {axis.key for axis in AXES if axis.key} <= keys.keys()

@@ -16,6 +16,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from gss_methods.experiment.axes import NOMINAL, axis_named
+from gss_methods.experiment.columns import DISK_MARGIN
 from gss_methods.experiment.reporting import looks, panels, scatter
 from gss_methods.experiment.reporting.pages import PROFILE, SCATTERS, Page
 from gss_methods.experiment.reporting.scale import Scale
@@ -109,6 +110,8 @@ def draw(page: Page, table: pd.DataFrame, names: looks.Names | None = None) -> F
         notes.append(scatter.NOTES[SCATTERS[page.axis].along])
     if page.metric.startswith(("cost", PROFILE)) and everything["estimated"].any():
         notes.append("costs are estimates")
+    if page.metric == DISK_MARGIN and everything["estimated"].any():
+        notes.append("margins are estimates")
     _arrange(figure, cells, legend, list(filter(None, notes)))
     return figure
 

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from gss_methods.experiment.axes import axes_among, axis_named
-from gss_methods.experiment.columns import METRIC
+from gss_methods.experiment.columns import DISK_MARGIN, METRIC
 from gss_methods.experiment.reporting.looks import NORM_LABELS, Names, plain
 
 LATEX = {
@@ -139,11 +139,11 @@ def summary_table(summary: pd.DataFrame, names: Names, full: bool) -> Table:
         return found
 
     records = summary.to_dict("records")
-    metrics = (name.removesuffix("_median") for name in measured)
-    header = [
-        *figures(records[0]),
-        *(names.column(name, name.removeprefix(METRIC)) for name in metrics),
-    ]
+    header = list(figures(records[0]))
+    for name in (name.removesuffix("_median") for name in measured):
+        title = names.column(name, name.removeprefix(METRIC))
+        is_estimate = name == DISK_MARGIN and summary["estimated"].any()
+        header.append(f"{title} (estimate)" if is_estimate else title)
     rows = [
         [
             *setting_cells(row, axes, names),
