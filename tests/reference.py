@@ -183,11 +183,26 @@ def lyapunov(loop, source):
     return source
 
 
+def spectral_radius(loop):
+    """LAPACK's, unless the loop's powers vanish although that is not below 1.
+
+    Round-off scatters the repeated poles of a chain. Its powers, with 19 digits, are not misled.
+    """
+    radius, power = np.abs(np.linalg.eigvals(loop.astype(float))).max(), loop.astype(np.longdouble)
+    for squarings in range(36):
+        if radius < 1 or (size := np.abs(power).sum(axis=1).max()) > 1e100:
+            break
+        if size < 1e-6:
+            return float(size ** (0.5**squarings))
+        power = power @ power
+    return radius
+
+
 def output_loop(matrices, controller):
     """Pole radius and H2 norm of a plant's A, B, Q, R, W, C and V under a state space."""
     (A, B, Q, R, W, C, V), (Ak, Bk, Ck, D) = matrices, controller
     loop = np.block([[A + B @ D @ C, B @ Ck], [Bk @ C, Ak]])
-    radius = np.abs(np.linalg.eigvals(loop.astype(float))).max()
+    radius = spectral_radius(loop)
     if radius >= 1:
         return radius, np.inf
     x, u, v = np.eye(len(A), len(loop)), np.hstack([D @ C, Ck]), np.vstack([B @ D, Bk])
