@@ -22,10 +22,16 @@ def scipy_optimum(system):
     return np.sqrt(np.trace(linalg.solve_discrete_are(A, B, Q, R) @ system.noise_model()[0]))
 
 
-@pytest.mark.parametrize("seed", range(42))
+@pytest.mark.parametrize("seed", range(44))
 def test_the_catalogue(seed):
     _, lost, fault = textbook.check(seed, most_states=14)
     assert not fault and not lost
+
+
+def test_a_large_tree_whose_siblings_hide_each_other():
+    case = textbook.draw(800)
+    true = textbook.scipy_optimum(case)[0]
+    assert theory.optimal_cost(case.system()) ** 2 == pytest.approx(true, rel=1e-6)
 
 
 @pytest.mark.parametrize("dt", [1, 1e-2, 1e-5])

@@ -17,6 +17,8 @@ NEAR_THE_CIRCLE = 1e-7
 """Round-off moves a double pole on the unit circle by about this much."""
 WEAK_COUPLING = 1e-11
 """A coupling this small, beside the plant's own rates, makes no mode observable."""
+STRONG = 0.1
+"""A coupling is followed once it is at least this share of the strongest that is left."""
 
 
 def reductions(A: Floats, Q: Floats) -> Iterator[tuple[int, Floats]]:
@@ -54,18 +56,25 @@ def _unobservable(A: Floats, Q: Floats) -> Floats:
 
 
 def _observable(A: Floats, Q: Floats) -> Floats:
-    """Find an orthonormal basis of what Q sees, now or later, by the block Arnoldi iteration."""
+    """Find an orthonormal basis of what Q sees, now or later, by the block Arnoldi iteration.
+
+    The strongest couplings are followed first. A direction taken from a weak one would be mostly
+    round-off, and would make hidden modes look observable. So weak ones wait, and most of them
+    turn out to lead nowhere new.
+    """
     weights, vectors = np.linalg.eigh(Q)
     change, count = A - np.eye(len(A)), np.count_nonzero(visible := _is_visible(weights))
     tolerance = WEAK_COUPLING * np.linalg.norm(change) + 4 * EPS * len(A)
-    rows = np.empty(A.shape)
+    rows, waiting = np.empty(A.shape), np.empty((0, len(A)))
     rows[:count] = newest = vectors[:, visible].T
     while len(newest) and count < len(A):
-        later = newest @ change
+        later = np.vstack([waiting, newest @ change])
         for _ in range(2):
             later -= later @ rows[:count].T @ rows[:count]
         _, sizes, directions = np.linalg.svd(later, full_matrices=False)
-        newest = directions[sizes > tolerance][: len(A) - count]
+        real, strong = sizes > tolerance, sizes > STRONG * sizes[0]
+        newest = directions[real & strong][: len(A) - count]
+        waiting = (sizes[:, None] * directions)[real & ~strong]
         rows[count : count + len(newest)], count = newest, count + len(newest)
     return rows[:count].T
 
