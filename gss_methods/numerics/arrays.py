@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[Any]
-"""Real, or complex on the unit circle."""
+"""An array of real numbers, or of complex ones where a response is taken on the unit circle."""
 Indices = NDArray[np.integer[Any]]
 Flags = NDArray[np.bool_]
 Matrix = Any
@@ -15,7 +15,10 @@ Matrix = Any
 
 EPS = float(np.finfo(float).eps)
 CHUNK_ENTRIES = 2_000_000
-"""A work array of 16 MB: large enough to hide Python's loop, and small beside a plant."""
+"""The number of entries in a work array, which then takes 16 MB.
+
+That is large enough to hide the time of Python's loop, and small beside a plant.
+"""
 
 
 def transpose(matrices: Matrix) -> Matrix:
@@ -25,6 +28,7 @@ def transpose(matrices: Matrix) -> Matrix:
 
 
 def applied(matrices: Matrix, vectors: Floats) -> Floats:
+    """Multiply each vector in a batch by its matrix."""
     return (matrices @ vectors[..., None])[..., 0]
 
 
@@ -45,12 +49,12 @@ def off_diagonal(matrices: Matrix) -> Matrix:
 
 
 def or_one(sizes: Floats) -> Floats:
-    """Sizes to divide by: 1 stands in for any that is not positive."""
+    """Replace each size that is not positive by 1, so that it is safe to divide by."""
     return np.where(sizes > 0, sizes, 1.0)
 
 
 def rescaled(matrices: Matrix, down: Floats, across: Floats) -> Matrix:
-    """Entry (i, j) times across[j] / down[i]. Where those two are equal, it stays exact."""
+    """Multiply entry (i, j) by across[j] / down[i]. Where those two are equal, it stays exact."""
     if isinstance(matrices, np.ndarray):
         return matrices * (across[..., None, :] / down[..., :, None])
     entries = matrices.tocoo(copy=True)
@@ -59,7 +63,7 @@ def rescaled(matrices: Matrix, down: Floats, across: Floats) -> Matrix:
 
 
 def block_diagonal(one: Floats, other: Floats) -> Floats:
-    """Of each pair in two batches. `other` may be one matrix, for all."""
+    """Return diag(one, other) for each pair in two batches. `other` may be one matrix for all."""
     rows, columns = one.shape[-2:]
     both = np.zeros((*one.shape[:-2], rows + other.shape[-2], columns + other.shape[-1]))
     both[..., :rows, :columns], both[..., rows:, columns:] = one, other
@@ -67,14 +71,14 @@ def block_diagonal(one: Floats, other: Floats) -> Floats:
 
 
 def semidefinite_inverse(matrices: Floats, tolerance: float = 1e-13) -> Floats:
-    """A pseudo-inverse whose rank does not depend on the units of rows and columns."""
+    """Return a pseudo-inverse whose rank does not depend on the units of rows and columns."""
     roots = np.sqrt(or_one(diagonal(matrices)))
     unit = rescaled(matrices, roots, 1 / roots)
     return rescaled(np.linalg.pinv(unit, tolerance, hermitian=True), roots, 1 / roots)
 
 
 def chunks(count: int, entries_each: int) -> Iterator[slice]:
-    """Slices of a batch whose work arrays stay small."""
+    """Split a batch into slices that are short enough for their work arrays to stay small."""
     step = max(1, CHUNK_ENTRIES // max(entries_each, 1))
     return (slice(start, start + step) for start in range(0, count, step))
 
@@ -84,5 +88,5 @@ def dense(matrix: Matrix) -> Floats:
 
 
 def probe(*shape: int) -> Floats:
-    """As good as noise, and repeatable."""
+    """Return an array of this shape that looks like random noise, but is the same on every call."""
     return np.cos(np.arange(1.0, np.prod(shape) + 1) ** 2).reshape(shape)

@@ -28,26 +28,32 @@ from gss_methods.numerics.arrays import (
 
 SWEEPS, NEWTON_STEPS = 30, 200
 SETTLED = 0.01
-"""An iteration ends once no scale changes by more than this share."""
+"""The relative change of the scales below which an iteration ends."""
 RIDGE = 1e-12
-"""Relative to the Hessian's diagonal. Links over 16 decades would make it singular."""
+"""The ridge that is added to the Hessian, relative to its diagonal.
+
+Without it, links whose sizes span 16 decades would make the Hessian singular.
+"""
 CG_TOLERANCE, CG_STEPS = 1e-4, 500
 MAX_DEPTH = 500
-"""How many links from an input or a weight the first guess is carried."""
+"""The most links over which the first guess is carried from a driven or weighted state."""
 LARGEST = 1e75
-"""The fourth power of a scale stays finite."""
+"""The largest scale, which is chosen so that its fourth power stays finite."""
 
 
 @dataclass(frozen=True)
 class Flows:
-    """The terms of the function. `links` is |A| without its diagonal."""
+    """The terms of the function that the scaling minimises. `links` is |A| without its diagonal."""
 
     links: Matrix
     drive: Floats
     weight: Floats
 
     def at(self, d: Floats) -> tuple[Floats, Floats]:
-        """What flows into each state, and what flows out. Their difference is the gradient."""
+        """Return what flows into each state, and what flows out, under the scaling d.
+
+        The outflow minus the inflow is the gradient with respect to log d.
+        """
         inflow = applied(self.links, d) / d + self.drive / d**2
         return inflow, applied(transpose(self.links), 1 / d) * d + self.weight * d**2
 
@@ -56,14 +62,16 @@ class Flows:
         return np.sum(applied(self.links, d) / d + ends, axis=-1, keepdims=True)
 
     def better(self, one: Floats, other: Floats) -> Floats:
+        """Return, for each block, whichever of two scalings gives the function the lower value."""
         return np.where(self.value(one) <= self.value(other), one, other)
 
 
 def state_scaling(A: Matrix, drive: Floats, weight: Floats) -> Floats:
-    """The scaling d, for a batch of dense matrices A or for one sparse matrix.
+    """Find the scaling d, for a batch of dense matrices A or for one sparse matrix.
 
     The function has a minimum in the states that an input reaches and that reach the cost. Any
-    other state is scaled to the rate of those. The value is never above that of d = 1.
+    other state is scaled so that its flow matches the typical flow of those. The function's value
+    is never above its value at d = 1.
     """
     flows = Flows(off_diagonal(abs(A)), drive, weight)
     unscaled, guess = np.ones(drive.shape), _between(np.sqrt(drive), np.sqrt(weight))
@@ -94,7 +102,10 @@ def reached_from(links: Matrix, found: Flags) -> Flags:
 
 
 def _osborne(flows: Flows, d: Floats, movable: Flags) -> Floats:
-    """Osborne's iteration. It crosses many decades in a sweep, but is slow along a chain."""
+    """Improve the scales of the `movable` states by Osborne's iteration.
+
+    It crosses many decades in a sweep, but is slow along a chain.
+    """
     for _ in range(SWEEPS):
         inflow, outflow = flows.at(d)
         # A state with only one of the two is brought to the rate of the others.
@@ -108,7 +119,7 @@ def _osborne(flows: Flows, d: Floats, movable: Flags) -> Floats:
 
 
 def _newton(flows: Flows, d: Floats) -> Floats:
-    """Damped Newton steps in log d.
+    """Improve the scaling by damped Newton steps in log d.
 
     If a full step changes no term by more than the factor e^c, then log(1 + c) / c of that step
     always lowers a sum of exponentials.
@@ -126,7 +137,10 @@ def _newton(flows: Flows, d: Floats) -> Floats:
 
 
 def _newton_step(links: Matrix, curvature: Floats, imbalance: Floats) -> Floats:
-    """The Hessian is a weighted graph Laplacian plus a diagonal, and as sparse as A."""
+    """Solve for the Newton step in log d.
+
+    The Hessian is a weighted graph Laplacian plus a diagonal, and is as sparse as A.
+    """
     roots = np.sqrt(curvature)
     coupling = rescaled(links + transpose(links), roots, 1 / roots)
     if isinstance(links, np.ndarray):
@@ -139,7 +153,7 @@ def _newton_step(links: Matrix, curvature: Floats, imbalance: Floats) -> Floats:
 
 
 def _carried(links: Matrix, d: Floats) -> Floats:
-    """A scale for each state where `d` is 0, from the states that it is linked to."""
+    """Fill in each scale that is 0 in `d`, from the scales of the states that it is linked to."""
     for _ in range(MAX_DEPTH):
         known = d > 0
         if known.all():
@@ -153,7 +167,10 @@ def _carried(links: Matrix, d: Floats) -> Floats:
 
 
 def _between(inward: Floats, outward: Floats) -> Floats:
-    """The d with inward / d = outward d. If one is zero, that which makes the other 1; else 0."""
+    """Return the scale d that balances two flows, so that inward / d = outward d.
+
+    If one of the two is zero, d makes the other flow 1. If both are zero, d is 0.
+    """
     with np.errstate(all="ignore"):
         alone = np.where(outward > 0, 1 / outward, inward)
         return np.where((inward > 0) & (outward > 0), np.sqrt(inward / outward), alone)

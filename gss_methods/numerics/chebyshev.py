@@ -1,4 +1,4 @@
-"""Functions on an interval, known at its Chebyshev points."""
+"""Chebyshev series of functions on an interval, from their values at its Chebyshev points."""
 
 from collections.abc import Callable, Iterator
 
@@ -8,16 +8,17 @@ from gss_methods.numerics.arrays import Floats
 
 
 def angles(count: int) -> Floats:
-    """Descending, so that their cosines ascend."""
+    """Return the angles of the Chebyshev points. They descend, so that their cosines ascend."""
     return np.pi * (np.arange(count)[::-1] + 0.5) / count
 
 
 def points(low: float, high: float, at: Floats) -> Floats:
+    """Return the points of the interval [low, high] that belong to the angles `at`."""
     return (high + low) / 2 + (high - low) / 2 * np.cos(at)
 
 
 def series(values: Floats) -> Floats:
-    """The coefficients of the interpolant of values at `angles`, along the first axis."""
+    """Return the coefficients of the series through values at `angles`, along the first axis."""
     from scipy.fft import dct
 
     coefficients = dct(values[::-1], axis=0) / len(values)
@@ -37,7 +38,7 @@ def slopes(coefficients: Floats, at: Floats) -> Floats:
 
 
 def trimmed(coefficients: Floats, tolerance: float = 1e-15) -> Floats:
-    """Without the tail that is round-off."""
+    """Return the series without the trailing coefficients that are only round-off."""
     sizes = np.abs(coefficients).reshape(len(coefficients), -1).max(axis=1)
     return coefficients[: 1 + np.flatnonzero(sizes > tolerance * sizes.max()).max(initial=0)]
 
@@ -45,7 +46,7 @@ def trimmed(coefficients: Floats, tolerance: float = 1e-15) -> Floats:
 def signals(
     shift: Callable[[Floats], Floats], low: float, high: float, signal: Floats
 ) -> Iterator[Floats]:
-    """T_k(S) signal for k = 0, 1 and so on, with the interval mapped onto [-1, 1]."""
+    """Yield T_k(S) signal for k = 0, 1 and so on, with the interval mapped onto [-1, 1]."""
     centre, scale = (high + low) / 2, 4 / (high - low)
     yield signal
     previous, signal = signal, (shift(signal) - centre * signal) * (scale / 2)
@@ -59,6 +60,6 @@ def signals(
 
 
 def jackson(count: int) -> Floats:
-    """The damping that keeps a density from `count` moments positive."""
+    """Return Jackson's damping factors, which keep a density from `count` moments positive."""
     k, step = np.arange(count), np.pi / (count + 1)
     return ((count - k + 1) * np.cos(step * k) + np.sin(step * k) / np.tan(step)) / (count + 1)

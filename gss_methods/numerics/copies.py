@@ -6,11 +6,14 @@ from typing import TypeVar
 T = TypeVar("T")
 
 LARGEST_COPIED = 2**23
-"""Bytes. A larger array is lent read-only, as a copy would double the memory of a solve."""
+"""The size in bytes of the largest array that is copied.
+
+A larger array is lent read-only, as a copy would double the memory of a solve.
+"""
 
 
 def private_copy(value: T) -> T:
-    """A deep copy, through which no write can reach the original."""
+    """Return a deep copy, through which no write can reach the original."""
     lent: list[memoryview] = []
 
     def copied(buffer: pickle.PickleBuffer) -> bool:

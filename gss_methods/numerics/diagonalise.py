@@ -7,15 +7,19 @@ import numpy as np
 from gss_methods.numerics.arrays import EPS, Floats, Indices, Matrix, chunks
 
 ROUNDOFF = 1e-11
-"""What round-off may grow to, relatively, in a plant that was computed or printed."""
+"""The largest relative error that counts as round-off in a plant that was computed or printed."""
 MAX_SWEEPS = 12
-"""Of Jacobi rotations, which converge quadratically or not at all."""
+"""The most sweeps of Jacobi rotations, which converge quadratically or not at all."""
 STIFF, SPARSE_DEGREE = 1e-6, 100
-"""Eigenvalues this far below the largest have lost digits. On a sparse graph they are refined."""
+"""The limits within which the small eigenvalues of S are refined.
+
+An eigenvalue below `STIFF` times the largest has lost digits. It is refined if S has at most
+`SPARSE_DEGREE` entries a row, on average.
+"""
 
 
 def resolution(order: int) -> float:
-    """The error of a computed eigenvalue of a symmetric matrix, relative to the largest."""
+    """Return the error of a computed eigenvalue of a symmetric matrix, relative to the largest."""
     return 16 * EPS * order**0.5
 
 
@@ -26,12 +30,12 @@ def spectral_norm(matrix: Floats) -> float:
 
 
 def compose(vectors: Floats, values: Floats) -> Floats:
-    """V diag(values) V'."""
+    """Return V diag(values) V', the matrix with these eigenvectors V and eigenvalues."""
     return (vectors * values) @ vectors.T
 
 
 def clusters(ascending: Floats, gap: float) -> list[Indices]:
-    """Runs of values whose neighbours are at most `gap` apart."""
+    """Split the indices of sorted values into runs in which neighbours are at most `gap` apart."""
     return np.split(np.arange(len(ascending)), np.flatnonzero(np.diff(ascending) > gap) + 1)
 
 
@@ -45,7 +49,10 @@ def merge_repeated(ascending: Floats, gap: float) -> Floats:
 
 
 def eigenpairs(S: Floats) -> tuple[Floats, Floats]:
-    """With one value for each repeated eigenvalue."""
+    """Return the ascending eigenvalues of a symmetric S, and its eigenvectors.
+
+    The copies of a repeated eigenvalue, which round-off sets apart, are all given the same value.
+    """
     spectrum, vectors = np.linalg.eigh(S)
     largest = np.abs(spectrum).max()
     small = np.flatnonzero(np.abs(spectrum) < STIFF * largest)
@@ -57,7 +64,10 @@ def eigenpairs(S: Floats) -> tuple[Floats, Floats]:
 
 
 def _by_links(S: Floats, vectors: Floats) -> Floats:
-    """v'Sv as a sum over links of squared differences, in which a stiff link cancels exactly."""
+    """Compute v'Sv for each vector v, from the squared differences of v across the links.
+
+    In that form, the large entries of a stiff link cancel exactly.
+    """
     rows, columns = np.nonzero(np.triu(S, 1))
     excess = S.sum(axis=1, dtype=np.longdouble).astype(float)
     return np.array(
@@ -66,7 +76,7 @@ def _by_links(S: Floats, vectors: Floats) -> Floats:
 
 
 def diagonal_part(matrix: Matrix, vectors: Floats) -> tuple[Floats, float]:
-    """diag(V'MV), and the Frobenius norm of the rest."""
+    """Return the diagonal of V'MV, and the Frobenius norm of its other entries."""
     values, squares = np.empty(len(vectors)), 0.0
     for some in chunks(len(vectors), len(vectors) // 4):
         image = matrix @ vectors[:, some]
@@ -92,7 +102,7 @@ def split_eigenspaces(spectrum: Floats, vectors: Floats, others: Sequence[Floats
 
 
 def nearest_common_basis(matrices: Sequence[Floats]) -> Floats:
-    """A basis that makes nearly commuting matrices as diagonal as Jacobi rotations can.
+    """Find a basis that makes nearly commuting matrices as diagonal as Jacobi rotations can.
 
     The eigenvectors of a rounded S will not do: where two eigenvalues are close they mix
     freely, and A then looks far from diagonal although it is not.

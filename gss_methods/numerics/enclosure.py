@@ -6,16 +6,25 @@ from gss_methods.numerics.arrays import Matrix, probe
 
 POWER_STEPS = 20
 GOOD_ENOUGH = 0.01
-"""A bound this close to an estimate of the true end, relative to the width, is not tightened."""
+"""The slack at which a bound is no longer tightened, as a share of the spectrum's width.
+
+The slack is measured from an estimate of the true end of the spectrum.
+"""
 MAX_SQUARINGS = 5
 SQUARING_WORK, WORK_PER_ENTRY = 3e6, 12
-"""A matrix is squared if that takes at most so many products, in all or for each entry of S."""
+"""The most multiplications that squaring a matrix may take, in all and for each entry of S.
+
+The matrix is squared if either limit is kept.
+"""
 SLACK = 1e-12
-"""Relative round-off in a bound. The evaluator allows for ten times as much in the plant."""
+"""The relative round-off in a bound. The evaluator allows for ten times as much in the plant."""
 
 
 def extremes(S: Matrix, steps: int) -> tuple[float, float]:
-    """Lanczos's estimates of the ends of the spectrum. They lie inside it, and prove nothing."""
+    """Estimate the two ends of the spectrum by the Lanczos iteration.
+
+    The estimates lie inside the spectrum's range, and so prove nothing.
+    """
     vector, previous, diagonal, off = probe(S.shape[0]), np.zeros(S.shape[0]), [], [0.0]
     vector /= np.linalg.norm(vector)
     for _ in range(steps):
@@ -31,9 +40,10 @@ def extremes(S: Matrix, steps: int) -> tuple[float, float]:
 
 
 def discs(S: Matrix, sign: int, steps: int = 0) -> float:
-    """Gershgorin's bound on the largest eigenvalue of sign S, after scaling by power steps.
+    """Bound the largest eigenvalue of `sign` times S from above, by Gershgorin's discs.
 
-    Any positive vector gives a bound (Collatz and Wielandt), and the least one met is kept.
+    The discs are scaled by a positive vector, which `steps` of the power iteration improve. Any
+    positive vector gives a bound (Collatz and Wielandt), and the least one met is kept.
     """
     diagonal = S.diagonal()
     sizes, own = abs(S), sign * diagonal - np.abs(diagonal)
@@ -48,7 +58,11 @@ def discs(S: Matrix, sign: int, steps: int = 0) -> float:
 
 
 def enclose(S: Matrix, wanted: tuple[float, float] | None = None) -> tuple[float, float]:
-    """An interval that holds the spectrum, tightened until it is good enough or within `wanted`."""
+    """Return an interval that holds the spectrum of S.
+
+    It is tightened until it lies within `wanted`, or by default within `GOOD_ENOUGH` of the
+    estimated ends, or until no affordable step is left.
+    """
     low, high = -discs(S, -1), discs(S, 1)
     scale = max(abs(low), abs(high)) or 1.0
     if wanted and holds(wanted, (low, high)):
@@ -65,6 +79,7 @@ def enclose(S: Matrix, wanted: tuple[float, float] | None = None) -> tuple[float
 
 
 def holds(outer: tuple[float, float], inner: tuple[float, float]) -> bool:
+    """Tell whether the interval `outer` contains `inner`, up to round-off."""
     slack = SLACK * max(map(abs, outer))
     return outer[0] - slack <= inner[0] and inner[1] <= outer[1] + slack
 
@@ -72,10 +87,10 @@ def holds(outer: tuple[float, float], inner: tuple[float, float]) -> bool:
 def _by_squaring(
     S: Matrix, low: float, high: float, wanted: tuple[float, float]
 ) -> tuple[float, float]:
-    """Discs of T_2(S), T_4(S) and so on, in which entries of opposite sign have cancelled.
+    """Tighten the bounds by the discs of the Chebyshev polynomials T_2(S), T_4(S) and so on.
 
-    Beyond the interval that is mapped onto [-1, 1], T_k grows like cosh, so a loose bound on it
-    is a tight one on S.
+    In those matrices, entries of opposite sign have cancelled. Beyond the interval that is mapped
+    onto [-1, 1], T_k grows like cosh, so a loose bound on T_k(S) is a tight one on S.
     """
     from scipy.sparse import eye_array
 

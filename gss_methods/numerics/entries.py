@@ -15,17 +15,23 @@ from gss_methods.numerics.arrays import (
 )
 
 DIRECT_ENTRIES = 400
-"""Up to this many unknowns, factoring their Hessian is quicker than conjugate gradients."""
+"""The most unknowns for which factoring their Hessian is quicker than conjugate gradients."""
 EXACT_FIT, ROUGH_FIT = (1e-12, 1e-12, 2000, 3), (1e-6, 1e-6, 10, 1)
-"""The ridge, the tolerance and most steps of conjugate gradients, and the passes. A singular weight
-needs the ridge, and solving again for what is left takes its bias out."""
+"""The settings of an accurate least-squares fit, and of a rough one.
+
+Each lists the ridge, the tolerance of conjugate gradients, their most steps, and the number of
+passes. A singular weight needs the ridge. Each further pass solves for the remaining error, which
+takes out the ridge's bias.
+"""
 
 
 @dataclass(frozen=True, eq=False)
 class Entries:
-    """Unknown j adds basis[k, degrees[j]] times itself to entry (rows[j], columns[j]) in block k.
+    """A linear map from a vector of unknowns to a gain on each block.
 
-    A node-wise gain is one block, with a basis of one 1. A filter has one block for each mode.
+    Unknown j adds basis[k, degrees[j]] times itself to entry (rows[j], columns[j]) in block k. A
+    node-wise gain is one block, whose basis is the single number 1. A filter has one block for each
+    mode.
     """
 
     shape: tuple[int, int]
@@ -36,13 +42,14 @@ class Entries:
 
     @classmethod
     def at(cls, shape: tuple[int, int], rows: Indices, columns: Indices) -> "Entries":
+        """Return the map of a node-wise gain, with one unknown at each of these places."""
         return cls(shape, rows, columns, np.zeros(len(rows), int), np.ones((1, 1)))
 
     def __len__(self) -> int:
         return len(self.rows)
 
     def coefficients(self, unknowns: Floats) -> Floats:
-        """(F, rows, columns): the gain's factor on each function of the basis."""
+        """Return the gain's coefficient on each function of the basis, as (F, rows, columns)."""
         coefficients = np.zeros((self.basis.shape[1], *self.shape))
         coefficients[self.degrees, self.rows, self.columns] = unknowns
         return coefficients
@@ -52,6 +59,7 @@ class Entries:
         return (flat if self.basis.size == 1 else self.basis @ flat).reshape(-1, *self.shape)
 
     def adjoint(self, gains: Floats) -> Floats:
+        """Apply the adjoint of `gain`, which takes a gradient in the gains to the unknowns."""
         return np.sum(gains[:, self.rows, self.columns] * self._factors, axis=0)
 
     @cached_property
@@ -59,7 +67,7 @@ class Entries:
         return self.basis[:, self.degrees]
 
     def hessian(self, left: Floats, right: Floats) -> Floats:
-        """Of the sum over blocks of trace(K' left K right) / 2."""
+        """Return the Hessian in the unknowns of the sum over blocks of tr(K' left K right) / 2."""
         down, across = (
             left[:, self.rows][:, :, self.rows],
             right[:, self.columns][:, :, self.columns],
@@ -71,9 +79,10 @@ class Entries:
     def solver(
         self, left: Floats, right: Floats, damping: float, tolerance: float, steps: int
     ) -> Callable[[Floats], Floats]:
-        """The inverse of that Hessian, with `damping` times its diagonal added.
+        """Return a function that applies the inverse of `hessian(left, right)`, with a ridge.
 
-        A large one is applied by at most `steps` of conjugate gradients, to this `tolerance`.
+        The ridge is `damping` times the Hessian's diagonal. A large Hessian is inverted by at most
+        `steps` of conjugate gradients, to this `tolerance`.
         """
         from scipy.linalg import cho_factor, cho_solve
         from scipy.sparse import linalg
@@ -83,7 +92,7 @@ class Entries:
             left, right = left.sum(axis=0, keepdims=True), right.mean(axis=0, keepdims=True)
         own = diagonal(left)[:, self.rows] * diagonal(right)[:, self.columns] * self._factors**2
         sizes = own.sum(axis=0)
-        scale = np.where(sizes > 0, sizes, np.inf) ** -0.5  # what has no effect stays as it is
+        scale = np.where(sizes > 0, sizes, np.inf) ** -0.5  # an unknown with no effect stays put
         if len(self) <= DIRECT_ENTRIES:
             unit = self.hessian(left, right) * scale * scale[:, None]
             np.fill_diagonal(unit, 1 + damping)
@@ -109,7 +118,11 @@ class Entries:
         )[0]
 
     def _by_rows(self, left: Floats, right: Floats, damping: float) -> Callable[[Floats], Floats]:
-        """The inverse of a node-wise Hessian if `left` were diagonal, when rows do not interact."""
+        """Return a preconditioner for the Hessian of a node-wise gain.
+
+        It is the inverse that the Hessian would have if `left` were diagonal, in which case the
+        rows of the gain do not interact.
+        """
         ranks, patterns, which = self._patterns
         sizes, input_weights = np.append(diagonal(right[0]), 0.0), diagonal(left[0])
         scales = (np.where(sizes > 0, sizes, np.inf) ** -0.5)[patterns]
@@ -128,10 +141,15 @@ class Entries:
 
     @cached_property
     def _patterns(self) -> tuple[tuple[Indices, Indices], Indices, Indices]:
-        """Rows of one node have the same columns, and so the same part of the Hessian.
+        """The rows of the gain, grouped by the columns in which they have unknowns.
 
-        These are the different lists of columns, padded with -1; the list of each unknown; and its
-        place in that list, and its row's place among the rows that share the list.
+        The rows of one node have the same columns, and so the same part of the Hessian. Such a list
+        of columns is a pattern. The three results are:
+
+        1. for each unknown, its place in its pattern, and its row's place among the rows that share
+           the pattern;
+        2. the different patterns, padded with -1;
+        3. for each unknown, the index of its pattern.
         """
         along = _ranks(self.rows)
         table = np.full((self.shape[0], along.max() + 1), -1)
@@ -140,7 +158,10 @@ class Entries:
         return (along, _ranks(of_row)[self.rows]), patterns, of_row[self.rows]
 
     def nearest(self, target: Floats, left: Floats, right: Floats, rough: bool = False) -> Floats:
-        """The unknowns that minimise |left^1/2 (K - target) right^1/2|, summed over the blocks."""
+        """Find the unknowns that minimise |left^1/2 (K - target) right^1/2|^2 over all blocks.
+
+        The norm is Frobenius's, and its square is summed over the blocks.
+        """
         ridge, tolerance, steps, passes = ROUGH_FIT if rough else EXACT_FIT
         solve, unknowns = self.solver(left, right, ridge, tolerance, steps), np.zeros(len(self))
         for _ in range(passes):
@@ -149,7 +170,7 @@ class Entries:
 
 
 def _ranks(groups: Indices) -> Indices:
-    """The place of each entry among those of its group."""
+    """Return the place of each entry among the entries of the same group."""
     order, ranks = np.argsort(groups, kind="stable"), np.empty(len(groups), int)
     ranks[order] = np.arange(len(groups)) - np.searchsorted(groups[order], groups[order])
     return ranks

@@ -10,7 +10,9 @@ from gss_methods.numerics.arrays import Floats
 
 @dataclass(frozen=True, eq=False)
 class Basis:
-    """p_0 = 1 and beta[k] p_{k+1}(s) = (s - alpha[k]) p_k(s) - beta[k-1] p_{k-1}(s).
+    """The polynomials p_0 to p_{F-1} that are orthonormal on a spectrum, with their recurrence.
+
+        p_0 = 1,    beta[k] p_{k+1}(s) = (s - alpha[k]) p_k(s) - beta[k-1] p_{k-1}(s).
 
     `values[i, k]` is p_k at eigenvalue i, and values' values = N I. Monomials span the same
     filters, but their Vandermonde matrix is too badly conditioned to optimise over.
@@ -22,7 +24,10 @@ class Basis:
 
     @classmethod
     def on(cls, spectrum: Floats, taps: int) -> "Basis":
-        """Arnoldi with reorthogonalisation. Taps beyond the distinct eigenvalues are dropped."""
+        """Build the basis for a spectrum, by the Arnoldi iteration with reorthogonalisation.
+
+        Taps beyond the number of distinct eigenvalues are dropped.
+        """
         points, mode_point, counts = np.unique(spectrum, return_inverse=True, return_counts=True)
         weights = counts / len(spectrum)
         taps = min(taps, len(points))
@@ -43,13 +48,13 @@ class Basis:
         return int(self.values.shape[1])
 
     def fit(self, by_mode: Floats) -> Floats:
-        """Least-squares coefficients (..., n, F) for values (..., N, n) on the spectrum."""
+        """Fit coefficients (..., n, F) to values (..., N, n) on the spectrum, by least squares."""
         return np.swapaxes(by_mode, -1, -2) @ self.values / len(self.values)
 
     def signals(
         self, shift: Callable[[Floats], Floats], signal: Floats, out: Floats | None = None
     ) -> Floats:
-        """p_k(S) signal for every k, stacked first, from F - 1 calls of `shift`."""
+        """Return p_k(S) signal for each k, along a new first axis, from F - 1 calls of `shift`."""
         stack = np.empty((self.taps, *signal.shape)) if out is None else out
         stack[0] = signal
         for k in range(self.taps - 1):
@@ -61,10 +66,10 @@ class Basis:
         return stack
 
     def at(self, points: Floats) -> Floats:
-        """The polynomials at other points, shaped like `values`."""
+        """Evaluate the polynomials at other points. The result is laid out like `values`."""
         return self.signals(lambda v: points * v, np.ones_like(points)).T
 
 
 def by_mode(values: Floats, coefficients: Floats) -> Floats:
-    """Filter coefficients (..., n, F) as responses (..., N, n) of each mode."""
+    """Turn filter coefficients (..., n, F) into the responses (..., N, n) of each mode."""
     return values @ np.swapaxes(coefficients, -1, -2)

@@ -7,16 +7,22 @@ from gss_methods.numerics.balance import state_scaling
 from gss_methods.numerics.poles import UNMOVED, poles_of
 
 SUSPECTS = 8
-"""Each test is a singular value decomposition, so only the least reached poles get one."""
+"""The number of poles that are tested, starting with those that the inputs reach least.
+
+Each test is a singular value decomposition, which is too slow to do for every pole.
+"""
 CLUSTER = 1e-4
-"""Round-off splits a triple pole by up to this. The mean of the parts is accurate."""
+"""The distance within which computed poles may be the parts of one multiple pole.
+
+Round-off splits a triple pole by up to this much. The mean of the parts is accurate.
+"""
 
 
 def unreachable_pole(A: Floats, B: Floats) -> complex | None:
-    """A pole on or outside the unit circle that only round-off reaches, if there is one.
+    """Return a pole on or outside the unit circle that the inputs cannot reach, or None.
 
-    Rank does not depend on units, so a loss of rank counts only if it shows both in the user's
-    units and in balanced ones.
+    A pole that they reach only through round-off counts as unreachable. Rank does not depend on
+    units, so a loss of rank counts only if it shows both in the user's units and in balanced ones.
     """
     if _rank_deficient_pole(A, B) is None:
         return None
@@ -27,7 +33,8 @@ def unreachable_pole(A: Floats, B: Floats) -> complex | None:
 def _rank_deficient_pole(A: Floats, B: Floats) -> complex | None:
     B = B / or_one(np.linalg.norm(B, axis=0))
     rough, vectors = np.linalg.eig(A.T)
-    accurate = poles_of(A[None])[0]  # the eigenvectors only rank these, and may be rough
+    # The eigenvectors only decide which poles are tested first, so they may be rough.
+    accurate = poles_of(A[None])[0]
     poles = accurate[np.abs(rough[:, None] - accurate).argmin(axis=1)]
     outer = np.flatnonzero(np.abs(poles) >= 1 - CLUSTER)
     by_reach = poles[outer[np.argsort(np.linalg.norm(B.T @ vectors[:, outer], axis=0))]]

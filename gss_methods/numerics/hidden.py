@@ -14,15 +14,16 @@ from gss_methods.numerics.balance import reached_from
 from gss_methods.numerics.poles import poles_outside, spectral_radii
 
 NEAR_THE_CIRCLE = 1e-7
-"""Round-off moves a double pole on the unit circle by about this much."""
+"""The distance by which round-off may move a double pole on the unit circle."""
 WEAK_COUPLING = 1e-11
-"""A coupling this small, beside the plant's own rates, makes no mode observable."""
+"""The size, relative to A - I, below which a coupling does not make a mode observable."""
 
 
 def reductions(A: Floats, Q: Floats) -> Iterator[tuple[int, Floats]]:
-    """Yield each block of a well-scaled batch that has such modes, with a basis of the rest.
+    """Yield the index of each block that has hidden modes on the circle, and a basis without them.
 
-    The basis is orthonormal. It keeps every hidden mode that is unstable, as those have a price.
+    The batch must be well scaled. The basis is orthonormal. It keeps every hidden mode that is
+    unstable, as those cost something to stabilise, and leaves out the stable hidden modes too.
     """
     weights = np.linalg.eigvalsh(Q)
     singular = np.flatnonzero(~_is_visible(weights)[:, 0])
@@ -33,6 +34,7 @@ def reductions(A: Floats, Q: Floats) -> Iterator[tuple[int, Floats]]:
 
 
 def _is_visible(weights: Floats) -> Floats:
+    """Mark the eigenvalues of Q that are larger than round-off."""
     return weights > 4 * EPS * weights.shape[-1] * weights.max(axis=-1, keepdims=True, initial=0)
 
 

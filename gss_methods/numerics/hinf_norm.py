@@ -9,15 +9,21 @@ import numpy as np
 from gss_methods.numerics.arrays import Floats, chunks, transpose
 
 TOLERANCE = 1e-6
-"""The result is this much above the highest gain that was seen, and no gain is above it."""
+"""The relative margin by which the result exceeds the highest gain that was seen.
+
+The iteration ends when it finds no gain above that level.
+"""
 NEAR_THE_AXIS = 1e-3, 1e-7
-"""An eigenvalue may be imaginary if its real part is within the first share of its own size, or the
-second of the largest. Taking too many for imaginary only costs time."""
+"""The two tolerances within which an eigenvalue of the Hamiltonian may be imaginary.
+
+Its real part may be the first share of its own size, plus the second share of the largest
+eigenvalue's. Taking too many eigenvalues for imaginary only costs time.
+"""
 FIRST_ANGLES, FIRST_POLES, MAX_ROUNDS = 8, 4, 50
 
 
 def hinf_norms(A: Floats, B: Floats, C: Floats, D: Floats) -> Floats:
-    """An upper bound for each block, tight to `TOLERANCE`. D must not be zero."""
+    """Bound the H-infinity norm of each block from above, to `TOLERANCE`. D must not be zero."""
     parts = chunks(len(A), 16 * A.shape[-1] ** 2)
     return np.concatenate([_norms(A[part], B[part], C[part], D[part]) for part in parts])
 
@@ -48,13 +54,16 @@ def _norms(A: Floats, B: Floats, C: Floats, D: Floats) -> Floats:
 
 
 def _bilinear(A: Floats, B: Floats, C: Floats, D: Floats) -> tuple[Floats, ...]:
-    """The continuous system with the same gains: frequency w stands for the angle 2 arctan(w)."""
+    """Return the continuous system whose gain at frequency w is that at the angle 2 arctan(w)."""
     inverse = np.linalg.inv(A + (unit := np.eye(A.shape[-1])))
     return inverse @ (A - unit), 2**0.5 * inverse @ B, 2**0.5 * C @ inverse, D - C @ inverse @ B
 
 
 def _crossings(system: list[Floats], levels: Floats) -> Floats:
-    """The frequencies at which a singular value may equal the level, ascending, and then NaN."""
+    """Return the frequencies at which a singular value of each block may equal its level.
+
+    Each row is ascending, and is padded with NaN.
+    """
     A, B, C, D = system
     C, D = C / levels[:, None, None], D / levels[:, None, None]
     inverse = np.linalg.inv(np.eye(D.shape[-1]) - transpose(D) @ D)

@@ -13,7 +13,11 @@ from gss_methods.numerics.arrays import Floats, Indices, chunks, semidefinite_in
 
 @dataclass(frozen=True, eq=False)
 class Directions:
-    """`filters` is (K, F, s, s), each symmetric. Coefficients are (n, F, r, d)."""
+    """The linear map from filter coefficients to the responses of a batch of blocks.
+
+    `filters` has the shape (K, F, s, s): F symmetric basis filters for each of K blocks, which span
+    s nodes each. Coefficients have the shape (n, F, r, d): an r x d matrix for each lag and tap.
+    """
 
     filters: Floats
 
@@ -28,19 +32,23 @@ class Directions:
         return Directions(self.filters[:, :degrees])
 
     def responses(self, coefficients: Floats) -> Floats:
-        """(K, n, r s, d s)."""
+        """Return the responses that the coefficients give on each block, as (K, n, r s, d s)."""
         n, _, r, d = coefficients.shape
         product = np.tensordot(self.filters, coefficients, (1, 1))
         return product.transpose(0, 3, 4, 1, 5, 2).reshape(-1, n, r * self.side, d * self.side)
 
     def adjoint(self, responses: Floats) -> Floats:
+        """Apply the adjoint of `responses`, which takes a gradient to the coefficients."""
         count, n, rows, columns = responses.shape
         s = self.side
         split = responses.reshape(count, n, rows // s, s, columns // s, s)
         return np.tensordot(split, self.filters, ([0, 3, 5], [0, 2, 3])).transpose(0, 3, 1, 2)
 
     def times(self, matrices: Floats) -> Floats:
-        """(K, F, p, q, s, s): each s x s part of the (K, p s, q s) `matrices` times each filter."""
+        """Multiply each s x s part of the `matrices` by each filter.
+
+        The `matrices` have the shape (K, p s, q s), and the result (K, F, p, q, s, s).
+        """
         count, rows, columns = matrices.shape
         taps, s = self.filters.shape[1], self.side
         if s == 1:
@@ -50,13 +58,16 @@ class Directions:
         return product.reshape(count, rows // s, s, -1, taps, s).transpose(0, 4, 1, 3, 2, 5)
 
     def gram(self, weight: Floats) -> Floats:
-        """The (F r, F r) form that the (K, r s, r s) `weight` puts on a column of coefficients."""
+        """Return the quadratic form that a weight on responses puts on a column of coefficients.
+
+        The `weight` has the shape (K, r s, r s), and the form (F r, F r).
+        """
         form = np.tensordot(self.filters, self.times(weight), ([0, 2, 3], [0, 4, 5]))
         size = form.shape[0] * form.shape[2]
         return form.transpose(0, 2, 1, 3).reshape(size, size)
 
     def fit(self, responses: Floats, weight: Floats) -> Floats:
-        """The coefficients whose responses are nearest, in the form that `weight` gives."""
+        """Find the coefficients whose responses are nearest to these, in the norm of `weight`."""
         right_side = self.adjoint(weight[:, None] @ responses)
         n, _, _, d = right_side.shape
         inverse = semidefinite_inverse(self.gram(weight))
@@ -65,7 +76,7 @@ class Directions:
     def curvature(
         self, blocks: Indices, angles: Floats, n: int, left: Floats, right: Floats
     ) -> Floats:
-        """The Hessian of the sum over points of trace(Phi* left Phi right) / 2.
+        """Return the Hessian of the sum over points of trace(Phi* left Phi right) / 2.
 
         A point is a block and an angle, at which Phi is the sum over t of e^(-i angle t) Phi[t].
         """
@@ -76,7 +87,7 @@ class Directions:
         return _by_taps(np.concatenate([earlier, by_lag]), n - 1 + steps - steps[:, None])
 
     def twist(self, blocks: Indices, angles: Floats, n: int, matrices: Floats) -> Floats:
-        """The Hessian of the sum over points of Re trace(matrices Phi matrices Phi) / 2."""
+        """Return the Hessian of the sum over points of Re trace(matrices Phi matrices Phi) / 2."""
         traces = self._traces(blocks, angles, np.arange(2 * n - 1), matrices, matrices)
         steps = np.arange(n)
         return _by_taps(traces.transpose(0, 4, 6, 2, 1, 3, 5), steps + steps[:, None])
@@ -84,7 +95,12 @@ class Directions:
     def _traces(
         self, blocks: Indices, angles: Floats, lags: Indices, left: Floats, right: Floats
     ) -> Floats:
-        """[lag, g, i, j, f, k, l]: Re sum of e^(-i angle lag) trace(P_f left_ij P_g right_kl)."""
+        """Return the sums of traces from which both Hessians are put together.
+
+        Entry [lag, g, i, j, f, k, l] is the real part of the sum over points of
+
+            e^(-i angle lag) trace(P_f left_ij P_g right_kl).
+        """
         taps, s = self.filters.shape[1], self.side
         shapes = [(taps, m.shape[1] // s, m.shape[2] // s) for m in (left, right)]
         sizes = [int(np.prod(shape)) for shape in shapes]
@@ -106,7 +122,7 @@ class Directions:
 
 
 def _by_taps(parts: Floats, choice: Indices) -> Floats:
-    """The matrix whose part for the taps (t, u) is parts[choice[t, u]]."""
+    """Assemble the block matrix whose block for the lags (t, u) is parts[choice[t, u]]."""
     size = int(np.prod(parts.shape[1:4]))
     matrix = parts.reshape(-1, size, size)[choice].swapaxes(1, 2)
     return matrix.reshape(len(choice) * size, -1)

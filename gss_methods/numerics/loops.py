@@ -1,4 +1,4 @@
-"""Batches of matrix polynomials in 1/z, shaped (K, taps, D, D), and the loops that they close.
+"""Batches of matrix polynomials in 1/z, shaped (K, lags, D, D), and the loops that they close.
 
 polynomials.py has the fast case D = 1.
 """
@@ -10,13 +10,19 @@ from gss_methods.numerics.arrays import EPS, Flags, Floats, chunks, transpose
 from gss_methods.numerics.poles import components, poles_of
 
 MAX_DOUBLINGS = 45
-"""A loop whose response lasts more than 2^45 steps has a pole within 1e-12 of the circle."""
+"""The most squarings of a transition matrix, after which its loop counts as unstable.
+
+A loop whose response lasts more than 2^45 steps has a pole within 1e-12 of the unit circle.
+"""
 SINGULAR = 1e-14
-"""A leading tap this small, beside the other taps, is round-off."""
+"""The gain, relative to the largest FIR coefficient, below which a leading tap is singular."""
 
 
 def closed_loop(dynamics: Floats, responses: Floats) -> Floats:
-    """P = I + Delta, from [A B] as (K, D, D + M) and [Phi_x; Phi_u] as (K, n, D + M, D)."""
+    """Return the loop's polynomial P = I + Delta = (zI - A) Phi_x - B Phi_u.
+
+    `dynamics` is [A B] as (K, D, D + M), and `responses` is [Phi_x; Phi_u] as (K, n, D + M, D).
+    """
     count, n, _, order = responses.shape
     p = np.zeros((count, n + 1, order, order))
     p[:, :-1] = responses[:, :, :order]
@@ -25,24 +31,29 @@ def closed_loop(dynamics: Floats, responses: Floats) -> Floats:
 
 
 def loop_adjoint(dynamics: Floats, p: Floats) -> Floats:
-    """The adjoint of `closed_loop` in the responses."""
+    """Apply the adjoint of `closed_loop`, which takes a gradient in P to the responses."""
     responses = -transpose(dynamics)[:, None] @ p[:, 1:]
     responses[:, :, : p.shape[-1]] += p[:, :-1]
     return responses
 
 
 def residual(p: Floats) -> Floats:
+    """Return Delta = P - I."""
     delta = p.copy()
     delta[:, 0] -= np.eye(p.shape[-1])
     return delta
 
 
 def side_by_side(fir: Floats) -> Floats:
+    """Join each block's FIR coefficients into one wide matrix, in the order of their lags."""
     return fir.swapaxes(1, 2).reshape(len(fir), fir.shape[2], fir.shape[1] * fir.shape[3])
 
 
 def companion(p: Floats) -> tuple[Floats, Floats]:
-    """The transition of the last n values of v in P v = w, and the inverse of the leading tap."""
+    """Return the companion matrix of each P, and the inverse of its leading tap.
+
+    The companion matrix is the transition of the last n values of v in the recursion P v = w.
+    """
     count, lags, order, _ = p.shape
     inverse = np.linalg.inv(p[:, 0])
     transition = np.tile(np.eye((lags - 1) * order, k=-order), (count, 1, 1))
@@ -51,12 +62,12 @@ def companion(p: Floats) -> tuple[Floats, Floats]:
 
 
 def leading_gains(p: Floats) -> Floats:
-    """The singular values of each leading tap."""
+    """Return the singular values of each leading tap."""
     return np.abs(p[:, 0, 0]) if p.shape[-1] == 1 else np.linalg.svd(p[:, 0], compute_uv=False)
 
 
 def pole_radius(p: Floats) -> float:
-    """The largest root of any det P; infinite if a leading tap is singular."""
+    """Return the largest modulus of a root of any det P; infinity if a leading tap is singular."""
     if p.shape[-1] == 1:
         return polynomials.root_radius(p[..., 0, 0])
     if not leading_gains(p).min() > SINGULAR * np.abs(p).max():
@@ -76,7 +87,10 @@ def without_one_way_couplings(p: Floats, uncertain: Flags) -> Floats:
 
 
 def squarings(transition: Floats, most: int = MAX_DOUBLINGS) -> list[Floats] | None:
-    """M, M^2, M^4 and so on until they vanish. None if they do not, and so M is not stable."""
+    """Return the powers M, M^2, M^4 and so on of a transition M, until they vanish.
+
+    Return None if they do not vanish within `most` squarings, in which case M counts as unstable.
+    """
     powers: list[Floats] = []
     with np.errstate(all="ignore"):
         while len(powers) < most and (size := np.abs(transition).max()) < 1e40:
@@ -88,14 +102,14 @@ def squarings(transition: Floats, most: int = MAX_DOUBLINGS) -> list[Floats] | N
 
 
 def gramian(powers: list[Floats], source: Floats) -> Floats:
-    """X = M X M' + source, by Smith's doubling."""
+    """Solve X = M X M' + source by Smith's doubling, from the `squarings` of M."""
     for power in powers:
         source = source + power @ source @ transpose(power)
     return source
 
 
 def lyapunov(transition: Floats, source: Floats) -> Floats:
-    """X = M X M' + source for each block of a batch, or NaN where M is not stable."""
+    """Solve X = M X M' + source for each block of a batch. X is NaN where M is not stable."""
     if (powers := squarings(transition)) is not None:
         return gramian(powers, source)
     if len(transition) == 1:
@@ -105,16 +119,21 @@ def lyapunov(transition: Floats, source: Floats) -> Floats:
 
 
 def entry_covariance(inverse: Floats, noise: Floats, order: int) -> Floats:
-    """What noise of this covariance adds, each step, to the last n values of v in P v = w."""
+    """Return the covariance that the noise w adds, each step, to the state of `companion`.
+
+    That state is the last n values of v in P v = w. `noise` is the covariance of w, and `inverse`
+    is the inverse of the leading tap.
+    """
     covariance, size = np.zeros((len(inverse), order, order)), inverse.shape[-1]
     covariance[:, :size, :size] = inverse @ noise @ transpose(inverse)
     return covariance
 
 
 def checked_cost(transition: Floats, source: Floats, weight: Floats) -> Floats:
-    """(2, K): trace(weight X) for X = M X M' + source, and how far round-off may have moved it.
+    """Return each block's squared cost, and an estimate of its round-off, as two rows (2, K).
 
-    That is the cost to go, times what X leaves over in its equation. An unstable loop costs inf.
+    The squared cost is trace(weight X), where X = M X M' + source. The round-off is the cost to go,
+    times the residual of X in that equation. If any block is unstable, all the costs are infinite.
     """
     if (powers := squarings(transition)) is None:
         return np.outer([np.inf, 0.0], np.ones(len(transition)))
@@ -126,7 +145,12 @@ def checked_cost(transition: Floats, source: Floats, weight: Floats) -> Floats:
 
 
 def checked_squared_costs(responses: Floats, p: Floats, weight: Floats, noise: Floats) -> Floats:
-    """As `checked_cost`, for each block's |weight^1/2 responses P^-1 noise^1/2|^2 in H2."""
+    """Return each block's squared H2 cost under these responses, and its round-off, as (2, K).
+
+    The cost is the H2 norm of weight^1/2 responses P^-1 noise^1/2. The round-off is estimated as in
+    `checked_cost`. Blocks with one state and one input must be stable, and their round-off is not
+    estimated, but given as 0.
+    """
     found = np.zeros((2, len(p)))
     if responses.shape[2:] == (2, 1):
         parts = polynomials.squared_h2_norm(responses[..., 0].transpose(2, 0, 1), p[..., 0, 0])

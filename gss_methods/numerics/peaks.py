@@ -1,4 +1,7 @@
-"""Gains of matrix polynomials, shaped (K, taps, D, D), on the unit circle."""
+"""The largest and smallest gains on the unit circle of matrix polynomials in 1/z.
+
+A batch of polynomials has the shape (K, lags, D, D).
+"""
 
 import numpy as np
 
@@ -6,21 +9,25 @@ from gss_methods.numerics import polynomials
 from gss_methods.numerics.arrays import Floats, Indices, chunks, transpose
 
 PEAK_ERROR = 4e-7
-"""How far a squared gain may be overestimated, relative to the polynomial's mean squared gain."""
+"""The most by which a squared gain is overestimated, relative to the mean squared gain."""
 MANY, CHORD_ERROR = 100, 3e-7
-"""In a larger batch, those this near a line between two others, relatively, are not measured."""
+"""The size above which a batch is thinned before it is measured, and the tolerance for that.
+
+A polynomial is skipped if it is within `CHORD_ERROR`, relatively, of a line between two others.
+"""
 SUBDIVISIONS = 4
 CACHE_SHARE = 32
-"""Elementwise work is quickest on this fraction of the usual chunk."""
+"""The factor by which chunks are shrunk for elementwise work, so that they fit in the cache."""
 SMALL_ORDER = 6
-"""Up to this order, elimination across the whole batch beats LAPACK on each matrix."""
+"""The largest order at which elimination across the whole batch beats LAPACK on each matrix."""
 
 
 def peak_gain(fir: Floats) -> float:
-    """The largest H-infinity norm in the batch, never underestimated."""
+    """Return the largest H-infinity norm in the batch. It is never underestimated."""
     if fir.shape[-1] == 1:
         return polynomials.peak_gain(fir[..., 0, 0])
-    if len(used := np.flatnonzero(fir.any(axis=(0, 2, 3)))) == 1:  # the same gain at all angles
+    # With only one lag that is not zero, the gain is the same at all angles.
+    if len(used := np.flatnonzero(fir.any(axis=(0, 2, 3)))) == 1:
         largest = np.linalg.eigvalsh(transpose(fir[:, used[0]]) @ fir[:, used[0]]).max()
         return float(np.sqrt(largest * (1 + polynomials.PEAK_ERROR)))
     kept, excess = _corners(fir)
@@ -28,8 +35,12 @@ def peak_gain(fir: Floats) -> float:
 
 
 def peaks_above(fir: Floats, level: float) -> tuple[Indices, Floats, Floats]:
-    """As `local_peaks`, with only the highest of each polynomial; but it misses none
-    that is above `level` by more than the error of `peak_gain`.
+    """Find the highest peak of each polynomial whose gain exceeds `level`.
+
+    Return the place in the batch, the angle and the gain of each peak, as `local_peaks` does.
+    Unlike that function, this one finds a peak whenever the batch has one that is above `level` by
+    more than the error of `peak_gain`. Of a large batch, it measures only those that `_corners`
+    keeps.
     """
     kept = _corners(fir)[0]
     bounds, angles = _highest(_squared(fir[kept]), level**2)
@@ -38,9 +49,9 @@ def peaks_above(fir: Floats, level: float) -> tuple[Indices, Floats, Floats]:
 
 
 def least_gains(fir: Floats, enough: float, slack: float = 0.0) -> Floats:
-    """For each, the lesser of `enough` and its smallest singular value, never overestimated.
+    """Return each polynomial's least singular value on the unit circle, capped at `enough`.
 
-    Its square may be too low by `slack`, which saves work.
+    It is never overestimated. Its square may be too low by a further `slack`, which saves work.
     """
     if fir.shape[-1] == 1:
         return polynomials.least_gains(fir[..., 0, 0], enough)
@@ -51,7 +62,7 @@ def least_gains(fir: Floats, enough: float, slack: float = 0.0) -> Floats:
 
 
 def local_peaks(fir: Floats, level: float) -> tuple[Indices, Floats, Floats]:
-    """The place in the batch, the angle and the gain of each local maximum above `level`."""
+    """Return the place in the batch, angle and gain of each local maximum above `level`."""
     series, points = _squared(fir), 8 * fir.shape[1]
     step = np.pi / points
     bar = level**2 - _curvatures(series) * step**2 / 4
@@ -71,9 +82,11 @@ def local_peaks(fir: Floats, level: float) -> tuple[Indices, Floats, Floats]:
 
 
 def _corners(fir: Floats) -> tuple[Indices, float]:
-    """Some of the batch, such that no other has a norm above theirs by more than the number given.
+    """Choose the polynomials of a batch that must be measured to bound the norms of all.
 
-    A norm is convex, and neighbouring modes lie nearly on a line between two others.
+    Return their indices, and the most by which another's norm can exceed the largest of theirs.
+    This works because a norm is convex, and neighbouring modes lie nearly on a line between two
+    others.
     """
     flat, kept, excess = fir.reshape(len(fir), -1), {0, len(fir) - 1}, 0.0
     if len(fir) <= MANY:
@@ -96,7 +109,10 @@ def _corners(fir: Floats) -> tuple[Indices, float]:
 
 
 def _squared(fir: Floats) -> Floats:
-    """R, with taps(w)* taps(w) the Hermitian part of the sum of R[k] e^(-ikw)."""
+    """Return the series R of the squared gain of each polynomial G.
+
+    At the angle w, G(w)* G(w) is the Hermitian part of the sum over k of R[k] e^(-ikw).
+    """
     count, length, _, order = fir.shape
     stacked = fir.reshape(count, -1, order)
     series = np.stack(
@@ -111,23 +127,29 @@ def _squared(fir: Floats) -> Floats:
 
 
 def _norms(series: Floats) -> Floats:
-    """Upper bounds on spectral norms."""
+    """Return an upper bound on the spectral norm of each matrix."""
     size = np.abs(series)
     by_sums = size.sum(axis=-1).max(axis=-1) * size.sum(axis=-2).max(axis=-1)
     return np.sqrt(np.minimum(by_sums, np.sum(size**2, axis=(-1, -2))))
 
 
 def _curvatures(series: Floats) -> Floats:
+    """Return half of a bound on the second derivative of each series with respect to the angle."""
     return _norms(series) @ np.arange(series.shape[1]) ** 2 / 2
 
 
 def _highest(
     series: Floats, floor: float | None, allowed: Floats | None = None
 ) -> tuple[Floats, Floats]:
-    """An upper bound on each largest eigenvalue over w, and the w at which it exceeds `floor`.
+    """Bound the largest eigenvalue of each series R(w) from above, over all angles w.
 
-    Branch and bound: for the top eigenvector v at a peak, v* R(w) v has no slope there, and so
-    within h it is at most C h^2 / 2 lower. A `floor` of None asks for the overall peak.
+    Return the bounds, and the angle of each peak that exceeds `floor`, which is NaN for the others.
+    A bound is at most `allowed` above the larger of its peak and `floor`. A `floor` of None asks
+    only for the highest peak in the batch.
+
+    The method is branch and bound. For the top eigenvector v at a peak, v* R(w) v has no slope
+    there. So within h of the peak it is at most C h^2 / 2 lower, where C bounds its second
+    derivative.
     """
     curvature, where = _curvatures(series), np.full(len(series), np.nan)
     allowed = PEAK_ERROR * _norms(series[:, 0]) + 1e-300 if allowed is None else allowed
@@ -155,6 +177,7 @@ def _highest(
 
 
 def _on_grid(series: Floats, angles: Floats, bar: Floats, best: float | None = None) -> Floats:
+    """Return the largest eigenvalue of every series at each of the `angles`, as `_top` gives it."""
     count, length, order, _ = series.shape
     values = np.empty((count, len(angles)))
     for some in chunks(len(angles), order**2):
@@ -173,6 +196,7 @@ def _near(
     bar: Floats,
     best: Floats | None = None,
 ) -> Floats:
+    """Return the largest eigenvalue of series[row] at angle + offsets, as `_top` gives it."""
     _, length, order, _ = series.shape
     values, lags = np.empty((len(row), len(offsets))), np.arange(length)
     flat, steps = series.reshape(len(series), length, -1), np.exp(-1j * np.outer(lags, offsets))
@@ -188,9 +212,10 @@ def _near(
 
 
 def _top(sums: Floats, bar: Floats, best: Floats | float | None) -> Floats:
-    """The largest eigenvalue of the Hermitian parts of (D, D, ...), as far as it is needed.
+    """Return the largest eigenvalue of the Hermitian part of each matrix in (D, D, ...).
 
-    Below `bar` it may be -inf, and below `best` it may be rounded up to that.
+    To save work, a value below `bar` may be given as -inf, and one below `best` may be rounded up
+    to that.
     """
     hermitian = (sums + sums.conj().swapaxes(0, 1)) / 2
     if len(sums) == 2:
@@ -207,7 +232,11 @@ def _top(sums: Floats, bar: Floats, best: Floats | float | None) -> Floats:
 
 
 def _exceeds(hermitian: Floats, bar: Floats) -> Floats:
-    """Whether bar - H fails to be definite, which costs a fraction of its eigenvalues."""
+    """Mark the Hermitian matrices H that have an eigenvalue at or above `bar`.
+
+    The test is whether bar I - H fails to be positive definite, which takes a fraction of the work
+    of finding the eigenvalues.
+    """
     order, above = len(hermitian), np.zeros(hermitian.shape[2:], dtype=bool)
     if order > SMALL_ORDER:
         from scipy.linalg.lapack import zpotrf

@@ -12,7 +12,7 @@ import numpy as np
 from gss_methods.numerics.arrays import EPS, Flags, Floats, Indices
 
 UNMOVED = 1e-11
-"""A simple pole that is this close to the unit circle counts as being on it."""
+"""The distance from the unit circle within which a simple pole counts as being on it."""
 COMPUTED = 1e-13
 """The relative error of A - I where A has been computed, such as a closed loop."""
 LONGEST_CHAIN = 6
@@ -75,11 +75,15 @@ def poles_outside(A: Floats) -> Floats:
 
 
 def _norm_bound(matrix: Floats) -> float:
+    """Bound the spectral norm from above, by the largest row and column sums."""
     return float(np.sqrt(np.linalg.norm(matrix, 1) * np.linalg.norm(matrix, np.inf)))
 
 
 def _ring_around(poles: Floats, k: int, A: Floats, error: float) -> Indices:
-    """Find the poles that were one with pole k, and not outside, before an error split them."""
+    """Find the ring of poles, pole k among them, into which an error split one multiple pole.
+
+    Return their indices, or none unless that multiple pole is on or inside the unit circle.
+    """
     nearest = np.argsort(distances := np.abs(poles - poles[k]))
     distances = np.append(distances[nearest], np.inf)
     for count in np.flatnonzero(distances[2:] > 1.5 * distances[1:-1]) + 2:
@@ -89,7 +93,7 @@ def _ring_around(poles: Floats, k: int, A: Floats, error: float) -> Indices:
 
 
 def _is_split_pole(ring: Floats, A: Floats, error: float) -> bool:
-    """Tell whether an error of this size in A can have made `ring` of one pole that is not outside.
+    """Tell whether `ring` can be one pole on or inside the circle, split by this error in A.
 
     The poles of a ring are sensitive, but the sums of their powers are not. So their mean is the
     true pole, and about that mean the higher sums must vanish. A must also be nearly singular

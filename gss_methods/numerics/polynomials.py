@@ -7,12 +7,15 @@ import numpy as np
 from gss_methods.numerics.arrays import Floats, Indices
 
 PEAK_ERROR = 1e-11
-"""`peak_gains` overestimates a squared gain by at most this fraction of the row's energy."""
+"""The most by which `peak_gains` overestimates a squared gain, relative to the row's energy."""
 SUBDIVISIONS = 16
 
 
 def closed_loop(a: Floats, b: Floats, responses: Floats) -> Floats:
-    """p[t] = x[t+1] - a x[t] - b u[t] for t = 0..n, from responses (2, N, n). p = 1 + delta."""
+    """Return the loop's polynomial p = 1 + delta for each scalar mode, from responses (2, N, n).
+
+    With the responses x and u, its coefficients are p[t] = x[t+1] - a x[t] - b u[t] for t = 0..n.
+    """
     x, u = responses
     p = np.zeros((x.shape[0], x.shape[1] + 1))
     p[:, :-1] = x
@@ -21,14 +24,14 @@ def closed_loop(a: Floats, b: Floats, responses: Floats) -> Floats:
 
 
 def residual(p: Floats) -> Floats:
-    """delta = p - 1."""
+    """Return delta = p - 1."""
     delta = p.copy()
     delta[:, 0] -= 1
     return delta
 
 
 def root_radius(p: Floats) -> float:
-    """The largest root of any row; infinite if a constant term vanishes."""
+    """Return the largest modulus of a root of any row, or infinity if a constant term vanishes."""
     if not np.all(np.abs(p[:, 0]) > 1e-14 * np.abs(p).max()):
         return np.inf
     order = p.shape[1] - 1
@@ -40,7 +43,7 @@ def root_radius(p: Floats) -> float:
 
 @cache
 def lags(length: int) -> Indices:
-    """|j - k|, which indexes an autocorrelation into its Toeplitz matrix."""
+    """Return the matrix of |j - k|, which indexes an autocorrelation into its Toeplitz matrix."""
     return np.abs(np.subtract.outer(np.arange(length), np.arange(length)))
 
 
@@ -53,14 +56,20 @@ def _folding(length: int) -> tuple[Indices, Indices]:
 
 
 def yule_walker(p: Floats) -> Floats:
-    """M with M c = e_0 / p[0], where c is the autocorrelation of 1/p for a stable p."""
+    """Return the matrix M of the Yule-Walker equations M c = e_0 / p[0], for each row p.
+
+    If p is stable, their solution c is the autocorrelation of 1/p.
+    """
     below, above = _folding(p.shape[1])
     padded = np.concatenate([p, np.zeros((len(p), 1))], axis=1)
     return padded[:, below] + padded[:, above]
 
 
 def squared_h2_norm(numerators: Floats, p: Floats) -> Floats:
-    """The squared H2 norm of numerators (..., N, n) over p. Meaningless unless p is stable."""
+    """Return the squared H2 norm of each of the numerators (..., N, n) divided by its p.
+
+    The result is meaningless unless p is stable.
+    """
     unit = np.zeros((*p.shape, 1))
     unit[:, 0, 0] = 1 / p[:, 0]
     correlation = np.linalg.solve(yule_walker(p), unit)[..., 0]
@@ -69,7 +78,7 @@ def squared_h2_norm(numerators: Floats, p: Floats) -> Floats:
 
 
 def _correlation(fir: Floats) -> Floats:
-    """c with |taps(w)|^2 = sum of c[k] cos(kw)."""
+    """Return the cosine series c of each row's squared gain: the sum of c[k] cos(kw) at angle w."""
     length = fir.shape[1]
     c = np.stack([np.einsum("it,it->i", fir[:, k:], fir[:, : length - k]) for k in range(length)])
     c[1:] *= 2
@@ -77,10 +86,11 @@ def _correlation(fir: Floats) -> Floats:
 
 
 def _cosine_peaks(c: Floats, floor: float | None) -> Floats:
-    """An upper bound on the maximum of each cosine series, tight where it exceeds `floor`.
+    """Bound the maximum of each cosine series from above, tightly where it exceeds `floor`.
 
-    Branch and bound: the slope vanishes at a peak, so within h of one the series is at most
-    C h^2 / 2 lower, with C = sum of k^2 |c[k]|. A `floor` of None asks for the overall peak.
+    The method is branch and bound. The slope vanishes at a peak, so within h of one the series is
+    at most C h^2 / 2 lower, with C = sum of k^2 |c[k]|. A `floor` of None asks only for the highest
+    peak in the batch.
     """
     k = np.arange(c.shape[1])
     curvature = np.abs(c) @ k**2 / 2
@@ -108,22 +118,22 @@ def _cosine_peaks(c: Floats, floor: float | None) -> Floats:
 
 
 def peak_gains(fir: Floats, floor: float) -> Floats:
-    """For each row, the larger of `floor` and its H-infinity norm, never underestimated."""
+    """Return each row's H-infinity norm, or `floor` if that is larger. It is never too low."""
     return np.sqrt(_cosine_peaks(_correlation(fir), floor**2))
 
 
 def peak_gain(fir: Floats) -> float:
-    """The largest H-infinity norm of any row, never underestimated."""
+    """Return the largest H-infinity norm of any row. It is never too low."""
     return float(np.sqrt(_cosine_peaks(_correlation(fir), None).max()))
 
 
 def least_gains(fir: Floats, enough: float) -> Floats:
-    """For each row, the lesser of `enough` and its smallest modulus, never overestimated."""
+    """Return each row's least modulus on the unit circle, capped at `enough`; never too high."""
     c = _correlation(fir)
     lowest = -_cosine_peaks(-c, -(enough**2) - 2 * PEAK_ERROR * c[:, 0].max())
     return np.sqrt(np.clip(lowest, 0, enough**2))
 
 
 def least_gain(fir: Floats) -> float:
-    """The smallest modulus of any row on the unit circle, never overestimated."""
+    """Return the smallest modulus of any row on the unit circle. It is never too high."""
     return float(np.sqrt(max(-_cosine_peaks(-_correlation(fir), None).max(), 0.0)))

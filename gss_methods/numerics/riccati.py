@@ -24,26 +24,36 @@ from gss_methods.numerics.loops import lyapunov
 from gss_methods.numerics.poles import UNMOVED, spectral_radii
 
 MAX_STEPS = 60
-"""Of doubling or of Newton's method. At worst a step halves the error, and a float has 53 bits."""
+"""The most steps of doubling or of Newton's method.
+
+At worst a step halves the error, and a float has 53 bits.
+"""
 SETTLED, NEARLY_SETTLED = 1e-14, 1e-9
-"""Relative changes: where to stop, and below which a change that grows again is round-off."""
+"""Two thresholds on the relative change that a step makes in P.
+
+An iteration stops below `SETTLED`. Below `NEARLY_SETTLED`, a change that grows again is round-off.
+"""
 ACCEPTED = 3e-7
-"""A solution that Newton's method still moves by more than this, relatively, is not known."""
+"""The largest relative change in Newton's last step for which its solution counts as known."""
 NUDGES = (1e-6, 1.0)
-"""Relative weights put on all states and inputs, to get a stable loop where the optimal is not."""
+"""The relative weights that are added in turn to all states and inputs, to get a stable loop.
+
+They are used where the optimal gain does not give one.
+"""
 UNSEEN = 1e-12
-"""A combination of sensors whose innovation has this relative variance tells nothing."""
+"""The relative innovation variance below which a combination of sensors tells nothing."""
 DAMPING = 1e-13
-"""Relative ridge on R + B'PB, which may be singular where R is."""
+"""The relative ridge on R + B'PB, which may be singular where R is."""
 
 
 @dataclass(frozen=True, eq=False)
 class Riccati:
-    """The largest solution P, and its gain K with u = Kx. No stable loop costs less than trace P.
+    """The largest solution P of the Riccati equation in each block, and its gain K, with u = Kx.
 
-    Where K leaves a pole on the unit circle, that cost is an infimum, and `stabilising` is a gain
-    that comes close to it. `radius` is the pole radius under that gain in each block, and is
-    infinite where none was found. P is NaN in a block where it is not known.
+    `value` is P. Under unit noise, no stable loop has a squared cost below trace P. Where K leaves
+    a pole on the unit circle, that cost is an infimum, and `stabilising` is a gain that comes close
+    to it. `radius` is the pole radius under that gain in each block, and is infinite where none was
+    found. P is NaN in a block where it is not known.
     """
 
     value: Floats
@@ -57,8 +67,9 @@ class Riccati:
 
 
 def solve_riccati(A: Floats, B: Floats, Q: Floats, R: Floats) -> Riccati:
-    """P = Q + K'RK + (A + BK)' P (A + BK), with (R + B'PB) K = -B'PA."""
-    R = R + diagonal_matrix(1.0 * ((diagonal(R) == 0) & ~B.any(axis=1)))  # an absent input
+    """Solve P = Q + K'RK + (A + BK)' P (A + BK), with (R + B'PB) K = -B'PA, in each block."""
+    # An input that a node lacks has no weight and no effect. A weight of 1 keeps R regular.
+    R = R + diagonal_matrix(1.0 * ((diagonal(R) == 0) & ~B.any(axis=1)))
     with np.errstate(all="ignore"):
         if B.shape[1:] == (1, 1) and (found := _closed_form(A, B, Q, R)).solved:
             return found
@@ -79,7 +90,10 @@ def balanced_units(A: Floats, B: Floats, Q: Floats, R: Floats) -> tuple[Floats, 
 
 
 def _closed_form(a: Floats, b: Floats, q: Floats, r: Floats) -> Riccati:
-    """The larger root of b^2 P^2 + (r(1 - a^2) - q b^2) P - q r = 0, free of cancellation."""
+    """Solve the equation for scalar blocks, by a formula that is free of cancellation.
+
+    P is the larger root of b^2 P^2 + (r(1 - a^2) - q b^2) P - q r = 0.
+    """
     middle = r * (1 - a) * (1 + a) - q * b**2
     root = np.sqrt(middle**2 + 4 * b**2 * q * r)
     value = np.where(middle > 0, 2 * q * r / (root + middle), (root - middle) / (2 * b**2))
@@ -129,17 +143,22 @@ def _solved_within(T: Floats, A: Floats, B: Floats, Q: Floats, R: Floats) -> tup
 
 
 def _sizes(Q: Floats) -> Floats:
+    """Return the largest diagonal entry of each Q, or 1 if that is not positive."""
     return or_one(diagonal(Q).max(axis=1, keepdims=True))
 
 
 def _nudged_gain(A: Floats, B: Floats, Q: Floats, R: Floats, nudge: float) -> Floats:
+    """Return the optimal gain after the relative weight `nudge` is put on all states and inputs."""
     Q = Q + diagonal_matrix(nudge * _sizes(Q) * np.ones(A.shape[-1]))
     R = R + diagonal_matrix(nudge * _sizes(Q) * np.sum(B**2, axis=1))
     return best_gain(A, B, R, _doubling(A, B, Q, R), 0 * transpose(B))
 
 
 def best_gain(A: Floats, B: Floats, R: Floats, value: Floats, gain: Floats) -> Floats:
-    """The best gain for a cost to go. It keeps `gain` in the directions that do not matter."""
+    """Return the gain that is optimal for the cost to go `value`.
+
+    In the directions that do not affect the cost, it keeps the given `gain`.
+    """
     BtP = transpose(B) @ value
     H = R + BtP @ B
     sizes = diagonal(H)
@@ -156,7 +175,10 @@ def _residual(A: Floats, B: Floats, Q: Floats, R: Floats, value: Floats, gain: F
 
 
 def _doubling(A: Floats, B: Floats, Q: Floats, R: Floats) -> Floats:
-    """The cost to go over 2^k steps, by the structure-preserving doubling of Chu and others."""
+    """Find the least solution P, as the limit of the cost to go over 1, 2, 4, 8, ... steps.
+
+    This is the structure-preserving doubling of Chu and others.
+    """
     order, value, active = A.shape[-1], Q.copy(), np.arange(len(A))
     H, before = Q, np.full(len(A), np.inf)
     with suppress(np.linalg.LinAlgError):  # the residual then tells that this is no solution
@@ -177,7 +199,7 @@ def _doubling(A: Floats, B: Floats, Q: Floats, R: Floats) -> Floats:
 
 
 def _newton(A: Floats, B: Floats, Q: Floats, R: Floats, gain: Floats) -> tuple[Floats, Floats]:
-    """Hewer's iteration, which falls from any stabilising gain to the largest solution."""
+    """Find P and K by Hewer's iteration, which falls from a stabilising gain to the largest P."""
     value = _cost_to_go(A, B, Q, R, gain)
     gain, first = gain.copy(), diagonal(value).sum(axis=1)
     change, active = np.full(len(A), np.inf), np.arange(len(A))
@@ -198,7 +220,7 @@ def _newton(A: Floats, B: Floats, Q: Floats, R: Floats, gain: Floats) -> tuple[F
 
 
 def _cost_to_go(A: Floats, B: Floats, Q: Floats, R: Floats, gain: Floats) -> Floats:
-    """NaN in a block whose loop is not stable."""
+    """Return the matrix of the cost to go under `gain`. It is NaN where the loop is not stable."""
     value = lyapunov(transpose(A + B @ gain), Q + transpose(gain) @ R @ gain)
     return (value + transpose(value)) / 2
 

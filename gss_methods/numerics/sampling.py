@@ -10,13 +10,22 @@ from gss_methods.errors import InputError
 from gss_methods.numerics.arrays import Floats
 
 SHORT_STEP, TERMS = 1 / 8, 10
-"""With |Ah| below the first, so many terms of the series leave an error below 1e-16."""
+"""The largest |Ah| at which the series of e^(Ah) is summed, and the number of its terms.
+
+Together they leave an error below 1e-16.
+"""
 LARGEST = 1e50
-"""The fourth power of a larger entry, which balancing takes, would soon overflow."""
+"""The largest entry that a sampled plant may have.
+
+Balancing takes fourth powers, which would soon overflow for a larger one.
+"""
 
 
 def sampled(A: Floats, B: Floats, dt: float | None) -> tuple[Floats, Floats]:
-    """e^(A dt) and the integral of e^(At) B over a step, for a batch. With no `dt`, A and B."""
+    """Discretise a batch: return e^(A dt), and the integral of e^(At) B over one step.
+
+    If `dt` is None, the plant is discrete already, and A and B are returned as they are.
+    """
     if dt is None:
         return A, B
     order = A.shape[-1]
