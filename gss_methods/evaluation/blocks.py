@@ -16,10 +16,11 @@ from gss_methods.systems.blocks import Blocks
 
 @dataclass(frozen=True, eq=False)
 class ResponseLoop:
-    """`responses` are (K, n, D + M, D).
+    """The loop that FIR responses close on a batch of blocks.
 
-    Delta's norm is in the user's units of state. Poles and cost are the same in any, and are found
-    in balanced ones.
+    `responses` is [Phi_x; Phi_u], with the shape (K, n, D + M, D). The norm of Delta is measured in
+    the user's units of state. The poles and the cost are the same in any units, and are found in
+    balanced ones.
     """
 
     blocks: Blocks
@@ -27,7 +28,7 @@ class ResponseLoop:
 
     @cached_property
     def p(self) -> Floats:
-        """I + Delta."""
+        """The loop's polynomial P = I + Delta, in the user's units."""
         return loops.closed_loop(self.blocks.dynamics, self.responses)
 
     @cached_property
@@ -36,29 +37,36 @@ class ResponseLoop:
 
     @cached_property
     def balanced(self) -> Floats:
+        """The loop's polynomial in balanced units."""
         return rescaled(self.p, self.scaling, self.scaling)
 
     def cost_by_block(self) -> Floats:
-        """Each block's squared cost, if it is stable, and the round-off in that."""
+        """Return each block's squared cost and its round-off, as (2, K), for a stable loop."""
         noise = rescaled(self.blocks.W, self.scaling, 1 / self.scaling)
         return loops.checked_squared_costs(
             self.responses * self.scaling, self.balanced, self.blocks.stage_cost, noise
         )
 
     def moved_by(self, error: Floats, scaling: Floats | float) -> float:
-        """How far an error of this size in each entry of [A B] moves Delta, in these units."""
+        """Return how far Delta can move if each entry of [A B] is off by its entry in `error`.
+
+        The result is in the units of state that `scaling` gives.
+        """
         sizes = np.linalg.norm(self.responses * scaling, axis=3).sum(axis=1).max(axis=0)
         return float((error @ sizes / scaling).max())
 
     def moved_entries(self, error: Floats) -> Flags:
-        """Mark the entries of Delta that such an error can move."""
+        """Mark the entries of Delta that this `error` in the entries of [A B] can move."""
         return error @ np.abs(self.responses).max(axis=(0, 1)) > 0
 
 
 def measure_blocks(
     loop: ResponseLoop, column_sums: Callable[[Floats], Floats] | None
 ) -> Measurement:
-    """With `column_sums`, the norm is l1."""
+    """Measure the poles, the norm of Delta and, if the loop is stable, its cost.
+
+    The norm is H-infinity, or l1 if a function is given that finds the `column_sums` of Delta.
+    """
     blocks, delta, leading = loop.blocks, loops.residual(loop.p), loops.leading_gains(loop.p)
     if column_sums:
         norm = float(column_sums(delta).max())

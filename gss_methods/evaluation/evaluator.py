@@ -21,7 +21,7 @@ from gss_methods.systems.scope import Scope
 from gss_methods.systems.system import System
 
 GAMMA_SLACK = 1e-6
-"""How far a measured norm may exceed the gamma that its method imposed."""
+"""The most by which a measured norm may exceed the gamma that its method imposed."""
 
 
 NOT_A_CANDIDATE = (
@@ -120,7 +120,7 @@ class Design:
 
 
 def evaluate(problem: Problem, candidate: Candidate) -> Design:
-    """The status and cost of a method's answer, which must also keep to its problem's limits."""
+    """Find the status and cost of a method's answer, and check that it keeps to its problem."""
     try:
         controller = controller_of(problem, candidate)
         basis = problem.polynomials if isinstance(controller, FilterController) else None
@@ -141,6 +141,7 @@ def evaluate(problem: Problem, candidate: Candidate) -> Design:
 
 
 def evaluate_controller(system: System, controller: Controller, norm: str) -> Design:
+    """Find the status and cost of an existing controller on this system."""
     try:
         return _design(system, controller, _measured(system, controller, norm))
     except Unsolved as fault:
@@ -157,7 +158,7 @@ def _measured(
 
 
 def _design(system: System, controller: Controller, found: Measurement) -> Design:
-    """Poles first, then the cost, the measured norm of Delta and the cost bound."""
+    """Turn a measurement into a design: its status from the poles, then its cost and bound."""
     design = Design(
         status=Status.UNSOLVED,
         message=found.note,
@@ -188,7 +189,11 @@ def _design(system: System, controller: Controller, found: Measurement) -> Desig
 
 
 def controller_of(problem: Problem, candidate: Candidate) -> Controller:
-    """Raises Unsolved for an answer that is none, and InputError beyond the limits of its kind."""
+    """Build the controller that a method's answer describes.
+
+    Raises Unsolved if the answer is not a valid controller for the problem, and InputError if the
+    problem is beyond the limits for that kind of controller.
+    """
     if not isinstance(candidate, Candidate):
         raise Unsolved(f"the method returned {type(candidate).__name__}, {NOT_A_CANDIDATE}")
     if candidate.realisation == RESPONSES and problem.system.network.sensors is not None:

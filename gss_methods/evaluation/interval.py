@@ -1,4 +1,4 @@
-"""From what holds at the points of an interval to what holds between them.
+"""Extending what is measured at the sample points of an interval to the eigenvalues between them.
 
 With the eigenvalue at cos(angle), P = I + Delta is a cosine series in the angle, whose coefficients
 bound its derivatives. A sampled plant's series is not finite, but has reached round-off.
@@ -17,11 +17,14 @@ from gss_methods.numerics.peaks import CHORD_ERROR, PEAK_ERROR, least_gains
 from gss_methods.numerics.poles import spectral_radii
 
 SPLIT = 4
-"""The parts of a cell that is too wide to prove."""
+"""The number of parts into which a cell is split if it is too wide to prove stable."""
 MAX_POINTS = 300_000
-"""A proof that takes more, which is some seconds, is given up."""
+"""The most points that a proof may take before it is given up. They take some seconds."""
 SERIES_TOLERANCE = 1e-15
-"""Smaller coefficients are round-off. They are left out of the slope, and added to the noise."""
+"""The relative size below which the last coefficients of a series are round-off.
+
+They are left out of the bound on the slope, and added to the noise.
+"""
 
 
 def responses_between_the_points(found: Measurement, loop: ResponseLoop) -> Measurement:
@@ -32,7 +35,8 @@ def responses_between_the_points(found: Measurement, loop: ResponseLoop) -> Meas
     blocks = loop.blocks
     half, k = np.pi / (2 * blocks.count), np.arange(blocks.count)
     norm = found.delta_norm + float(k**2 @ _sizes(chebyshev.series(loop.p))) * half**2 / 2
-    if blocks.order > 1:  # never below the norm as measured on a graph's modes, with its margin
+    # The norm on a graph's own modes is measured with a margin, and this one must not be below it.
+    if blocks.order > 1:
         norm *= 1 + PEAK_ERROR + CHORD_ERROR
 
     cost_by_block = loops.nominal_squared_costs(loop.responses, blocks.stage_cost)
@@ -57,7 +61,10 @@ def _sizes(series: Floats) -> Floats:
 
 
 class _Loops(ABC):
-    """A loop as a cosine series in the angle, from its (points, lags, D, D) values."""
+    """The loops on an interval, as a cosine series in the angle.
+
+    The series is fitted to their values at the points, which have the shape (points, lags, D, D).
+    """
 
     def __init__(self, values: Floats) -> None:
         sizes = _sizes(series := chebyshev.series(values))
@@ -75,7 +82,10 @@ class _Loops(ABC):
 
 
 class _Responses(_Loops):
-    """The loop is P = I + Delta. A pole leaves the unit circle only through a singular P."""
+    """Loops that are given by their polynomial P = I + Delta.
+
+    A pole can cross the unit circle only where P is singular on that circle.
+    """
 
     def pole_radius(self, angles: Floats) -> float:
         return loops.pole_radius(chebyshev.values(self.series, angles))
@@ -86,11 +96,11 @@ class _Responses(_Loops):
 
 
 class _StateSpace(_Loops):
-    """The loop is a transition M. It is stable wherever X - M'XM is positive definite.
+    """Loops that are given by their transition matrix M.
 
-    X solves X = M'XM + I at the centre of a cell. The difference is concave in M, so along the
-    tangent it is least at the cell's ends. A further error e in M lowers it by at most
-    |X| e (2 + e).
+    A loop is stable wherever X - M'XM is positive definite, where X solves X = M'XM + I at the
+    centre of a cell. The difference is concave in M, so along the tangent it is least at the cell's
+    ends. A further error e in M lowers it by at most |X| e (2 + e).
     """
 
     def pole_radius(self, angles: Floats) -> float:
@@ -100,7 +110,7 @@ class _StateSpace(_Loops):
         M = chebyshev.values(self.series, angles)[:, 0]
         tangent = half * chebyshev.slopes(self.series, angles)[:, 0]
         unit = np.broadcast_to(np.eye(M.shape[-1]), M.shape)
-        X = np.nan_to_num(loops.lyapunov(transpose(M), unit))  # 0 proves nothing
+        X = np.nan_to_num(loops.lyapunov(transpose(M), unit))  # where M is unstable, X = 0 fails
         ends = (X - transpose(end) @ X @ end for end in (M - tangent, M + tangent))
         least = np.min([np.linalg.eigvalsh(end)[:, 0] for end in ends], axis=0)
         error = self.curvature * half**2 / 2 + noise

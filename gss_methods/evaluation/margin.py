@@ -20,9 +20,12 @@ from gss_methods.systems.blocks import Blocks
 from gss_methods.systems.system import System
 
 SETTLED = 1e-4
-"""On an interval, points are added until no gap can hide a peak this much higher, relatively."""
+"""The relative tolerance on the peak over an interval.
+
+Points are added until no gap seems to hide a peak that is higher by this share.
+"""
 MAX_ENTRIES = 2_000_000
-"""The most entries of the loops at those further points, which take some seconds."""
+"""The most matrix entries in the loops at the points that are added. They take some seconds."""
 
 
 @dataclass(frozen=True)
@@ -41,10 +44,13 @@ class DiskMargin:
 def margin_of_stable_loop(
     system: System, controller: Controller, limit: int = DENSE_ORDER
 ) -> DiskMargin:
-    """Find 1 / |D (S - I/2) D^-1| in H-infinity. A loop with no modes may have the order `limit`.
+    """Find the disk margin of a stable loop, 1 / |D (S - I/2) D^-1| in the H-infinity norm.
 
-    It is an estimate where the blocks only stand in for the plant: on an interval, and for rounded
-    matrices that are too large to take whole.
+    Here S is the sensitivity at the inputs, and D = diag(R)^1/2. A loop that does not split by mode
+    is refused if its order is above `limit`.
+
+    The margin is an estimate where the blocks only stand in for the plant: on an interval, and for
+    rounded matrices that are too large to take whole.
     """
     order = system.states + controller.order
     basis = _basis_by_mode(system, controller, must=order > limit)
@@ -64,9 +70,10 @@ def margin_of_stable_loop(
 
 
 def _basis_by_mode(system: System, controller: Controller, must: bool) -> Basis | None:
-    """Give the filter's polynomials on the modes, if the margin can be taken mode by mode.
+    """Return the filter's polynomials on the modes, or None if the loop must be taken whole.
 
-    D splits by mode only if it is alike at all nodes. If we `must`, its mean stands in.
+    The scaling D splits by mode only if it is alike at all nodes. `must` says that the loop is too
+    large to take whole. The mean of D then stands in for D, and the modes for rounded matrices.
     """
     if not isinstance(controller, FilterController) or (system.mismatch and not must):
         return None

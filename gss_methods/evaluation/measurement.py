@@ -10,15 +10,21 @@ from gss_methods.numerics.peaks import least_gains
 from gss_methods.systems.blocks import Blocks
 
 STABILITY_MARGIN = 1e-9
-"""A pole or a norm closer to 1 than this cannot be told from 1."""
+"""The distance from 1 within which a pole radius or a norm cannot be told from 1."""
 ROUND_OFF_DECIDES = "round-off in A and B could decide whether this loop is stable"
 NOTICEABLE = 1e-6
-"""A smaller relative error in a cost is not stated, and a smaller gain is not measured."""
+"""The relative size below which an error is ignored.
+
+A smaller error in a cost is not stated. For a smaller error in the loop, relative to its leading
+tap, the loop's least gain is not measured.
+"""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Measurement:
-    """Norms are never too low, and are NaN for a controller that has no responses.
+    """The poles, cost and norms that were measured of one closed loop.
+
+    The norms are never too low, and are NaN for a controller that has no responses.
 
     `constrained_norm` is the norm of Delta on the model that the method was given, and `delta_norm`
     that on the plant itself. The cost bound needs `gain`, which is the H-infinity norm or a bound
@@ -47,13 +53,16 @@ class Measurement:
 
     @property
     def small_gain(self) -> bool:
+        """Whether the norm of Delta proves stability, by being below 1 even with the `noise`."""
         return self.delta_norm + self.noise < 1 - STABILITY_MARGIN
 
     def allowing_for(self, error: float, p: Floats) -> "Measurement":
-        """What holds of a stable loop on the plant as given, where that moves `p` by `error`.
+        """Adjust the measurement of a stable loop for the distance from its model to the plant.
 
-        No pole crosses the unit circle if the loop's polynomial `p` has a larger least gain than
-        that. The cost moves by about the error over the poles' distance from the circle.
+        On the plant as given, the loop's polynomial `p` is off by up to `error`. No pole crosses
+        the unit circle if the least gain of `p` is larger than its error. The cost moves by about
+        the error over the poles' distance from the circle. So the result has a larger `cost_error`,
+        or is `unproven`.
         """
         noise, leading = self.balanced_noise, float(leading_gains(p).min())
         drift = error / (leading * (1 - self.pole_radius))
@@ -64,7 +73,7 @@ class Measurement:
 
 
 def total_cost(blocks: Blocks, cost_by_block: Floats, round_offs: Floats) -> tuple[float, float]:
-    """The cost and its error, from each block's square of it and the round-off in that."""
+    """Return the total cost and its error, from each block's squared cost and its round-off."""
     (cost, error), round_off = blocks.total(cost_by_block), blocks.weights @ round_offs
     if round_off > NOTICEABLE * cost**2:
         error += float(np.sqrt(cost**2 + 2 * round_off) - cost)

@@ -18,20 +18,29 @@ from gss_methods.systems.modes import whole_column_sums
 from gss_methods.systems.plant import Plant, Scaling, compact, is_identity
 
 QUICK_ORDER = 600
-"""States times horizon, up to which poles take under a second and so are always found."""
+"""The largest order, states times horizon, at which finding the poles takes under a second.
+
+Up to this order they are always found, unless Delta is only round-off.
+"""
 EXACT = 1e-10
-"""With a Delta below this in balanced units, the responses are the loop's own to round-off."""
+"""The size of Delta, in balanced units, below which the responses count as the loop's own."""
 EXACT_STATES, PROBES = 600, 32
-"""Up to this many states the cost follows every impulse. Above, it follows random ones."""
+"""The most states for which the cost is exact, and the number of impulses that estimate it.
+
+Up to `EXACT_STATES` states, every impulse is followed. Above that, `PROBES` random ones are.
+"""
 MAX_STEPS = 3000
-"""An impulse has then died out unless a pole is within about 0.006 of the unit circle."""
+"""The most steps for which an impulse is followed.
+
+It has then died out, unless a pole is within about 0.006 of the unit circle.
+"""
 DIED_OUT, DIVERGED = 1e-15, 1e12
-"""The squared size of what is left in the loop, over that at the start."""
+"""The factors on the squared size of an impulse at which it has died out, or has diverged."""
 
 
 @dataclass(frozen=True, eq=False)
 class SparsePlant:
-    """What the loops on one plant share."""
+    """A plant with its scaling and its dense block, which all the loops on it share."""
 
     matrices: Plant
 
@@ -46,6 +55,8 @@ class SparsePlant:
 
 @dataclass(frozen=True, eq=False)
 class SparseLoop:
+    """The loop that node-wise responses close on a plant, kept as sparse matrices."""
+
     plant: SparsePlant
     entries: SparseResponses
 
@@ -68,7 +79,10 @@ class SparseLoop:
 
     @cached_property
     def wide(self) -> tuple[Matrix, Matrix, Matrix]:
-        """Phi_x and Phi_u from tap 1, and Delta from its z^-1 tap, with taps side by side."""
+        """Phi_x, Phi_u and Delta, each as a sparse matrix with its FIR coefficients side by side.
+
+        The responses start at lag 1, and Delta at its coefficient of z^-1.
+        """
         A, B = self.plant.matrices.A, self.plant.matrices.B
         both = self.entries.wide(*B.shape)
         x, u = both[: self.states], both[self.states :]
@@ -77,13 +91,13 @@ class SparseLoop:
         return x, u, compact(ahead - A @ x - B @ u)
 
     def sums(self, balanced: bool = True) -> tuple[float, float]:
-        """The largest absolute sum over all taps of a column of Delta, and of a row."""
+        """Return the largest absolute column sum and row sum of Delta, taken over all its lags."""
         size, scaling = abs(self.wide[2]), self._scaling(balanced)
         columns = ((1 / scaling) @ size).reshape(-1, self.states).sum(axis=0) * scaling
         return float(columns.max()), float((size @ np.tile(scaling, self.horizon) / scaling).max())
 
     def noise(self, balanced: bool) -> float:
-        """How far round-off in A and B could move Delta."""
+        """Return how far round-off in A and B could move Delta, in balanced units or the user's."""
         plant, (x, u, _), scaling = self.plant.matrices, self.wide, self._scaling(balanced)
         across = np.tile(scaling, self.horizon)
         moved = abs(plant.A) @ (abs(x) @ across) + abs(plant.B) @ (abs(u) @ across)
@@ -93,7 +107,7 @@ class SparseLoop:
         return self.plant.scaling.states if balanced else np.ones(self.states)
 
     def nominal_cost(self, noisy: bool = False) -> float:
-        """Under unit noise, or if `noisy` under W."""
+        """Return the H2 norm of the weighted responses under unit noise, or under W if `noisy`."""
         (x, u, _), plant = self.wide, self.plant.matrices
         Q, R, W = plant.Q, plant.R, plant.W
         x_w, u_w = x, u
@@ -104,9 +118,11 @@ class SparseLoop:
         return float(np.sqrt(max(((Q @ x) * x_w).sum() + ((R @ u) * u_w).sum(), 0.0)))
 
     def followed_cost(self, exact_up_to: int) -> tuple[float, float]:
-        """The cost and its error, from running impulses through the loop until they die out.
+        """Find the cost and its error, by running impulses through the loop until they die out.
 
-        Each impulse z runs beside W z, since trace(M W) is the mean of z' M W z.
+        With more than `exact_up_to` states the impulses are random, and the error is four standard
+        errors. The cost is infinite if they do not die out. Each impulse z runs beside W z, since
+        trace(M W) is the mean of z' M W z.
         """
         (x, u, delta), plant = self.wide, self.plant.matrices
         Q, R, W = plant.Q, plant.R, plant.W
@@ -133,7 +149,10 @@ class SparseLoop:
         )
 
     def quick_cost(self) -> float:
-        """For choosing among designs: infinite if it seems unstable. It proves nothing."""
+        """Return a quick estimate of the cost, for choosing among designs.
+
+        It is infinite if the loop seems unstable. It proves nothing.
+        """
         if self.order > QUICK_ORDER // 3:
             return self.followed_cost(PROBES)[0]
         p = self.dense.balanced
@@ -147,7 +166,11 @@ def _squared_norm(history: Floats, scaling: Floats) -> float:
 
 
 def measure_nodewise(loop: SparseLoop, norm: str) -> Measurement:
-    """By its sparse Delta where that tells all, or all that can be had. Otherwise by its poles."""
+    """Measure a node-wise loop, from its sparse Delta or else from its dense poles.
+
+    The sparse Delta is used where it tells all there is to know, or where the loop is too large for
+    anything better.
+    """
     if loop.horizon > 1 or loop.order > QUICK_ORDER:
         if found := _by_small_gain(loop, norm):
             return found
@@ -155,10 +178,12 @@ def measure_nodewise(loop: SparseLoop, norm: str) -> Measurement:
 
 
 def _by_small_gain(loop: SparseLoop, norm: str) -> Measurement | None:
-    """None where dense poles would tell more, and can be had.
+    """Measure the loop by the small-gain theorem, from the norm of its sparse Delta.
 
-    Delta has only the taps z^-1 to z^-n, so a norm below 1, in any units, keeps every pole within
-    its n-th root.
+    Return None where the dense poles would tell more, and the loop is small enough to find them.
+
+    Delta has only the terms z^-1 to z^-n, so a norm below 1, in any units, keeps every pole within
+    the n-th root of that norm.
     """
     columns, rows = loop.sums(balanced=False)
     gain, exact = float(np.sqrt(columns * rows)), max(loop.sums()) <= EXACT
@@ -201,7 +226,7 @@ def _by_small_gain(loop: SparseLoop, norm: str) -> Measurement | None:
 
 
 def _noise_gain(loop: SparseLoop) -> float:
-    """|W|^1/2, or for a large W a bound on it from its row sums."""
+    """Return |W|^1/2 in the spectral norm, or for a large W a bound on it from its row sums."""
     W = loop.plant.matrices.W
     if is_identity(W) or loop.states > EXACT_STATES:
         return float(abs(W).sum(axis=1).max()) ** 0.5

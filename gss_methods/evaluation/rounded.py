@@ -1,4 +1,4 @@
-"""What a design is worth on matrices that are only nearly graph symmetric.
+"""Measuring a design on matrices that are only nearly graph symmetric, such as rounded ones.
 
 A design is made for the model V diag(.) V'. It runs as filters of the given S on the given
 A and B, where I + Delta = (zI - A) Phi_x(S) - B Phi_u(S).
@@ -23,11 +23,17 @@ from gss_methods.systems.rounded import RoundedMatrices
 from gss_methods.systems.system import System
 
 DENSE_ORDER = 1200
-"""Largest N * n at which the given loop's poles and cost are computed outright."""
+"""The largest order, N times n, at which the given loop's poles and cost are computed directly."""
 
 
 @dataclass(frozen=True, eq=False)
 class GivenLoop:
+    """The loop that a filter closes on the rounded matrices as they were given.
+
+    `modelled` holds the responses at the model's eigenvalues, and `actual` those at the eigenvalues
+    of the given S. Both have the shape (2, N, n), with Phi_x first and Phi_u second.
+    """
+
     given: RoundedMatrices
     modelled: Floats
     actual: Floats
@@ -37,7 +43,7 @@ class GivenLoop:
         return self.actual[0].size <= DENSE_ORDER
 
     def hinf_allowance(self) -> float:
-        """A bound on the H-infinity distance between the given loop's Delta and the model's.
+        """Bound the H-infinity distance between the given loop's Delta and the model's.
 
         It is |E_A| |Phi_x| + |E_B| |Phi_u|, plus what the filters lose by acting on the
         given S, which the model's eigenvectors diagonalise only nearly as well.
@@ -58,7 +64,10 @@ class GivenLoop:
         return total + spectral_norm(previous)
 
     def l1_norm(self) -> float:
-        """The l1 norm of the given Delta. Row sums count too, as it is not quite symmetric."""
+        """Return the l1 norm of the given loop's Delta.
+
+        Row sums count as well as column sums, since this Delta is not quite symmetric.
+        """
         total = np.zeros_like(self.given.A)
         for t, tap in enumerate(self._loop_taps()):
             total += np.abs(tap - np.eye(len(tap)) if t == 0 else tap)
@@ -70,7 +79,7 @@ class GivenLoop:
         return float(np.sqrt(max(np.sum(np.array(weights)[..., None] * self.actual**2), 0.0)))
 
     def dense(self, network: Network) -> ResponseLoop:
-        """The same loop as one block, on the matrices as given."""
+        """Return this loop as one dense block, on the matrices as given."""
         vectors = self.given.shift_vectors
         fir = [
             np.vstack([compose(vectors, v) for v in lag]) for lag in self.actual.transpose(2, 0, 1)
@@ -78,7 +87,7 @@ class GivenLoop:
         return ResponseLoop(Blocks.single(self.given.plant(network)), np.array([fir]))
 
     def _loop_taps(self) -> Iterator[Floats]:
-        """The n + 1 taps of I + Delta, one N x N matrix at a time."""
+        """Yield the n + 1 FIR coefficients of I + Delta, one N x N matrix at a time."""
         previous = np.zeros_like(self.given.A)
         for t in range(self.actual.shape[2]):
             x, u = (compose(self.given.shift_vectors, taps[:, t]) for taps in self.actual)
@@ -90,7 +99,7 @@ class GivenLoop:
 def on_given_matrices(
     found: Measurement, system: System, basis: Basis, coefficients: Floats, norm: str
 ) -> Measurement:
-    """What was measured on the model, as it stands on the rounded matrices."""
+    """Correct a measurement that was made on the model, so that it holds on the given matrices."""
     assert isinstance(given := system.given, RoundedMatrices)
     values = basis.values, basis.at(given.shift_spectrum)
     loop = GivenLoop(given, *(by_mode(own, as_scalars(coefficients)) for own in values))

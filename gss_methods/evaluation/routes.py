@@ -27,7 +27,7 @@ from gss_methods.systems.system import System
 def measure(
     system: System, controller: Controller, norm: str, basis: Basis | None = None
 ) -> Measurement:
-    """`basis` is a filter's on the system's own blocks, if it was designed on them.
+    """Measure the closed loop, in the way that suits this plant and controller.
 
     | The controller                | Responses, on exact states    | Otherwise             |
     |-------------------------------|-------------------------------|-----------------------|
@@ -36,9 +36,12 @@ def measure(
     | Any other                     | Delta, dense                  | State space, dense    |
 
     By block, an interval adds what lies between its points, and rounded matrices their mismatch.
+
+    If a filter was designed on the system's own blocks, `basis` holds its polynomials on them.
     """
     responses = controller.realisation == RESPONSES and system.network.sensors is None
-    # On a plant with no modes, only the filters as they are run keep their zeros exact.
+    # A plant with no modes is measured with the filters as they are run, since only those keep
+    # their zeros exact.
     is_whole = basis is not None and system.blocks.side > 1
     if (
         isinstance(controller, FilterController)
@@ -64,7 +67,10 @@ def measure(
 
 
 def basis_on_modes(system: System, controller: FilterController) -> Basis | None:
-    """The controller's polynomials on the plant's modes, if it runs on that plant's own graph."""
+    """Return the controller's polynomials on the plant's modes.
+
+    Return None unless the plant has modes, and the controller runs on that plant's own graph.
+    """
     ours, theirs = controller.network, system.network
     if not (
         system.graph_symmetric and ours.shift.equals(theirs.shift) and ours.same_partitions(theirs)
@@ -80,7 +86,7 @@ def basis_on_modes(system: System, controller: FilterController) -> Basis | None
 def _by_block(
     system: System, controller: FilterController, basis: Basis, norm: str | None
 ) -> Measurement:
-    """With no `norm`, by the controller's state space."""
+    """Measure a filter's loop block by block: by its Delta, or with no `norm` in state space."""
     blocks = system.blocks
     fir = blocks.directions(basis.values).responses(controller.coefficients)
     if norm is None:

@@ -15,7 +15,7 @@ from gss_methods.systems.system import System
 
 
 def with_second_opinion(system: System, design: Design, orders: range) -> Design:
-    """The design, or an unsolved one if its dense loop is unstable.
+    """Return the design as it is, or an unsolved one if its dense loop turns out to be unstable.
 
     Only a stable design is checked, and only if the order of its loop is among `orders`.
     """
@@ -38,7 +38,11 @@ def with_second_opinion(system: System, design: Design, orders: range) -> Design
 
 
 def _radius_if_unstable(loop: Floats) -> float | None:
-    """None if round-off in the loop's entries could put its outermost pole on the unit circle."""
+    """Return the pole radius if the loop is clearly unstable, and otherwise None.
+
+    It is not clearly so if round-off in its entries could put its outermost pole on the unit
+    circle.
+    """
     poles = np.linalg.eigvals(loop)
     if abs(pole := poles[np.abs(poles).argmax()]) <= 1:
         return None

@@ -16,10 +16,13 @@ from gss_methods.systems.blocks import Blocks
 
 @dataclass(frozen=True, eq=False)
 class ClosedLoop:
-    """z+ = transition z + noise of covariance `source`, at a cost of z' weight z + `direct`.
+    """The closed loop of a plant and a controller in state space, for each block.
 
-    z is the plant's state and the controller's, in balanced units. `reach` maps it to [x; u], by
-    absolute values, and `scaling` are those of x.
+    Its state z joins the plant's and the controller's, in balanced units. It follows z+ =
+    transition z + noise, where the noise has the covariance `source`. The mean stage cost is that
+    of z' weight z, plus `direct`, which is the cost of the sensor noise that passes straight to u.
+
+    `reach` bounds the absolute values of [x; u] by those of z, and `scaling` holds the units of x.
     """
 
     transition: Floats
@@ -51,22 +54,25 @@ class ClosedLoop:
 
     @property
     def polynomial(self) -> Floats:
-        """I - transition / z, whose determinant has the poles for roots."""
+        """The polynomial I - transition / z. The roots of its determinant are the poles."""
         unit = np.broadcast_to(np.eye(self.transition.shape[-1]), self.transition.shape)
         return np.stack([unit, -self.transition], axis=1)
 
     def moved_by(self, error: Floats) -> float:
-        """How far an error of this size in each entry of [A B] moves the transition."""
+        """Return how far the transition can move if each entry of [A B] is off by its `error`."""
         return float((error @ self.reach.sum(axis=1) / self.scaling).max())
 
     def moved_entries(self, error: Floats) -> Flags:
-        """Mark the entries of the transition that such an error can move."""
+        """Mark the entries of the transition that this `error` in the entries of [A B] can move."""
         of_controller = len(self.transition[0]) - len(error)
         return np.pad(error @ self.reach > 0, ((0, of_controller), (0, 0)))
 
 
 def measure_loop(blocks: Blocks, loop: ClosedLoop) -> Measurement:
-    """It has no Delta, and so no certificate but its poles."""
+    """Measure the poles of a loop in state space and, if it is stable, its cost.
+
+    Such a loop has no Delta, so only its poles show that it is stable.
+    """
     sizes = np.abs(blocks.dynamics).max(axis=0)
     error = loop.moved_by(blocks.entry_errors)
     found = Measurement(

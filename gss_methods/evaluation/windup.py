@@ -12,9 +12,11 @@ from gss_methods.numerics.poles import spectral_radii
 
 
 def own_pole_radius(controller: Controller) -> float:
-    """Find the modulus of the controller's own largest pole. It is NaN if that is too large a task.
+    """Find the modulus of the controller's own largest pole, with the loop open.
 
-    A filter splits by the modes of its S at any size, whatever its plant is like.
+    A filter splits by the modes of its S at any size, whatever its plant is like. One that was
+    designed for an interval is measured at the interval's sample points instead. For any other
+    controller, the result is NaN if its order is above `DENSE_ORDER`.
     """
     if not controller.order:
         return 0.0
@@ -32,7 +34,7 @@ def own_pole_radius(controller: Controller) -> float:
 
 
 def windup_warning(radius: float) -> str:
-    """Word the warning for a controller with this pole radius. It is empty if none is due."""
+    """Return the windup warning for a controller with this pole radius, or "" if none is due."""
     if not radius >= 1 - STABILITY_MARGIN:
         return ""
     return (
