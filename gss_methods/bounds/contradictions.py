@@ -9,13 +9,13 @@ import numpy as np
 from gss_methods.numerics.arrays import Flags
 
 BOUNDS = ("optimal_cost", "local_floor", "filter_floor")
-"""Lower bounds on the cost of any controller, of a strictly local one, and of a local filter."""
+"""The names of the lower bounds: for any controller, a strictly local one, and a local filter."""
 TOLERANCE = 1e-5
-"""A cost this far below a lower bound, relatively, is more than round-off explains."""
+"""The share by which a cost may be below a lower bound before round-off cannot explain it."""
 
 
 def contradictions(rows: Mapping[str, Any]) -> dict[str, Flags]:
-    """For each bound, the designs that cost less than it although it should hold for them.
+    """Mark, for each bound, the designs that cost less than it although it applies to them.
 
     `rows` has the columns of a table of results, or the values of one row.
     """
@@ -32,7 +32,7 @@ def contradictions(rows: Mapping[str, Any]) -> dict[str, Flags]:
         holds & (highest < (1 - TOLERANCE) * column(name))
         for name, holds in zip(BOUNDS, applies, strict=True)
     ]
-    # The floors are built on the optimum, and fall with it.
+    # The floors are built on the optimum, so a design that contradicts it contradicts them too.
     return {name: own | below[0] for name, own in zip(BOUNDS, below, strict=True)}
 
 
@@ -44,7 +44,7 @@ def contradiction_message(name: str, where: str) -> str:
 
 
 def standing(bounds: Mapping[str, float], row: Mapping[str, Any]) -> dict[str, float]:
-    """The bounds, with NaN and a warning for each that the design in `row` contradicts."""
+    """Return the bounds, with NaN and a warning for each that the design in `row` contradicts."""
     kept = dict(bounds)
     for name, below in contradictions({**row, **bounds}).items():
         if below and not np.isnan(kept.get(name, np.nan)):

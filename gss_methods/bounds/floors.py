@@ -1,4 +1,8 @@
-"""The floors that locality puts above the optimum: the least excess of a direct term in reach."""
+"""The floors: lower bounds on the cost of a controller that hears only F - 1 hops.
+
+A controller's squared cost is at least the optimum's plus the excess of its direct term, as
+`Optimum` defines it. A floor takes the least excess of any direct term that is within reach.
+"""
 
 from collections.abc import Sequence
 
@@ -16,15 +20,21 @@ from gss_methods.systems.scope import Scope
 from gss_methods.systems.system import System
 
 TRUSTED = 1e-10
-"""A least-squares problem whose scaled normal equations are nearer singular may miss its least."""
+"""The least eigenvalue of the scaled normal equations at which least squares is trusted.
+
+A problem that is nearer to singular may miss its minimum.
+"""
 SINGULAR = 1e-14
-"""A smaller curvature is a true zero, such as noise of low rank leaves."""
+"""The eigenvalue below which a curvature counts as a true zero, as noise of low rank leaves."""
 UNCORRELATED = 1e-12
-"""A smaller correlation is round-off, such as the way back from the modes leaves."""
+"""The correlation below which two innovations count as uncorrelated.
+
+Transforming back from the modes leaves round-off of up to this size.
+"""
 
 
 def nearest_local_gain(network: Network, taps: int, best: Optimum) -> tuple[Floats, float]:
-    """The direct term within F - 1 hops whose excess is least, and the squared floor it sets."""
+    """Return the direct term within F - 1 hops whose excess is least, and the squared floor."""
     nearest, gap = _nearest(network, taps, best)
     return nearest[0], float(
         max(best.cost_by_block[0], 0.0) + max(best.excess(nearest)[0] - gap, 0.0)
@@ -32,7 +42,7 @@ def nearest_local_gain(network: Network, taps: int, best: Optimum) -> tuple[Floa
 
 
 def _nearest(network: Network, taps: int, best: Optimum) -> tuple[Floats, float]:
-    """With the most that its excess may be above the least."""
+    """Find the local direct term of least excess, and how far its excess may be above the least."""
     reach, u, y = Reach.within(network.shift, taps - 1), network.inputs, network.outputs
     H, N = best.H, best.innovation_covariance
     between_nodes = np.where(y.of[:, None] != y.of, np.abs(N[0]), 0.0)
@@ -42,14 +52,18 @@ def _nearest(network: Network, taps: int, best: Optimum) -> tuple[Floats, float]
         nearest = _nearest_by_node(network, reach, best)
     else:
         nearest = entries.gain(entries.nearest(best.direct, H, N))
-    # Either may stop short. At a slope G, at most |H^-1/2 G N^-1/2|^2 is left to gain.
+    # Either way may stop short of the minimum. Where the gradient is 2G, the excess can fall by at
+    # most |H^-1/2 G N^-1/2|^2 more.
     slope = entries.gain(entries.adjoint(H @ (nearest - best.direct) @ N))
     left, right = map(semidefinite_inverse, (H, N))
     return nearest, float(np.sum((left @ slope) * (slope @ right)))
 
 
 def _nearest_by_node(network: Network, reach: Reach, best: Optimum) -> Floats:
-    """If no two nodes' innovations are correlated, each node's columns are a problem apart."""
+    """Find the local direct term of least excess, one node's columns at a time.
+
+    Those are separate problems if no two nodes' innovations are correlated.
+    """
     inputs, node = reach.near(network.inputs)
     near = np.split(inputs, np.searchsorted(node, np.arange(1, network.nodes)))
     own = np.split(network.outputs.by_node, np.cumsum(network.outputs.counts)[:-1])
@@ -62,7 +76,7 @@ def _nearest_by_node(network: Network, reach: Reach, best: Optimum) -> Floats:
 
 
 def local_floor(system: System, locality: Locality) -> float:
-    """For any controller."""
+    """Return the floor for any strictly local controller, or NaN if the optimum is not proven."""
     best = dense_optimum(system)
     if not is_proven(system):
         return np.nan
@@ -70,14 +84,21 @@ def local_floor(system: System, locality: Locality) -> float:
 
 
 def mean_squared_floor(plants: Sequence[System], locality: Locality) -> float:
-    """No controller on the first plant's graph has a lower mean of squared costs on all of them."""
+    """Return a lower bound on the mean of one controller's squared costs on all the plants.
+
+    It holds for any strictly local controller on the first plant's graph. A plant whose floor is
+    not known counts as 0.
+    """
     network, taps = plants[0].network, locality.direct_taps
     known = (plant for plant in plants if fits_densely(plant) and is_proven(plant))
     return sum(nearest_local_gain(network, taps, dense_optimum(p))[1] for p in known) / len(plants)
 
 
 def filter_floor(system: System, locality: Locality) -> tuple[float, float]:
-    """For a strictly local filter, whose direct term is a filter; and its error if estimated."""
+    """Return the floor for a strictly local filter, and its error if it is estimated.
+
+    The direct term of such a controller is itself a filter.
+    """
     if not system.network.takes_filters:
         raise InputError(Scope.of(system).against("filters") or "a node has too many outputs")
     blocks = system.reference
@@ -90,7 +111,8 @@ def filter_floor(system: System, locality: Locality) -> tuple[float, float]:
     right_side = directions.adjoint(
         (weights * best.H @ best.direct @ best.innovation_covariance)[:, None]
     )
-    # Where the least squares could miss its minimum, a lower bound that is lower still stands in.
+    # Where the least squares could miss its minimum, a weaker bound stands in: the floor for any
+    # controller, or else the optimum.
     curvatures = _scaled_eigenvalues(hessian)
     if np.any(curvatures <= TRUSTED) and fits_densely(system):
         return local_floor(system, locality), 0.0
@@ -103,6 +125,7 @@ def filter_floor(system: System, locality: Locality) -> tuple[float, float]:
 
 
 def _scaled_eigenvalues(hessian: Floats) -> Floats:
+    """Return the eigenvalues of the Hessian, without its zero rows and with a unit diagonal."""
     used = diagonal(hessian) > 0
     roots = np.sqrt(diagonal(hessian)[used])
     unit = hessian[np.ix_(used, used)] / np.outer(roots, roots)
@@ -110,7 +133,10 @@ def _scaled_eigenvalues(hessian: Floats) -> Floats:
 
 
 def floors(system: System, locality: Locality) -> tuple[float, float]:
-    """For filters and for any controller; NaN where one does not apply or takes too much."""
+    """Return the floor for filters, and the floor for any strictly local controller.
+
+    Each is NaN where it does not apply, or would take too much work.
+    """
     if not system.given.ready:
         return np.nan, np.nan
     filters = filter_floor(system, locality)[0] if system.network.takes_filters else np.nan

@@ -15,7 +15,10 @@ from gss_methods.systems.modes import WithEigenvectors
 from gss_methods.systems.system import System
 
 UNREACHED = 1e-9
-"""A direction that the inputs move this little, relative to the easiest, is not brought to zero."""
+"""The relative effect of the inputs on a direction, below which it is not brought to zero.
+
+The effect is measured against that on the direction which they move most easily.
+"""
 ILL_CONDITIONED = "the Riccati equation is too ill-conditioned to solve in floating point"
 
 
@@ -36,9 +39,10 @@ class Optimum:
 
     @classmethod
     def of(cls, blocks: Blocks) -> "Optimum":
-        """By block, where `cost_by_block` are trace(PW) + trace(K'HK (Sigma - M N M')).
+        """Find the optimum of each block, from its Riccati solutions.
 
-        Where a Riccati solution is not known, `cost_by_block` is NaN, and the rest is only a guess.
+        `cost_by_block` is trace(PW) + trace(K'HK (Sigma - M N M')). Where a Riccati solution is not
+        known, it is NaN, and the other fields are only a guess.
         """
         gain, H = blocks.riccati.gain, _input_hessian(blocks)
         cost_by_block = np.sum(blocks.riccati.value * blocks.W, axis=(1, 2))
@@ -53,12 +57,13 @@ class Optimum:
         return cls(cost_by_block, gain @ correction, H, innovation_covariance)
 
     def excess(self, direct: Floats) -> Floats:
+        """Return |H^1/2 (D - K M) N^1/2|^2 for each block, where D is the given direct term."""
         miss = direct - self.direct
         return np.sum((self.H @ miss) * (miss @ self.innovation_covariance), axis=(1, 2))
 
 
 def optimal_cost(system: System, eager: bool = False) -> tuple[float, float]:
-    """The LQR or LQG cost as an H2 norm, and its error if it is estimated.
+    """Return the LQR or LQG cost as an H2 norm, and its error if it is estimated.
 
     It is NaN if it does not pass `is_proven`. Unless `eager`, it is also NaN where it would take
     more dense work than the system's other uses have needed.
@@ -70,16 +75,17 @@ def optimal_cost(system: System, eager: bool = False) -> tuple[float, float]:
 
 
 def filter_gain(blocks: Blocks, basis: Floats) -> Floats:
-    """The (F, m, d) coefficients of the filter that is nearest to the optimal static gain."""
+    """Return the (F, m, d) coefficients of the filter nearest to the optimal static gain."""
     live = blocks.distance[:, blocks.order :, blocks.order :]
     return blocks.directions(basis).fit(blocks.riccati.stabilising[:, None], live)[0]
 
 
 def optimal_response(blocks: Blocks, horizon: int) -> Floats:
-    """The (K, n, D + M, D) responses of least cost that reach zero in n steps.
+    """Return the responses of least cost that reach zero in n steps, as (K, n, D + M, D).
 
-    What no input can bring to zero in that time is cut short. With u = K x + v and the Riccati
-    gain K, the cost is a constant plus that of v in the weight R + B'PB: a least-norm problem.
+    If the inputs cannot bring a state to zero in n steps, its response is truncated. With u = K x +
+    v and the Riccati gain K, the cost is a constant plus that of v in the weight R + B'PB. So this
+    is a least-norm problem in v.
     """
     if blocks.scalar:
         return _scalar_response(blocks, horizon)
@@ -103,6 +109,7 @@ def optimal_response(blocks: Blocks, horizon: int) -> Floats:
 
 
 def _scalar_response(blocks: Blocks, horizon: int) -> Floats:
+    """Return `optimal_response` for scalar blocks, by the Riccati recursion from the last lag."""
     a, b, q, r = blocks.scalars
     gains, decays = np.zeros((2, horizon, blocks.count))
     np.divide(-a, b, out=gains[-1], where=b != 0)
@@ -117,6 +124,7 @@ def _scalar_response(blocks: Blocks, horizon: int) -> Floats:
 
 
 def _input_hessian(blocks: Blocks) -> Floats:
+    """Return H = R + B'PB for each block. Where P is not known, it counts as 0."""
     return blocks.R + transpose(blocks.B) @ np.nan_to_num(blocks.riccati.value) @ blocks.B
 
 
@@ -126,6 +134,7 @@ def fits_densely(system: System) -> bool:
 
 
 def dense_reference(system: System) -> WithEigenvectors:
+    """Return the blocks that give the optimum. Raises InputError if it is too large as a matrix."""
     if not fits_densely(system):
         raise InputError(
             f"the optimal gain as a matrix needs at most {DENSE_STATES:,} states and inputs, "
@@ -136,7 +145,7 @@ def dense_reference(system: System) -> WithEigenvectors:
 
 
 def dense_optimum(system: System) -> Optimum:
-    """As one block, in the user's order."""
+    """Return the optimum as one dense block, with inputs and outputs in the user's order."""
     blocks, u, y = dense_reference(system), system.network.inputs, system.network.outputs
     best = Optimum.of(blocks)
     return Optimum(
@@ -148,6 +157,6 @@ def dense_optimum(system: System) -> Optimum:
 
 
 def dense_gain(system: System) -> Floats:
-    """The optimal gain on the state, or a stabilising one near it, in the user's order."""
+    """Return the optimal state feedback gain, or a stabilising one near it, in the user's order."""
     blocks, network = dense_reference(system), system.network
     return blocks.in_vertices(blocks.riccati.stabilising, network.inputs, network.states)

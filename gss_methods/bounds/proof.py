@@ -30,7 +30,10 @@ from gss_methods.systems.system import System
 TOLERANCE = 2e-6
 """The relative error that a squared optimum may have."""
 CANCELLED = 1e-13
-"""An optimum of 0 has no relative error. It may be off by this share of the terms that cancel."""
+"""The further error that a squared optimum may have, as a share of the terms that cancel in it.
+
+An optimum of 0 needs this, as no relative tolerance allows it any error.
+"""
 _PROVEN = WeakKeyDictionary[System, bool]()
 
 
@@ -47,7 +50,7 @@ def is_proven(system: System) -> bool:
 
 
 def _as_given(system: System) -> tuple[Plant, Riccati, Riccati | None]:
-    """Give the plant to check on, with the regulator's solution and any Kalman filter's."""
+    """Return the plant to check on, the regulator's solution, and the Kalman filter's or None."""
     blocks, network = system.reference, system.network
     estimator = None if blocks.exact else blocks.dual
     if not isinstance(blocks, WithEigenvectors) or system.states > SECOND_OPINION_ORDER:
