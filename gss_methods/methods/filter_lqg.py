@@ -1,4 +1,4 @@
-"""The best controller with memory whose matrices are filters of F taps, locally."""
+"""A local search for the best controller with memory whose matrices are filters of F taps."""
 
 from dataclasses import replace
 
@@ -13,13 +13,17 @@ NEEDS = "modes"
 SENSORS = True
 
 SAMPLES = (64, 512)
-"""The modes that descent sees. If its answer is not stable on all, it tries the larger sample."""
+"""The numbers of modes that descent sees, in the order in which they are tried.
+
+The larger sample is used only if the answer for the smaller is not stable on all modes.
+"""
 
 
 def design(problem: Problem) -> Candidate:
-    """Minimise the closed-loop H2 norm over u = D y + C_K xi and xi+ = B_K y + A_K xi,
+    """Minimise the closed-loop H2 norm over the filters with a memory xi as large as the state.
 
-    with all four matrices polynomials in S of degree F - 1, and xi as large as the state.
+    The controller is u = D y + C_K xi and xi+ = B_K y + A_K xi. All four matrices are polynomials
+    in S of degree F - 1.
     """
     steps = 0
     for count in SAMPLES:

@@ -16,39 +16,61 @@ from gss_methods.solvers.descent.gain_objective import GainObjective, Point
 log = logging.getLogger(__name__)
 
 MEMORY, MAX_STEPS = 30, 600
-"""The past steps that correct the Hessian, and the most in a descent. A static gain takes ten."""
+"""The number of past steps that correct the Hessian, and the most steps in a descent.
+
+A static gain takes about ten steps.
+"""
 PROGRESS = 1e-7
-"""A step that promises less than this share of the squared cost is not taken."""
+"""The share of the squared cost that a step must promise to gain, or it is not taken."""
 WINDOW, CREEPING = 10, 5e-6
-"""Descent also ends once so many steps together gain less than this share."""
+"""The rule for slow progress: descent ends once `WINDOW` steps gain less than `CREEPING`.
+
+The gain is that of all those steps together, as a share of the squared cost.
+"""
 AT_THE_FLOOR = 1 + 1e-6
-"""A squared cost within this factor of the floor's is not worth a step."""
+"""The factor above the squared floor within which a squared cost is not worth another step."""
 LARGE = 100
-"""From this order of the loop, a descent is what a user waits for."""
+"""The order from which a loop counts as large, because its descent keeps the user waiting."""
 CLOSE, SHORT_WINDOW, SETTLED = 1.01, 4, 4e-4
-"""A large loop within this factor of the floor ends once so few steps gain less than this share.
-Three times the steps would take about 0.05% more off its cost. With scenarios the floor is loose
-and each step is dear, so a large loop always ends in this way."""
+"""The rule by which descent on a large loop ends early.
+
+Once its squared cost is within the factor `CLOSE` of the squared floor, it ends when `SHORT_WINDOW`
+steps gain less than the share `SETTLED`. Three times the steps would take about 0.05% more off its
+cost. With scenarios the floor is loose and each step is dear, so a large loop always ends in this
+way.
+"""
 LENGTHS = 0.4 ** np.arange(25)
-"""Of a step, in the order tried. The last is at round-off."""
+"""The lengths that the line search tries in turn, as shares of a step. The last is at round-off."""
 DAMPINGS, MEMORY_DAMPING = (1e-5, 1e-1), 1e-2
-"""The range of a relative ridge on the Hessian, and its start where there is a memory. A memory's
-coordinates are free, so the Hessian is singular, and steps along them only unsettle the loop."""
+"""The range of the relative ridge on the Hessian, and its first value where there is a memory.
+
+A memory's coordinates are free, so the Hessian is singular, and steps along them only unsettle the
+loop.
+"""
 LIGHT_DAMPING = 1e-8
-"""The start and the least value of that ridge in a `lightly_damped` search."""
+"""The first and least value of the ridge on the Hessian in a `lightly_damped` search."""
 EASED, STIFFENED = 0.5, 8.0
-"""The factor on that ridge after a full step, and after one that had to be cut."""
+"""The factors on the ridge after a full step, and after a step that had to be shortened."""
 CG_TOLERANCE, CG_STEPS, LARGE_CG_STEPS = 1e-2, 15, 5
-"""For a Hessian that is too large to factor. It is only a first guess, so a rough solve does."""
+"""The tolerance of conjugate gradients, and their most steps on a small loop and a large one.
+
+They invert a Hessian that is too large to factor. It is only a first guess, so a rough solve does.
+"""
 SHRINK_ROUNDS, SHRINK_STEPS = 60, 10
-"""Of stabilising, and the steps in each. It rarely succeeds after more."""
+"""The most rounds of `stabilise`, and the descent steps in each. It rarely succeeds after more."""
 MARGIN, LEAST_MARGIN = 0.03, 1e-4
-"""How far inside the unit circle shrinking puts the slowest pole, at first and at the least."""
+"""The first and the least distance inside the unit circle at which shrinking puts the poles.
+
+Both are shares of the rate that `radius_and_rate` returns, and apply to the slowest pole.
+"""
 RATES, LEAST_RATE = 10.0, 1e-3
-"""Those distances are shares of a rate: the first number times the distance of the unstable poles
-from 1, and at least the second times the plant's own rate. It is never above 1."""
+"""The two factors that set the rate against which the margins of shrinking are measured.
+
+The rate is `RATES` times the distance of the unstable poles from 1, and at least `LEAST_RATE` times
+the plant's own rate. It is never above 1.
+"""
 EVERY_POLE = 1e-3
-"""The weight and noise added to all states while stabilising, so that no pole is hidden."""
+"""The relative weight and noise added to all states while stabilising, so that no pole hides."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +88,7 @@ class GainSearch:
     dampings: tuple[float, float] = DAMPINGS
 
     def lightly_damped(self) -> "GainSearch":
-        """The same search with almost no ridge, for a plant that this one cannot stabilise.
+        """Return this search with almost no ridge, for a plant that it cannot otherwise stabilise.
 
         Where the inputs barely reach an unstable mode, the way to a stable loop has far less
         curvature than the usual ridge, and a round of `stabilise` ends before that ridge has eased.
@@ -75,7 +97,10 @@ class GainSearch:
         return replace(self, damping=LIGHT_DAMPING, dampings=(LIGHT_DAMPING, DAMPINGS[1]))
 
     def radius_and_rate(self, unknowns: Floats) -> tuple[float, float]:
-        """The pole radius, and how far from 1 the poles that are not yet stable lie."""
+        """Return the loop's pole radius, and the rate against which `stabilise` sets its margin.
+
+        The rate grows with the distance from 1 of the poles that are not yet stable; see `RATES`.
+        """
         plant = self.objective.plant
         loop = plant.A + plant.B @ self.objective.gain(unknowns) @ plant.C
         if not np.isfinite(loop).all():
@@ -95,7 +120,10 @@ class GainSearch:
         return float(min(1.0, max(change, np.abs(B[:, :, R.any(axis=(0, 1))]).max() ** 2)))
 
     def descend(self, point: Point, steps: int = MAX_STEPS, floor: float = 0.0) -> Point:
-        """No squared cost is below `floor`."""
+        """Descend from a stable point for at most `steps`, and return the point that is reached.
+
+        `floor` is a lower bound on the squared cost, near which the descent ends early.
+        """
         past: deque[tuple[Floats, Floats]] = deque(maxlen=MEMORY)
         squared_costs, damping = [point.squared_cost], self.damping
         while len(squared_costs) <= steps and not self._is_done(squared_costs, floor):
@@ -131,7 +159,11 @@ class GainSearch:
     def _step(
         self, point: Point, past: deque[tuple[Floats, Floats]], damping: float
     ) -> tuple[Point | None, float]:
-        """The next point, if there is one, and the share of the full step that led there."""
+        """Take one quasi-Newton step, with a backtracking line search.
+
+        Return the next point, or None if none is better, and the share of the full step that led
+        there.
+        """
         gradient, H = point.derivatives
         try:
             steps = LARGE_CG_STEPS if self.large else CG_STEPS
@@ -152,10 +184,11 @@ class GainSearch:
         return None, 0.0
 
     def stabilise(self, unknowns: Floats) -> Point | None:
-        """Shrink the plant until the gain is stable on it, descend, and let it grow again.
+        """Find a stabilising gain from these unknowns, or return None if that fails.
 
-        Distances from the unit circle are measured against the loop's own rates, so that the
-        outcome does not depend on how finely the plant is sampled.
+        Each round shrinks the plant until the gain is stable on it, descends, and lets the plant
+        grow again. Distances from the unit circle are measured against the loop's own rates, so
+        that the outcome does not depend on how finely the plant is sampled.
         """
         radius, rate = self.radius_and_rate(unknowns)
         margin, steps = MARGIN, SHORT_WINDOW if self.large and self.plants > 1 else SHRINK_STEPS
@@ -177,6 +210,7 @@ class GainSearch:
         return None
 
     def _shrunken(self, scale: float) -> "GainSearch":
+        """Return this search with A and B times `scale`, and weight and noise on all states."""
         plant = self.objective.plant
         unit = np.eye(plant.A.shape[-1])
         Q, W = (m + EVERY_POLE * (diagonal(m).mean() or 1.0) * unit for m in (plant.Q, plant.W))
@@ -187,7 +221,10 @@ class GainSearch:
 def _two_loops(
     gradient: Floats, past: deque[tuple[Floats, Floats]], first_guess: Callable[[Floats], Floats]
 ) -> Floats:
-    """The inverse Hessian times the gradient. Each past move times its change of gradient is 1."""
+    """Multiply the gradient by the inverse Hessian, by the two-loop recursion of L-BFGS.
+
+    Each pair in `past` is a move and its change of gradient, scaled so that their product is 1.
+    """
     weights = []
     for move, change in reversed(past):
         weights.append(move @ gradient)

@@ -17,20 +17,24 @@ from gss_methods.systems.blocks import Blocks
 from gss_methods.systems.system import System
 
 NEAR_THE_FLOOR = 1.05
-"""A squared cost within this factor of the floor's is not worth another start."""
+"""The factor above the squared floor within which a squared cost is not worth another start."""
 RESCUES = 12
-"""Random starts, for a small loop that no other start stabilises."""
+"""The number of random starts that are tried on a small loop that no other start stabilises."""
 TRIAL_STEPS = 40
-"""The steps after which starts are ranked. Only the best goes on."""
+"""The number of descent steps after which the starts are ranked. Only the best goes on."""
 LEAST_NOISE, LEAST_SENSOR_NOISE = 1e-6, 0.1
-"""Relative variances for the first filter. With exact sensors it would leave the memory unused,
-which is a saddle of the cost."""
+"""The relative process noise and least sensor noise for the Kalman filter of the LQG start.
+
+Both are variances. With exact sensors that filter would leave the memory unused, which is a saddle
+of the cost.
+"""
 
 
 def lqg_controller(blocks: Blocks) -> Floats:
-    """[[B_K, A_K], [D, C_K]] of the centralised optimum, whose memory is the predicted state.
+    """Return the centralised LQG controller of each block, as [[B_K, A_K], [D, C_K]].
 
-    With the estimate e = xi + M (y - C xi), that is u = K e and xi+ = (A + BK) e.
+    Its memory xi is the predicted state. With the estimate e = xi + M (y - C xi), the controller is
+    u = K e and xi+ = (A + BK) e.
     """
     A, B, W, C, V = blocks.A, blocks.B, blocks.W, blocks.C, blocks.V
     W = W + LEAST_NOISE * (diagonal(W).mean() or 1.0) * np.eye(blocks.order)
@@ -43,7 +47,10 @@ def lqg_controller(blocks: Blocks) -> Floats:
 
 
 def central_starts(feedback: OutputFeedbackProblem) -> list[Floats]:
-    """The centralised optimum, cut to the structure and fitted to it; and no feedback at all."""
+    """Return the usual starts: the centralised optimum made local, and no feedback at all.
+
+    The optimum is made local in two ways: it is fitted to the structure, and it is cut to it.
+    """
     if feedback.memory:
         central = lqg_controller(feedback.blocks)
     else:
@@ -52,13 +59,13 @@ def central_starts(feedback: OutputFeedbackProblem) -> list[Floats]:
 
 
 def no_feedback(feedback: OutputFeedbackProblem) -> list[Floats]:
-    """As a start, if the plant is stable without it."""
+    """Return a list of the one start K = 0, or an empty list if the plant is not stable."""
     zero = np.zeros(len(feedback.entries))
     return [zero] if feedback.search.objective.at(zero) else []
 
 
 def truncated_filter_gain(system: System, taps: int) -> list[Floats]:
-    """The gain of `static_truncation` as a matrix, if filters apply to the plant."""
+    """Return a list of the gain of `static_truncation` as a matrix; empty if no filter applies."""
     network = system.network
     if not network.takes_filters:
         return []
@@ -69,9 +76,10 @@ def truncated_filter_gain(system: System, taps: int) -> list[Floats]:
 
 
 def best_descent(feedback: OutputFeedbackProblem, starts: list[Floats], floor: float) -> Floats:
-    """The unknowns at the end of the best descent, which cost no more than any of the `starts`.
+    """Descend from the `starts`, and return the best unknowns, which cost no more than any start.
 
-    No squared cost is below `floor`, which may be NaN. Raises Unsolved if nothing stabilises.
+    `floor` is a lower bound on the squared cost, and may be NaN. Raises Unsolved if no stabilising
+    gain is found.
     """
     search, rng = feedback.search, np.random.default_rng(0)
     floor, small = float(np.nan_to_num(floor)), not search.large
@@ -94,6 +102,7 @@ def best_descent(feedback: OutputFeedbackProblem, starts: list[Floats], floor: f
 
 
 def _from_starts(search: GainSearch, starts: list[Floats], floor: float) -> Point | None:
+    """Run the multistart from the cheapest start on, and stabilise the starts that need it."""
     ranked = sorted(
         ((search.objective.at(s), s) for s in starts), key=lambda pair: _squared_cost(pair[0])
     )
@@ -104,7 +113,11 @@ def _from_starts(search: GainSearch, starts: list[Floats], floor: float) -> Poin
 def _multistart(
     search: GainSearch, points: Iterable[Point | None], floor: float, every: bool
 ) -> Point | None:
-    """The best after a short descent from `every` point, or else from the first."""
+    """Descend briefly from the stable points, and return the best outcome, or None if none.
+
+    Unless `every` is set, only the first stable point is tried. An outcome that is near the floor
+    also ends the search.
+    """
     best = None
     for point in filter(None, points):
         best = min(best, search.descend(point, TRIAL_STEPS, floor), key=_squared_cost)
