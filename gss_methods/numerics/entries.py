@@ -43,7 +43,7 @@ class Entries:
     @classmethod
     def at(cls, shape: tuple[int, int], rows: Indices, columns: Indices) -> "Entries":
         """Return the map of a node-wise gain, with one unknown at each of these places."""
-        return cls(shape, rows, columns, np.zeros(len(rows), int), np.ones((1, 1)))
+        return cls(shape, rows, columns, degrees=np.zeros(len(rows), int), basis=np.ones((1, 1)))
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -163,7 +163,8 @@ class Entries:
         The norm is Frobenius's, and its square is summed over the blocks.
         """
         ridge, tolerance, steps, passes = ROUGH_FIT if rough else EXACT_FIT
-        solve, unknowns = self.solver(left, right, ridge, tolerance, steps), np.zeros(len(self))
+        solve = self.solver(left, right, damping=ridge, tolerance=tolerance, steps=steps)
+        unknowns = np.zeros(len(self))
         for _ in range(passes):
             unknowns += solve(self.adjoint(left @ (target - self.gain(unknowns)) @ right))
         return unknowns

@@ -80,17 +80,18 @@ class Directions:
 
         A point is a block and an angle, at which Phi is the sum over t of e^(-i angle t) Phi[t].
         """
-        traces = self._traces(blocks, angles, np.arange(n), left, right)
+        traces = self._traces(blocks, angles, lags=np.arange(n), left=left, right=right)
         by_lag = traces.transpose(0, 4, 2, 6, 1, 3, 5)
         earlier = by_lag[:0:-1].transpose(0, 4, 5, 6, 1, 2, 3)
         steps = np.arange(n)
-        return _by_taps(np.concatenate([earlier, by_lag]), n - 1 + steps - steps[:, None])
+        return _by_lags(np.concatenate([earlier, by_lag]), n - 1 + steps - steps[:, None])
 
     def twist(self, blocks: Indices, angles: Floats, n: int, matrices: Floats) -> Floats:
         """Return the Hessian of the sum over points of Re trace(matrices Phi matrices Phi) / 2."""
-        traces = self._traces(blocks, angles, np.arange(2 * n - 1), matrices, matrices)
+        lags = np.arange(2 * n - 1)
+        traces = self._traces(blocks, angles, lags=lags, left=matrices, right=matrices)
         steps = np.arange(n)
-        return _by_taps(traces.transpose(0, 4, 6, 2, 1, 3, 5), steps + steps[:, None])
+        return _by_lags(traces.transpose(0, 4, 6, 2, 1, 3, 5), steps + steps[:, None])
 
     def _traces(
         self, blocks: Indices, angles: Floats, lags: Indices, left: Floats, right: Floats
@@ -121,7 +122,7 @@ class Directions:
         return total.reshape(len(lags), *shapes[0], *shapes[1])
 
 
-def _by_taps(parts: Floats, choice: Indices) -> Floats:
+def _by_lags(parts: Floats, choice: Indices) -> Floats:
     """Assemble the block matrix whose block for the lags (t, u) is parts[choice[t, u]]."""
     size = int(np.prod(parts.shape[1:4]))
     matrix = parts.reshape(-1, size, size)[choice].swapaxes(1, 2)

@@ -74,10 +74,10 @@ def local_peaks(fir: Floats, level: float) -> tuple[Indices, Floats, Floats]:
     row, angle = np.append(row, flat), step * np.append(cell, 0 * flat)
     lowest = np.full(len(row), -np.inf)
     for width in (step, step / 8):  # two rounds of fitting a parabola
-        low, mid, high = _near(series, row, angle, np.array([-width, 0, width]), lowest).T
+        low, mid, high = _near(series, row, angle, np.array([-width, 0, width]), bar=lowest).T
         bend = np.maximum(2 * mid - low - high, 1e-300)
         angle = angle + width * np.clip((high - low) / (2 * bend), -1, 1)
-    gain = np.sqrt(np.maximum(_near(series, row, angle, np.zeros(1), lowest)[:, 0], 0))
+    gain = np.sqrt(np.maximum(_near(series, row, angle, np.zeros(1), bar=lowest)[:, 0], 0))
     return row[gain > level], np.abs(angle[gain > level]), gain[gain > level]
 
 
@@ -159,7 +159,7 @@ def _highest(
     if floor is None:
         some = series[:: 1 + len(series) // 16]
         floor = float(_on_grid(some, centres[::4], np.full(len(some), -np.inf)).max())
-    values = _on_grid(series, centres, floor + allowed - curvature * half**2, floor)
+    values = _on_grid(series, centres, bar=floor + allowed - curvature * half**2, best=floor)
     best = np.maximum(values.max(axis=1), floor)
     row, angle, offsets = np.arange(len(series)), np.zeros(len(series)), centres
     while True:
@@ -172,7 +172,7 @@ def _highest(
         row, angle, half = row[cell], angle[cell] + offsets[part], half / SUBDIVISIONS
         offsets = half * np.arange(1 - SUBDIVISIONS, SUBDIVISIONS, 2)
         bar = best + allowed - curvature * half**2
-        values = _near(series, row, angle, offsets, bar[row], best[row])
+        values = _near(series, row, angle, offsets, bar=bar[row], best=best[row])
         np.maximum.at(best, row, values.max(axis=1))
 
 

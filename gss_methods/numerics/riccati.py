@@ -77,8 +77,12 @@ def solve_riccati(A: Floats, B: Floats, Q: Floats, R: Floats) -> Riccati:
         found = _balanced(
             rescaled(A, x, x), rescaled(B, x, u), rescaled(Q, 1 / x, x), rescaled(R, 1 / u, u)
         )
-    gains = (rescaled(gain, 1 / u, 1 / x) for gain in (found.gain, found.stabilising))
-    return Riccati(rescaled(found.value, x, 1 / x), next(gains), next(gains), found.radius)
+    return Riccati(
+        value=rescaled(found.value, x, 1 / x),
+        gain=rescaled(found.gain, 1 / u, 1 / x),
+        stabilising=rescaled(found.stabilising, 1 / u, 1 / x),
+        radius=found.radius,
+    )
 
 
 def balanced_units(A: Floats, B: Floats, Q: Floats, R: Floats) -> tuple[Floats, Floats]:
@@ -99,7 +103,8 @@ def _closed_form(a: Floats, b: Floats, q: Floats, r: Floats) -> Riccati:
     value = np.where(middle > 0, 2 * q * r / (root + middle), (root - middle) / (2 * b**2))
     gain = -a * b * value / (r + b**2 * value)
     radius = np.abs(a + b * gain)[:, 0, 0]
-    return Riccati(value, gain, gain, np.where(radius < 1 - UNMOVED, radius, np.inf))
+    radius = np.where(radius < 1 - UNMOVED, radius, np.inf)
+    return Riccati(value=value, gain=gain, stabilising=gain, radius=radius)
 
 
 def _balanced(A: Floats, B: Floats, Q: Floats, R: Floats) -> Riccati:
@@ -109,7 +114,7 @@ def _balanced(A: Floats, B: Floats, Q: Floats, R: Floats) -> Riccati:
     method then falls from a stabilising gain to the largest.
     """
     value = _doubling(A, B, Q, R)
-    gain = best_gain(A, B, R, value, 0 * transpose(B))
+    gain = best_gain(A, B, R, value, gain=0 * transpose(B))
     radius, stabilising = spectral_radii(A + B @ gain), gain.copy()
     # The error of P is about its residual over the distance of the poles from the circle.
     allowed = np.maximum(NEARLY_SETTLED * (1 - radius), 4 * EPS * A.shape[-1])
@@ -131,7 +136,7 @@ def _balanced(A: Floats, B: Floats, Q: Floats, R: Floats) -> Riccati:
         stabilising[inside], radius[inside] = gain[inside], own[inside]
     value[waiting], gain[waiting], stabilising[waiting], radius[waiting] = np.nan, 0, 0, np.inf
     gain[~np.isfinite(gain).all(axis=(1, 2))] = 0
-    return Riccati(value, gain, stabilising, radius)
+    return Riccati(value=value, gain=gain, stabilising=stabilising, radius=radius)
 
 
 def _solved_within(T: Floats, A: Floats, B: Floats, Q: Floats, R: Floats) -> tuple[Floats, Floats]:
@@ -151,7 +156,7 @@ def _nudged_gain(A: Floats, B: Floats, Q: Floats, R: Floats, nudge: float) -> Fl
     """Return the optimal gain after the relative weight `nudge` is put on all states and inputs."""
     Q = Q + diagonal_matrix(nudge * _sizes(Q) * np.ones(A.shape[-1]))
     R = R + diagonal_matrix(nudge * _sizes(Q) * np.sum(B**2, axis=1))
-    return best_gain(A, B, R, _doubling(A, B, Q, R), 0 * transpose(B))
+    return best_gain(A, B, R, value=_doubling(A, B, Q, R), gain=0 * transpose(B))
 
 
 def best_gain(A: Floats, B: Floats, R: Floats, value: Floats, gain: Floats) -> Floats:
@@ -205,7 +210,7 @@ def _newton(A: Floats, B: Floats, Q: Floats, R: Floats, gain: Floats) -> tuple[F
     change, active = np.full(len(A), np.inf), np.arange(len(A))
     for _ in range(MAX_STEPS):
         a, b, q, r, before = (m[active] for m in (A, B, Q, R, value))
-        trial = best_gain(a, b, r, before, gain[active])
+        trial = best_gain(a, b, r, value=before, gain=gain[active])
         after = _cost_to_go(a, b, q, r, trial)
         # Where the solution is zero, a change can only be set against the start.
         scale = np.maximum(diagonal(after).sum(axis=1), np.sqrt(NUDGES[0]) * first[active])
