@@ -114,8 +114,10 @@ class Design:
     def __repr__(self) -> str:
         if self.status != Status.STABLE:
             return f"Design({self.status}: {self.message})"
-        cost = f"{self.cost:.6g}" + f" ± {self.cost_error:.2g}" * bool(self.cost_error)
-        status = "stable" + ", certified" * self.certified
+        cost = f"{self.cost:.6g}"
+        if self.cost_error:
+            cost += f" ± {self.cost_error:.2g}"
+        status = "stable, certified" if self.certified else "stable"
         return f"Design({status}, cost={cost}, pole_radius={self.pole_radius:.6g})"
 
 
@@ -208,7 +210,9 @@ def controller_of(problem: Problem, candidate: Candidate) -> Controller:
     except ValueError as fault:
         raise Unsolved(f"the controller is refused, as {fault}") from None
     if controller.horizon > problem.longest_response:
-        raise Unsolved(f"the responses have {controller.horizon} taps, more than the horizon")
+        raise Unsolved(
+            f"the responses have {controller.horizon} lags, but the horizon is {problem.horizon}"
+        )
     return controller
 
 
@@ -239,7 +243,11 @@ def _filter(problem: Problem, candidate: Candidate) -> Controller:
     if realisation == RESPONSES:
         coefficients = without_round_off(coefficients)
     found = FilterController.of(
-        system, realisation, problem.delay, problem.polynomials, coefficients
+        system,
+        realisation,
+        delay=problem.delay,
+        basis=problem.polynomials,
+        coefficients=coefficients,
     )
     used = Settings(taps=taps, horizon=found.horizon, leading_tap=found.leading_tap)
     if realisation == RESPONSES:  # any other controller has no Delta to measure

@@ -94,7 +94,7 @@ def _sensitivity(blocks: Blocks, controller: StateSpace) -> StateSpace:
     drive, weight = (into**2).sum(axis=2).max(axis=0), (out**2).sum(axis=1).max(axis=0)
     x, u = state_scaling(np.abs(loop).max(axis=0), drive, weight), np.ones(len(roots))
     half = np.tile(np.eye(len(roots)) / 2, (len(loop), 1, 1))
-    return StateSpace(rescaled(loop, x, x), rescaled(into, x, u), rescaled(out, u, x), half)
+    return StateSpace(A=rescaled(loop, x, x), B=rescaled(into, x, u), C=rescaled(out, u, x), D=half)
 
 
 def _peak_on_interval(at_points: StateSpace) -> float:

@@ -69,7 +69,8 @@ class Measurement:
         fragile = noise > NOTICEABLE * leading and least_gains(p, 2 * noise).min() < noise
         if not np.isfinite(self.cost) or (not self.small_gain and (fragile or drift > 1 / 2)):
             return replace(self, unproven=ROUND_OFF_DECIDES)
-        return replace(self, cost_error=self.cost_error + drift * self.cost * (drift > NOTICEABLE))
+        moved = drift * self.cost if drift > NOTICEABLE else 0.0
+        return replace(self, cost_error=self.cost_error + moved)
 
 
 def total_cost(blocks: Blocks, cost_by_block: Floats, round_offs: Floats) -> tuple[float, float]:

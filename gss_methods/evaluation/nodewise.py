@@ -126,7 +126,10 @@ class SparseLoop:
         """
         (x, u, delta), plant = self.wide, self.plant.matrices
         Q, R, W = plant.Q, plant.R, plant.W
-        exact, scaling = self.states <= exact_up_to, np.tile(self._scaling(True), self.horizon)
+        exact, scaling = (
+            self.states <= exact_up_to,
+            np.tile(self._scaling(balanced=True), self.horizon),
+        )
         signs = np.random.default_rng(0).choice([-1.0, 1], (self.states, PROBES))
         impulses = np.eye(self.states) if exact else signs
         count = impulses.shape[1]
@@ -194,14 +197,17 @@ def _by_small_gain(loop: SparseLoop, norm: str) -> Measurement | None:
             gain = peak_gain(loops.residual(loop.dense.p))
     noise, nominal = loop.noise(balanced=False), loop.nominal_cost()
     least, allowed = min(
-        (min(gain, columns, rows), noise), (min(loop.sums()), loop.noise(True)), key=sum
+        (min(gain, columns, rows), noise), (min(loop.sums()), loop.noise(balanced=True)), key=sum
     )
     proved = least + allowed < 1 - STABILITY_MARGIN
     if not proved and loop.order <= DENSE_ORDER:
         return None
     cost, error = np.inf, 0.0
     if proved:
-        cost, error = (loop.nominal_cost(True), 0.0) if exact else loop.followed_cost(EXACT_STATES)
+        if exact:
+            cost = loop.nominal_cost(noisy=True)
+        else:
+            cost, error = loop.followed_cost(EXACT_STATES)
         unproven = "" if np.isfinite(cost) else "the loop is stable, but too slow to find its cost"
     else:
         unproven = (

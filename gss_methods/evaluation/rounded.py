@@ -22,7 +22,7 @@ from gss_methods.systems.network import Network
 from gss_methods.systems.rounded import RoundedMatrices
 from gss_methods.systems.system import System
 
-DENSE_ORDER = 1200
+DIRECT_ORDER = 1200
 """The largest order, N times n, at which the given loop's poles and cost are computed directly."""
 
 
@@ -40,7 +40,7 @@ class GivenLoop:
 
     @property
     def small(self) -> bool:
-        return self.actual[0].size <= DENSE_ORDER
+        return self.actual[0].size <= DIRECT_ORDER
 
     def hinf_allowance(self) -> float:
         """Bound the H-infinity distance between the given loop's Delta and the model's.
@@ -69,8 +69,8 @@ class GivenLoop:
         Row sums count as well as column sums, since this Delta is not quite symmetric.
         """
         total = np.zeros_like(self.given.A)
-        for t, tap in enumerate(self._loop_taps()):
-            total += np.abs(tap - np.eye(len(tap)) if t == 0 else tap)
+        for lag, coefficient in enumerate(self._loop_coefficients()):
+            total += np.abs(coefficient - np.eye(len(coefficient)) if lag == 0 else coefficient)
         return float(max(total.sum(axis=0).max(), total.sum(axis=1).max()))
 
     def nominal_cost(self) -> float:
@@ -86,11 +86,11 @@ class GivenLoop:
         ]
         return ResponseLoop(Blocks.single(self.given.plant(network)), np.array([fir]))
 
-    def _loop_taps(self) -> Iterator[Floats]:
+    def _loop_coefficients(self) -> Iterator[Floats]:
         """Yield the n + 1 FIR coefficients of I + Delta, one N x N matrix at a time."""
         previous = np.zeros_like(self.given.A)
         for t in range(self.actual.shape[2]):
-            x, u = (compose(self.given.shift_vectors, taps[:, t]) for taps in self.actual)
+            x, u = (compose(self.given.shift_vectors, fir[:, t]) for fir in self.actual)
             yield x - previous
             previous = self.given.A @ x + self.given.B @ u
         yield -previous
@@ -131,6 +131,6 @@ def on_given_matrices(
     unproven = (
         f"not certified, and stability is unknown: the mismatch of the matrices moves Delta by up "
         f"to {allowance:.3g}, the loop is known to tolerate {margin:.3g}, and its order "
-        f"is above {DENSE_ORDER}, too large to find its poles; lower gamma or give more digits"
+        f"is above {DIRECT_ORDER}, too large to find its poles; lower gamma or give more digits"
     )
     return replace(found, unproven=unproven)

@@ -100,5 +100,7 @@ def _by_block(
     loop = ResponseLoop(blocks, fir)
     found = measure_blocks(loop, system.diagonalised.column_sums if norm == "l1" else None)
     if system.mismatch:
-        return on_given_matrices(found, system, basis, controller.coefficients, norm)
+        return on_given_matrices(
+            found, system, basis=basis, coefficients=controller.coefficients, norm=norm
+        )
     return responses_between_the_points(found, loop) if system.interval else found

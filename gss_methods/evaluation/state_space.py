@@ -44,12 +44,12 @@ class ClosedLoop:
         scaling = state_scaling(np.abs(transition).max(axis=0), *sizes)
         inputs = np.concatenate([np.abs(D) @ np.abs(C), np.abs(C_K)], axis=2).max(axis=0)
         return cls(
-            rescaled(transition, scaling, scaling),
-            rescaled(source, scaling, 1 / scaling),
-            rescaled(weight, 1 / scaling, scaling),
-            np.sum((R @ D) * (D @ V), axis=(1, 2)),
-            np.vstack([np.eye(blocks.order, len(scaling)), inputs]) * scaling,
-            scaling[: blocks.order],
+            transition=rescaled(transition, scaling, scaling),
+            source=rescaled(source, scaling, 1 / scaling),
+            weight=rescaled(weight, 1 / scaling, scaling),
+            direct=np.sum((R @ D) * (D @ V), axis=(1, 2)),
+            reach=np.vstack([np.eye(blocks.order, len(scaling)), inputs]) * scaling,
+            scaling=scaling[: blocks.order],
         )
 
     @property

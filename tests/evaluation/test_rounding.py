@@ -73,7 +73,7 @@ def test_a_sum_not_below_one_is_not_certified_and_says_why():
 
 
 def test_a_large_loop_whose_stability_is_open_is_not_called_stable(monkeypatch):
-    monkeypatch.setattr(mismatch, "DENSE_ORDER", 0)
+    monkeypatch.setattr(mismatch, "DIRECT_ORDER", 0)
     system = System.from_matrices(*rounded(random_plant(0, 8, spread=2), 2), tolerance=0.05)
     design = synthesize(system, "robust_projection", taps=6, gamma=0.999)
     assert design.status == "unsolved" and "stability is unknown" in design.message
@@ -83,7 +83,7 @@ def test_a_large_loop_whose_stability_is_open_is_not_called_stable(monkeypatch):
 @pytest.mark.parametrize("norm", ["hinf", "l1"])
 @pytest.mark.parametrize("name", PLANTS)
 def test_the_cost_of_a_large_loop_is_an_estimate_with_a_true_error(name, norm, monkeypatch):
-    monkeypatch.setattr(mismatch, "DENSE_ORDER", 0)
+    monkeypatch.setattr(mismatch, "DIRECT_ORDER", 0)
     plant = rounded(PLANTS[name])
     design = synthesize(System.from_matrices(*plant), taps=6, horizon=5, gamma=0.9, norm=norm)
     error = abs(design.cost - closed_loop(plant, *design.controller.responses())[1])
