@@ -106,8 +106,13 @@ def filter_floor(system: System, locality: Locality) -> tuple[float, float]:
         return np.nan, np.nan
     best, weights = Optimum.of(blocks), blocks.weights[:, None, None]
     directions = blocks.directions(Basis.on(blocks.spectrum, locality.direct_taps).values)
-    points = np.arange(blocks.count), np.zeros(blocks.count), 1
-    hessian = directions.curvature(*points, weights * best.H, best.innovation_covariance)
+    hessian = directions.curvature(
+        blocks=np.arange(blocks.count),
+        angles=np.zeros(blocks.count),
+        n=1,
+        left=weights * best.H,
+        right=best.innovation_covariance,
+    )
     right_side = directions.adjoint(
         (weights * best.H @ best.direct @ best.innovation_covariance)[:, None]
     )

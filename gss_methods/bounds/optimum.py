@@ -47,14 +47,19 @@ class Optimum:
         gain, H = blocks.riccati.gain, _input_hessian(blocks)
         cost_by_block = np.sum(blocks.riccati.value * blocks.W, axis=(1, 2))
         if blocks.exact:
-            return cls(cost_by_block, gain, H, blocks.W)
+            return cls(cost_by_block, direct=gain, H=H, innovation_covariance=blocks.W)
         error = blocks.dual.value
         if not blocks.dual.solved:
             cost_by_block, error = np.nan * cost_by_block, blocks.W
         correction, innovation_covariance = kalman_gain(blocks.C, blocks.V, error)
         left = error - correction @ blocks.C @ error
         cost_by_block = cost_by_block + np.sum((H @ gain) * (gain @ left), axis=(1, 2))
-        return cls(cost_by_block, gain @ correction, H, innovation_covariance)
+        return cls(
+            cost_by_block,
+            direct=gain @ correction,
+            H=H,
+            innovation_covariance=innovation_covariance,
+        )
 
     def excess(self, direct: Floats) -> Floats:
         """Return |H^1/2 (D - K M) N^1/2|^2 for each block, where D is the given direct term."""

@@ -123,4 +123,4 @@ def _gaps_of_stable(plant: Plant, P: Floats, K: Floats) -> Floats:
         E = Q + transpose(gain) @ R @ gain + transpose(loop) @ P @ loop - P
         return np.abs(np.sum(E * X, axis=(1, 2)))
 
-    return np.maximum(gap(K), gap(best_gain(A, B, R, P, K)))
+    return np.maximum(gap(K), gap(best_gain(A, B, R, value=P, gain=K)))

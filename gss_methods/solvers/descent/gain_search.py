@@ -168,7 +168,7 @@ class GainSearch:
         try:
             steps = LARGE_CG_STEPS if self.large else CG_STEPS
             guess = self.objective.entries.solver(
-                H, point.output_covariance, damping, CG_TOLERANCE, steps
+                H, point.output_covariance, damping=damping, tolerance=CG_TOLERANCE, steps=steps
             )
         except np.linalg.LinAlgError:
             return None, 0.0

@@ -86,14 +86,14 @@ def best_descent(feedback: OutputFeedbackProblem, starts: list[Floats], floor: f
     with np.errstate(all="ignore"):
         best = _from_starts(search, starts, floor)
         if not best and (easier := feedback.with_full_rank_weights()):
-            found = _from_starts(easier.search, central_starts(easier), 0.0)
+            found = _from_starts(easier.search, central_starts(easier), floor=0.0)
             search.spent.extend(easier.search.spent)
             best = found and _from_starts(search, [found.unknowns], floor)
         if not best:
             best = _from_starts(search.lightly_damped(), starts, floor)
         if small and not best:
             scattered = (starts[0] * rng.normal(size=len(starts[0])) for _ in range(RESCUES))
-            best = _multistart(search, map(search.stabilise, scattered), floor, False)
+            best = _multistart(search, map(search.stabilise, scattered), floor, every=False)
         if not best:
             raise Unsolved("no stabilising start was found", sum(search.spent))
         if search.spent[-1] >= TRIAL_STEPS or len(search.spent) > 1:
