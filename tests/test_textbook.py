@@ -8,8 +8,9 @@ import textbook
 from reference import path_laplacian
 from scipy import linalg
 
-from gss_methods import System, evaluate, synthesize, theory
+from gss_methods import Status, System, evaluate, synthesize, theory
 from gss_methods.bounds.contradictions import standing
+from gss_methods.evaluation.second_opinion import with_second_opinion
 from gss_methods.numerics import riccati
 from gss_methods.systems import symmetry
 
@@ -63,6 +64,15 @@ def test_the_second_opinion_catches_modes_that_are_broken_on_purpose(monkeypatch
     assert design.status == "unsolved" and "dense closed loop" in design.message
     assert design.pole_radius > 1 and design.controller is None
     assert np.isnan(theory.optimal_cost(system)) and np.isnan(theory.cost_floor(system, 2))
+
+
+def test_the_second_opinion_sees_an_unstable_pole_among_scattered_ones():
+    T = np.linalg.qr(np.random.default_rng(0).normal(size=(40, 40)))[0]
+    chain = T @ (0.9 * np.eye(40) + np.eye(40, k=1)) @ T.T
+    system = System.from_plant([[0]], linalg.block_diag(chain, -1.1), np.eye(41))
+    claimed = replace(evaluate(system, np.zeros((41, 41))), status=Status.STABLE)
+    checked = with_second_opinion(system, claimed, range(100))
+    assert checked.status == "unsolved" and checked.pole_radius == pytest.approx(1.1)
 
 
 def test_a_wrong_riccati_solution_gives_no_optimum(monkeypatch):

@@ -8,8 +8,12 @@ symmetric P and any stabilising gain K, whose loop has the covariance X:
     E(K) = Q + K'RK + (A + BK)' P (A + BK) - P.
 
 From above, the solution's own gain must stabilise, and trace(X E(K)) must vanish, so that a real
-controller has the stated cost. From below, E is least at the best gain for P, and must vanish there
-too, so that no controller costs less. Hidden modes on the unit circle are taken out first.
+controller has the stated cost. From below, E is least at the best gain for P. Where it is 0 there,
+no controller costs less, whatever its X. So that E must be round-off in every direction, also in
+those that the noise W does not reach, and its positive and negative parts may not cancel.
+
+Hidden modes on the unit circle are taken out first. The check is made in floating point, and weighs
+what is left of E to first order.
 """
 
 from dataclasses import replace
@@ -19,7 +23,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from gss_methods.arguments.limits import SECOND_OPINION_ORDER
-from gss_methods.numerics.arrays import Floats, rescaled, transpose
+from gss_methods.numerics.arrays import Floats, diagonal, rescaled, transpose
 from gss_methods.numerics.hidden import reductions
 from gss_methods.numerics.loops import lyapunov
 from gss_methods.numerics.riccati import Riccati, balanced_units, best_gain, kalman_gain
@@ -30,7 +34,10 @@ from gss_methods.systems.system import System
 TOLERANCE = 2e-6
 """The relative error that a squared optimum may have."""
 CANCELLED = 1e-13
-"""An optimum of 0 has no relative error. It may be off by this share of the terms that cancel."""
+"""The further error that a squared optimum may have, as a share of the terms that cancel in it.
+
+An optimum of 0 needs this, as no relative tolerance allows it any error.
+"""
 _PROVEN = WeakKeyDictionary[System, bool]()
 
 
@@ -47,7 +54,7 @@ def is_proven(system: System) -> bool:
 
 
 def _as_given(system: System) -> tuple[Plant, Riccati, Riccati | None]:
-    """Give the plant to check on, with the regulator's solution and any Kalman filter's."""
+    """Return the plant to check on, the regulator's solution, and the Kalman filter's or None."""
     blocks, network = system.reference, system.network
     estimator = None if blocks.exact else blocks.dual
     if not isinstance(blocks, WithEigenvectors) or system.states > SECOND_OPINION_ORDER:
@@ -111,13 +118,20 @@ def _reduced(plant: Plant, T: Floats) -> Plant:
 
 
 def _gaps_of_stable(plant: Plant, P: Floats, K: Floats) -> Floats:
-    """Find the larger of the gaps above and below. It is NaN where K does not stabilise."""
-    A, B, Q, R = plant.A, plant.B, plant.Q, plant.R
-    X = lyapunov(A + B @ K, plant.W)
+    """Bound the gaps above and below.
 
-    def gap(gain: Floats) -> Floats:
-        loop = A + B @ gain
-        E = Q + transpose(gain) @ R @ gain + transpose(loop) @ P @ loop - P
-        return np.abs(np.sum(E * X, axis=(1, 2)))
-
-    return np.maximum(gap(K), gap(best_gain(A, B, R, P, K)))
+    The result is NaN if K does not stabilise, or if P is not accurate in all directions.
+    """
+    A, B, R = plant.A, plant.B, plant.R
+    best = best_gain(A, B, R, value=P, gain=K)
+    loop = A + B @ best
+    values, vectors = np.linalg.eigh(
+        plant.Q + transpose(best) @ R @ best + transpose(loop) @ P @ loop - P
+    )
+    # E(K) is E(best) + (K - best)' (R + B'PB) (K - best), so this E bounds the size of both.
+    E = (vectors * np.abs(values)[:, None]) @ transpose(vectors)
+    E += transpose(K - best) @ (R + transpose(B) @ P @ B) @ (K - best)
+    errors = lyapunov(transpose(A + B @ K), E)
+    if not diagonal(errors).sum() <= TOLERANCE * diagonal(P).sum():
+        return np.full(len(P), np.nan)
+    return np.sum(errors * plant.W, axis=(1, 2))

@@ -1,4 +1,4 @@
-"""What a design is worth on matrices that are only nearly graph symmetric.
+"""Measuring a design on matrices that are only nearly graph symmetric, such as rounded ones.
 
 A design is made for the model V diag(.) V'. It runs as filters of the given S on the given
 A and B, where I + Delta = (zI - A) Phi_x(S) - B Phi_u(S).
@@ -22,22 +22,28 @@ from gss_methods.systems.network import Network
 from gss_methods.systems.rounded import RoundedMatrices
 from gss_methods.systems.system import System
 
-DENSE_ORDER = 1200
-"""Largest N * n at which the given loop's poles and cost are computed outright."""
+DIRECT_ORDER = 1200
+"""The largest order, N times n, at which the given loop's poles and cost are computed directly."""
 
 
 @dataclass(frozen=True, eq=False)
 class GivenLoop:
+    """The loop that a filter closes on the rounded matrices as they were given.
+
+    `modelled` holds the responses at the model's eigenvalues, and `actual` those at the eigenvalues
+    of the given S. Both have the shape (2, N, n), with Phi_x first and Phi_u second.
+    """
+
     given: RoundedMatrices
     modelled: Floats
     actual: Floats
 
     @property
     def small(self) -> bool:
-        return self.actual[0].size <= DENSE_ORDER
+        return self.actual[0].size <= DIRECT_ORDER
 
     def hinf_allowance(self) -> float:
-        """A bound on the H-infinity distance between the given loop's Delta and the model's.
+        """Bound the H-infinity distance between the given loop's Delta and the model's.
 
         It is |E_A| |Phi_x| + |E_B| |Phi_u|, plus what the filters lose by acting on the
         given S, which the model's eigenvectors diagonalise only nearly as well.
@@ -58,10 +64,13 @@ class GivenLoop:
         return total + spectral_norm(previous)
 
     def l1_norm(self) -> float:
-        """The l1 norm of the given Delta. Row sums count too, as it is not quite symmetric."""
+        """Return the l1 norm of the given loop's Delta.
+
+        Row sums count as well as column sums, since this Delta is not quite symmetric.
+        """
         total = np.zeros_like(self.given.A)
-        for t, tap in enumerate(self._loop_taps()):
-            total += np.abs(tap - np.eye(len(tap)) if t == 0 else tap)
+        for lag, coefficient in enumerate(self._loop_coefficients()):
+            total += np.abs(coefficient - np.eye(len(coefficient)) if lag == 0 else coefficient)
         return float(max(total.sum(axis=0).max(), total.sum(axis=1).max()))
 
     def nominal_cost(self) -> float:
@@ -70,18 +79,18 @@ class GivenLoop:
         return float(np.sqrt(max(np.sum(np.array(weights)[..., None] * self.actual**2), 0.0)))
 
     def dense(self, network: Network) -> ResponseLoop:
-        """The same loop as one block, on the matrices as given."""
+        """Return this loop as one dense block, on the matrices as given."""
         vectors = self.given.shift_vectors
         fir = [
             np.vstack([compose(vectors, v) for v in lag]) for lag in self.actual.transpose(2, 0, 1)
         ]
         return ResponseLoop(Blocks.single(self.given.plant(network)), np.array([fir]))
 
-    def _loop_taps(self) -> Iterator[Floats]:
-        """The n + 1 taps of I + Delta, one N x N matrix at a time."""
+    def _loop_coefficients(self) -> Iterator[Floats]:
+        """Yield the n + 1 FIR coefficients of I + Delta, one N x N matrix at a time."""
         previous = np.zeros_like(self.given.A)
         for t in range(self.actual.shape[2]):
-            x, u = (compose(self.given.shift_vectors, taps[:, t]) for taps in self.actual)
+            x, u = (compose(self.given.shift_vectors, fir[:, t]) for fir in self.actual)
             yield x - previous
             previous = self.given.A @ x + self.given.B @ u
         yield -previous
@@ -90,7 +99,7 @@ class GivenLoop:
 def on_given_matrices(
     found: Measurement, system: System, basis: Basis, coefficients: Floats, norm: str
 ) -> Measurement:
-    """What was measured on the model, as it stands on the rounded matrices."""
+    """Correct a measurement that was made on the model, so that it holds on the given matrices."""
     assert isinstance(given := system.given, RoundedMatrices)
     values = basis.values, basis.at(given.shift_spectrum)
     loop = GivenLoop(given, *(by_mode(own, as_scalars(coefficients)) for own in values))
@@ -116,12 +125,12 @@ def on_given_matrices(
     # By the small-gain theorem no pole crosses the unit circle between model and given loop.
     margin = least_gain(closed_loop(system.a, system.b, loop.modelled))
     if total < 1 or allowance < margin:
-        # The inverse of I + Delta, and with it the cost, moves by at most this share.
-        share = allowance / (margin - allowance) if allowance < margin else 1 / (1 - total)
+        # The inverse of I + Delta, and with it the cost, moves by up to about this share.
+        share = allowance / (margin - allowance) if allowance < margin else 2 / (1 - total)
         return replace(found, cost_error=found.cost_error + found.cost * (share + system.mismatch))
     unproven = (
         f"not certified, and stability is unknown: the mismatch of the matrices moves Delta by up "
         f"to {allowance:.3g}, the loop is known to tolerate {margin:.3g}, and its order "
-        f"is above {DENSE_ORDER}, too large to find its poles; lower gamma or give more digits"
+        f"is above {DIRECT_ORDER}, too large to find its poles; lower gamma or give more digits"
     )
     return replace(found, unproven=unproven)

@@ -15,7 +15,7 @@ from gss_methods.systems.system import System
 
 
 def with_second_opinion(system: System, design: Design, orders: range) -> Design:
-    """The design, or an unsolved one if its dense loop is unstable.
+    """Return the design as it is, or an unsolved one if its dense loop turns out to be unstable.
 
     Only a stable design is checked, and only if the order of its loop is among `orders`.
     """
@@ -38,15 +38,24 @@ def with_second_opinion(system: System, design: Design, orders: range) -> Design
 
 
 def _radius_if_unstable(loop: Floats) -> float | None:
-    """None if round-off in the loop's entries could put its outermost pole on the unit circle."""
-    poles = np.linalg.eigvals(loop)
-    if abs(pole := poles[np.abs(poles).argmax()]) <= 1:
+    """Return the pole radius if the loop is clearly unstable, and otherwise None.
+
+    It is not clearly so if round-off in its entries could put the pole on the unit circle. That is
+    asked of the outermost pole, and of the one that is furthest out for its sensitivity, which the
+    scattered poles of a long chain could otherwise hide.
+    """
+    if np.abs(np.linalg.eigvals(loop)).max() <= 1:
         return None
-    from scipy.linalg import matrix_balance
+    from scipy.linalg import eig, matrix_balance
 
     loop = matrix_balance(loop, permute=False)[0]
     round_off = np.finfo(float).eps * len(loop) * np.linalg.norm(loop)
-    # The least singular value of zI - loop is the least change that makes z a pole.
-    way_back = np.linspace(pole / abs(pole), pole, 3, endpoint=False)
-    changes = (np.linalg.svd(z * np.eye(len(loop)) - loop, compute_uv=False)[-1] for z in way_back)
-    return float(abs(pole)) if any(change > round_off for change in changes) else None
+    poles, left, right = eig(loop, left=True)
+    beyond, firmness = np.abs(poles) - 1, np.abs(np.sum(left.conj() * right, axis=0))
+    suspects = {beyond.argmax(), (beyond * firmness).argmax()}
+    for pole in (poles[k] for k in suspects if beyond[k] > 0):
+        # The least singular value of zI - loop is the least change that makes z a pole.
+        for z in np.linspace(pole / abs(pole), pole, 3, endpoint=False):
+            if np.linalg.svd(z * np.eye(len(loop)) - loop, compute_uv=False)[-1] > round_off:
+                return float(abs(pole))
+    return None

@@ -111,3 +111,20 @@ def test_the_cost_of_a_stable_gain_that_is_not_the_best_fails_from_below(monkeyp
 
     monkeypatch.setattr("gss_methods.systems.blocks.solve_riccati", of_a_deadbeat_gain)
     assert np.isnan(theory.optimal_cost(System.from_plant([[0]], [[1.5]], [[1]])))
+
+
+@pytest.mark.parametrize("noise", [[1, 1], [1, 0]])
+def test_errors_that_cancel_in_the_cost_of_the_solutions_own_gain_fail(noise, monkeypatch):
+    """K is the best gain for this P and costs exactly trace(PW), but P is not the solution."""
+
+    def wrong(A, B, Q, R):
+        found = riccati.solve_riccati(A, B, Q, R)
+        P = found.value * [[1, 1], [1, 2]]
+        K = -np.linalg.solve(R + B.mT @ P @ B, B.mT @ P @ A)
+        cost = linalg.solve_discrete_lyapunov((A + B @ K)[0].T, (Q + K.mT @ R @ K)[0])
+        P[0, 0, 0] += (cost - P[0]).diagonal() @ noise
+        return replace(found, value=P, gain=K)
+
+    monkeypatch.setattr("gss_methods.systems.blocks.solve_riccati", wrong)
+    system = System.from_plant([[0]], [[1.1, 0.5], [0, 0.9]], [[0], [1]], W=np.diag(noise))
+    assert np.isnan(theory.optimal_cost(system))

@@ -1,6 +1,9 @@
+from fractions import Fraction
+
 import numpy as np
 import pytest
 from reference import closed_loop, delta_taps, dense_norm, random_plant
+from scipy import linalg
 
 from gss_methods import Candidate, System, synthesize
 from gss_methods.arguments.settings import Settings
@@ -90,3 +93,25 @@ def test_a_loop_that_round_off_could_tip_is_not_called_stable():
     system = System.from_matrices(S, 2 * np.eye(4), V * [1e-12, 1, 1, 1] @ V.T)
     design = synthesize(system, "naive_projection", taps=4)
     assert design.status == "unsolved" and "round-off" in design.message
+
+
+@pytest.mark.parametrize(("distance", "repeats"), [(1e-2, 2), (1e-4, 2), (1e-5, 2), (3e-4, 3)])
+def test_repeated_poles_near_the_circle_give_no_false_cost(distance, repeats):
+    """An integrator's loop gets these poles. The reference solves Yule-Walker in fractions."""
+    coefficients = np.zeros((2, repeats, 1))
+    coefficients[0, 0], coefficients[1, :, 0] = 1, -np.poly([1 - distance] * repeats)[1:]
+    coefficients[1, 0] -= 1
+    system = System.from_plant([[0]], [[1]], [[1]])
+    design = synthesize(system, lambda _: Candidate(coefficients), taps=1)
+
+    u, size = [Fraction(value) for value in coefficients[1, :, 0]], repeats + 1
+    p, rows = [1, -1 - u[0], *(-value for value in u[1:])], np.full((size, size + 1), Fraction(0))
+    rows[0, -1] = 1
+    for i, j in np.ndindex(size, size):
+        rows[i, abs(i - j)] += p[j]
+    for i in range(size):
+        rows[i] /= rows[i, i]
+        rows -= np.outer(rows[:, i] * (np.arange(size) != i), rows[i])
+    true = float(rows[0, -1] + u @ linalg.toeplitz(rows[:-1, -1]) @ u) ** 0.5
+    if repeats == 2 or design.status != "unsolved":
+        assert abs(design.cost - true) <= design.cost_error + 1e-6 * true
