@@ -1,4 +1,4 @@
-"""Users' matrices, checked and made real and finite."""
+"""Checks of the matrices that users give, which return them as real and finite arrays."""
 
 import numbers
 import warnings
@@ -15,7 +15,7 @@ from gss_methods.systems.plant import Plant, compact
 from gss_methods.systems.shift import Shift
 
 ZERO_EIGENVALUE = 1e-13
-"""In balanced units, the relative size below which an eigenvalue of a weight is round-off."""
+"""The relative size, in balanced units, below which an eigenvalue of a weight is round-off."""
 ROUNDED = 5e-3
 """How far below zero an eigenvalue may be, relatively, in a matrix that is given to 3 digits."""
 ASYMMETRIC_SHIFT = (
@@ -25,7 +25,10 @@ ASYMMETRIC_SHIFT = (
 
 
 def checked_matrix(name: str, value: Any, square: bool = False) -> Matrix:
-    """A copy. A sparse matrix stays sparse."""
+    """Return a copy of a matrix, after checking that it is real, finite and not empty.
+
+    A sparse matrix stays sparse.
+    """
     sparse = hasattr(value, "tocsr")
     try:
         if sparse:
@@ -60,7 +63,7 @@ def checked_matrix(name: str, value: Any, square: bool = False) -> Matrix:
 
 
 def asymmetry(name: str, matrix: Matrix, tolerance: float) -> str:
-    """Why the matrix is not symmetric, or nothing if it is."""
+    """Say why a matrix is not symmetric. The text is empty if it is, within the tolerance."""
     skew = abs(matrix - matrix.T)
     if not skew.max() > tolerance * abs(matrix).max():
         return ""
@@ -80,10 +83,12 @@ def checked_dynamics(A: Any, B: Any) -> tuple[Matrix, Matrix]:
 
 
 def checked_symmetric(name: str, value: Any, tolerance: float = 100 * ROUNDOFF) -> Matrix:
+    """Return the symmetric part of a matrix, after checking that the rest is within tolerance."""
     matrix = checked_matrix(name, value, square=True)
     if not abs(matrix - matrix.T).max():
         return matrix
-    # Against its own row and column, so that one stiff link hides no other.
+    # Each entry of S is also measured against its own row and column, so that one very strong link
+    # cannot hide the asymmetry of the others.
     sizes = np.sqrt(dense(abs(matrix).max(axis=1)).ravel() + ROUNDOFF * abs(matrix).max())
     if name == "S" and asymmetry(name, rescaled(matrix, sizes, 1 / sizes), tolerance):
         tolerance = 0.0
@@ -98,7 +103,7 @@ def checked_shift(S: Any, limit: int, advice: str = "") -> Matrix:
 
 
 def checked_links(S: Any, limit: int, directed: object) -> Shift:
-    """With `directed`, an S that is not symmetric is taken as it is."""
+    """Check S and return it as a Shift. With `directed`, it need not be symmetric."""
     if not isinstance(directed, bool | np.bool_):
         raise InputError(f"directed must be True or False, not {directed!r}")
     check_size(max(getattr(S, "shape", ()), default=0), "S", limit)
@@ -117,9 +122,10 @@ def checked_step(dt: Any) -> float | None:
 
 
 def checked_weights(plant: Plant, mend: bool = True) -> Plant:
-    """R must be definite, and Q, W and V semidefinite, whatever the units of their rows.
+    """Check that R is definite and Q, W and V semidefinite, whatever the units of their rows.
 
-    If `mend`, one that rounding has made slightly indefinite gives way to the nearest that is not.
+    Return the plant. If `mend` is set, a Q, W or V that rounding has made slightly indefinite is
+    replaced, with a warning, by the nearest semidefinite matrix.
     """
     scaling = plant.scaling()
     if not _exceeds(rescaled(plant.R, *scaling.of_matrix("R")), ZERO_EIGENVALUE):
@@ -142,6 +148,7 @@ def warn_of_rounding(name: str, cause: str) -> None:
 
 
 def _fits(matrix: Matrix) -> bool:
+    """Return whether a matrix is dense already, or small enough to be made dense."""
     return isinstance(matrix, np.ndarray) or matrix.shape[0] <= DENSE_STATES
 
 
@@ -152,7 +159,7 @@ def _least_eigenvalue(matrix: Matrix) -> str:
 
 
 def _exceeds(matrix: Matrix, share: float) -> bool:
-    """Whether every eigenvalue is at least that share of the largest entry."""
+    """Return whether every eigenvalue is above that share of the largest absolute entry."""
     own, bar = diagonal(matrix), share * abs(matrix).max()
     if not bar:
         return share < 0
@@ -164,7 +171,11 @@ def _exceeds(matrix: Matrix, share: float) -> bool:
 
 
 def _without_rounding(matrix: Matrix) -> Floats | None:
-    """With its negative eigenvalues set to zero, if rounding each entry could explain them."""
+    """Return the matrix with its negative eigenvalues set to zero.
+
+    The result is None if rounding each entry could not explain them, or if the matrix is too large
+    to be made dense.
+    """
     if not _fits(matrix) or not (largest := diagonal(matrix).max()) > 0:
         return None
     roots = np.sqrt(np.maximum(diagonal(matrix), ROUNDED**2 * largest))
@@ -176,7 +187,7 @@ def _without_rounding(matrix: Matrix) -> Floats | None:
 
 
 def _sparse_definite(matrix: Matrix, bar: float) -> bool:
-    """By the pivots of a symmetric elimination."""
+    """Return whether matrix - bar I is positive definite, by the pivots of its elimination."""
     from scipy.sparse import eye_array, linalg
 
     shifted = (matrix - bar * eye_array(matrix.shape[0])).tocsc()

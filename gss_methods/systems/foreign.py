@@ -1,4 +1,4 @@
-"""Other libraries' objects as plain arguments: networkx graphs, pandas tables and state spaces.
+"""Conversion of networkx graphs, pandas tables and state-space systems to plain arguments.
 
 None of those libraries is imported to tell whether an object is theirs.
 """
@@ -18,18 +18,24 @@ OWNERS = {
     "input_nodes": ("B", "columns"),
     "output_nodes": ("C", "index"),
 }
-"""Each list of owners, with the table and the edge of it whose labels it may have."""
+"""For each argument that assigns entries to nodes, the table and axis that label those entries."""
 
 
 def labelled_shift(S: Any, names: Any = None, directed: bool = False) -> tuple[Any, Any]:
-    """S as a matrix, and the `names`, or else its own labels. A graph stands for its Laplacian."""
+    """Return S as a matrix, and the nodes' names. A graph stands for its Laplacian.
+
+    The names are `names` if those are given, and otherwise the labels of S if they are distinct.
+    """
     found = _laplacian(S, directed) if hasattr(S, "adjacency") else _table("S", S)
     distinct = found.rows and len(set(found.rows)) == len(found.rows)
     return found.values, found.rows if names is None and distinct else names
 
 
 def plain_arguments(S: Any, names: Any, directed: bool = False, **given: Any) -> dict[str, Any]:
-    """With S as a matrix, and tables in the order of the labels of S."""
+    """Return a constructor's arguments, with S and any pandas tables turned into matrices.
+
+    The tables are put in the order of the labels of S.
+    """
     shift, own = labelled_shift(S, None, directed)
     tables = {k: _table(k, v) for k, v in given.items() if k in MATRICES and _is_table(v)}
     if tables:
@@ -47,7 +53,10 @@ def _is_table(value: Any) -> bool:
 
 
 def _table(name: str, value: Any) -> Labelled:
-    """The columns of a square matrix are put in the order of its rows."""
+    """Split a pandas table into its values and labels. Any other value gets no labels.
+
+    Except in B and C, columns that have the same labels as the rows are put in the rows' order.
+    """
     if not _is_table(value):
         return Labelled(value)
     values, rows, columns = value.to_numpy(), *(list(map(str, edge)) for edge in value.axes)
@@ -57,7 +66,7 @@ def _table(name: str, value: Any) -> Labelled:
 
 
 def _beside(key: str, given: dict[str, Any]) -> Any:
-    """A pandas Series of owners follows the labels of its table."""
+    """Return the argument `key`, in the order of its table's labels if it is a pandas Series."""
     owners, (name, edge) = given[key], OWNERS[key]
     if hasattr(owners, "reindex") and _is_table(given.get(name)):
         labels = getattr(given[name], edge)
@@ -66,7 +75,10 @@ def _beside(key: str, given: dict[str, Any]) -> Any:
 
 
 def _laplacian(graph: Any, directed: bool) -> Labelled:
-    """In the graph's own order of nodes, with the edge attribute `weight`."""
+    """Return the Laplacian of a networkx graph, with the edge attribute `weight` as weights.
+
+    The nodes keep the graph's own order.
+    """
     from scipy.sparse import coo_array, diags_array
 
     if graph.is_directed() and not directed:
@@ -84,13 +96,18 @@ def _laplacian(graph: Any, directed: bool) -> Labelled:
 
 
 def model_arguments(model: Any, dt: float | None, sensors: bool) -> tuple[dict[str, Any], Any]:
-    """A, B, perhaps C, and `dt` from a python-control or SciPy state space; and its own step."""
+    """Read a python-control or SciPy state space, and return plain arguments and the time step.
+
+    The arguments are A, B, C and dt. C is None without `sensors`, and dt is None unless the model
+    is in continuous time.
+    """
     if not all(hasattr(model, part) for part in ("A", "B", "C", "D", "dt")):
         raise InputError(
             f"model must be a state-space system of python-control or SciPy, not "
             f"{type(model).__name__}; its states say which node holds what"
         )
-    # SciPy marks continuous time with None, and python-control with 0. There None is left open.
+    # SciPy marks continuous time with dt = None. python-control marks it with 0, and uses None for
+    # a time base that is left open.
     continuous = model.dt == 0 or (model.dt is None and (dt or not hasattr(model, "isctime")))
     step = None if continuous or model.dt is None or model.dt is True else float(model.dt)
     if continuous and dt is None:

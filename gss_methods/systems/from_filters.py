@@ -1,4 +1,4 @@
-"""Identical nodes, whose A, B, Q and R are polynomials in S."""
+"""Plants of identical nodes, whose matrices are given as polynomials in S."""
 
 import logging
 import warnings
@@ -27,7 +27,10 @@ NEEDS_V = "C needs V, the covariance of the sensors' noise, which may be 0"
 
 @dataclass(frozen=True, eq=False)
 class GivenPolynomials(GivenValues):
-    """`polynomials` are in continuous time if there is a `dt`. `values` are derived from them."""
+    """A plant that is given by polynomials in S, from which its `values` are derived.
+
+    The `polynomials` are in continuous time if there is a `dt`.
+    """
 
     polynomials: Plant
     dt: float | None
@@ -64,6 +67,7 @@ class GivenPolynomials(GivenValues):
 
 
 def _matrix(shift: Shift, terms: Floats) -> Matrix:
+    """Return the sparse matrix of all nodes, which is the sum over k of S^k kron terms[k]."""
     from scipy.sparse import csr_array, eye_array, kron
 
     power, total = eye_array(shift.nodes, format="csr"), 0
@@ -76,7 +80,7 @@ def _matrix(shift: Shift, terms: Floats) -> Matrix:
 def checked_polynomials(
     A: Any, B: Any, Q: Any, R: Any, W: Any = None, C: Any = None, V: Any = None
 ) -> Plant:
-    """Each as (powers, ., .) coefficients."""
+    """Check the polynomials of a plant, and return each as (powers, ., .) coefficients."""
     if C is not None and V is None:
         raise InputError(NEEDS_V)
     A = _coefficients("A", A, None)
@@ -102,7 +106,7 @@ def checked_polynomials(
     )
     V = _weight("V", 0.0 if V is None else V, outputs)
     plant = Plant(A=A, B=B, Q=Q, R=R, W=W, C=C, V=V)
-    # A constant weight can be mended of its rounding here. The others are checked where they act.
+    # A constant weight can be mended of its rounding here. The others are checked by mode.
     constant = [name for name in "QRWV" if len(getattr(plant, name)) == 1]
     others = {n: np.eye(getattr(plant, n).shape[1])[None] for n in "QRWV" if n not in constant}
     mended = checked_weights(replace(plant, **others))
@@ -136,7 +140,10 @@ def _weight(name: str, value: Any, size: int) -> Floats:
 
 
 def _coefficients(name: str, value: Any, size: int | None) -> Floats:
-    """From a list of coefficients or a constant one. A number stands for a multiple of I."""
+    """Return a polynomial's (powers, ., .) coefficients, from a list of them or from a constant.
+
+    A number stands for a multiple of I.
+    """
     try:
         constant = np.ndim(value) in (0, 2)
     except ValueError:  # numbers among matrices, or matrices of different shapes
@@ -168,7 +175,11 @@ def _values(points: Floats, terms: Floats) -> Floats:
 
 
 def _at(points: Floats, polynomials: Plant, dt: float | None) -> Plant:
-    """A value within its own error is zero: a Laplacian's zero must not pass for an input."""
+    """Evaluate the polynomials at these points, check the weights there, and discretise.
+
+    A value that is within its own error is set to zero, so that the computed zero eigenvalue of a
+    Laplacian does not pass for a working input.
+    """
     uncertainty = resolution(len(points)) * np.abs(points).max()
 
     def values(terms: Floats) -> Floats:
@@ -180,7 +191,10 @@ def _at(points: Floats, polynomials: Plant, dt: float | None) -> Plant:
 
 
 def on_modes(spectrum: Floats, vectors: Floats, polynomials: Plant, dt: float | None) -> Modes:
-    """Their error is what that of the eigenvalues makes of A and B."""
+    """Return the plant's modes, after checking that a controller can stabilise them.
+
+    Their `error` is the change in A and B that the error of the computed eigenvalues can cause.
+    """
     plant, uncertainty = (
         _at(spectrum, polynomials, dt),
         resolution(len(spectrum)) * np.abs(spectrum).max(),
@@ -193,7 +207,11 @@ def on_modes(spectrum: Floats, vectors: Floats, polynomials: Plant, dt: float | 
 
 
 def _on_interval(shift: Shift, polynomials: Plant, dt: float | None, spectrum: Any) -> Interval:
-    """Only a plant that fails at a known eigenvalue is refused, as a point may be none."""
+    """Return the plant's blocks at sample points of an interval that holds the spectrum of S.
+
+    A sample point need not be an eigenvalue. So the plant is refused as not stabilisable only if it
+    fails at a known eigenvalue, or at every one of the points.
+    """
     low, high = proved_interval(shift, spectrum)
     if max(map(len, polynomials.named().values())) > POINTS // 4:
         raise InputError(f"on an interval, a polynomial has at most {POINTS // 4} terms")

@@ -1,4 +1,4 @@
-"""Scalar nodes whose S, A, B, Q and R are symmetric and commute, exactly or up to rounding."""
+"""Plants of scalar nodes, whose S, A, B, Q and R are symmetric and commute up to rounding."""
 
 import logging
 import numbers
@@ -49,7 +49,10 @@ def check_tolerance(tolerance: object) -> float:
 
 
 def checked_matrices(given: dict[str, Any], tolerance: float) -> dict[str, Floats]:
-    """S first. A and B keep what little asymmetry they have."""
+    """Check the matrices, of which S must come first, and return them as dense arrays.
+
+    S, Q and R are made exactly symmetric. A and B keep what little asymmetry they have.
+    """
     matrices: dict[str, Floats] = {}
     for name, value in given.items():
         if value is None and name in "QR":
@@ -68,7 +71,7 @@ def checked_matrices(given: dict[str, Any], tolerance: float) -> dict[str, Float
 
 
 def given_matrices(matrices: dict[str, Floats], tolerance: float) -> GivenPlant:
-    """Modes to design with, and the matrices as given to evaluate on."""
+    """Return the plant, with its modes to design on and its given matrices to evaluate on."""
     nodes = len(matrices["S"])
     log.info("diagonalising %d nodes", nodes)
     of_shift = np.linalg.eigh(matrices["S"])
@@ -115,7 +118,7 @@ def _check_reach(a: Floats, b: Floats, rounding: float) -> None:
 def _diagonalise(
     matrices: dict[str, Floats], of_shift: Eigenpairs
 ) -> tuple[Floats, dict[str, Floats], dict[str, float]]:
-    """The common eigenvectors, each matrix's eigenvalues, and the norm of what they leave over."""
+    """Return the common eigenvectors, each matrix's eigenvalues, and each one's residual norm."""
     vectors = split_eigenspaces(*of_shift, list(matrices.values())[1:])
     parts = {name: diagonal_part(matrix, vectors) for name, matrix in matrices.items()}
     if not _exact(matrices, {name: rest for name, (_, rest) in parts.items()}):
@@ -128,7 +131,10 @@ def _diagonalise(
 
 
 def _exact(matrices: dict[str, Floats], rests: dict[str, float]) -> bool:
-    """A is measured by what it changes in a step, as it is near I if that step is short."""
+    """Return whether the residual norms `rests` of all the matrices are only round-off.
+
+    A is measured by A - I, its change in one step, as it is near I if that step is short.
+    """
     sizes = {name: np.linalg.norm(matrix) for name, matrix in matrices.items()}
     change = np.linalg.norm(matrices["A"] - np.eye(nodes := len(matrices["A"])))
     sizes["A"] = min(sizes["A"], change + sizes["A"] * resolution(nodes) / ROUNDOFF)
@@ -138,6 +144,7 @@ def _exact(matrices: dict[str, Floats], rests: dict[str, float]) -> bool:
 def _distances(
     matrices: dict[str, Floats], vectors: Floats, modes: dict[str, Floats]
 ) -> dict[str, float]:
+    """Return the distance, in spectral norm, of each matrix from the one that its modes make."""
     return {k: spectral_norm(m - compose(vectors, modes[k])) for k, m in matrices.items()}
 
 
@@ -145,7 +152,8 @@ def _not_symmetric(matrices: dict[str, Floats], mismatch: float, tolerance: floa
     unit = {name: m / (spectral_norm(m) or 1.0) for name, m in matrices.items()}
     pairs = [(x, y) for k, x in enumerate(unit) for y in list(unit)[k + 1 :]]
     sizes = {(x, y): spectral_norm(unit[x] @ unit[y] - unit[y] @ unit[x]) for x, y in pairs}
-    # Blame S's partner when that explains it: a matrix that is off also fails with all others.
+    # A matrix that is off fails to commute with all the others. So name the first pair that fails
+    # badly, which is a pair with S where there is one.
     x, y = next(pair for pair in pairs if sizes[pair] >= max(sizes.values()) / 4)
     return (
         f"the system is not graph symmetric: {x} and {y} do not commute "

@@ -1,4 +1,4 @@
-"""Any plant, as its matrices were given."""
+"""Plants that are given by any matrices, dense or sparse."""
 
 import logging
 import numbers
@@ -32,7 +32,7 @@ _SPARSE_PARTS = ("data", "indices", "indptr", "shape")
 
 @dataclass(frozen=True, eq=False)
 class GivenMatrices(GivenPlant):
-    """A plant by its matrices, which are in continuous time if there is a `dt`.
+    """A plant that is given by its matrices, which are in continuous time if there is a `dt`.
 
     Finding its blocks takes dense work. Unless they are `known` from the start, that waits until
     they are needed, and `symmetric` then rests on a probe alone.
@@ -53,7 +53,7 @@ class GivenMatrices(GivenPlant):
         return self.dt is None
 
     def with_blocks(self, network: Network) -> Self:
-        """The same with its blocks found now, so that a plant with no controller is refused."""
+        """Return this plant with its blocks found now, which may raise NotStabilisable."""
         blocks = self.blocks(network)
         return replace(self, symmetric=isinstance(blocks, Modes), known=blocks)
 
@@ -86,7 +86,7 @@ class GivenMatrices(GivenPlant):
         return modes.operators(network) if modes else self.plant(network)
 
     def _only_by_modes(self, network: Network) -> Modes | None:
-        """The modes of a continuous plant that is too large to sample whole."""
+        """Return the modes of a continuous plant that is too large to sample whole, else None."""
         if self.dt is None or len(network.states) <= DENSE_STATES or not self.symmetric:
             return None
         return blocks if isinstance(blocks := self.blocks(network), Modes) else None
@@ -127,7 +127,7 @@ class GivenMatrices(GivenPlant):
 
 
 def blocks_fit(network: Network, symmetric: bool) -> bool:
-    """Whether the dense work of finding a plant's blocks is within the limits."""
+    """Return whether the dense work of finding a plant's blocks is within the limits."""
     return _largest(network) <= DENSE_STATES or (symmetric and network.nodes <= MAX_NODES)
 
 
@@ -153,7 +153,7 @@ def given_plant(
     directed: bool = False,
     **matrices: Any,
 ) -> tuple[Network, GivenMatrices]:
-    """The checked arguments of `System.from_plant`."""
+    """Check the arguments of `System.from_plant`, and return the network and the plant."""
     shift, plant = checks.checked_links(S, MAX_SPARSE_NODES, directed), _checked_plant(**matrices)
     states = checked_partition("state", state_nodes, plant.A.shape[0], shift.nodes)
     inputs, sensors = partition_by_contact("input", input_nodes, plant.B, states), None
@@ -197,6 +197,6 @@ def _checked_plant(
 
 
 def _or_multiple(value: Any, size: int) -> Any:
-    """A number is a multiple of I."""
+    """Return a number as that multiple of I, and any other value as it is."""
     number = isinstance(value, numbers.Number) or getattr(value, "shape", None) == ()
     return value * identity(size) if number else value

@@ -22,6 +22,8 @@ from gss_methods.systems.plant import Plant
 
 
 class GivenPlant(ABC):
+    """A plant in the form in which it was given, with the way to derive its blocks."""
+
     symmetric: bool = True
     """Whether the plant splits by mode."""
 
@@ -35,32 +37,32 @@ class GivenPlant(ABC):
 
     @property
     def sparse(self) -> bool:
-        """Whether `plant` takes no dense work, whatever its size."""
+        """Whether `plant` can return the matrices with no dense work, whatever their size."""
         return False
 
     @property
     def ready(self) -> bool:
-        """Whether `blocks` is at hand, with no large dense work to do first."""
+        """Whether `blocks` can return the blocks with no large dense work to do first."""
         return True
 
     @abstractmethod
     def plant(self, network: Network) -> Plant:
-        """The matrices as they were given, in discrete time."""
+        """Return the matrices as they were given, in discrete time."""
 
     def operators(self, network: Network) -> Plant:
-        """The same as anything that can multiply a vector, for simulation."""
+        """Return the plant for simulation, as matrices or as operators that multiply a vector."""
         return self.plant(network)
 
     @abstractmethod
     def blocks(self, network: Network) -> Blocks:
-        """The form on which filters are designed."""
+        """Return the blocks on which filters are designed."""
 
     def reference(self, network: Network) -> Blocks:
-        """The form that gives the optimum and the floors."""
+        """Return the blocks from which the optimum and the floors are computed."""
         return self.blocks(network)
 
     def optimal_total(self, network: Network, cost_by_block: Floats) -> tuple[float, float]:
-        """An optimal cost and its error, from its square on each block of `reference`."""
+        """Return an optimal cost and its error, from its square on each block of `reference`."""
         return self.reference(network).optimal_total(cost_by_block)
 
     def filters_as_run(self, network: Network, basis: Basis) -> tuple[Basis, Floats]:
@@ -68,7 +70,7 @@ class GivenPlant(ABC):
 
     @abstractmethod
     def arrays(self, network: Network) -> dict[str, Any]:
-        """What is stored: its `kind`, and all that it would take long to find again."""
+        """Return the arrays to store: the plant, its `kind`, and all that is slow to find again."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,6 +105,6 @@ def prefixed(prefix: str, arrays: dict[str, Any]) -> dict[str, Any]:
 
 
 def under(prefix: str, arrays: dict[str, Any]) -> dict[str, Any]:
-    """The inverse of `prefixed`."""
+    """Return the arrays whose names have this prefix, without it. This undoes `prefixed`."""
     start = f"{prefix}_"
     return {key[len(start) :]: value for key, value in arrays.items() if key.startswith(start)}

@@ -23,26 +23,30 @@ from gss_methods.systems.shift import Shift
 log = logging.getLogger(__name__)
 
 POINTS = 2048
-"""So many that the gap between two adds about 1e-6 to the norm of a usual Delta."""
+"""The number of sample points. The gap between two adds about 1e-6 to the norm of a usual Delta."""
 MOMENTS = 128
-"""Each two take a product with S. With these, the series of a usual cost has reached round-off."""
+"""The number of Chebyshev moments of S, by which the series of a usual cost has reached round-off.
+
+Every two moments take one product with S.
+"""
 PROBE_ENTRIES = 400_000
-"""Random probes have at least this many entries in all. A small graph gets every unit vector."""
+"""The fewest entries in all random probes together. A small graph gets every unit vector."""
 STANDARD_ERRORS = 4
-"""An estimate is further off than this once in 16,000."""
+"""The standard errors in an estimate's stated error. A normal error exceeds them once in 16,000."""
 EVEN_SHARE = 1e-3
 """The share of the weight that is spread evenly, so that a design neglects no point."""
 SERIES_TOLERANCE = 1e-14
-"""In balanced units, the relative size of the Chebyshev coefficients that are round-off."""
+"""The relative size, in balanced units, below which a Chebyshev coefficient is round-off."""
 UNRESOLVED = 1e-3
-"""If the last half of a series adds more than this share, the points do not follow the function."""
+"""The largest share that the last half of a series may add, if the points resolve its function."""
 
 
 @dataclass(frozen=True, eq=False)
 class Interval(Blocks):
-    """The blocks are at the Chebyshev points of `ends`.
+    """A plant as blocks at the Chebyshev points of the interval `ends`.
 
-    `moments[k]` estimates the trace of T_k(S), from `probes` random vectors; 0 means exactly.
+    `moments[k]` estimates the trace of T_k(S), from `probes` random vectors. If `probes` is 0, the
+    traces are exact.
     """
 
     ends: Floats
@@ -66,9 +70,10 @@ class Interval(Blocks):
         return True
 
     def total(self, cost_by_block: Floats) -> tuple[float, float]:
-        """The error covers the series beyond the moments, and four standard errors of the probes.
+        """Estimate the cost from its square at each point, and return it with its error.
 
-        A probe of random signs estimates trace f(S) with a variance of at most 2 N var(f).
+        The error covers the series beyond the moments, and four standard errors of the probes. A
+        probe of random signs estimates trace f(S) with a variance of at most 2 N var(f).
         """
         if not np.isfinite(cost_by_block).all():
             return np.inf, 0.0
@@ -92,9 +97,10 @@ class Interval(Blocks):
 
     @cached_property
     def followed(self) -> bool:
-        """Whether the points follow the optimum, which has a pole where an input vanishes.
+        """Whether the points are close enough that each one's optimal gain stabilises the next.
 
-        Near such a place, the gain of one point does not stabilise the plant of the next.
+        The optimal cost, as a function of the eigenvalue, has a pole where an input vanishes. Near
+        such a place this test fails, as the points do not follow the optimum.
         """
         if not self.solved:
             return False
@@ -111,7 +117,7 @@ class Interval(Blocks):
 
     @cached_property
     def series(self) -> Plant:
-        """Each matrix's Chebyshev coefficients, less those that are round-off."""
+        """The Chebyshev coefficients of each matrix, without the last ones that are round-off."""
         balanced = self.matrices.scaled(self.scaling).each(chebyshev.series)
 
         def trimmed(name: str) -> Floats:
@@ -160,12 +166,16 @@ class Interval(Blocks):
 
 
 def _density(moments: Floats, count: int) -> Floats:
+    """Return the weights of `count` Chebyshev points whose quadrature has these moments."""
     cosines = np.cos(np.outer(chebyshev.angles(count), np.arange(len(moments))))
     return (2 * cosines @ moments - moments[0]) / count
 
 
 def proved_interval(shift: Shift, spectrum: Any) -> tuple[float, float]:
-    """The interval that `spectrum` asks for: "auto", or a (low, high) that can be proved."""
+    """Return an interval that is proved to hold the eigenvalues of S.
+
+    `spectrum` is "auto", which finds one, or a pair (low, high), which is refused without a proof.
+    """
     log.info("bounding the spectrum of %d nodes", shift.nodes)
     if isinstance(spectrum, str) and spectrum == AUTO:
         return enclosure.enclose(shift.sparse)
@@ -188,7 +198,10 @@ def proved_interval(shift: Shift, spectrum: Any) -> tuple[float, float]:
 
 
 def spectral_moments(shift: Shift, low: float, high: float) -> tuple[Floats, int]:
-    """Traces of Chebyshev polynomials of S, two for each product, and the random probes used."""
+    """Return the traces of the Chebyshev polynomials of S, and the number of random probes used.
+
+    That number is 0 if the traces are exact. Each product with S gives two traces.
+    """
     log.info("estimating the density of %d eigenvalues", shift.nodes)
     nodes, rng = shift.nodes, np.random.default_rng(0)
     probes = -(-PROBE_ENTRIES // nodes)

@@ -13,6 +13,8 @@ Labels = list[str] | None
 
 @dataclass(frozen=True, eq=False)
 class Labelled:
+    """A matrix, with the labels of its rows and of its columns where it has any."""
+
     values: Matrix
     rows: Labels = None
     columns: Labels = None
@@ -24,7 +26,7 @@ def order_of(wanted: list[str], labels: list[str]) -> list[int]:
 
 
 def is_counter(labels: list[str]) -> bool:
-    """Whether they run 0, 1, 2... or 1, 2, 3..., as do those that pandas, R and MATLAB make up."""
+    """Return whether labels just count from 0 or 1, like the defaults of pandas, R and MATLAB."""
     stem = re.sub(r"\d+$", "", labels[0])
     runs = ([f"{stem}{k + first}" for k in range(len(labels))] for first in (0, 1))
     return stem.lower() in ("", "v", "x", "var", "col", "column", "row") and labels in runs
@@ -33,7 +35,7 @@ def is_counter(labels: list[str]) -> bool:
 def aligned(
     variables: dict[str, Labelled], given: Labels, owners: dict[str, Any], lenient: bool = False
 ) -> tuple[Labels, dict[str, Matrix]]:
-    """The nodes' names, and the matrices in the order that the labels of S, A, B and C set.
+    """Return the nodes' names, and the matrices in the order that the labels of S, A, B and C set.
 
     `given` are names from a file of their own. `owners` gains the nodes that B's and C's labels
     name. If `lenient`, a matrix whose labels share nothing with the others is read by position.
@@ -62,7 +64,7 @@ def aligned(
         x = A.rows
 
     def channels(own: Labels, across: Labels, key: str) -> Labels:
-        """The order of the inputs or the outputs, which may be labelled by their nodes."""
+        """Return the order of the inputs or the outputs, which may be labelled by their nodes."""
         if names and own and set(own) <= set(names) and not is_counter(own):
             if len(set(own)) == len(own) == nodes and key not in owners:
                 return names
@@ -85,7 +87,10 @@ def aligned(
 def _reordered(
     name: str, found: Labelled, down: Labels, across: Labels, alike: bool, lenient: bool
 ) -> Matrix:
-    """If `alike`, the columns of a square matrix follow its rows unless they have labels."""
+    """Return a matrix with its rows in the order of `down`, and its columns in that of `across`.
+
+    If `alike`, the columns of a square matrix follow its rows unless they have labels.
+    """
     values, rows = found.values, _order(name, found.rows, down, lenient)
     if values.ndim == 2 and 1 in values.shape and name != "C":  # a vector, labelled either way
         order = rows or _order(name, found.columns if values.shape[0] == 1 else None, down, lenient)
@@ -99,12 +104,13 @@ def _reordered(
 
 
 def _best(choices: list[Labels]) -> Labels:
-    """The first labels that a person chose, or else the first."""
+    """Return the first labels that are not just a counter, or else the first that there are."""
     labels = [choice for choice in choices if choice]
     return min(labels, key=is_counter) if labels else None
 
 
 def _order(name: str, labels: Labels, wanted: Labels, lenient: bool) -> list[int] | None:
+    """Return the permutation that puts `labels` in the `wanted` order, or None to leave them."""
     if not labels or not wanted or len(labels) != len(wanted) or labels == wanted:
         return None
     if sorted(labels) == sorted(wanted) and len(set(labels)) == len(labels):

@@ -20,13 +20,14 @@ from gss_methods.systems.shift import Shift
 
 
 def in_slots(matrix: Floats, rows: Partition, columns: Partition) -> Floats:
+    """Return a matrix in the blocks' order of entries, with zeros for those that a node lacks."""
     padded = np.zeros((rows.width * rows.nodes, columns.width * columns.nodes))
     padded[np.ix_(rows.slots, columns.slots)] = matrix
     return padded
 
 
 def whole_column_sums(fir: Floats) -> Floats:
-    """For one block, the sum of each column's absolute entries over all lags and rows."""
+    """Return each column's sum of absolute entries over all lags and rows, for a single block."""
     return np.abs(fir[0]).sum(axis=(0, 1))
 
 
@@ -38,22 +39,26 @@ class WithEigenvectors(Blocks, ABC):
 
     @abstractmethod
     def join(self, by_block: Floats) -> Floats:
-        """The matrix of all nodes, from its (K, ., .) blocks."""
+        """Assemble the matrix of all nodes from its (K, ., .) blocks."""
 
     @abstractmethod
     def split(self, matrix: Floats) -> Floats:
-        """The adjoint of `join`."""
+        """Split a matrix of all nodes into (K, ., .) blocks. This is the adjoint of `join`."""
 
     @abstractmethod
     def columns(self, by_block: Floats, nodes: Indices) -> Floats:
-        """(nodes, states, .): for maps (K, D, s, .) into columns of a block, those of `nodes`."""
+        """Return the linear maps that give the columns `nodes` of a matrix of all nodes.
+
+        `by_block` has the shape (K, D, s, .), and holds the maps into the s columns of each block.
+        The result has the shape (nodes, states, .).
+        """
 
     @abstractmethod
     def column_sums(self, fir: Floats) -> Floats:
-        """For each column, the sum of the absolute entries over all lags and rows."""
+        """Return the sum of absolute entries in each column of the joined FIR, over all lags."""
 
     def in_vertices(self, by_block: Floats, rows: Partition, columns: Partition) -> Floats:
-        """`join`, in the user's order."""
+        """Assemble the matrix of all nodes, with its rows and columns in the user's order."""
         if len(columns) > MAX_NODES:
             raise InputError(
                 f"a dense matrix over {len(columns):,} states is too large; "
@@ -62,13 +67,13 @@ class WithEigenvectors(Blocks, ABC):
         return self.join(by_block)[np.ix_(rows.slots, columns.slots)]
 
     def as_gain(self, by_block: Floats, network: Network) -> Floats:
-        """As users get it: a matrix in their order, or (N,) for scalar modes."""
+        """Return a gain as a matrix in the user's order, or as an (N,) array for scalar modes."""
         if self.scalar:
             return by_block[:, 0, 0].copy()
         return self.in_vertices(by_block, network.inputs, network.states)
 
     def as_responses(self, by_block: Floats, network: Network) -> Any:
-        """As users get them: Phi_x and Phi_u in their order, or (2, N, n) for scalar modes."""
+        """Return Phi_x and Phi_u in the user's order, or one (2, N, n) array for scalar modes."""
         if self.scalar:
             return by_block[..., 0].transpose(2, 0, 1)
         parts = np.split(by_block.swapaxes(0, 1), [self.order], axis=2)
@@ -82,7 +87,7 @@ class WithEigenvectors(Blocks, ABC):
 
 
 class WholePlant(WithEigenvectors):
-    """One block that holds all nodes, padded so that each has as many entries as the fullest."""
+    """A plant as one block, padded so that every node has as many entries as the fullest."""
 
     @staticmethod
     def of(network: Network, plant: Plant) -> "WholePlant":
@@ -109,14 +114,17 @@ class WholePlant(WithEigenvectors):
 
 
 class Unpadded(WholePlant):
-    """A whole plant that no filter fits, kept in the user's order for its optimum."""
+    """A whole plant to which no filter applies, kept in the user's order for its optimum."""
 
     def in_vertices(self, by_block: Floats, rows: Partition, columns: Partition) -> Floats:
         return by_block[0].copy()
 
 
 class Modes(WithEigenvectors):
-    """Column i of `vectors` is mode i, at the eigenvalue `spectrum[i]` of S (ascending)."""
+    """A plant as one block for each eigenvalue of S, in ascending order.
+
+    Column i of `vectors` is the eigenvector of mode i, and `spectrum[i]` is its eigenvalue.
+    """
 
     @classmethod
     def of(
@@ -156,7 +164,10 @@ class Modes(WithEigenvectors):
         return self.matrices.each_on(network, self._matrix)
 
     def _matrix(self, by_mode: Floats, rows: Partition, columns: Partition) -> Any:
-        """Entries that are round-off of their own slice are zero, so that it may be sparse."""
+        """Assemble one of the plant's matrices from its modes, as a sparse matrix where possible.
+
+        To that end, entries that are round-off within their own N x N slice are set to zero.
+        """
         common = by_mode.mean(axis=0)
         matrix = self.in_vertices(by_mode - common, rows, columns)
         ranks = np.ix_(rows.ranks, columns.ranks)

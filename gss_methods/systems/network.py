@@ -30,7 +30,7 @@ class Partition:
         return cls(nodes, np.repeat(np.arange(nodes), each))
 
     def then(self, other: "Partition") -> "Partition":
-        """The partition of a vector with `other`'s entries appended."""
+        """Return the partition of this vector with the entries of `other` appended."""
         return Partition(self.nodes, np.append(self.of, other.of))
 
     def equals(self, other: "Partition") -> bool:
@@ -45,14 +45,17 @@ class Partition:
 
     @cached_property
     def width(self) -> int:
+        """The largest number of entries that any node has."""
         return int(self.counts.max())
 
     @property
     def even(self) -> bool:
+        """Whether all nodes have the same number of entries."""
         return len(self) == self.width * self.nodes
 
     @cached_property
     def consecutive(self) -> bool:
+        """Whether the partition is even, and the entries come node by node in order."""
         return self.even and bool(np.all(self.of[1:] >= self.of[:-1]))
 
     @cached_property
@@ -81,22 +84,23 @@ class Partition:
         return table.T.ravel() if self.consecutive else table.ravel()[self.slots]
 
     def entries(self, nodes: Indices) -> tuple[Indices, Indices]:
-        """All entries of each of `nodes` in turn, with the place in `nodes` that each is from."""
+        """Return the entries of each of `nodes` in turn, and the index in `nodes` of each owner."""
         counts = self.counts[nodes]
         starts = np.repeat((np.cumsum(self.counts) - self.counts)[nodes], counts)
         return self.by_node[starts + ranks_within(counts)], np.repeat(np.arange(len(nodes)), counts)
 
 
 def ranks_within(counts: Indices) -> Indices:
-    """0 to counts[0] - 1, then 0 to counts[1] - 1, and so on."""
+    """Return the numbers 0 to counts[0] - 1, then 0 to counts[1] - 1, and so on, as one array."""
     return np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
 
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """`labels` is None for nodes that are numbered from 0, and `sensors` for the exact state.
+    """A graph, with the node that owns each state, input and sensor of a plant on it.
 
-    `step` is the time between two steps, if it is known.
+    `labels` is None if the nodes are just numbered from 0, and `sensors` is None if the state is
+    measured exactly. `step` is the time between two steps, if it is known.
     """
 
     shift: Shift
@@ -116,13 +120,13 @@ class Network:
         sensors: int = 0,
         step: float | None = None,
     ) -> "Network":
-        """With the same number of states, inputs and sensors at each node."""
+        """Make a network with the same numbers of states, inputs and sensors at every node."""
         x, u, y = (Partition.equal(shift.nodes, each) for each in (states, inputs, sensors))
         return cls(shift, checked_names(names, shift.nodes), x, u, y if sensors else None, step)
 
     @property
     def outputs(self) -> Partition:
-        """Of what a controller is given."""
+        """The partition of what a controller measures: the sensors, or else the states."""
         return self.states if self.sensors is None else self.sensors
 
     @property
@@ -173,7 +177,7 @@ class Network:
 
     @classmethod
     def from_arrays(cls, arrays: Any) -> "Network":
-        """Raises ValueError if they do not fit together."""
+        """Read a network from saved arrays. Raises ValueError if they do not fit together."""
         names = arrays["names"]
         shift = Shift.from_arrays(len(names), arrays)
         owners = [
@@ -250,7 +254,11 @@ def checked_names(names: Iterable[object] | None, nodes: int) -> tuple[str, ...]
 
 
 def partition_by_contact(kind: str, given: Any, touches: Matrix, states: Partition) -> Partition:
-    """Of the inputs or outputs, which are the columns of B or of C' in `touches`."""
+    """Return the partition of the inputs or outputs, which are the columns of `touches`.
+
+    `touches` is B or C'. If no nodes are `given` and the columns cannot be shared equally, each
+    goes to the node that it touches most, with a warning.
+    """
     from scipy.sparse import csr_array
 
     count, nodes = touches.shape[1], states.nodes
@@ -268,7 +276,10 @@ def partition_by_contact(kind: str, given: Any, touches: Matrix, states: Partiti
 
 
 def checked_partition(kind: str, given: Any, count: int, nodes: int) -> Partition:
-    """`kind` is "state", "input" or "output"."""
+    """Check the `given` node of each entry and return the partition, which by default is equal.
+
+    `kind` names the entries in errors, and is "state", "input" or "output".
+    """
     if given is None:
         if count % nodes:
             raise InputError(

@@ -1,4 +1,4 @@
-"""A system's noise: drawing it, and changing it."""
+"""Changing a system's noise, and factoring its covariances so that noise can be drawn."""
 
 from dataclasses import replace
 
@@ -15,7 +15,11 @@ from gss_methods.systems.system import System
 
 
 def with_noise(system: System, through_inputs: bool = False, sensor_noise: float = 0.0) -> System:
-    """The same plant with W = BB', as if unit noise were added to each input, or V = noise I."""
+    """Return the system with other process noise, other sensor noise, or both.
+
+    `through_inputs` sets W = BB', as if unit noise were added to each input. A `sensor_noise` other
+    than 0 sets V to that multiple of I.
+    """
     if not (through_inputs or sensor_noise):
         return system
     network = (
@@ -36,13 +40,13 @@ def with_noise(system: System, through_inputs: bool = False, sensor_noise: float
 
 
 def _modes(system: System) -> Modes | Interval | None:
-    """The blocks, if they are at hand and stand for the plant exactly."""
+    """Return the modes or the interval, if they are at hand and stand for the plant exactly."""
     blocks = system.blocks if system.given.ready and not system.mismatch else None
     return blocks if isinstance(blocks, Modes | Interval) else None
 
 
 def noise_roots(system: System) -> tuple[Matrix, Matrix]:
-    """What turns unit noise into w, and into v."""
+    """Return the two matrices, or operators, that turn unit noise into w and into v."""
     if modes := _modes(system):
         matrices = replace(modes.matrices, W=_root(modes.W), V=_root(modes.V))
         roots = replace(modes, matrices=matrices).operators(system.network)
@@ -51,7 +55,7 @@ def noise_roots(system: System) -> tuple[Matrix, Matrix]:
 
 
 def _root(covariance: Matrix) -> Floats:
-    """L with LL' = covariance, for one matrix or a batch."""
+    """Return a factor L with LL' = covariance, for one matrix or for each in a batch."""
     sizes = np.sqrt(np.maximum(diagonal(covariance), 0))
     scales = or_one(sizes)
     if (covariance != 0).sum() == np.count_nonzero(sizes):  # it is diagonal

@@ -1,4 +1,4 @@
-"""A plant by its seven matrices, and the units that balance them."""
+"""The seven matrices of a plant, and the units that balance them."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -22,7 +22,7 @@ from gss_methods.systems.network import Network, Partition
 SPARSE_SHARE, SPARSE_FROM = 0.1, 40
 """A matrix of at least that order, with at most that share of nonzero entries, is kept sparse."""
 MILD = 100.0
-"""Units that are within this factor of balanced ones cost a solver at most four digits."""
+"""The largest spread of state units that is left unbalanced. It costs at most four digits."""
 
 
 SIDES = {
@@ -55,7 +55,7 @@ class Scaling:
         return np.append(self.states, self.inputs)
 
     def of_matrix(self, name: str) -> tuple[Floats, Floats]:
-        """What the rows of a plant's matrix are divided by, and its columns multiplied by."""
+        """Return the divisors of the rows, and the factors of the columns, of the named matrix."""
         rows, columns = (getattr(self, side) for side in SIDES[name])
         if name in "QR":  # a weight acts on a vector from both sides
             return 1 / rows, columns
@@ -64,7 +64,7 @@ class Scaling:
         return rows, columns
 
     def unless_mild(self) -> "Scaling":
-        """The same, but with the user's own units of state if those are nearly balanced.
+        """Return this scaling, but with the user's units of state if those are nearly balanced.
 
         They are preferred because the norm of Delta is measured in them.
         """
@@ -115,12 +115,15 @@ class Plant:
         return self.each(lambda matrix: dense(matrix)[None])
 
     def dual(self) -> "Plant":
-        """The plant whose regulator is this plant's Kalman filter."""
+        """Return the dual plant, whose regulator is this plant's Kalman filter."""
         A, B, C = transpose(self.A), transpose(self.C), transpose(self.B)
         return Plant(A=A, B=B, Q=self.W, R=self.V, W=self.Q, C=C, V=self.R)
 
     def discretise(self, dt: float | None) -> "Plant":
-        """The plant with A and B sampled, if there is a `dt`. The others are per step already."""
+        """Return the plant with A and B sampled, if there is a `dt`.
+
+        The other matrices are per step already.
+        """
         if dt is None:
             return self
         A, B = sampled(dense(self.A), dense(self.B), dt)
@@ -137,13 +140,13 @@ class Plant:
         return Scaling(states, inputs, outputs)
 
     def scaled(self, scaling: Scaling) -> "Plant":
-        """The same plant in other units. Its loops have the same poles and cost."""
+        """Return this plant in other units. Its loops have the same poles and cost."""
         return Plant.by_name(lambda name: rescaled(getattr(self, name), *scaling.of_matrix(name)))
 
 
 @dataclass(frozen=True)
 class Operator:
-    """A matrix known by what it does to a table of each node's entries."""
+    """A matrix that is never formed, and is applied by `act` to a table of each node's entries."""
 
     act: Callable[[Floats], Floats]
     rows: Partition
@@ -154,7 +157,7 @@ class Operator:
 
 
 def partitions(network: Network, name: str) -> tuple[Partition, Partition]:
-    """The partitions by node of the rows and of the columns of a plant's matrix."""
+    """Return the partitions by node of the rows and of the columns of the named matrix."""
     rows, columns = SIDES[name]
     return getattr(network, rows), getattr(network, columns)
 
@@ -173,13 +176,14 @@ def identity_like(matrix: Matrix) -> Matrix:
 
 
 def is_identity(matrix: Matrix) -> bool:
-    """Of one matrix, or of each in a batch."""
+    """Return whether a matrix, or every matrix in a batch, is exactly the identity."""
     if matrix.shape[-1] != matrix.shape[-2] or np.any(diagonal(matrix) != 1):
         return False
     return bool((matrix != 0).sum() == diagonal(matrix).size)
 
 
 def compact(matrix: Matrix) -> Matrix:
+    """Return a large dense matrix that is mostly zeros as a sparse one, and any other as it is."""
     if not isinstance(matrix, np.ndarray) or len(matrix) < SPARSE_FROM:
         return matrix
     if np.count_nonzero(matrix) > SPARSE_SHARE * matrix.size:

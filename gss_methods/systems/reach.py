@@ -1,4 +1,4 @@
-"""Who is within a number of hops of whom, by which neighbour, and how many steps later."""
+"""Which nodes are within reach of each other, by which route, and with what delay."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,9 +11,12 @@ from gss_methods.systems.network import Partition, ranks_within
 from gss_methods.systems.shift import Shift
 
 MAX_PAIRS = 30_000_000
-"""Their tables take about 2 GB."""
+"""The most pairs of nodes that may be within reach. Their tables then take about 2 GB."""
 ROUNDING = 1e-9
-"""So that three hops of 1/3 take one step, though 3 x (1/3) may round to just above 1."""
+"""The relative slack with which a delay is rounded up to whole steps.
+
+It lets three hops of 1/3 take one step, though 3 x (1/3) may round to just above 1.
+"""
 
 
 @dataclass(frozen=True)
@@ -28,26 +31,31 @@ class Locality:
     delay: float = 0.0
 
     def lags(self, early: Indices | int = 0, hops: Indices | None = None) -> Indices:
-        """The first lag at each number of hops; one less for a value that is known `early`."""
+        """Return the first lag, from 0, at which a value may be used at each number of hops.
+
+        The default `hops` are 0 to F - 1. Where `early` is 1, the value is known a step early, and
+        its lag is one less.
+        """
         hops = np.arange(self.taps) if hops is None else hops
         steps = np.ceil(np.minimum(hops * self.delay * (1 - ROUNDING), 2**40)).astype(int)
         return np.maximum(steps - early, 0)
 
     def allowed(self, horizon: int) -> Flags:
-        """(n, F): whether the tap at each lag may use each number of hops."""
+        """Return (n, F) flags for whether the coefficient at each lag may use each hop count."""
         return self.lags() <= np.arange(horizon)[:, None]
 
     @property
     def longest(self) -> int:
+        """The first lag at which a value from F - 1 hops away may be used."""
         return int(self.lags()[-1])
 
     @property
     def direct_taps(self) -> int:
-        """One more than the hops that a controller's direct term may span."""
+        """The taps of a controller's direct term: one more than the hops that it may span."""
         return int(np.count_nonzero(self.lags() == 0))
 
     def rounds(self) -> Indices:
-        """For hop 1, 2 and so on, its round within its step, from 0."""
+        """Return, for hop 1, 2 and so on, the round within its step in which it is made, from 0."""
         lags = self.lags()[1:]
         return np.arange(len(lags)) - np.searchsorted(lags, lags)
 
@@ -58,9 +66,11 @@ class Locality:
 
 @dataclass(frozen=True, eq=False)
 class Reach:
-    """Pair k says that `listener[k]` is `hops[k]` from `source[k]`. Pairs ascend by both.
+    """The pairs of nodes that are within some number of hops, with a shortest route for each.
 
-    `relay[k]` is the pair of the same source with the neighbour that passes its news on.
+    In pair k, `listener[k]` is `hops[k]` hops from `source[k]`. The pairs are sorted by source, and
+    then by listener. `relay[k]` is the pair that joins the same source to the neighbour from which
+    the listener gets that source's values.
     """
 
     nodes: int
@@ -71,7 +81,7 @@ class Reach:
 
     @classmethod
     def within(cls, shift: Shift, most: int) -> "Reach":
-        """A breadth-first search from all nodes at once."""
+        """Find all pairs within `most` hops, by a breadth-first search from all nodes at once."""
         nodes, linked = shift.nodes, shift.rows != shift.columns
         neighbours = shift.rows[linked][np.argsort(shift.columns[linked], kind="stable")]
         starts = np.cumsum(shift.degrees) - shift.degrees
@@ -113,18 +123,18 @@ class Reach:
         return self.source * self.nodes + self.listener
 
     def find(self, source: Indices, listener: Indices) -> Indices:
-        """The pair of each two nodes, or -1 where they are too far apart."""
+        """Return the index of each pair (source, listener), or -1 where they are too far apart."""
         wanted = source.astype(np.int64) * self.nodes + listener
         place = np.minimum(np.searchsorted(self._keys, wanted), len(self._keys) - 1)
         return np.where(self._keys[place] == wanted, place, -1)
 
     def near(self, owners: Partition) -> tuple[Indices, Indices]:
-        """For each node in turn, the states or inputs within its reach; and that node."""
+        """Return the states or inputs within reach of each node in turn, and that node for each."""
         entries, pair = owners.entries(self.listener)
         return entries, self.source[pair]
 
     def entries(self, rows: Partition, columns: Partition) -> tuple[Indices, Indices, Indices]:
-        """The row, the column and the hops of each entry of a gain that is within reach."""
+        """Return the row, the column and the hops of each entry of a gain that is within reach."""
         found, pair = rows.entries(self.listener)
         heard, place = columns.entries(self.source[pair])
         return found[place], heard, self.hops[pair[place]]

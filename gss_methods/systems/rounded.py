@@ -1,4 +1,4 @@
-"""Scalar nodes whose matrices commute only up to rounding."""
+"""Plants of scalar nodes, whose matrices commute only up to rounding."""
 
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
@@ -16,14 +16,18 @@ from gss_methods.systems.plant import Plant
 
 STORED = ("A", "B", "Q", "R", "shift_spectrum", "shift_vectors", "error_a", "error_b")
 FIRST_ORDER = 0.1
-"""Up to this relative change in a mode's cost, twice the first-order term bounds the rest."""
+"""The largest relative change in a mode's cost for which a first-order error is trusted.
+
+Up to it, twice the first-order term bounds the rest.
+"""
 
 
 @dataclass(frozen=True, eq=False)
 class RoundedMatrices(GivenPlant):
-    """Designs are made on the nearest `modes`, and evaluated on A, B, Q and R.
+    """A plant whose matrices nearly commute, with the nearest graph symmetric plant's `modes`.
 
-    `error_a` and `error_b` are the distances of A and B from those modes, in spectral norm.
+    Designs are made on the modes, and evaluated on A, B, Q and R. `error_a` and `error_b` are the
+    distances of A and B from those modes, in spectral norm.
     """
 
     modes: Modes
@@ -49,7 +53,10 @@ class RoundedMatrices(GivenPlant):
         return self.modes
 
     def reference(self, network: Network) -> Blocks:
-        """The whole plant, unless that is too large. It is kept, with its Riccati solution."""
+        """Return the whole plant as one block, or the modes if that would be too large.
+
+        The block is cached, and its Riccati solution with it.
+        """
         if network.nodes > DENSE_STATES:
             return self.modes
         if not self._cache:
@@ -57,7 +64,11 @@ class RoundedMatrices(GivenPlant):
         return self._cache["whole"]
 
     def optimal_total(self, network: Network, cost_by_block: Floats) -> tuple[float, float]:
-        """Where the modes stand in for the plant, with how far the rounding could move it."""
+        """Return an optimal cost and its error, from its square on each block of `reference`.
+
+        Where the modes stand in for the plant, the error is how far the rounding could move the
+        cost. Both are NaN if that is too far for a first-order estimate.
+        """
         total, error = super().optimal_total(network, cost_by_block)
         if network.nodes <= DENSE_STATES:
             return total, error

@@ -15,7 +15,10 @@ from gss_methods.systems.matching import matched
 from gss_methods.systems.system import System
 
 Scenarios = Iterator[tuple[str, Callable[[], System]]]
-"""Each by its name, with what builds it. That raises NotStabilisable if no controller would do."""
+"""A sequence of scenarios, each as its name and a function that builds it.
+
+That function raises NotStabilisable if no controller can stabilise the scenario.
+"""
 
 
 def checked_scenarios(system: System, scenarios: Any) -> tuple[System, ...]:
@@ -41,7 +44,7 @@ def matched_scenario(system: System, scenario: object, name: str) -> System:
 
 
 def dead_inputs(system: System) -> Scenarios:
-    """The plant with each input in turn having no effect."""
+    """Return one scenario for each input, in which that input has no effect."""
     check_scenario_count(system.inputs)
 
     def without(index: int) -> System:

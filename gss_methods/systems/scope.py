@@ -21,8 +21,11 @@ from gss_methods.systems.reach import Locality
 from gss_methods.systems.system import System
 
 NEEDS = ("filters", "modes", "optimum", "memory", "plant")
-"""What a method may need: filters on blocks, a plant that splits by mode, the optimal gain as a
-matrix, a dense loop with a memory as large as the state, or just the plant's matrices."""
+"""The things that a method may need of a plant.
+
+In order, they are filters on blocks, a plant that splits by mode, the optimal gain as a matrix, a
+dense loop with a memory as large as the state, and just the plant's matrices.
+"""
 ON_AN_INTERVAL = (
     "on a spectral interval, only filter methods work, with the norm 'hinf' and a 'scalar' or "
     "'identity' leading tap"
@@ -32,14 +35,20 @@ ONE_WAY = (
     "local_sls and truncated_gain take them"
 )
 LEAST_DEMANDING = Settings(taps=1, horizon=1, leading_tap="scalar")
-"""These values rule out no plant. They stand in for the settings that a method does not read."""
+"""Settings that rule out no plant, and stand in for those that a method does not read."""
 MAX_BLOCK_ORDER = 120
-"""For a mode's loop with its memory and delay lines. Each of 2,048 points needs its poles."""
+"""The largest order of one mode's loop, with its memory and delay lines.
+
+It is small because the poles are needed at each of an interval's 2,048 points.
+"""
 
 
 @dataclass(frozen=True)
 class Scope:
-    """`node_states` is the fewest and the most at a node, and `node_inputs` the most."""
+    """The sizes and the kind of a plant, which decide the methods that apply to it.
+
+    `node_states` holds the fewest and the most states at a node, and `node_inputs` the most inputs.
+    """
 
     nodes: int
     states: int
@@ -48,9 +57,9 @@ class Scope:
     symmetric: bool
     interval: bool = False
     sparse: bool = False
-    """Whether its matrices are at hand with no dense work."""
+    """Whether the plant's matrices are at hand with no dense work."""
     sensors: int = 0
-    """How many there are, or 0 if the state is exact."""
+    """The number of sensors, or 0 if the state is measured exactly."""
     directed: bool = False
 
     @classmethod
@@ -108,7 +117,10 @@ class Scope:
         return ""
 
     def _order(self, memory: bool, lag: int) -> int:
-        """Of the loop: the states, any memory, and a delay line for each output and memory."""
+        """Return the loop's order: the states, any memory, and the delay lines.
+
+        There is a delay line for each output, and for each entry of the memory.
+        """
         return self.states * (1 + memory * max(lag, 1)) + lag * (self.sensors or self.states)
 
     def _against_modes(self, lag: int) -> str:

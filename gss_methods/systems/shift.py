@@ -53,7 +53,7 @@ class Shift:
         return arrays | ({"directed": True} if self.directed else {})
 
     def __matmul__(self, signal: Floats) -> Floats:
-        """One round of messages: S times an (N,) or (N, k) signal."""
+        """Return S times an (N,) or (N, k) signal, which takes one round of messages."""
         if signal.ndim > 1 and self.nodes**2 < SCIPY_FROM:
             return self.dense() @ signal
         if signal.ndim > 1 or len(self.values) >= SCIPY_FROM:
@@ -61,7 +61,7 @@ class Shift:
         return np.bincount(self.rows, self.values * signal[self.columns], self.nodes).astype(float)
 
     def by_rows(self, signals: Floats) -> Floats:
-        """S times each row of (k, N) signals."""
+        """Return S times each row of a (k, N) array of signals."""
         return (self @ signals[0])[None] if len(signals) == 1 else (self @ signals.T).T
 
     def equals(self, other: "Shift") -> bool:
@@ -69,12 +69,12 @@ class Shift:
 
     @cached_property
     def degrees(self) -> Indices:
-        """How many nodes hear each node."""
+        """The number of other nodes that hear each node."""
         return np.bincount(self.columns[self.rows != self.columns], minlength=self.nodes)
 
     @cached_property
     def links(self) -> int:
-        """Each direction counts, so an undirected edge is two."""
+        """The number of links. Each direction counts, so an undirected edge is two."""
         return int(self.degrees.sum())
 
     @cached_property
@@ -100,9 +100,10 @@ class Shift:
         return int(self._parts.max()) + 1
 
     def diameter(self, exact: bool = True) -> int:
-        """The most hops between two nodes that a path joins. That takes a search from every node.
+        """Return the most hops between two nodes that a path joins.
 
-        Unless `exact`, it is a lower bound, from a few sweeps across the largest part.
+        That takes a search from every node. Unless `exact`, the result is a lower bound, from a few
+        sweeps across the largest component.
         """
         from scipy.sparse.csgraph import dijkstra
 

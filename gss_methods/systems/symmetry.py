@@ -1,4 +1,4 @@
-"""Whether a plant that came as matrices splits by mode, and its modes if it does.
+"""The test of whether a plant that is given by matrices splits by mode, and its modes if so.
 
 Taken node by node, each matrix is a table of N x N slices. Each slice is measured against its own
 row and column of that table, in balanced units, and A by what it changes in a step.
@@ -28,7 +28,7 @@ from gss_methods.systems.plant import Plant, compact, identity, partitions
 log = logging.getLogger(__name__)
 
 FAITHFUL = 1e-7
-"""Modes are given up where what they leave out could move the optimum by this, relatively."""
+"""The most, relatively, that what the modes leave out may move the optimum, for them to be used."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +42,7 @@ class Sliced:
     across: Floats
 
     def blend(self, draw: int) -> Matrix:
-        """A sum of the scaled slices, with weights that have no special relation."""
+        """Return an N x N sum of the scaled slices, with generic weights that depend on `draw`."""
         from scipy.sparse import csr_array
 
         def gather(owners: Partition, scales: Floats, start: int) -> Matrix:
@@ -54,9 +54,9 @@ class Sliced:
         return left @ self.matrix @ gather(self.columns, self.across, 40 * draw + 20).T
 
     def by_mode(self, vectors: Floats) -> tuple[Floats, Floats]:
-        """The (N, ., .) blocks if `vectors` are modes, and each slice's distance from them.
+        """Return the (N, ., .) blocks in the basis `vectors`, and each slice's residual.
 
-        That is the full residual |M V - V diag(m)| of each slice M, in the Frobenius norm.
+        That is the full residual |M V - V diag(m)| of the slice M, in the Frobenius norm.
         """
         shape = self.rows.width, self.columns.width
         blocks, error = np.zeros((len(vectors), *shape)), np.zeros(shape)
@@ -76,16 +76,16 @@ class Sliced:
 
 @dataclass(frozen=True, eq=False)
 class Symmetry:
-    """`plant` is in continuous time if there is a `dt`."""
+    """The search for the modes of a plant, which is in continuous time if there is a `dt`."""
 
     network: Network
     plant: Plant
     dt: float | None
 
     def defect(self) -> float:
-        """How far, on a probe, the slices are from being symmetric and commuting.
+        """Measure on a probe vector how far the slices are from being symmetric and commuting.
 
-        It can only rule modes out. They are accepted by `modes`, on their full residual.
+        This can only rule modes out. They are accepted by `modes`, on their full residual.
         """
         network = self.network
         if not (network.takes_filters and network.inputs.even and network.outputs.even):
@@ -101,6 +101,7 @@ class Symmetry:
         return float(max(defects))
 
     def modes(self) -> Modes | None:
+        """Return the modes in the first basis that splits the plant, or None if none does."""
         log.info("diagonalising %d nodes", self.network.nodes)
         nodes, S = Partition.equal(self.network.nodes, 1), self.network.shift.sparse
         shift = Sliced(S, nodes, nodes, np.ones(1), np.array([abs(S).max() or 1.0]))
@@ -117,7 +118,10 @@ class Symmetry:
         return None
 
     def _bases(self) -> Iterator[Floats]:
-        """Cheapest first. The eigenvectors of S do if the plant is a function of S."""
+        """Yield the bases that may split the plant, cheapest first.
+
+        The first is the eigenvectors of S, which suffice if the plant is a function of S.
+        """
         spectrum, vectors = eigenpairs(self.network.shift.dense())
         yield vectors
         yield split_eigenspaces(spectrum, vectors, self._blends)
@@ -144,20 +148,23 @@ class Symmetry:
 
     @cached_property
     def _blends(self) -> list[Matrix]:
-        """Of the slices that could fail to commute, which a multiple of I cannot."""
+        """The blends of each matrix's slices, except multiples of I, which always commute."""
         slices = self._slices.values()
         blends = (sliced.blend(draw) for draw in range(self._draws) for sliced in slices)
         return [blend for blend in blends if not _is_scalar(blend)]
 
     @property
     def _draws(self) -> int:
-        """Two blends of a matrix tell whether its own slices commute, if it has several."""
+        """The number of blends to make of each matrix.
+
+        If a matrix has several slices, it takes two blends to tell whether they commute.
+        """
         owners = self.network.states, self.network.inputs, self.network.outputs
         return 1 + any(own.width > 1 for own in owners)
 
     @cached_property
     def _slices(self) -> dict[str, Sliced]:
-        """Each matrix by its name, with the scales that its slices are measured against."""
+        """The plant's matrices by name, with the scales that their slices are measured against."""
         plant = self.plant
         if self.dt is None:
             plant = replace(plant, A=plant.A - identity(plant.A.shape[0]))
@@ -175,6 +182,7 @@ class Symmetry:
 
 
 def _is_scalar(matrix: Matrix) -> bool:
+    """Return whether a matrix is a multiple of I."""
     own = matrix.diagonal()
     return bool(not np.ptp(own) and (matrix != 0).sum() == np.count_nonzero(own))
 
@@ -189,12 +197,16 @@ def _slice_sizes(matrix: Matrix, rows: Partition, columns: Partition) -> Floats:
 
 
 def _roots(table: Floats) -> list[Floats]:
-    """Of the largest entry in each row, and in each column."""
+    """Return the square roots of the largest entry in each row, and of that in each column."""
     return [np.sqrt(or_one(m)) for m in (table.max(axis=1), table.max(axis=0))]
 
 
 def _drift(modes: Modes) -> float:
-    """The error's effect on each optimal loop, over that loop's distance from the unit circle."""
+    """Estimate by how much, relatively, the error of the modes could move the optimum.
+
+    That is the error's effect on an optimal loop over that loop's distance from the unit circle, in
+    the worst mode.
+    """
     if not modes.solved:
         return np.inf
     states, error = modes.scaling.states, modes.entry_errors

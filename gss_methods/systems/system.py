@@ -25,10 +25,13 @@ from gss_methods.systems.plant import Plant
 from gss_methods.systems.shift import Shift
 
 EAGER_STATES = 500
-"""A larger sparse plant is not diagonalised, nor tested for stabilisability, until it must be."""
+"""The most states for which a sparse plant is diagonalised and tested as soon as it is built.
+
+A larger one is not diagonalised, nor tested for stabilisability, until it must be.
+"""
 
 EXACT_DIAMETER = 1000
-"""The most nodes for which a system on an interval pays for an exact diameter."""
+"""The most nodes for which the exact diameter is computed, for a system on an interval."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -65,7 +68,9 @@ class System(OnNetwork):
         names: Iterable[object] | None = None,
         tolerance: float = DEFAULT_TOLERANCE,
     ) -> System:
-        """The paper's plants: one state and one input a node, and symmetric matrices that commute.
+        """Build a system of the paper's kind, from symmetric matrices that commute.
+
+        Each node has one state and one input.
 
         Parameters
         ----------
@@ -119,7 +124,9 @@ class System(OnNetwork):
         C: Any = None,
         V: Any = None,
     ) -> System:
-        r"""Identical nodes with d states and m inputs, whose matrices are polynomials in S.
+        r"""Build a system of identical nodes, whose matrices are polynomials in S.
+
+        With d states and m inputs at each node,
 
         .. math:: A = I \otimes A_0 + S \otimes A_1 + S^2 \otimes A_2 + \dots
 
@@ -190,7 +197,7 @@ class System(OnNetwork):
         output_nodes: ArrayLike | None = None,
         directed: bool = False,
     ) -> System:
-        """Any linear plant. Its modes are found if it has any.
+        """Build a system from any linear plant. Its modes are found if it has any.
 
         Parameters
         ----------
@@ -271,7 +278,7 @@ class System(OnNetwork):
         names: Iterable[object] | None = None,
         directed: bool = False,
     ) -> System:
-        """As `from_plant`, from a state-space system of python-control or SciPy.
+        """Build a system as `from_plant` does, from a state space of python-control or SciPy.
 
         Parameters
         ----------
@@ -308,22 +315,22 @@ class System(OnNetwork):
         return cls.from_plant(S, Q=Q, R=R, W=W, V=V, **given).with_step(step)
 
     def with_step(self, step: float | None) -> System:
-        """The same plant, whose controllers will know the time between two steps."""
+        """Return this system with the time between two steps set, for its controllers to know."""
         return System(replace(self.network, step=step), self.given)
 
     @property
     def state_nodes(self) -> Floats:
-        """(states,) the node of each state."""
+        """The node of each state, as an array of shape (states,)."""
         return self.network.states.of.copy()
 
     @property
     def input_nodes(self) -> Floats:
-        """(inputs,) the node of each input."""
+        """The node of each input, as an array of shape (inputs,)."""
         return self.network.inputs.of.copy()
 
     @property
     def output_nodes(self) -> Floats:
-        """(outputs,) the node of each sensor, or of each state if those are exact."""
+        """The node of each sensor, or of each state if those are exact, with shape (outputs,)."""
         return self.network.outputs.of.copy()
 
     @property
@@ -343,16 +350,16 @@ class System(OnNetwork):
 
     @property
     def mismatch(self) -> float:
-        """The relative distance of rounded matrices from graph symmetry; otherwise 0."""
+        """The relative distance of rounded matrices from graph symmetry, or 0 for other plants."""
         return self.given.mismatch
 
     def diameter(self) -> tuple[int, bool]:
-        """That of the graph, and whether it is exact. If not, it is a lower bound."""
+        """Return the graph's diameter, and whether it is exact. If not, it is a lower bound."""
         exact = self.nodes <= (EXACT_DIAMETER if self.interval else MAX_NODES)
         return self.network.shift.diameter(exact), exact
 
     def matrices(self) -> tuple[Floats, Floats, Floats, Floats, Floats]:
-        """The plant as dense matrices, in discrete time and in the order that it was given.
+        """Return the plant as dense matrices, in discrete time and in the order that it was given.
 
         Returns
         -------
@@ -362,7 +369,7 @@ class System(OnNetwork):
         return self.network.shift.dense(), A, B, Q, R
 
     def noise_model(self) -> tuple[Floats, Floats, Floats]:
-        """The noise and the sensors as dense matrices. Exact states are C = I and V = 0.
+        """Return the noise and the sensors as dense matrices. Exact states are C = I and V = 0.
 
         Returns
         -------
@@ -410,17 +417,20 @@ class System(OnNetwork):
 
     @property
     def spectrum(self) -> Floats:
-        """(N,) the eigenvalues of S, ascending."""
+        """The eigenvalues of S in ascending order, as an array of shape (N,)."""
         return self._eigenpairs()[0].copy()
 
     @property
     def eigenvectors(self) -> Floats:
-        """(N, N) the eigenvectors of S. Column i belongs to ``spectrum[i]``."""
+        """The eigenvectors of S, as an (N, N) array whose column i belongs to ``spectrum[i]``."""
         return self._eigenpairs()[1].copy()
 
     @property
     def scalar_modes(self) -> Modes:
-        """With one state and one input a node, mode i is the plant (a[i], b[i], q[i], r[i])."""
+        """The modes of a graph symmetric system with one state and one input a node.
+
+        Mode i is the plant (a[i], b[i], q[i], r[i]).
+        """
         if self.graph_symmetric and self.states == self.inputs == self.nodes:
             if isinstance(modes := self.diagonalised, Modes):
                 return modes
@@ -431,22 +441,22 @@ class System(OnNetwork):
 
     @property
     def a(self) -> Floats:
-        """(N,) eigenvalues of A by mode, for scalar nodes of a graph symmetric system."""
+        """The N eigenvalues of A by mode, for a graph symmetric system of scalar nodes."""
         return self.scalar_modes.scalars[0].copy()
 
     @property
     def b(self) -> Floats:
-        """(N,) eigenvalues of B by mode, for scalar nodes of a graph symmetric system."""
+        """The N eigenvalues of B by mode, for a graph symmetric system of scalar nodes."""
         return self.scalar_modes.scalars[1].copy()
 
     @property
     def q(self) -> Floats:
-        """(N,) eigenvalues of Q by mode, for scalar nodes of a graph symmetric system."""
+        """The N eigenvalues of Q by mode, for a graph symmetric system of scalar nodes."""
         return self.scalar_modes.scalars[2].copy()
 
     @property
     def r(self) -> Floats:
-        """(N,) eigenvalues of R by mode, for scalar nodes of a graph symmetric system."""
+        """The N eigenvalues of R by mode, for a graph symmetric system of scalar nodes."""
         return self.scalar_modes.scalars[3].copy()
 
     def __repr__(self) -> str:
