@@ -1,4 +1,4 @@
-"""What every controller offers, whatever its kind."""
+"""The base classes of all controllers, and of the runtimes that step them."""
 
 from __future__ import annotations
 
@@ -23,11 +23,11 @@ from gss_methods.systems.system import System
 
 FORMAT, FORMAT_VERSION = "gss-methods controller", 4
 NEEDS_VERSION = {"kind": 2, "state_nodes": 2, "memory_nodes": 3, "delay": 3, "directed": 4}
-"""The arrays that an older release would misread the file without."""
+"""The format version that a file needs if it holds this array. Older releases would misread it."""
 MAX_STATES = 20_000
 MAX_DENSE_ENTRIES = 2 * 10**9
 NEGLIGIBLE = 1e-12
-"""An imaginary part this small, relatively, is what a Fourier transform or `eig` leaves."""
+"""The relative size of an imaginary part that is the round-off of a Fourier transform or `eig`."""
 
 
 class Runtime(ABC):
@@ -46,7 +46,7 @@ class Runtime(ABC):
         self.rounds = self.messages = 0
 
     def step(self, x: ArrayLike) -> Floats:
-        """Advance by one step.
+        """Take this step's measurement, advance by one step, and return the input u.
 
         Parameters
         ----------
@@ -71,11 +71,11 @@ class Runtime(ABC):
 
     @abstractmethod
     def advance(self, measured: Floats) -> Floats:
-        """`step`, with no checks."""
+        """Do what `step` does, for a measurement that has been checked already."""
 
 
 class MessageSchedule(NamedTuple):
-    """How a signal gets to where it is used, as slots that each hold one number at one node.
+    """The route of a signal to where it is used, as slots that each hold one number at one node.
 
     Slot j, at `nodes[j]`, is made of entry `entries[j]` of the nodes' signals after `hops[j]` hops.
     It is row j of `recurrence` times slots of fewer hops, at its own node or a neighbour. The
@@ -92,7 +92,7 @@ class MessageSchedule(NamedTuple):
     solve: Matrix
 
     def split(self, realisation: Realisation, internal: int) -> tuple[list[Matrix], list[Matrix]]:
-        """The taps that give the next internal state, and those that give u."""
+        """Return the FIR coefficients that give the next internal state, and those that give u."""
         own = np.array([tap[:internal] for tap in self.fir], dtype=object)
         return list(realisation.next_internal(own)), [tap[internal:] for tap in self.fir]
 
@@ -124,7 +124,7 @@ class Controller(OnNetwork, ABC):
 
     kind: ClassVar[str]
     KINDS: ClassVar[dict[str, type[Controller]]] = {}
-    """Each kind enters itself here, so that a saved file finds its class."""
+    """The class of each kind of controller, by which a saved file is read. Subclasses register."""
     network: Network
     realisation: Realisation
     taps: int
@@ -148,7 +148,7 @@ class Controller(OnNetwork, ABC):
 
     @property
     def order(self) -> int:
-        """The states of `state_space`, or a bound on them where some delay lines are unused."""
+        """The number of states of `state_space`, or a bound on it if delay lines are unused."""
         return len(self.broadcast) * self.horizon - self.outputs
 
     @property
@@ -173,21 +173,21 @@ class Controller(OnNetwork, ABC):
     @property
     @abstractmethod
     def rounds_per_step(self) -> int:
-        """The exchanges between neighbours in one step, which is the most hops a value makes."""
+        """The number of exchanges between neighbours in one step: the most hops a value makes."""
 
     @property
     @abstractmethod
     def messages_per_step(self) -> int:
-        """Numbers sent from a node to a neighbour in one step."""
+        """The count of numbers that are sent from a node to a neighbour in one step."""
 
     @property
     @abstractmethod
     def stored_per_node(self) -> int:
-        """The coefficients and past values that are kept at the node that has the most."""
+        """The count of coefficients and past values that are kept at the node that has the most."""
 
     @abstractmethod
     def runtime(self) -> Runtime:
-        """A fresh implementation by message passing, which starts from rest.
+        """Return a fresh implementation by message passing, which starts from rest.
 
         Returns
         -------
@@ -196,25 +196,25 @@ class Controller(OnNetwork, ABC):
 
     @abstractmethod
     def message_schedule(self) -> MessageSchedule:
-        """For a strictly local controller."""
+        """Return the schedule of one step's messages. The controller must be strictly local."""
 
     @abstractmethod
     def dense_fir(self) -> Floats:
-        """(n, internal + inputs, signal), in the user's order."""
+        """Return the FIR coefficients in the user's order, as (n, internal + inputs, signal)."""
 
     @abstractmethod
     def pack(self) -> dict[str, Any]:
-        """The arrays that are this kind's own."""
+        """Return the arrays to save that are particular to this kind of controller."""
 
     @classmethod
     @abstractmethod
     def from_arrays(
         cls, network: Network, realisation: Realisation, delay: float, arrays: Any
     ) -> Self:
-        """Raises ValueError if they do not fit together."""
+        """Read a controller from saved arrays. Raises ValueError if they do not fit together."""
 
     def packed(self) -> dict[str, Any]:
-        """The arrays that, with the network, make the controller."""
+        """Return all the arrays that, with the network, make up the controller."""
         return self.pack() | self.realisation.pack() | ({"delay": self.delay} if self.delay else {})
 
     @staticmethod
@@ -227,7 +227,7 @@ class Controller(OnNetwork, ABC):
             raise ValueError(error) from None
 
     def responses(self) -> tuple[Floats, Floats]:
-        """The FIR responses as dense arrays, first lag first.
+        """Return the FIR responses as dense arrays, first lag first.
 
         They are zero beyond F - 1 hops, or at round-off where the filters are inaccurate.
 
@@ -243,7 +243,7 @@ class Controller(OnNetwork, ABC):
         return self.realisation.responses(self._dense_fir())
 
     def state_space(self) -> tuple[Floats, Floats, Floats, Floats]:
-        """The controller from y to u as a dense state space, with any delay inside.
+        """Return the controller from y to u as a dense state space, with any delay inside.
 
         Returns
         -------
@@ -264,7 +264,7 @@ class Controller(OnNetwork, ABC):
         return self.dense_fir()
 
     def to_control(self) -> Any:
-        """The same as `state_space`, for python-control. It needs the ``control`` extra.
+        """Return `state_space` as a system of python-control. This needs the ``control`` extra.
 
         Returns
         -------
@@ -280,7 +280,7 @@ class Controller(OnNetwork, ABC):
         return control.ss(*self.state_space(), dt=self.dt or True)
 
     def on(self, S: ArrayLike, names: Any = None) -> Controller:
-        """The same graph filters on another graph of any size.
+        """Return a controller with the same graph filters on another graph, of any size.
 
         Parameters
         ----------
@@ -299,7 +299,7 @@ class Controller(OnNetwork, ABC):
         )
 
     def matching(self, system: System) -> System:
-        """Put a plant in the order of this controller, with a warning of each doubt."""
+        """Return a plant in this controller's order of nodes, and warn of each doubtful match."""
         found, doubts = matched(system, self.network, "the plant", "the controller")
         for doubt in doubts:
             warnings.warn(doubt, stacklevel=3)

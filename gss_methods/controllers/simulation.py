@@ -15,12 +15,15 @@ from gss_methods.systems.system import System
 log = logging.getLogger(__name__)
 
 DIVERGED = 1e12
-"""A state this many times the largest disturbance ends the simulation."""
+"""The ratio of a state to the largest disturbance at which a simulation stops as diverged."""
 
 
 @dataclass(frozen=True, eq=False)
 class Trajectory:
-    """States and inputs, each (steps, .), with each step's stage cost and the traffic."""
+    """The record of a simulation: its states, inputs, stage costs and message traffic.
+
+    The states and the inputs each have one row for each step.
+    """
 
     states: Floats
     inputs: Floats
@@ -41,7 +44,7 @@ def simulate(
     kept: tuple[Indices | slice, Indices | slice] = (slice(None), slice(None)),
     sensor_noise: Iterable[Floats] | None = None,
 ) -> Trajectory:
-    """x[k] = A x[k-1] + B u[k-1] + disturbances[k], from rest, on the matrices as given.
+    """Simulate x[k] = A x[k-1] + B u[k-1] + disturbances[k] from rest, on the matrices as given.
 
     The system must be in the controller's order, as `Controller.matching` gives it. Only the states
     and inputs in `kept` are recorded. The cost is that of all.
@@ -72,7 +75,7 @@ def simulate(
 
 
 def white_noise(system: System, steps: int, seed: int) -> tuple[Iterator[Floats], Iterator[Floats]]:
-    """w and v, a step at a time, with the covariances W and V."""
+    """Return iterators that draw w and v one step at a time, with the covariances W and V."""
     of_states, of_sensors = noise_roots(system)
     first, second = np.random.default_rng(seed), np.random.default_rng([seed, 1])
     return (
