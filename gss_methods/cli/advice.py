@@ -1,4 +1,4 @@
-"""What to try when there is no stable controller, or a needlessly costly one."""
+"""Advice on what to try when there is no stable controller, or a needlessly costly one."""
 
 import logging
 import time
@@ -26,13 +26,14 @@ log = logging.getLogger(__name__)
 MOST_EXTRA_TAPS = 24
 NODEWISE = ("sparse_gain", "local_sls", "truncated_gain")
 WITH_MEMORY = ("local_lqg", "filter_lqg")
-"""A search that fails is slow, and so these are tried only if nothing else works."""
+"""The methods with a memory. They are slow to fail, and so are tried only if nothing else works."""
 ADVICE_SECONDS = 5.0
 WORTH_SAYING = 1.02
+"""The cost ratio above which `cheaper` gives its advice."""
 
 
 def advise(problem: Problem, method: str) -> tuple[int | None, list[str]]:
-    """The fewest taps at which robust SLS works, and changes that were tried and do work.
+    """Return the fewest taps at which robust SLS works, and the changes that were found to work.
 
     The search runs in a process of its own, which is ended after a few seconds.
     """
@@ -48,7 +49,10 @@ def advise(problem: Problem, method: str) -> tuple[int | None, list[str]]:
 
 
 def _working_changes(problem: Problem, method: str) -> Iterator[tuple[str, int | None]]:
-    """Each piece of advice, with the taps if it is the one about the fewest."""
+    """Yield each change that works as a line of advice, paired with a number of taps or None.
+
+    Only the advice about the fewest taps has that number.
+    """
     system, found = problem.system, False
 
     def works(name: str = "robust_sls", **changes: Any) -> bool:
@@ -103,7 +107,11 @@ def _working_changes(problem: Problem, method: str) -> Iterator[tuple[str, int |
 
 
 def cheaper(problem: Problem, method: str, design: Design) -> list[str]:
-    """With the identity for a leading tap, a large gamma lowers the nominal cost, not the true."""
+    """Return advice to use gamma "auto", if a fixed gamma may be why robust SLS is costly.
+
+    With the identity as the leading tap, a large gamma lowers the nominal cost, but not the true
+    one.
+    """
     if (method, problem.leading_tap) != ("robust_sls", "identity") or problem.gamma is None:
         return []
     if not design.cost > WORTH_SAYING * optimal_cost(problem.system)[0]:

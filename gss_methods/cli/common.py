@@ -39,7 +39,7 @@ log = logging.getLogger(__name__)
 
 PROGRESS_SECONDS = 2.0
 MARGIN_ORDER = 600
-"""Up to this order, the disk margin of a loop with no modes takes seconds."""
+"""The largest order of a loop with no modes whose disk margin is found, which takes seconds."""
 DEFAULT = " (default: %(default)s)"
 
 
@@ -168,7 +168,7 @@ def given_parameters(arguments: argparse.Namespace) -> dict[str, str]:
 
 
 def load_scenarios(arguments: argparse.Namespace, system: System) -> list[System]:
-    """One that no controller can stabilise is left out."""
+    """Read the files of --scenarios, and leave out any plant that no controller can stabilise."""
     check_scenario_count(len(arguments.scenarios))
     scenarios = []
     for path in arguments.scenarios:
@@ -206,7 +206,7 @@ def warn_of_windup(controller: Controller) -> dict[str, float]:
 
 
 def gains_text(low: float, high: float) -> str:
-    """Rounded inwards, so that what is printed still holds."""
+    """Write a range of gains as text, rounded inwards so that what is printed still holds."""
     step = 10.0 ** min(-2, math.floor(math.log10(1 - low)) - 1)
     top = "over 1000" if high > 1000 else f"{math.floor(high / step) * step:.8g}"
     return f"{math.ceil(low / step) * step:.8g} to {top}"
@@ -257,7 +257,7 @@ def estimate(value: float, error: float) -> str:
 
 
 def check_output(output: Path, *inputs: Path) -> None:
-    """Refuse a place that cannot be written, or would cost an input, before the work is done."""
+    """Refuse an output path that is a folder or one of the inputs, before any work is done."""
     if output.is_dir():
         raise InputError(f"{output} is a folder; give -o a file name")
     if any(output.resolve() == file.resolve() for path in inputs for file in files_of(path)):
@@ -315,7 +315,7 @@ def show(facts: Mapping[str, Any], lines: Mapping[str, str | None], as_json: boo
 
 
 def _finite(value: Any) -> Any:
-    """Strict JSON has no infinity, so what is not finite becomes null."""
+    """Replace each number that is not finite by None, as strict JSON has no infinity or NaN."""
     if isinstance(value, Mapping):
         return {key: _finite(part) for key, part in value.items()}
     if isinstance(value, list | tuple):

@@ -47,6 +47,7 @@ EXAMPLES = """\
     exit status: 0, or 1 if no method gives a stable controller, or 2 for bad input
 """
 COLUMNS = {"method": -17, "status": -28, "cost / optimum": 14, "above floor": 11}
+"""The width of each column of the table, which is negative if its text is aligned left."""
 COLUMNS |= {"disk margin": 11, "gains": 17, "messages": 10, "stored": 7, "seconds": 7}
 """Their widths, which are negative for text that keeps to the left."""
 SLOW = ("local_lqg", "refined", "robust_projection", "robust_sls")
@@ -116,7 +117,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _parameters(methods: list[Method], given: dict[str, str]) -> dict[Method, dict[str, Value]]:
-    """Each value goes to every method that has a parameter of its name."""
+    """Return each method's checked parameters. A value goes to every method that has its name."""
     defaults = {method: method.declared().parameters for method in methods}
     known = Defaults()
     for own in defaults.values():

@@ -49,7 +49,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _write_folder(folder: Path, files: dict[str, bytes], force: bool) -> None:
-    """Nothing is written until all is known to be free, or already as it would be."""
+    """Write the files that are new or changed, after checking that nothing is in the way of any."""
     paths = {folder / name: content for name, content in files.items()}
     for path in (folder, folder / "nodes"):
         if os.path.lexists(path) and not path.is_dir():

@@ -121,7 +121,10 @@ def run(arguments: argparse.Namespace) -> int:
 def _disturbances(
     system: System, arguments: argparse.Namespace
 ) -> tuple[Iterator[Floats], Iterator[Floats] | None, int | None]:
-    """w and v, one step at a time, and the node of the impulse if there is one."""
+    """Return iterators over w and v, and the node of the impulse if there is one.
+
+    With an impulse there is no sensor noise, and v is None.
+    """
     node, names = arguments.impulse, system.names
     steps = (200 if node is None else 30) if arguments.steps is None else arguments.steps
     steps = check_count("--steps", steps, MAX_SAMPLES // min(system.states, DRAWN_NODES))
@@ -140,7 +143,11 @@ def _disturbances(
 
 
 def _drawn(system: System, origin: int | None) -> tuple[Indices, Indices]:
-    """The states and inputs of all nodes; or of those nearest an impulse, or evenly spread."""
+    """Return the indices of the states and of the inputs to draw.
+
+    A small graph is drawn whole. Of a large one, the nodes nearest the impulse are drawn, or under
+    noise an evenly spread sample.
+    """
     nodes: Indices = np.linspace(0, system.nodes - 1, min(system.nodes, DRAWN_NODES)).astype(int)
     if origin is not None and system.nodes > DRAWN_NODES:
         from scipy.sparse.csgraph import breadth_first_order

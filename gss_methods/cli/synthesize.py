@@ -40,9 +40,12 @@ log = logging.getLogger(__name__)
 NO_CONTROLLER = 1
 FALLBACK = "sparse_gain"
 OF_ROBUST_SLS = ("gamma", "norm", "leading_tap", "solver")
-"""A user who changes one of these asks for robust SLS, and gets no other method in its place."""
+"""The settings of robust SLS. A user who changes one gets no other method in its place."""
 SLOW_FILTER_STATES, SLOW_MEMORY_STATES = 120, 300
-"""From these sizes, filters on a plant with no modes, and a search with memory, take minutes."""
+"""The numbers of states from which a design takes minutes.
+
+The first is for filters on a plant with no modes, and the second for a search with memory.
+"""
 EXAMPLES = """\
     Without --method it takes robust_sls. With sensors it takes local_lqg, or filter_lqg on a large
     graph symmetric plant. Where that does not apply or fails, it takes sparse_gain and says so.
@@ -135,7 +138,10 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _solve(problem: Problem, method: Method, parameters: dict[str, Any] | None = None) -> Design:
-    """A user who waits for one design can afford a second opinion on a larger loop."""
+    """Solve the problem, and get a second opinion on loops too large for the library's own.
+
+    A user who waits for just one design can afford that.
+    """
     log.info("solving %s", method.name)
     larger = range(SECOND_OPINION_ORDER + 1, DENSE_ORDER + 1)
     design = solve(problem, method, parameters)
@@ -223,7 +229,7 @@ def _scenarios_text(costs: tuple[float, ...]) -> str:
 
 
 def _hop_speed(controller: Controller) -> str:
-    """For a design that needs several rounds within one step."""
+    """Say how fast a hop must be. The text is empty unless a step needs several rounds."""
     if (rounds := controller.rounds_per_step) <= 1:
         return ""
     share = controller.delay or 1 / rounds
