@@ -12,7 +12,7 @@ AUTO = "auto"
 
 
 def suggestion(word: object, known: Collection[str]) -> str:
-    """The likely fix for a word that is not among `known`."""
+    """Return a hint for an unknown word: the nearest of the `known` words, and a list of them."""
     close = difflib.get_close_matches(str(word).lower(), known, n=1)
     guess = f"did you mean '{close[0]}'? " if close else ""
     return f"{guess}(one of: {', '.join(known)})"

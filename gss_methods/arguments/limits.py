@@ -17,10 +17,12 @@ MAX_SPARSE_STATES = 500_000
 DENSE_ORDER = 3_000
 """The largest order of a loop whose poles are found as those of one dense matrix."""
 SECOND_OPINION_ORDER = 300
-"""Up to this order, every stable loop and every optimum is checked again on dense matrices."""
+"""The largest order at which every stable loop and optimum is checked again on dense matrices."""
 MAX_SCENARIOS, MAX_SCENARIO_ENTRIES = 1_000, 8_000_000
-"""The most scenarios, and the largest product of the number of plants and the loop's squared order.
-A search holds some 40 powers of each loop, which is 2.5 GB at this limit."""
+"""The most scenarios, and the largest product of the number of plants and the squared loop order.
+
+A search holds some 40 powers of each loop, which is 2.5 GB at this limit.
+"""
 MAX_HORIZON = 200
 MAX_UNKNOWNS = 10_000
 

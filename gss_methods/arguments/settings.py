@@ -20,7 +20,7 @@ NORMS: tuple[Norm, ...] = get_args(Norm)
 SOLVERS: tuple[Solver, ...] = get_args(Solver)
 LEADING_TAPS: tuple[LeadingTap, ...] = get_args(LeadingTap)
 SCENARIOS = "scenarios"
-"""A method that lists this in its AXES, beside the settings, can design for several plants."""
+"""The word that a method lists in its AXES, beside the settings, to design for several plants."""
 LARGEST_AUTO_GAMMA = 0.999
 
 
@@ -68,22 +68,27 @@ class Definition:
 
     kind: Kind
     default: Any = None
-    """A setting that has none must be given."""
+    """The library's default, or None for a setting that must be given."""
     condition: str = ""
-    """A condition, such as "a delay", is a fact about the world and not a choice of the method.
-    Away from its default, it rules out the methods that do not list it in their AXES. Any other
-    setting is just ignored by those."""
+    """The setting's name in messages, such as "a delay", if it is a condition, and otherwise empty.
+
+    A condition is a fact about the world and not a choice of the method. Away from its default, it
+    rules out the methods that do not list it in their AXES. Those methods just ignore any other
+    setting.
+    """
     help: str
     metavar: str | None = None
     flag_default: Any = None
-    """The default of its flag, where that is not the library's."""
+    """The default of the setting's flag, where that is not the library's."""
     key: str
-    """Its key in a config."""
+    """The setting's key in a config."""
     sweep: tuple[Any, ...] | None = ()
-    """The values that a config sweeps by default, if those are more than the default alone. With
-    None, the key takes one value and no list."""
+    """The values that a config sweeps by default, if those are more than the default alone.
+
+    With None, the key takes one value and no list.
+    """
     axis: Mapping[str, Any]
-    """How it is written in tables, paths and figures, as arguments of the pipeline's `Axis`."""
+    """The arguments of the pipeline's `Axis`, for the setting's tables, paths and figures."""
 
 
 def _row(**definition: Any) -> Any:
