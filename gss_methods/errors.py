@@ -1,4 +1,4 @@
-"""What can go wrong, and how a method says that it has no controller."""
+"""The library's errors and warnings, and the exceptions by which a method gives no controller."""
 
 import errno
 
@@ -8,7 +8,7 @@ class InputError(ValueError):
 
 
 class NotGraphSymmetric(InputError):
-    """Sound matrices, which `System.from_plant` would take."""
+    """The matrices are valid but not graph symmetric, so `System.from_plant` would take them."""
 
 
 class NotStabilisable(InputError):
@@ -20,7 +20,7 @@ class Unavailable(InputError):
 
 
 class AccuracyWarning(UserWarning):
-    """Run by message passing, a controller would differ from the one that was evaluated."""
+    """A warning that a controller, when run by message passing, differs from the one evaluated."""
 
 
 class NoDesign(Exception):
@@ -56,7 +56,10 @@ class Unsolved(NoDesign):
 
 
 NUMERICAL_FAILURES = (ArithmeticError, ValueError)
-"""What NumPy and SciPy raise on a singular or overflowing matrix. LinAlgError is a ValueError."""
+"""The errors that NumPy and SciPy raise on a singular or overflowing matrix.
+
+LinAlgError is among them, as it is a ValueError.
+"""
 
 
 def is_disk_full(error: BaseException) -> bool:

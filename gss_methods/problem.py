@@ -1,4 +1,4 @@
-"""What a method is asked, and what it answers."""
+"""The problem that a method is given, and the candidate controller that it returns."""
 
 from __future__ import annotations
 
@@ -28,7 +28,7 @@ from gss_methods.systems.scope import Scope
 from gss_methods.systems.system import System
 
 METHOD_STREAM = 1000
-"""Graphs and families draw from the first few random streams of a seed, and a method from this."""
+"""The random stream of a seed that a method draws from. Graphs and families use the first few."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,28 +61,32 @@ class Candidate:
 
 
 def as_matrices(coefficients: Floats) -> Floats:
-    """Filter coefficients as (n, F, d + m, d)."""
+    """Return filter coefficients in the shape (n, F, d + m, d), also if they came as (2, n, F)."""
     return coefficients.transpose(1, 2, 0)[..., None] if coefficients.ndim == 3 else coefficients
 
 
 def as_scalars(coefficients: Floats) -> Floats:
-    """As (2, n, F), if they are those of one state and one input a node."""
+    """Return filter coefficients as (2, n, F) if a node has one state and one input.
+
+    Any others are returned as they are.
+    """
     scalar = coefficients.shape[2:] == (2, 1)
     return coefficients[..., 0].transpose(2, 0, 1).copy() if scalar else coefficients
 
 
 @dataclass(frozen=True, eq=False)
 class _OnSystem:
-    """This base of `Problem` puts the system before the settings, among its arguments."""
+    """A base of `Problem` that puts the system before the settings among its arguments."""
 
     system: System
 
 
 @dataclass(frozen=True, eq=False)
 class Problem(Settings, _OnSystem):
-    """What a method is asked. It is the method's own copy, so changing it has no effect.
+    """The plant and the settings that a method is asked to design for.
 
-    Arrays above 8 MB are not copied, and are read-only instead.
+    It is the method's own copy, so changing it has no effect. Arrays above 8 MB are not copied, and
+    are read-only instead.
 
     Attributes
     ----------
@@ -130,7 +134,7 @@ class Problem(Settings, _OnSystem):
 
     @property
     def plants(self) -> tuple[System, ...]:
-        """The system, and then its scenarios."""
+        """The system followed by its scenarios."""
         return self.system, *self.scenarios
 
     @property
@@ -139,12 +143,15 @@ class Problem(Settings, _OnSystem):
 
     @property
     def longest_response(self) -> int:
-        """The horizon, or the taps that a gain needs to act at its longest lag."""
+        """The most FIR coefficients that an answer may have.
+
+        That is the horizon, or more if a delayed gain needs them to act at its longest lag.
+        """
         return max(self.horizon, 1 + self.locality.longest)
 
     @cached_property
     def blocks(self) -> Blocks:
-        """The plant as filters meet it."""
+        """The plant as a batch of blocks: one for each mode or point, or one for the whole."""
         for with_blocks in (False, True):  # a plant that is too large is refused before any work
             if fault := Scope.of(self.system, with_blocks).against("filters"):
                 raise InputError(fault)
@@ -160,7 +167,7 @@ class Problem(Settings, _OnSystem):
 
     @property
     def basis(self) -> Floats:
-        """(N, F) orthogonal polynomials on the eigenvalues of S, the first of which is 1.
+        """The orthogonal polynomials at the eigenvalues of S, shape (N, F). The first one is 1.
 
         They span the filters of F taps. There are fewer if S has fewer distinct eigenvalues.
         """
@@ -168,16 +175,19 @@ class Problem(Settings, _OnSystem):
 
     @property
     def pattern(self) -> Floats:
-        """(inputs, outputs) booleans, true where an entry of a gain is within F - 1 hops."""
+        """The boolean mask, shape (inputs, outputs), of a gain's entries within F - 1 hops."""
         return np.isfinite(self.lags)
 
     @property
     def lags(self) -> Floats:
-        """(inputs, outputs) the first lag at which each entry of a gain may act, or infinity."""
+        """The first lag at which each entry of a gain may act, with shape (inputs, outputs).
+
+        It is infinite for an entry that is beyond F - 1 hops.
+        """
         return self.first_lags(OutputFeedback.empty(self.system.nodes))
 
     def first_lags(self, realisation: Realisation) -> Floats:
-        """As `lags`, for all entries of a realisation's gain."""
+        """Return the first lag at which each entry of a realisation's gain may act, or infinity."""
         network = self.system.network
         down, across = (
             realisation.internal(network).then(network.inputs),
@@ -189,7 +199,10 @@ class Problem(Settings, _OnSystem):
         return lags
 
     def nearest_filters(self, responses: Floats) -> Candidate:
-        """The F-tap filters, within the delay, nearest in H2 to (K, n, D + M, D) responses."""
+        """Return the filters of F taps that respect the delay and are nearest in H2 to responses.
+
+        The responses are given by block, with the shape (K, n, D + M, D).
+        """
         order, taps = self.blocks.order, self.basis.shape[1]
         degrees = Locality(taps, self.delay).allowed(responses.shape[1]).sum(axis=1)
         coefficients = np.zeros((len(degrees), taps, *self.blocks.node_shape))
@@ -197,13 +210,13 @@ class Problem(Settings, _OnSystem):
             own = degrees == count
             fitted = self.directions.up_to(count).fit(responses[:, own], self.blocks.distance)
             coefficients[own, :count] = fitted
-        if np.all(responses[:, 0, :order] == np.eye(order)):  # spare it the round-off of a fit
+        if np.all(responses[:, 0, :order] == np.eye(order)):  # keep a leading I free of round-off
             leading = coefficients[0, :, : coefficients.shape[-1]]
             leading[0], leading[1:] = np.eye(coefficients.shape[-1]), 0
         return Candidate(as_scalars(coefficients))
 
     def lagged_filter(self, gain: Floats) -> Candidate:
-        """The static filter of these (F, m, d) coefficients, with each degree at its lag."""
+        """Return the static filter with these (F, m, d) coefficients, each degree at its lag."""
         taps, inputs, states = gain.shape
         lags = self.locality.lags()[:taps]
         coefficients = np.zeros((1 + lags[-1], taps, states + inputs, states))
@@ -212,7 +225,10 @@ class Problem(Settings, _OnSystem):
         return Candidate(as_scalars(coefficients))
 
     def filter_memory(self, gain: Floats) -> Candidate:
-        """The filter [[B_K, A_K], [D, C_K]] of (F, d + m, p + d) coefficients, at their lags."""
+        """Return the filter with memory [[B_K, A_K], [D, C_K]], with each coefficient at its lag.
+
+        `gain` holds the coefficients, and has the shape (F, d + m, p + d).
+        """
         network = self.system.network
         early = 1 * (np.arange(gain.shape[-1]) >= network.outputs.width)
         lags = self.locality.lags(early, np.arange(len(gain))[:, None, None])
@@ -222,7 +238,7 @@ class Problem(Settings, _OnSystem):
         )
 
     def project(self, state: ArrayLike, input: ArrayLike) -> Candidate:
-        """The graph filter of F taps that is nearest in H2 to some FIR responses.
+        """Return the graph filter of F taps that is nearest in H2 to some FIR responses.
 
         Parameters
         ----------
@@ -248,7 +264,7 @@ class Problem(Settings, _OnSystem):
         return self.nearest_filters(np.stack(list(map(system.diagonalised.split, taps)), axis=1))
 
     def nodewise(self, state: Any, input: Any, iterations: int = 0) -> Candidate:
-        """A node-wise controller from its FIR responses.
+        """Make a node-wise controller from its FIR responses.
 
         One that reaches beyond F - 1 hops, or uses a value before it can have arrived, is
         "unsolved".
@@ -276,7 +292,7 @@ class Problem(Settings, _OnSystem):
         return Candidate(SparseResponses.of(taps), iterations)
 
     def gain(self, K: Matrix, iterations: int = 0) -> Candidate:
-        """The node-wise static controller u = Ky. With a delay, each entry acts at its lag.
+        """Make the node-wise static controller u = Ky. With a delay, each entry acts at its lag.
 
         Parameters
         ----------
@@ -309,7 +325,7 @@ class Problem(Settings, _OnSystem):
     def memory(
         self, A_K: ArrayLike, B_K: ArrayLike, C_K: ArrayLike, D: ArrayLike, iterations: int = 0
     ) -> Candidate:
-        r"""Node-wise dynamic output feedback. With a delay, each entry acts at its lag.
+        r"""Make a node-wise controller with a memory. With a delay, each entry acts at its lag.
 
         .. math:: \xi_{k+1} = A_K \xi_k + B_K y_k, \qquad u_k = C_K \xi_k + D y_k
 

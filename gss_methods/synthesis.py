@@ -1,4 +1,4 @@
-"""From a system and a method's name to an evaluated design."""
+"""Running a method on a system, and evaluating a design or any given controller."""
 
 from __future__ import annotations
 
@@ -176,7 +176,7 @@ def _check_applies(
 
 
 def _on_scenarios(design: Design, problem: Problem) -> Design:
-    """A design is stable only if it is so on the matrices of each scenario too."""
+    """Return the design with its cost on each scenario. It stays stable only if it is so on all."""
     if not (controller := design.controller):
         return replace(design, scenario_costs=(math.inf,) * len(problem.scenarios))
     others = [_evaluated(scenario, controller, problem.norm) for scenario in problem.scenarios]
@@ -198,7 +198,7 @@ def _on_scenarios(design: Design, problem: Problem) -> Design:
 
 
 def evaluate(system: System, controller: Controller | ArrayLike, *, norm: Norm = "hinf") -> Design:
-    """The status and cost of any controller on any plant of the same sizes.
+    """Find the status and cost of any controller on any plant of the same sizes.
 
     The controller runs unchanged, on its own graph and with its own delay. Nodes are matched by
     their names, and states, inputs and sensors by their nodes. Another step or other names give a
@@ -237,7 +237,7 @@ def _evaluated(system: System, controller: Controller, norm: str) -> Design:
 
 
 def as_controller(system: System, given: Controller | ArrayLike) -> Controller:
-    """A plain gain becomes a node-wise controller with just enough taps for its entries."""
+    """Return a controller as it is, or a plain gain as a node-wise one with just enough taps."""
     check_system(system)
     if isinstance(given, Controller):
         return given

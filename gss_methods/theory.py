@@ -46,11 +46,11 @@ __all__ = [
 ]
 
 MONOMIAL_TOLERANCE = 1e-6
-"""Relative error at which monomial taps no longer stand for their filter."""
+"""The relative error above which coefficients in powers of S no longer stand for their filter."""
 
 
 def optimal_cost(system: System) -> float:
-    r"""The least closed-loop H2 norm of any controller, centralised and with no delay.
+    r"""Return the least closed-loop H2 norm of any controller, centralised and with no delay.
 
     On exact states that is :math:`\sqrt{\mathrm{tr}(PW)}`, where P solves the Riccati equation.
     With sensors it is the root of the LQG cost. Where the cost misses a mode on the unit circle, or
@@ -76,7 +76,7 @@ def optimal_cost(system: System) -> float:
 
 
 def optimal_cost_error(system: System) -> float:
-    """How far `optimal_cost` may be off.
+    """Return how far `optimal_cost` may be from the true optimum.
 
     Parameters
     ----------
@@ -92,7 +92,7 @@ def optimal_cost_error(system: System) -> float:
 
 
 def optimal_gain(system: System) -> Floats:
-    """The centralised LQR gain, with u = Kx.
+    """Return the centralised LQR gain, with u = Kx.
 
     .. math:: K = -(R + B^T P B)^{-1} B^T P A
 
@@ -111,7 +111,9 @@ def optimal_gain(system: System) -> Floats:
 
 
 def optimal_response(system: System, horizon: int) -> Any:
-    """The responses of least cost that reach zero in n steps. What cannot is cut short.
+    """Return the FIR responses of least cost that reach zero in n steps.
+
+    If the inputs cannot bring a state to zero in n steps, its response is truncated.
 
     Parameters
     ----------
@@ -139,7 +141,7 @@ def _solved(system: System) -> WithEigenvectors:
 def cost_floor(
     system: System, taps: int, among: Literal["filters", "any"] = "filters", delay: float = 0.0
 ) -> float:
-    r"""A proven lower bound on the cost of any strictly local controller of F taps.
+    r"""Return a proven lower bound on the cost of any strictly local controller of F taps.
 
     It is the least value, over the direct terms D within reach, of the root of
 
@@ -178,7 +180,7 @@ def cost_floor(
 
 
 def disk_margin(system: System, controller: Controller | ArrayLike) -> float:
-    r"""The disk margin at the plant's inputs.
+    r"""Return the disk margin of the closed loop at the plant's inputs.
 
     .. math:: \alpha = 1 / \| D (S_u - I/2) D^{-1} \|_\infty
 
@@ -235,7 +237,7 @@ def smallest_gamma(
     leading_tap: LeadingTap = "free",
     delay: float = 0.0,
 ) -> float:
-    """The least norm of Delta that filters of F taps reach, as measured on the best one found.
+    """Return the least norm of Delta for filters of F taps, as measured on the best one found.
 
     Parameters
     ----------
@@ -265,7 +267,7 @@ def smallest_gamma(
 
 
 def monomial_taps(controller: Controller) -> tuple[Floats, Floats]:
-    r"""A filter's coefficients in powers of S, as the paper writes them.
+    r"""Return a filter's coefficients in powers of S, as the paper writes them.
 
     .. math:: \Phi_x[t + 1] = \sum_k S^k \otimes x_{t,k}
 
@@ -300,7 +302,7 @@ def monomial_taps(controller: Controller) -> tuple[Floats, Floats]:
 
 
 def optimal_gain_taps(system: System) -> Floats:
-    r"""The optimal gain as a graph filter, :math:`K = \sum_k h_k S^k`.
+    r"""Return the taps h of the optimal gain as a graph filter, :math:`K = \sum_k h_k S^k`.
 
     Parameters
     ----------
@@ -348,7 +350,7 @@ class Suboptimality:
 
 
 def suboptimality(system: System, *, taps: int, horizon: int = 10) -> Suboptimality:
-    """The paper's suboptimality theorem: split the optimal response after F powers of S.
+    """Evaluate the paper's suboptimality theorem, which cuts the optimum after F powers of S.
 
     Its premise, that the tail's Delta is below 1, often fails. The bound is then infinite.
 
@@ -384,7 +386,7 @@ def suboptimality(system: System, *, taps: int, horizon: int = 10) -> Suboptimal
 
 
 def _interpolate(system: System, modes: Floats) -> Floats:
-    """Monomial taps of the filter that takes the values (..., N, n) on the spectrum."""
+    """Return the taps, in powers of S, of the filter with the (..., N, n) values `modes`."""
     basis = Basis.on(system.spectrum, system.nodes)
     coefficients = basis.fit(modes)
     missed = np.abs(by_mode(basis.values, coefficients) - modes).max()
@@ -397,6 +399,7 @@ def _interpolate(system: System, modes: Floats) -> Floats:
 
 
 def _in_monomials(basis: Basis, coefficients: Floats, spectrum: Floats) -> Floats:
+    """Convert coefficients in `basis` to powers of S, and refuse if that loses their accuracy."""
     constant = np.eye(basis.taps)[0]
     with np.errstate(all="ignore"):
         taps = coefficients @ basis.signals(lambda power: np.append(0, power[:-1]), constant)
