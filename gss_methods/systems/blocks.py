@@ -221,7 +221,8 @@ class Blocks:
         pushes = diagonal(np.abs(B) @ np.abs(found.stabilising)).max(axis=1)
         for k in np.flatnonzero(~((found.radius < 1) & (pushes < HUGE_GAIN))):
             if (pole := unreachable_pole(A[k], B[k])) is not None:
-                where = f"at the eigenvalue {self.spectrum[k]:.6g} of S, " * (self.side == 1)
+                mode = f"at the eigenvalue {self.spectrum[k]:.6g} of S, "
+                where = mode if self.side == 1 else ""
                 raise NotStabilisable(
                     f"{words[0]}: {where}A has the eigenvalue "
                     f"{pole if pole.imag else pole.real:.6g}, which is not inside the unit circle, "

@@ -43,9 +43,8 @@ def checked_matrix(name: str, value: Any, square: bool = False) -> Matrix:
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} is not a matrix of numbers: {error}") from None
     if matrix.ndim != 2 or 0 in matrix.shape or (square and matrix.shape[0] != matrix.shape[1]):
-        raise InputError(
-            f"{name} must be a {'square ' * square}matrix; its shape is {matrix.shape}"
-        )
+        wanted = "square matrix" if square else "matrix"
+        raise InputError(f"{name} must be a {wanted}; its shape is {matrix.shape}")
     entries = matrix.data if sparse else matrix
     if not (finite := np.isfinite(entries)).all():
         first = (
@@ -93,7 +92,7 @@ def checked_symmetric(name: str, value: Any, tolerance: float = 100 * ROUNDOFF) 
     if name == "S" and asymmetry(name, rescaled(matrix, sizes, 1 / sizes), tolerance):
         tolerance = 0.0
     if fault := asymmetry(name, matrix, tolerance):
-        raise InputError(fault + ASYMMETRIC_SHIFT * (name == "S"))
+        raise InputError(fault + ASYMMETRIC_SHIFT if name == "S" else fault)
     return (matrix + matrix.T) / 2
 
 

@@ -116,7 +116,7 @@ def checked_polynomials(
 def filter_network(shift: Shift, names: Any, polynomials: Plant, dt: float | None) -> Network:
     sensors = 0 if exact_sensors(polynomials) else polynomials.C.shape[1]
     states, inputs = polynomials.B.shape[1:]
-    return Network.of(shift, names, states, inputs, sensors, dt)
+    return Network.of(shift, names, states=states, inputs=inputs, sensors=sensors, step=dt)
 
 
 def exact_sensors(polynomials: Plant) -> bool:
@@ -223,7 +223,8 @@ def _on_interval(shift: Shift, polynomials: Plant, dt: float | None, spectrum: A
     ends = np.array([low, high])
     _at(ends, polynomials, dt)  # no Chebyshev point is an end, and the weights must hold there too
     matrices = _at(chebyshev.points(low, high, chebyshev.angles(POINTS)), polynomials, dt)
-    blocks = Interval.of(ends, *spectral_moments(shift, low, high), matrices)
+    moments, probes = spectral_moments(shift, low, high)
+    blocks = Interval.of(ends, moments, probes, matrices)
     blocks.check_resolved()
     if np.isinf(blocks.riccati.radius).all() or not (blocks.exact or blocks.dual.radius.min() < 1):
         blocks.check()

@@ -94,12 +94,23 @@ def given_matrices(matrices: dict[str, Floats], tolerance: float) -> GivenPlant:
     _check_reach(a, b, errors.get("B", 0.0))
     # Rounding splits a repeated eigenvalue by about the size of the rounding error.
     gap = max(resolution(nodes), 4 * mismatch)
-    found = Modes.of_scalars(
-        merge_repeated(modes["S"], gap * np.abs(modes["S"]).max()), vectors, a, b, q, r
-    )
+    spectrum = merge_repeated(modes["S"], gap * np.abs(modes["S"]).max())
+    found = Modes.of_scalars(spectrum, vectors, a=a, b=b, q=q, r=r)
     if errors:
         A, B, Q, R = (matrices[k] if k in matrices else np.eye(nodes) for k in "ABQR")
-        return RoundedMatrices(found, A, B, Q, R, *of_shift, errors["A"], errors["B"], mismatch)
+        shift_spectrum, shift_vectors = of_shift
+        return RoundedMatrices(
+            modes=found,
+            A=A,
+            B=B,
+            Q=Q,
+            R=R,
+            shift_spectrum=shift_spectrum,
+            shift_vectors=shift_vectors,
+            error_a=errors["A"],
+            error_b=errors["B"],
+            relative_error=mismatch,
+        )
     found = replace(found, error=np.array([[rests["A"], rests["B"]]]))
     given = {k: compact(matrices[k]) if k in matrices else identity(nodes) for k in "ABQR"}
     return GivenMatrices(Plant.of(**given), None, symmetric=True, known=found)

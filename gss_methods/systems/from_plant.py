@@ -162,7 +162,8 @@ def given_plant(
     if is_identity(plant.C) and (sensors is None or sensors.equals(states)):
         sensors = states if abs(plant.V).max() else None
     dt = checks.checked_step(dt)
-    network = Network(shift, checked_names(names, shift.nodes), states, inputs, sensors, dt)
+    labels = checked_names(names, shift.nodes)
+    network = Network(shift, labels, states=states, inputs=inputs, sensors=sensors, step=dt)
     return network, GivenMatrices(plant, dt, Symmetry(network, plant, dt).defect() <= ROUNDOFF)
 
 

@@ -59,7 +59,7 @@ class Interval(Blocks):
         damped = _density(moments * chebyshev.jackson(len(moments)), count)
         weights = (1 - EVEN_SHARE) * np.maximum(damped, 0) + EVEN_SHARE * moments[0] / count
         spectrum = chebyshev.points(ends[0], ends[1], chebyshev.angles(count))
-        return cls(plant, weights, spectrum, ends, moments, probes)
+        return cls(plant, weights, spectrum, ends=ends, moments=moments, probes=probes)
 
     @property
     def bounds(self) -> tuple[float, float]:
@@ -105,9 +105,8 @@ class Interval(Blocks):
         if not self.solved:
             return False
         pairs = [(self.A, self.B, self.riccati.stabilising)]
-        pairs += (
-            [] if self.exact else [(transpose(self.A), transpose(self.C), self.dual.stabilising)]
-        )
+        if not self.exact:
+            pairs.append((transpose(self.A), transpose(self.C), self.dual.stabilising))
         sides = (slice(1, None), slice(-1)), (slice(-1), slice(1, None))
         return all(
             spectral_radii(A[own] + B[own] @ gain[beside]).max() < 1

@@ -78,8 +78,10 @@ def aligned(
     y = channels(C.rows, C.columns, "output_nodes") if "C" in variables else x
     wanted = {"A": (x, x), "B": (x, u), "Q": (x, x), "R": (u, u), "W": (x, x), "C": (y, x)}
     return names, {
-        name: _reordered(name, variables[name], *sides, name not in "BC" or by_node, lenient)
-        for name, sides in (wanted | {"V": (y, y)}).items()
+        name: _reordered(
+            name, variables[name], down, across, alike=name not in "BC" or by_node, lenient=lenient
+        )
+        for name, (down, across) in (wanted | {"V": (y, y)}).items()
         if name in variables
     }
 

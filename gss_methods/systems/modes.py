@@ -78,7 +78,7 @@ class WithEigenvectors(Blocks, ABC):
             return by_block[..., 0].transpose(2, 0, 1)
         parts = np.split(by_block.swapaxes(0, 1), [self.order], axis=2)
         return tuple(
-            np.array([self.in_vertices(tap, rows, network.states) for tap in fir])
+            np.array([self.in_vertices(at_lag, rows, network.states) for at_lag in fir])
             for fir, rows in zip(parts, (network.states, network.inputs), strict=True)
         )
 
@@ -91,11 +91,11 @@ class WholePlant(WithEigenvectors):
 
     @staticmethod
     def of(network: Network, plant: Plant) -> "WholePlant":
-        modes = eigenpairs(network.shift.dense())
+        spectrum, vectors = eigenpairs(network.shift.dense())
         if not network.takes_filters:
-            return Unpadded(plant.as_block(), np.ones(1), *modes)
+            return Unpadded(plant.as_block(), np.ones(1), spectrum, vectors)
         padded = plant.each_on(network, lambda m, *sides: in_slots(dense(m), *sides)[None])
-        return WholePlant(padded, np.ones(1), *modes)
+        return WholePlant(padded, np.ones(1), spectrum, vectors)
 
     def directions(self, basis: Floats) -> Directions:
         return Directions(np.array([[compose(self.vectors, p) for p in basis.T]]))

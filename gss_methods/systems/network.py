@@ -122,7 +122,8 @@ class Network:
     ) -> "Network":
         """Make a network with the same numbers of states, inputs and sensors at every node."""
         x, u, y = (Partition.equal(shift.nodes, each) for each in (states, inputs, sensors))
-        return cls(shift, checked_names(names, shift.nodes), x, u, y if sensors else None, step)
+        labels = checked_names(names, shift.nodes)
+        return cls(shift, labels, states=x, inputs=u, sensors=y if sensors else None, step=step)
 
     @property
     def outputs(self) -> Partition:
@@ -197,7 +198,7 @@ class Network:
             raise ValueError("its arrays do not fit together")
         labels = tuple(map(str, names.tolist()))
         x, u, *y = (Partition(len(names), of) for of in owners)
-        network = cls(shift, labels, x, u, y[0] if y else None, step)
+        network = cls(shift, labels, states=x, inputs=u, sensors=y[0] if y else None, step=step)
         # A file does not say whether its numbers were given as names.
         return replace(network, labels=None) if network.numbered else network
 
@@ -267,8 +268,9 @@ def partition_by_contact(kind: str, given: Any, touches: Matrix, states: Partiti
     by_node = csr_array(
         (np.ones(len(states)), (states.of, np.arange(len(states)))), (nodes, len(states))
     )
+    plural = "s" if count > 1 else ""
     warnings.warn(
-        f"{count} {kind}{'s' * (count > 1)} cannot be shared equally among {nodes} nodes, so each "
+        f"{count} {kind}{plural} cannot be shared equally among {nodes} nodes, so each "
         f"belongs to the node that it touches most; give {kind}_nodes to choose",
         stacklevel=5,
     )

@@ -36,7 +36,8 @@ def with_noise(system: System, through_inputs: bool = False, sensor_noise: float
     if modes and (not isinstance(system.given, GivenMatrices) or system.states > DENSE_STATES):
         return System(network, GivenValues(modes))
     symmetric = system.graph_symmetric and not system.mismatch
-    return System(network, GivenMatrices(changed(system.plant), None, symmetric, modes))
+    given = GivenMatrices(changed(system.plant), dt=None, symmetric=symmetric, known=modes)
+    return System(network, given)
 
 
 def _modes(system: System) -> Modes | Interval | None:

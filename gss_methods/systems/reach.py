@@ -106,7 +106,8 @@ class Reach:
         order = np.argsort(key := np.concatenate(keys))
         hops = np.repeat(np.arange(len(keys)), list(map(len, keys)))[order]
         relay = np.searchsorted(key[order], np.concatenate(relays)[order])
-        return cls(nodes, key[order] // nodes, key[order] % nodes, hops, relay)
+        source, listener = key[order] // nodes, key[order] % nodes
+        return cls(nodes, source=source, listener=listener, hops=hops, relay=relay)
 
     @classmethod
     def spanning(cls, shift: Shift, sources: Indices, listeners: Indices) -> "Reach":

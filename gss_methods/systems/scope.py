@@ -66,11 +66,18 @@ class Scope:
     def of(cls, system: System, with_blocks: bool = False) -> Self:
         """Describe a system. `with_blocks` finds its blocks, to be sure whether it has modes."""
         network = system.network
-        x, sensors = network.states, 0 if network.sensors is None else system.outputs
-        sizes = system.nodes, len(x), (int(x.counts.min()), x.width), network.inputs.width
         symmetric = system.graph_symmetric and not (with_blocks and system.blocks.side > 1)
-        kind = symmetric, bool(system.interval), system.given.sparse
-        return cls(*sizes, *kind, sensors, network.shift.directed)
+        return cls(
+            nodes=system.nodes,
+            states=system.states,
+            node_states=(int(network.states.counts.min()), network.states.width),
+            node_inputs=network.inputs.width,
+            symmetric=symmetric,
+            interval=bool(system.interval),
+            sparse=system.given.sparse,
+            sensors=0 if network.sensors is None else system.outputs,
+            directed=network.shift.directed,
+        )
 
     def against(
         self, needs: str | None, settings: Settings = LEAST_DEMANDING, scenarios: int = 0
@@ -106,7 +113,7 @@ class Scope:
     def _against_dense(self, needs: str, lag: int) -> str:
         if needs == "plant" and self.sparse:
             limit = MAX_SPARSE_STATES
-            return f"this method takes at most {limit:,} states" * (self.states > limit)
+            return f"this method takes at most {limit:,} states" if self.states > limit else ""
         limits = {"optimum": DENSE_STATES, "memory": MEMORY_STATES}
         if max(self.states, self.sensors) > (limit := limits.get(needs, MAX_NODES)):
             advice = "local_sls takes larger sparse plants, and filters larger symmetric ones"
@@ -121,7 +128,8 @@ class Scope:
 
         There is a delay line for each output, and for each entry of the memory.
         """
-        return self.states * (1 + memory * max(lag, 1)) + lag * (self.sensors or self.states)
+        of_memory = self.states * max(lag, 1) if memory else 0
+        return self.states + of_memory + lag * (self.sensors or self.states)
 
     def _against_modes(self, lag: int) -> str:
         if not self.symmetric:

@@ -37,11 +37,11 @@ class Shift:
     @classmethod
     def from_arrays(cls, nodes: int, arrays: Any) -> "Shift":
         return cls(
-            nodes,
-            arrays["shift_rows"],
-            arrays["shift_columns"],
-            arrays["shift_values"],
-            "directed" in arrays,
+            nodes=nodes,
+            rows=arrays["shift_rows"],
+            columns=arrays["shift_columns"],
+            values=arrays["shift_values"],
+            directed="directed" in arrays,
         )
 
     def arrays(self) -> dict[str, Any]:

@@ -104,7 +104,8 @@ class Symmetry:
         """Return the modes in the first basis that splits the plant, or None if none does."""
         log.info("diagonalising %d nodes", self.network.nodes)
         nodes, S = Partition.equal(self.network.nodes, 1), self.network.shift.sparse
-        shift = Sliced(S, nodes, nodes, np.ones(1), np.array([abs(S).max() or 1.0]))
+        largest = np.array([abs(S).max() or 1.0])
+        shift = Sliced(S, rows=nodes, columns=nodes, down=np.ones(1), across=largest)
         for vectors in self._bases():
             by_mode, errors, rest = {}, {}, 0.0
             for name, sliced in (self._slices | {"S": shift}).items():
@@ -160,7 +161,7 @@ class Symmetry:
         If a matrix has several slices, it takes two blends to tell whether they commute.
         """
         owners = self.network.states, self.network.inputs, self.network.outputs
-        return 1 + any(own.width > 1 for own in owners)
+        return 2 if any(own.width > 1 for own in owners) else 1
 
     @cached_property
     def _slices(self) -> dict[str, Sliced]:
@@ -176,8 +177,10 @@ class Symmetry:
         for name, matrix in plant.named().items():
             down, across = scaling.of_matrix(name)
             of_rows, of_columns = _roots(getattr(balanced, name))
-            owners = partitions(self.network, name)
-            slices[name] = Sliced(matrix, *owners, down * of_rows, of_columns / across)
+            rows, columns = partitions(self.network, name)
+            slices[name] = Sliced(
+                matrix, rows=rows, columns=columns, down=down * of_rows, across=of_columns / across
+            )
         return slices
 
 

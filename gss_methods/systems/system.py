@@ -168,11 +168,14 @@ class System(OnNetwork):
         >>> System.from_filters(nx.cycle_graph(12), A, B=[[0], [1]], dt=0.5)
         System(nodes=12, states=24, inputs=12, graph_symmetric=True, dt=0.5)
         """
-        limit = MAX_NODES if spectrum is None else MAX_SPARSE_NODES
-        advice = "With spectrum='auto' or --spectrum auto it may be far larger" * (spectrum is None)
+        if spectrum is None:
+            limit = MAX_NODES
+            advice = "With spectrum='auto' or --spectrum auto it may be far larger"
+        else:
+            limit, advice = MAX_SPARSE_NODES, ""
         S, names = foreign.labelled_shift(S, names)
         shift, dt = Shift.of(checks.checked_shift(S, limit, advice)), checks.checked_step(dt)
-        polynomials = checked_polynomials(A, B, Q, R, W, C, V)
+        polynomials = checked_polynomials(A=A, B=B, Q=Q, R=R, W=W, C=C, V=V)
         network = filter_network(shift, names, polynomials, dt)
         given = GivenPolynomials.on(shift, polynomials, dt, spectrum)
         network.warn_if_disconnected()
@@ -460,13 +463,15 @@ class System(OnNetwork):
         return self.scalar_modes.scalars[3].copy()
 
     def __repr__(self) -> str:
-        kind = (
-            f"interval={self.interval}"
-            if self.interval
-            else f"graph_symmetric={self.graph_symmetric}"
-        )
-        kind += ", directed=True" * self.directed + f", dt={self.network.step or 0:g}" * bool(
-            self.network.step
-        )
-        kind = f"outputs={self.outputs}, " * (self.network.sensors is not None) + kind
-        return f"System(nodes={self.nodes}, states={self.states}, inputs={self.inputs}, {kind})"
+        facts = [f"nodes={self.nodes}", f"states={self.states}", f"inputs={self.inputs}"]
+        if self.network.sensors is not None:
+            facts.append(f"outputs={self.outputs}")
+        if self.interval:
+            facts.append(f"interval={self.interval}")
+        else:
+            facts.append(f"graph_symmetric={self.graph_symmetric}")
+        if self.directed:
+            facts.append("directed=True")
+        if self.network.step:
+            facts.append(f"dt={self.network.step:g}")
+        return f"System({', '.join(facts)})"
