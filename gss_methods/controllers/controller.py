@@ -93,8 +93,8 @@ class MessageSchedule(NamedTuple):
 
     def split(self, realisation: Realisation, internal: int) -> tuple[list[Matrix], list[Matrix]]:
         """Return the FIR coefficients that give the next internal state, and those that give u."""
-        own = np.array([tap[:internal] for tap in self.fir], dtype=object)
-        return list(realisation.next_internal(own)), [tap[internal:] for tap in self.fir]
+        own = np.array([at_lag[:internal] for at_lag in self.fir], dtype=object)
+        return list(realisation.next_internal(own)), [at_lag[internal:] for at_lag in self.fir]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -335,5 +335,7 @@ class Controller(OnNetwork, ABC):
 
     def __repr__(self) -> str:
         facts = f"nodes={self.nodes}, taps={self.taps}, horizon={self.horizon}, "
-        facts += f"leading_tap={self.leading_tap!r}" + f", delay={self.delay:g}" * bool(self.delay)
+        facts += f"leading_tap={self.leading_tap!r}"
+        if self.delay:
+            facts += f", delay={self.delay:g}"
         return f"{type(self).__name__}({facts}, messages_per_step={self.messages_per_step})"

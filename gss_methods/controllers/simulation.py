@@ -65,12 +65,12 @@ def simulate(
         inputs.append(u[kept[1]])
         costs.append(x @ (plant.Q @ x) + u @ (plant.R @ u))
     return Trajectory(
-        np.array(states),
-        np.array(inputs),
-        np.array(costs),
-        runtime.rounds,
-        runtime.messages,
-        diverged,
+        states=np.array(states),
+        inputs=np.array(inputs),
+        stage_costs=np.array(costs),
+        rounds=runtime.rounds,
+        messages=runtime.messages,
+        diverged=diverged,
     )
 
 
