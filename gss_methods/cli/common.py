@@ -162,8 +162,8 @@ def add_settings(parser: argparse.ArgumentParser) -> None:
 
 
 def given_parameters(arguments: argparse.Namespace) -> dict[str, str]:
-    for word in (word for word in arguments.parameter if "=" not in word):
-        raise InputError(f"--parameter takes NAME=VALUE, not {word!r}")
+    if malformed := [word for word in arguments.parameter if "=" not in word]:
+        raise InputError(f"--parameter takes NAME=VALUE, not {malformed[0]!r}")
     return dict(word.split("=", 1) for word in arguments.parameter)
 
 
@@ -223,15 +223,19 @@ def read_file(arguments: argparse.Namespace, fallback: str | None = None) -> Pla
         raise InputError(f"--weights is for graph files, and {arguments.system} is a system")
     ignore = tuple(name for names in arguments.ignore for name in names.split(","))
     hints = Hints(
-        arguments.graph,
-        arguments.weights,
-        arguments.dt,
-        arguments.sensor_noise,
-        ignore,
-        arguments.directed,
+        graph=arguments.graph,
+        weights=arguments.weights,
+        dt=arguments.dt,
+        sensor_noise=arguments.sensor_noise,
+        ignore=ignore,
+        directed=arguments.directed,
     )
     return PlantFile.read(
-        arguments.system, arguments.tolerance, arguments.spectrum, fallback, hints
+        arguments.system,
+        tolerance=arguments.tolerance,
+        spectrum=arguments.spectrum,
+        fallback=fallback,
+        hints=hints,
     )
 
 
@@ -253,7 +257,7 @@ def say(text: str) -> None:
 def estimate(value: float, error: float) -> str:
     if math.isnan(value):
         return "unknown: too large or too ill-conditioned to compute"
-    return f"{value:.6g}" + f" (an estimate, within {error:.2g})" * bool(error)
+    return f"{value:.6g} (an estimate, within {error:.2g})" if error else f"{value:.6g}"
 
 
 def check_output(output: Path, *inputs: Path) -> None:

@@ -211,9 +211,14 @@ def _cells(row: dict[str, Any]) -> tuple[str, ...]:
     ratio = _number(row["cost_ratio"], ".4f")
     if math.isnan(row["cost_ratio"]) and math.isfinite(row["cost"]):
         ratio = f"(cost {row['cost']:.6g})"
+    status = [row["status"]]
+    if row["certified"]:
+        status.append("certified")
+    if row["local"] is False:  # it is None where there is no stable controller
+        status.append("not local")
     return (
         row["method"],
-        row["status"] + ", certified" * row["certified"] + ", not local" * (row["local"] is False),
+        ", ".join(status),
         _marked(ratio, row["estimated"]),
         _number(row["above_floor"], "z.2%"),
         _marked(_number(row["disk_margin"], ".3f"), row.get("disk_margin_estimated", False)),

@@ -36,7 +36,8 @@ def run(arguments: argparse.Namespace) -> int:
         controller = Controller.load(arguments.controller)
         if arguments.format == "mat":
             check_output(output, arguments.controller)
-            _refuse_to_replace([output] * os.path.lexists(output), arguments.force)
+            if os.path.lexists(output):
+                _refuse_to_replace([output], arguments.force)
             write_mat(controller, output)
             hint = f"in MATLAB, k = load('{output}'); K = ss(k.A, k.B, k.C, k.D, k.Ts); u = +K y"
         else:
@@ -54,12 +55,13 @@ def _write_folder(folder: Path, files: dict[str, bytes], force: bool) -> None:
     for path in (folder, folder / "nodes"):
         if os.path.lexists(path) and not path.is_dir():
             raise InputError(f"{path} is a file, and the C files need a folder there")
-    for path in filter(Path.is_dir, paths):
-        raise InputError(f"{path} is a folder, and an exported file has that name")
+    if folders := [path for path in paths if path.is_dir()]:
+        raise InputError(f"{folders[0]} is a folder, and an exported file has that name")
     new = {
         p: content for p, content in paths.items() if not p.is_file() or p.read_bytes() != content
     }
-    built = [folder / "network"] * (folder / "all_nodes.h" in new)  # which make would replace
+    # With a new all_nodes.h, make would replace the program that it has built.
+    built = [folder / "network"] if folder / "all_nodes.h" in new else []
     _refuse_to_replace(list(filter(os.path.lexists, [*new, *built])), force)
     for path, content in new.items():
         with atomic(path) as scratch:
@@ -68,7 +70,7 @@ def _write_folder(folder: Path, files: dict[str, bytes], force: bool) -> None:
 
 def _refuse_to_replace(paths: list[Path], force: bool) -> None:
     if paths and not force:
-        others = f" and {len(paths) - 1} more" * (len(paths) > 1)
+        others = f" and {len(paths) - 1} more" if len(paths) > 1 else ""
         raise InputError(
             f"{paths[-1]}{others} would be overwritten, so nothing was written; give -o another "
             "name, or add --force"

@@ -83,12 +83,15 @@ def run(arguments: argparse.Namespace) -> int:
             )
         disturbances, errors, origin = _disturbances(system, arguments)
         drawn = _drawn(system, origin)
-        trajectory = simulate(system, controller, disturbances, drawn, errors)
+        trajectory = simulate(system, controller, disturbances, kept=drawn, sensor_noise=errors)
         log.info("drawing")
         cause = "white noise" if noisy else f"an impulse at node {arguments.impulse}"
-        kind = controller.leading_tap + " leading tap" + " (not local)" * (not controller.local)
+        kind = f"{controller.leading_tap} leading tap"
+        if not controller.local:
+            kind += " (not local)"
         title = f"Response to {cause}; {controller.taps} taps, {kind}"
-        title += f", delay {controller.delay:g}" * bool(controller.delay)
+        if controller.delay:
+            title += f", delay {controller.delay:g}"
         if len(drawn[0]) < system.states:
             title += f"; {len(drawn[0]):,} of {system.states:,} states"
         owners = system.state_nodes[drawn[0]], system.input_nodes[drawn[1]]
@@ -109,7 +112,7 @@ def run(arguments: argparse.Namespace) -> int:
     facts |= {"rounds": trajectory.rounds, "messages": trajectory.messages}
     meaning = "an estimate of the H2 norm" if noisy else "the root of the response's energy"
     lines = {
-        "steps": f"{steps}" + ", and then the loop diverged" * trajectory.diverged,
+        "steps": f"{steps}, and then the loop diverged" if trajectory.diverged else f"{steps}",
         "cost": f"{cost:.6g} ({meaning})",
         "traffic": f"{trajectory.rounds:,} rounds, {trajectory.messages:,} messages; {kind}",
         "figure": str(output),

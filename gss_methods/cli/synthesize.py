@@ -199,18 +199,21 @@ def _describe(design: Design, controller: Controller, facts: dict[str, Any]) -> 
         else "not local, as each step solves across the network"
     )
     pace = f", of {controller.delay:g} steps each" if controller.delay else " a step"
+    has_delta = design.delta_norm >= 0  # the norm is NaN for a controller that has no Delta
+    rounds = (
+        "1 round" if controller.rounds_per_step == 1 else f"{controller.rounds_per_step:,} rounds"
+    )
     return {
         "status": f"stable, {'certified' if design.certified else 'not certified'}{scope}",
         "cost": f"{estimate(design.cost, design.cost_error)}{ratio} "
         f"the centralised optimum, {optimum}",
-        "norm of Delta": f"{design.delta_norm:.6g} ({facts['norm']})" * (design.delta_norm >= 0),
+        "norm of Delta": f"{design.delta_norm:.6g} ({facts['norm']})" if has_delta else "",
         "pole radius": f"{design.pole_radius:.4g}",
         "disk margin": _margin_text(facts),
         "scenarios": _scenarios_text(design.scenario_costs),
         "recorded": ", ".join(f"{name} = {value:.6g}" for name, value in design.recorded.items()),
         "hops": f"{facts['hops']}{pace}; {controller.leading_tap} leading tap: {reach}",
-        "a step takes": f"{(rounds := controller.rounds_per_step):,} round{'s' * (rounds != 1)}, "
-        f"{controller.messages_per_step:,} messages",
+        "a step takes": f"{rounds}, {controller.messages_per_step:,} messages",
         "a hop must take": _hop_speed(controller),
     }
 
@@ -235,4 +238,4 @@ def _hop_speed(controller: Controller) -> str:
     share = controller.delay or 1 / rounds
     text = f"at most {share:g} of a step" if controller.delay else f"under 1/{rounds:,} of a step"
     text += f", which is {share * controller.dt:.3g} in the plant's time" if controller.dt else ""
-    return text + "; on a slower network, design with --delay" * (not controller.delay)
+    return text if controller.delay else f"{text}; on a slower network, design with --delay"
