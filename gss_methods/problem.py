@@ -255,13 +255,13 @@ class Problem(Settings, _OnSystem):
         by_mode = blocks.scalar
         if by_mode and x.ndim == 2 and x.shape == u.shape and len(x) == blocks.count:
             return self.nearest_filters(np.stack([x, u], axis=2)[..., None])
-        self._check_shapes(x.shape, u.shape, f"({blocks.count}, n) both, or " * by_mode)
+        self._check_shapes(x.shape, u.shape, f"({blocks.count}, n) both, or " if by_mode else "")
         states, inputs = system.network.states, system.network.inputs
-        taps = [
+        fir = [
             np.vstack([in_slots(one, states, states), in_slots(other, inputs, states)])
             for one, other in zip(x, u, strict=True)
         ]
-        return self.nearest_filters(np.stack(list(map(system.diagonalised.split, taps)), axis=1))
+        return self.nearest_filters(np.stack(list(map(system.diagonalised.split, fir)), axis=1))
 
     def nodewise(self, state: Any, input: Any, iterations: int = 0) -> Candidate:
         """Make a node-wise controller from its FIR responses.
@@ -280,16 +280,16 @@ class Problem(Settings, _OnSystem):
         -------
         Candidate
         """
-        if any(hasattr(tap, "tocsr") for tap in [*state, *input]):
+        if any(hasattr(at_lag, "tocsr") for at_lag in [*state, *input]):
             from scipy.sparse import csr_array, vstack
 
             self._check_shapes((len(state), *np.shape(state[0])), (len(input), *np.shape(input[0])))
             pairs = zip(state, input, strict=True)
-            taps: Any = [vstack([csr_array(x), csr_array(u)], "csr", float) for x, u in pairs]
+            fir: Any = [vstack([csr_array(x), csr_array(u)], "csr", float) for x, u in pairs]
         else:
             self._check_shapes(np.shape(state), np.shape(input))
-            taps = np.concatenate([state, input], axis=1, dtype=float)
-        return Candidate(SparseResponses.of(taps), iterations)
+            fir = np.concatenate([state, input], axis=1, dtype=float)
+        return Candidate(SparseResponses.of(fir), iterations)
 
     def gain(self, K: Matrix, iterations: int = 0) -> Candidate:
         """Make the node-wise static controller u = Ky. With a delay, each entry acts at its lag.

@@ -382,7 +382,9 @@ def suboptimality(system: System, *, taps: int, horizon: int = 10) -> Suboptimal
     norm, tail = peak_gain(delta), best - truncated
     whole, rest = (float(np.sqrt(np.sum(weights * r**2))) for r in (best, tail))
     bound = system.blocks.noise_gain * (whole + rest) / (1 - norm) if norm < 1 else np.inf
-    return Suboptimality(tail, delta, norm, whole, rest, bound)
+    return Suboptimality(
+        tail=tail, delta=delta, delta_norm=norm, optimal_cost=whole, tail_cost=rest, bound=bound
+    )
 
 
 def _interpolate(system: System, modes: Floats) -> Floats:
