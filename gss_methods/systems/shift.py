@@ -8,13 +8,10 @@ import numpy as np
 
 from gss_methods.numerics.arrays import Floats, Indices, Matrix
 
-SCIPY_FROM = 3000
-"""With fewer entries than this, SciPy's product does not repay its import."""
-
 
 @dataclass(frozen=True, eq=False)
 class Shift:
-    """A sparse matrix in plain NumPy, so that a short job need not import SciPy.
+    """The graph shift S, as the row, the column and the value of each nonzero entry.
 
     An entry at (i, j) means that node i hears node j. It is symmetric unless it is `directed`.
     """
@@ -54,11 +51,7 @@ class Shift:
 
     def __matmul__(self, signal: Floats) -> Floats:
         """Return S times an (N,) or (N, k) signal, which takes one round of messages."""
-        if signal.ndim > 1 and self.nodes**2 < SCIPY_FROM:
-            return self.dense() @ signal
-        if signal.ndim > 1 or len(self.values) >= SCIPY_FROM:
-            return np.asarray(self.sparse @ signal)
-        return np.bincount(self.rows, self.values * signal[self.columns], self.nodes).astype(float)
+        return np.asarray(self.sparse @ signal)
 
     def by_rows(self, signals: Floats) -> Floats:
         """Return S times each row of a (k, N) array of signals."""
