@@ -39,7 +39,7 @@ log = logging.getLogger(__name__)
 
 PROGRESS_SECONDS = 2.0
 MARGIN_ORDER = 600
-"""Up to this order, the disk margin of a loop with no modes takes seconds."""
+"""The largest order of a loop with no modes whose disk margin is found, which takes seconds."""
 DEFAULT = " (default: %(default)s)"
 
 
@@ -162,13 +162,13 @@ def add_settings(parser: argparse.ArgumentParser) -> None:
 
 
 def given_parameters(arguments: argparse.Namespace) -> dict[str, str]:
-    for word in (word for word in arguments.parameter if "=" not in word):
-        raise InputError(f"--parameter takes NAME=VALUE, not {word!r}")
+    if malformed := [word for word in arguments.parameter if "=" not in word]:
+        raise InputError(f"--parameter takes NAME=VALUE, not {malformed[0]!r}")
     return dict(word.split("=", 1) for word in arguments.parameter)
 
 
 def load_scenarios(arguments: argparse.Namespace, system: System) -> list[System]:
-    """One that no controller can stabilise is left out."""
+    """Read the files of --scenarios, and leave out any plant that no controller can stabilise."""
     check_scenario_count(len(arguments.scenarios))
     scenarios = []
     for path in arguments.scenarios:
@@ -206,7 +206,7 @@ def warn_of_windup(controller: Controller) -> dict[str, float]:
 
 
 def gains_text(low: float, high: float) -> str:
-    """Rounded inwards, so that what is printed still holds."""
+    """Write a range of gains as text, rounded inwards so that what is printed still holds."""
     step = 10.0 ** min(-2, math.floor(math.log10(1 - low)) - 1)
     top = "over 1000" if high > 1000 else f"{math.floor(high / step) * step:.8g}"
     return f"{math.ceil(low / step) * step:.8g} to {top}"
@@ -223,15 +223,19 @@ def read_file(arguments: argparse.Namespace, fallback: str | None = None) -> Pla
         raise InputError(f"--weights is for graph files, and {arguments.system} is a system")
     ignore = tuple(name for names in arguments.ignore for name in names.split(","))
     hints = Hints(
-        arguments.graph,
-        arguments.weights,
-        arguments.dt,
-        arguments.sensor_noise,
-        ignore,
-        arguments.directed,
+        graph=arguments.graph,
+        weights=arguments.weights,
+        dt=arguments.dt,
+        sensor_noise=arguments.sensor_noise,
+        ignore=ignore,
+        directed=arguments.directed,
     )
     return PlantFile.read(
-        arguments.system, arguments.tolerance, arguments.spectrum, fallback, hints
+        arguments.system,
+        tolerance=arguments.tolerance,
+        spectrum=arguments.spectrum,
+        fallback=fallback,
+        hints=hints,
     )
 
 
@@ -253,11 +257,11 @@ def say(text: str) -> None:
 def estimate(value: float, error: float) -> str:
     if math.isnan(value):
         return "unknown: too large or too ill-conditioned to compute"
-    return f"{value:.6g}" + f" (an estimate, within {error:.2g})" * bool(error)
+    return f"{value:.6g} (an estimate, within {error:.2g})" if error else f"{value:.6g}"
 
 
 def check_output(output: Path, *inputs: Path) -> None:
-    """Refuse a place that cannot be written, or would cost an input, before the work is done."""
+    """Refuse an output path that is a folder or one of the inputs, before any work is done."""
     if output.is_dir():
         raise InputError(f"{output} is a folder; give -o a file name")
     if any(output.resolve() == file.resolve() for path in inputs for file in files_of(path)):
@@ -315,7 +319,7 @@ def show(facts: Mapping[str, Any], lines: Mapping[str, str | None], as_json: boo
 
 
 def _finite(value: Any) -> Any:
-    """Strict JSON has no infinity, so what is not finite becomes null."""
+    """Replace each number that is not finite by None, as strict JSON has no infinity or NaN."""
     if isinstance(value, Mapping):
         return {key: _finite(part) for key, part in value.items()}
     if isinstance(value, list | tuple):

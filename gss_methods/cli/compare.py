@@ -47,6 +47,7 @@ EXAMPLES = """\
     exit status: 0, or 1 if no method gives a stable controller, or 2 for bad input
 """
 COLUMNS = {"method": -17, "status": -28, "cost / optimum": 14, "above floor": 11}
+"""The width of each column of the table, which is negative if its text is aligned left."""
 COLUMNS |= {"disk margin": 11, "gains": 17, "messages": 10, "stored": 7, "seconds": 7}
 """Their widths, which are negative for text that keeps to the left."""
 SLOW = ("local_lqg", "refined", "robust_projection", "robust_sls")
@@ -116,7 +117,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _parameters(methods: list[Method], given: dict[str, str]) -> dict[Method, dict[str, Value]]:
-    """Each value goes to every method that has a parameter of its name."""
+    """Return each method's checked parameters. A value goes to every method that has its name."""
     defaults = {method: method.declared().parameters for method in methods}
     known = Defaults()
     for own in defaults.values():
@@ -210,9 +211,14 @@ def _cells(row: dict[str, Any]) -> tuple[str, ...]:
     ratio = _number(row["cost_ratio"], ".4f")
     if math.isnan(row["cost_ratio"]) and math.isfinite(row["cost"]):
         ratio = f"(cost {row['cost']:.6g})"
+    status = [row["status"]]
+    if row["certified"]:
+        status.append("certified")
+    if row["local"] is False:  # it is None where there is no stable controller
+        status.append("not local")
     return (
         row["method"],
-        row["status"] + ", certified" * row["certified"] + ", not local" * (row["local"] is False),
+        ", ".join(status),
         _marked(ratio, row["estimated"]),
         _number(row["above_floor"], "z.2%"),
         _marked(_number(row["disk_margin"], ".3f"), row.get("disk_margin_estimated", False)),

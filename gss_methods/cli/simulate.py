@@ -83,12 +83,15 @@ def run(arguments: argparse.Namespace) -> int:
             )
         disturbances, errors, origin = _disturbances(system, arguments)
         drawn = _drawn(system, origin)
-        trajectory = simulate(system, controller, disturbances, drawn, errors)
+        trajectory = simulate(system, controller, disturbances, kept=drawn, sensor_noise=errors)
         log.info("drawing")
         cause = "white noise" if noisy else f"an impulse at node {arguments.impulse}"
-        kind = controller.leading_tap + " leading tap" + " (not local)" * (not controller.local)
+        kind = f"{controller.leading_tap} leading tap"
+        if not controller.local:
+            kind += " (not local)"
         title = f"Response to {cause}; {controller.taps} taps, {kind}"
-        title += f", delay {controller.delay:g}" * bool(controller.delay)
+        if controller.delay:
+            title += f", delay {controller.delay:g}"
         if len(drawn[0]) < system.states:
             title += f"; {len(drawn[0]):,} of {system.states:,} states"
         owners = system.state_nodes[drawn[0]], system.input_nodes[drawn[1]]
@@ -109,7 +112,7 @@ def run(arguments: argparse.Namespace) -> int:
     facts |= {"rounds": trajectory.rounds, "messages": trajectory.messages}
     meaning = "an estimate of the H2 norm" if noisy else "the root of the response's energy"
     lines = {
-        "steps": f"{steps}" + ", and then the loop diverged" * trajectory.diverged,
+        "steps": f"{steps}, and then the loop diverged" if trajectory.diverged else f"{steps}",
         "cost": f"{cost:.6g} ({meaning})",
         "traffic": f"{trajectory.rounds:,} rounds, {trajectory.messages:,} messages; {kind}",
         "figure": str(output),
@@ -121,7 +124,10 @@ def run(arguments: argparse.Namespace) -> int:
 def _disturbances(
     system: System, arguments: argparse.Namespace
 ) -> tuple[Iterator[Floats], Iterator[Floats] | None, int | None]:
-    """w and v, one step at a time, and the node of the impulse if there is one."""
+    """Return iterators over w and v, and the node of the impulse if there is one.
+
+    With an impulse there is no sensor noise, and v is None.
+    """
     node, names = arguments.impulse, system.names
     steps = (200 if node is None else 30) if arguments.steps is None else arguments.steps
     steps = check_count("--steps", steps, MAX_SAMPLES // min(system.states, DRAWN_NODES))
@@ -140,7 +146,11 @@ def _disturbances(
 
 
 def _drawn(system: System, origin: int | None) -> tuple[Indices, Indices]:
-    """The states and inputs of all nodes; or of those nearest an impulse, or evenly spread."""
+    """Return the indices of the states and of the inputs to draw.
+
+    A small graph is drawn whole. Of a large one, the nodes nearest the impulse are drawn, or under
+    noise an evenly spread sample.
+    """
     nodes: Indices = np.linspace(0, system.nodes - 1, min(system.nodes, DRAWN_NODES)).astype(int)
     if origin is not None and system.nodes > DRAWN_NODES:
         from scipy.sparse.csgraph import breadth_first_order

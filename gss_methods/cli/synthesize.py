@@ -40,9 +40,12 @@ log = logging.getLogger(__name__)
 NO_CONTROLLER = 1
 FALLBACK = "sparse_gain"
 OF_ROBUST_SLS = ("gamma", "norm", "leading_tap", "solver")
-"""A user who changes one of these asks for robust SLS, and gets no other method in its place."""
+"""The settings of robust SLS. A user who changes one gets no other method in its place."""
 SLOW_FILTER_STATES, SLOW_MEMORY_STATES = 120, 300
-"""From these sizes, filters on a plant with no modes, and a search with memory, take minutes."""
+"""The numbers of states from which a design takes minutes.
+
+The first is for filters on a plant with no modes, and the second for a search with memory.
+"""
 EXAMPLES = """\
     Without --method it takes robust_sls. With sensors it takes local_lqg, or filter_lqg on a large
     graph symmetric plant. Where that does not apply or fails, it takes sparse_gain and says so.
@@ -135,7 +138,10 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _solve(problem: Problem, method: Method, parameters: dict[str, Any] | None = None) -> Design:
-    """A user who waits for one design can afford a second opinion on a larger loop."""
+    """Solve the problem, and get a second opinion on loops too large for the library's own.
+
+    A user who waits for just one design can afford that.
+    """
     log.info("solving %s", method.name)
     larger = range(SECOND_OPINION_ORDER + 1, DENSE_ORDER + 1)
     design = solve(problem, method, parameters)
@@ -193,18 +199,21 @@ def _describe(design: Design, controller: Controller, facts: dict[str, Any]) -> 
         else "not local, as each step solves across the network"
     )
     pace = f", of {controller.delay:g} steps each" if controller.delay else " a step"
+    has_delta = design.delta_norm >= 0  # the norm is NaN for a controller that has no Delta
+    rounds = (
+        "1 round" if controller.rounds_per_step == 1 else f"{controller.rounds_per_step:,} rounds"
+    )
     return {
         "status": f"stable, {'certified' if design.certified else 'not certified'}{scope}",
         "cost": f"{estimate(design.cost, design.cost_error)}{ratio} "
         f"the centralised optimum, {optimum}",
-        "norm of Delta": f"{design.delta_norm:.6g} ({facts['norm']})" * (design.delta_norm >= 0),
+        "norm of Delta": f"{design.delta_norm:.6g} ({facts['norm']})" if has_delta else "",
         "pole radius": f"{design.pole_radius:.4g}",
         "disk margin": _margin_text(facts),
         "scenarios": _scenarios_text(design.scenario_costs),
         "recorded": ", ".join(f"{name} = {value:.6g}" for name, value in design.recorded.items()),
         "hops": f"{facts['hops']}{pace}; {controller.leading_tap} leading tap: {reach}",
-        "a step takes": f"{(rounds := controller.rounds_per_step):,} round{'s' * (rounds != 1)}, "
-        f"{controller.messages_per_step:,} messages",
+        "a step takes": f"{rounds}, {controller.messages_per_step:,} messages",
         "a hop must take": _hop_speed(controller),
     }
 
@@ -223,10 +232,10 @@ def _scenarios_text(costs: tuple[float, ...]) -> str:
 
 
 def _hop_speed(controller: Controller) -> str:
-    """For a design that needs several rounds within one step."""
+    """Say how fast a hop must be. The text is empty unless a step needs several rounds."""
     if (rounds := controller.rounds_per_step) <= 1:
         return ""
     share = controller.delay or 1 / rounds
     text = f"at most {share:g} of a step" if controller.delay else f"under 1/{rounds:,} of a step"
     text += f", which is {share * controller.dt:.3g} in the plant's time" if controller.dt else ""
-    return text + "; on a slower network, design with --delay" * (not controller.delay)
+    return text if controller.delay else f"{text}; on a slower network, design with --delay"

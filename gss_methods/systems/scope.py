@@ -21,8 +21,11 @@ from gss_methods.systems.reach import Locality
 from gss_methods.systems.system import System
 
 NEEDS = ("filters", "modes", "optimum", "memory", "plant")
-"""What a method may need: filters on blocks, a plant that splits by mode, the optimal gain as a
-matrix, a dense loop with a memory as large as the state, or just the plant's matrices."""
+"""The things that a method may need of a plant.
+
+In order, they are filters on blocks, a plant that splits by mode, the optimal gain as a matrix, a
+dense loop with a memory as large as the state, and just the plant's matrices.
+"""
 ON_AN_INTERVAL = (
     "on a spectral interval, only filter methods work, with the norm 'hinf' and a 'scalar' or "
     "'identity' leading tap"
@@ -32,14 +35,20 @@ ONE_WAY = (
     "local_sls and truncated_gain take them"
 )
 LEAST_DEMANDING = Settings(taps=1, horizon=1, leading_tap="scalar")
-"""These values rule out no plant. They stand in for the settings that a method does not read."""
+"""Settings that rule out no plant, and stand in for those that a method does not read."""
 MAX_BLOCK_ORDER = 120
-"""For a mode's loop with its memory and delay lines. Each of 2,048 points needs its poles."""
+"""The largest order of one mode's loop, with its memory and delay lines.
+
+It is small because the poles are needed at each of an interval's 2,048 points.
+"""
 
 
 @dataclass(frozen=True)
 class Scope:
-    """`node_states` is the fewest and the most at a node, and `node_inputs` the most."""
+    """The sizes and the kind of a plant, which decide the methods that apply to it.
+
+    `node_states` holds the fewest and the most states at a node, and `node_inputs` the most inputs.
+    """
 
     nodes: int
     states: int
@@ -48,20 +57,27 @@ class Scope:
     symmetric: bool
     interval: bool = False
     sparse: bool = False
-    """Whether its matrices are at hand with no dense work."""
+    """Whether the plant's matrices are at hand with no dense work."""
     sensors: int = 0
-    """How many there are, or 0 if the state is exact."""
+    """The number of sensors, or 0 if the state is measured exactly."""
     directed: bool = False
 
     @classmethod
     def of(cls, system: System, with_blocks: bool = False) -> Self:
         """Describe a system. `with_blocks` finds its blocks, to be sure whether it has modes."""
         network = system.network
-        x, sensors = network.states, 0 if network.sensors is None else system.outputs
-        sizes = system.nodes, len(x), (int(x.counts.min()), x.width), network.inputs.width
         symmetric = system.graph_symmetric and not (with_blocks and system.blocks.side > 1)
-        kind = symmetric, bool(system.interval), system.given.sparse
-        return cls(*sizes, *kind, sensors, network.shift.directed)
+        return cls(
+            nodes=system.nodes,
+            states=system.states,
+            node_states=(int(network.states.counts.min()), network.states.width),
+            node_inputs=network.inputs.width,
+            symmetric=symmetric,
+            interval=bool(system.interval),
+            sparse=system.given.sparse,
+            sensors=0 if network.sensors is None else system.outputs,
+            directed=network.shift.directed,
+        )
 
     def against(
         self, needs: str | None, settings: Settings = LEAST_DEMANDING, scenarios: int = 0
@@ -97,7 +113,7 @@ class Scope:
     def _against_dense(self, needs: str, lag: int) -> str:
         if needs == "plant" and self.sparse:
             limit = MAX_SPARSE_STATES
-            return f"this method takes at most {limit:,} states" * (self.states > limit)
+            return f"this method takes at most {limit:,} states" if self.states > limit else ""
         limits = {"optimum": DENSE_STATES, "memory": MEMORY_STATES}
         if max(self.states, self.sensors) > (limit := limits.get(needs, MAX_NODES)):
             advice = "local_sls takes larger sparse plants, and filters larger symmetric ones"
@@ -108,8 +124,12 @@ class Scope:
         return ""
 
     def _order(self, memory: bool, lag: int) -> int:
-        """Of the loop: the states, any memory, and a delay line for each output and memory."""
-        return self.states * (1 + memory * max(lag, 1)) + lag * (self.sensors or self.states)
+        """Return the loop's order: the states, any memory, and the delay lines.
+
+        There is a delay line for each output, and for each entry of the memory.
+        """
+        of_memory = self.states * max(lag, 1) if memory else 0
+        return self.states + of_memory + lag * (self.sensors or self.states)
 
     def _against_modes(self, lag: int) -> str:
         if not self.symmetric:

@@ -8,13 +8,10 @@ import numpy as np
 
 from gss_methods.numerics.arrays import Floats, Indices, Matrix
 
-SCIPY_FROM = 3000
-"""With fewer entries than this, SciPy's product does not repay its import."""
-
 
 @dataclass(frozen=True, eq=False)
 class Shift:
-    """A sparse matrix in plain NumPy, so that a short job need not import SciPy.
+    """The graph shift S, as the row, the column and the value of each nonzero entry.
 
     An entry at (i, j) means that node i hears node j. It is symmetric unless it is `directed`.
     """
@@ -37,11 +34,11 @@ class Shift:
     @classmethod
     def from_arrays(cls, nodes: int, arrays: Any) -> "Shift":
         return cls(
-            nodes,
-            arrays["shift_rows"],
-            arrays["shift_columns"],
-            arrays["shift_values"],
-            "directed" in arrays,
+            nodes=nodes,
+            rows=arrays["shift_rows"],
+            columns=arrays["shift_columns"],
+            values=arrays["shift_values"],
+            directed="directed" in arrays,
         )
 
     def arrays(self) -> dict[str, Any]:
@@ -53,15 +50,11 @@ class Shift:
         return arrays | ({"directed": True} if self.directed else {})
 
     def __matmul__(self, signal: Floats) -> Floats:
-        """One round of messages: S times an (N,) or (N, k) signal."""
-        if signal.ndim > 1 and self.nodes**2 < SCIPY_FROM:
-            return self.dense() @ signal
-        if signal.ndim > 1 or len(self.values) >= SCIPY_FROM:
-            return np.asarray(self.sparse @ signal)
-        return np.bincount(self.rows, self.values * signal[self.columns], self.nodes).astype(float)
+        """Return S times an (N,) or (N, k) signal, which takes one round of messages."""
+        return np.asarray(self.sparse @ signal)
 
     def by_rows(self, signals: Floats) -> Floats:
-        """S times each row of (k, N) signals."""
+        """Return S times each row of a (k, N) array of signals."""
         return (self @ signals[0])[None] if len(signals) == 1 else (self @ signals.T).T
 
     def equals(self, other: "Shift") -> bool:
@@ -69,12 +62,12 @@ class Shift:
 
     @cached_property
     def degrees(self) -> Indices:
-        """How many nodes hear each node."""
+        """The number of other nodes that hear each node."""
         return np.bincount(self.columns[self.rows != self.columns], minlength=self.nodes)
 
     @cached_property
     def links(self) -> int:
-        """Each direction counts, so an undirected edge is two."""
+        """The number of links. Each direction counts, so an undirected edge is two."""
         return int(self.degrees.sum())
 
     @cached_property
@@ -100,9 +93,10 @@ class Shift:
         return int(self._parts.max()) + 1
 
     def diameter(self, exact: bool = True) -> int:
-        """The most hops between two nodes that a path joins. That takes a search from every node.
+        """Return the most hops between two nodes that a path joins.
 
-        Unless `exact`, it is a lower bound, from a few sweeps across the largest part.
+        That takes a search from every node. Unless `exact`, the result is a lower bound, from a few
+        sweeps across the largest component.
         """
         from scipy.sparse.csgraph import dijkstra
 
