@@ -186,9 +186,9 @@ def disk_margin(system: System, controller: Controller | ArrayLike) -> float:
 
     Here :math:`S_u` is the sensitivity at the inputs, and :math:`D = \mathrm{diag}(R)^{1/2}`. The
     loop stays stable if every input's gain changes, independently and at once, by a factor between
-    :math:`(2 - \alpha) / (2 + \alpha)` and its inverse. That is exact for one input, and a
-    guarantee for several. It says little about errors inside the plant, for which there are
-    scenarios.
+    :math:`(2 - \alpha) / (2 + \alpha)` and its inverse. That is a guarantee, and the true range is
+    often wider, since the margin also allows for changes of phase. It says little about errors
+    inside the plant, for which there are scenarios.
 
     A filter on modes is measured mode by mode, at any size. If it is large and R is no constant,
     the mean of D over the nodes stands in, which keeps the guarantee.

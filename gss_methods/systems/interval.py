@@ -208,7 +208,7 @@ def spectral_moments(shift: Shift, low: float, high: float) -> tuple[Floats, int
     for part in chunks(count, 30 * nodes):
         size = len(range(count)[part])
         signal = np.eye(nodes, size, -part.start) if exact else rng.choice([-1.0, 1], (nodes, size))
-        signals = chebyshev.signals(shift.__matmul__, low, high, signal.squeeze())
+        signals = chebyshev.signals(shift.__matmul__, low, high, signal)
         for k, (one, following) in enumerate(islice(pairwise(signals), MOMENTS // 2)):
             moments[2 * k : 2 * k + 2] += np.vdot(one, one), np.vdot(one, following)
     moments = 2 * moments - np.tile(moments[:2], MOMENTS // 2)

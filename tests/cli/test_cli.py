@@ -79,7 +79,7 @@ def test_simulate(gss):
         ("synthesize plant.npz --taps 2 -o plant.npz", "is an input"),
         ("simulate plant.npz plant.npz", "not a gss-methods controller"),
         ("simulate plant.npz k.npz --impulse 3", "no node is named '3'"),
-        ("simulate small.npz k.npz", "for 8 nodes, and the system has 3"),
+        ("simulate small.npz k.npz", "has 3 nodes, and the controller has 8"),
         ("init nonsense", "unknown example"),
         ("prune", "nothing was deleted"),
     ],
@@ -138,7 +138,7 @@ def test_a_system_on_an_interval_says_that_its_costs_are_estimates(gss):
     S = sparse_path(1600).tocoo()  # too large for a second opinion, which would take seconds
     np.savez("big.npz", S_rows=S.row, S_columns=S.col, S_values=S.data, A=[1.2, -0.25], B=1)
     text = gss("synthesize big.npz --spectrum auto --taps 2 --horizon 2 -o k.npz")[1]
-    assert "certified for every eigenvalue in [0, 4]" in text and text.count("an estimate") == 2
+    assert "certified for every eigenvalue in [0, 4]" in text and text.count("an estimate") == 3
     assert gss("simulate big.npz k.npz --spectrum 0,4 --impulse 700 --json")[1]["rounds"] == 30
     assert gss("simulate big.npz k.npz --impulse 700 --json")[1]["rounds"] == 30
     text = gss("compare big.npz --spectrum auto --taps 2 --horizon 1")[1]

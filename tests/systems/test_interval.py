@@ -144,3 +144,8 @@ def test_what_does_not_work_says_what_does(changes):
 def test_a_bad_interval_is_refused(spectrum, message):
     with pytest.raises(InputError, match=message):
         System.from_filters(S, 1, 1, spectrum=spectrum)
+
+
+def test_a_single_node_on_an_interval():
+    system = System.from_filters([[0.0]], 1, 1, spectrum="auto")
+    assert theory.optimal_cost(system) ** 2 == pytest.approx((1 + 5**0.5) / 2)
