@@ -118,7 +118,7 @@ def price():
             exact, wide = (instance(family, graph, nodes, interval=flag) for flag in (False, True))
             own, design = (synthesize(system, **LOCAL) for system in (exact, wide))
             if not design.certified:
-                ratios += [np.inf] * own.certified
+                ratios += [np.inf] if own.certified else []
                 continue
             # Lanczos's scale of S may differ in the last digits, so diagonalise this very plant.
             same = System.from_plant(*wide.matrices())

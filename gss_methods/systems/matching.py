@@ -33,7 +33,7 @@ def matched(system: System, to: Network, who: str, whose: str) -> tuple[System, 
     sizes |= {kind: (len(getattr(own, kind)), len(getattr(to, kind))) for kind in VECTORS}
     for kind, (has, wanted) in sizes.items():
         if has != wanted:
-            raise InputError(f"{who} has {has} {kind}, and {whose} has {wanted}")
+            raise InputError(f"{who} has {has} {kind}, and {whose} has {wanted} {kind}")
     doubts, places = _doubts(own, to, who, whose), _places(own, to, f"{who} and {whose}")
     is_moved = bool(np.any(np.diff(places) < 0))
     if not is_moved and own.same_partitions(to):
