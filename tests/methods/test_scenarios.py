@@ -80,7 +80,7 @@ def test_a_design_that_fails_one_scenario_is_not_stable():
         (lambda: [swing(1, dt=0.5), swing(1, dt=0.2)], "sparse_gain", "1 has a step of 0.2"),
         (lambda: [swing(1, C=[[1, 0]], V=1)], "sparse_gain", "has 4 outputs"),
         (
-            lambda: [System.from_plant(*swing(1).matrices(), input_nodes=[3, 2, 1, 0])],
+            lambda: [System.from_plant(*swing(1).matrices(), input_nodes=[0, 0, 1, 2])],
             "sparse_gain",
             "gives its inputs to other nodes",
         ),
