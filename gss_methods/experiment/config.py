@@ -201,7 +201,7 @@ class Config(_WithAxes):  # type: ignore[misc]
 
     @property
     def method_entries(self) -> list[tuple[str, dict[str, list[Any]]]]:
-        """Each method's name or path, with the values of its parameters."""
+        """The list of each method's name or path, with the values of its parameters."""
         return [
             (one, {}) if isinstance(one, str) else next(iter(one.items())) for one in self.methods
         ]

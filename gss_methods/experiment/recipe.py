@@ -16,10 +16,11 @@ SCENARIO_KINDS = (LINES, INPUTS, FAMILY)
 
 @dataclass(frozen=True)
 class Recipe:
-    """How instances are made. `kind` is paper, system, generated, named or graph.
+    """All that a job needs to know to make a config's instances, apart from a setting and a seed.
 
-    `graph` is a name or a path. For a `system` file that has its own, it is empty. `code` is the
-    file of a family that is one. If there are `scenarios`, it makes those in place of the plants.
+    `kind` is paper, system, generated, named or graph. `graph` is a name or a path, and is empty
+    for a `system` file that has its own graph. `code` is the file of a user's family. A recipe with
+    `scenarios` makes the plants' scenarios, and not the plants.
     """
 
     kind: str
@@ -40,20 +41,25 @@ class Recipe:
     scenarios: Sequence[str] = ()
 
     def variation(self, setting: Mapping[str, Any]) -> Variation:
-        """Each field of a Variation is either fixed by the recipe or an axis of the setting."""
+        """Build the Variation, whose fields each come from the recipe or from the setting."""
         values = vars(self) | dict(setting)
         return Variation(**{part.name: values[part.name] for part in fields(Variation)})
 
     def hints(self, sensor_noise: float) -> Hints:
-        """For a system file, where a sensor noise of 0 leaves its sensors as they are."""
+        """Build the hints for a system file. A sensor noise of 0 leaves its sensors as they are."""
         graph = self.graph if self.kind == "system" and self.graph else None
         return Hints(
-            graph, self.weights, self.dt, sensor_noise or None, tuple(self.ignore), self.directed
+            graph=graph,
+            weights=self.weights,
+            dt=self.dt,
+            sensor_noise=sensor_noise or None,
+            ignore=tuple(self.ignore),
+            directed=self.directed,
         )
 
 
 def parameters_in(setting: Mapping[str, Any], owner: str) -> dict[str, Any]:
-    """The parameters of the "family" or of the "method", by their own names."""
+    """Pick out the parameters of the "family" or of the "method", by their own names."""
     start = f"{owner}_"
     return {
         k.removeprefix(start): v

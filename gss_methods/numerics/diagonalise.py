@@ -1,4 +1,4 @@
-"""One orthogonal basis that diagonalises several symmetric matrices, exactly or nearly."""
+"""Finding one orthogonal basis that diagonalises several symmetric matrices, exactly or nearly."""
 
 from collections.abc import Sequence
 
