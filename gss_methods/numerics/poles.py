@@ -3,13 +3,17 @@
 A chain of equal nodes has a block triangular matrix with repeated poles. Round-off of 1e-16 in its
 zero blocks moves those by the k-th root of that, for k nodes, so `eigvals` of the whole scatters
 them widely. The poles are those of the diagonal blocks, and taken block by block they are accurate.
+
+A weak link back makes the chain one component, whose poles are just as sensitive. They are accurate
+in the units in which its links are equally strong both ways, and LAPACK's own balancing does not
+find those on a long chain.
 """
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from gss_methods.numerics.arrays import EPS, Flags, Floats, Indices
+from gss_methods.numerics.arrays import EPS, Flags, Floats, Indices, off_diagonal
 
 UNMOVED = 1e-11
 """The distance from the unit circle within which a simple pole counts as being on it."""
@@ -17,6 +21,12 @@ COMPUTED = 1e-13
 """The relative error of A - I where A has been computed, such as a closed loop."""
 LONGEST_CHAIN = 6
 """The most integrators in a row whose poles are put together again after round-off split them."""
+LONG, MILD_BITS = 16, 10
+"""A component is balanced if it has this many states, and its scales span this many powers of 2."""
+BALANCING_STEPS, BALANCED, RIDGE = 20, 0.9999, 1e-12
+"""The most Newton steps, the factor on the norm at which they end, and their relative ridge."""
+LENGTHS = (0.25, 1.0, 4.0)
+"""The lengths that are tried for each of those steps."""
 
 
 def components(pattern: Flags) -> Indices:
@@ -43,8 +53,42 @@ def _diagonal_blocks(matrices: Floats) -> Iterator[Floats]:
 
 def poles_of(matrices: Floats) -> Floats:
     """Find the eigenvalues of each matrix in a batch, in no particular order."""
-    found = (np.linalg.eigvals(blocks) for blocks in _diagonal_blocks(matrices))
-    return np.hstack([values.reshape(len(matrices), -1) for values in found])
+    found = []
+    for blocks in _diagonal_blocks(matrices):
+        if len(matrices) == 1 and blocks.shape[-1] >= LONG:  # a batch holds single nodes' loops
+            blocks = np.array([_balanced(block) for block in blocks[0]])
+        found.append(np.linalg.eigvals(blocks).reshape(len(matrices), -1))
+    return np.hstack(found)
+
+
+def _balanced(A: Floats) -> Floats:
+    """Scale the states of one component so that its off-diagonal entries have the least norm.
+
+    That norm is convex in the logarithms of the scales, and Newton's method minimises it. The
+    scales themselves may be beyond the range of a float, so only their ratios are formed.
+    """
+    rows, columns = np.nonzero(off_diagonal(A))
+    sizes, size = np.log2(np.abs(A[rows, columns])), len(A)
+
+    def squares(scales: Floats) -> Floats:
+        with np.errstate(over="ignore"):
+            return np.exp2(2 * (sizes - sizes.max() + scales[columns] - scales[rows]))
+
+    scales = np.zeros(size)
+    for _ in range(BALANCING_STEPS):
+        flows = np.zeros(A.shape)
+        flows[rows, columns] = now = squares(scales)
+        inflow, outflow = flows.sum(axis=1), flows.sum(axis=0)
+        hessian = np.diag((1 + RIDGE) * (inflow + outflow) + EPS * now.max()) - flows - flows.T
+        step = np.linalg.solve(hessian, inflow - outflow) / np.log(4)
+        best = min((scales + length * step for length in LENGTHS), key=lambda s: squares(s).sum())
+        if not squares(best).sum() < BALANCED * now.sum():
+            break
+        scales = best
+    if np.ptp(scales) < MILD_BITS:
+        return A
+    exponents = np.rint(scales).astype(int)  # powers of 2 change no digit
+    return np.ldexp(A, exponents - exponents[:, None])
 
 
 def spectral_radii(matrices: Floats) -> Floats:

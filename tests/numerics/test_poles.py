@@ -75,3 +75,15 @@ def test_only_a_pole_that_round_off_has_split_is_put_back_on_the_circle(poles, c
     T = np.linalg.qr(np.random.default_rng(1).normal(size=(len(poles),) * 2))[0]
     A = np.diag(poles) + coupling * np.eye(len(poles), k=1)
     assert bool(len(poles_outside(T @ A @ T.T))) == outside
+
+
+@pytest.mark.parametrize(
+    ("nodes", "own", "forth", "back"),
+    [(20, 0.5, 0.45, 1e-9), (150, 0.5, 0.45, 1e-3), (100, 0.6, 0.5, 0.05), (250, 0.5, 0.6, 1e-3)],
+)
+def test_a_chain_with_weak_links_back_has_the_poles_of_its_closed_form(nodes, own, forth, back):
+    unit = np.eye(nodes)
+    A = own * unit + forth * np.eye(nodes, k=-1) + back * np.eye(nodes, k=1)
+    design = evaluate(System.from_plant(path_laplacian(nodes), A, unit), 0 * unit)
+    true = own + 2 * np.sqrt(forth * back) * np.cos(np.pi / (nodes + 1))
+    assert design.status != "unstable" and design.pole_radius == pytest.approx(true, rel=1e-9)
