@@ -20,6 +20,7 @@ from gss_methods.numerics.arrays import Floats, Matrix, dense
 from gss_methods.numerics.filters import Basis
 from gss_methods.numerics.kronecker import Directions
 from gss_methods.systems.blocks import Blocks
+from gss_methods.systems.foreign import plain_gain
 from gss_methods.systems.modes import in_slots
 from gss_methods.systems.network import Partition
 from gss_methods.systems.reach import Locality, Reach
@@ -305,7 +306,8 @@ class Problem(Settings, _OnSystem):
         -------
         Candidate
         """
-        system, K = self.system, K if hasattr(K, "tocsr") else np.asarray(K, dtype=float)
+        system, K = self.system, plain_gain(K, self.system.network)
+        K = K if hasattr(K, "tocsr") else np.asarray(K, dtype=float)
         check_gain_shape(system, K)
         static = OutputFeedback.empty(system.nodes)
         entries = self._at_first_lags(static, K)

@@ -40,6 +40,7 @@ from gss_methods.plugins.parameters import checked_parameters
 from gss_methods.plugins.registry import FunctionMethod, Method, find_method
 from gss_methods.problem import Candidate, Problem, check_gain_shape, check_system, checked_problem
 from gss_methods.systems.checks import checked_matrix
+from gss_methods.systems.foreign import plain_gain
 from gss_methods.systems.reach import Reach
 from gss_methods.systems.scope import Scope
 from gss_methods.systems.system import System
@@ -246,7 +247,7 @@ def as_controller(system: System, given: Controller | ArrayLike) -> Controller:
             "controller must be a Controller, such as design.controller or Controller.load(path), "
             f"or a gain matrix, not {type(given).__name__}"
         )
-    K, network = checked_matrix("K", given), system.network
+    K, network = checked_matrix("K", plain_gain(given, system.network)), system.network
     check_gain_shape(system, K)
     rows, columns = K.nonzero()
     ends = network.outputs.of[columns], network.inputs.of[rows]

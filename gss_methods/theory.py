@@ -96,6 +96,9 @@ def optimal_gain(system: System) -> Floats:
 
     .. math:: K = -(R + B^T P B)^{-1} B^T P A
 
+    If Q misses a mode on the unit circle, this gain leaves it there, and so does not stabilise the
+    plant. It is then the limit of the gains whose cost comes down to `optimal_cost`.
+
     Parameters
     ----------
     system : System

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gss_methods.bounds.optimum import Optimum, dense_optimum, fits_densely
+from gss_methods.bounds.optimum import Optimum, dense_optimum, fits_densely, optimal_cost
 from gss_methods.bounds.proof import is_proven
 from gss_methods.errors import InputError
 from gss_methods.numerics.arrays import Floats, diagonal, semidefinite_inverse
@@ -102,7 +102,7 @@ def filter_floor(system: System, locality: Locality) -> tuple[float, float]:
     if not system.network.takes_filters:
         raise InputError(Scope.of(system).against("filters") or "a node has too many outputs")
     blocks = system.reference
-    if not is_proven(system):
+    if np.isnan(optimal_cost(system)[0]):
         return np.nan, np.nan
     best, weights = Optimum.of(blocks), blocks.weights[:, None, None]
     directions = blocks.directions(Basis.on(blocks.spectrum, locality.direct_taps).values)

@@ -75,7 +75,9 @@ class Design:
         spectral norm of W. Infinite unless certified. Where Delta is not symmetric it takes the
         H-infinity norm, whichever norm was asked for.
     pole_radius : float
-        The modulus of the largest closed-loop pole; for an exact or large "local_sls", a bound.
+        The modulus of the largest closed-loop pole. It is an upper bound for a node-wise controller
+        that is evaluated by its sparse Delta: an exact or large "local_sls", or a gain on more than
+        3,000 states.
     leading_tap_condition : float
         The condition number of the first coefficient of the state response.
     gamma : float or None

@@ -8,8 +8,10 @@ from gss_methods.readers.table import Row, Table, is_number
 
 MAX_PREAMBLE = 20
 _SUFFIX = r"(node|bus|id|name|vertex)*"
-_SOURCE = re.compile(rf"{_SUFFIX}(source|src|from|start|origin|tail){_SUFFIX}|fbus")
-_TARGET = re.compile(rf"{_SUFFIX}(target|tgt|dst|to|end|dest|destination|head){_SUFFIX}|tbus")
+_SOURCE = re.compile(rf"{_SUFFIX}(source|src|from|start|origin|tail|sender){_SUFFIX}|fbus")
+_TARGET = re.compile(
+    rf"{_SUFFIX}(target|tgt|dst|to|end|dest|destination|head|receiver|listener){_SUFFIX}|tbus"
+)
 _PAIRS = [
     *(
         (stem + one, stem + other)

@@ -4,13 +4,15 @@ None of those libraries is imported to tell whether an object is theirs.
 """
 
 import warnings
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 
 from gss_methods.errors import InputError
 from gss_methods.systems.graph import Listing
-from gss_methods.systems.labels import Labelled, aligned, order_of
+from gss_methods.systems.labels import Labelled, Labels, aligned, is_counter, order_of, same_labels
+from gss_methods.systems.network import Network
 from gss_methods.systems.plant import MATRICES
 
 OWNERS = {
@@ -27,18 +29,41 @@ def labelled_shift(S: Any, names: Any = None, directed: bool = False) -> tuple[A
     The names are `names` if those are given, and otherwise the labels of S if they are distinct.
     """
     found = _laplacian(S, directed) if hasattr(S, "adjacency") else _table("S", S)
+    _warn_of_renaming(found.rows, names)
     distinct = found.rows and len(set(found.rows)) == len(found.rows)
     return found.values, found.rows if names is None and distinct else names
+
+
+def _listed(names: Any) -> Labels:
+    """List the names as text. An iterator is left unread, as it can be read only once."""
+    return list(map(str, names)) if isinstance(names, Collection) else None
+
+
+def _warn_of_renaming(labels: Labels, names: Any) -> None:
+    if same_labels(labels, _listed(names)) and labels != _listed(names):
+        warnings.warn(
+            "names lists the labels of S in another order. It renames the nodes by position, and "
+            "does not reorder them",
+            stacklevel=4,
+        )
 
 
 def plain_arguments(S: Any, names: Any, directed: bool = False, **given: Any) -> dict[str, Any]:
     """Return a constructor's arguments, with S and any pandas tables turned into matrices.
 
-    The tables are put in the order of the labels of S.
+    The tables are put in the order of the labels of S, or of `names` if only those match theirs.
     """
     shift, own = labelled_shift(S, None, directed)
+    _warn_of_renaming(own, names)
     tables = {k: _table(k, v) for k, v in given.items() if k in MATRICES and _is_table(v)}
     if tables:
+        chosen = [
+            table.rows for table in tables.values() if table.rows and not is_counter(table.rows)
+        ]
+        matching = (
+            one for one in (own, _listed(names)) if any(same_labels(one, rows) for rows in chosen)
+        )
+        own = next(matching, own)
         owners = {k: _beside(k, given) for k in OWNERS if given.get(k) is not None}
         sized = {k: Labelled(np.empty(np.shape(given[k]), bool)) for k in "AB" if k not in tables}
         variables = sized | tables | {"S": Labelled(np.empty(np.shape(shift)[:1]), own)}
@@ -46,6 +71,30 @@ def plain_arguments(S: Any, names: Any, directed: bool = False, **given: Any) ->
         given |= owners | {name: matrices[name] for name in tables}
         own = own if own and len(set(own)) == len(own) else None
     return given | {"S": shift, "names": own if names is None else names}
+
+
+def plain_gain(K: Any, network: Network) -> Any:
+    """Turn a pandas table into a gain, in the order of the nodes that its labels name.
+
+    That takes one input or one output at each node. Other labels are passed over with a warning,
+    unless they just count.
+    """
+    if not _is_table(K):
+        return K
+    values = K.to_numpy()
+    for axis, owners in enumerate((network.inputs, network.outputs)):
+        labels, nodes = list(map(str, K.axes[axis])), [network.names[k] for k in owners.of]
+        if labels == nodes or not labels or is_counter(labels):
+            continue
+        if same_labels(labels, nodes) and len(set(nodes)) == len(nodes):
+            values = values.take(order_of(nodes, labels), axis)
+        else:
+            edge = ("rows", "columns")[axis]
+            warnings.warn(
+                f"the {edge} of K are not labelled with one node each, so their order counts",
+                stacklevel=4,
+            )
+    return values
 
 
 def _is_table(value: Any) -> bool:

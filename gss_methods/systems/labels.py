@@ -25,6 +25,11 @@ def order_of(wanted: list[str], labels: list[str]) -> list[int]:
     return [place[label] for label in wanted]
 
 
+def same_labels(one: Labels, other: Labels) -> bool:
+    """Tell whether both have labels, and the same ones in any order."""
+    return bool(one and other and sorted(one) == sorted(other))
+
+
 def is_counter(labels: list[str]) -> bool:
     """Return whether labels just count from 0 or 1, like the defaults of pandas, R and MATLAB."""
     stem = re.sub(r"\d+$", "", labels[0])
@@ -44,13 +49,18 @@ def aligned(
     nodes, states = (max(found.values.shape, default=1) for found in (S, A))
     by_node = states == nodes and "state_nodes" not in owners
     labelled = [variables[name].rows for name in "SABQR" if name in variables]
-    names = _best([S.rows, *(rows for rows in labelled if by_node and rows and len(rows) == nodes)])
+    best = _best([S.rows, *(rows for rows in labelled if by_node and rows and len(rows) == nodes)])
+    # S is never reordered, so its order is the nodes' wherever it has those same labels.
+    names = S.rows if same_labels(best, S.rows) else best
     if given:
-        if names and not is_counter(names) and sorted(names) != sorted(given):
+        are_chosen = best is not None and not is_counter(best)
+        if are_chosen and not same_labels(best, given):
             raise InputError("the names do not match the labels of the matrices")
-        names = names if names and not is_counter(names) and S.rows else given
+        names = names if are_chosen and same_labels(names, S.rows) else given
     x = names if by_node else _best([variables[name].rows for name in "ABQW" if name in variables])
-    if by_node and given and not any(rows and set(rows) == set(given) for rows in labelled):
+    if by_node and given and same_labels(best, S.rows):
+        x = S.rows
+    elif by_node and given and not any(same_labels(rows, given) for rows in labelled):
         x = _best(labelled)
     if (
         lenient

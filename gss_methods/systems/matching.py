@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from gss_methods.errors import InputError
-from gss_methods.numerics.arrays import Indices, Matrix, off_diagonal
+from gss_methods.numerics.arrays import Indices, Matrix
 from gss_methods.systems.from_plant import GivenMatrices
 from gss_methods.systems.labels import order_of
 from gss_methods.systems.network import Network, Partition
@@ -82,8 +82,8 @@ def _doubts(own: Network, to: Network, who: str, whose: str) -> list[str]:
 def _places(own: Network, to: Network, both: str) -> Indices:
     """Find the place in `to` of each node.
 
-    Plain matrices have no names, so their numbers may or may not mean those of a graph that lists
-    its nodes in another order. Then the links decide, if they fit in just one of the two readings.
+    Plain matrices have no names. Their numbers may or may not mean those of a graph that lists its
+    nodes in another order, so that is refused.
     """
     by_position = np.arange(own.nodes)
     if own.labels == to.labels or own.names == to.names or set(own.names) != set(to.names):
@@ -91,22 +91,27 @@ def _places(own: Network, to: Network, both: str) -> Indices:
     by_name = np.array(order_of(list(own.names), list(to.names)))
     if own.labels and to.labels:
         return by_name
-    fitting = [p for p in (by_position, by_name) if _links_fit(_moved(own.shift, p), to.shift)]
-    if len(fitting) == 1:
-        return fitting[0]
     first = int(np.argmax(by_name != by_position))
     raise InputError(
-        f"{both} list their nodes in different orders: one has plain numbers, and the other has "
-        f"the node {(own.labels or to.names)[first]} in place {first}. List the nodes in the same "
+        f"{both} list their nodes in different orders: one has no names, and the other has the "
+        f"node {(own.labels or to.names)[first]} in place {first}. List the nodes in the same "
         "order, or give both their names"
     )
 
 
+def named_alike(scenario: System, system: System) -> System:
+    """Give a scenario the system's names, if one of them has none and their S shows what is meant.
+
+    That is so if S is the same position by position, and would not be the same number by number.
+    """
+    own, to = scenario.network, system.network
+    if bool(own.labels) == bool(to.labels) or set(own.names) != set(to.names):
+        return scenario
+    by_name = np.array(order_of(list(own.names), list(to.names)))
+    if own.shift.equals(to.shift) and not _moved(own.shift, by_name).equals(to.shift):
+        return System(replace(own, labels=to.labels), scenario.given)
+    return scenario
+
+
 def _moved(shift: Shift, places: Indices) -> Shift:
     return replace(shift, rows=places[shift.rows], columns=places[shift.columns])
-
-
-def _links_fit(one: Shift, other: Shift) -> bool:
-    """Tell whether either has all the links of the other, as a plant has those of its outages."""
-    ours, theirs = ((off_diagonal(shift.sparse) != 0) for shift in (one, other))
-    return not (ours > theirs).count_nonzero() or not (theirs > ours).count_nonzero()

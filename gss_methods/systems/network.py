@@ -173,6 +173,7 @@ class Network:
         arrays = self.shift.arrays() | {"names": np.array(self.names)}
         arrays |= {} if self.sensors is None else {"output_nodes": self.sensors.of}
         arrays |= {"step": self.step} if self.step else {}
+        arrays |= {"named": True} if self.labels and self.numbered else {}
         owners = {"state_nodes": self.states.of, "input_nodes": self.inputs.of}
         return arrays if self.plain else arrays | owners
 
@@ -199,8 +200,8 @@ class Network:
         labels = tuple(map(str, names.tolist()))
         x, u, *y = (Partition(len(names), of) for of in owners)
         network = cls(shift, labels, states=x, inputs=u, sensors=y[0] if y else None, step=step)
-        # A file does not say whether its numbers were given as names.
-        return replace(network, labels=None) if network.numbered else network
+        unnamed = network.numbered and "named" not in arrays
+        return replace(network, labels=None) if unnamed else network
 
 
 class OnNetwork:

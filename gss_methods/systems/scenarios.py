@@ -11,7 +11,7 @@ from gss_methods.arguments.limits import MAX_SCENARIOS
 from gss_methods.errors import InputError
 from gss_methods.numerics.arrays import rescaled
 from gss_methods.systems.from_plant import GivenMatrices
-from gss_methods.systems.matching import matched
+from gss_methods.systems.matching import matched, named_alike
 from gss_methods.systems.system import System
 
 Scenarios = Iterator[tuple[str, Callable[[], System]]]
@@ -37,7 +37,7 @@ def matched_scenario(system: System, scenario: object, name: str) -> System:
     """Put a scenario in the order of the system. Any doubt about the match is an error."""
     if not isinstance(scenario, System):
         raise InputError(f"{name} must be a System, not {type(scenario).__name__}")
-    found, doubts = matched(scenario, system.network, name, "the system")
+    found, doubts = matched(named_alike(scenario, system), system.network, name, "the system")
     if doubts:
         raise InputError(doubts[0])
     return found

@@ -242,3 +242,9 @@ def test_each_warning_about_a_directed_file_is_given_once(tmp_path):
     with warnings.catch_warnings(record=True, action="always") as caught:
         read_graph(path)
     assert ["negative" in str(warning.message) for warning in caught] == [False, True]
+
+
+def test_a_header_that_names_the_receiver_first(tmp_path):
+    (tmp_path / "links.csv").write_text("receiver,sender,weight\nb,a,3\nc,b,4\n")
+    graph = read_graph(tmp_path / "links.csv", directed=True).graph
+    assert graph.adjacency().toarray().tolist() == [[0, 3, 0], [0, 0, 4], [0, 0, 0]]

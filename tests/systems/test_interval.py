@@ -149,3 +149,9 @@ def test_a_bad_interval_is_refused(spectrum, message):
 def test_a_single_node_on_an_interval():
     system = System.from_filters([[0.0]], 1, 1, spectrum="auto")
     assert theory.optimal_cost(system) ** 2 == pytest.approx((1 + 5**0.5) / 2)
+
+
+def test_there_is_no_floor_where_the_optimum_cannot_be_estimated():
+    Q, ring = [np.zeros((2, 2)), np.eye(2)], nx.cycle_graph(12)
+    formation = System.from_filters(ring, np.eye(2, k=1), [[0], [1]], Q, dt=0.1, spectrum="auto")
+    assert np.isnan([theory.optimal_cost(formation), theory.cost_floor(formation, 2)]).all()

@@ -60,18 +60,36 @@ def test_a_scenario_with_modes_keeps_them_in_another_order():
     assert designs[0].scenario_costs == pytest.approx(designs[1].scenario_costs, rel=1e-4)
 
 
-def test_plain_matrices_are_read_in_the_one_way_that_fits_the_links():
-    system = plant(OUTAGE, WEAK)
-    controller = synthesize(system, "sparse_gain", taps=2).controller
-    for graph in (OUTAGE, IN_ORDER):  # by position, and by number
-        found = evaluate(plant(graph, WEAK, named=False), controller)
-        assert found.cost == pytest.approx(evaluate(system, controller).cost)
+def test_a_scenario_of_plain_matrices_with_the_systems_own_s_is_read_by_position():
+    system = plant(OUTAGE)
+    plain, named = (
+        synthesize(system, "sparse_gain", taps=1, scenarios=[plant(OUTAGE, WEAK, named)])
+        for named in (False, True)
+    )
+    assert plain.scenario_costs == named.scenario_costs
 
 
-def test_plain_matrices_are_refused_where_both_ways_fit():
-    everyone = nx.complete_graph([0, 3, 1, 2])
+@pytest.mark.parametrize("graph", [OUTAGE, nx.complete_graph([0, 3, 1, 2])])
+def test_other_plain_matrices_are_refused_beside_numbers_in_another_order(graph):
+    system, plain = plant(graph), plant(nx.complete_graph(4), named=False)
     with pytest.raises(InputError, match="scenario 0 and the system list their nodes in different"):
-        synthesize(plant(everyone), "sparse_gain", taps=1, scenarios=[plant(RING, named=False)])
+        synthesize(system, "sparse_gain", taps=1, scenarios=[plain])
+    with pytest.raises(InputError, match="one has no names"):
+        evaluate(plain, synthesize(system, "sparse_gain", taps=1).controller)
+
+
+@pytest.mark.parametrize("named", [False, True])
+def test_saving_a_controller_does_not_change_how_it_is_matched(named, tmp_path):
+    """Position by position, the rewired path has the same links as the first."""
+    rewired = plant(nx.path_graph([0, 2, 1, 3]), WEAK)
+    controller = synthesize(plant(nx.path_graph(4), WEAK, named), "sparse_gain", taps=1).controller
+    controller.save(tmp_path / "k.npz")
+    loaded = Controller.load(tmp_path / "k.npz")
+    if named:
+        assert evaluate(rewired, loaded).cost == evaluate(rewired, controller).cost < np.inf
+    else:
+        with pytest.raises(InputError, match="one has no names"):
+            evaluate(rewired, loaded)
 
 
 def test_other_names_are_a_warning_for_a_controller_and_an_error_for_a_scenario():
