@@ -68,6 +68,7 @@ def unlicensed(project):
     return {"MOSEKLM_LICENSE_FILE": str(project.work / "none"), "HOME": str(project.work)}
 
 
+@pytest.mark.full
 def test_a_quiet_run_from_a_windows_config_and_then_one_with_nothing_to_do(project):
     text = "nodes:\u00a05\nseeds: 2\nmethods: static_truncation\ntaps: 5\nsave_controllers: true\n"
     (project.work / "mine.yaml").write_text(text, "utf-16")
@@ -171,6 +172,7 @@ def elsewhere(problem):
     assert [seeds for _, seeds in project.plan().solves] == [[0]]
 
 
+@pytest.mark.full
 def test_as_a_module_twice_and_with_a_prefix(project):
     parent = "rule all:\n    input: 'results/t/summary.csv', 'sub/results/u/summary.csv'\n"
     for name, taps, prefix in (("t", 3, ""), ("u", 4, "    prefix: 'sub'\n")):
