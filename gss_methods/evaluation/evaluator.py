@@ -76,8 +76,8 @@ class Design:
         H-infinity norm, whichever norm was asked for.
     pole_radius : float
         The modulus of the largest closed-loop pole. It is an upper bound for a node-wise controller
-        that is evaluated by its sparse Delta: an exact or large "local_sls", or a gain on more than
-        3,000 states.
+        that is evaluated by its sparse Delta: an exact or large "local_sls", or a sparse gain on
+        more than 600 states.
     leading_tap_condition : float
         The condition number of the first coefficient of the state response.
     gamma : float or None

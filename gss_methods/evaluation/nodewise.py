@@ -10,12 +10,12 @@ from gss_methods.controllers.nodewise import SparseResponses
 from gss_methods.evaluation.blocks import ResponseLoop, measure_blocks
 from gss_methods.evaluation.measurement import STABILITY_MARGIN, Measurement
 from gss_methods.numerics import loops
-from gss_methods.numerics.arrays import Floats, Matrix
+from gss_methods.numerics.arrays import Floats, Matrix, rescaled
 from gss_methods.numerics.diagonalise import ROUNDOFF
 from gss_methods.numerics.peaks import peak_gain
 from gss_methods.systems.blocks import Blocks
 from gss_methods.systems.modes import whole_column_sums
-from gss_methods.systems.plant import Plant, Scaling, compact, is_identity
+from gss_methods.systems.plant import SPARSE_SHARE, Plant, Scaling, compact, is_identity
 
 QUICK_ORDER = 600
 """The largest order, states times horizon, at which finding the poles takes under a second.
@@ -151,6 +151,28 @@ class SparseLoop:
             4 * squared_costs.std(ddof=1) / np.sqrt(count) / (2 * cost or 1.0)
         )
 
+    def static_cost(self) -> float:
+        """Return the exact cost of a stable static gain, from the sparse powers of its loop M.
+
+        Its square is the sum over k of trace(M'^k (Q + K'RK) M^k W). It is NaN if the powers fill
+        in before they die out, as dense matrices are then quicker.
+        """
+        from scipy.sparse import csr_array, eye_array
+
+        (_, K, delta), plant, scaling = self.wide, self.plant.matrices, self._scaling(balanced=True)
+        parts = delta, plant.Q, plant.W, K.T @ plant.R @ K
+        if any(isinstance(matrix, np.ndarray) for matrix in parts):
+            return np.nan
+        weight, power, total = plant.Q + parts[-1], eye_array(self.states, format="csr"), 0.0
+        for _ in range(MAX_STEPS):
+            total += ((weight @ power) * (power @ plant.W)).sum()
+            power = csr_array(-delta @ power)
+            if power.nnz > SPARSE_SHARE * self.states**2:
+                break
+            if np.sum(rescaled(power, scaling, scaling).data ** 2) <= DIED_OUT:
+                return float(np.sqrt(max(total, 0.0)))
+        return np.nan
+
     def quick_cost(self) -> float:
         """Return a quick estimate of the cost, for choosing among designs.
 
@@ -191,7 +213,7 @@ def _by_small_gain(loop: SparseLoop, norm: str) -> Measurement | None:
     columns, rows = loop.sums(balanced=False)
     gain, exact = float(np.sqrt(columns * rows)), max(loop.sums()) <= EXACT
     if not exact:
-        if loop.order <= QUICK_ORDER or (loop.horizon == 1 and loop.order <= DENSE_ORDER):
+        if loop.order <= QUICK_ORDER:
             return None
         if loop.states <= EXACT_STATES:
             gain = peak_gain(loops.residual(loop.dense.p))
@@ -206,6 +228,10 @@ def _by_small_gain(loop: SparseLoop, norm: str) -> Measurement | None:
     if proved:
         if exact:
             cost = loop.nominal_cost(noisy=True)
+        elif loop.horizon == 1 and loop.order <= DENSE_ORDER:
+            # The dense loop would give an exact cost, and perhaps a certificate. Neither is lost.
+            if not gain + noise < 1 - STABILITY_MARGIN or np.isnan(cost := loop.static_cost()):
+                return None
         else:
             cost, error = loop.followed_cost(EXACT_STATES)
         unproven = "" if np.isfinite(cost) else "the loop is stable, but too slow to find its cost"

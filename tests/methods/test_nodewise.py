@@ -201,6 +201,17 @@ def test_a_sparse_gain_is_evaluated_with_no_dense_matrix():
     assert np.abs(poles).max() <= design.pole_radius < 1
 
 
+def test_a_sparse_gain_on_fewer_states_keeps_its_exact_cost(monkeypatch):
+    L, unit = sparse_path(700), sparse.eye_array(700, format="csr")
+    A = sparse.diags_array(np.linspace(1, 1.2, 700)) + sparse.eye_array(700, k=1) / 5
+    Q, W, K = unit + L, 2 * unit - L / 4, L / 16 - unit
+    monkeypatch.setattr(nodewise, "measure_blocks", None)  # the dense loop is not needed
+    design = evaluate(System.from_plant(L, A, unit, Q, 3, W=W), K)
+    covariance = linalg.solve_discrete_lyapunov((A + K).toarray(), W.toarray())
+    assert design.certified and not design.estimated
+    assert design.cost**2 == pytest.approx(((Q + 3 * K.T @ K) * covariance).sum(), rel=1e-10)
+
+
 @pytest.mark.parametrize("sensors", [{}, {"V": 0.1}])
 def test_a_sparse_gain_and_a_dense_one_give_the_same_controller(sensors):
     L = sparse_path(7)
