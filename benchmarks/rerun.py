@@ -43,7 +43,8 @@ def main(rounds: str = "7") -> int:
     base, table, everything = map(median, zip(*times, strict=True))
     print(f"one empty rule: {base:.1f} s; with all figures and the report: {everything:.1f} s")
     print(f"all figures and the report, over one empty rule: {everything / base:.2f}")
-    return int(not check_target(f"results.parquet, {table:.1f} s, likewise", table / base, most=2))
+    what = f"results.parquet, {table:.1f} s, over one empty rule"
+    return int(not check_target(what, table / base, most=2))
 
 
 if __name__ == "__main__":

@@ -18,7 +18,7 @@ import catalogues
 import numpy as np
 
 from gss_methods import Design, InputError, System, synthesize
-from gss_methods.arguments.settings import LEADING_TAPS, NORMS
+from gss_methods.arguments.settings import LEADING_TAPS, NORMS, Settings
 from gss_methods.bounds.optimum import optimal_response
 from gss_methods.problem import checked_problem
 from gss_methods.solvers.program import Program
@@ -26,8 +26,6 @@ from gss_methods.theory import smallest_gamma
 
 sys.path.append(str(ROOT / "tests"))
 from reference import Plant, closed_loop, delta_taps, dense_norm
-
-from gss_methods.arguments.settings import Settings
 
 COUNTS = {"scalar": 2000, "blocks": 1000, "units": 2000, "sensors": 1000, "textbook": 2000}
 RIVAL_SIZE, RIVAL_ORDER = 120, 20

@@ -10,12 +10,8 @@ from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 
-from gss_methods.arguments.checks import (
-    checked_measures,
-)
-from gss_methods.arguments.limits import (
-    SECOND_OPINION_ORDER,
-)
+from gss_methods.arguments.checks import checked_measures
+from gss_methods.arguments.limits import SECOND_OPINION_ORDER
 from gss_methods.arguments.settings import (
     LeadingTap,
     Norm,

@@ -4,14 +4,12 @@ Each edit changes one number, and the code records every number that it reads. S
 checked against what the files say, and the whole table against a run from scratch.
 """
 
-import logging
 import os
 import random
 import shutil
 import signal
-from contextlib import contextmanager
 
-from pipeline import Project, assert_same_rows
+from pipeline import Project, after_each_solve, assert_same_rows
 
 from gss_methods import evaluate, load_results
 
@@ -140,7 +138,7 @@ class History:
 
         self.edit()
         before = dict(self.numbers)
-        with self.at_solves([self.edit, self.random.choice([undo, self.edit])]):
+        with after_each_solve([self.edit, self.random.choice([undo, self.edit])]):
             self.project.solve()
 
     def run_and_kill(self):
@@ -148,7 +146,7 @@ class History:
         calls = [dict] * self.random.randrange(3) + [lambda: os.kill(os.getpid(), signal.SIGKILL)]
         if not (child := os.fork()):
             try:
-                with self.at_solves(calls):
+                with after_each_solve(calls):
                     self.project.solve()
             finally:
                 os._exit(0)
@@ -165,19 +163,6 @@ class History:
         self.copies += 1
         old, self.project = self.project.work, Project(self.folder / str(self.copies))
         shutil.copytree(old, self.project.work, dirs_exist_ok=True, copy_function=shutil.copy)
-
-    @contextmanager
-    def at_solves(self, calls):
-        def watch(record):
-            if calls and record.msg.startswith("seed"):
-                calls.pop(0)()
-            return True
-
-        (log := logging.getLogger("gss_methods.experiment.jobs.work")).addFilter(watch)
-        try:
-            yield
-        finally:
-            log.removeFilter(watch)
 
     def compare_with_a_run_from_scratch(self):
         self.run()

@@ -1,6 +1,7 @@
 """A working folder in which tests run the pipeline: in their own process, or through Snakemake."""
 
 import io
+import logging
 import os
 import re
 import shutil
@@ -8,7 +9,7 @@ import subprocess
 import sys
 import warnings
 from collections import Counter
-from contextlib import chdir, redirect_stderr, redirect_stdout
+from contextlib import chdir, contextmanager, redirect_stderr, redirect_stdout
 from pathlib import Path
 
 import pandas as pd
@@ -172,3 +173,19 @@ def assert_same_rows(first, second):
     pd.testing.assert_frame_equal(
         first.drop(columns=TIMELESS), second.drop(columns=TIMELESS), check_exact=True
     )
+
+
+@contextmanager
+def after_each_solve(calls):
+    """Take the next function from the list and call it, each time that a job ends a solve."""
+
+    def watch(record):
+        if calls and record.msg.startswith("seed"):
+            calls.pop(0)()
+        return True
+
+    (log := logging.getLogger("gss_methods.experiment.jobs.work")).addFilter(watch)
+    try:
+        yield
+    finally:
+        log.removeFilter(watch)

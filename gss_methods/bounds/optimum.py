@@ -88,9 +88,9 @@ def filter_gain(blocks: Blocks, basis: Floats) -> Floats:
 def optimal_response(blocks: Blocks, horizon: int) -> Floats:
     """Return the responses of least cost that reach zero in n steps, as (K, n, D + M, D).
 
-    If the inputs cannot bring a state to zero in n steps, its response is truncated. With u = K x +
-    v and the Riccati gain K, the cost is a constant plus that of v in the weight R + B'PB. So this
-    is a least-norm problem in v.
+    If the inputs cannot bring a state to zero in n steps, its response is truncated. With
+    u = K x + v and the Riccati gain K, the cost is a constant plus that of v in the weight
+    R + B'PB. So this is a least-norm problem in v.
     """
     if blocks.scalar:
         return _scalar_response(blocks, horizon)

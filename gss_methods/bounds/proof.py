@@ -9,8 +9,9 @@ symmetric P and any stabilising gain K, whose loop has the covariance X:
 
 From above, the solution's own gain must stabilise, and trace(X E(K)) must vanish, so that a real
 controller has the stated cost. From below, E is least at the best gain for P. Where it is 0 there,
-no controller costs less, whatever its X. So that E must be round-off in every direction, also in
-those that the noise W does not reach, and its positive and negative parts may not cancel.
+no controller costs less, whatever its X. This least E must therefore be round-off in every
+direction, also in those that the noise W does not reach, and its positive and negative parts may
+not cancel.
 
 Hidden modes on the unit circle are taken out first. The check is made in floating point, and weighs
 what is left of E to first order.
@@ -72,9 +73,9 @@ def _as_given(system: System) -> tuple[Plant, Riccati, Riccati | None]:
 def _is_optimal(plant: Plant, regulator: Riccati, estimator: Riccati | None) -> bool:
     """Check each solution in the directions in which an error in it would move the cost.
 
-    With sensors, the squared cost is trace(PW) + trace(K'HK E Sigma), where E = I - MC. An error
+    With sensors, the squared cost is trace(PW) + trace(K'HK J Sigma), where J = I - MC. An error
     in P then counts with the covariance M N M' of the estimate's corrections, and one in Sigma with
-    the weight E'K'HKE.
+    the weight J'K'HKJ.
     """
     cost = np.sum(regulator.value * plant.W)
     equations = [(plant, regulator)]

@@ -49,7 +49,6 @@ EXAMPLES = """\
 COLUMNS = {"method": -17, "status": -28, "cost / optimum": 14, "above floor": 11}
 """The width of each column of the table, which is negative if its text is aligned left."""
 COLUMNS |= {"disk margin": 11, "gains": 17, "messages": 10, "stored": 7, "seconds": 7}
-"""Their widths, which are negative for text that keeps to the left."""
 SLOW = ("local_lqg", "refined", "robust_projection", "robust_sls")
 Row = dict[str, Any]
 

@@ -84,7 +84,10 @@ def _basis_by_mode(system: System, controller: Controller, must: bool) -> Basis 
 
 
 def _sensitivity(blocks: Blocks, controller: StateSpace) -> StateSpace:
-    """Build D (S - I/2) D^-1. S maps a disturbance of u to the input that the plant then gets."""
+    """Build R^1/2 (S - I/2) R^-1/2, with only the diagonal of R.
+
+    The sensitivity S maps a disturbance of u to the input that the plant then gets.
+    """
     A, B, C = blocks.A, blocks.B, blocks.C
     A_K, B_K, C_K, D = controller
     roots = np.sqrt(blocks.weights @ diagonal(blocks.R) / blocks.weights.sum())

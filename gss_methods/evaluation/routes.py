@@ -40,12 +40,12 @@ def measure(
     If a filter was designed on the system's own blocks, `basis` holds its polynomials on them.
     """
     responses = controller.realisation == RESPONSES and system.network.sensors is None
-    # A plant with no modes is measured with the filters as they are run, since only those keep
-    # their zeros exact.
-    is_whole = basis is not None and system.blocks.side > 1
+    # A filter that was designed on a plant with no modes is measured densely, whatever its order.
+    # Only its dense FIR, which is what the nodes run, keeps the zeros beyond its reach exact.
+    designed_without_modes = basis is not None and system.blocks.side > 1
     if (
         isinstance(controller, FilterController)
-        and not is_whole
+        and not designed_without_modes
         and (responses or not system.mismatch)
     ):
         if basis := basis or basis_on_modes(system, controller):
@@ -53,7 +53,7 @@ def measure(
     if isinstance(controller, NodewiseController) and responses:
         return measure_nodewise(SparseLoop(SparsePlant(system.plant), controller.entries), norm)
 
-    if not is_whole and max(controller.order, system.states) > DENSE_ORDER:
+    if not designed_without_modes and max(controller.order, system.states) > DENSE_ORDER:
         order = system.states + controller.order
         raise Unsolved(f"the loop does not split by mode, and its order, {order:,}, is too large")
     blocks, fir = Blocks.single(system.plant), controller.dense_fir()[None]

@@ -80,6 +80,11 @@ class Run:
     def folder(self) -> str:
         return f"results/{self.config['name']}"
 
+    @property
+    def home(self) -> Path:
+        """The experiment's folder on disk."""
+        return self.store.on_disk(self.folder)
+
     @cached_property
     def store(self) -> Store:
         return Store(self.prefix, self.config["time_limit"])

@@ -43,7 +43,7 @@ class Stamps:
     """The stamps of one experiment's steps. `files` are the stored files that hold its rows."""
 
     def __init__(self, run: Run, files: dict[str, Files]) -> None:
-        self.home = run.store.on_disk(run.folder)
+        self.home = run.home
         paths = sorted({path for own in files.values() for path in own.values()})
         rows = digest([json.dumps([point.setting for point in run.points]), run.seeds, *paths])
         self._asked = dict.fromkeys(STEPS, digest([rows, run.config])) | {"export": rows}

@@ -52,10 +52,14 @@ def _diagonal_blocks(matrices: Floats) -> Iterator[Floats]:
 
 
 def poles_of(matrices: Floats) -> Floats:
-    """Find the eigenvalues of each matrix in a batch, in no particular order."""
+    """Find the eigenvalues of each matrix in a batch, in no particular order.
+
+    Long components are balanced only in a batch of one. Larger batches, such as the modes of a
+    plant or its scenarios, get only LAPACK's balancing.
+    """
     found = []
     for blocks in _diagonal_blocks(matrices):
-        if len(matrices) == 1 and blocks.shape[-1] >= LONG:  # a batch holds single nodes' loops
+        if len(matrices) == 1 and blocks.shape[-1] >= LONG:
             blocks = np.array([_balanced(block) for block in blocks[0]])
         found.append(np.linalg.eigvals(blocks).reshape(len(matrices), -1))
     return np.hstack(found)

@@ -127,7 +127,7 @@ class Tracker:
         if real.is_relative_to(PACKAGE) and real.suffix in (".py", ".pyc"):
             return []
         name = str(path.relative_to(self._root) if inside else path)
-        if name != "results" and usage.is_ours(name):
+        if usage.is_made_by_a_run(name):
             return []
         # A copy of the project may read the same file or its own. In doubt, both of them count.
         if inside:

@@ -133,13 +133,17 @@ def matches(pattern: str, root: Path) -> list[str]:
     """List the paths that a glob matches, except those that Python or a run has put there."""
     is_listing = os.path.basename(pattern) == "*" and "**" not in pattern
     found = glob.glob(pattern, root_dir=root, recursive=True, include_hidden=is_listing)
-    return sorted(name for name in found if "__pycache__" not in name and not is_ours(name))
+    return sorted(
+        name
+        for name in found
+        if name != "results" and "__pycache__" not in name and not is_made_by_a_run(name)
+    )
 
 
-def is_ours(name: str) -> bool:
+def is_made_by_a_run(name: str) -> bool:
     """Tell whether a path from the working folder is one that a run itself makes for its jobs."""
     shared = ("results/runs/", "results/instances/", "results/logs/", ".snakemake/")
-    return name == "results" or any(f"/{folder}" in f"/{name}/" for folder in shared)
+    return any(f"/{folder}" in f"/{name}/" for folder in shared)
 
 
 def files_named(name: str, root: Path) -> list[str]:

@@ -200,8 +200,8 @@ class Blocks:
         Its value is the covariance of the predicted state's error.
         """
         if "estimator" not in self.solutions:
-            dual = transpose(self.A), transpose(self.C), self.W, self.V
-            self.solutions["estimator"] = solve_riccati(*dual)
+            dual = self.matrices.dual()
+            self.solutions["estimator"] = solve_riccati(dual.A, dual.B, dual.Q, dual.R)
         return self.solutions["estimator"]
 
     @property

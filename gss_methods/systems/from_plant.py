@@ -58,9 +58,11 @@ class GivenMatrices(GivenPlant):
         return replace(self, symmetric=isinstance(blocks, Modes), known=blocks)
 
     def blocks(self, network: Network) -> Blocks:
-        if not self.known and not self._cache:
+        if self.known:
+            return self.known
+        if not self._cache:
             self._cache["blocks"] = self._find_blocks(network)
-        return self.known or self._cache["blocks"]
+        return self._cache["blocks"]
 
     def _find_blocks(self, network: Network) -> Blocks:
         found: Blocks | None = None
@@ -98,7 +100,8 @@ class GivenMatrices(GivenPlant):
             if isinstance(found, Modes):
                 arrays |= prefixed("modes", found.arrays())
             else:
-                arrays = found.solution_arrays() | {"symmetric": False}
+                # The probe may have passed, but the full check has found no modes.
+                arrays |= found.solution_arrays() | {"symmetric": False}
         for name, matrix in self.matrices.named().items():
             if isinstance(matrix, np.ndarray):
                 arrays[name] = matrix

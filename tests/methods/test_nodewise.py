@@ -227,3 +227,6 @@ def test_a_sparse_gain_and_a_dense_one_give_the_same_controller(sensors):
         first = runtime.step(np.arange(7.0))
         np.testing.assert_allclose(first, K.diagonal() * np.arange(7.0))
         assert controller.horizon == 1 + np.ceil(hops[K.toarray() != 0].max() / 2)
+        for _ in range(controller.horizon):  # until every entry of K has had its lag
+            last = runtime.step(np.arange(7.0))
+        np.testing.assert_allclose(last, K @ np.arange(7.0), atol=1e-12)

@@ -1,6 +1,5 @@
-"""Whatever a user's code reads, a change to it is followed, and a change to nothing else is."""
+"""A change to anything that a user's code reads is followed. Any other change reruns nothing."""
 
-import logging
 import os
 import py_compile
 import shutil
@@ -8,7 +7,7 @@ import sys
 
 import pandas as pd
 import pytest
-from pipeline import Project, assert_same_rows
+from pipeline import Project, after_each_solve, assert_same_rows
 
 from gss_methods import load_results
 from gss_methods.provenance.isolation import is_own
@@ -289,16 +288,8 @@ def test_a_table_that_pandas_hands_to_arrow(project):
 @pytest.fixture
 def meanwhile():
     """Call each of some functions in turn, while a job is under way: one after each solve."""
-    pending, log = [], logging.getLogger("gss_methods.experiment.jobs.work")
-
-    def watch(record):
-        if pending and record.msg.startswith("seed"):
-            pending.pop(0)()
-        return True
-
-    log.addFilter(watch)
-    yield lambda *calls: pending.extend(calls)
-    log.removeFilter(watch)
+    with after_each_solve(pending := []):
+        yield lambda *calls: pending.extend(calls)
     assert not pending
 
 

@@ -28,7 +28,7 @@ from gss_methods.provenance.usage import Present, environment_warnings, merged
 
 def aggregate(run: Run, files: dict[str, Files]) -> list[str]:
     """Write the tables, and return the entries of their usage that changed during the run."""
-    config, folder = validate(run.config), run.store.on_disk(run.folder)
+    config, folder = validate(run.config), run.home
     config.write(folder / "config.json")
     table, solved_on = gather(run, files)
     records = {name_of(path).record: path for own in files.values() for path in set(own.values())}

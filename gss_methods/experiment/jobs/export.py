@@ -27,7 +27,7 @@ def export(run: Run, files: dict[str, Files]) -> None:
     """
     graphs = list(dict.fromkeys(point.setting["graph"] for point in run.points))
     several_plants = len({point.setting["plant"] for point in run.points}) > 1
-    with atomic(run.store.on_disk(f"{run.folder}/controllers")) as scratch:
+    with atomic(run.home / "controllers") as scratch:
         scratch.mkdir()
         for folder, points in groupby(run.points, lambda point: point.instances):
             instances = {seed: run.store.on_disk(path) for seed, path in files[folder].items()}

@@ -113,11 +113,11 @@ def _make(run: Run, files: dict[str, Files], step: str, threads: int) -> list[st
         import gss_methods.support.drawing  # noqa: F401 (it must be the first to import matplotlib)
         from gss_methods.experiment.jobs.plot import plot
 
-        plot(run.store.on_disk(run.folder), threads)
+        plot(run.home, threads)
     elif step == "report":
         from gss_methods.experiment.reporting.report import write_report
 
-        write_report(run.store.on_disk(run.folder))
+        write_report(run.home)
     else:
         from gss_methods.experiment.jobs.export import export
 

@@ -70,6 +70,7 @@ def family_grid(config: Config) -> dict[str, list[Any]]:
     """
     defaults, given = family_defaults(config), config.family_parameters
     random = dict.fromkeys(family_facts(config).drawn, 0.0)
+    # `|` gives a plain dict, and a user's Defaults must keep `not_plain` for error messages.
     settable = defaults | random if random else defaults
     try:
         grid = parameter_grid(f"the family {config.family}", settable, given)

@@ -45,6 +45,7 @@ class Source:
 
     recipe: Recipe
     asked: str
+    """A digest of all that affects the plants: the recipe, and the content of its files."""
     data: dict[str, str]
     """The content hash of each file that is read."""
     sizes: tuple[int, ...]

@@ -110,7 +110,7 @@ class Experiment:
         return str(path)
 
     def start(self) -> None:
-        validate(self.run.config).write(self.run.store.on_disk(f"{self.folder}/config.json"))
+        validate(self.run.config).write(self.run.home / "config.json")
         if self._shows_progress:
             self._progress = Progress(self.run)
 
@@ -128,7 +128,7 @@ class Experiment:
             logger.warning(line)
         if self._shows_progress:  # no option keeps Snakemake from announcing each batch of jobs
             logger.addFilter(_is_news)
-        home = self.run.store.on_disk(self.run.folder).resolve()
+        home = self.run.home.resolve()
         logger.info(f"Experiment '{self.run.config['name']}' writes to {home}")
 
     def _config(self, given: Mapping[str, Any]) -> Config:
@@ -194,7 +194,7 @@ class Experiment:
             os.utime(path, (1, 1))
             return
         for name in STEPS[step].outputs:
-            output = self.run.store.on_disk(f"{self.run.folder}/{name}")
+            output = self.run.home / name
             if not output.exists():
                 continue
             for file in [output, *output.glob("*")]:

@@ -21,12 +21,9 @@ MEMORY, MAX_STEPS = 30, 600
 A static gain takes about ten steps.
 """
 PROGRESS = 1e-7
-"""The share of the squared cost that a step must promise to gain, or it is not taken."""
+"""The share of the squared cost that a step must promise to save, or it is not taken."""
 WINDOW, CREEPING = 10, 5e-6
-"""The rule for slow progress: descent ends once `WINDOW` steps gain less than `CREEPING`.
-
-The gain is that of all those steps together, as a share of the squared cost.
-"""
+"""Descent ends once `WINDOW` steps together save less than this share of the squared cost."""
 AT_THE_FLOOR = 1 + 1e-6
 """The factor above the squared floor within which a squared cost is not worth another step."""
 LARGE = 100
@@ -35,7 +32,7 @@ CLOSE, SHORT_WINDOW, SETTLED = 1.01, 4, 4e-4
 """The rule by which descent on a large loop ends early.
 
 Once its squared cost is within the factor `CLOSE` of the squared floor, it ends when `SHORT_WINDOW`
-steps gain less than the share `SETTLED`. Three times the steps would take about 0.05% more off its
+steps save less than the share `SETTLED`. Three times the steps would take about 0.05% more off its
 cost. With scenarios the floor is loose and each step is dear, so a large loop always ends in this
 way.
 """

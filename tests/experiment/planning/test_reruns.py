@@ -73,15 +73,25 @@ def test_an_edit_to_the_package_reruns_only_what_it_can_change(
 @pytest.mark.parametrize(
     ("file", "old", "new", "steps"),
     [
-        ("experiment/reporting/figures.py", "MAX_COLUMNS = 4", "MAX_COLUMNS = 3", 2),
-        ("experiment/reporting/summary.py", "inv_cdf(0.975)", "inv_cdf(0.95)", 3),
+        (
+            "experiment/reporting/figures.py",
+            "MAX_COLUMNS = 4",
+            "MAX_COLUMNS = 3",
+            ["plot", "report"],
+        ),
+        (
+            "experiment/reporting/summary.py",
+            "inv_cdf(0.975)",
+            "inv_cdf(0.95)",
+            ["aggregate", "plot", "report"],
+        ),
     ],
 )
 def test_an_edit_to_the_reporting_solves_nothing(solved, edit, file, old, new, steps):
     edit(file, old, new)
     planned = solved.plan()
     assert not planned.rules
-    assert planned.steps == [*["aggregate", "plot", "report"][-steps:], "export"]
+    assert planned.steps == [*steps, "export"]
 
 
 @pytest.mark.parametrize(
