@@ -24,8 +24,7 @@ include: "workflow/rules/common.smk"
 
 rule all:
     input:
-        expand(f"{RESULTS}/{{name}}", name=TABLES + ["figures", "tables", "report.html"]),
-        experiment.figures,
+        experiment.paths(["aggregate", *experiment.run.products]),
         [f"{RESULTS}/controllers"] if experiment.run.config["save_controllers"] else [],
     localrule: True
 

@@ -20,6 +20,7 @@ from gss_methods.experiment.config_files import load_config
 from gss_methods.experiment.jobs.main import main as job_main
 from gss_methods.experiment.planning.launch import launch
 from gss_methods.experiment.planning.progress import closing_message
+from gss_methods.experiment.planning.targets import Request
 
 ROOT = Path(__file__).resolve().parents[1]
 TINY = {
@@ -95,9 +96,10 @@ class Project:
 
     # In the test's own process.
 
-    def plan(self, slots=2, forced=(), **overrides):
+    def plan(self, slots=2, forced=(), targets=("all", "aggregate"), **overrides):
+        request = Request(targets, forced)
         with chdir(self.work), warnings.catch_warnings(record=True, action="always") as caught:
-            run, steps, notes = launch(load_config([], overrides), "", slots, forced)
+            run, steps, _, notes = launch(load_config([], overrides), request, "", slots)
         return Planned(run, steps, "\n".join([*(str(w.message) for w in caught), *notes, ""]))
 
     def execute(self, planned, steps=("aggregate",), check=True):
@@ -129,7 +131,7 @@ class Project:
     def finish(self, check=True, **options):
         planned = self.plan(**options)
         saved = ["export"] if planned.run.config["save_controllers"] else []
-        return self.execute(planned, ["aggregate", "plot", "report", *saved], check)
+        return self.execute(planned, ["aggregate", "plot", *saved], check)
 
     def gss(self, *words, check=True):
         with chdir(self.work), redirect_stdout(io.StringIO()) as text, redirect_stderr(text):

@@ -115,10 +115,7 @@ class Settings:
         kind=count(MAX_HORIZON), default=10,
         help="length of the responses",
         key="horizons",
-        axis={
-            "title": "n", "prefix": "n", "label": "horizon n", "caption": "n = {}",
-            "spacing": "linear",
-        },
+        axis={"title": "n", "prefix": "n", "label": "horizon n", "caption": "n = {}"},
     )  # fmt: skip
     gamma: float | None = _row(
         kind=_gamma(), default=0.98,
@@ -130,7 +127,7 @@ class Settings:
         kind=one_of(NORMS), default="hinf",
         help="norm of Delta",
         key="norms", sweep=NORMS,
-        axis={"title": "Norm"},
+        axis={"title": "Norm", "caption": "{} constraint"},
     )  # fmt: skip
     leading_tap: str = _row(
         kind=one_of(LEADING_TAPS), default="free",

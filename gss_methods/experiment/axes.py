@@ -51,10 +51,11 @@ class Axis:
     usual: Any = None
     """The value that goes without saying, and so is left out of paths and figures."""
     label: str = ""
-    """The label of a figure's horizontal axis. Without one, the axis gets no figures."""
+    """Its label in figures. Without one, the axis gets no automatic figures."""
     caption: str = "{}"
     """The format in which one value is written in a panel's title."""
-    spacing: Literal["linear", "log", "even"] = "even"
+    spacing: Literal["linear", "log", "any"] = "any"
+    """How a figure spaces its values. With "any", the figure takes whichever spreads them best."""
     pooled: bool = False
     """Whether its values are instances, as seeds are, which the summary pools."""
 
@@ -86,7 +87,7 @@ AXES = (
     Axis(
         "nodes", "int64", "plant", "N",
         key="nodes", type=values.Nodes, default=[10], prefix="N",
-        label="nodes N", caption="N = {:,}", spacing="log",
+        label="nodes N", caption="N = {}", spacing="log",
     ),
     Axis("method", "string", "run", "Method"),
     *sorted(_of_settings("method"), key=lambda axis: axis.name not in FIRST_SETTINGS),
@@ -108,6 +109,8 @@ AXES = (
         default=[NOMINAL], usual=NOMINAL, label="designed for", caption="{} design",
     ),
 )  # fmt: skip
+SEED = Axis("seed", "int64", "plant", "Seed", caption="seed {}", spacing="linear", pooled=True)
+"""The seed, which is no part of a setting, but which a figure or a table may take as an axis."""
 PARAMETERS: dict[str, Stage] = {"family": "plant", "method": "method"}
 """The two owners of parameters, each with the stage at which its parameters act.
 
@@ -116,7 +119,7 @@ Every parameter is an axis too, named family_<name> or method_<name>.
 
 
 def axis_named(name: str) -> Axis:
-    return axes_among([name])[0]
+    return SEED if name == SEED.name else axes_among([name])[0]
 
 
 def axes_among(columns: Iterable[str]) -> list[Axis]:

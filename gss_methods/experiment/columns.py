@@ -7,7 +7,12 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, Literal
 
+from gss_methods.evaluation.evaluator import Status
+
 Source = Literal["job", "system", "design", "controller", "reference", "metric", "derived"]
+Summary = Literal["", "quartiles", "median", "median of stable", "mean", "count", "any"]
+Unit = Literal["", "norm", "ratio", "squared ratio", "share"]
+"""What a column measures: an H2 norm, that over the optimum, the square of that, or a share."""
 
 
 @dataclass(frozen=True)
@@ -24,11 +29,25 @@ class Column:
     for the summary, and is not stored. A "metric" is measured on stable designs by a rule of its
     own, and is there only if the config asks for it.
     """
-    summary: Literal["", "quartiles", "median", "median of stable", "mean", "count", "any"] = ""
+    summary: Summary = ""
     label: str = ""
-    """Its label in figures. A column with quartiles is drawn against each axis that varies."""
+    """Its label in figures and tables, where that is not its name with spaces."""
+    unit: Unit = ""
+    higher_is_better: bool = False
     before: Any = None
     """The value that fills it in older formats that lack it. Text names another column to copy."""
+
+    @property
+    def is_numeric(self) -> bool:
+        return self.dtype != "string"
+
+
+def _cost(name: str, source: Source, summary: Summary, label: str) -> Column:
+    return Column(name, "float64", source, summary, label=label, unit="norm")
+
+
+def _ratio(name: str, source: Source, summary: Summary, label: str) -> Column:
+    return Column(name, "float64", source, summary, label=f"{label} / optimum", unit="ratio")
 
 
 COLUMNS = (
@@ -40,41 +59,56 @@ COLUMNS = (
     Column("status", "string", "design"),
     Column("message", "string", "design"),
     Column("traceback", "string", "job"),
-    Column("certified", "bool", "design", "count"),
-    Column("cost", "float64", "design", "quartiles", label="H₂ cost"),
-    Column("cost_ratio", "float64", "derived", "quartiles", label="cost / optimum"),
+    Column("certified", "bool", "design", "count", higher_is_better=True),
+    _cost("cost", "design", "quartiles", "H₂ norm"),
+    _ratio("cost_ratio", "derived", "quartiles", "H₂ norm"),
+    Column(
+        "cost_ratio_squared", "float64", "derived", "quartiles",
+        label="(H₂ norm / optimum)²", unit="squared ratio",
+    ),
     Column("estimated", "bool", "design", "any", before=False),
     Column("cost_error", "float64", "design", "median of stable", before=0.0),
-    Column("nominal_cost", "float64", "design"),
-    Column("delta_norm", "float64", "design"),
-    Column("bound", "float64", "design"),
+    _cost("nominal_cost", "design", "", "nominal H₂ norm"),
+    Column("delta_norm", "float64", "design", label="norm of Δ"),
+    _cost("bound", "design", "", "bound on the H₂ norm"),
     Column("pole_radius", "float64", "design"),
     Column("leading_tap_condition", "float64", "design"),
     Column("gamma", "float64", "design", "median of stable"),
     Column("iterations", "int64", "design"),
-    Column("seconds", "float64", "job", "quartiles", label="seconds"),
+    Column("seconds", "float64", "job", "quartiles"),
     Column("kind", "string", "controller"),
-    Column("local", "bool", "controller"),
+    Column("local", "bool", "controller", higher_is_better=True),
     Column("rounds_per_step", "int64", "controller"),
     Column("messages_per_step", "int64", "controller", "median of stable"),
     Column("stored_per_node", "int64", "controller", "median of stable"),
     Column("recurrence_error", "float64", "controller"),
-    Column("optimal_cost", "float64", "reference", "median"),
+    _cost("optimal_cost", "reference", "median", "optimal H₂ norm"),
     Column("optimal_cost_error", "float64", "reference", before=0.0),
-    Column("filter_floor", "float64", "reference", "median"),
-    Column("local_floor", "float64", "reference", "median"),
-    Column("optimal_cost_ratio", "float64", "derived", "median"),
-    Column("filter_floor_ratio", "float64", "derived", "median"),
-    Column("local_floor_ratio", "float64", "derived", "median"),
+    _cost("filter_floor", "reference", "median", "H₂ floor for filters"),
+    _cost("local_floor", "reference", "median", "H₂ floor"),
+    _ratio("optimal_cost_ratio", "derived", "median", "optimum"),
+    _ratio("filter_floor_ratio", "derived", "median", "H₂ floor for filters"),
+    _ratio("local_floor_ratio", "derived", "median", "H₂ floor"),
     Column("filters", "bool", "derived", "any"),
     Column("scenarios", "int64", "metric", "median of stable"),
-    Column("scenarios_stable", "int64", "metric", "median of stable"),
+    Column("scenarios_stable", "int64", "metric", "median of stable", higher_is_better=True),
     Column(
-        "scenario_share", "float64", "derived", "quartiles", label="share of scenarios survived"
+        "scenario_share", "float64", "derived", "quartiles",
+        label="share of scenarios survived", unit="share", higher_is_better=True,
     ),
-    Column("survived", "float64", "derived", "mean"),
-    Column("worst_cost_ratio", "float64", "metric", "quartiles", label="worst cost / optimum"),
+    Column(
+        "survived", "float64", "derived", "mean",
+        label="scenarios survived", unit="share", higher_is_better=True,
+    ),
+    _ratio("worst_cost_ratio", "metric", "quartiles", "worst H₂ norm"),
+)  # fmt: skip
+OF_SCENARIOS = ("scenarios", "scenarios_stable", "scenario_share", "survived", "worst_cost_ratio")
+"""The columns that only an experiment with scenarios has."""
+STATUSES = tuple(
+    Column(status.value, "bool", "derived", higher_is_better=status == Status.STABLE)
+    for status in Status
 )
+"""A column for each status, which is true in the rows that have it."""
 METRIC = "metric_"
 """The prefix of the column of each value that a method records or that a metric returns."""
 DISK_MARGIN = f"{METRIC}disk_margin"
@@ -88,10 +122,15 @@ def columns_among(names: Iterable[str]) -> list[Column]:
     """
     present = dict.fromkeys(names)
     return [column for column in COLUMNS if column.name in present] + [
-        Column(name, "float64", "metric", "quartiles", label=name.removeprefix(METRIC))
+        Column(name, "float64", "metric", "quartiles", higher_is_better=name == DISK_MARGIN)
         for name in present
         if name.startswith(METRIC)
     ]
+
+
+def column_named(name: str) -> Column:
+    """Return the column with this name, which may also be that of a status."""
+    return next((c for c in STATUSES if c.name == name), None) or columns_among([name])[0]
 
 
 def types_from(*sources: Source) -> dict[str, str]:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -13,9 +14,10 @@ from pydantic import (
     create_model,
 )
 
-from gss_methods.arguments.checks import AUTO, check_choice, check_seed, suggestion
+from gss_methods.arguments.checks import AUTO, check_choice, check_seed
 from gss_methods.errors import InputError
 from gss_methods.experiment.axes import AXES, Axis
+from gss_methods.experiment.descriptions import FigureDescription, TableDescription, by_name
 from gss_methods.experiment.values import (
     Count,
     Listed,
@@ -23,6 +25,7 @@ from gss_methods.experiment.values import (
     Share,
     Unique,
     choice,
+    faults,
     listed,
     one_of,
     whole,
@@ -47,6 +50,8 @@ _File = Annotated[str, Field(pattern=r"\.py$")]
 _Range = Annotated[str, Field(pattern=r"^\d+ *- *\d+$")]
 _Seeds = Count | _Range | list[Annotated[int, Field(ge=0)] | _Range]
 _Method: Any = one_of(list(shipped("methods"))) | _File | dict[str, dict[str, Any] | None]
+_Figures = str | dict[str, FigureDescription | None]
+_Tables = dict[str, TableDescription | None]
 
 
 def _seeds(value: Any) -> int | list[int]:
@@ -179,6 +184,14 @@ class Config(_WithAxes):  # type: ignore[misc]
     ]
     metrics: Annotated[list[str], BeforeValidator(_optional_list), Unique] = []
     scenarios: Annotated[list[str], BeforeValidator(_optional_list), Unique] = []
+    figures: Annotated[
+        dict[str, FigureDescription | None] | None,
+        BeforeValidator(partial(by_name, FigureDescription), _Figures | list[_Figures] | None),
+    ] = None
+    tables: Annotated[
+        dict[str, TableDescription | None] | None,
+        BeforeValidator(partial(by_name, TableDescription), _Tables | None),
+    ] = None
     labels: dict[str, str] = {}
     style: str | None = None
     seeds_per_job: Count | None = None
@@ -225,12 +238,5 @@ def validate(values: dict[Any, Any]) -> Config:
     try:
         return Config.model_validate(values)
     except ValidationError as failure:
-        faults = []
-        for error in failure.errors():
-            key, cause = error["loc"][0], error["msg"].removeprefix("Value error, ")
-            if error["type"] in ("extra_forbidden", "invalid_key"):
-                cause = f"no such key; {suggestion(key, list(Config.model_fields))}"
-            elif error["type"] != "value_error":
-                cause = f"{cause[0].lower()}{cause[1:]}, not {error['input']!r}"
-            faults.append(str(key_error(key, cause)))
-        raise InputError("\n".join(faults)) from None
+        lines = (str(key_error(key, cause)) for key, cause in faults(failure, Config))
+        raise InputError("\n".join(lines)) from None

@@ -18,6 +18,9 @@ from gss_methods.systems.system import System
 
 if TYPE_CHECKING:  # every job imports this module, and most have no use for pandas
     import pandas as pd
+    from matplotlib.figure import Figure
+
+    from gss_methods.experiment.reporting.outcomes import Outcomes
 
 
 class Results:
@@ -128,27 +131,99 @@ class Results:
             packed = read_controllers(path, [seed])[seed]
         return Controller.unpack(self.system(row).network, from_bytes(packed))
 
-    def paired(self, first: str, second: str) -> pd.DataFrame:
+    def figure(self, name: str | None = None, **keys: Any) -> Figure:
+        """Draw a figure. docs/figures.md explains the keys.
+
+        Parameters
+        ----------
+        name : str, optional
+            A figure of the experiment's config, or an automatic one such as "cost_vs_taps".
+        **keys
+            The keys of an entry of ``figures`` in a config, such as ``x``, ``y``, ``along``,
+            ``lines``, ``panels``, ``where`` and ``log``. With a name, they replace that figure's.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        from gss_methods.experiment.config import validate
+        from gss_methods.experiment.descriptions import FigureDescription
+        from gss_methods.experiment.reporting.automatic import figures_called
+        from gss_methods.experiment.reporting.figures import draw
+        from gss_methods.experiment.reporting.points import Chart
+
+        outcomes = self._outcomes()
+        if name is not None:
+            config = validate({"figures": self.metadata["config"].get("figures")})
+            keys = figures_called(outcomes.outline, config, [name])[name].model_dump() | keys
+        return draw(Chart(outcomes, FigureDescription.checked(keys)), self._style_file())
+
+    def tabulate(self, **keys: Any) -> pd.DataFrame:
+        """Make a table of medians over instances. docs/figures.md explains the keys.
+
+        Parameters
+        ----------
+        **keys
+            The keys of an entry of ``tables`` in a config, such as ``rows``, ``columns``,
+            ``values`` and ``where``.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Its index has the axes of the rows. Its columns have each value at each setting of
+            ``columns``. If some instances lack a value, ``<value>_count`` says how many have it.
+        """
+        from gss_methods.experiment.descriptions import TableDescription
+        from gss_methods.experiment.reporting.pivot import Pivot
+
+        return Pivot(self._outcomes(), TableDescription.checked(keys)).frame()
+
+    def paired(
+        self, first: str, second: str, value: str = "cost", *, higher_is_better: bool | None = None
+    ) -> pd.DataFrame:
         """Compare two methods on the same instances.
 
         Parameters
         ----------
         first, second : str
             The names of the methods. Each setting of the first is compared with the second at the
-            same plant, taps and so on. If the second has several such settings, its best is taken.
+            same plant, taps and so on. If the second has several such settings, the one with the
+            best record against the first is taken.
+        value : str
+            The numeric column to compare, such as "metric_gap". A solve with no stable design is
+            worse than any value. An instance on which a stable design has no value is left out.
+        higher_is_better : bool, optional
+            By default the lower value wins, except for the disk margin and for what is survived,
+            stable or certified.
 
         Returns
         -------
         pandas.DataFrame
-            A row for each setting of the first. ``wins``, ``ties`` and ``losses`` count instances;
-            costs within 0.01% tie, as do two designs that are not stable. ``pairs`` counts the
-            instances that both stabilise. On those, ``ratio`` is the geometric mean of first over
-            second, and ``low`` and ``high`` are Student's 95% interval. ``against`` names the
-            second's setting.
+            A row for each setting of the first, and in ``against`` the second's setting. ``wins``,
+            ``ties`` and ``losses`` count instances; values within 0.01% tie, as do two designs that
+            are not stable. ``unsolved`` and ``rival_unsolved`` count those that crashed or gave up.
+            ``pairs`` counts the instances on which both are stable and have a value. On those,
+            ``difference`` is the mean of first less second, and ``ratio`` is the geometric mean of
+            first over second, with Student's 95% interval from ``low`` to ``high``.
         """
         from gss_methods.experiment.reporting.paired import Comparisons
 
-        return Comparisons(self.table).paired(first, second)
+        comparisons = Comparisons(self._outcomes(), value, higher_is_better)
+        return comparisons.frame(comparisons.paired(first, second))
+
+    def _outcomes(self) -> Outcomes:
+        from gss_methods.experiment.reporting.outcomes import Outcomes
+
+        return Outcomes(self.table, self.metadata["config"].get("labels", {}))
+
+    def _style_file(self) -> str | None:
+        """Find the config's style file, whose path starts at the run's working folder."""
+        if not (style := self.metadata["config"].get("style")):
+            return None
+        path = self.folder.absolute().parents[1] / Path(style).expanduser()
+        if not path.is_file():
+            warnings.warn(f"the style file {path} is gone, so it is not applied", stacklevel=3)
+        return str(path) if path.is_file() else None
 
     def _job(self, row: Any) -> tuple[dict[str, Any], int]:
         """Return a row's origin, which holds its setting and the files behind it, and its seed."""

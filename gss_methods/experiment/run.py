@@ -74,7 +74,10 @@ class Run:
     stored: dict[str, list[int]]
     """The files that were current already, each with the seeds that are taken from it."""
     jobs: dict[str, Job]
-    figures: list[str]
+    products: list[str]
+    """The figures and tables that the targets need, such as "figures/main", and "report"."""
+    plot_aggregates: bool = False
+    """Whether the job that plots first does the work of aggregate, which then has no job."""
 
     @property
     def folder(self) -> str:

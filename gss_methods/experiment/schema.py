@@ -14,7 +14,8 @@ def config_schema() -> dict[str, Any]:
     table = (pipeline_folder() / "config/README.md").read_text(encoding="utf-8")
     meanings = dict(re.findall(r"^\| `(\w+)` \|[^|]*\| (.*) \|$", table, re.M))
     keys = {"gamma": {"const": AUTO, "description": "Short for `gammas: [auto]`."}}
-    for key, own in Config.model_json_schema()["properties"].items():
+    generated = Config.model_json_schema()
+    for key, own in generated["properties"].items():
         default = own.pop("default")
         if own.get("type") == "array":  # it takes one value too, and null if its default is empty
             own = {"anyOf": [own["items"], own, *([] if default else [{"type": "null"}])]}
@@ -26,6 +27,7 @@ def config_schema() -> dict[str, Any]:
         "type": "object",
         "properties": keys,
         "additionalProperties": False,
+        "$defs": generated["$defs"],
     }
 
 

@@ -1,12 +1,19 @@
 """The kinds of value that a config holds, as types that pydantic checks."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    Field,
+    ValidationError,
+    WithJsonSchema,
+)
 
-from gss_methods.arguments.checks import AUTO, check_choice
+from gss_methods.arguments.checks import AUTO, check_choice, suggestion
 from gss_methods.arguments.limits import MAX_SPARSE_NODES
 from gss_methods.arguments.settings import SETTINGS
 
@@ -55,6 +62,19 @@ def choice(what: str, known: Sequence[str]) -> BeforeValidator:
 def one_of(known: Sequence[str]) -> Any:
     """Return the type that allows only these words. A validator takes it to fill in the schema."""
     return Literal[tuple(known)]
+
+
+def faults(failure: ValidationError, model: type[BaseModel]) -> Iterator[tuple[str, str]]:
+    """Yield each key that a model has refused, with the cause in a user's words."""
+    for error in failure.errors():
+        key, cause = str(error["loc"][0]), error["msg"].removeprefix("Value error, ")
+        if error["type"] in ("extra_forbidden", "invalid_key"):
+            cause = f"no such key; {suggestion(key, list(model.model_fields))}"
+        elif error["type"] == "missing":
+            cause = "this key is needed"
+        elif error["type"] != "value_error":
+            cause = f"{cause[0].lower()}{cause[1:]}, not {error['input']!r}"
+        yield key, cause
 
 
 def _number(value: Any) -> Any:

@@ -119,7 +119,7 @@ def test_the_pipeline_calls_a_margin_on_an_interval_an_estimate(project):
         metrics="disk_margin",
     )  # fmt: skip
     project.finish()
-    assert "disk_margin (estimate)" in (project.work / "results/t/report.html").read_text()
+    assert "disk margin (estimate)" in (project.work / "results/t/report.html").read_text()
 
 
 @pytest.mark.parametrize("nodes", [5, 25])

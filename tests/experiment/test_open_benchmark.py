@@ -129,7 +129,7 @@ def test_plant_files_are_pooled_and_text_stays_text(project):
         )
 
     (project.work / "my.mplstyle").write_text("font.family: monospace")
-    assert project.plan().steps == ["plot", "report"]
+    assert project.plan().steps == ["plot"]
 
 
 def test_a_metric_that_fails_is_named_and_loses_no_solve(project):
@@ -286,5 +286,5 @@ def test_many_parameters_and_a_skipped_setting_are_planned(project):
         ponds=FAMILY.replace("plant(graph, rng, *,", f"plant(graph, rng, *, {arguments},")
     )
     project.configure(**OWN | {"nodes": [3, 4], "taps": [1, 4]})
-    planned = project.plan()
-    assert len(planned.run.points) == 3 and "cost_ratio_vs_nodes" in planned.run.figures
+    planned = project.plan(targets=None)
+    assert len(planned.run.points) == 3 and "figures/cost_ratio_vs_nodes" in planned.run.products

@@ -91,7 +91,7 @@ def test_a_single_figure_follows_an_edit_and_nothing_old_stays(project):
     project.configure(methods=["static_truncation"], family="diffusion")
     words = "run", "--verbose", "--configfile", "config/config.yaml"
     run = project.call(gss_command(*words, "results/t/figures/cost_vs_taps.png"))
-    assert set(run.rules) == {"instances", "floors", "solve", "sweep", "aggregate", "plot"}
+    assert set(run.rules) == {"instances", "floors", "solve", "sweep", "plot"}
     assert "solve/static_truncation/N5_F3_nany_gammaany_seeds0-1." in run.text
     assert set(project.rows()["family"]) == {"diffusion"}
     assert not (folder / "controllers").exists() and not (folder / "report.html").exists()

@@ -60,7 +60,7 @@ def test_a_sweep_gives_the_librarys_results_with_figures_and_a_report(project):
     }
     names |= {"cost_vs_taps", "cost_ratio_vs_messages", "performance_profile"}
     figures = {path.name for path in folder.glob("figures/[!.]*")}
-    assert figures == {f"{name}.{kind}" for name in names for kind in ("png", "pdf")}
+    assert figures == {f"{name}.{kind}" for name in names for kind in ("png", "pdf", "csv")}
     report = (folder / "report.html").read_text()
     assert report.count('src="data:image/png') == len(names)
     assert not re.findall(r'(?:src|href)="(?!data:|#)', report)

@@ -47,7 +47,9 @@ def test_a_released_program_gives_the_same_figures(part, files):
 @pytest.mark.snakemake
 @pytest.mark.full
 def test_a_run_goes_on_from_saved_results(saved_project):
-    same(program.next_run(), FIGURES["next_run"])
+    files = dict(FIGURES["next_run"]["files"])
+    del files["tables/.report.json"]  # a hidden file that one job left for the next
+    same(program.next_run(), FIGURES["next_run"] | {"files": files})
 
 
 @pytest.mark.parametrize("name", ["gain", "memory", "scenarios", "nodewise"])

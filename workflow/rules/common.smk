@@ -12,7 +12,6 @@ BOUNDED = f"{FLAGS}/floors/{REACHES}"
 SOLVED = f"{FLAGS}/solve/{SETTINGS}"
 MEASURED = f"{FLAGS}/metrics/{SETTINGS}"
 
-TABLES = ["results.parquet", "summary.parquet", "summary.csv", "changes.csv"]
 ENVIRONMENT = experiment.environment
 
 

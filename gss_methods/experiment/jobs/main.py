@@ -11,16 +11,12 @@ from pathlib import Path
 from gss_methods.errors import InputError
 from gss_methods.experiment.run import Run, read_sources
 from gss_methods.experiment.stamps import STEPS, Stamps
-from gss_methods.experiment.store import Files
 from gss_methods.plugins.own_code import pinned
 from gss_methods.provenance import tracking
-from gss_methods.provenance.fingerprint import PACKAGE
 from gss_methods.provenance.isolation import from_source
-from gss_methods.provenance.usage import CHANGED, Present, Usage, code_usage, merged, state_of
 
 log = logging.getLogger("gss_methods")
 
-TEMPLATE = str(PACKAGE / "experiment/reporting/report.html.jinja")
 _UNTIL_EXIT = ExitStack()
 """Contexts that a spawned process stays in for as long as it lives."""
 
@@ -83,43 +79,20 @@ def _step(run: Run, step: str, threads: int) -> None:
     """Make some of the experiment's own files, and stamp them once they are whole."""
     files = run.files(run.jobs)
     stamps = Stamps(run, files)
-    stamps.withdraw(step)
-    if step == "aggregate":  # whatever the target, nothing from the old rows stays beside the new
-        stamps.withdraw("plot")
-        stamps.withdraw("report")
-        if not stamps.is_current("export", Present(run.config["time_limit"])):
-            stamps.withdraw("export")
-    before = _usage(run, step)
-    edited = _make(run, files, step, threads)
-    stamps.write(step, merged([before, _usage(run, step), dict.fromkeys(edited, CHANGED)]))
-
-
-def _usage(run: Run, step: str) -> Usage:
-    """Return a step's usage: its code, and the style file or template that it reads."""
-    usage = code_usage(PACKAGE / "experiment" / STEPS[step].code)
-    if path := {"plot": run.config["style"], "report": TEMPLATE}.get(step):
-        entry = f"file {os.path.expanduser(path)}"
-        usage[entry] = state_of(entry, Path.cwd())
-    return usage
-
-
-def _make(run: Run, files: dict[str, Files], step: str, threads: int) -> list[str]:
-    """Do a step, and return the entries of the rows' usage that it found out of date."""
-    if step == "aggregate":
+    if step == "aggregate" or (step == "plot" and run.plot_aggregates):
         from gss_methods.experiment.jobs.aggregate import aggregate
 
-        return aggregate(run, files)
+        # Whatever the target, nothing from the old rows stays beside the new.
+        stamps.withdraw("report")
+        stamps.withdraw_outdated("export")
+        with stamps.making("aggregate") as edited:
+            edited += aggregate(run, files)
     if step == "plot":
-        import gss_methods.support.drawing  # noqa: F401 (it must be the first to import matplotlib)
         from gss_methods.experiment.jobs.plot import plot
 
-        plot(run.home, threads)
-    elif step == "report":
-        from gss_methods.experiment.reporting.report import write_report
-
-        write_report(run.home)
-    else:
+        plot(run, stamps, threads)
+    elif step == "export":
         from gss_methods.experiment.jobs.export import export
 
-        export(run, files)
-    return []
+        with stamps.making("export"):
+            export(run, files)

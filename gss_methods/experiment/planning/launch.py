@@ -2,14 +2,15 @@
 
 import os
 from collections.abc import Collection
+from dataclasses import replace
 from typing import NamedTuple
 
 from gss_methods.experiment.config import Config
 from gss_methods.experiment.planning.plan import Plan
 from gss_methods.experiment.planning.schedule import schedule
-from gss_methods.experiment.reporting.pages import as_drawn, pages
+from gss_methods.experiment.planning.targets import Request, Targets
 from gss_methods.experiment.run import Run
-from gss_methods.experiment.stamps import STEPS, Stamps
+from gss_methods.experiment.stamps import STEPS, WHOLE, Stamps
 from gss_methods.experiment.store import by_file
 from gss_methods.plugins.own_code import pinned, source_of
 from gss_methods.provenance.fingerprint import PACKAGE, SCRATCH
@@ -18,13 +19,13 @@ from gss_methods.provenance.fingerprint import PACKAGE, SCRATCH
 class Launch(NamedTuple):
     run: Run
     steps: list[str]
-    """The steps whose files are out of date, in the order in which they run."""
+    """The steps that have work to do, in the order in which they run."""
+    kept: list[str]
+    """The figures and tables that are current, and that the step plot is to leave untouched."""
     notes: list[str]
 
 
-def launch(
-    config: Config, prefix: str = "", slots: int | None = 1, forced: Collection[str] = ()
-) -> Launch:
+def launch(config: Config, request: Request, prefix: str = "", slots: int | None = 1) -> Launch:
     """Plan a run, and write what its jobs are told into a new folder, `run.scratch`.
 
     Each Python file is read once, and that text is both planned for and run.
@@ -34,7 +35,8 @@ def launch(
         for path in PACKAGE.rglob("[!.]*.py"):
             source_of(path)
         plan = Plan(config, prefix)
-        stored = plan.stored(forced)
+        stored = plan.stored(request.forced)
+        targets = Targets(request, plan.store.on_disk(f"results/{config.name}"))
         run = Run(
             config=config.model_dump(mode="json"),
             prefix=prefix,
@@ -47,13 +49,31 @@ def launch(
             metrics={name: str(metric.path) for name, metric in plan.metrics.items()},
             stored={p: s for files in stored.values() for p, s in by_file(files, files).items()},
             jobs=schedule(plan, stored, slots),
-            figures=[page.name for page in pages(as_drawn(plan.settings()))],
+            products=targets.products(plan.outline, config),
         )
-        stamps, steps = Stamps(run, stored), list[str]()
-        for name, step in STEPS.items():
-            if run.jobs or step.after in steps or not stamps.is_current(name, plan.store.present):
-                steps.append(name)
+        stamps = Stamps(run, stored)
+        due = _due(run, stamps, request.forced)
+        steps = [step for step in STEPS if step in due]
+        kept = []
+        if "plot" in due and not (
+            run.jobs or "plot" in request.forced or targets.may_name_a_folder()
+        ):
+            kept = list(filter(stamps.is_current, stamps.present()))
+        # One job for both steps spares a start of Python and of pandas, which is a fifth of a short
+        # rerun. Snakemake then takes the last run's results for given, so they have to be there.
+        if {"aggregate", "plot"} <= due and targets.are_all_drawn(config):
+            has_results = all((run.home / name).exists() for name in WHOLE["aggregate"])
+            if has_results and not (request.leaves_out_rules or "aggregate" in request.forced):
+                run = replace(run, plot_aggregates=True)
         notes = plan.notes()
     run.journals().mkdir(parents=True)
     run.write(sources)
-    return Launch(run, steps, notes)
+    return Launch(run, steps, kept, notes)
+
+
+def _due(run: Run, stamps: Stamps, forced: Collection[str]) -> set[str]:
+    """Return the steps that have work to do."""
+    due = {step for step in ("aggregate", "export") if run.jobs or not stamps.is_current(step)}
+    needs_report = "report" in run.products and ("aggregate" in due or "aggregate" in forced)
+    is_outdated = any(run.jobs or not stamps.is_current(product) for product in run.products)
+    return due | ({"plot"} if needs_report or is_outdated or "plot" in forced else set())

@@ -5,7 +5,6 @@ from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import TypeVar
 
-from gss_methods.arguments.checks import suggestion
 from gss_methods.arguments.settings import SCENARIOS
 from gss_methods.errors import InputError
 from gss_methods.experiment.axes import SweepSetting, spelt_out
@@ -15,6 +14,8 @@ from gss_methods.experiment.planning.family import family_defaults, family_file
 from gss_methods.experiment.planning.source import Source, find_sources
 from gss_methods.experiment.planning.sweep import Sweep
 from gss_methods.experiment.recipe import parameters_in
+from gss_methods.experiment.reporting.automatic import blamed_on, check_entries
+from gss_methods.experiment.reporting.outline import Outline
 from gss_methods.experiment.run import Point
 from gss_methods.experiment.store import Files, Store
 from gss_methods.plugins.own_code import source_of
@@ -38,19 +39,28 @@ class Plan:
         self.sweep = Sweep(config, sources, self.methods, self.store)
         self._defaults = {"family": family_defaults(config)}
         self._defaults |= {f"method {n}": m.declared().parameters for n, m in self.methods.items()}
+        self.outline = self._outline()
         self._check_looks()
         self.sources: dict[str, Source] = {}
         """The source of the plants in each folder of instances or scenarios."""
         self.points = list(map(self._point, self.settings()))
 
+    def _outline(self) -> Outline:
+        """Return what the experiment will have to show. Only users' code has unknown metrics."""
+        code = [*self.methods.values(), *self.metrics.values()]
+        return Outline(
+            self.settings(),
+            self.config.seed_list,
+            has_scenarios=bool(self.config.scenarios),
+            metrics=[METRIC + name for name, metric in self.metrics.items() if metric.built_in],
+            more_metrics=not all(one.built_in for one in code),
+        )
+
     def _check_looks(self) -> None:
-        """Refuse a label for something that the experiment lacks, or a missing style file."""
-        known = [*self.methods, *(name for name in self.settings()[0] if "_" in name)]
-        for name in self.config.labels:
-            if name not in known and not name.startswith(METRIC):
-                raise key_error(
-                    "labels", f"{name!r} is no method here; {suggestion(name, list(self.methods))}"
-                )
+        """Refuse a label, figure or table that names what is not there, or a missing style."""
+        with blamed_on("config key 'labels'"):
+            self.outline.check_labels(self.config.labels)
+        check_entries(self.outline, self.config)
         if self.config.style and not Path(self.config.style).expanduser().is_file():
             raise key_error(
                 "style", f"{self.config.style}: no such file; give a Matplotlib style file"

@@ -59,7 +59,7 @@ class Progress:
         bar = ("#" * (BAR * done // total)).ljust(BAR)
         line = f"[{bar}] {done:,} of {total:,} {what}, {time.monotonic() - self._start:.0f} s"
         if done == total and not end:
-            line += "; measuring and drawing" if self._is_solving else "; drawing"
+            line += "; drawing" if self._run.products else "; gathering"
         text = f"\r\033[K{line}{end}" if self._on_a_terminal else f"{line}\n"
         print(text, end="", file=sys.stderr, flush=True)
 

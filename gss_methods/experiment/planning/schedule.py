@@ -10,7 +10,7 @@ from typing import Any
 from gss_methods.experiment.axes import SweepSetting
 from gss_methods.experiment.planning.plan import Plan
 from gss_methods.experiment.planning.resources import Estimate
-from gss_methods.experiment.reporting.pages import ordered
+from gss_methods.experiment.reporting.selection import ordered
 from gss_methods.experiment.run import Job, Task
 from gss_methods.experiment.seeds import block_seeds, new_blocks
 from gss_methods.experiment.store import Files

@@ -15,7 +15,7 @@ import sys
 import threading
 import time
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, cast
 from weakref import WeakKeyDictionary
@@ -29,8 +29,9 @@ from gss_methods.experiment.config_files import load_config, pipeline_folder, re
 from gss_methods.experiment.planning.launch import launch
 from gss_methods.experiment.planning.progress import Progress, closing_message
 from gss_methods.experiment.planning.schedule import FAN_OUT, RULES
+from gss_methods.experiment.planning.targets import Request
 from gss_methods.experiment.run import Run
-from gss_methods.experiment.stamps import STEPS
+from gss_methods.experiment.stamps import STEPS, files_of
 from gss_methods.provenance.fingerprint import PACKAGE, SCRATCH
 from gss_methods.solvers.convex.licence import LicenceBusy, import_mosek, require_mosek
 
@@ -45,6 +46,7 @@ class Experiment:
         self._workflow = workflow
         self._progress: Progress | None = None
         self._is_interrupted = False
+        self.kept: list[str] = []
         # As a module, the workflow may be used several times. The uses share their sourcecache.
         _USES[workflow.sourcecache] = use = _USES.get(workflow.sourcecache, 0) + 1
         variable = f"GSS_RUN_{use}"
@@ -95,10 +97,13 @@ class Experiment:
         """Return the path of a file that is new if the step has to run, and from 1970 if not."""
         return f"{SCRATCH}/triggers/{self.run.config['name']}/{step}"
 
+    def paths(self, products: Iterable[str]) -> list[str]:
+        return [f"{self.folder}/{name}" for name in files_of(products)]
+
     @property
-    def figures(self) -> list[str]:
-        names = (f"{self.folder}/figures/{name}" for name in self.run.figures)
-        return [f"{name}.{kind}" for name in names for kind in ("png", "pdf")]
+    def plotted(self) -> list[str]:
+        """The outputs of the rule plot. Snakemake deletes those, so current ones are left out."""
+        return self.paths(product for product in self.run.products if product not in self.kept)
 
     @property
     def environment(self) -> str:
@@ -163,7 +168,8 @@ class Experiment:
         slots = None if nodes else max((cores or 1) // config.threads, 1)
         # The planner looks into the store, and so has to know a module's prefix.
         prefix = str(workflow.modifier.modify_path("results/", "output")).removesuffix("results/")
-        self.run, steps, notes = launch(config, prefix, slots, _forced_rules())
+        request = _request(is_module=len(workflow.included_stack) > 1)
+        self.run, steps, self.kept, notes = launch(config, request, prefix, slots)
         atexit.register(self._close, is_new="aggregate" in steps)
         self._catch_interrupt()
         for step in STEPS:
@@ -193,7 +199,8 @@ class Experiment:
         if not is_due:
             os.utime(path, (1, 1))
             return
-        for name in STEPS[step].outputs:
+        made = [p for p in self.run.products if p not in self.kept] if step == "plot" else [step]
+        for name in files_of(made):
             output = self.run.home / name
             if not output.exists():
                 continue
@@ -230,15 +237,22 @@ def _is_news(record: logging.LogRecord) -> bool:
     return record.levelno >= logging.WARNING and "exit status 1." not in record.getMessage()
 
 
-def _forced_rules() -> list[str]:
-    """Return the rules that --forceall or --forcerun names, whose stored files must not be used.
+def _request(is_module: bool) -> Request:
+    """Return the targets of this call of Snakemake, and the rules that it forces or leaves out.
 
     The workflow is given these options only after it is read, so they are taken from the Snakemake
-    object that is reading it, which is found on the call stack.
+    object that is reading it, which is found on the call stack. If another Snakefile uses ours, as
+    a module or by including it, the targets do not tell which of our files are needed.
     """
     for call in inspect.stack(context=0):
         if isinstance(reader := call.frame.f_locals.get("self"), DAGApi):
             asked = reader.dag_settings  # a module's rule may be called gss_solve
-            named = {str(name).rpartition("_")[2] for name in asked.forcerun}
-            return [rule for rule in RULES if asked.forceall or rule in named]
-    return []
+            forced = set(map(str, asked.forcerun))
+            named = {name.replace("report_page", "plot").rpartition("_")[2] for name in forced}
+            targets = {*map(str, asked.targets)} or {"all"}
+            return Request(
+                targets=None if is_module else {*targets, *forced, *asked.until} - set(RULES),
+                forced=[rule for rule in (*RULES, *STEPS) if asked.forceall or rule in named],
+                leaves_out_rules=bool(asked.until or asked.omit_from or asked.allowed_rules),
+            )
+    return Request(targets=None)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from gss_methods.experiment.axes import axes_among
-from gss_methods.experiment.reporting.looks import plain
+from gss_methods.experiment.reporting.selection import plain
 from gss_methods.experiment.reporting.summary import percentiles, setting_keys
 
 SAME_COST = 1e-9

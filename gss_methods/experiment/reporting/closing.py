@@ -1,46 +1,78 @@
 """The text that a run ends with: a short table of the methods, what changed, and what failed."""
 
 import shlex
-from collections import Counter
+from collections import Counter, defaultdict
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from gss_methods.evaluation.evaluator import Status
 from gss_methods.experiment.axes import NOMINAL
+from gss_methods.experiment.columns import column_named
 from gss_methods.experiment.reporting.changes import replaced_values
-from gss_methods.experiment.reporting.summary import percentiles, with_ratios
+from gss_methods.experiment.reporting.names import Names, as_typed, escaped
+from gss_methods.experiment.reporting.outcomes import Outcomes
+from gss_methods.experiment.reporting.selection import is_parameter
+from gss_methods.experiment.reporting.summary import percentiles, statistic
 from gss_methods.experiment.reporting.tables import Table, cell
+from gss_methods.numerics.arrays import Indices
 from gss_methods.provenance.usage import portable
 
 SHOWN_CHANGES = 6
+SHOWN_VARIANTS = 12
 
 
 def methods_table(rows: pd.DataFrame) -> str:
     """Return the table of methods that a run ends with, and the count of solves by status.
 
-    Its medians pool all of a method's settings, and so only give a first impression.
+    Each value of a method's parameters has a line, unless there are too many. A line pools all the
+    other settings, and so only gives a first impression. The text says what is pooled.
     """
-    rows, lines = with_ratios(rows), []
-    header = {"cost_ratio": "median cost / optimum", "seconds": "median seconds"}
-    for (method, aim), own in rows.groupby(["method", "design_for"], sort=False):
-        counts = Counter(own["status"])
-        medians = (percentiles(own[name].to_numpy(float), [0.5])[0] for name in header)
-        name = str(method) if aim == NOMINAL else f"{method} for {aim}"
-        stable = f"{counts[Status.STABLE]} of {len(own)}"
-        lines.append([name, stable, str(counts[Status.UNSOLVED]), *(cell(m, 4) for m in medians)])
-        if "survived" in rows:
-            lines[-1].append(f"{own['survived'].mean():.1%}")
-    titles = ["method", "stable", "unsolved", *header.values()]
-    if "survived" in rows:
+    outcomes, names = Outcomes(rows, {}), Names({})
+    selection = outcomes.outline.select()
+    varying = selection.further(["method", "design_for"])
+    parameters = list(filter(is_parameter, varying))
+    variants = defaultdict[str, dict[str, list[Indices]]](lambda: defaultdict(list))
+    for setting, own in outcomes.rows(selection).items():
+        method, aim = setting["method"], setting["design_for"]
+        values = as_typed(names.setting({axis: setting[axis] for axis in parameters}))
+        variants[method if aim == NOMINAL else f"{method} for {aim}"][values].append(own.places)
+    titles = ["method", "stable", "unsolved", "median cost / optimum", "median seconds"]
+    lines = []
+    for method, own_variants in variants.items():
+        if (count := len(own_variants)) > SHOWN_VARIANTS:
+            own_variants = {f"{count} variants pooled": sum(own_variants.values(), [])}
+        for values, places in own_variants.items():
+            name = escaped(f"{method} ({values})" if values else method)
+            lines.append([name, *_cells(outcomes, np.concatenate(places))])
+    if outcomes.outline.has_scenarios:
         titles.append("scenarios survived")
+    table = Table.of(titles, lines, 1).text()
+    if pooled := [axis for axis in varying if axis not in parameters]:
+        sizes = ", ".join(f"{len(selection.levels[axis])} values of {axis}" for axis in pooled)
+        table += f"\nThese lines pool {sizes}. The report sets them apart."
     counts = Counter(rows["status"])
     tally = f"{len(rows):,} solves: " + ", ".join(f"{counts[s]:,} {s}" for s in Status) + "."
     if counts[Status.UNSOLVED]:
         first = rows[rows["status"] == Status.UNSOLVED].iloc[0]
         tally += f" The first unsolved, of {first['method']}, says: {first['message'][:200]}\n"
         tally += "The report has all the causes; 'gss prune --unsolved' has the next run try again."
-    return f"{Table(titles, lines, 1).text()}\n{tally}"
+    return f"{table}\n{tally}"
+
+
+def _cells(outcomes: Outcomes, places: Indices) -> list[str]:
+    """Return the numbers of one line of the table, which pools the rows at these places."""
+    stable, unsolved = (int(outcomes.values(s)[places].sum()) for s in ("stable", "unsolved"))
+    cells = [f"{stable} of {len(places)}", str(unsolved)]
+    forms = {"cost_ratio": ".4g", "seconds": ".4g"}
+    for name, form in (
+        forms | ({"survived": ".1%"} if outcomes.outline.has_scenarios else {})
+    ).items():
+        own = statistic(column_named(name), outcomes.values(name)[places])
+        count = f" ({own.known} of them)" if 0 < own.known < len(places) else ""
+        cells.append(cell(own.middle, form) + count)
+    return cells
 
 
 def changes_text(changed: pd.DataFrame, before: pd.DataFrame, rows: pd.DataFrame) -> str:

@@ -1,10 +1,10 @@
-"""How methods and settings are named and drawn. No two methods differ by colour alone."""
+"""How lines are drawn. No two of them differ by colour alone."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Sequence
 from typing import Any
 
-from gss_methods.experiment.axes import axes_among
+import numpy as np
+from matplotlib.colors import to_hex, to_rgb
 
 # Okabe and Ito's palette, which stays distinct under colour blindness. Node-wise methods have
 # open markers. Earlier methods are drawn on top, and get the bands if there are too many curves.
@@ -23,8 +23,21 @@ LOOKS = {
 }
 SPARE_COLOURS = ("#EE3377", "#44AA99", "#AA4499", "#661100", "#6699CC")
 SPARE_MARKERS = "h<>d*"
-# Plain text: each further font that mathtext brings in takes a fifth of a second a PDF.
-NORM_LABELS = {"hinf": "H∞", "l1": "ℓ₁"}
+VARIANT_MARKERS = "os^DvP<X>"
+VARIANT_DASHES = ("-", (0, (4, 1.5)), (0, (1, 1)), (0, (5, 1, 1, 1)), (0, (2, 2.5)))
+BOUNDS: dict[str, tuple[str, dict[str, Any]]] = {
+    "filter_floor": ("floor for local filters", {"color": "0.6", "linewidth": 2.6, "alpha": 0.6}),
+    "local_floor": (
+        "floor for any local controller",
+        {"color": "0.55", "linewidth": 2.2, "linestyle": (0, (0.7, 0.7))},
+    ),
+    "optimum": ("centralised optimum", {"color": "0.2", "linewidth": 0.6}),
+}
+"""The entry in the legend, and the style, of each lower bound."""
+BAND_ALPHA = 0.13
+FAINT: dict[str, Any] = {"linewidth": 0.5, "markersize": 2, "alpha": 0.55}
+"""The look of a curve that is one of many for its line."""
+RING: dict[str, Any] = {"marker": "o", "markersize": 9, "fillstyle": "none", "markeredgewidth": 0.6}
 STYLE = {
     "font.size": 8,
     "axes.titlesize": 8,
@@ -32,65 +45,51 @@ STYLE = {
     "axes.spines.right": False,
     "axes.axisbelow": True,
     "pdf.fonttype": 42,
-    "text.parse_math": False,  # a graph's path may hold dollar signs
 }
+Line = tuple[Any, ...]
+Style = dict[str, Any]
 
 
-@dataclass(frozen=True)
-class Names:
-    """The names that figures and tables show. `labels` has the user's own, by method or column."""
+def line_styles(
+    lines: Sequence[Line], axes: Sequence[str], methods: Sequence[str]
+) -> dict[Line, Style]:
+    """Return the style of each line, which has these `axes`, in the order of the legend.
 
-    labels: Mapping[str, str] = field(default_factory=dict)
-
-    def method(self, method: str) -> str:
-        spaced = method.replace("_", " ").replace(" sls", " SLS").replace(" lqg", " LQG")
-        return self.labels.get(method, spaced)
-
-    def column(self, name: str, otherwise: str) -> str:
-        return self.labels.get(name, otherwise)
-
-
-def curve_styles(methods: Iterable[str]) -> dict[str, dict[str, Any]]:
-    present, looks = set(methods), dict[str, Any]()
-    for k, name in enumerate(sorted(present - set(LOOKS))):
-        colour, marker = (own[k % len(own)] for own in (SPARE_COLOURS, SPARE_MARKERS))
-        looks[name] = colour, marker, (0, (8 - k % 5, 1.5)) if k else "-", True
-    looks |= {name: look for name, look in LOOKS.items() if name in present}
-    return {
-        name: {
-            "color": colour,
-            "marker": marker,
-            "linestyle": dashes,
-            "markerfacecolor": colour if filled else "white",
-            "markersize": 4,
-            "markeredgewidth": 0.9,
-            "linewidth": 1.2,
-            "zorder": 4 - place / len(looks),
-        }
-        for place, (name, (colour, marker, dashes, filled)) in enumerate(looks.items())
-    }
-
-
-def setting_label(fixed: dict[str, Any]) -> str:
-    shown = fixed | ({"graph": graph_label(fixed["graph"])} if "graph" in fixed else {})
-    parts = [
-        axis.caption.format(shown[axis.name] if axis.dtype else plain(shown[axis.name]))
-        for axis in axes_among(fixed)
-    ]
-    label = ", ".join(parts)
-    if fixed.get("leading_tap") == "free" and not fixed.get("delay"):
-        return label.replace("free leading tap", "free leading tap (not local)")
-    return label
-
-
-def graph_label(graph: str) -> str:
-    """Return a graph's name or path for a label, cut down to its end if it is long."""
-    return graph if len(graph) <= 24 else f"…{graph[-23:]}"
-
-
-def plain(value: Any) -> str:
-    """Return a value as text, with no ".0" after a whole number.
-
-    pandas holds whole numbers as floats in a column that has gaps.
+    A method looks the same in every figure of an experiment that has these `methods`. Where it has
+    several lines, they are shades of its colour with other dashes. They get other markers too,
+    unless markers are needed to tell them from the several lines of another method.
     """
-    return str(value).removesuffix(".0") if isinstance(value, float) else str(value)
+    looks: dict[Any, Any] = {}
+    owner = {line: line[axes.index("method")] if "method" in axes else line for line in lines}
+    spare = sorted(set(methods) - set(LOOKS)) if "method" in axes else lines
+    for k, name in enumerate(spare):
+        colour, marker = (own[k % len(own)] for own in (SPARE_COLOURS, SPARE_MARKERS))
+        looks[name] = colour, marker, (0, (8 - k % 7, 1.5)) if k else "-", True
+    styles: dict[Line, Style] = {}
+    for name, (colour, marker, dashes, is_filled) in (looks | LOOKS).items():
+        variants = [line for line in lines if owner[line] == name]
+        for k, line in enumerate(variants):
+            shade = colour
+            if len(variants) > 1:
+                shade = _shade(colour, k / (len(variants) - 1))
+                dashes = VARIANT_DASHES[k % len(VARIANT_DASHES)]
+                if len(variants) - 1 == len(lines) - len(set(owner.values())):
+                    marker = VARIANT_MARKERS[k % len(VARIANT_MARKERS)]
+            styles[line] = {
+                "color": shade,
+                "marker": marker,
+                "linestyle": dashes,
+                "markerfacecolor": shade if is_filled else "white",
+                "markersize": 4,
+                "markeredgewidth": 0.9,
+                "linewidth": 1.2,
+                "zorder": 4 - len(styles) / len(lines),
+            }
+    return styles
+
+
+def _shade(colour: str, darkness: float) -> str:
+    """Return a shade of a colour, from a light one at 0 to a dark one at 1."""
+    rgb = np.array(to_rgb(colour))
+    light, dark = 0.45 + 0.55 * rgb, 0.45 * rgb
+    return to_hex(tuple(light + darkness * (dark - light)))

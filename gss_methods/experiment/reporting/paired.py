@@ -1,124 +1,222 @@
 """Paired comparisons: two methods on the same instances, with an effect size and its interval."""
 
-from typing import Any
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from gss_methods.arguments.checks import suggestion
 from gss_methods.errors import InputError
-from gss_methods.experiment.axes import axes_among
-from gss_methods.experiment.reporting.looks import setting_label
-from gss_methods.experiment.reporting.summary import percentiles, prepared
+from gss_methods.experiment.axes import SweepSetting, axis_named
+from gss_methods.experiment.columns import column_named
+from gss_methods.experiment.reporting.names import Names, as_typed
+from gss_methods.experiment.reporting.outcomes import Outcomes
+from gss_methods.experiment.reporting.selection import Setting, is_parameter
+from gss_methods.experiment.reporting.summary import percentiles
+from gss_methods.experiment.reporting.tables import Table, ratio
 from gss_methods.numerics.arrays import Floats
 
 TIE = 1e-4
-"""The relative difference within which two costs tie. Two designs that are not stable tie too."""
-OUTCOMES = ["against", "wins", "ties", "losses", "pairs", "ratio", "low", "high"]
-Costs = dict[tuple[Any, int], float]
-"""The cost on each instance, which is named by its plant file and its seed."""
+"""The relative difference within which two values tie. Two designs that are not stable tie too."""
+NOTE = (
+    f"Costs within {TIE:.2%} of each other are a tie, and so are two designs that are not stable. "
+    "The ratio is the geometric mean of the method's H2 norm over the rival's, where both are "
+    "stable, with Student's 95% interval. A rival with several settings is met at the one that has "
+    "the best record against the method."
+)
 
 
-def compare(first: Floats, second: Floats) -> dict[str, Any]:
-    """Count the wins, ties and losses of `first` against `second`, and estimate their ratio.
+class Record(NamedTuple):
+    """How one setting did against another, on the instances that both have."""
 
-    The ratio is the geometric mean of first over second where both are finite, with Student's 95%
-    interval.
-    """
-    from scipy.special import stdtrit  # the quantiles of Student's t
+    wins: int
+    ties: int
+    losses: int
+    pairs: int
+    """The number of instances on which both have a finite value."""
+    ratio: float
+    low: float
+    high: float
+    difference: float
+    unsolved: int
+    rival_unsolved: int
+    margin: float = 0.0
+    """The mean by which the values are better than the rival's."""
 
-    wins, losses = (int(np.sum(a * (1 + TIE) < b)) for a, b in ((first, second), (second, first)))
-    both = np.isfinite(first) & np.isfinite(second)
-    with np.errstate(all="ignore"):
-        logs = np.where(first[both] == second[both], 0.0, np.log(first[both] / second[both]))
-        mean = logs.mean() if len(logs) else np.nan
-        error = logs.std(ddof=1) / np.sqrt(len(logs)) if len(logs) > 1 else np.nan
-    half = stdtrit(len(logs) - 1, 0.975) * error
-    counts = {
-        "wins": wins,
-        "ties": len(first) - wins - losses,
-        "losses": losses,
-        "pairs": len(logs),
-    }
-    return counts | {"ratio": np.exp(mean), "low": np.exp(mean - half), "high": np.exp(mean + half)}
+    @property
+    def lead(self) -> tuple[float, int, float]:
+        """A key that sorts the worst record first: by wins less losses, wins, and the margin."""
+        count = self.wins + self.ties + self.losses
+        return (self.wins - self.losses) / count if count else np.inf, self.wins, self.margin
+
+
+NO_RECORD = Record(0, 0, 0, 0, np.nan, np.nan, np.nan, np.nan, 0, 0)
+
+
+class Pair(NamedTuple):
+    setting: Setting
+    rival: str
+    against: Setting
+    """The values that set the rival's setting apart from the others that it could have had."""
+    record: Record
 
 
 class Comparisons:
-    """The costs of an experiment's rows, by method, setting and instance."""
+    """One column of an experiment's rows, by setting and instance."""
 
-    def __init__(self, rows: pd.DataFrame) -> None:
-        rows = prepared(rows)
-        self.axes = [axis.name for axis in axes_among(rows.columns) if not axis.pooled]
-        keys: Any = (
-            rows[self.axes].assign(norm=rows["norm"].mask(rows["norm"] == "")).astype(object)
+    def __init__(
+        self, outcomes: Outcomes, value: str = "cost", higher_is_better: bool | None = None
+    ) -> None:
+        outcomes.outline.check_quantity("value", value)
+        if higher_is_better is None:
+            higher_is_better = column_named(value).higher_is_better
+        self._outcomes, self._sign = outcomes, -1 if higher_is_better else 1
+        self._losses = outcomes.losses(value, higher_is_better)
+        self.selection = outcomes.outline.select()
+        self.rows = outcomes.rows(self.selection)
+        self._by_method = defaultdict[str, list[SweepSetting]](list)
+        for setting in self.rows:
+            self._by_method[setting["method"]].append(setting)
+
+    def values(self, setting: SweepSetting) -> Floats:
+        """Return a setting's values, in which lower is better and a failure is infinite."""
+        return self._losses[self.rows[setting].places]
+
+    def record(self, first: SweepSetting, second: SweepSetting) -> Record:
+        """Compare two settings. An instance on which a stable design has no value is left out."""
+        places = [self.rows[setting].places for setting in (first, second)]
+        ours, theirs = (self._outcomes.instances[own] for own in places)
+        shared = np.intersect1d(ours, theirs, assume_unique=True, return_indices=True)[1:]
+        rows = [own[k] for own, k in zip(places, shared, strict=True)]
+        a, b = (self._losses[own] for own in rows)
+        both = np.isfinite(a) & np.isfinite(b)
+        with np.errstate(all="ignore"):
+            is_apart = np.abs(a - b) > TIE * np.minimum(np.abs(a), np.abs(b))
+        wins, losses = int(np.sum(is_apart & (a < b))), int(np.sum(is_apart & (b < a)))
+        margin = float(np.mean(b[both] - a[both])) if both.any() else np.nan
+        unsolved = [int(self._outcomes.values("unsolved")[own].sum()) for own in rows]
+        return Record(
+            wins,
+            int(np.sum(~np.isnan(a) & ~np.isnan(b))) - wins - losses,
+            losses,
+            int(both.sum()),
+            *_geometric_mean(self._sign * a[both], self._sign * b[both]),
+            difference=-self._sign * margin,
+            unsolved=unsolved[0],
+            rival_unsolved=unsolved[1],
+            margin=float(np.nan_to_num(margin)),
         )
-        keys = keys.where(keys.notna(), None)
-        costs: dict[tuple[Any, ...], Costs] = {}
-        instances = zip(rows["plant"].fillna(""), rows["seed"], strict=True)
-        for key, instance, cost in zip(
-            keys.itertuples(False, None), instances, rows["cost"], strict=True
-        ):
-            costs.setdefault(key, {})[instance] = cost
-        self.by_method: dict[str, list[tuple[dict[str, Any], Costs]]] = {}
-        for key, own in costs.items():
-            setting = dict(zip(self.axes, key, strict=True))
-            self.by_method.setdefault(setting["method"], []).append((setting, own))
 
-    def paired(self, first: str, second: str) -> pd.DataFrame:
-        for name in (first, second):
-            if name not in self.by_method:
-                advice = suggestion(name, list(self.by_method))
-                raise InputError(f"no method is called {name!r}; {advice}")
-        records = []
-        for setting, costs in self.by_method[first]:
-            against, rival = self._rival(setting, second)
-            shared = [instance for instance in costs if instance in rival]
-            outcome = compare(*(np.array([own[k] for k in shared]) for own in (costs, rival)))
-            records.append(setting | {"rival": second, "against": against} | outcome)
-        return pd.DataFrame(records, columns=[*self.axes, "rival", *OUTCOMES])
+    def paired(self, first: str, second: str) -> list[Pair]:
+        """Set each setting of the first method against the second's best at the same conditions.
 
-    def _rival(self, setting: dict[str, Any], method: str) -> tuple[str, Costs]:
-        """Find a method's best setting among those that agree with this one.
-
-        Return a label that sets it apart from the others that agree, and its costs.
+        The best is the one against which the first has its worst record, so the choice never
+        flatters the first.
         """
+        for name in (first, second):
+            if name not in self._outcomes.outline.methods:
+                advice = suggestion(name, self._outcomes.outline.methods)
+                raise InputError(f"no method is called {name!r}; {advice}")
+        pairs = []
+        for setting in self._by_method[first]:
+            rivals = self._rivals(setting, second)
+            records = {rival: self.record(setting, rival) for rival in rivals}
+            best = min(rivals, key=lambda rival: records[rival].lead, default=None)
+            apart = [axis for axis in setting if len({rival[axis] for rival in rivals}) > 1]
+            against = {axis: best[axis] for axis in apart} if best else {}
+            record = records[best] if best else NO_RECORD
+            pairs.append(Pair(setting, second, against, record))
+        return pairs
 
-        def agrees(other: dict[str, Any]) -> bool:
-            shared = (
-                a
-                for a in self.axes
-                if a not in ("method", "design_for") and not a.startswith("method_")
-            )
-            return all(None in (setting[a], other[a]) or setting[a] == other[a] for a in shared)
+    def _rivals(self, setting: SweepSetting, method: str) -> list[SweepSetting]:
+        """List a method's settings that agree with this one, but for parameters of their own."""
+        read = (axis for axis in setting if setting[axis] is not None and not is_parameter(axis))
+        shared = [axis for axis in read if axis not in ("method", "design_for")]
+        found = [
+            s for s in self._by_method[method] if all(s[a] in (None, setting[a]) for a in shared)
+        ]
+        return [other for other in found if other["design_for"] == setting["design_for"]] or found
 
-        found = [pair for pair in self.by_method[method] if agrees(pair[0])]
-        found = [pair for pair in found if pair[0]["design_for"] == setting["design_for"]] or found
-        if not found:
-            return "", {}
-        best, costs = min(found, key=lambda pair: _badness(pair[1]))
-        apart = [a for a in self.axes if len({other[a] for other, _ in found}) > 1]
-        return setting_label({axis: best[axis] for axis in apart if best[axis] is not None}), costs
-
-    def chosen(self, own: list[str]) -> pd.DataFrame:
+    def chosen(self, own: Sequence[str]) -> list[Pair]:
         """Compare each of the user's `own` methods with every other method.
 
-        If the user has none, compare the best method with the rest.
+        If the user has none, take the method that is stable most often, and then the cheapest.
         """
-        methods = list(self.by_method)
 
         def overall(method: str) -> tuple[float, float]:
-            each = np.array([_badness(costs) for _, costs in self.by_method[method]])
-            return each[:, 0].mean(), percentiles(each[:, 1], [0.5])[0]
+            each = list(map(self.values, self._by_method[method]))
+            medians = np.array([percentiles(values, [0.5])[0] for values in each])
+            return float(np.isinf(np.concatenate(each)).mean()), percentiles(medians, [0.5])[0]
 
+        methods = self._outcomes.outline.methods
         firsts = [method for method in own if method in methods] or [min(methods, key=overall)]
-        tables = [
-            self.paired(first, second) for first in firsts for second in methods if first != second
+        return [pair for a in firsts for b in methods if a != b for pair in self.paired(a, b)]
+
+    def frame(self, pairs: Sequence[Pair]) -> pd.DataFrame:
+        axes = [axis for axis in self.selection.levels if not axis_named(axis).pooled]
+        records = []
+        for setting, rival, against, record in pairs:
+            given = {**self.selection.members[SweepSetting(setting)][0], "nodes": setting["nodes"]}
+            label = as_typed(Names({}).setting({**against, "norm": None}))
+            label = ", ".join(filter(None, [against.get("norm"), label]))
+            records.append(given | {"rival": rival, "against": label} | record._asdict())
+        return pd.DataFrame(records, columns=[*axes, "rival", "against", *Record._fields[:-1]])
+
+    def laid_out(self, pairs: Sequence[Pair]) -> Table:
+        """Lay out the pairs under a title for each two methods, with only the columns they need."""
+        names = self._outcomes.names()
+        pairs = [pair for pair in pairs if sum(pair.record[:3])]
+        varying = self.selection.further(["method"])
+        axes = [
+            axis for axis in varying if len({pair.setting[axis] for pair in pairs} - {None}) > 1
         ]
-        records = [record for table in tables for record in table.astype(object).to_dict("records")]
-        return pd.DataFrame(records, columns=[*self.axes, "rival", *OUTCOMES])
+        columns = {"Rival at": [names.setting(pair.against) or "–" for pair in pairs]}
+        if not any(pair.against for pair in pairs):
+            columns.clear()
+        labels, records = len(axes) + len(columns), [pair.record for pair in pairs]
+        columns["Won/tied/lost"] = [f"{r.wins}/{r.ties}/{r.losses}" for r in records]
+        if any(r.pairs < sum(r[:3]) for r in records):
+            columns["Both stable"] = [str(r.pairs) for r in records]
+        notes = []
+        if any(r.unsolved or r.rival_unsolved for r in records):
+            columns["Unsolved"] = [f"{r.unsolved}/{r.rival_unsolved}" for r in records]
+            notes.append("Unsolved: the method's solves/the rival's. They count as not stable.")
+        columns["H₂ norm ratio [95%\N{NO-BREAK SPACE}interval]"] = list(
+            map(_ratio_with_interval, records)
+        )
+
+        def rows() -> Iterator[list[str]]:
+            title = ""
+            for k, pair in enumerate(pairs):
+                methods = (names.value("method", m) for m in (pair.setting["method"], pair.rival))
+                if title != (title := " against ".join(methods)):
+                    yield [title]
+                yield [
+                    *(names.value(a, pair.setting[a]) for a in axes),
+                    *(c[k] for c in columns.values()),
+                ]
+
+        return Table.of([*map(names.heading, axes), *columns], list(rows()), labels, notes)
 
 
-def _badness(costs: Costs) -> tuple[float, float]:
-    """Return a key that sorts the best first: the share that is not stable, and the median cost."""
-    values = np.array(list(costs.values()))
-    return float(np.isinf(values).mean()), percentiles(values, [0.5])[0]
+def _geometric_mean(first: Floats, second: Floats) -> tuple[Any, Any, Any]:
+    """Return the geometric mean of first over second, and the ends of Student's 95% interval.
+
+    They are NaN unless every ratio is positive.
+    """
+    from scipy.special import stdtrit  # the quantiles of Student's t
+
+    with np.errstate(all="ignore"):
+        logs = np.where(first == second, 0.0, np.log(first / second))
+    if not len(logs) or not np.isfinite(logs).all():
+        return np.nan, np.nan, np.nan
+    error = logs.std(ddof=1) / np.sqrt(len(logs)) if len(logs) > 1 else np.nan
+    mean, half = logs.mean(), stdtrit(len(logs) - 1, 0.975) * error
+    return np.exp(mean), np.exp(mean - half), np.exp(mean + half)
+
+
+def _ratio_with_interval(record: Record) -> str:
+    interval = "" if np.isnan(record.low) else f" [{ratio(record.low)}, {ratio(record.high)}]"
+    return ratio(record.ratio) + interval

@@ -1,187 +1,182 @@
-"""Drawing one panel: one norm at one setting, with a curve for each method."""
+"""Drawing one panel: its curves with their bands, the lower bounds, and the labels of points."""
 
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
-import pandas as pd
-from matplotlib import ticker
 from matplotlib.axes import Axes
 
-from gss_methods.experiment.axes import axis_named
-from gss_methods.experiment.columns import columns_among
-from gss_methods.experiment.reporting.looks import graph_label
-from gss_methods.experiment.reporting.pages import ordered
+from gss_methods.experiment.descriptions import SHARE
+from gss_methods.experiment.reporting import looks
+from gss_methods.experiment.reporting.names import Names
+from gss_methods.experiment.reporting.point_labels import Label, place_labels
+from gss_methods.experiment.reporting.points import Chart, Curve, Point
 from gss_methods.experiment.reporting.scale import Scale
-from gss_methods.experiment.reporting.summary import has_free_tap
 from gss_methods.numerics.arrays import Floats
 
-MAX_BANDS = 3
-BAND_ALPHA = 0.13
-CROWDED = 45
-"""The number of characters above which the labels along a horizontal axis would touch."""
-REFERENCES: dict[str, tuple[str, dict[str, Any]]] = {
-    "filter_floor": ("floor for local filters", {"color": "0.6", "linewidth": 2.6, "alpha": 0.6}),
-    "local_floor": (
-        "floor for any local controller",
-        {"color": "0.55", "linewidth": 2.2, "linestyle": (0, (0.7, 0.7))},
-    ),
-    "optimal_cost": ("centralised optimum", {"color": "0.2", "linewidth": 0.6}),
-}
-Styles = dict[str, dict[str, Any]]
+
+def known(point: Point) -> int:
+    """Return the number of instances that both of a point's coordinates have."""
+    return min(point[key] for key in ("count", "x_count") if key in point)
 
 
-@dataclass(frozen=True)
-class Metric:
-    """A summary column with the two that bound its band."""
+def bounds_of(chart: Chart, curves: list[Curve]) -> dict[str, dict[Any, float]]:
+    """Return the lower bounds to draw in a panel, each with its value at each x.
 
-    middle: str
-    low: str
-    high: str
-    label: str
-    band: str = "quartiles"
-
-
-def metric_named(name: str) -> Metric:
-    if name == "stable":
-        return Metric(
-            "share_stable", "share_low", "share_high", label="share stable", band="95% interval"
-        )
-    label = f"median {columns_among([name])[0].label}"
-    return Metric(f"{name}_median", f"{name}_q25", f"{name}_q75", label)
-
-
-def reference_column(name: str, metric: str) -> str:
-    return f"{name}_median" if metric == "cost" else f"{name}_ratio_median"
+    A bound is drawn where it is the same for every curve. If x is not an axis, that must hold
+    everywhere, and the one value stands under None.
+    """
+    points = [point for curve in curves for point in curve.points if known(point)]
+    has_filters = any(chart.rows[point["setting"]].count("filters") for point in points)
+    found = {}
+    for name in looks.BOUNDS:
+        values = defaultdict[Any, list[float]](list)
+        for point in (point for point in points if name in point):
+            values[point["x"] if chart.is_axis(chart.description.x) else None].append(point[name])
+        agreed = {x: own[0] for x, own in values.items() if np.allclose(own, own[0], 1e-9, 0)}
+        if agreed and (has_filters or name != "filter_floor"):
+            found[name] = agreed
+    return found
 
 
-def draw_curves(
+def draw_panel(
     axes: Axes,
-    rows: pd.DataFrame,
-    metric: str,
-    axis: str,
-    levels: list[Any],
-    styles: Styles,
-    banded: list[str],
-    scale: Scale | None,
+    chart: Chart,
+    curves: list[Curve],
+    scales: tuple[Scale, Scale],
+    *,
+    styles: Mapping[looks.Line, looks.Style],
+    banded: Collection[looks.Line],
+    names: Names,
 ) -> None:
-    """Draw each method's curve of a metric against an axis, with a band for those in `banded`.
-
-    An infinite median is marked at the tick for infinity, above the finite values. A band that
-    reaches infinity is drawn open at the top.
-    """
-    spec, places = metric_named(metric), _lay_out_x(axes, levels, axis)
-    for index, (method, style) in enumerate(styles.items()):
-        if not len(own := rows[rows["method"] == method]):
-            continue
-        x, own = _along(own, axis, places)
-        if len(levels) == 1:  # points, which stand side by side
-            x = x + 0.5 * (index - (len(styles) - 1) / 2) / len(styles)
-        middle, low, high = (
-            own[name].to_numpy(float) for name in (spec.middle, spec.low, spec.high)
-        )
-        if scale:
-            lost = np.isposinf(middle)
-            beside = x[lost]
-            if len(levels) > 1:  # the methods' marks at infinity would hide each other
-                apart = np.ptp(axes.get_xlim()) * min(0.028, 0.8 / len(levels) / len(styles))
-                beside = beside + apart * (index - (len(styles) - 1) / 2)
-            shelf = np.full(lost.sum(), scale.level(1.13))
-            axes.plot(beside, shelf, **{**style, "linestyle": "none"})
-            middle, low, high = (np.where(lost, np.nan, v) for v in (middle, low, high))
-            high = np.minimum(high, scale.level(1.06))
-        if method in banded:
-            wide = x if len(x) > 1 else x + np.array([-0.2, 0.2]) / len(styles)
-            axes.fill_between(wide, low, high, color=style["color"], alpha=BAND_ALPHA, linewidth=0)
-        axes.plot(x, middle, **style)
-
-
-def draw_references(
-    axes: Axes, rows: pd.DataFrame, metric: str, axis: str, levels: list[Any]
-) -> list[str]:
-    """Draw the optimum, and the floors where they bound every curve. Return the names drawn."""
-    places, drawn, free = _lay_out_x(axes, levels, axis), [], has_free_tap(rows)
-    bounded, taken = rows, rows.loc[free, axis]
-    if len(taken):  # a curve that ignores the axis spans all its levels
-        bounded = rows[rows[axis].notna() & ~rows[axis].isin(taken) & bool(taken.notna().all())]
-    for name, (_, look) in REFERENCES.items():
-        if name == "filter_floor" and not rows["filters"].any():
-            continue  # it bounds no curve here
-        column = reference_column(name, metric)
-        known = (rows if name == "optimal_cost" else bounded).dropna(subset=column)
-        if known[axis].notna().any():
-            known = known.dropna(subset=axis).drop_duplicates(axis)
-        if len(known):
-            x, own = _along(known, axis, places)
-            if len(x) == 1:
-                x = x + np.ptp(axes.get_xlim()) * np.array([-0.5, 0.5]) / len(levels)
-            axes.plot(x, np.broadcast_to(own[column].to_numpy(float), x.shape), **look, zorder=2)
-            drawn.append(name)
-    return drawn
-
-
-def draw_diameter(axes: Axes, rows: pd.DataFrame) -> None:
-    diameter, (left, right) = rows["diameter_mean"].iloc[0], axes.get_xlim()
-    text = f" mean diameter {diameter:{'.3g' if diameter < 100 else ',.0f'}} "
-    if left < diameter < right:
+    figure, counts, values = chart.description, list[Label](), list[Label]()
+    ringed = ringed_level(chart)
+    for curve in (curve for curve in curves if curve.line in styles):
+        style = styles[curve.line] | (looks.FAINT if curve.is_one_of_many else {})
+        offset = (list(styles).index(curve.line) + 0.5) / len(styles) - 0.5
+        if figure.y == SHARE:
+            x, y = _draw_steps(axes, curve, scales[0], style, offset)
+            points = curve.points[-1:]
+        else:
+            has_band = curve.line in banded and not curve.is_one_of_many
+            x, y = _draw_curve(axes, chart, curve, scales, style, offset, has_band=has_band)
+            points = curve.points
+        for point, u, v in zip(points, x, y, strict=True):
+            value, count = value_label(chart, curve, point, names), count_label(point)
+            text = f"{value} ({count})" if value and count else value or count
+            if ringed and point["setting"][chart.along] == ringed:
+                axes.plot(u, v, **looks.RING, color=style["color"])
+            if text:
+                (counts if count else values).append((text, u, v, style["color"]))
+    _draw_bounds(axes, bounds_of(chart, curves), scales[0])
+    if diameter := diameter_of(chart, curves):
         axes.axvline(diameter, color="0.4", linewidth=0.6)
-    else:
-        text = f"{text}→" if diameter >= right else f"←{text}"
-    side = "right" if diameter > left + 0.6 * (right - left) else "left"
-    axes.text(np.clip(diameter, left, right), 0.0, text, ha=side, fontsize="small", color="0.3")
+    place_labels(axes, needed=counts, optional=values)
 
 
-def draw_profile(axes: Axes, rows: pd.DataFrame, styles: Styles, largest: float) -> None:
-    """Draw for each method the share of instances within each factor of the optimum.
+def ringed_level(chart: Chart) -> str | None:
+    """Return the value whose points are ringed, if the lines join two words such as two aims."""
+    levels = _levels_along(chart)
+    return levels[1] if len(levels) == 2 and isinstance(levels[0], str) else None
 
-    An instance with no stable design is within no factor.
+
+def value_label(chart: Chart, curve: Curve, point: Point, names: Names) -> str:
+    """Return a point's value of the axis that its line follows, unless a scale or ring shows it."""
+    if len(_levels_along(chart)) < 2 or ringed_level(chart) or curve.is_one_of_many:
+        return ""
+    value = point["setting"][chart.along]
+    return names.value(chart.along, value) if value is not None and np.isfinite(point["y"]) else ""
+
+
+def _levels_along(chart: Chart) -> list[Any]:
+    """Return the values of the axis that the lines follow, if that is neither x nor y."""
+    is_shown = chart.along in ("", chart.description.x, chart.description.y)
+    return [] if is_shown else chart.selection.levels[chart.along]
+
+
+def count_label(point: Point) -> str:
+    """Return "k/n" for a point that rests on only k of n instances.
+
+    A point that is at infinity on all n gets none, as nothing that is left out could flatter it.
     """
-    scale = Scale(1.0, largest)
-    axes.set_xscale("log")
-    axes.set_xlim(scale.level(-0.02), scale.level(1.02))
-    axes.set_xticks(scale.ticks(), [f"{tick:.5g}" for tick in scale.ticks()])
-    axes.xaxis.set_minor_locator(ticker.NullLocator())
-    for index, (method, style) in enumerate(styles.items()):
-        if len(ratios := np.sort(rows.loc[rows["method"] == method, "cost_ratio"].dropna())):
-            marks = [scale.level((k + (index + 0.5) / len(styles)) / 3) for k in range(3)]
-            x = np.unique([1.0, *np.clip(ratios, 1, largest), *marks, largest])
-            shares = np.searchsorted(ratios, x * (1 + 1e-9)) / len(ratios)
-            axes.step(
-                x, shares, where="post", markevery=np.searchsorted(x, marks).tolist(), **style
+    is_lost = point["y"] == np.inf and point["count"] == point["instances"]
+    is_partial = 0 < known(point) < point["instances"] and not is_lost
+    return f"{known(point)}/{point['instances']}" if is_partial else ""
+
+
+def _draw_curve(
+    axes: Axes,
+    chart: Chart,
+    curve: Curve,
+    scales: tuple[Scale, Scale],
+    style: looks.Style,
+    offset: float,
+    has_band: bool,
+) -> tuple[Floats, Floats]:
+    """Draw a curve, and return where its points are. `offset`, from -0.5 to 0.5, sets it apart.
+
+    An infinite median is marked at the tick for infinity, and no line leads to it. A band that
+    reaches infinity runs off the top.
+    """
+    across, up = scales
+    x, y = across.place(curve.values("x")), up.place(curve.values("y"))
+    is_infinite = np.zeros(len(x), bool)
+    for key in (key for key in "xy" if not chart.is_axis(getattr(chart.description, key))):
+        is_infinite |= np.isinf(curve.values(key))
+    if chart.along == chart.description.x:
+        if len(across.places) == 1:  # the points stand side by side
+            x = across.moved(x, 0.6 * offset)
+        else:  # the marks at infinity would hide each other
+            x = np.where(
+                is_infinite, across.moved(x, offset * min(0.16, 0.8 / len(across.places))), x
             )
+    if is_infinite.any():
+        axes.plot(x[is_infinite], y[is_infinite], **{**style, "linestyle": "none"})
+    joined = np.where(is_infinite, np.nan, y)
+    if has_band:
+        low, high = (up.clipped(curve.values(key)) for key in ("low", "high"))
+        low[is_infinite], shown = np.nan, np.isfinite(joined)
+        look: Any = {"color": style["color"], "alpha": looks.BAND_ALPHA}
+        axes.fill_between(x, low, high, linewidth=0, **look)
+        if (is_alone := shown & ~np.r_[False, shown[:-1]] & ~np.r_[shown[1:], False]).any():
+            axes.vlines(x[is_alone], low[is_alone], high[is_alone], linewidth=6, **look)
+    axes.plot(x, joined, **style)
+    return x, y
 
 
-def _lay_out_x(axes: Axes, levels: list[Any], axis: str) -> dict[Any, float]:
-    """Set the ticks of the horizontal axis, and return the position of each of its values."""
-    places: Floats = np.arange(len(levels), dtype=float)
-    if (spacing := axis_named(axis).spacing) != "even":
-        places = np.log(np.array(levels, float)) if spacing == "log" else np.array(levels, float)
-    every, labels = 1 + len(levels) // 12, [_tick_label(axis, level) for level in levels]
-    crowded = len(labels[::every]) * max(map(len, labels)) > CROWDED
-    look: Any = {"rotation": 12, "fontsize": "x-small"} if crowded else {}
-    axes.set_xticks(places[::every], labels[::every], **look)
-    margin = (0.1 if len(levels) > 2 else 0.3) * (np.ptp(places) or 1.0)
-    axes.set_xlim(places[0] - margin, places[-1] + margin)
-    return dict(zip(levels, places, strict=True))
+def _draw_steps(
+    axes: Axes, curve: Curve, scale: Scale, style: looks.Style, offset: float
+) -> tuple[Floats, Floats]:
+    """Draw a performance profile with three markers, and return where the last of those is."""
+    values, shares = np.array(curve.values("x")), np.array([0.0, *curve.values("y")])
+    start = np.array(scale.limits[:1])
+    marks = np.concatenate([scale.moved(start, (k + 0.6 + 0.8 * offset) / 3.1) for k in range(3)])
+    x = np.unique([*scale.limits, *np.clip(values, *scale.limits), *marks])
+    y, marked = shares[np.searchsorted(values, x, side="right")], np.searchsorted(x, marks)
+    axes.step(x, y, where="post", markevery=marked.tolist(), **style)
+    return x[marked[-1:]], y[marked[-1:]]
 
 
-def _tick_label(axis: str, level: Any) -> str:
-    if axis == "graph":
-        return graph_label(level)
-    if (axis, level) == ("leading_tap", "free"):
-        return "free (not local)"
-    if isinstance(level, str | bool):
-        return graph_label(str(level))
-    return f"{level:,}" if isinstance(level, int) else f"{level:g}"
+def _draw_bounds(axes: Axes, bounds: dict[str, dict[Any, float]], scale: Scale) -> None:
+    for name, values in bounds.items():
+        look = {**looks.BOUNDS[name][1], "zorder": 2}
+        first, y = next(iter(values.items()))
+        if first is None or len(scale.places) == 1:
+            axes.axhline(y, **look)
+        elif len(values) == 1:  # a short dash, since a line through one point would not show
+            ends = [scale.moved(scale.place([first]), side)[0] for side in (-0.04, 0.04)]
+            axes.plot(ends, [y, y], **look)
+        else:
+            heights = [values.get(level, np.nan) for level in scale.places]
+            axes.plot(list(scale.places.values()), heights, **look)
 
 
-def _along(own: pd.DataFrame, axis: str, places: dict[Any, float]) -> tuple[Floats, pd.DataFrame]:
-    """Return the horizontal positions of one curve's points, and its rows in the same order."""
-    if own[axis].isna().all():  # the method ignores this axis, so its curve is level
-        return np.array(list(places.values())), own.iloc[[0] * len(places)]
-    x = np.array([places[level] for level in own[axis]])
-    return np.sort(x), own.iloc[np.argsort(x)]
-
-
-def levels_of(rows: pd.DataFrame, axis: str) -> list[Any]:
-    return ordered(rows[axis].dropna().tolist())
+def diameter_of(chart: Chart, curves: list[Curve]) -> float | None:
+    """Return the graphs' mean diameter, if a panel has the share stable against F around it."""
+    if (chart.description.y, chart.description.x) != ("stable", "taps"):
+        return None
+    rows = (chart.rows[point["setting"]] for curve in curves for point in curve.points)
+    diameter, *others = {own.statistic("diameter").middle for own in rows}
+    taps = chart.selection.levels["taps"]
+    return diameter if not others and taps[0] <= diameter <= taps[-1] != taps[0] else None

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from statistics import NormalDist
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,10 +12,33 @@ from gss_methods.bounds.contradictions import BOUNDS
 from gss_methods.evaluation.evaluator import Status
 from gss_methods.experiment.axes import axes_among
 from gss_methods.experiment.columns import Column, columns_among
-from gss_methods.experiment.reporting.pages import ALWAYS, Page, pages, unswept
-from gss_methods.numerics.arrays import Flags, Floats
+from gss_methods.numerics.arrays import Flags, Floats, Indices
 
-QUARTILES = {"q25": 0.25, "median": 0.5, "q75": 0.75}
+
+class Statistic(NamedTuple):
+    """One column's typical value over some instances, and the two ends of its band."""
+
+    middle: float
+    low: float
+    high: float
+    known: int
+    """The number of instances that have a value. The others are left out."""
+
+
+def statistic(column: Column, values: Floats) -> Statistic:
+    """Return a column's median and quartiles, or for a flag its share and Wilson's interval.
+
+    A column whose summary is its mean gets that, with no band.
+    """
+    values = values[~np.isnan(values)]
+    if not (known := len(values)):
+        return Statistic(math.nan, math.nan, math.nan, 0)
+    if column.dtype == "bool":
+        return Statistic(float(values.mean()), *wilson_interval(int(values.sum()), known), known)
+    if column.summary == "mean":
+        return Statistic(float(values.mean()), math.nan, math.nan, known)
+    middle, low, high = percentiles(values, [0.5, 0.25, 0.75])
+    return Statistic(middle, low, high, known)
 
 
 def percentiles(values: Floats, fractions: Sequence[float]) -> list[float]:
@@ -57,13 +80,16 @@ def setting_keys(rows: pd.DataFrame) -> pd.DataFrame:
     return keys
 
 
+def groups(keys: pd.DataFrame) -> list[Indices]:
+    """Return the places of the rows that have each distinct value of these keys."""
+    numbers = keys.groupby(list(keys), dropna=False, sort=False).ngroup().to_numpy()
+    return np.split(np.argsort(numbers, kind="stable"), np.cumsum(np.bincount(numbers))[:-1])
+
+
 def summarise(rows: pd.DataFrame) -> pd.DataFrame:
     """Return the summary, which has a row of counts and percentiles for each setting."""
     keys = setting_keys(rows)
-    groups = keys.groupby(list(keys), dropna=False, sort=False).ngroup().to_numpy()
-    members = np.split(np.argsort(groups, kind="stable"), np.cumsum(np.bincount(groups))[:-1])
-
-    rows = with_ratios(rows)
+    members, rows = groups(keys), with_ratios(rows)
     data = {c: rows[c.name].to_numpy(float) for c in columns_among(rows.columns) if c.summary}
     statuses = {status.value: (rows["status"] == status).to_numpy() for status in Status}
     records = []
@@ -83,15 +109,13 @@ def _statistics(column: Column, values: Floats, stable: Flags) -> dict[str, Any]
     name, kind = column.name, column.summary
     if kind in ("count", "any"):
         return {name: int(values.sum()) if kind == "count" else bool(values.any())}
-    if kind == "mean":
-        return {f"{name}_mean": values.mean()}
-    if column.source == "metric":  # a design that is not stable has none
-        values, stable = values[~np.isnan(values)], stable[~np.isnan(values)]
-    wanted = QUARTILES if kind == "quartiles" else {"median": 0.5}
-    found = percentiles(
-        values[stable] if kind == "median of stable" else values, [*wanted.values()]
-    )
-    return {f"{name}_{part}": value for part, value in zip(wanted, found, strict=True)}
+    found = statistic(column, values[stable] if kind == "median of stable" else values)
+    if kind == "quartiles":
+        parts = {"q25": found.low, "median": found.middle, "q75": found.high, "count": found.known}
+        return {f"{name}_{part}": value for part, value in parts.items()}
+    if kind == "median" and found.known < len(values):  # a bound on some instances bounds no median
+        return {f"{name}_median": math.nan}
+    return {f"{name}_{'mean' if kind == 'mean' else 'median'}": found.middle}
 
 
 def with_ratios(rows: pd.DataFrame) -> pd.DataFrame:
@@ -104,6 +128,7 @@ def with_ratios(rows: pd.DataFrame) -> pd.DataFrame:
     derived: dict[str, Any] = {
         f"{n}_ratio": (v / optimum).mask(v == optimum, 1.0) for n, v in costs.items()
     }
+    derived["cost_ratio_squared"] = derived["cost_ratio"] ** 2
     derived["filters"] = rows["kind"].isin(["filter"])
     if "scenarios" in rows:  # a design that is not stable survives none
         failed = rows["status"] != Status.STABLE
@@ -111,62 +136,3 @@ def with_ratios(rows: pd.DataFrame) -> pd.DataFrame:
         derived["survived"] = derived["scenario_share"]  # for its mean, as most medians are 1
         derived["worst_cost_ratio"] = rows["worst_cost_ratio"].mask(failed, np.inf)
     return rows.assign(**derived)
-
-
-def prepared(table: pd.DataFrame) -> pd.DataFrame:
-    """Return the table with its settings filled in for display and for grouping.
-
-    A gamma that was searched for becomes "auto", and the norm of a method that reads none becomes
-    "".
-    """
-    keys = setting_keys(table)
-    gamma = keys["gamma"].astype(object).mask(table["gamma_auto"], "auto")
-    return table.assign(
-        **{name: keys[name] for name in keys.columns}
-        | {"gamma": gamma, "norm": table["norm"].fillna("")}
-    )
-
-
-def for_figures(table: pd.DataFrame) -> pd.DataFrame:
-    """Return the `prepared` table, with nulls for each parameter that a method does not sweep.
-
-    A parameter that has only one value would tell nothing in a figure.
-    """
-    table = prepared(table)
-    for axis, method in unswept(settings_of(table)):
-        table[axis] = table[axis].mask(table["method"] == method)
-    return table
-
-
-def has_free_tap(table: pd.DataFrame) -> "pd.Series[bool]":
-    """Flag the rows that were given a free leading tap and no delay, and so are not local.
-
-    With a delay, any leading tap is local.
-    """
-    return (table["leading_tap"] == "free").fillna(False).astype(bool) & (table["delay"] == 0)
-
-
-def settings_of(table: pd.DataFrame) -> Any:
-    """List the distinct settings of a prepared table, with None where a method ignores an axis."""
-    settings: Any = (
-        table[[axis.name for axis in axes_among(table.columns) if not axis.pooled]]
-        .drop_duplicates()
-        .astype(object)
-    )
-    return settings.where(settings.notna(), None).to_dict("records")
-
-
-def pages_of(table: pd.DataFrame) -> list[Page]:
-    """List the pages of figures for a summary that has been through `for_figures`."""
-    drawn = columns_among(
-        name.removesuffix("_q25") for name in table.columns if name.endswith("_q25")
-    )
-    return pages(settings_of(table), [c.name for c in drawn if c.name not in ALWAYS])
-
-
-def among(table: pd.DataFrame, fixed: dict[str, Any]) -> Flags:
-    """Flag the rows that have the `fixed` value on each of these axes, or that ignore the axis."""
-    chosen = np.ones(len(table), bool)
-    for axis, value in fixed.items():
-        chosen &= (table[axis].isna() | table[axis].isin([value])).to_numpy(bool)
-    return chosen

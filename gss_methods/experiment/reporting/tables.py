@@ -1,43 +1,68 @@
-"""The tables of an experiment as cells of text, for the screen, the report and LaTeX."""
+"""A table as cells of text in markup, for the screen, the report and LaTeX."""
 
-import re
-import unicodedata
+import math
+import textwrap
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
-from gss_methods.experiment.axes import axes_among, axis_named
-from gss_methods.experiment.columns import DISK_MARGIN, METRIC
-from gss_methods.experiment.reporting.looks import NORM_LABELS, Names, plain
+from gss_methods.experiment.reporting.latex import in_latex
+from gss_methods.experiment.reporting.names import MATHS, as_typed
+from gss_methods.experiment.rows import FORMAT_VERSION
 
-LATEX = {
-    **{mark: f"\\{mark}" for mark in "&%$#_{}"},
-    **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"},
-    **{"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "*": "{*}"},
-    **{
-        "∞": r"$\infty$",
-        "ℓ": r"$\ell$",
-        "₁": "$_1$",
-        "₂": "$_2$",
-        "±": r"$\pm$",
-        "–": "--",
-        "…": r"\dots{}",
-    },
-}
-ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327", "`'^~\"rvc", strict=True))
+FITTED = r"""% Needs booktabs. With graphicx, it shrinks to fit the line.
+% {comment} Results format {version}.
+\begingroup\footnotesize\setlength{{\tabcolsep}}{{4pt}}%
+\sbox0{{\begin{{tabular}}{{@{{}}{columns}@{{}}}}
+{lines}
+\end{{tabular}}}}%
+\ifdim\wd0>\linewidth\ifdefined\resizebox\sbox0{{\resizebox{{\linewidth}}{{!}}{{\usebox0}}}}\fi\fi
+\leavevmode{body}%
+\endgroup
+"""
+WITH_NOTES = r"\parbox{{\wd0}}{{\usebox0\par\smallskip\scriptsize\raggedright {}}}"
+
+
+class Heading(NamedTuple):
+    """A cell of a table's head, which may stand over several columns."""
+
+    text: str
+    span: int = 1
 
 
 @dataclass(frozen=True)
 class Table:
-    """A table of text, whose first `labels` columns name a row and whose others hold numbers."""
+    """A table whose first `labels` columns name a row, and whose others hold numbers.
 
-    header: list[str]
-    rows: list[list[str]]
+    A row of one cell in a wider table is the title of the rows that follow it.
+    """
+
+    head: Sequence[Sequence[Heading]]
+    rows: Sequence[Sequence[str]]
     labels: int
+    notes: Sequence[str] = ()
+
+    @classmethod
+    def of(
+        cls,
+        titles: Sequence[str],
+        rows: Sequence[Sequence[str]],
+        labels: int,
+        notes: Sequence[str] = (),
+    ) -> "Table":
+        """Make a table that has one title for each column."""
+        return cls([list(map(Heading, titles))], rows, labels, notes)
+
+    @property
+    def width(self) -> int:
+        return sum(heading.span for heading in self.head[0])
 
     def text(self) -> str:
-        lines = [self.header, *self.rows]
+        """Return a table that has one title for each column as plain text."""
+        lines = [[heading.text for heading in self.head[0]], *self.rows]
+        lines = [list(map(as_typed, line)) for line in lines]
         widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
         justify = [str.ljust] * self.labels + [str.rjust] * (len(widths) - self.labels)
         return "\n".join(
@@ -45,128 +70,58 @@ class Table:
             for line in lines
         )
 
-    def latex(self, note: str) -> str:
-        """Return the table as a LaTeX tabular for booktabs, with `note` in a comment above it."""
-        header, *rows = (
-            " & ".join(map(_in_latex, line)) + r" \\" for line in [self.header, *self.rows]
-        )
-        columns = "l" * self.labels + "r" * (len(self.header) - self.labels)
-        lines = [f"% {note}", rf"\begin{{tabular}}{{{columns}}}", r"\toprule", header, r"\midrule"]
-        return "\n".join([*lines, *rows, r"\bottomrule", r"\end{tabular}", ""])
-
-
-def _in_latex(text: str) -> str:
-    """Escape text for LaTeX. A character that plain pdfLaTeX lacks is written as its code point."""
-
-    def one(letter: str) -> str:
-        base, *marks = list(unicodedata.normalize("NFD", letter))
-        greek = re.fullmatch(r"GREEK SMALL LETTER (?!OMICRON)(\w+)", unicodedata.name(letter, ""))
-        if letter in LATEX or letter.isascii():
-            return LATEX.get(letter, letter if letter.isprintable() else " ")
-        if base.isascii() and base.isalpha() and len(marks) == 1 and marks[0] in ACCENTS:
-            return f"\\{ACCENTS[marks[0]]}{{{base}}}"
-        return (
-            f"$\\{greek[1].lower().replace('lamda', 'lambda')}$"
-            if greek
-            else f"U+{ord(letter):04X}"
+    def latex(self, comment: str) -> str:
+        """Return the table as a tabular for booktabs, with its notes below it."""
+        lines = [r"\toprule"]
+        for headings in self.head:
+            lines += self._head_in_latex(headings, is_last=headings is self.head[-1])
+        for k, row in enumerate(self.rows):
+            is_title = len(row) < self.width
+            if is_title or not k:
+                lines.append(r"\midrule")
+            cells = " & ".join(map(in_latex, row))
+            title = rf"\multicolumn{{{self.width}}}{{@{{}}l@{{}}}}{{\itshape {cells}}}"
+            lines.append(rf"{title if is_title else cells} \\")
+        notes = in_latex(" ".join(self.notes))
+        return FITTED.format(
+            version=FORMAT_VERSION,
+            comment=comment,
+            columns="l" * self.labels + "r" * (self.width - self.labels),
+            lines="\n".join([*lines, r"\bottomrule"]),
+            body=WITH_NOTES.format(notes) if notes else r"\usebox0",
         )
 
-    return "".join(map(one, text))
+    def _head_in_latex(self, headings: Sequence[Heading], is_last: bool) -> list[str]:
+        """Write one row of the head. A title that is longer than the cells below it is wrapped."""
+        cells, rules, start = [], [], 0
+        for text, span in headings:
+            below = (row[start : start + span] for row in self.rows if len(row) == self.width)
+            room = max((len("  ".join(own)) for own in below), default=0)
+            room = max(room, math.ceil(len(text) / 2) + 2, 10)
+            words = (
+                [text] if MATHS.search(text) else textwrap.wrap(text, room, break_long_words=False)
+            )
+            is_label, cell = start < self.labels, r" \\ ".join(map(in_latex, words))
+            side = ("l" if is_label else "r") if span == 1 else ("r" if is_label else "c")
+            if len(words) > 1:
+                cell = rf"\begin{{tabular}}[b]{{@{{}}{side}@{{}}}}{cell}\end{{tabular}}"
+            if span > 1:
+                edge = "@{}" if start + span == self.width else ""
+                cell = rf"\multicolumn{{{span}}}{{{side}{edge}}}{{{cell}}}"
+            if not is_label and not is_last:
+                rules.append(rf"\cmidrule(l){{{start + 1}-{start + span}}}")
+            cells.append(cell)
+            start += span
+        return [" & ".join(cells) + r" \\", *(["".join(rules)] if rules else [])]
 
 
-def cell(value: Any, digits: int = 5) -> str:
-    if pd.isna(value) or value == "":
+def cell(value: Any, form: str = ".5g") -> str:
+    """Write a number in this format, with a dash for none."""
+    if pd.isna(value):
         return "–"
-    return f"{value:.{digits}g}".replace("inf", "∞") if isinstance(value, float) else str(value)
+    text = format(value, form).replace("inf", "∞")
+    return f"−{text[1:]}" if text.startswith("-") else text
 
 
 def ratio(value: float) -> str:
-    return f"{value:.3f}" if abs(value) < 1000 else cell(value, 3)
-
-
-def varying(table: pd.DataFrame) -> list[str]:
-    """Return "method", followed by the axes that tell one method's rows apart."""
-    axes = [axis.name for axis in axes_among(table.columns) if axis.name != "method"]
-    own = table.groupby("method")[axes].nunique().max()
-    return [
-        "method",
-        *(
-            name
-            for name in axes
-            if own[name] > 1 or (name == "design_for" and table[name].nunique() > 1)
-        ),
-    ]
-
-
-def setting_cells(row: Any, axes: list[str], names: Names) -> list[str]:
-    def one(axis: str) -> str:
-        if axis == "method":
-            return names.method(row[axis])
-        text = "–" if pd.isna(row[axis]) or row[axis] == "" else plain(row[axis])
-        return NORM_LABELS.get(text, text) if axis == "norm" else text
-
-    return list(map(one, axes))
-
-
-def titles(axes: list[str], names: Names) -> list[str]:
-    return [names.column(name, axis_named(name).title) for name in axes]
-
-
-def summary_table(summary: pd.DataFrame, names: Names, full: bool) -> Table:
-    """Lay out the summary as a table: in `full` for the report, or narrow enough for a paper."""
-    axes = varying(summary)
-    measured = [f"{n}" for n in summary if f"{n}".startswith(METRIC) and f"{n}".endswith("_median")]
-
-    def figures(row: Any) -> dict[str, str]:
-        found = {"Stable": f"{row['stable']} / {row['solves']}"}
-        if full:
-            cost = cell(row["cost_median"])
-            if row["estimated"] and row["stable"]:
-                cost += f" ± {row['cost_error_median']:.2g} (estimate)"
-            found["95% interval"] = f"{row['share_low']:.0%} to {row['share_high']:.0%}"
-            found |= {"Certified": cell(row["certified"]), "Cost": cost}
-        found["Cost / optimum"] = ratio(row["cost_ratio_median"])
-        found["Quartiles"] = f"{ratio(row['cost_ratio_q25'])} to {ratio(row['cost_ratio_q75'])}"
-        if full:
-            floor = row[
-                "filter_floor_ratio_median" if row["filters"] else "local_floor_ratio_median"
-            ]
-            found |= {"Floor": ratio(floor), "Messages": cell(row["messages_per_step_median"])}
-            found["Seconds"] = cell(row["seconds_median"], 2)
-        if "scenario_share_median" in row:
-            found["Scenarios survived"] = f"{row['survived_mean']:.1%}".replace("nan%", "–")
-            found["Worst / optimum"] = ratio(row["worst_cost_ratio_median"])
-        return found
-
-    records = summary.to_dict("records")
-    header = list(figures(records[0]))
-    for name in (name.removesuffix("_median") for name in measured):
-        title = names.column(name, name.removeprefix(METRIC))
-        is_estimate = name == DISK_MARGIN and summary["estimated"].any()
-        header.append(f"{title} (estimate)" if is_estimate else title)
-    rows = [
-        [
-            *setting_cells(row, axes, names),
-            *figures(row).values(),
-            *(cell(row[name], 4) for name in measured),
-        ]
-        for row in records
-    ]
-    return Table([*titles(axes, names), *header], rows, len(axes))
-
-
-def paired_table(paired: pd.DataFrame, names: Names) -> Table:
-    axes = varying(paired) if len(paired) else ["method"]
-    rows = [
-        [
-            *setting_cells(row, axes, names),
-            names.method(row["rival"]) + (f" ({row['against']})" if row["against"] else ""),
-            *(str(row[name]) for name in ("wins", "ties", "losses", "pairs")),
-            ratio(row["ratio"]),
-            "–" if pd.isna(row["low"]) else f"{ratio(row['low'])} to {ratio(row['high'])}",
-        ]
-        for row in paired.to_dict("records")
-        if row["wins"] + row["ties"] + row["losses"]
-    ]
-    header = ["Rival", "Wins", "Ties", "Losses", "Both stable", "Cost ratio", "95% interval"]
-    return Table([*titles(axes, names), *header], rows, len(axes) + 1)
+    return cell(value, ".3f" if abs(value) < 1000 else ".3g")

@@ -77,13 +77,13 @@ def test_an_edit_to_the_package_reruns_only_what_it_can_change(
             "experiment/reporting/figures.py",
             "MAX_COLUMNS = 4",
             "MAX_COLUMNS = 3",
-            ["plot", "report"],
+            ["plot"],
         ),
         (
             "experiment/reporting/summary.py",
             "inv_cdf(0.975)",
             "inv_cdf(0.95)",
-            ["aggregate", "plot", "report"],
+            ["aggregate", "plot"],
         ),
     ],
 )
