@@ -10,7 +10,10 @@ horizons: [5, 10]
 gammas: [0.8, 0.98]
 leading_taps: [free, scalar]
 solver: native
-# The others have one value here. Each comment gives a sweep, and what else it needs.
+figures:
+  cost_by_horizon: {x: taps, y: cost_ratio, lines: [method, horizon]}
+  stable_by_gamma: {x: taps, y: stable, lines: [method, gamma]}
+# The other axes have one value here. Each comment gives a sweep, and what else it needs.
 family_parameters: {}  # {R: [0.1, 1]}
 delays: [0]  # [0, 0.5, 1]
 sensor_noises: [0]  # [0, 0.1], with a method that takes sensors, such as local_lqg

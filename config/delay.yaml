@@ -8,3 +8,4 @@ taps: [3]
 delays: [0, 0.5, 1, 2]
 leading_taps: [scalar]
 seeds_per_job: 25
+figures: [stable_vs_delay, cost_ratio_vs_delay]

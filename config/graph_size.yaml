@@ -10,3 +10,4 @@ norms: [hinf]
 taps: [2, 3, 5]
 leading_taps: [scalar]
 seeds_per_job: 5
+figures: [cost_ratio_vs_nodes, seconds_vs_nodes]

@@ -10,3 +10,6 @@ methods: [robust_sls, refined]
 norms: [hinf]
 taps: [2, 3, 5]
 leading_taps: [scalar]
+figures:
+  cost: {x: nodes, y: cost_ratio, lines: [method, taps]}
+  seconds: {x: nodes, y: seconds, lines: [method, taps]}

@@ -8,3 +8,4 @@ nodes: [8]
 seeds: 5
 methods: [sparse_gain, local_lqg, local_sls, truncated_gain]
 taps: [1, 2, 3]
+figures: [cost_ratio_vs_messages]

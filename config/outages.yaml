@@ -16,3 +16,4 @@ taps: [2]
 scenarios: lines
 design_for: [nominal, scenarios]
 metrics: [disk_margin]
+figures: [cost_ratio_vs_scenario_share, worst_cost_ratio_vs_cost_ratio]

@@ -13,3 +13,4 @@ taps: [2]
 scenarios: lines
 design_for: [nominal, scenarios]
 metrics: [disk_margin]
+figures: [cost_ratio_vs_scenario_share]

@@ -6,3 +6,4 @@ methods: [static_truncation, naive_projection, robust_projection, robust_sls, re
 norms: [hinf]
 taps: [1, 2, 3, 4, 5, 6, 7, 8]
 leading_taps: [free, scalar]
+figures: [stable_vs_taps, cost_ratio_vs_taps]

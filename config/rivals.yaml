@@ -8,3 +8,9 @@ methods:
 norms: [hinf]
 taps: [2, 3, 4, 5, 6]
 leading_taps: [scalar]
+figures:
+  performance_profile:
+  stable_vs_taps:
+  tradeoff: {x: messages_per_step, y: cost_ratio, along: taps, width: 7}
+tables:
+  rivals: {rows: method, columns: taps, values: [stable, cost_ratio]}

@@ -10,3 +10,4 @@ sensor_noises: [0.001, 0.01, 0.1, 1, 10]
 seeds: 10
 methods: [sparse_gain, local_lqg]
 taps: [1, 2]
+figures: [cost_ratio_vs_sensor_noise]
