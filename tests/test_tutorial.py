@@ -66,11 +66,16 @@ def test_the_second_tutorial_finds_its_bug_and_writes_its_table(tmp_path):
         done = subprocess.run(["sh", "-ec", script], capture_output=True, text=True, **options)
         return done.returncode, done.stdout + done.stderr
 
-    start, first, broken, mended = re.findall(r"```sh\n(.*?)```", SECOND, re.S)
+    start, first, broken, mended, paper = re.findall(r"```sh\n(.*?)```", SECOND, re.S)
     assert "80 solves: 80 stable" in run(start + first)[1]
     assert run(broken)[1].endswith(re.search(r"```text\n(.*?)```", SECOND, re.S)[1])
     code, text = run("gss replay results/ponds 10 --pdb", "p 1000 * weight\nq\n")
     assert code == 1 and "(Pdb) 250.0" in text
     code, text = run(mended)
     assert code == 0 and "80 of 80 solves reused" in text and "stable 0 -> 60" in text
-    assert (tmp_path / "results/ponds/tables/paired.tex").read_text().count("Ours") == 6
+    assert (tmp_path / "results/ponds/tables/paired.tex").read_text().count("0/0/10") == 6
+
+    if shutil.which("pdflatex"):
+        (tmp_path / "paper.tex").write_text(re.search(r"```latex\n(.*?)```", SECOND, re.S)[1])
+        code, text = run(paper)
+        assert code == 0 and "Overfull" not in text and "(1 page," in text
