@@ -35,7 +35,7 @@ def plot(run: Run, stamps: Stamps, processes: int) -> None:
     asked = [p.removeprefix("figures/") for p in run.products if p.startswith("figures/")]
     figures = shown | automatic.figures_called(outline, config, asked)
 
-    stamps.withdraw_outdated()
+    stamps.withdraw_outdated("report")
     for folder in FOLDERS:
         (run.home / folder).mkdir(exist_ok=True)
     due = [name for name in figures if not stamps.is_current(f"figures/{name}")]

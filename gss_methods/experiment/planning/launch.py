@@ -54,11 +54,9 @@ def launch(config: Config, request: Request, prefix: str = "", slots: int | None
         stamps = Stamps(run, stored)
         due = _due(run, stamps, request.forced)
         steps = [step for step in STEPS if step in due]
-        kept = []
-        if "plot" in due and not (
-            run.jobs or "plot" in request.forced or targets.may_name_a_folder()
-        ):
-            kept = list(filter(stamps.is_current, stamps.present()))
+        starts_afresh = run.jobs or "plot" in request.forced or targets.may_name_a_folder()
+        may_keep = "plot" in due and not starts_afresh
+        kept = list(filter(stamps.is_current, stamps.present())) if may_keep else []
         # One job for both steps spares a start of Python and of pandas, which is a fifth of a short
         # rerun. Snakemake then takes the last run's results for given, so they have to be there.
         if {"aggregate", "plot"} <= due and targets.are_all_drawn(config):

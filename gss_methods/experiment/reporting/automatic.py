@@ -45,7 +45,7 @@ def automatic_figures(outline: Outline) -> Figures:
 
     def rank(name: str) -> tuple[bool, int, bool]:
         figure = found[name]
-        is_flat = len(everything.levels.get(figure.x, "..")) < 2
+        is_flat = figure.x in outline.axes and len(everything.levels[figure.x]) < 2
         return is_flat, figure.page or 1, figure.y == "seconds"
 
     return {name: found[name] for name in sorted(found, key=rank)}

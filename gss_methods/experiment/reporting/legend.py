@@ -96,6 +96,6 @@ def _caveats(chart: Chart, names: Names, quantities: list[Column], drawn: Lines)
     for column in quantities:
         if count := sum(rows.estimates(column.name) for rows in chart.rows.values()):
             what = "costs" if column.unit else "margins"
-            yield f"{what} are estimates" if count == stable else f"{count:,} {what} are estimates"
+            yield f"{what} are estimates" if count == stable else f"estimated {what}: {count:,}"
     if unsolved:
         yield f"{unsolved:,} unsolved, counted as not stable"

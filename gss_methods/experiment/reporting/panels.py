@@ -132,7 +132,7 @@ def _draw_curve(
                 is_infinite, across.moved(x, offset * min(0.16, 0.8 / len(across.places))), x
             )
     if is_infinite.any():
-        axes.plot(x[is_infinite], y[is_infinite], **{**style, "linestyle": "none"})
+        axes.plot(x[is_infinite], y[is_infinite], **{**style, "linestyle": "none"}, clip_on=False)
     joined = np.where(is_infinite, np.nan, y)
     if has_band:
         low, high = (up.clipped(curve.values(key)) for key in ("low", "high"))

@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -29,10 +30,8 @@ class Pivot:
         self.description, self._names = description, outcomes.names(description)
         self._selection = selection = outcomes.outline.select(description)
         named = [*description.rows, *description.columns]
-        self._down, self._across = (
-            [*description.rows, *selection.further(named)],
-            description.columns,
-        )
+        self._down = [*description.rows, *selection.further(named)]
+        self._across = description.columns
         self._rows = outcomes.rows(selection)
         self._stable = sum(rows.count("stable") for rows in self._rows.values())
         self._statistics = {
@@ -41,13 +40,15 @@ class Pivot:
             for name in description.values
         }
         down, across = self._keys(self._down), self._keys(self._across)
-        self._row_keys, self._column_keys = (
-            self._in_order(*own) for own in ((down, self._down), (across, self._across))
-        )
+        self._row_keys = self._in_order(down, self._down)
+        self._column_keys = self._in_order(across, self._across)
         self._cells = {(r, c): s for s in self._rows for r in down[s] for c in across[s]}
 
     def _keys(self, axes: Sequence[str]) -> dict[Setting, list[Key]]:
-        """Find the rows or the columns in which each setting stands, by their values on `axes`."""
+        """Find the rows or the columns in which each setting stands, by their values on `axes`.
+
+        A setting with gaps on those axes stands wherever other settings have filled them in.
+        """
         keys = {setting: tuple(setting[axis] for axis in axes) for setting in self._rows}
         distinct = set(keys.values())
         fuller: dict[Key, set[Key]] = {key: set() for key in distinct}
@@ -79,19 +80,16 @@ class Pivot:
         """Return the table as numbers, with the counts of any value that some instances lack."""
         columns: dict[Key, list[float]] = {}
         for name in self.description.values:
-            parts = {name: 0} | (
-                {f"{name}_low": 1, f"{name}_high": 2} if name in self.description.quartiles else {}
-            )
-            if any(
-                self._statistics[s, name].known < rows.instances for s, rows in self._rows.items()
-            ):
-                parts[f"{name}_count"] = 3
-            for title, part in parts.items():
-                for key in self._column_keys:
-                    settings = (self._cells.get((row, key)) for row in self._row_keys)
-                    columns[title, *key] = [
-                        (self._statistics[s, name] if s else NOTHING)[part] for s in settings
-                    ]
+            parts = {name: "middle"}
+            if name in self.description.quartiles:
+                parts |= {f"{name}_low": "low", f"{name}_high": "high"}
+            counts = ((self._statistics[s, name].known, rows) for s, rows in self._rows.items())
+            if any(known < rows.instances for known, rows in counts):
+                parts[f"{name}_count"] = "known"
+            for (title, part), key in product(parts.items(), self._column_keys):
+                settings = (self._cells.get((row, key)) for row in self._row_keys)
+                found = (self._statistics[s, name] if s else NOTHING for s in settings)
+                columns[title, *key] = [getattr(own, part) for own in found]
         index = _index(self._row_keys, self._down) if self._down else None
         heads = _index(list(columns), [None, *self._across])
         return pd.DataFrame(dict(enumerate(columns.values())), index=index).set_axis(heads, axis=1)
@@ -134,7 +132,7 @@ class Pivot:
         return sum(rows.estimates(name) for rows in self._rows.values())
 
     def _form(self, name: str) -> str:
-        """Return one format for all of a value's cells, in which the least has three digits."""
+        """Return one format for all of a value's cells, in which the least has enough digits."""
         column, decimals = column_named(name), self.description.decimals
         if column.unit == "share" or column.dtype == "bool":
             return ".1%" if column.summary == "mean" else ".0%"
@@ -145,9 +143,10 @@ class Pivot:
         if decimals is None and column.unit in ("ratio", "squared ratio"):
             decimals = 3
         if decimals is None and len(sizes):
-            decimals = max(2 - math.floor(math.log10(sizes.min())), 0)
+            digits = 4 if column.unit == "norm" else 3
+            decimals = max(digits - 1 - math.floor(math.log10(sizes.min())), 0)
             if decimals > 5 or sizes.max() > 1e3 * sizes.min():
-                return ".3g"
+                return f".{digits}g"
         return f".{decimals or 0}f"
 
     def _cell(self, setting: Any, name: str, form: str) -> str:
@@ -171,7 +170,7 @@ class Pivot:
         if any(0 < known < rows.instances for known, rows in counts):
             yield "In parentheses: the number of instances that have a value, where not all do."
         if 0 < (count := max(map(self._estimates, self.description.values))) < self._stable:
-            yield f"The costs of {count:,} designs are estimates."
+            yield f"Designs whose cost is an estimate: {count:,}."
         unsolved = Counter[str]()
         for setting, rows in self._rows.items():
             unsolved[self._names.value("method", setting["method"])] += rows.count("unsolved")
