@@ -188,7 +188,8 @@ class Results:
         first, second : str
             The names of the methods. Each setting of the first is compared with the second at the
             same plant, taps and so on. If the second has several such settings, the one with the
-            best record against the first is taken.
+            best record against the first is taken. Costs are compared between designs for the
+            same aim, nominal or scenarios, if the second has one.
         value : str
             The numeric column to compare, such as "metric_gap". A solve with no stable design is
             worse than any value. An instance on which a stable design has no value is left out.
@@ -202,9 +203,10 @@ class Results:
             A row for each setting of the first, and in ``against`` the second's setting. ``wins``,
             ``ties`` and ``losses`` count instances; values within 0.01% tie, as do two designs that
             are not stable. ``unsolved`` and ``rival_unsolved`` count those that crashed or gave up.
-            ``pairs`` counts the instances on which both are stable and have a value. On those,
-            ``difference`` is the mean of first less second, and ``ratio`` is the geometric mean of
-            first over second, with Student's 95% interval from ``low`` to ``high``.
+            ``pairs`` counts the instances on which both are stable and have a finite value. On
+            those, ``difference`` is the mean of first less second. For positive values, ``ratio``
+            is the geometric mean of first over second, and ``low`` and ``high`` are Student's 95%
+            interval.
         """
         from gss_methods.experiment.reporting.paired import Comparisons
 

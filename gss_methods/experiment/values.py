@@ -69,7 +69,8 @@ def faults(failure: ValidationError, model: type[BaseModel]) -> Iterator[tuple[s
     for error in failure.errors():
         key, cause = str(error["loc"][0]), error["msg"].removeprefix("Value error, ")
         if error["type"] in ("extra_forbidden", "invalid_key"):
-            cause = f"no such key; {suggestion(key, list(model.model_fields))}"
+            advice = suggestion(key, list(model.model_fields))
+            cause = f"no such key; {'put a space after the colon' if ':' in key else advice}"
         elif error["type"] == "missing":
             cause = "this key is needed"
         elif error["type"] != "value_error":

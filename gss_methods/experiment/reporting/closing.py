@@ -12,11 +12,10 @@ from gss_methods.experiment.axes import NOMINAL
 from gss_methods.experiment.columns import column_named
 from gss_methods.experiment.reporting.changes import replaced_values
 from gss_methods.experiment.reporting.names import Names, as_typed, escaped
-from gss_methods.experiment.reporting.outcomes import Outcomes
+from gss_methods.experiment.reporting.outcomes import Outcomes, Rows
 from gss_methods.experiment.reporting.selection import is_parameter
 from gss_methods.experiment.reporting.summary import percentiles, statistic
 from gss_methods.experiment.reporting.tables import Table, cell
-from gss_methods.numerics.arrays import Indices
 from gss_methods.provenance.usage import portable
 
 SHOWN_CHANGES = 6
@@ -33,19 +32,19 @@ def methods_table(rows: pd.DataFrame) -> str:
     selection = outcomes.outline.select()
     varying = selection.further(["method", "design_for"])
     parameters = list(filter(is_parameter, varying))
-    variants = defaultdict[str, dict[str, list[Indices]]](lambda: defaultdict(list))
+    variants = defaultdict[str, dict[str, list[Rows]]](lambda: defaultdict(list))
     for setting, own in outcomes.rows(selection).items():
         method, aim = setting["method"], setting["design_for"]
         values = as_typed(names.setting({axis: setting[axis] for axis in parameters}))
-        variants[method if aim == NOMINAL else f"{method} for {aim}"][values].append(own.places)
+        variants[method if aim == NOMINAL else f"{method} for {aim}"][values].append(own)
     titles = ["method", "stable", "unsolved", "median cost / optimum", "median seconds"]
     lines = []
     for method, own_variants in variants.items():
         if (count := len(own_variants)) > SHOWN_VARIANTS:
             own_variants = {f"{count} variants pooled": sum(own_variants.values(), [])}
-        for values, places in own_variants.items():
+        for values, pooled_rows in own_variants.items():
             name = escaped(f"{method} ({values})" if values else method)
-            lines.append([name, *_cells(outcomes, np.concatenate(places))])
+            lines.append([name, *_cells(outcomes, pooled_rows)])
     if outcomes.outline.has_scenarios:
         titles.append("scenarios survived")
     table = Table.of(titles, lines, 1).text()
@@ -61,10 +60,15 @@ def methods_table(rows: pd.DataFrame) -> str:
     return f"{table}\n{tally}"
 
 
-def _cells(outcomes: Outcomes, places: Indices) -> list[str]:
-    """Return the numbers of one line of the table, which pools the rows at these places."""
+def _cells(outcomes: Outcomes, rows: list[Rows]) -> list[str]:
+    """Return the numbers of one line of the table, which pools the rows of several settings."""
+    places = np.concatenate([own.places for own in rows])
+    skipped = sum(own.instances for own in rows) - len(places)
     stable, unsolved = (int(outcomes.values(s)[places].sum()) for s in ("stable", "unsolved"))
-    cells = [f"{stable} of {len(places)}", str(unsolved)]
+    cells = [
+        f"{stable} of {len(places)}" + (f" ({skipped} skipped)" if skipped else ""),
+        str(unsolved),
+    ]
     forms = {"cost_ratio": ".4g", "seconds": ".4g"}
     for name, form in (
         forms | ({"survived": ".1%"} if outcomes.outline.has_scenarios else {})

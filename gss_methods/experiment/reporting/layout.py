@@ -98,7 +98,7 @@ def arrange(
     y_ticks = max((width_of(t, size_of("ytick.labelsize")) for t in y.ticks.values()), default=0)
     left = 2 * PAD + height_of(y_label, label_size) + y_ticks + TICK
     pitch = max((width - left) / columns, 0.7)
-    x, slanted, gap = _fitted(x, pitch)
+    x, slanted, gap = _fitted(x, pitch, has_neighbours=columns > 1)
     wide = pitch - gap
     below = (
         TICK + height_of("0", size_of("xtick.labelsize")) + slanted * math.sin(math.radians(SLANT))
@@ -133,16 +133,18 @@ def arrange(
     return panels
 
 
-def _fitted(scale: Scale, pitch: float) -> tuple[Scale, float, float]:
+def _fitted(scale: Scale, pitch: float, has_neighbours: bool) -> tuple[Scale, float, float]:
     """Fit a horizontal scale's labels to a panel that, with the gap after it, is `pitch` wide.
 
     Numbers that would touch are left out, and words are slanted. Return the scale, the length of
-    its slanted labels or 0, and the gap that the last label needs.
+    its slanted labels or 0, and the gap that the outer labels need.
     """
     size = size_of("xtick.labelsize")
     lengths = {place: width_of(text, size) for place, text in scale.ticks.items()}
     beyond = (n / 2 - (1 - scale.share(place)) * (pitch - n / 2) for place, n in lengths.items())
-    gap = min(max(GAP, PAD + max(beyond, default=0)), pitch / 2)
+    before = (n / 2 - scale.share(place) * (pitch - n) for place, n in lengths.items())
+    overhang = max(beyond, default=0) + (max([0, *before]) if has_neighbours else 0)
+    gap = min(max(GAP, 2 * PAD + overhang), pitch / 2)
 
     def apart(halves: dict[float, float], width: float) -> dict[float, str]:
         kept, edge = {}, math.inf

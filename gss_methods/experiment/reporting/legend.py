@@ -86,6 +86,8 @@ def _marks(chart: Chart, names: Names) -> Iterator[str]:
 
 
 def _caveats(chart: Chart, names: Names, quantities: list[Column], drawn: Lines) -> Iterator[str]:
+    if left_out := chart.selection.left_out:
+        yield f"not run at these values: {names.methods(left_out)}"
     if any(map(panels.count_label, chart.points)):
         yield "k/n: only k of the n instances have a value"
     if absent := dict.fromkeys(curve.line for curve in chart.curves if curve.line not in drawn):

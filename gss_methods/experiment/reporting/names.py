@@ -5,7 +5,8 @@ only text has a backslash before it. Only a label can hold maths.
 """
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cache
 from typing import Any
 
 from gss_methods.experiment.axes import axis_named
@@ -42,9 +43,16 @@ def _markup(label: str) -> str:
     return "".join(pieces)
 
 
+def has_bad_maths(label: str) -> bool:
+    return any(is_maths and not _parses(f"${piece}$") for piece, is_maths in parts(label))
+
+
+@cache
 def _parses(maths: str) -> bool:
     from matplotlib.mathtext import MathTextParser
 
+    if not maths.isprintable():  # double quotes in YAML turn the start of \theta into a tab
+        return False
     try:
         MathTextParser("path").parse(maths)
     except (ValueError, RecursionError):
@@ -87,6 +95,9 @@ class Names:
         text = " ".join(plain(value).split()) if value != float("inf") else "∞"
         is_long = axis in ("graph", "plant") and len(text) > LONGEST_VALUE
         return escaped(f"…{text[1 - LONGEST_VALUE :]}" if is_long else text)
+
+    def methods(self, methods: Sequence[str]) -> str:
+        return ", ".join(self.value("method", method) for method in methods)
 
     def setting(self, setting: Setting) -> str:
         """Return the values of some axes as a phrase, such as "Ours, F = 2, weight = 4"."""

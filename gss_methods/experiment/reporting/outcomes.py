@@ -16,7 +16,7 @@ from gss_methods.experiment.reporting.names import Names
 from gss_methods.experiment.reporting.outline import Outline
 from gss_methods.experiment.reporting.selection import Selection, Setting
 from gss_methods.experiment.reporting.summary import Statistic, groups, statistic, with_ratios
-from gss_methods.numerics.arrays import Floats, Indices
+from gss_methods.numerics.arrays import Flags, Floats, Indices
 
 
 class Outcomes:
@@ -62,10 +62,14 @@ class Outcomes:
             self._columns[name] = column.to_numpy(float, na_value=np.nan)
         return self._columns[name]
 
+    def fails(self, name: str) -> Flags:
+        """Flag the rows with no stable design, which in this column are worse than any value."""
+        return (self.values(Status.STABLE) == 0) & (column_named(name) not in STATUSES)
+
     def losses(self, name: str, higher_is_better: bool = False) -> Floats:
-        """Return a column so that lower is better, and a solve with no stable design is worst."""
+        """Return a column so that lower is better, with infinity in the rows that fail."""
         values = -self.values(name) if higher_is_better else self.values(name)
-        return np.where(self.values(Status.STABLE), values, np.inf)
+        return np.where(self.fails(name), np.inf, values)
 
     def rows(self, selection: Selection) -> dict[SweepSetting, "Rows"]:
         """Return the rows of each setting of a selection."""

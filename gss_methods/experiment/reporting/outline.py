@@ -147,6 +147,8 @@ class Outline:
         for name in table.values:
             self.check_quantity("values", name)
         if extra := [name for name in table.quartiles if name not in table.values]:
-            raise InputError(f"quartiles: {extra[0]!r} is not among the values")
+            raise InputError(
+                f"quartiles: {extra[0]!r} is not among the values; list some of {table.values}"
+            )
         if both := [axis for axis in table.rows if axis in table.columns]:
             raise InputError(f"{both[0]} is among both the rows and the columns")

@@ -13,6 +13,7 @@ from gss_methods.experiment.axes import SweepSetting, axis_named
 from gss_methods.experiment.columns import column_named
 from gss_methods.experiment.reporting.names import Names, as_typed
 from gss_methods.experiment.reporting.outcomes import Outcomes
+from gss_methods.experiment.reporting.points import COSTS
 from gss_methods.experiment.reporting.selection import Setting, is_parameter
 from gss_methods.experiment.reporting.summary import percentiles
 from gss_methods.experiment.reporting.tables import Table, ratio
@@ -42,17 +43,15 @@ class Record(NamedTuple):
     difference: float
     unsolved: int
     rival_unsolved: int
-    margin: float = 0.0
-    """The mean by which the values are better than the rival's."""
+    lead: tuple[float, ...]
+    """A key that sorts the worst record first.
 
-    @property
-    def lead(self) -> tuple[float, int, float]:
-        """A key that sorts the worst record first: by wins less losses, wins, and the margin."""
-        count = self.wins + self.ties + self.losses
-        return (self.wins - self.losses) / count if count else np.inf, self.wins, self.margin
+    It compares the share of wins less losses, then the wins, then how often the rival fails, and
+    last the mean by which the values are better than the rival's.
+    """
 
 
-NO_RECORD = Record(0, 0, 0, 0, np.nan, np.nan, np.nan, np.nan, 0, 0)
+NO_RECORD = Record(0, 0, 0, 0, np.nan, np.nan, np.nan, np.nan, 0, 0, (np.inf,))
 
 
 class Pair(NamedTuple):
@@ -73,7 +72,8 @@ class Comparisons:
         if higher_is_better is None:
             higher_is_better = column_named(value).higher_is_better
         self._outcomes, self._sign = outcomes, -1 if higher_is_better else 1
-        self._losses = outcomes.losses(value, higher_is_better)
+        self._losses, self._fails = outcomes.losses(value, higher_is_better), outcomes.fails(value)
+        self._is_cost = value in COSTS
         self.selection = outcomes.outline.select()
         self.rows = outcomes.rows(self.selection)
         self._by_method = defaultdict[str, list[SweepSetting]](list)
@@ -90,23 +90,28 @@ class Comparisons:
         ours, theirs = (self._outcomes.instances[own] for own in places)
         shared = np.intersect1d(ours, theirs, assume_unique=True, return_indices=True)[1:]
         rows = [own[k] for own, k in zip(places, shared, strict=True)]
-        a, b = (self._losses[own] for own in rows)
-        both = np.isfinite(a) & np.isfinite(b)
-        with np.errstate(all="ignore"):
-            is_apart = np.abs(a - b) > TIE * np.minimum(np.abs(a), np.abs(b))
-        wins, losses = int(np.sum(is_apart & (a < b))), int(np.sum(is_apart & (b < a)))
-        margin = float(np.mean(b[both] - a[both])) if both.any() else np.nan
+        (a, b), (a_fails, b_fails) = (
+            [column[own] for own in rows] for column in (self._losses, self._fails)
+        )
+        is_known, is_finite = ~np.isnan(a) & ~np.isnan(b), np.isfinite(a) & np.isfinite(b)
+        if not (count := int(is_known.sum())):
+            return NO_RECORD
+        with np.errstate(invalid="ignore"):
+            is_close = is_finite & (np.abs(a - b) <= TIE * np.minimum(np.abs(a), np.abs(b)))
+        wins = int(np.sum(is_known & ~a_fails & (b_fails | ((a < b) & ~is_close))))
+        losses = int(np.sum(is_known & ~b_fails & (a_fails | ((b < a) & ~is_close))))
+        margin = float(np.mean(b[is_finite] - a[is_finite])) if is_finite.any() else np.nan
         unsolved = [int(self._outcomes.values("unsolved")[own].sum()) for own in rows]
         return Record(
             wins,
-            int(np.sum(~np.isnan(a) & ~np.isnan(b))) - wins - losses,
+            count - wins - losses,
             losses,
-            int(both.sum()),
-            *_geometric_mean(self._sign * a[both], self._sign * b[both]),
+            int(is_finite.sum()),
+            *_geometric_mean(self._sign * a[is_finite], self._sign * b[is_finite]),
             difference=-self._sign * margin,
             unsolved=unsolved[0],
             rival_unsolved=unsolved[1],
-            margin=float(np.nan_to_num(margin)),
+            lead=((wins - losses) / count, wins, b_fails.mean(), np.nan_to_num(margin)),
         )
 
     def paired(self, first: str, second: str) -> list[Pair]:
@@ -137,7 +142,9 @@ class Comparisons:
         found = [
             s for s in self._by_method[method] if all(s[a] in (None, setting[a]) for a in shared)
         ]
-        return [other for other in found if other["design_for"] == setting["design_for"]] or found
+        # A design for the scenarios gives up nominal cost on purpose, so costs are of like designs.
+        alike = [other for other in found if other["design_for"] == setting["design_for"]]
+        return alike if alike and self._is_cost else found
 
     def chosen(self, own: Sequence[str]) -> list[Pair]:
         """Compare each of the user's `own` methods with every other method.
@@ -204,12 +211,12 @@ class Comparisons:
 def _geometric_mean(first: Floats, second: Floats) -> tuple[Any, Any, Any]:
     """Return the geometric mean of first over second, and the ends of Student's 95% interval.
 
-    They are NaN unless every ratio is positive.
+    They are NaN unless every value is positive, or equal to its rival.
     """
     from scipy.special import stdtrit  # the quantiles of Student's t
 
     with np.errstate(all="ignore"):
-        logs = np.where(first == second, 0.0, np.log(first / second))
+        logs = np.where(first == second, 0.0, np.log(first) - np.log(second))
     if not len(logs) or not np.isfinite(logs).all():
         return np.nan, np.nan, np.nan
     error = logs.std(ddof=1) / np.sqrt(len(logs)) if len(logs) > 1 else np.nan

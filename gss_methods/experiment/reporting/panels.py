@@ -134,12 +134,18 @@ def _draw_curve(
     if is_infinite.any():
         axes.plot(x[is_infinite], y[is_infinite], **{**style, "linestyle": "none"}, clip_on=False)
     joined = np.where(is_infinite, np.nan, y)
+    if are_apart := chart.along in ("method", "plant", "seed"):  # nothing lies between those
+        style = {**style, "linestyle": "none"}
     if has_band:
-        low, high = (up.clipped(curve.values(key)) for key in ("low", "high"))
+        low, high = (
+            np.clip(np.array(curve.values(key), float), *up.limits) for key in ("low", "high")
+        )
         low[is_infinite], shown = np.nan, np.isfinite(joined)
         look: Any = {"color": style["color"], "alpha": looks.BAND_ALPHA}
-        axes.fill_between(x, low, high, linewidth=0, **look)
-        if (is_alone := shown & ~np.r_[False, shown[:-1]] & ~np.r_[shown[1:], False]).any():
+        if not are_apart:
+            axes.fill_between(x, low, high, linewidth=0, **look)
+        has_neighbour = np.r_[False, shown[:-1]] | np.r_[shown[1:], False]
+        if (is_alone := shown & (~has_neighbour | are_apart)).any():
             axes.vlines(x[is_alone], low[is_alone], high[is_alone], linewidth=6, **look)
     axes.plot(x, joined, **style)
     return x, y

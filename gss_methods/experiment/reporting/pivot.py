@@ -136,7 +136,8 @@ class Pivot:
         column, decimals = column_named(name), self.description.decimals
         if column.unit == "share" or column.dtype == "bool":
             return ".1%" if column.summary == "mean" else ".0%"
-        sizes = np.abs([self._statistics[setting, name].middle for setting in self._rows])
+        medians, lows = np.abs([self._statistics[setting, name][:2] for setting in self._rows]).T
+        sizes = medians if np.isfinite(medians).any() else lows
         sizes = sizes[np.isfinite(sizes) & (sizes > 0)]
         if column.dtype == "int64":
             return ",.0f" if (sizes % 1 == 0).all() else ",.1f"
@@ -165,6 +166,8 @@ class Pivot:
 
     def _notes(self) -> Iterator[str]:
         """Yield what the cells would hide: instances that a median leaves out, and so on."""
+        if left_out := self._selection.left_out:
+            yield f"Not run at these values: {self._names.methods(left_out)}."
         medians = [name for name in self.description.values if column_named(name).dtype != "bool"]
         counts = ((self._statistics[s, n].known, r) for s, r in self._rows.items() for n in medians)
         if any(0 < known < rows.instances for known, rows in counts):

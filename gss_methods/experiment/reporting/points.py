@@ -88,16 +88,20 @@ class Chart:
         return [point | {"x" if self.along == x else "y": level} for level in own]
 
     def _profile(self, rows: Rows) -> list[Point]:
-        """Return the share of instances at or below each value. A failure is below none."""
+        """Return the share of instances at or below each value.
+
+        A failure is below none, and neither is an instance that the method does not apply to.
+        """
         values = self.outcomes.losses(self.description.x)[rows.places]
         values = np.sort(values[~np.isnan(values)])
-        points, known = [], len(values)
+        counts = {"count": len(values), "instances": rows.instances}
+        points, total = [], len(values) + rows.instances - len(rows.places)
         for value in np.unique(values[np.isfinite(values)]).tolist() or [math.inf]:
             within = int(np.sum(values <= value)) if value < math.inf else 0
-            low, high = wilson_interval(within, known) if known else (math.nan, math.nan)
-            share = within / known if known else math.nan
-            points.append({"x": value, "y": share, "low": low, "high": high, "count": known})
-        return [point | {"instances": rows.instances} for point in points]
+            low, high = wilson_interval(within, total) if total else (math.nan, math.nan)
+            share = within / total if total else math.nan
+            points.append({"x": value, "y": share, "low": low, "high": high} | counts)
+        return points
 
     def _medians_of_bounds(self, rows: Rows) -> dict[str, float]:
         """Return the medians of the lower bounds, or NaN for one that does not bound these rows.

@@ -141,7 +141,10 @@ def _winners(outcomes: Outcomes) -> dict[str, Any]:
 
     def cells(contest: Contest) -> list[str]:
         winner = names.setting({axis: contest.winner[axis] for axis in axes})
-        cost = ratio(comparisons.rows[contest.winner].statistic("cost_ratio").middle)
+        median = (rows := comparisons.rows[contest.winner]).statistic("cost_ratio")
+        cost = ratio(median.middle)
+        if 0 < median.known < rows.instances:
+            cost += f" (on {median.known} of {rows.instances} instances)"
         if not contest.runner_up or not (record := contest.record):
             return [winner, cost, "no rival", ""]
         remarks = [] if contest.is_clear else ["not clear"]

@@ -34,16 +34,6 @@ class Scale:
     def place(self, values: Sequence[Any]) -> Floats:
         return np.array([self.places.get(value, value) for value in values], float)
 
-    def clipped(self, values: Sequence[float]) -> Floats:
-        """Return the edge of a band, cut off short of the ends and of any tick for infinity."""
-        low, high = (
-            self.moved(self.place([end]), -sign * INFINITY / 2.5)[0]
-            if end in self.places
-            else limit
-            for end, sign, limit in zip((-np.inf, np.inf), (-1, 1), self.limits, strict=True)
-        )
-        return np.clip(np.array(values, float), low, high)
-
     def share(self, place: float) -> float:
         """Return how far along the scale a position lies, from 0 to 1."""
         transform = _transform(self.is_log, self.threshold)

@@ -41,7 +41,7 @@ class Selection:
     """The settings that pass `where`, with the axes that tell them apart.
 
     Here a setting has None on each axis that does not matter to it: one that its method does not
-    read, a parameter that its method does not sweep, and an axis of the instances, such as the
+    read, a parameter that no method sweeps, and an axis of the instances, such as the
     plant's file, that is not among the `named` ones. `members` maps it to the settings as given.
     """
 
@@ -60,6 +60,9 @@ class Selection:
         if not self.members:
             raise InputError("where: no setting has all of these values")
         self.levels = {axis: _levels(self.members, axis) for axis in shown[0] | blanks}
+        chosen = wanted.get("method") or _levels(shown, "method")
+        self.left_out = [method for method in chosen if method not in self.levels["method"]]
+        """The methods that were not meant to be left out, but have no setting that passes."""
         self.telling = _telling_axes([setting | blanks for setting in shown], named)
 
     def further(self, used: Collection[str]) -> list[str]:
@@ -106,34 +109,35 @@ def _variants(settings: list[SweepSetting], parameters: list[str], along: str) -
     def variant(setting: Setting) -> tuple[tuple[str, Any], ...]:
         return tuple((axis, setting[axis]) for axis in parameters if setting[axis] is not None)
 
-    swept = defaultdict[str, dict[Any, None]](dict)
+    variants = defaultdict[str, dict[Any, None]](dict)
     for setting in filter(variant, settings):
-        swept[setting["method"]][variant(setting)] = None
-    readers = {s["method"] for s in settings if s.get(along) is not None} & set(swept)
-    found = {}
-    for method in (method for method in swept if method in readers or not readers):
-        alike = [other for other in swept if swept[other] == swept[method]]  # they share panels
-        for own in swept[method]:
-            inside = [s for s in settings if s["method"] not in alike or variant(s) == own]
-            owner = {"method": method} if len(alike) == 1 and len(swept) > 1 else {}
-            found[alike[0], own] = Panel(owner | dict(own), inside)
-    return list(found.values()) or [Panel({}, settings)]
+        variants[setting["method"]][variant(setting)] = None
+    first, *others = variants.values() or [{}]
+    if all(own == first for own in others):  # all have the same values, and so share their panels
+        found = [
+            Panel(dict(own), [s for s in settings if variant(s) in (own, ())]) for own in first
+        ]
+        return found or [Panel({}, settings)]
+    swept = [method for method, own in variants.items() if len(own) > 1]
+    readers = {setting["method"] for setting in settings if setting.get(along) is not None}
+    return [
+        Panel(
+            {"method": method, **dict(own)},
+            [s for s in settings if s["method"] != method or variant(s) == own],
+        )
+        for method in [method for method in swept if method in readers] or swept
+        for own in variants[method]
+    ] or [Panel({}, settings)]
 
 
 def _without_unswept(settings: Sequence[Setting], named: Collection[str]) -> list[dict[str, Any]]:
-    """Return the settings with None for each parameter of which their method has only one value.
-
-    A `named` parameter that no method sweeps keeps its value.
-    """
-    blanks = defaultdict[str, dict[str, None]](dict)
-    for axis in filter(is_parameter, settings[0]):
-        values = defaultdict[str, set[Any]](set)
-        for setting in settings:
-            values[setting["method"]].add(setting[axis])
-        if axis not in named or any(len(own) > 1 for own in values.values()):
-            for method in (method for method in values if len(values[method]) == 1):
-                blanks[method][axis] = None
-    return [{**setting, **blanks[setting["method"]]} for setting in settings]
+    """Return the settings with None for each parameter that no method sweeps and is not `named`."""
+    blanks: dict[str, None] = {}
+    for axis in (axis for axis in settings[0] if is_parameter(axis) and axis not in named):
+        pairs = {(setting["method"], setting[axis]) for setting in settings}
+        if len(pairs) == len({method for method, _ in pairs}):
+            blanks[axis] = None
+    return [{**setting, **blanks} for setting in settings]
 
 
 def _levels(settings: Iterable[Setting], axis: str) -> list[Any]:

@@ -97,3 +97,39 @@ def test_any_column_is_compared_and_giving_up_wins_nothing():
     assert higher == pytest.approx([1, 1, 2, 3, -0.5 / 3])
     margins = [row(m, 0, 3.0, metric_disk_margin=v) for m, v in {"a": 0.8, "b": 0.4}.items()]
     assert paired(margins, "metric_disk_margin").loc[0, ["wins", "ratio"]].tolist() == [1, 2]
+
+
+def test_of_rival_settings_that_lose_every_instance_the_best_is_the_one_that_fails_least():
+    rows = rows_of("a", [1.0, 1.0, 1.0])
+    for k, costs in enumerate(
+        [[INF, INF, INF], [1.01, INF, INF], [3.0, 3.0, 3.0], [2.0, 2.0, 2.0]]
+    ):
+        rows += rows_of("b", costs, method_k=k)
+    assert paired(rows)["against"][0] == "k = 3"
+    assert winners(compared(rows))[0][1].runner_up["method_k"] == 3
+
+
+@pytest.mark.parametrize("higher_is_better", [False, True])
+@pytest.mark.parametrize("value", [INF, -INF])
+def test_a_failure_loses_to_an_infinite_value(value, higher_is_better):
+    rows = rows_of("a", [3.0, INF, INF], metric_gap=value) + rows_of(
+        "b", [3.0] * 3, metric_gap=value
+    )
+    found = paired(rows, "metric_gap", higher_is_better)
+    assert found.loc[0, ["wins", "ties", "losses"]].tolist() == [0, 1, 2]
+
+
+def test_infinities_of_opposite_sign_do_not_tie_and_negative_values_have_no_ratio():
+    rows = [row("a", k, 3.0, metric_gap=gap) for k, gap in enumerate([-INF, -2.0])]
+    rows += [row("b", k, 3.0, metric_gap=gap) for k, gap in enumerate([INF, -1.0])]
+    found = paired(rows, "metric_gap")
+    assert found["wins"][0] == 2 and np.isnan(found["ratio"][0])
+
+
+def test_robustness_is_compared_with_the_rivals_design_for_the_scenarios():
+    of_scenarios = {"scenarios": 2, "scenarios_stable": 2}
+    rows = rows_of("a", [3.0], worst_cost_ratio=2.0, **of_scenarios)
+    rows += rows_of("b", [2.9], worst_cost_ratio=3.0, **of_scenarios)
+    rows += rows_of("b", [3.1], worst_cost_ratio=1.5, design_for="scenarios", **of_scenarios)
+    found = paired(rows, "worst_cost_ratio")
+    assert found.loc[0, ["against", "losses"]].tolist() == ["scenarios design", 1]

@@ -121,6 +121,7 @@ def test_a_method_that_skips_a_plant_file_shows_its_count_and_a_file_can_be_an_a
     rows = pd.DataFrame([*rows, row("mine", 0, 3.0, plant="3.npz", nodes=3)])
     table = chart(rows, x="taps", y="cost").table()
     assert table[["y", "count", "instances"]].to_numpy().tolist() == [[5, 3, 3], [3, 1, 3]]
+    assert chart(rows, x="cost", y="share").table()["y"].tolist() == [1 / 3, 2 / 3, 1, 1 / 3]
     assert chart(rows, x="plant", y="cost").table()["y"].tolist() == [4, 5, 6, 3]
     assert chart(rows, x="taps", y="cost", where={"nodes": [4, 5]}).table()["y"].tolist() == [5.5]
 
@@ -223,6 +224,10 @@ WORDY = pd.DataFrame(
         (WORDY, {"x": "taps", "y": "cost", "lines": ["method", "graph"], "width": 2.5}),
         (WORDY, {"x": "cost", "y": "graph", "where": {"taps": 1}}),
         (WORDY, {"x": "method", "y": "stable", "where": {"taps": 1}, "columns": 1}),
+        (
+            paper_like(),
+            {"x": "method", "y": "cost", "where": {"method": ["refined", "robust_sls"]}},
+        ),
         (WORDY, {"x": "metric_tiny", "y": "share", "where": {"taps": 1}}),
         (paper_like(), {"x": "taps", "y": "cost_ratio", "lines": ["method", "norm", "horizon"]}),
     ],
@@ -281,3 +286,14 @@ def test_only_a_label_holds_maths_and_only_if_it_parses():
 def test_a_wrong_description_is_refused_with_the_nearest_name(keys, message):
     with pytest.raises(InputError, match=message):
         chart(ROWS, **keys)
+
+
+def test_a_method_is_drawn_only_at_the_values_of_a_parameter_that_it_ran():
+    rows = [
+        row("mine", 0, 2.0, method_w=1.0),
+        *(row("rival", 0, w, method_w=w) for w in (3.0, 4.0)),
+    ]
+    table = chart(rows := pd.DataFrame(rows), x="method_w", y="cost").table()
+    assert table[["method", "x"]].to_numpy().tolist() == [["mine", 1], ["rival", 3], ["rival", 4]]
+    titles = [axes.get_title() for axes in draw(chart(rows, x="taps", y="cost")).axes]
+    assert titles == ["rival, w = 3", "rival, w = 4"]

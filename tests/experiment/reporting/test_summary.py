@@ -60,6 +60,8 @@ def test_the_closing_table_has_a_line_for_each_variant_and_says_what_it_pools():
     assert f" {(own['cost'] / own['optimal_cost']).median():.4g} " in line
     assert lines[20].startswith("These lines pool 2 values of taps.")
     many = pd.DataFrame(row("mine", 0, 3.0, method_a=k) for k in range(13))
+    files = [row(m, 0, 3.0, plant=p) for m, p in [("all", "a"), ("all", "b"), ("picky", "a")]]
+    assert "1 of 1 (1 skipped)" in methods_table(pd.DataFrame(files))
     assert "mine (13 variants pooled)" in methods_table(many)
 
 

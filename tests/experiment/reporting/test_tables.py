@@ -131,3 +131,14 @@ def test_a_wide_table_shrinks_to_the_column(tmp_path, keys):
     natural, column = compiled(tmp_path, tex)
     assert natural > column
     assert compiled(tmp_path, tex, "booktabs,graphicx")[0] == pytest.approx(column, abs=0.05)
+
+
+def test_a_method_stands_only_at_the_values_of_a_parameter_that_it_ran():
+    rows = [
+        row("mine", 0, 2.0, method_w=1.0),
+        *(row("rival", 0, 2.0 * w, method_w=w) for w in (2.0, 4.0)),
+    ]
+    table = pivot(pd.DataFrame(rows), columns="method_w", values="cost_ratio").laid_out()
+    assert table.rows == [["mine", "1.000", "–", "–"], ["rival", "–", "2.000", "4.000"]]
+    table = pivot(pd.DataFrame(rows), where={"method_w": 4}).laid_out()
+    assert len(table.rows) == 1 and table.notes == ["Not run at these values: mine."]
