@@ -30,6 +30,12 @@ WHOLE = {
 }
 FOLDERS = {"figures": ("png", "pdf", "csv"), "tables": ("tex", "csv")}
 """The folders that hold a product for each name, with the kinds of file that each product has."""
+UNSTAMPED = (
+    "figures/*_vs_*.png",
+    "figures/performance_profile*.png",
+    "tables/summary.tex",
+    "tables/paired.tex",
+)
 TEMPLATE = str(PACKAGE / "experiment/reporting/report.html.jinja")
 TALLY = ".stamps/tally"
 """The JSON file, in the experiment's folder, of the paragraphs that a run prints at its end."""
@@ -69,9 +75,16 @@ class Stamps:
         return all((self.home / name).exists() for name in files_of([product, *stamp["shows"]]))
 
     def present(self) -> list[str]:
-        """List the figures and tables of which there are files, current or not."""
-        paths = (path for folder in FOLDERS for path in self.home.glob(f"{folder}/[!.]*.*"))
-        return sorted({f"{path.parent.name}/{path.stem}" for path in paths})
+        """List the figures and tables that runs have made or begun, current or not.
+
+        A user's own files in those folders have no stamp. Neither have the files of an earlier
+        release, which are told by their names.
+        """
+        if any(self._path(folder).is_dir() for folder in FOLDERS):
+            stamps = (path for folder in FOLDERS for path in self._path(folder).glob("[!.]*"))
+            return sorted(f"{path.parent.name}/{path.name}" for path in stamps)
+        paths = (path for pattern in UNSTAMPED for path in self.home.glob(pattern))
+        return sorted(f"{path.parent.name}/{path.stem}" for path in paths)
 
     @contextmanager
     def making(self, product: str, shows: Iterable[str] = ()) -> Iterator[list[str]]:
@@ -81,6 +94,8 @@ class Stamps:
         list that is yielded any entries of the rows' usage that it has found out of date.
         """
         self.withdraw(product)
+        self._path(product).parent.mkdir(parents=True, exist_ok=True)
+        self._path(product).touch()  # so that what a failure leaves behind is known to be ours
         before, edited = self._usage(product), list[str]()
         yield edited
         usage = merged([before, self._usage(product), dict.fromkeys(edited, CHANGED)])
@@ -90,11 +105,15 @@ class Stamps:
 
     def withdraw(self, product: str) -> None:
         """Delete a product. It can be made again without a solve."""
-        self._path(product).unlink(missing_ok=True)
+        if (stamp := self._path(product)).exists():
+            stamp.write_bytes(
+                b""
+            )  # it goes last, so that files which a kill leaves are still listed
         for path in (self.home / name for name in files_of([product])):
             if path.is_dir():
                 shutil.rmtree(path)
             path.unlink(missing_ok=True)
+        stamp.unlink(missing_ok=True)
 
     def withdraw_outdated(self, *others: str) -> None:
         """Delete the figures and tables, and these other products, if they are not current."""

@@ -149,4 +149,21 @@ def test_through_snakemake_a_rerun_is_one_job_and_leaves_current_files_alone(pro
 
     project.write(mine=METHOD)
     assert set(run("--until", "aggregate")) == {"aggregate"} and not written(folder)
+    project.save("results/t/tables/own.tex", "mine")
+    project.save(".snakemake/backups/results/t/tables/left_by_a_kill", "")
     assert set(run("results/t/tables")) == {"plot"} and (folder / "report.html").exists()
+    assert {"own.tex", "main.tex"} <= set(written(folder))
+
+
+def test_a_users_files_stay_and_those_of_an_earlier_release_go(project, folder):
+    for name in ("figures/cost_vs_taps.png", "figures/cost_vs_taps.pdf", "tables/summary.tex"):
+        project.save(f"results/t/{name}", "old")
+    project.save("results/t/figures/sketch.pdf", "mine")
+    project.solve()
+    assert set(written(folder)) == {"sketch.pdf"}
+    assert "cannot parse the maths" in project.finish(labels={"mine": "$\theta$"}).text
+    project.save("results/t/figures/gap_vs_final.png", "mine")
+    run = project.solve(seeds=3)
+    assert set(written(folder)) == {"sketch.pdf", "gap_vs_final.png"}
+    project.solve(seeds=1)
+    assert set(written(folder)) == {"sketch.pdf", "gap_vs_final.png"} and "Figures" not in run.text

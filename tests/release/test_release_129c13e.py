@@ -47,8 +47,8 @@ def test_a_released_program_gives_the_same_figures(part, files):
 @pytest.mark.snakemake
 @pytest.mark.full
 def test_a_run_goes_on_from_saved_results(saved_project):
-    files = dict(FIGURES["next_run"]["files"])
-    del files["tables/.report.json"]  # a hidden file that one job left for the next
+    hidden = ("figures/.", "tables/.")  # what Snakemake and one job left there for themselves
+    files = {name: None for name in FIGURES["next_run"]["files"] if not name.startswith(hidden)}
     same(program.next_run(), FIGURES["next_run"] | {"files": files})
 
 

@@ -18,3 +18,11 @@ ENVIRONMENT = experiment.environment
 def instances_of_the_job(wildcards):
     """The flags of the instances that a job needs, and that are not stored yet."""
     return expand(DRAWN, zip, **experiment.fan_out("instances", before=wildcards.job))
+
+
+def folder_output(path):
+    """A folder as an output. The user's own files may be in it, so it is updated and not emptied."""
+    folder = update(directory(path))
+    if path.endswith("figures"):
+        return report(folder, patterns=["{figure}.png"], category="Figures")
+    return folder

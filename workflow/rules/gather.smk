@@ -28,11 +28,6 @@ if not experiment.run.plot_aggregates:
             "{params.job} aggregate --log {log:q}"
 
 
-# Snakemake empties a folder that is an output, so these are outputs only if no file is to be kept.
-FIGURES = report(directory(f"{RESULTS}/figures"), patterns=["{figure}.png"], category="Figures")
-TABLES = directory(f"{RESULTS}/tables")
-
-
 rule plot:
     """Make the figures, the tables and the report. On a rerun it does the work of aggregate too."""
     input:
@@ -40,8 +35,8 @@ rule plot:
         experiment.trigger("sweep"),
         experiment.trigger("plot"),
     output:
-        experiment.plotted,
-        [] if experiment.kept else [FIGURES, TABLES],
+        experiment.plotted(),
+        list(map(folder_output, experiment.plotted(are_folders=True))),
     log:
         f"{RESULTS}/logs/plot.log",
     localrule: True

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -11,6 +12,7 @@ from gss_methods.errors import InputError
 from gss_methods.experiment.config import Config, validate
 from gss_methods.experiment.descriptions import PAIRED
 from gss_methods.experiment.reporting import automatic, paired
+from gss_methods.experiment.reporting.names import has_bad_maths
 from gss_methods.experiment.reporting.outcomes import Outcomes
 from gss_methods.experiment.reporting.pivot import Pivot
 from gss_methods.experiment.reporting.points import Chart
@@ -55,11 +57,15 @@ def plot(run: Run, stamps: Stamps, processes: int) -> None:
     with ExitStack() as stack:
         helpers = [stack.enter_context(Worker(draw)) for _ in due[: processes - 1]]
         tables = _write_tables(run, stamps, outcomes, config, metadata["own_methods"])
+        _warn_of_bad_maths(
+            [config, *figures.values(), *filter(None, (config.tables or {}).values())]
+        )
         next(draw())
         for helper in helpers:
             helper.receive()
     if wants_report:
-        undrawn = [name for name in others if f"figures/{name}" not in stamps.present()]
+        present = stamps.present()
+        undrawn = [name for name in others if f"figures/{name}" not in present]
         with stamps.making("report", shows=[f"figures/{name}" for name in shown]):
             write_report(
                 run.home, outcomes, metadata, figures=shown, undrawn=undrawn, tables=tables
@@ -86,6 +92,16 @@ def _checked(rows: pd.DataFrame, config: Config) -> Outcomes:
         log.warning("Warning: %s", error)
         return Outcomes(rows, config.labels, more_metrics=True)
     return outcomes
+
+
+def _warn_of_bad_maths(owners: list[Any]) -> None:
+    """Warn of each label of the config or its descriptions whose maths is printed as text."""
+    for label in dict.fromkeys(label for owner in owners for label in owner.labels.values()):
+        if has_bad_maths(label):
+            advice = "" if label.isprintable() else " In YAML, put it in single quotes, not double."
+            log.warning(
+                "Warning: Matplotlib cannot parse the maths in the label %r.%s", label, advice
+            )
 
 
 def _save(chart: Chart, style: str | None, stem: Path) -> None:

@@ -10,7 +10,7 @@ from gss_methods.experiment.planning.plan import Plan
 from gss_methods.experiment.planning.schedule import schedule
 from gss_methods.experiment.planning.targets import Request, Targets
 from gss_methods.experiment.run import Run
-from gss_methods.experiment.stamps import STEPS, WHOLE, Stamps
+from gss_methods.experiment.stamps import FOLDERS, STEPS, WHOLE, Stamps, files_of
 from gss_methods.experiment.store import by_file
 from gss_methods.plugins.own_code import pinned, source_of
 from gss_methods.provenance.fingerprint import PACKAGE, SCRATCH
@@ -20,8 +20,8 @@ class Launch(NamedTuple):
     run: Run
     steps: list[str]
     """The steps that have work to do, in the order in which they run."""
-    kept: list[str]
-    """The figures and tables that are current, and that the step plot is to leave untouched."""
+    outputs: list[str]
+    """The files and folders, within the experiment's folder, that the rule plot declares."""
     notes: list[str]
 
 
@@ -54,19 +54,31 @@ def launch(config: Config, request: Request, prefix: str = "", slots: int | None
         stamps = Stamps(run, stored)
         due = _due(run, stamps, request.forced)
         steps = [step for step in STEPS if step in due]
-        starts_afresh = run.jobs or "plot" in request.forced or targets.may_name_a_folder()
-        may_keep = "plot" in due and not starts_afresh
-        kept = list(filter(stamps.is_current, stamps.present())) if may_keep else []
         # One job for both steps spares a start of Python and of pandas, which is a fifth of a short
         # rerun. Snakemake then takes the last run's results for given, so they have to be there.
         if {"aggregate", "plot"} <= due and targets.are_all_drawn(config):
             has_results = all((run.home / name).exists() for name in WHOLE["aggregate"])
             if has_results and not (request.leaves_out_rules or "aggregate" in request.forced):
                 run = replace(run, plot_aggregates=True)
+        outputs = (
+            _outputs(run, stamps, targets, request.forced)
+            if "plot" in due
+            else [*files_of(run.products), *FOLDERS]
+        )
         notes = plan.notes()
     run.journals().mkdir(parents=True)
     run.write(sources)
-    return Launch(run, steps, kept, notes)
+    return Launch(run, steps, outputs, notes)
+
+
+def _outputs(run: Run, stamps: Stamps, targets: Targets, forced: Collection[str]) -> list[str]:
+    """Return the outputs of a job that plots.
+
+    Snakemake deletes a job's files and renews their times, so the current ones are left out.
+    """
+    is_all_due = run.jobs or "plot" in forced
+    due = (p for p in run.products if is_all_due or p == "report" or not stamps.is_current(p))
+    return [*files_of(due), *(FOLDERS if targets.may_name_a_folder() else ())]
 
 
 def _due(run: Run, stamps: Stamps, forced: Collection[str]) -> set[str]:

@@ -8,7 +8,7 @@ import time
 from contextlib import suppress
 
 from gss_methods.experiment.run import Run
-from gss_methods.experiment.stamps import TALLY, Stamps
+from gss_methods.experiment.stamps import FOLDERS, TALLY, Stamps
 from gss_methods.experiment.store import seeds_in
 
 BAR = 30
@@ -79,7 +79,8 @@ def closing_message(run: Run, is_new: bool) -> str:
         return ""
     tally = json.loads((stamps.home / TALLY).read_bytes())
     changes = tally["changes"] if is_new else "Nothing has changed since the last run."
-    paths = {what: stamps.home.resolve() / name for what, name in PLACES.items()}
+    emptied = set(FOLDERS) - {product.partition("/")[0] for product in stamps.present()}
+    paths = {what: stamps.home.resolve() / n for what, n in PLACES.items() if n not in emptied}
     places = "\n".join(f"{what}: {path}" for what, path in paths.items() if path.exists())
     last = (tally[key] for key in ("warnings", "failure", "out_of_date"))
     return "\n" + "\n\n".join(filter(None, [tally["methods"], changes, places, *last]))

@@ -61,13 +61,10 @@ class Targets:
         return list(dict.fromkeys([*found, *report]))
 
     def are_all_drawn(self, config: Config) -> bool:
-        """Tell whether the rule plot makes every one of the targets."""
-        has_controllers = config.save_controllers and "all" in self.names
-        return (
-            self.are_known
-            and self.names <= {*WITH_THE_REPORT, *self._files}
-            and not has_controllers
-        )
+        """Tell whether the targets need nothing but files of the rule plot."""
+        if self.may_name_a_folder() or (config.save_controllers and "all" in self.names):
+            return False
+        return self.names <= {*WITH_THE_REPORT, *self._files}
 
     def may_name_a_folder(self) -> bool:
         return not self.are_known or bool(self.names & set(FOLDERS))

@@ -31,7 +31,7 @@ from gss_methods.experiment.planning.progress import Progress, closing_message
 from gss_methods.experiment.planning.schedule import FAN_OUT, RULES
 from gss_methods.experiment.planning.targets import Request
 from gss_methods.experiment.run import Run
-from gss_methods.experiment.stamps import STEPS, files_of
+from gss_methods.experiment.stamps import FOLDERS, STEPS, files_of
 from gss_methods.provenance.fingerprint import PACKAGE, SCRATCH
 from gss_methods.solvers.convex.licence import LicenceBusy, import_mosek, require_mosek
 
@@ -46,7 +46,7 @@ class Experiment:
         self._workflow = workflow
         self._progress: Progress | None = None
         self._is_interrupted = False
-        self.kept: list[str] = []
+        self._outputs: list[str] = []
         # As a module, the workflow may be used several times. The uses share their sourcecache.
         _USES[workflow.sourcecache] = use = _USES.get(workflow.sourcecache, 0) + 1
         variable = f"GSS_RUN_{use}"
@@ -100,10 +100,9 @@ class Experiment:
     def paths(self, products: Iterable[str]) -> list[str]:
         return [f"{self.folder}/{name}" for name in files_of(products)]
 
-    @property
-    def plotted(self) -> list[str]:
-        """The outputs of the rule plot. Snakemake deletes those, so current ones are left out."""
-        return self.paths(product for product in self.run.products if product not in self.kept)
+    def plotted(self, are_folders: bool = False) -> list[str]:
+        """Return the files, or the folders, that the rule plot has as its outputs in this run."""
+        return [f"{self.folder}/{n}" for n in self._outputs if (n in FOLDERS) == are_folders]
 
     @property
     def environment(self) -> str:
@@ -169,9 +168,10 @@ class Experiment:
         # The planner looks into the store, and so has to know a module's prefix.
         prefix = str(workflow.modifier.modify_path("results/", "output")).removesuffix("results/")
         request = _request(is_module=len(workflow.included_stack) > 1)
-        self.run, steps, self.kept, notes = launch(config, request, prefix, slots)
+        self.run, steps, self._outputs, notes = launch(config, request, prefix, slots)
         atexit.register(self._close, is_new="aggregate" in steps)
         self._catch_interrupt()
+        _remove_backups(self.run.home)
         for step in STEPS:
             self._set_trigger(step, step in steps)
         self._set_trigger("sweep", False)
@@ -199,12 +199,11 @@ class Experiment:
         if not is_due:
             os.utime(path, (1, 1))
             return
-        made = [p for p in self.run.products if p not in self.kept] if step == "plot" else [step]
-        for name in files_of(made):
+        for name in self._outputs if step == "plot" else files_of([step]):
             output = self.run.home / name
             if not output.exists():
                 continue
-            for file in [output, *output.glob("*")]:
+            for file in [output, *output.glob(".snakemake_timestamp")]:
                 if file.stat().st_mtime > time.time() - 2:  # as from a clock that is ahead
                     os.utime(file, (time.time() - 2,) * 2)
 
@@ -227,6 +226,13 @@ class Experiment:
             if message := closing_message(self.run, is_new):
                 print(message, file=sys.stderr)
         shutil.rmtree(self.run.store.on_disk(self.run.scratch), ignore_errors=True)
+
+
+def _remove_backups(home: Path) -> None:
+    """Delete the copies of updated folders that a killed run left, as Snakemake fails on them."""
+    backups = Path(".snakemake/backups").resolve()
+    if (own := (backups / str(home).lstrip("/")).resolve()).is_relative_to(backups):
+        shutil.rmtree(own, ignore_errors=True)
 
 
 def _is_news(record: logging.LogRecord) -> bool:
