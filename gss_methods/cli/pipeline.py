@@ -4,6 +4,7 @@ import argparse
 import importlib.util
 import os
 import re
+import runpy
 import sys
 import tempfile
 from pathlib import Path
@@ -95,7 +96,10 @@ def init(arguments: argparse.Namespace) -> int:
 
 
 def run(words: list[str]) -> NoReturn:
-    """Replace this process with Snakemake, so that signals and the exit status are its own."""
+    """Run Snakemake in this process, so that signals and the exit status are its own.
+
+    A new process would import this package a second time, which is a tenth of a short rerun.
+    """
     from gss_methods.experiment.config_files import (
         pipeline_folder,
         plain_copy,
@@ -123,9 +127,7 @@ def run(words: list[str]) -> NoReturn:
         words = ["--cores=all", *words]
     loud = "--verbose" in words or any(re.match(SAYS_ITS_OWN, word) for word in words)
     words = [word for word in words if word != "--verbose"]
-    command = [
-        sys.executable,
-        "-m",
+    sys.argv = [
         "snakemake",
         *targets,
         *([] if loud else ["--quiet", "rules", "progress", "host"]),
@@ -133,7 +135,8 @@ def run(words: list[str]) -> NoReturn:
         str(home / "Snakefile"),
         *words,
     ]
-    os.execv(sys.executable, command)
+    runpy.run_module("snakemake", run_name="__main__")
+    sys.exit(0)
 
 
 def _check_machine(words: list[str]) -> None:

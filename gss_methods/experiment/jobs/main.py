@@ -5,7 +5,7 @@ import json
 import logging
 import os
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, nullcontext
 from pathlib import Path
 
 from gss_methods.errors import InputError
@@ -14,6 +14,7 @@ from gss_methods.experiment.stamps import STEPS, Stamps
 from gss_methods.plugins.own_code import pinned
 from gss_methods.provenance import tracking
 from gss_methods.provenance.isolation import from_source
+from gss_methods.support.worker import Worker
 
 log = logging.getLogger("gss_methods")
 
@@ -79,7 +80,8 @@ def _step(run: Run, step: str, threads: int) -> None:
     """Make some of the experiment's own files, and stamp them once they are whole."""
     files = run.files(run.jobs)
     stamps = Stamps(run, files)
-    if step == "aggregate" or (step == "plot" and run.plot_aggregates):
+
+    def aggregated() -> Iterator[None]:
         from gss_methods.experiment.jobs.aggregate import aggregate
 
         # Whatever the target, nothing from the old rows stays beside the new.
@@ -87,11 +89,20 @@ def _step(run: Run, step: str, threads: int) -> None:
         stamps.withdraw_outdated("export")
         with stamps.making("aggregate") as edited:
             edited += aggregate(run, files)
-    if step == "plot":
-        from gss_methods.experiment.jobs.plot import plot
+        yield None
 
+    if step == "aggregate":
+        next(aggregated())
+    elif step == "plot":
+        # A second process aggregates while this one imports Matplotlib, which takes as long.
+        with Worker(aggregated) if run.plot_aggregates else nullcontext() as worker:
+            import gss_methods.support.drawing  # noqa: F401 (it must be the first to import that)
+            from gss_methods.experiment.jobs.plot import plot
+
+            if worker:
+                worker.receive()
         plot(run, stamps, threads)
-    elif step == "export":
+    else:
         from gss_methods.experiment.jobs.export import export
 
         with stamps.making("export"):

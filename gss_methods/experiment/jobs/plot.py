@@ -11,7 +11,7 @@ import pandas as pd
 from gss_methods.errors import InputError
 from gss_methods.experiment.config import Config, validate
 from gss_methods.experiment.descriptions import PAIRED
-from gss_methods.experiment.reporting import automatic, paired
+from gss_methods.experiment.reporting import automatic, figures, paired
 from gss_methods.experiment.reporting.names import has_bad_maths
 from gss_methods.experiment.reporting.outcomes import Outcomes
 from gss_methods.experiment.reporting.pivot import Pivot
@@ -35,12 +35,13 @@ def plot(run: Run, stamps: Stamps, processes: int) -> None:
     outline, wants_report = outcomes.outline, "report" in run.products
     shown, others = automatic.chosen_figures(outline, config) if wants_report else ({}, [])
     asked = [p.removeprefix("figures/") for p in run.products if p.startswith("figures/")]
-    figures = shown | automatic.figures_called(outline, config, asked)
+    wanted = shown | automatic.figures_called(outline, config, asked)
 
+    _warn_of_bad_maths([config, *wanted.values(), *filter(None, (config.tables or {}).values())])
     stamps.withdraw_outdated("report")
     for folder in FOLDERS:
         (run.home / folder).mkdir(exist_ok=True)
-    due = [name for name in figures if not stamps.is_current(f"figures/{name}")]
+    due = [name for name in wanted if not stamps.is_current(f"figures/{name}")]
     taken = PROCESSES.Value("i", 0)
 
     def draw() -> Iterator[None]:
@@ -51,15 +52,12 @@ def plot(run: Run, stamps: Stamps, processes: int) -> None:
                 break
             log.info("drawing %s", name := due[index])
             with stamps.making(f"figures/{name}"):
-                _save(Chart(outcomes, figures[name]), config.style, run.home / "figures" / name)
+                _save(Chart(outcomes, wanted[name]), config.style, run.home / "figures" / name)
         yield None
 
     with ExitStack() as stack:
         helpers = [stack.enter_context(Worker(draw)) for _ in due[: processes - 1]]
         tables = _write_tables(run, stamps, outcomes, config, metadata["own_methods"])
-        _warn_of_bad_maths(
-            [config, *figures.values(), *filter(None, (config.tables or {}).values())]
-        )
         next(draw())
         for helper in helpers:
             helper.receive()
@@ -105,10 +103,7 @@ def _warn_of_bad_maths(owners: list[Any]) -> None:
 
 
 def _save(chart: Chart, style: str | None, stem: Path) -> None:
-    import gss_methods.support.drawing  # noqa: F401 (it must be the first to import matplotlib)
-    from gss_methods.experiment.reporting.figures import draw
-
-    figure = draw(chart, style)
+    figure = figures.draw(chart, style)
     with atomic(f"{stem}.png") as scratch:
         figure.savefig(scratch, format="png", dpi=200)
     with atomic(f"{stem}.pdf") as scratch:

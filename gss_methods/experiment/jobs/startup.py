@@ -4,6 +4,7 @@ It imports the package from the copy that the run was planned with. So a job run
 whatever is installed in its environment, and whatever has been saved since.
 """
 
+import gc
 import hashlib
 import json
 import marshal
@@ -57,6 +58,8 @@ if __name__ == "__main__":
         sys.exit(main(sys.argv[1:]))
     except KeyboardInterrupt:  # Snakemake says so once, for all jobs
         sys.exit(130)
+    finally:
+        gc.freeze()  # or Python would take 0.3 s to collect the objects of pandas as it exits
 elif __name__ == "__mp_main__":  # a process that a user's method spawned
     sys.meta_path.insert(0, PlannedPackage(Path(sys.argv[1])))
     from gss_methods.experiment.jobs.main import join_the_job

@@ -54,8 +54,8 @@ def launch(config: Config, request: Request, prefix: str = "", slots: int | None
         stamps = Stamps(run, stored)
         due = _due(run, stamps, request.forced)
         steps = [step for step in STEPS if step in due]
-        # One job for both steps spares a start of Python and of pandas, which is a fifth of a short
-        # rerun. Snakemake then takes the last run's results for given, so they have to be there.
+        # One job for both steps lets their imports overlap, which is much of a short rerun.
+        # Snakemake then takes the last run's results for given, so they have to be there.
         if {"aggregate", "plot"} <= due and targets.are_all_drawn(config):
             has_results = all((run.home / name).exists() for name in WHOLE["aggregate"])
             if has_results and not (request.leaves_out_rules or "aggregate" in request.forced):

@@ -11,6 +11,7 @@ import jinja2
 import pandas as pd
 import yaml
 from markupsafe import Markup
+from matplotlib.mathtext import math_to_image
 
 from gss_methods.evaluation.evaluator import Status
 from gss_methods.experiment.descriptions import SHARE, FigureDescription, TableDescription
@@ -69,8 +70,6 @@ def _in_html(markup: str) -> Markup:
     pieces = []
     for piece, is_maths in parts(markup):
         if is_maths:
-            from matplotlib.mathtext import math_to_image
-
             math_to_image(f"${piece}$", picture := io.BytesIO(), format="svg")
             data = base64.b64encode(picture.getvalue()).decode()
             piece = Markup('<img alt="{}" src="data:image/svg+xml;base64,{}">').format(piece, data)
