@@ -139,3 +139,10 @@ def test_saved_records_of_opened_files_open_whole():
     paths = list(SAVED.glob("project/results/runs/opened/*/*.json"))
     digests = [json.loads(path.read_text())["digest"] for path in paths]
     assert paths and list(map(usage.read_record, paths)) == [{"file scale.txt": d} for d in digests]
+
+
+def test_saved_results_can_be_drawn_and_tabulated():
+    results = load_results(SAVED / "project" / PINNED)
+    medians = results.table.groupby(["method", "design_for"], sort=False)["cost"].median()
+    assert results.tabulate(values="cost")["cost"].tolist() == pytest.approx(medians.tolist())
+    assert len(results.figure("cost_vs_taps").axes) == 2
