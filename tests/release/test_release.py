@@ -18,6 +18,22 @@ from gss_methods.instances.store import read_instances
 SAVED = Path(__file__).with_name("saved_b1687cc")
 FIGURES = json.loads((SAVED / "figures.json").read_text())
 
+BOOKKEEPING = {
+    ".stamps/plot",
+    "logs/report.log",
+    "figures/.snakemake_timestamp",
+    "tables/.snakemake_timestamp",
+    "tables/.report.json",
+}
+"""Files that the released programs list, but that only served the jobs of those releases."""
+
+
+def promised(then):
+    """What a released program found, less the files that no release promised."""
+    if "files" not in then:
+        return then
+    return then | {"files": dict.fromkeys(set(then["files"]) - BOOKKEEPING)}
+
 
 def same(now, then, where=""):
     """Every figure of then is there now. There may be more."""
@@ -50,7 +66,7 @@ def files(tmp_path, monkeypatch):
     ],
 )
 def test_a_released_program_gives_the_same_figures(files, part):
-    same(getattr(program, part)(), FIGURES[part])
+    same(getattr(program, part)(), promised(FIGURES[part]))
 
 
 @pytest.mark.parametrize("kind", program.LEADING_TAPS)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import program_129c13e as program
 import pytest
-from test_release import same
+from test_release import promised, same
 
 from gss_methods import Controller, InputError, evaluate, load_results, theory
 from gss_methods.experiment.config_files import load_config
@@ -47,9 +47,7 @@ def test_a_released_program_gives_the_same_figures(part, files):
 @pytest.mark.snakemake
 @pytest.mark.full
 def test_a_run_goes_on_from_saved_results(saved_project):
-    hidden = ("figures/.", "tables/.")  # what Snakemake and one job left there for themselves
-    files = {name: None for name in FIGURES["next_run"]["files"] if not name.startswith(hidden)}
-    same(program.next_run(), FIGURES["next_run"] | {"files": files})
+    same(program.next_run(), promised(FIGURES["next_run"]))
 
 
 @pytest.mark.parametrize("name", ["gain", "memory", "scenarios", "nodewise"])

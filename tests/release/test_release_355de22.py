@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import program_355de22 as program
 import pytest
-from test_release import same
+from test_release import promised, same
 
 from gss_methods import Controller, synthesize, theory
 from gss_methods.experiment.config_files import load_config
@@ -37,7 +37,7 @@ def files(tmp_path, monkeypatch):
     ],
 )
 def test_a_released_program_gives_the_same_figures(part, files):
-    same(getattr(program, part)(), FIGURES[part])
+    same(getattr(program, part)(), promised(FIGURES[part]))
 
 
 @pytest.mark.parametrize("name", FIGURES["controllers"])

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import program_96f5f3d as program
 import pytest
-from test_release import same
+from test_release import promised, same
 
 from gss_methods import Controller, synthesize, theory
 from gss_methods.experiment.config_files import load_config
@@ -34,7 +34,7 @@ BLOCKS["pole_radius"] = pytest.approx(BLOCKS["pole_radius"], rel=1e-3)
 def test_a_released_program_gives_the_same_figures(part, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     program.write_files()
-    same(getattr(program, part)(), FIGURES[part])
+    same(getattr(program, part)(), promised(FIGURES[part]))
 
 
 @pytest.mark.parametrize("path", sorted(SAVED.glob("controller_*")), ids=lambda path: path.stem)
