@@ -167,3 +167,8 @@ def test_a_users_files_stay_and_those_of_an_earlier_release_go(project, folder):
     assert set(written(folder)) == {"sketch.pdf", "gap_vs_final.png"}
     project.solve(seeds=1)
     assert set(written(folder)) == {"sketch.pdf", "gap_vs_final.png"} and "Figures" not in run.text
+
+
+def test_a_method_that_is_skipped_everywhere_may_have_a_label(project):
+    keys = {"methods": ["robust_sls", "local_lqg"], "sensor_noises": 0.1, "family": "diffusion"}
+    assert project.plan(**keys, labels={"robust_sls": "SLS"}).methods == {"local_lqg"}

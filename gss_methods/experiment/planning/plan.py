@@ -59,7 +59,8 @@ class Plan:
     def _check_looks(self) -> None:
         """Refuse a label, figure or table that names what is not there, or a missing style."""
         with blamed_on("config key 'labels'"):
-            self.outline.check_labels(self.config.labels)
+            # A method that is skipped at every setting may keep its label.
+            self.outline.check_labels(n for n in self.config.labels if n not in self.methods)
         check_entries(self.outline, self.config)
         if self.config.style and not Path(self.config.style).expanduser().is_file():
             raise key_error(
