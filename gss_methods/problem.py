@@ -153,9 +153,10 @@ class Problem(Settings, _OnSystem):
     @cached_property
     def blocks(self) -> Blocks:
         """The plant as a batch of blocks: one for each mode or point, or one for the whole."""
-        for with_blocks in (False, True):  # a plant that is too large is refused before any work
-            if fault := Scope.of(self.system, with_blocks).against("filters"):
-                raise InputError(fault)
+        # The first check needs no blocks, so a plant that is too large is refused before any work.
+        fault = Scope.of(self.system, with_blocks=False).against("filters")
+        if fault := fault or Scope.of(self.system, with_blocks=True).against("filters"):
+            raise InputError(fault)
         return self.system.blocks
 
     @cached_property

@@ -141,6 +141,7 @@ def solve(
     if declared.needs not in (None, "plant"):
         if not system.blocks.solved and declared.needs == "filters":
             return Design(status=Status.UNSOLVED, message=ILL_CONDITIONED)
+        # Only now is it certain whether a large plant has modes.
         _check_applies(method, problem, with_blocks=True)
     designer, failures = method.designer(), NUMERICAL_FAILURES if method.built_in else ()
     copy = private_copy(problem)  # so that nothing it does can alter the result or a later solve

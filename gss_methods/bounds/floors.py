@@ -25,7 +25,7 @@ TRUSTED = 1e-10
 A problem that is nearer to singular may miss its minimum.
 """
 SINGULAR = 1e-14
-"""The eigenvalue below which a curvature counts as a true zero, as noise of low rank leaves."""
+"""The eigenvalue below which a curvature counts as zero. Noise of low rank gives such zeros."""
 UNCORRELATED = 1e-12
 """The correlation below which two innovations count as uncorrelated.
 

@@ -47,8 +47,8 @@ EXAMPLES = """\
     exit status: 0, or 1 if no method gives a stable controller, or 2 for bad input
 """
 COLUMNS = {"method": -17, "status": -28, "cost / optimum": 14, "above floor": 11}
-"""The width of each column of the table, which is negative if its text is aligned left."""
 COLUMNS |= {"disk margin": 11, "gains": 17, "messages": 10, "stored": 7, "seconds": 7}
+"""The width of each column of the table, which is negative if its text is aligned left."""
 SLOW = ("local_lqg", "refined", "robust_projection", "robust_sls")
 Row = dict[str, Any]
 

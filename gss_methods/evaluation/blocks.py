@@ -76,7 +76,7 @@ def measure_blocks(
         norm = gain = peak_gain(delta)
     nominal = blocks.total(loops.nominal_squared_costs(loop.responses, blocks.stage_cost))[0]
     # The blocks stand for A and B only up to their errors, and huge responses magnify those.
-    unproven = blocks.error + ROUNDOFF * np.abs(blocks.dynamics).max(axis=0)
+    uncertainty = blocks.error + ROUNDOFF * np.abs(blocks.dynamics).max(axis=0)
     found = Measurement(
         pole_radius=loops.pole_radius(loop.balanced),
         nominal_cost=nominal,
@@ -84,13 +84,13 @@ def measure_blocks(
         constrained_norm=norm,
         delta_norm=norm,
         gain=gain,
-        noise=loop.moved_by(unproven, 1.0),
-        balanced_noise=loop.moved_by(unproven, loop.scaling),
+        noise=loop.moved_by(uncertainty, 1.0),
+        balanced_noise=loop.moved_by(uncertainty, loop.scaling),
         leading_tap_condition=float(leading.max() / leading.min()) if leading.all() else np.inf,
     )
     if not found.poles_inside:
         return found
     cost, error = total_cost(blocks, *loop.cost_by_block())
     moved = loop.moved_by(blocks.entry_errors, loop.scaling)
-    p = loops.without_one_way_couplings(loop.balanced, loop.moved_entries(unproven))
+    p = loops.without_one_way_couplings(loop.balanced, loop.moved_entries(uncertainty))
     return replace(found, cost=cost, cost_error=error).allowing_for(moved, p)

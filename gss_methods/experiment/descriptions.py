@@ -1,7 +1,7 @@
 """The description of a figure or a table, as the config and the Python calls give it.
 
 docs/figures.md explains the keys. Only the form is checked here. Whether an experiment has the axes
-and columns that a description names is checked in reporting/selection.py.
+and columns that a description names is checked in reporting/outline.py.
 """
 
 import re

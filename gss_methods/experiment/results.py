@@ -69,10 +69,10 @@ class Results:
         -------
         System
         """
-        job, seed = self._job(row)
+        origin, seed = self._origin(row)
         return next(
             found
-            for path in self._files(job["instances"])
+            for path in self._files(origin["instances"])
             for _, found, _ in read_instances(path, [seed])
         )
 
@@ -88,7 +88,7 @@ class Results:
         -------
         dict
         """
-        return dict(self._job(row)[0]["setting"])
+        return dict(self._origin(row)[0]["setting"])
 
     def scenarios(self, row: int) -> list[System]:
         """Return the scenarios of a row's plant. There are none unless the config has some.
@@ -102,8 +102,8 @@ class Results:
         -------
         list of System
         """
-        job, seed = self._job(row)
-        return read_scenarios(self._files(job["scenarios"]), seed)
+        origin, seed = self._origin(row)
+        return read_scenarios(self._files(origin["scenarios"]), seed)
 
     def controller(self, row: int) -> Controller:
         """Return the controller of a stable row.
@@ -119,14 +119,14 @@ class Results:
         """
         from gss_methods.experiment.tables import read_table
 
-        job, seed = self._job(row)
+        origin, seed = self._origin(row)
         if self._statuses[row] != "stable":
             raise InputError(
                 f"row {row} is {self._statuses[row]}, and only stable controllers are stored"
             )
-        if (path := next(self._files([job["rows"]]))).suffix == ".parquet":  # results format 4
+        if (path := next(self._files([origin["rows"]]))).suffix == ".parquet":  # results format 4
             stored = read_table(path, ["controller"])[0]["controller"]
-            packed = stored[block_seeds(job["seeds"]).index(seed)].as_py()
+            packed = stored[block_seeds(origin["seeds"]).index(seed)].as_py()
         else:
             packed = read_controllers(path, [seed])[seed]
         return Controller.unpack(self.system(row).network, from_bytes(packed))
@@ -227,7 +227,7 @@ class Results:
             warnings.warn(f"the style file {path} is gone, so it is not applied", stacklevel=3)
         return str(path) if path.is_file() else None
 
-    def _job(self, row: Any) -> tuple[dict[str, Any], int]:
+    def _origin(self, row: Any) -> tuple[dict[str, Any], int]:
         """Return a row's origin, which holds its setting and the files behind it, and its seed."""
         if "origins" not in self.metadata:
             raise InputError(
@@ -240,8 +240,8 @@ class Results:
                 f"row must be a label of table.index, from 0 to {count - 1}, not {row!r}"
             )
         # Each setting has one row for each seed.
-        seed, jobs = self._seeds[row], origins[row // (count // len(origins))]
-        return next(job for job in jobs if seed in block_seeds(job["seeds"])), seed
+        seed, own = self._seeds[row], origins[row // (count // len(origins))]
+        return next(origin for origin in own if seed in block_seeds(origin["seeds"])), seed
 
     def _files(self, names: list[str]) -> Iterator[Path]:
         """Yield where each of these stored files is on disk, and raise if one is missing."""

@@ -28,6 +28,7 @@ WHOLE = {
     "report": ("report.html",),
     "export": ("controllers",),
 }
+"""The products of which an experiment has only one, each with its files."""
 FOLDERS = {"figures": ("png", "pdf", "csv"), "tables": ("tex", "csv")}
 """The folders that hold a product for each name, with the kinds of file that each product has."""
 UNSTAMPED = (
@@ -36,6 +37,7 @@ UNSTAMPED = (
     "tables/summary.tex",
     "tables/paired.tex",
 )
+"""The figures and tables of earlier releases, which had no stamp for each."""
 TEMPLATE = str(PACKAGE / "experiment/reporting/report.html.jinja")
 TALLY = ".stamps/tally"
 """The JSON file, in the experiment's folder, of the paragraphs that a run prints at its end."""
@@ -74,7 +76,7 @@ class Stamps:
             return False
         return all((self.home / name).exists() for name in files_of([product, *stamp["shows"]]))
 
-    def present(self) -> list[str]:
+    def made(self) -> list[str]:
         """List the figures and tables that runs have made or begun, current or not.
 
         A user's own files in those folders have no stamp. Neither have the files of an earlier
@@ -106,9 +108,8 @@ class Stamps:
     def withdraw(self, product: str) -> None:
         """Delete a product. It can be made again without a solve."""
         if (stamp := self._path(product)).exists():
-            stamp.write_bytes(
-                b""
-            )  # it goes last, so that files which a kill leaves are still listed
+            # It is emptied now and deleted last, so that the files a kill leaves stay listed.
+            stamp.write_bytes(b"")
         for path in (self.home / name for name in files_of([product])):
             if path.is_dir():
                 shutil.rmtree(path)
@@ -117,7 +118,7 @@ class Stamps:
 
     def withdraw_outdated(self, *others: str) -> None:
         """Delete the figures and tables, and these other products, if they are not current."""
-        for product in [*self.present(), *others]:
+        for product in [*self.made(), *others]:
             if not self.is_current(product):
                 self.withdraw(product)
 

@@ -146,10 +146,11 @@ class _Assembly:
         check_scenario_count(len(self.instance.graph.weights))
         S, model = self._model()
         driven, sensed = nominal.input_nodes, np.unique(nominal.output_nodes)
+        names = self.instance.graph.names
         for i, j in self.instance.graph.ends.T:
             ends = csr_array(([1.0, -1.0], ([i, j], [0, 0])), shape=(self.instance.graph.nodes, 1))
             coupling = S + S[i, j] * ends @ ends.T
-            name = f"line {self.instance.graph.names[i]} - {self.instance.graph.names[j]}"
+            name = f"line {names[i]} - {names[j]}"
             yield (
                 name,
                 partial(

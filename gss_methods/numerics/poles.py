@@ -22,7 +22,7 @@ COMPUTED = 1e-13
 LONGEST_CHAIN = 6
 """The most integrators in a row whose poles are put together again after round-off split them."""
 LONG, MILD_BITS = 16, 10
-"""A component is balanced if it has this many states, and its scales span this many powers of 2."""
+"""A component is rescaled only if it has this many states, and scales this many bits apart."""
 BALANCING_STEPS, BALANCED, RIDGE = 20, 0.9999, 1e-12
 """The most Newton steps, the factor on the norm at which they end, and their relative ridge."""
 LENGTHS = (0.25, 1.0, 4.0)

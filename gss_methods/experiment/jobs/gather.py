@@ -32,14 +32,17 @@ def gather(run: Run, files: dict[str, Files]) -> tuple[Table, set[str]]:
     """
     solved_on: set[str] = set()
 
-    def part(folders: Iterable[str], columns: dict[str, str]) -> Table:
+    def stacked(folders: Iterable[str], columns: dict[str, str]) -> Table:
         return _stacked(run, files, folders=list(folders), columns=columns, machines=solved_on)
 
-    rows = part((p.rows for p in run.points), types_from("job", "system", "design", "controller"))
+    rows = stacked(
+        (p.rows for p in run.points), types_from("job", "system", "design", "controller")
+    )
     for name in run.points[0].evaluations:
         own = {"traceback": "string"} | (types_from("metric") if name == SCENARIOS else {})
-        rows = _joined(rows, part((p.evaluations[name] for p in run.points), own), name)
-    references = part((point.floors for point in run.points), types_from("reference"))
+        rows = _joined(rows, stacked((p.evaluations[name] for p in run.points), own), name)
+    references = stacked((point.floors for point in run.points), types_from("reference"))
+    # Rows with the same folder of floors and the same seed share their bounds, and get one number.
     floors = np.unique([point.floors for point in run.points], return_inverse=True)[1]
     of_bounds = (floors[:, None] * len(run.seeds) + np.arange(len(run.seeds))).ravel()
     of_setting = np.repeat(np.arange(len(run.points)), len(run.seeds))

@@ -62,8 +62,8 @@ def plot(run: Run, stamps: Stamps, processes: int) -> None:
         for helper in helpers:
             helper.receive()
     if wants_report:
-        present = stamps.present()
-        undrawn = [name for name in others if f"figures/{name}" not in present]
+        made = stamps.made()
+        undrawn = [name for name in others if f"figures/{name}" not in made]
         with stamps.making("report", shows=[f"figures/{name}" for name in shown]):
             write_report(
                 run.home, outcomes, metadata, figures=shown, undrawn=undrawn, tables=tables
@@ -120,11 +120,8 @@ def _write_tables(
         if name == PAIRED:
             comparisons = paired.Comparisons(outcomes)
             pairs = comparisons.chosen(own_methods)
-            table, numbers, comment = (
-                comparisons.laid_out(pairs),
-                comparisons.frame(pairs),
-                paired.NOTE,
-            )
+            table, numbers = comparisons.laid_out(pairs), comparisons.frame(pairs)
+            comment = paired.NOTE
         else:
             pivot = Pivot(outcomes, descriptions[name])
             table, numbers, comment = pivot.laid_out(), pivot.records(), pivot.comment()

@@ -59,7 +59,8 @@ class Progress:
         bar = ("#" * (BAR * done // total)).ljust(BAR)
         line = f"[{bar}] {done:,} of {total:,} {what}, {time.monotonic() - self._start:.0f} s"
         if done == total and not end:
-            line += "; drawing" if self._run.products else "; gathering"
+            last = "drawing" if self._run.products else "gathering"
+            line += f"; measuring and {last}" if self._is_solving else f"; {last}"
         text = f"\r\033[K{line}{end}" if self._on_a_terminal else f"{line}\n"
         print(text, end="", file=sys.stderr, flush=True)
 
@@ -79,7 +80,7 @@ def closing_message(run: Run, is_new: bool) -> str:
         return ""
     tally = json.loads((stamps.home / TALLY).read_bytes())
     changes = tally["changes"] if is_new else "Nothing has changed since the last run."
-    emptied = set(FOLDERS) - {product.partition("/")[0] for product in stamps.present()}
+    emptied = set(FOLDERS) - {product.partition("/")[0] for product in stamps.made()}
     paths = {what: stamps.home.resolve() / n for what, n in PLACES.items() if n not in emptied}
     places = "\n".join(f"{what}: {path}" for what, path in paths.items() if path.exists())
     last = (tally[key] for key in ("warnings", "failure", "out_of_date"))

@@ -13,7 +13,7 @@ from gss_methods.experiment.columns import column_named
 from gss_methods.experiment.reporting.changes import replaced_values
 from gss_methods.experiment.reporting.names import Names, as_typed, escaped
 from gss_methods.experiment.reporting.outcomes import Outcomes, Rows
-from gss_methods.experiment.reporting.selection import is_parameter
+from gss_methods.experiment.reporting.selection import is_method_parameter
 from gss_methods.experiment.reporting.summary import percentiles, statistic
 from gss_methods.experiment.reporting.tables import Table, cell
 from gss_methods.provenance.usage import portable
@@ -31,7 +31,7 @@ def methods_table(rows: pd.DataFrame) -> str:
     outcomes, names = Outcomes(rows, {}), Names({})
     selection = outcomes.outline.select()
     varying = selection.further(["method", "design_for"])
-    parameters = list(filter(is_parameter, varying))
+    parameters = list(filter(is_method_parameter, varying))
     variants = defaultdict[str, dict[str, list[Rows]]](lambda: defaultdict(list))
     for setting, own in outcomes.rows(selection).items():
         method, aim = setting["method"], setting["design_for"]
@@ -70,9 +70,9 @@ def _cells(outcomes: Outcomes, rows: list[Rows]) -> list[str]:
         str(unsolved),
     ]
     forms = {"cost_ratio": ".4g", "seconds": ".4g"}
-    for name, form in (
-        forms | ({"survived": ".1%"} if outcomes.outline.has_scenarios else {})
-    ).items():
+    if outcomes.outline.has_scenarios:
+        forms["survived"] = ".1%"
+    for name, form in forms.items():
         own = statistic(column_named(name), outcomes.values(name)[places])
         count = f" ({own.known} of them)" if 0 < own.known < len(places) else ""
         cells.append(cell(own.middle, form) + count)

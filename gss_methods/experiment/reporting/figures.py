@@ -68,8 +68,10 @@ def _fill(figure: Figure, chart: Chart) -> None:
         width=width,
         foot=layout.add_foot(figure, entries, legend.notes(chart, names, drawn, banded), width),
     )
-    for axes, (_, curves) in zip(frames, chart.panels, strict=True):
-        panels.draw_panel(axes, chart, curves, scales, styles=styles, banded=banded, names=names)
+    for axes, (_, curves), own in zip(frames, chart.panels, bounds, strict=True):
+        panels.draw_panel(
+            axes, chart, curves, scales, styles=styles, banded=banded, bounds=own, names=names
+        )
 
 
 def _columns(chart: Chart) -> int:

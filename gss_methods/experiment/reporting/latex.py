@@ -46,7 +46,9 @@ def in_latex(markup: str) -> str:
             piece = re.sub(r"(?<!\\)([%#&])", r"\\\1", piece)
             pieces.append(f"${''.join(map(_in_maths, piece))}$")
         else:
-            pieces.append("".join(map(_in_text, re.sub("-(?=-)", "-\0", piece))))
+            # Braces keep TeX from joining two hyphens into a dash.
+            runs = re.split("(?<=-)(?=-)", piece)
+            pieces.append("{}".join("".join(map(_in_text, run)) for run in runs))
     return "".join(pieces)
 
 
@@ -59,7 +61,7 @@ def _in_maths(letter: str) -> str:
 def _in_text(letter: str) -> str:
     """Write one character. One that pdfLaTeX lacks is kept for XeLaTeX and LuaLaTeX alone."""
     if letter in TEXT or letter.isascii():
-        return TEXT.get(letter, letter if letter.isprintable() else "{}" if letter == "\0" else " ")
+        return TEXT.get(letter, letter if letter.isprintable() else " ")
     if symbol := _symbol(letter):
         return f"${symbol}$"
     base, *marks = list(unicodedata.normalize("NFD", letter))

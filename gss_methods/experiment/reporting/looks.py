@@ -1,5 +1,6 @@
 """How lines are drawn. No two of them differ by colour alone."""
 
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
@@ -61,6 +62,7 @@ def line_styles(
     """
     looks: dict[Any, Any] = {}
     owner = {line: line[axes.index("method")] if "method" in axes else line for line in lines}
+    with_variants = [name for name, count in Counter(owner.values()).items() if count > 1]
     spare = sorted(set(methods) - set(LOOKS)) if "method" in axes else lines
     for k, name in enumerate(spare):
         colour, marker = (own[k % len(own)] for own in (SPARE_COLOURS, SPARE_MARKERS))
@@ -73,7 +75,7 @@ def line_styles(
             if len(variants) > 1:
                 shade = _shade(colour, k / (len(variants) - 1))
                 dashes = VARIANT_DASHES[k % len(VARIANT_DASHES)]
-                if len(variants) - 1 == len(lines) - len(set(owner.values())):
+                if len(with_variants) == 1:
                     marker = VARIANT_MARKERS[k % len(VARIANT_MARKERS)]
             styles[line] = {
                 "color": shade,

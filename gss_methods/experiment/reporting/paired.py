@@ -14,7 +14,7 @@ from gss_methods.experiment.columns import column_named
 from gss_methods.experiment.reporting.names import Names, as_typed
 from gss_methods.experiment.reporting.outcomes import Outcomes
 from gss_methods.experiment.reporting.points import COSTS
-from gss_methods.experiment.reporting.selection import Setting, is_parameter
+from gss_methods.experiment.reporting.selection import Setting, is_method_parameter
 from gss_methods.experiment.reporting.summary import percentiles
 from gss_methods.experiment.reporting.tables import Table, ratio
 from gss_methods.numerics.arrays import Floats
@@ -49,6 +49,11 @@ class Record(NamedTuple):
     It compares the share of wins less losses, then the wins, then how often the rival fails, and
     last the mean by which the values are better than the rival's.
     """
+
+    @property
+    def compared(self) -> int:
+        """The number of instances on which the two were compared."""
+        return self.wins + self.ties + self.losses
 
 
 NO_RECORD = Record(0, 0, 0, 0, np.nan, np.nan, np.nan, np.nan, 0, 0, (np.inf,))
@@ -90,9 +95,8 @@ class Comparisons:
         ours, theirs = (self._outcomes.instances[own] for own in places)
         shared = np.intersect1d(ours, theirs, assume_unique=True, return_indices=True)[1:]
         rows = [own[k] for own, k in zip(places, shared, strict=True)]
-        (a, b), (a_fails, b_fails) = (
-            [column[own] for own in rows] for column in (self._losses, self._fails)
-        )
+        a, b = (self._losses[own] for own in rows)
+        a_fails, b_fails = (self._fails[own] for own in rows)
         is_known, is_finite = ~np.isnan(a) & ~np.isnan(b), np.isfinite(a) & np.isfinite(b)
         if not (count := int(is_known.sum())):
             return NO_RECORD
@@ -137,12 +141,15 @@ class Comparisons:
 
     def _rivals(self, setting: SweepSetting, method: str) -> list[SweepSetting]:
         """List a method's settings that agree with this one, but for parameters of their own."""
-        read = (axis for axis in setting if setting[axis] is not None and not is_parameter(axis))
+        read = (
+            axis for axis in setting if setting[axis] is not None and not is_method_parameter(axis)
+        )
         shared = [axis for axis in read if axis not in ("method", "design_for")]
         found = [
             s for s in self._by_method[method] if all(s[a] in (None, setting[a]) for a in shared)
         ]
-        # A design for the scenarios gives up nominal cost on purpose, so costs are of like designs.
+        # A design for the scenarios gives up nominal cost on purpose. So on that cost it meets
+        # only designs for the scenarios, and a nominal design only nominal ones.
         alike = [other for other in found if other["design_for"] == setting["design_for"]]
         return alike if alike and self._is_cost else found
 
@@ -174,7 +181,7 @@ class Comparisons:
     def laid_out(self, pairs: Sequence[Pair]) -> Table:
         """Lay out the pairs under a title for each two methods, with only the columns they need."""
         names = self._outcomes.names()
-        pairs = [pair for pair in pairs if sum(pair.record[:3])]
+        pairs = [pair for pair in pairs if pair.record.compared]
         varying = self.selection.further(["method"])
         axes = [
             axis for axis in varying if len({pair.setting[axis] for pair in pairs} - {None}) > 1
@@ -184,7 +191,7 @@ class Comparisons:
             columns.clear()
         labels, records = len(axes) + len(columns), [pair.record for pair in pairs]
         columns["Won/tied/lost"] = [f"{r.wins}/{r.ties}/{r.losses}" for r in records]
-        if any(r.pairs < sum(r[:3]) for r in records):
+        if any(r.pairs < r.compared for r in records):
             columns["Both stable"] = [str(r.pairs) for r in records]
         notes = []
         if any(r.unsolved or r.rival_unsolved for r in records):
@@ -195,11 +202,12 @@ class Comparisons:
         )
 
         def rows() -> Iterator[list[str]]:
-            title = ""
+            last_title = ""
             for k, pair in enumerate(pairs):
                 methods = (names.value("method", m) for m in (pair.setting["method"], pair.rival))
-                if title != (title := " against ".join(methods)):
+                if (title := " against ".join(methods)) != last_title:
                     yield [title]
+                last_title = title
                 yield [
                     *(names.value(a, pair.setting[a]) for a in axes),
                     *(c[k] for c in columns.values()),

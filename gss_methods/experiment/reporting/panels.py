@@ -48,6 +48,7 @@ def draw_panel(
     *,
     styles: Mapping[looks.Line, looks.Style],
     banded: Collection[looks.Line],
+    bounds: dict[str, dict[Any, float]],
     names: Names,
 ) -> None:
     figure, counts, values = chart.description, list[Label](), list[Label]()
@@ -69,14 +70,17 @@ def draw_panel(
                 axes.plot(u, v, **looks.RING, color=style["color"])
             if text:
                 (counts if count else values).append((text, u, v, style["color"]))
-    _draw_bounds(axes, bounds_of(chart, curves), scales[0])
+    _draw_bounds(axes, bounds, scales[0])
     if diameter := diameter_of(chart, curves):
         axes.axvline(diameter, color="0.4", linewidth=0.6)
     place_labels(axes, needed=counts, optional=values)
 
 
 def ringed_level(chart: Chart) -> str | None:
-    """Return the value whose points are ringed, if the lines join two words such as two aims."""
+    """Return the value whose points are ringed, if any.
+
+    Where the lines follow an axis of two words, such as nominal and scenarios, that is the second.
+    """
     levels = _levels_along(chart)
     return levels[1] if len(levels) == 2 and isinstance(levels[0], str) else None
 
@@ -179,10 +183,11 @@ def _draw_bounds(axes: Axes, bounds: dict[str, dict[Any, float]], scale: Scale) 
 
 
 def diameter_of(chart: Chart, curves: list[Curve]) -> float | None:
-    """Return the graphs' mean diameter, if a panel has the share stable against F around it."""
+    """Return the graphs' mean diameter, for a panel of the share stable against F."""
     if (chart.description.y, chart.description.x) != ("stable", "taps"):
         return None
     rows = (chart.rows[point["setting"]] for curve in curves for point in curve.points)
     diameter, *others = {own.statistic("diameter").middle for own in rows}
     taps = chart.selection.levels["taps"]
-    return diameter if not others and taps[0] <= diameter <= taps[-1] != taps[0] else None
+    is_within = len(taps) > 1 and taps[0] <= diameter <= taps[-1]
+    return diameter if is_within and not others else None

@@ -13,11 +13,10 @@ from gss_methods.experiment.columns import METRIC, column_named
 from gss_methods.experiment.descriptions import TableDescription
 from gss_methods.experiment.reporting.outcomes import Outcomes, Rows
 from gss_methods.experiment.reporting.selection import Setting
-from gss_methods.experiment.reporting.summary import Statistic
+from gss_methods.experiment.reporting.summary import NOTHING
 from gss_methods.experiment.reporting.tables import Heading, Table, cell
 
 Key = tuple[Any, ...]
-NOTHING = Statistic(math.nan, math.nan, math.nan, 0)
 
 
 class Pivot:
@@ -62,14 +61,15 @@ class Pivot:
     def _in_order(self, keys: dict[Setting, list[Key]], axes: Sequence[str]) -> list[Key]:
         levels = [[None, *self._selection.levels[axis]] for axis in axes]
         distinct = {key for own in keys.values() for key in own}
-        return sorted(distinct, key=lambda key: list(map(list.index, levels, key)))
+        return sorted(
+            distinct, key=lambda key: [own.index(v) for own, v in zip(levels, key, strict=True)]
+        )
 
     def records(self) -> pd.DataFrame:
         """Return a row for each setting, with each value, the ends of its band and its count."""
         axes, records = dict.fromkeys(["method", *self._down, *self._across]), []
         for setting, rows in self._rows.items():
-            given = self._selection.members[setting][0]  # with its unswept parameters
-            record = {axis: given[axis] for axis in axes} | {"instances": rows.instances}
+            record = {axis: setting[axis] for axis in axes} | {"instances": rows.instances}
             for name in self.description.values:
                 keys = (name, f"{name}_low", f"{name}_high", f"{name}_count")
                 record |= zip(keys, self._statistics[setting, name], strict=True)

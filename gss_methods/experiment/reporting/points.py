@@ -11,7 +11,7 @@ import pandas as pd
 from gss_methods.experiment.axes import SweepSetting
 from gss_methods.experiment.descriptions import SHARE, FigureDescription
 from gss_methods.experiment.reporting.outcomes import Outcomes, Rows
-from gss_methods.experiment.reporting.selection import Panel, is_parameter
+from gss_methods.experiment.reporting.selection import Panel, is_method_parameter
 from gss_methods.experiment.reporting.summary import wilson_interval
 
 BOUNDS = {"filter_floor": "filter_floor", "local_floor": "local_floor", "optimum": "optimal_cost"}
@@ -64,9 +64,8 @@ class Chart:
         axes = list(dict.fromkeys(filter(None, [*named, *self.selection.further(named)])))
         records = []
         for point in self.points:
-            setting = self.selection.members[point["setting"]][0]  # with its unswept parameters
             numbers = {key: value for key, value in point.items() if key != "setting"}
-            records.append({axis: setting[axis] for axis in axes} | numbers)
+            records.append({axis: point["setting"][axis] for axis in axes} | numbers)
         return pd.DataFrame(records, dtype=object)
 
     def _points_of(self, setting: SweepSetting, rows: Rows) -> list[Point]:
@@ -121,7 +120,7 @@ class Chart:
     def _curves(self, panel: Panel) -> list[Curve]:
         lines, along = self.description.lines, self.along
         levels = {level: k for k, level in enumerate(self.selection.levels.get(along, []))}
-        apart = [a for a in self.selection.further([along, *lines]) if is_parameter(a)]
+        apart = [a for a in self.selection.further([along, *lines]) if is_method_parameter(a)]
         found = defaultdict[tuple[Any, ...], dict[Any, list[Point]]](lambda: defaultdict(list))
         for setting in sorted(panel.settings, key=lambda s: levels.get(s.get(along), 0)):
             line, variant = (tuple(setting[axis] for axis in own) for own in (lines, apart))

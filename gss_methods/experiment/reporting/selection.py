@@ -33,7 +33,7 @@ def plain(value: Any) -> str:
     return str(value).removesuffix(".0") if isinstance(value, float) else str(value)
 
 
-def is_parameter(axis: str) -> bool:
+def is_method_parameter(axis: str) -> bool:
     return axis.startswith("method_")
 
 
@@ -83,7 +83,7 @@ class Selection:
         parameters are never crossed. Only a method that reads the axis `along` is divided, if there
         is one.
         """
-        parameters = [axis for axis in further if is_parameter(axis)]
+        parameters = [axis for axis in further if is_method_parameter(axis)]
         shared = [*named, *(axis for axis in further if axis not in parameters)]
         places = defaultdict[tuple[int, ...], list[SweepSetting]](list)
         for setting in self.members:
@@ -133,7 +133,7 @@ def _variants(settings: list[SweepSetting], parameters: list[str], along: str) -
 def _without_unswept(settings: Sequence[Setting], named: Collection[str]) -> list[dict[str, Any]]:
     """Return the settings with None for each parameter that no method sweeps and is not `named`."""
     blanks: dict[str, None] = {}
-    for axis in (axis for axis in settings[0] if is_parameter(axis) and axis not in named):
+    for axis in (axis for axis in settings[0] if is_method_parameter(axis) and axis not in named):
         pairs = {(setting["method"], setting[axis]) for setting in settings}
         if len(pairs) == len({method for method, _ in pairs}):
             blanks[axis] = None

@@ -25,6 +25,9 @@ class Statistic(NamedTuple):
     """The number of instances that have a value. The others are left out."""
 
 
+NOTHING = Statistic(math.nan, math.nan, math.nan, 0)
+
+
 def statistic(column: Column, values: Floats) -> Statistic:
     """Return a column's median and quartiles, or for a flag its share and Wilson's interval.
 
@@ -32,7 +35,7 @@ def statistic(column: Column, values: Floats) -> Statistic:
     """
     values = values[~np.isnan(values)]
     if not (known := len(values)):
-        return Statistic(math.nan, math.nan, math.nan, 0)
+        return NOTHING
     if column.dtype == "bool":
         return Statistic(float(values.mean()), *wilson_interval(int(values.sum()), known), known)
     if column.summary == "mean":

@@ -7,7 +7,7 @@ import numpy as np
 
 from gss_methods.experiment.axes import SweepSetting
 from gss_methods.experiment.reporting.paired import Comparisons, Record
-from gss_methods.experiment.reporting.selection import is_parameter
+from gss_methods.experiment.reporting.selection import is_method_parameter
 from gss_methods.experiment.reporting.summary import percentiles
 
 CHOICES = ("method", "norm", "leading_tap")
@@ -34,7 +34,7 @@ class Contest:
 def choices(comparisons: Comparisons) -> list[str]:
     """List the axes that tell the entrants apart in this experiment."""
     varying = comparisons.selection.further(["method"])
-    return ["method", *(axis for axis in varying if axis in CHOICES or is_parameter(axis))]
+    return ["method", *(axis for axis in varying if axis in CHOICES or is_method_parameter(axis))]
 
 
 def winners(

@@ -214,11 +214,10 @@ def test_small_settings_share_a_job_and_long_solves_do_not(project):
     project.solve()
     assert project.rows()["metric_disk_margin"].notna().all()
     project.write(mine=OWN.format(gain=-0.5, pause=0))
-    timed = {path: path.name.split(".") for path in project.stored()}
     for milliseconds, expected in ((5, 1), (400_000, 6)):
-        for path, parts in timed.items():
+        for path in project.stored():
+            parts = path.name.split(".")
             path.rename(path.with_name(".".join([*parts[:3], f"{milliseconds}ms", *parts[4:]])))
-        timed = {path: path.name.split(".") for path in project.stored()}
         assert jobs(slots=2) == jobs(slots=None) == (expected, 0)
 
 

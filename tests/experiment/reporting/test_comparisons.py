@@ -95,6 +95,8 @@ def test_any_column_is_compared_and_giving_up_wins_nothing():
     assert paired(rows, "metric_gap").loc[0, keys].tolist() == pytest.approx([1, 1, 2, 3, -0.5 / 3])
     higher = paired(rows, "metric_gap", True).loc[0, keys].tolist()
     assert higher == pytest.approx([1, 1, 2, 3, -0.5 / 3])
+    apart = [row(m, 0, 3.0, metric_gap=gap) for m, gap in {"a": 1.0, "b": 2.0}.items()]
+    assert [paired(apart, "metric_gap", up)["wins"][0] for up in (False, True)] == [1, 0]
     margins = [row(m, 0, 3.0, metric_disk_margin=v) for m, v in {"a": 0.8, "b": 0.4}.items()]
     assert paired(margins, "metric_disk_margin").loc[0, ["wins", "ratio"]].tolist() == [1, 2]
 

@@ -235,7 +235,7 @@ WORDY = pd.DataFrame(
 def test_no_text_overlaps_another_or_leaves_the_figure(rows, keys):
     figure = draw(chart(rows, **keys))
     FigureCanvasAgg(figure).draw()
-    texts = [*figure.texts, *figure.legends]
+    texts = list(figure.texts)
     for axes in figure.axes:
         texts += [axes.title, axes.xaxis.label, axes.yaxis.label, *axes.get_yticklabels()]
         ticks = axes.get_xticklabels()
@@ -244,11 +244,8 @@ def test_no_text_overlaps_another_or_leaves_the_figure(rows, keys):
         assert len({tick.get_text() for tick in axes.get_yticklabels()}) == len(
             axes.get_yticklabels()
         )
-    boxes = [
-        (text, text.get_window_extent())
-        for text in texts
-        if getattr(text, "get_text", id) is id or text.get_text()
-    ]
+    shown = [*figure.legends, *(text for text in texts if text.get_text())]
+    boxes = [(text, text.get_window_extent()) for text in shown]
     for text, box in boxes:
         assert figure.bbox.count_contains(box.corners()) == 4, text
     for (first, a), (second, b) in combinations(boxes, 2):

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pytest
-from invented import INF, paper_like, row, two_methods
+from invented import INF, chart, paper_like, row, two_methods
 from scipy import stats
 
 from gss_methods.experiment.jobs import gather
@@ -41,6 +41,14 @@ def test_settings_are_never_pooled():
     assert own["cost_median"].tolist() == [INF, 6.5, 6.5]
     assert own["cost_ratio_squared_median"].tolist() == [INF, (9 + 12.25) / 2, (9 + 12.25) / 2]
     assert own["share_stable"].tolist() == [0.25, 0.75, 1]
+    found = chart(paper_like(), "cost_vs_taps")
+    assert [fixed["horizon"] for fixed, _ in found.panels] == [5, 5, 10, 10]
+    for fixed, curves in found.panels:
+        costs, median = (
+            {curve.line[0]: curve.values("y") for curve in curves},
+            fixed["horizon"] + 1.5,
+        )
+        assert costs["robust_sls"] == [INF, median, median] and len(costs["static_truncation"]) == 3
 
 
 def test_an_unknown_optimum_is_left_out_and_counted_and_is_not_taken_for_a_large_ratio():
