@@ -42,11 +42,14 @@ def _found(
     try:
         listing = Listing.of_networkx(graph, weight, default.get(weight, 1.0))
     except (TypeError, ValueError):
-        edges = graph.edges(data=weight, default=default.get(weight, 1.0))
-        one, other, value = next(edge for edge in edges if not is_number(str(edge[2])))
-        raise ValueError(
-            f"the edge {one} - {other} has the weight {value!r}, which is not a number"
-        ) from None
+        for one, other, value in graph.edges(data=weight, default=default.get(weight, 1.0)):
+            try:
+                float(value)
+            except (TypeError, ValueError):
+                raise ValueError(
+                    f"the edge {one} - {other} has the weight {value!r}, which is not a number"
+                ) from None
+        raise
     listing = replace(listing, one_way=one_way)
     names = [str(label) for label in labels if label is not None]
     if len(set(names)) == len(graph):

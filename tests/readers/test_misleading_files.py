@@ -1,5 +1,6 @@
 """Files that could be misread without a word, and what is said of each."""
 
+import json
 import struct
 
 import numpy as np
@@ -96,3 +97,11 @@ def test_labels_may_stand_in_the_last_column(tmp_path, header):
     (tmp_path / "g.csv").write_text(f"{header}\n0,1,0,0,a\n1,0,1,0,b\n0,1,0,1,c\n0,0,1,0,d\n")
     graph = read_graph(tmp_path / "g.csv").graph
     assert graph.names == tuple("abcd") and graph.ends.T.tolist() == [[0, 1], [1, 2], [2, 3]]
+
+
+@pytest.mark.parametrize("weight", ["0,5", "1.2.3", "1D3", "heavy"])
+def test_a_weight_that_is_text_is_refused_with_its_edge(tmp_path, weight):
+    nodes, link = [{"id": "a"}, {"id": "b"}], {"source": "a", "target": "b", "weight": weight}
+    (path := tmp_path / "g.json").write_text(json.dumps({"nodes": nodes, "links": [link]}))
+    with pytest.raises(InputError, match=f"the edge a - b has the weight '{weight}'"):
+        read_graph(path)
