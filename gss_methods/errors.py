@@ -55,6 +55,10 @@ class Unsolved(NoDesign):
     """
 
 
+class Diverged(Exception):
+    """A simulated loop kept growing. The evaluator turns this into a status."""
+
+
 NUMERICAL_FAILURES = (ArithmeticError, ValueError)
 """The errors that NumPy and SciPy raise on a singular or overflowing matrix.
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -13,7 +13,9 @@ from numpy.typing import ArrayLike
 from gss_methods.arguments.checks import check_seed, checked_measures
 from gss_methods.arguments.limits import check_unknowns
 from gss_methods.arguments.settings import SETTINGS, Settings
+from gss_methods.controllers.controller import Build
 from gss_methods.controllers.nodewise import SparseResponses
+from gss_methods.controllers.policy import PolicyParts
 from gss_methods.controllers.realisation import RESPONSES, OutputFeedback, Realisation
 from gss_methods.errors import InputError
 from gss_methods.numerics.arrays import Floats, Matrix, dense
@@ -50,8 +52,8 @@ class Candidate:
         The bound on Delta that the method used.
     within_gamma : bool, default True
         Whether the design is "unsolved" if the measured norm of Delta is above `gamma`.
-    realisation
-        Internal. Leave it out.
+    realisation, polynomials
+        Internal. Leave them out.
     """
 
     coefficients: Any
@@ -59,6 +61,7 @@ class Candidate:
     gamma: float | None = None
     within_gamma: bool = True
     realisation: Realisation = RESPONSES
+    polynomials: Basis | None = None
 
 
 def as_matrices(coefficients: Floats) -> Floats:
@@ -101,6 +104,9 @@ class Problem(Settings, _OnSystem):
         As given to `synthesize`.
     delay : float
         The steps that a hop takes.
+    input_limit : float
+        The size to which each input is clipped. It is infinite if there is no limit to design for,
+        or if "input_limit" is not among the method's AXES.
     scenarios : tuple of System
         The other plants to design for, if "scenarios" is among the method's AXES.
     recorded : dict
@@ -362,6 +368,92 @@ class Problem(Settings, _OnSystem):
         realisation = OutputFeedback(system.network.states if size == system.states else shares)
         entries = self._at_first_lags(realisation, np.block([[B_K, A_K], [D, C_K]]))
         return Candidate(entries, iterations, realisation=realisation)
+
+    def filter(self, H: ArrayLike, iterations: int = 0) -> Candidate:
+        r"""Make a static graph filter, which can move to other graphs.
+
+        .. math:: u = \sum_k (S^k \otimes H_k) \, y
+
+        With a delay, the term of each power acts at the lag of that many hops.
+
+        Parameters
+        ----------
+        H : array_like, shape (F, m, p)
+            With m inputs and p outputs at each node. If both are 1, the shape may be (F,). There
+            may be fewer than F terms.
+        iterations : int, default 0
+            The steps that the method spent.
+
+        Returns
+        -------
+        Candidate
+        """
+        network, spectrum = self.system.network, self.blocks.spectrum
+        H = self._checked_filter(np.asarray(H, dtype=float))
+        basis, powers = Basis.for_powers(spectrum, len(H))
+        lags = self.locality.lags()[: len(H)]
+        gains = np.zeros((1 + lags[-1], *H.shape))
+        np.add.at(gains, lags, powers[:, :, None, None] * H[:, None])
+        if network.sensors is not None:
+            static = OutputFeedback.empty(network.nodes)
+            return Candidate(gains, iterations, realisation=static, polynomials=basis)
+        state = np.zeros((*gains.shape[:2], H.shape[2], H.shape[2]))
+        state[0, 0] = np.eye(H.shape[2])
+        return Candidate(np.concatenate([state, gains], axis=2), iterations, polynomials=basis)
+
+    def _checked_filter(self, H: Floats) -> Floats:
+        network = self.system.network
+        if not network.outputs.even:
+            raise InputError("a filter needs the same number of sensors at every node")
+        node = network.inputs.width, network.outputs.width
+        terms = H[:, None, None] if H.ndim == 1 else H
+        if terms.shape[1:] != node or not 1 <= len(terms) <= self.taps:
+            scalar = f"({self.taps},) or " if node == (1, 1) else ""
+            raise InputError(f"H must have the shape {scalar}{(self.taps, *node)}, not {H.shape}")
+        return terms
+
+    def policy(
+        self,
+        build: Build,
+        weights: Mapping[str, ArrayLike],
+        memory: int = 0,
+        shared: bool = False,
+        iterations: int = 0,
+    ) -> Candidate:
+        """Make a controller of any function, such as a neural network. Its cost is simulated.
+
+        One that reaches beyond F - 1 hops, keeps a state of its own or raises is "unsolved".
+
+        Parameters
+        ----------
+        build : callable
+            ``build(weights, S)``, where S is a SciPy CSR array, returns ``step(y, memory)``, which
+            returns ``u, memory``. y is (runs, outputs), u is (runs, inputs), and the memory is
+            (runs, nodes, size), and zero at first. Define it under this name at the top level of
+            the method's file, where the pipeline looks for it to run a stored policy.
+        weights : dict of str to array_like
+            All that `build` needs beside S. They are what is saved.
+        memory : int, default 0
+            The size of each node's memory.
+        shared : bool, default False
+            Whether the same weights serve on any graph, so that the policy can move to others.
+        iterations : int, default 0
+            The steps that the method spent.
+
+        Returns
+        -------
+        Candidate
+
+        Raises
+        ------
+        InputError
+            If the problem has a delay, or a plant that is too large to simulate.
+        """
+        if self.delay:
+            raise InputError("a policy cannot take a delay; leave 'delay' out of its method's AXES")
+        if fault := Scope.of(self.system).against_simulation():
+            raise InputError(fault)
+        return Candidate(PolicyParts.checked(build, weights, memory, shared), iterations)
 
     def _at_first_lags(self, realisation: Realisation, gain: Matrix) -> SparseResponses:
         """Put each entry of a dense or sparse gain at the first lag at which it may act.

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Literal
 
@@ -13,11 +13,11 @@ from numpy.typing import ArrayLike
 from gss_methods.arguments.checks import checked_measures
 from gss_methods.arguments.limits import SECOND_OPINION_ORDER
 from gss_methods.arguments.settings import (
+    IMPOSED,
     LeadingTap,
     Norm,
     Settings,
     Solver,
-    check_setting,
 )
 from gss_methods.bounds.optimum import ILL_CONDITIONED
 from gss_methods.controllers.controller import Controller
@@ -29,6 +29,7 @@ from gss_methods.errors import (
     numerical_failure,
 )
 from gss_methods.evaluation import evaluator
+from gss_methods.evaluation.answers import controller_of
 from gss_methods.evaluation.evaluator import Design, Status
 from gss_methods.evaluation.second_opinion import with_second_opinion
 from gss_methods.numerics.copies import private_copy
@@ -58,8 +59,9 @@ def synthesize(
     parameters: Mapping[str, Any] | None = None,
     scenarios: Iterable[System] | None = None,
     seed: int = 0,
+    input_limit: float = math.inf,
 ) -> Design:
-    r"""Design a controller u = Ky that uses nothing from beyond ``taps - 1`` hops, and evaluate it.
+    r"""Design a controller that uses nothing from beyond ``taps - 1`` hops, and evaluate it.
 
     The methods seek the least closed-loop H2 norm. The robust ones work with FIR responses, where
 
@@ -93,7 +95,7 @@ def synthesize(
     delay : float, default 0
         The steps that a message takes over one hop. It may be a fraction.
     parameters : dict, optional
-        Values for the keyword arguments of your own method.
+        Values for the keyword arguments of your own method, or of "gnn".
     scenarios : list of System, optional
         Other plants with the same sizes, step and nodes, in any order. They are for "sparse_gain",
         "local_lqg" and "filter_lqg", which then minimise the mean of the squared costs over the
@@ -101,6 +103,9 @@ def synthesize(
         on all.
     seed : int, default 0
         The seed of ``problem.rng``, for a method that draws random numbers.
+    input_limit : float, default inf
+        Each input is clipped to this size, and the design is evaluated so, by simulation. Only a
+        method that has "input_limit" among its AXES, as "gnn" has, designs for it.
 
     Returns
     -------
@@ -145,6 +150,7 @@ def solve(
         _check_applies(method, problem, with_blocks=True)
     designer, failures = method.designer(), NUMERICAL_FAILURES if method.built_in else ()
     copy = private_copy(problem)  # so that nothing it does can alter the result or a later solve
+    copy = replace(copy, **{k: usual for k, usual in IMPOSED.items() if k not in declared.axes})
     try:
         candidate = designer(copy, **values)
     except NoDesign as failure:
@@ -157,7 +163,7 @@ def solve(
     else:
         design = with_second_opinion(system, evaluator.evaluate(problem, candidate), CHECKED_ORDERS)
     design = replace(design, recorded=checked_measures(copy.recorded, "recorded values"))
-    return _on_scenarios(design, problem) if problem.scenarios else design
+    return on_scenarios(design, problem.scenarios, problem)
 
 
 def obstacle(method: Method | FunctionMethod, problem: Problem, with_blocks: bool = False) -> str:
@@ -173,16 +179,16 @@ def _check_applies(
         raise InputError(f"{method.name} does not apply: {fault}")
 
 
-def _on_scenarios(design: Design, problem: Problem) -> Design:
-    """Return the design with its cost on each scenario. It stays stable only if it is so on all."""
+def on_scenarios(design: Design, scenarios: Sequence[System], settings: Settings) -> Design:
+    """Return the design with its cost on each scenario. If it fails on one, it has failed."""
     if not (controller := design.controller):
-        return replace(design, scenario_costs=(math.inf,) * len(problem.scenarios))
-    others = [_evaluated(scenario, controller, problem.norm) for scenario in problem.scenarios]
+        return replace(design, scenario_costs=(math.inf,) * len(scenarios))
+    others = [evaluated(scenario, controller, settings) for scenario in scenarios]
     design = replace(design, scenario_costs=tuple(other.cost for other in others))
-    failed = [k for k, other in enumerate(others) if other.status != Status.STABLE]
-    if design.status != Status.STABLE or not failed:
+    failed = [k for k, other in enumerate(others) if not other.status.has_cost]
+    if not design.status.has_cost or not failed:
         return design
-    first = min(failed, key=lambda k: others[k].status != Status.UNSTABLE)
+    first = min(failed, key=lambda k: others[k].status == Status.UNSOLVED)
     return replace(
         design,
         status=others[first].status,
@@ -195,7 +201,13 @@ def _on_scenarios(design: Design, problem: Problem) -> Design:
     )
 
 
-def evaluate(system: System, controller: Controller | ArrayLike, *, norm: Norm = "hinf") -> Design:
+def evaluate(
+    system: System,
+    controller: Controller | ArrayLike,
+    *,
+    norm: Norm = "hinf",
+    input_limit: float = math.inf,
+) -> Design:
     """Find the status and cost of any controller on any plant of the same sizes.
 
     The controller runs unchanged, on its own graph and with its own delay. Nodes are matched by
@@ -205,6 +217,10 @@ def evaluate(system: System, controller: Controller | ArrayLike, *, norm: Norm =
     A loop that does not split by mode is "unsolved" above an order of 3,000, unless it is node-wise
     on exact states.
 
+    A loop with a policy or an input limit is simulated, on a plant of up to 2,000 states. It is
+    then "simulated" or "diverged", and never "stable". All simulations on a plant have the same
+    noise.
+
     Parameters
     ----------
     system : System
@@ -213,6 +229,9 @@ def evaluate(system: System, controller: Controller | ArrayLike, *, norm: Norm =
         A controller, or a plain gain K of shape (inputs, outputs), with u = Ky.
     norm : {"hinf", "l1"}, default "hinf"
         The norm in which Delta is measured.
+    input_limit : float, default inf
+        Each input is clipped to [-input_limit, input_limit]. The controller is not told of that,
+        and the cost is that of the inputs as they are applied.
 
     Returns
     -------
@@ -223,14 +242,17 @@ def evaluate(system: System, controller: Controller | ArrayLike, *, norm: Norm =
     >>> system = System.from_plant(nx.path_graph(2), np.eye(2), np.eye(2))
     >>> evaluate(system, -np.eye(2))
     Design(stable, certified, cost=2, pole_radius=0)
+    >>> print(evaluate(system, -np.eye(2), input_limit=1).status)
+    simulated
     """
     controller = as_controller(system, controller)
-    check_setting("norm", norm)
-    return _evaluated(controller.matching(system), controller, norm)
+    settings = Settings.checked({"taps": controller.taps, "norm": norm, "input_limit": input_limit})
+    return evaluated(controller.matching(system), controller, settings)
 
 
-def _evaluated(system: System, controller: Controller, norm: str) -> Design:
-    design = evaluator.evaluate_controller(system, controller, norm)
+def evaluated(system: System, controller: Controller, settings: Settings) -> Design:
+    """Do what `evaluate` does, for a plant that is in the controller's order already."""
+    design = evaluator.evaluate_controller(system, controller, settings)
     return with_second_opinion(system, design, CHECKED_ORDERS)
 
 
@@ -256,4 +278,4 @@ def as_controller(system: System, given: Controller | ArrayLike) -> Controller:
         )
     taps = 1 + int(reach.hops[pairs].max(initial=0))
     problem = checked_problem(system, Settings(taps=taps, horizon=1))
-    return evaluator.controller_of(problem, problem.gain(K))
+    return controller_of(problem, problem.gain(K))

@@ -223,7 +223,7 @@ def disk_margin(system: System, controller: Controller | ArrayLike) -> float:
     >>> round(theory.disk_margin(integrator, [[-1]]), 4)  # gains from 1/2 to 2
     0.6667
     """
-    controller = as_controller(system, controller)
+    controller = as_controller(system, controller).linear("the disk margin")
     system = controller.matching(system)
     status = evaluate(system, controller).status
     if status != Status.STABLE:
@@ -289,6 +289,7 @@ def monomial_taps(controller: Controller) -> tuple[Floats, Floats]:
     InputError
         If powers of S are so badly conditioned that the answer would be off by more than 1e-6.
     """
+    controller = controller.linear("monomial_taps")
     if not isinstance(controller, FilterController):
         raise InputError("a node-wise controller is not a filter of S, and so has no such taps")
     if controller.realisation != RESPONSES:

@@ -62,6 +62,12 @@ def check_amount(name: str, value: object, meaning: str) -> float:
     return abs(float(value))
 
 
+def check_limit(name: str, value: object) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not float(value) > 0:
+        raise InputError(f"{name} must be a positive number, or inf for no limit, not {value!r}")
+    return float(value)
+
+
 def checked_measures(values: Any, source: str) -> dict[str, float]:
     """Check named numbers that will become columns. `source` says in errors whose they are."""
     if not isinstance(values, Mapping):

@@ -5,12 +5,20 @@ command, the names that a method may list in its AXES, and the pipeline's axes w
 keys all follow from it.
 """
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, MISSING, dataclass, field, fields
 from functools import partial
 from typing import Any, Literal, get_args
 
-from gss_methods.arguments.checks import AUTO, check_amount, check_choice, check_count, check_gamma
+from gss_methods.arguments.checks import (
+    AUTO,
+    check_amount,
+    check_choice,
+    check_count,
+    check_gamma,
+    check_limit,
+)
 from gss_methods.arguments.limits import MAX_HORIZON
 
 Norm = Literal["hinf", "l1"]
@@ -53,6 +61,15 @@ def amount(meaning: str) -> Kind:
     return Kind(partial(check_amount, meaning=meaning), float, "float64", schema)
 
 
+def _limit() -> Kind:
+    def limit(text: str) -> float:
+        return float(text.lower().replace(".inf", "inf"))  # YAML's spelling is taken too
+
+    number = {"exclusiveMinimum": 0, "type": "number"}
+    schema = {"anyOf": [number, {"const": "inf", "type": "string"}]}
+    return Kind(check_limit, limit, "float64", schema)
+
+
 def _gamma() -> Kind:
     def gamma(text: str) -> float | str:
         return text if text == AUTO else float(text)
@@ -75,6 +92,11 @@ class Definition:
     A condition is a fact about the world and not a choice of the method. Away from its default, it
     rules out the methods that do not list it in their AXES. Those methods just ignore any other
     setting.
+    """
+    is_imposed: bool = False
+    """Whether the evaluator imposes this condition on any design, so that it rules out no method.
+
+    A method that does not list it in its AXES designs for its default.
     """
     help: str
     metavar: str | None = None
@@ -151,6 +173,12 @@ class Settings:
         },
     )  # fmt: skip
     _: KW_ONLY  # add new settings below, so that the positional arguments of Problem stay
+    input_limit: float = _row(
+        kind=_limit(), default=math.inf, condition="an input limit", is_imposed=True,
+        help="clip each input to [-U, U]; the cost is then simulated", metavar="U",
+        key="input_limits",
+        axis={"title": "Limit", "prefix": "U", "label": "input limit", "caption": "|u| ≤ {}"},
+    )  # fmt: skip
 
     @staticmethod
     def checked(values: Mapping[str, Any]) -> "Settings":
@@ -160,6 +188,8 @@ class Settings:
 
 
 SETTINGS: dict[str, Definition] = {row.name: row.metadata["definition"] for row in fields(Settings)}
+IMPOSED: dict[str, Any] = {name: row.default for name, row in SETTINGS.items() if row.is_imposed}
+"""The conditions that the evaluator imposes, each with the value that a nominal design is for."""
 
 
 def check_setting(name: str, value: Any) -> Any:

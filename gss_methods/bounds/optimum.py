@@ -7,7 +7,7 @@ import numpy as np
 from gss_methods.arguments.limits import DENSE_STATES
 from gss_methods.bounds.proof import is_proven
 from gss_methods.errors import InputError
-from gss_methods.numerics.arrays import Floats, transpose
+from gss_methods.numerics.arrays import Floats, Matrix, transpose
 from gss_methods.numerics.riccati import kalman_gain
 from gss_methods.systems.blocks import Blocks
 from gss_methods.systems.from_plant import blocks_fit
@@ -159,6 +159,43 @@ def dense_optimum(system: System) -> Optimum:
         H=blocks.in_vertices(best.H, u, u)[None],
         innovation_covariance=blocks.in_vertices(best.innovation_covariance, y, y)[None],
     )
+
+
+@dataclass(frozen=True, eq=False)
+class Lqg:
+    """The optimal controller u = Kz as matrices in the user's order, with its squared cost.
+
+    H is R + B'PB. The Kalman filter predicts the state with an error of the covariance
+    `prediction_error`, and adds `correction` times the innovation to get z. On exact states z = x,
+    and there is no correction.
+    """
+
+    squared_cost: float
+    gain: Floats
+    H: Floats
+    prediction_error: Matrix
+    correction: Floats | None
+
+    @classmethod
+    def of(cls, system: System) -> "Lqg | None":
+        """Find the optimal controller, or return None if its cost is not known exactly."""
+        cost, error = optimal_cost(system, eager=True)
+        if np.isnan(cost) or error:
+            return None
+        blocks, network = dense_reference(system), system.network
+        x, u, y = network.states, network.inputs, network.outputs
+        gain = blocks.in_vertices(blocks.riccati.gain, u, x)
+        H = blocks.in_vertices(_input_hessian(blocks), u, u)
+        if blocks.exact:
+            return cls(cost**2, gain, H, prediction_error=system.plant.W, correction=None)
+        correction = kalman_gain(blocks.C, blocks.V, blocks.dual.value)[0]
+        return cls(
+            cost**2,
+            gain,
+            H,
+            prediction_error=blocks.in_vertices(blocks.dual.value, x, x),
+            correction=blocks.in_vertices(correction, x, y),
+        )
 
 
 def dense_gain(system: System) -> Floats:

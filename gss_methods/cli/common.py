@@ -188,7 +188,7 @@ def disk_margin(system: System, controller: Controller) -> dict[str, Any]:
     log.info("finding the disk margin")
     margin = DiskMargin(math.nan)
     with suppress(InputError, np.linalg.LinAlgError):
-        margin = margin_of_stable_loop(system, controller, MARGIN_ORDER)
+        margin = margin_of_stable_loop(system, controller.linear("a margin"), MARGIN_ORDER)
     return {
         "disk_margin": margin.value,
         "gain_range": list(margin.gain_range),
@@ -199,7 +199,7 @@ def disk_margin(system: System, controller: Controller) -> dict[str, Any]:
 def warn_of_windup(controller: Controller) -> dict[str, float]:
     """Warn if a controller is unstable by itself, and give its pole radius for the JSON."""
     log.info("finding the controller's own poles")
-    radius = own_pole_radius(controller)
+    radius = own_pole_radius(controller.linear("its poles"))
     if text := windup_warning(radius):
         warnings.warn(text, stacklevel=1)
     return {"controller_pole_radius": radius}

@@ -86,7 +86,7 @@ def run(arguments: argparse.Namespace) -> int:
         trajectory = simulate(system, controller, disturbances, kept=drawn, sensor_noise=errors)
         log.info("drawing")
         cause = "white noise" if noisy else f"an impulse at node {arguments.impulse}"
-        kind = f"{controller.leading_tap} leading tap"
+        kind = controller.form
         if not controller.local:
             kind += " (not local)"
         title = f"Response to {cause}; {controller.taps} taps, {kind}"

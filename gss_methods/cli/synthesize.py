@@ -27,7 +27,8 @@ from gss_methods.cli.common import (
     warn_of_windup,
 )
 from gss_methods.controllers.controller import Controller
-from gss_methods.evaluation.evaluator import NOT_A_CANDIDATE, Design, Status
+from gss_methods.evaluation.answers import NOT_A_CANDIDATE
+from gss_methods.evaluation.evaluator import Design, Status
 from gss_methods.evaluation.second_opinion import with_second_opinion
 from gss_methods.plugins.parameters import checked_parameters
 from gss_methods.plugins.registry import Method, built_in_methods, find_method
@@ -212,7 +213,7 @@ def _describe(design: Design, controller: Controller, facts: dict[str, Any]) -> 
         "disk margin": _margin_text(facts),
         "scenarios": _scenarios_text(design.scenario_costs),
         "recorded": ", ".join(f"{name} = {value:.6g}" for name, value in design.recorded.items()),
-        "hops": f"{facts['hops']}{pace}; {controller.leading_tap} leading tap: {reach}",
+        "hops": f"{facts['hops']}{pace}; {controller.form}: {reach}",
         "a step takes": f"{rounds}, {controller.messages_per_step:,} messages",
         "a hop must take": _hop_speed(controller),
     }

@@ -1,31 +1,42 @@
-"""The base classes of all controllers, and of the runtimes that step them."""
+"""What every controller has, linear or not: a network, a reach, a runtime and a saved file."""
 
 from __future__ import annotations
 
 import os
 import warnings
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gss_methods.arguments.settings import check_setting
-from gss_methods.controllers.realisation import Realisation, unpack_realisation
+from gss_methods.arguments.limits import MAX_SPARSE_NODES
 from gss_methods.errors import InputError
-from gss_methods.numerics.arrays import Floats, Indices, Matrix
+from gss_methods.numerics.arrays import Floats
 from gss_methods.support.archive import read_archive, write_archive
-from gss_methods.systems.matching import matched
-from gss_methods.systems.network import Network, OnNetwork, Partition
+from gss_methods.systems.checks import checked_links
+from gss_methods.systems.foreign import labelled_shift
+from gss_methods.systems.matching import have_same_links, matched
+from gss_methods.systems.network import Network, OnNetwork
 from gss_methods.systems.reach import Locality
 from gss_methods.systems.system import System
 
-FORMAT, FORMAT_VERSION = "gss-methods controller", 4
-NEEDS_VERSION = {"kind": 2, "state_nodes": 2, "memory_nodes": 3, "delay": 3, "directed": 4}
+if TYPE_CHECKING:
+    from gss_methods.controllers.linear import LinearController
+
+Step = Callable[[Floats, Floats], tuple[Floats, Floats]]
+"""One step of a batch of runs. It maps y and the memory to u and the next memory, run by run."""
+Build = Callable[[dict[str, Floats], Any], Callable[..., Any]]
+"""A user's function that makes a policy's step from its weights and the sparse S."""
+
+FORMAT, FORMAT_VERSION = "gss-methods controller", 5
+NEEDS_VERSION = {
+    "kind": 2, "state_nodes": 2, "memory_nodes": 3, "delay": 3, "directed": 4, "moved": 5,
+    "weight_names": 5,
+}  # fmt: skip
 """The format version that a file needs if it holds this array. Older releases would misread it."""
-MAX_STATES = 20_000
-MAX_DENSE_ENTRIES = 2 * 10**9
 NEGLIGIBLE = 1e-12
 """The relative size of an imaginary part that is the round-off of a Fourier transform or `eig`."""
 
@@ -41,8 +52,8 @@ class Runtime(ABC):
         The numbers sent over a link so far.
     """
 
-    def __init__(self, controller: Controller) -> None:
-        self.network, self.realisation = controller.network, controller.realisation
+    def __init__(self, network: Network) -> None:
+        self.network = network
         self.rounds = self.messages = 0
 
     def step(self, x: ArrayLike) -> Floats:
@@ -74,45 +85,26 @@ class Runtime(ABC):
         """Do what `step` does, for a measurement that has been checked already."""
 
 
-class MessageSchedule(NamedTuple):
-    """The route of a signal to where it is used, as slots that each hold one number at one node.
-
-    Slot j, at `nodes[j]`, is made of entry `entries[j]` of the nodes' signals after `hops[j]` hops.
-    It is row j of `recurrence` times slots of fewer hops, at its own node or a neighbour. The
-    signal itself is in the slots `own`. `fir[t]` maps the slots, t steps old, to [internal; u], and
-    `solve` is the inverse of the leading tap.
-    """
-
-    nodes: Indices
-    hops: Indices
-    entries: Indices
-    own: Indices
-    recurrence: Matrix
-    fir: list[Matrix]
-    solve: Matrix
-
-    def split(self, realisation: Realisation, internal: int) -> tuple[list[Matrix], list[Matrix]]:
-        """Return the FIR coefficients that give the next internal state, and those that give u."""
-        own = np.array([at_lag[:internal] for at_lag in self.fir], dtype=object)
-        return list(realisation.next_internal(own)), [at_lag[internal:] for at_lag in self.fir]
-
-
 @dataclass(frozen=True, eq=False, repr=False)
 class Controller(OnNetwork, ABC):
-    """A controller u = Ky that runs by message passing. Get one from `synthesize` or `load`.
+    """A controller that runs by message passing. Get one from `synthesize` or `load`.
+
+    It is linear, as graph filters and node-wise controllers are, or it is a policy, which is any
+    function. What needs a linear controller raises `InputError` for a policy.
 
     Attributes
     ----------
     taps : int
-        F. No coefficient reaches beyond F - 1 hops.
+        F. One step uses nothing from beyond F - 1 hops.
     delay : float
         The steps that a hop may take.
-    leading_tap : {"identity", "scalar", "free"}
-        What the first coefficient of the state response turned out to be. "free" is not local.
-    recurrence_error : float
-        The measured relative error of the graph filters as they are run.
     interval : (float, float) or None
         The eigenvalues of S that it holds for, if it was designed on an interval.
+    leading_tap : {"identity", "scalar", "free"}
+        Of a linear controller: what the first coefficient of the state response turned out to be.
+        "free" is not local.
+    recurrence_error : float
+        Of a linear controller: the measured relative error of the graph filters as they are run.
 
     Examples
     --------
@@ -126,20 +118,18 @@ class Controller(OnNetwork, ABC):
     KINDS: ClassVar[dict[str, type[Controller]]] = {}
     """The class of each kind of controller, by which a saved file is read. Subclasses register."""
     network: Network
-    realisation: Realisation
     taps: int
     delay: float
-    leading_tap: str
-    recurrence_error: float
     interval: tuple[float, float] | None
 
     def __init_subclass__(cls) -> None:
-        Controller.KINDS[cls.kind] = cls
+        if "kind" in vars(cls):
+            Controller.KINDS[cls.kind] = cls
 
     @property
     def local(self) -> bool:
         """Whether one step needs nothing from beyond F - 1 hops."""
-        return self.leading_tap != "free"
+        return True
 
     @property
     def dt(self) -> float | None:
@@ -147,28 +137,13 @@ class Controller(OnNetwork, ABC):
         return self.network.step
 
     @property
-    def order(self) -> int:
-        """The number of states of `state_space`, or a bound on it if delay lines are unused."""
-        return len(self.broadcast) * self.horizon - self.outputs
-
-    @property
     def locality(self) -> Locality:
         return Locality(self.taps, self.delay)
 
     @property
-    def rows(self) -> Partition:
-        """The node of each row of the FIR."""
-        return self.realisation.internal(self.network).then(self.network.inputs)
-
-    @property
-    def broadcast(self) -> Partition:
-        """The node of each entry of the signal, and so of each column of the FIR."""
-        return self.realisation.broadcast(self.network)
-
-    @property
     @abstractmethod
-    def horizon(self) -> int:
-        """The number of lags that its coefficients have."""
+    def form(self) -> str:
+        """A few words on what it is like, such as "scalar leading tap"."""
 
     @property
     @abstractmethod
@@ -194,37 +169,26 @@ class Controller(OnNetwork, ABC):
         Runtime
         """
 
+    @property
     @abstractmethod
-    def message_schedule(self) -> MessageSchedule:
-        """Return the schedule of one step's messages. The controller must be strictly local."""
-
-    @abstractmethod
-    def dense_fir(self) -> Floats:
-        """Return the FIR coefficients in the user's order, as (n, internal + inputs, signal)."""
+    def memory_shape(self) -> tuple[int, ...]:
+        """The shape of one run's memory in `stepper`. It is zero at rest."""
 
     @abstractmethod
-    def pack(self) -> dict[str, Any]:
-        """Return the arrays to save that are particular to this kind of controller."""
+    def stepper(self) -> Step:
+        """Return the function that steps many runs at once, which is how it is simulated."""
 
-    @classmethod
     @abstractmethod
-    def from_arrays(
-        cls, network: Network, realisation: Realisation, delay: float, arrays: Any
-    ) -> Self:
-        """Read a controller from saved arrays. Raises ValueError if they do not fit together."""
+    def linear(self, purpose: str) -> LinearController:
+        """Return this controller as a linear one, or raise InputError if it is not.
 
-    def packed(self) -> dict[str, Any]:
-        """Return all the arrays that, with the network, make up the controller."""
-        return self.pack() | self.realisation.pack() | ({"delay": self.delay} if self.delay else {})
+        `purpose` names what needs it to be linear, such as "the export to C".
+        """
 
-    @staticmethod
-    def unpack(network: Network, arrays: Any) -> Controller:
-        chosen = Controller.KINDS[str(arrays["kind"]) if "kind" in arrays else "filter"]
-        try:
-            delay = check_setting("delay", float(arrays["delay"]) if "delay" in arrays else 0.0)
-            return chosen.from_arrays(network, unpack_realisation(network, arrays), delay, arrays)
-        except InputError as error:
-            raise ValueError(error) from None
+    @property
+    def horizon(self) -> int:
+        """The number of lags that a linear controller's coefficients have."""
+        return self.linear("a horizon").lags
 
     def responses(self) -> tuple[Floats, Floats]:
         """Return the FIR responses as dense arrays, first lag first.
@@ -238,30 +202,20 @@ class Controller(OnNetwork, ABC):
         Raises
         ------
         InputError
-            If the controller has a memory or sensors, and so has no responses.
+            If the controller is a policy, or has a memory or sensors, and so has no responses.
         """
-        return self.realisation.responses(self._dense_fir())
+        linear = self.linear("responses()")
+        return linear.realisation.responses(linear.checked_dense_fir())
 
     def state_space(self) -> tuple[Floats, Floats, Floats, Floats]:
-        """Return the controller from y to u as a dense state space, with any delay inside.
+        """Return a linear controller from y to u as a dense state space, with any delay inside.
 
         Returns
         -------
         A, B, C, D : ndarray
             With at most 20,000 states.
         """
-        if self.order > MAX_STATES:
-            raise InputError(
-                f"the dense controller would have {self.order:,} states and the limit is "
-                f"{MAX_STATES:,}; use runtime()"
-            )
-        A, B, C, D = self.realisation.realised(self._dense_fir()[None], self.outputs)
-        return A[0], B[0], C[0], D[0]
-
-    def _dense_fir(self) -> Floats:
-        if (size := self.horizon * len(self.broadcast) * len(self.rows)) > MAX_DENSE_ENTRIES:
-            raise InputError(f"the dense responses would have {size:,} entries; use runtime()")
-        return self.dense_fir()
+        return self.linear("a state space").dense_state_space()
 
     def to_control(self) -> Any:
         """Return `state_space` as a system of python-control. This needs the ``control`` extra.
@@ -279,24 +233,52 @@ class Controller(OnNetwork, ABC):
             ) from None
         return control.ss(*self.state_space(), dt=self.dt or True)
 
-    def on(self, S: ArrayLike, names: Any = None) -> Controller:
-        """Return a controller with the same graph filters on another graph, of any size.
+    def on(self, S: ArrayLike, names: Any = None, *, check: bool = True) -> Controller:
+        """Return the same graph filter or shared policy on another graph, of any size.
 
         Parameters
         ----------
         S : array_like or networkx.Graph
-            Its eigenvalues must provably lie in `interval`.
+            It must be on the scale of the S that the controller was designed for. A graph stands
+            for its plain Laplacian, whereas the shipped families scale theirs to a radius of 1.
         names : sequence, optional
             The names of its nodes.
+        check : bool, default True
+            Whether to refuse S unless its eigenvalues provably lie in `interval`, where the
+            design's stability holds. With False, any strictly local filter or shared policy moves,
+            and nothing is promised: `evaluate` it on the new plant.
 
         Returns
         -------
         Controller
         """
+        own = self.network
+        S, names = labelled_shift(S, names, own.shift.directed)
+        shift = checked_links(S, MAX_SPARSE_NODES, own.shift.directed)
+        names = own.labels if names is None and shift.nodes == own.nodes else names
+        network = own.resized(shift, names)
+        return self.proved_on(network) if check else self.moved_to(network)
+
+    def proved_on(self, network: Network) -> Controller:
+        """Return this controller on another network, or raise unless its stability carries over."""
         raise InputError(
             "this controller holds for its own graph only; for one that moves to others, design "
-            "filters on System.from_filters(..., spectrum='auto')"
+            "filters on System.from_filters(..., spectrum='auto'). With check=False, any local "
+            "filter or shared policy moves, and nothing is promised"
         )
+
+    @abstractmethod
+    def moved_to(self, network: Network) -> Controller:
+        """Return this controller for a plant on another network, or raise if it cannot move."""
+
+    def unchanged_on(self, network: Network, kind: str) -> Self:
+        """Do what `moved_to` does, for a `kind` of controller whose nodes each have their own."""
+        if not have_same_links(self.network, network):
+            raise InputError(
+                f"{kind} moves only to a plant with the same nodes and links; filters and shared "
+                "policies move to any graph"
+            )
+        return self
 
     def matching(self, system: System) -> System:
         """Return a plant in this controller's order of nodes, and warn of each doubtful match."""
@@ -305,8 +287,31 @@ class Controller(OnNetwork, ABC):
             warnings.warn(doubt, stacklevel=3)
         return found
 
+    @abstractmethod
+    def packed(self) -> dict[str, Any]:
+        """Return all the arrays that, with the network, make up the controller."""
+
+    @classmethod
+    @abstractmethod
+    def from_packed(cls, network: Network, arrays: Any) -> Self:
+        """Read a controller from saved arrays. Raises ValueError if they do not fit together."""
+
+    @staticmethod
+    def unpack(network: Network, arrays: Any) -> Controller:
+        chosen = Controller.KINDS[str(arrays["kind"]) if "kind" in arrays else "filter"]
+        try:
+            return chosen.from_packed(network, arrays)
+        except InputError as error:
+            raise ValueError(error) from None
+
+    def with_build(self, build: Build | None) -> Self:
+        """Return a controller that has been unpacked, ready to run. Only a policy needs `build`."""
+        return self
+
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a file that NumPy alone can run, in the oldest format version that can hold it.
+        """Write the controller's arrays, in the oldest format version that can hold them.
+
+        NumPy alone can run a linear controller from them. Of a policy they are the weights.
 
         Parameters
         ----------
@@ -318,24 +323,21 @@ class Controller(OnNetwork, ABC):
         write_archive(path, FORMAT, version, arrays.items())
 
     @classmethod
-    def load(cls, path: str | os.PathLike[str]) -> Controller:
+    def load(cls, path: str | os.PathLike[str], build: Build | None = None) -> Controller:
         """Read a controller that this release or any earlier one saved.
 
         Parameters
         ----------
         path : str or path
             An NPZ file.
+        build : callable, optional
+            For a policy, the function ``build`` of its method, since a file holds no code. One
+            that does not give the answers that the policy gave when it was saved is refused.
 
         Returns
         -------
         Controller
         """
         with read_archive(path, FORMAT, FORMAT_VERSION) as data:
-            return cls.unpack(Network.from_arrays(data), data)
-
-    def __repr__(self) -> str:
-        facts = f"nodes={self.nodes}, taps={self.taps}, horizon={self.horizon}, "
-        facts += f"leading_tap={self.leading_tap!r}"
-        if self.delay:
-            facts += f", delay={self.delay:g}"
-        return f"{type(self).__name__}({facts}, messages_per_step={self.messages_per_step})"
+            controller = cls.unpack(Network.from_arrays(data), data)
+        return controller.with_build(build)

@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from gss_methods.arguments.limits import MAX_HORIZON, MAX_SPARSE_NODES
+from gss_methods.arguments.limits import MAX_HORIZON
 from gss_methods.arguments.settings import LEADING_TAPS
-from gss_methods.controllers.controller import Controller, MessageSchedule, Runtime
+from gss_methods.controllers.controller import Controller, Runtime
+from gss_methods.controllers.linear import LinearController, MessageSchedule, leading_inverse
 from gss_methods.controllers.realisation import RESPONSES, Realisation
-from gss_methods.controllers.runtime import FilterRuntime, inner_products, leading_inverse
+from gss_methods.controllers.runtime import FilterRuntime, inner_products
 from gss_methods.errors import AccuracyWarning, InputError
 from gss_methods.numerics import enclosure
 from gss_methods.numerics.arrays import Floats
@@ -21,10 +21,8 @@ from gss_methods.numerics.filters import Basis
 from gss_methods.numerics.kronecker import Directions
 from gss_methods.numerics.loops import closed_loop
 from gss_methods.systems.blocks import Blocks
-from gss_methods.systems.checks import checked_shift
-from gss_methods.systems.foreign import labelled_shift
 from gss_methods.systems.network import Network
-from gss_methods.systems.shift import Shift
+from gss_methods.systems.scope import NOT_LOCAL, ONE_WAY
 from gss_methods.systems.system import System
 
 RECURRENCE_TOLERANCE = 1e-7
@@ -34,18 +32,22 @@ STRUCTURE_TOLERANCE = 1e-13
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class FilterController(Controller):
+class FilterController(LinearController):
     """A controller whose FIR coefficient at lag t is the sum of kron(p_k(S), coefficients[t, k]).
 
     The sum is over the F polynomials p_k of `basis`. `coefficients` is (n, F, internal + inputs,
     signal), by the sizes at one node. `leading_values` are the eigenvalues of Phi_x[1] where a node
     has one state, and otherwise its singular values.
+
+    A filter that has `moved` keeps those values, and those of `basis`, from the graph that it was
+    designed on. On its new graph, only the recurrence says what its polynomials are.
     """
 
     kind: ClassVar[str] = "filter"
     basis: Basis
     coefficients: Floats
     leading_values: Floats
+    moved: bool = False
 
     @classmethod
     def of(
@@ -91,8 +93,13 @@ class FilterController(Controller):
             )
 
     @property
-    def horizon(self) -> int:
+    def lags(self) -> int:
         return len(self.coefficients)
+
+    @property
+    def knows_its_spectrum(self) -> bool:
+        """Whether `basis.values` are at the eigenvalues of this controller's own S."""
+        return not (self.interval or self.moved)
 
     @property
     def _passes(self) -> int:
@@ -126,7 +133,8 @@ class FilterController(Controller):
         come from its eigenvectors, and are zero there only to round-off.
         """
         shift = self.network.shift
-        if self.interval or self.delay or self.recurrence_error <= RECURRENCE_TOLERANCE / 10:
+        is_accurate = self.recurrence_error <= RECURRENCE_TOLERANCE / 10
+        if is_accurate or self.delay or not self.knows_its_spectrum:
             filters = self.basis.signals(shift.__matmul__, np.eye(self.nodes))
         else:
             vectors = np.linalg.eigh(shift.dense())[1]
@@ -167,33 +175,38 @@ class FilterController(Controller):
             solve=csr_array(kron(inverse, nodes))[broadcast.slots][:, broadcast.slots],
         )
 
-    def on(self, S: ArrayLike, names: Any = None) -> Controller:
+    def proved_on(self, network: Network) -> Controller:
         if not self.interval:
-            return super().on(S, names)
-        S, names = labelled_shift(S, names)
-        shift, own = Shift.of(checked_shift(S, MAX_SPARSE_NODES)), self.network
+            return super().proved_on(network)
+        shift, own = network.shift, self.network.shift
         low, high = enclosure.enclose(shift.sparse, self.interval)
         if shift.nodes == own.nodes and high > self.interval[1]:
             # If what was lost is semidefinite, as links of a Laplacian are, no eigenvalue rose.
-            rise = enclosure.discs(shift.sparse - own.shift.sparse, 1)
-            high = min(high, self.interval[1] + rise)
+            high = min(high, self.interval[1] + enclosure.discs(shift.sparse - own.sparse, 1))
         if not enclosure.holds(self.interval, (low, high)):
             raise InputError(
                 f"this controller holds for eigenvalues in {self.interval}, and those of this S "
                 f"can be placed only in {(low, high)}; design with spectrum= an interval that "
                 "covers both"
             )
-        names = own.labels if names is None and shift.nodes == own.nodes else names
-        sensors = 0 if own.sensors is None else own.sensors.width
-        network = Network.of(
-            shift,
-            names,
-            states=own.states.width,
-            inputs=own.inputs.width,
-            sensors=sensors,
-            step=own.step,
-        )
         return replace(self, network=network, realisation=self.realisation.on(network))
+
+    def moved_to(self, network: Network) -> Controller:
+        if not self.local:
+            raise InputError(NOT_LOCAL)
+        if network.shift.directed:
+            raise InputError(ONE_WAY)
+        own, parts = self.network, ("states", "inputs", "outputs")
+        sizes = [tuple(getattr(one, part).width for part in parts) for one in (own, network)]
+        if sizes[0] != sizes[1] or not (network.states.even and network.outputs.even):
+            raise InputError(
+                "this filter needs {} states, up to {} inputs and {} outputs at every node of the "
+                "plant".format(*sizes[0])
+            )
+        # It takes its measurements as it always has, whether or not the new ones are noisy.
+        network = replace(network, sensors=None if own.sensors is None else network.outputs)
+        realisation = self.realisation.on(network)
+        return replace(self, network=network, realisation=realisation, interval=None, moved=True)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         self._warn_if_inaccurate()
@@ -202,7 +215,7 @@ class FilterController(Controller):
     def pack(self) -> dict[str, Any]:
         internal = self.realisation.internal(self.network).width
         parts = np.split(self.coefficients, [internal], axis=2)
-        if self.coefficients.shape[2:] == (2, 1):
+        if internal == 1 and self.coefficients.shape[2:] == (2, 1):
             parts = [part[..., 0, 0] for part in parts]
         arrays = {
             "alpha": self.basis.alpha,
@@ -214,6 +227,7 @@ class FilterController(Controller):
             "leading_values": self.leading_values,
             "recurrence_error": self.recurrence_error,
         }
+        arrays |= {"moved": True} if self.moved else {}
         return arrays | ({"kind": self.kind, "interval": self.interval} if self.interval else {})
 
     @classmethod
@@ -225,7 +239,7 @@ class FilterController(Controller):
         fir = np.concatenate([p[..., None, None] if p.ndim == 2 else p for p in parts], axis=2)
         values, kind = arrays["leading_values"], str(arrays["leading_tap"])
         internal, broadcast = realisation.internal(network), realisation.broadcast(network)
-        interval = None
+        interval, moved = None, "moved" in arrays
         if "interval" in arrays:
             low, high = map(float, arrays["interval"])
             interval = low, high
@@ -237,7 +251,7 @@ class FilterController(Controller):
             and broadcast.even
             and fir.shape[2:] == (internal.width + network.inputs.width, broadcast.width)
             and basis.values.shape
-            == (len(basis.values) if interval else network.nodes, fir.shape[1])
+            == (len(basis.values) if interval or moved else network.nodes, fir.shape[1])
             and basis.alpha.shape == basis.beta.shape == (basis.taps - 1,)
             and values.shape == (len(basis.values) * broadcast.width,)
             and all(np.isfinite(v).all() for v in (fir, values, basis.alpha, basis.beta))
@@ -257,6 +271,7 @@ class FilterController(Controller):
             basis=basis,
             coefficients=fir,
             leading_values=values,
+            moved=moved,
         )
 
     def _warn_if_inaccurate(self) -> None:

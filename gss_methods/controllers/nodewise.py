@@ -8,7 +8,8 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from gss_methods.arguments.limits import MAX_HORIZON
-from gss_methods.controllers.controller import Controller, MessageSchedule, Runtime
+from gss_methods.controllers.controller import Runtime
+from gss_methods.controllers.linear import LinearController, MessageSchedule
 from gss_methods.controllers.realisation import RESPONSES, Realisation
 from gss_methods.numerics.arrays import Floats, Indices, Matrix
 from gss_methods.systems.network import Network, are_indices
@@ -53,7 +54,7 @@ class SparseResponses:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class NodewiseController(Controller):
+class NodewiseController(LinearController):
     """A controller with its own FIR coefficients at each node, stored as sparse `entries`.
 
     If they are SLS responses, Phi_x[1] is the identity.
@@ -149,7 +150,7 @@ class NodewiseController(Controller):
         return self.reach.find(*self.ends)
 
     @property
-    def horizon(self) -> int:
+    def lags(self) -> int:
         return len(self.entries.values)
 
     @cached_property
@@ -217,6 +218,9 @@ class NodewiseController(Controller):
             solve=eye_array(len(broadcast), format="csr"),
         )
 
+    def moved_to(self, network: Network) -> Self:
+        return self.unchanged_on(network, "a node-wise controller")
+
     def pack(self) -> dict[str, Any]:
         return {"kind": self.kind, "taps": self.taps, **vars(self.entries)}
 
@@ -241,7 +245,8 @@ class RelayRuntime(Runtime):
     def __init__(self, controller: NodewiseController) -> None:
         from scipy.sparse import vstack
 
-        super().__init__(controller)
+        super().__init__(controller.network)
+        self.realisation = controller.realisation
         schedule, internal = (
             controller.message_schedule(),
             len(self.realisation.internal(self.network)),

@@ -5,7 +5,8 @@ from itertools import cycle
 
 import numpy as np
 
-from gss_methods.controllers.controller import Controller, Runtime
+from gss_methods.controllers.controller import Runtime
+from gss_methods.controllers.linear import LinearController, leading_inverse
 from gss_methods.errors import InputError
 from gss_methods.numerics.arrays import Floats
 from gss_methods.numerics.filters import Basis
@@ -38,17 +39,6 @@ def inner_products(leading: Floats, symmetric: bool) -> int:
     return 2 * steps - 1 if squared else steps - 1
 
 
-def leading_inverse(leading: Floats) -> Floats:
-    """Return the inverse of a local leading tap, or its pseudo-inverse if it is singular.
-
-    An unstable design may have a singular one, and can still be run for study.
-    """
-    try:
-        return np.linalg.inv(leading)
-    except np.linalg.LinAlgError:
-        return np.linalg.pinv(leading)
-
-
 class FilterRuntime(Runtime):
     """The runtime of a filter controller.
 
@@ -59,13 +49,14 @@ class FilterRuntime(Runtime):
 
     def __init__(
         self,
-        controller: Controller,
+        controller: LinearController,
         basis: Basis,
         coefficients: Floats,
         leading: Floats,
         values: Floats | None,
     ) -> None:
-        super().__init__(controller)
+        super().__init__(controller.network)
+        self.realisation = controller.realisation
         horizon, taps, _, width = coefficients.shape
         self._basis, self._leading = basis, leading
         if values is None:

@@ -1,4 +1,4 @@
-"""The one evaluator of every design. It looks at the responses, never at a solver's status."""
+"""The one evaluator of every design. It looks at the controller, never at a solver's status."""
 
 from __future__ import annotations
 
@@ -9,25 +9,29 @@ import numpy as np
 
 from gss_methods.arguments.settings import Settings
 from gss_methods.controllers.controller import Controller
-from gss_methods.controllers.filter import FilterController, without_round_off
-from gss_methods.controllers.nodewise import NodewiseController, SparseResponses
-from gss_methods.controllers.realisation import RESPONSES
-from gss_methods.errors import InputError, Unsolved, numerical_failure
+from gss_methods.controllers.linear import LinearController
+from gss_methods.controllers.policy import Policy
+from gss_methods.errors import Diverged, InputError, Unsolved, numerical_failure
+from gss_methods.evaluation.answers import controller_of, polynomials_of
+from gss_methods.evaluation.locality import WatchedStep
 from gss_methods.evaluation.measurement import STABILITY_MARGIN, Measurement
 from gss_methods.evaluation.routes import measure
+from gss_methods.evaluation.simulated import simulated_cost
 from gss_methods.numerics.filters import Basis
-from gss_methods.problem import Candidate, Problem, as_matrices
+from gss_methods.numerics.poles import spectral_radii
+from gss_methods.problem import Candidate, Problem
 from gss_methods.systems.scope import Scope
 from gss_methods.systems.system import System
 
 GAMMA_SLACK = 1e-6
 """The most by which a measured norm may exceed the gamma that its method imposed."""
 
-
-NOT_A_CANDIDATE = (
-    "not a Candidate; return problem.gain(K), problem.memory(A_K, B_K, C_K, D), "
-    "problem.nodewise(state, input) or problem.project(state, input)"
+UNSTABLE_PLANT = (
+    "the plant is unstable, so with clipped inputs Gaussian noise makes it diverge sooner or "
+    "later. No run did, and this is the cost until then"
 )
+CLEARLY_OUTSIDE = 1 + 1e-4
+"""The radius from which a plant's pole is unstable, and not an integrator moved by round-off."""
 
 
 class Status(StrEnum):
@@ -43,12 +47,24 @@ class Status(StrEnum):
         There is a proof that the method's problem has no solution.
     UNSOLVED
         The method gave up, or its answer failed a check. Nothing is proved.
+    SIMULATED
+        The loop is not linear, as it has a policy or an input limit. Its simulation settled, and
+        gave a cost. That does not prove it stable.
+    DIVERGED
+        Such a loop kept growing in its simulation, or was not finite.
     """
 
     STABLE = "stable"
     UNSTABLE = "unstable"
     INFEASIBLE = "infeasible"
     UNSOLVED = "unsolved"
+    SIMULATED = "simulated"
+    DIVERGED = "diverged"
+
+    @property
+    def has_cost(self) -> bool:
+        """Whether a design with this status has a finite cost, as it is stable or simulated."""
+        return self in (Status.STABLE, Status.SIMULATED)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,13 +74,14 @@ class Design:
     Attributes
     ----------
     status : Status
-        Whether there is a stable controller.
+        Whether there is a controller, and whether it is stable or has a simulated cost.
     message : str
-        Why the design is not stable, or why rounded matrices cost it its certificate.
+        Why the design has no cost, or a caveat on one that has.
     certified : bool
         Whether it is stable and the measured norm of Delta is below 1.
     cost : float
-        The closed-loop H2 norm, which is the root of the mean stage cost. Infinite unless stable.
+        The closed-loop H2 norm, which is the root of the mean stage cost. It is infinite unless
+        the design is stable or simulated.
     nominal_cost : float
         The H2 norm of the weighted FIR responses, under unit noise. With a free or scalar leading
         tap their scale is arbitrary, and so is this.
@@ -87,13 +104,13 @@ class Design:
     estimated : bool
         Whether `cost` is an estimate, or round-off may move it by more than 1e-6.
     cost_error : float
-        How far off `cost` may then be.
+        How far off `cost` may then be. For a simulation that is four standard errors.
     recorded : dict of str to float
         What the method passed to `Problem.record`.
     scenario_costs : tuple of float
-        The cost on each scenario, in order. It is infinite where the loop is not stable.
+        The cost on each scenario, in order. It is infinite where the loop has none.
     controller : Controller or None
-        An unstable design has one too, for study.
+        An unstable or diverged design has one too, for study.
     """
 
     status: Status
@@ -114,11 +131,13 @@ class Design:
     controller: Controller | None = None
 
     def __repr__(self) -> str:
-        if self.status != Status.STABLE:
+        if not self.status.has_cost:
             return f"Design({self.status}: {self.message})"
         cost = f"{self.cost:.6g}"
         if self.cost_error:
             cost += f" ± {self.cost_error:.2g}"
+        if self.status == Status.SIMULATED:
+            return f"Design(simulated, cost={cost}{f': {self.message}' if self.message else ''})"
         status = "stable, certified" if self.certified else "stable"
         return f"Design({status}, cost={cost}, pole_radius={self.pole_radius:.6g})"
 
@@ -127,38 +146,59 @@ def evaluate(problem: Problem, candidate: Candidate) -> Design:
     """Find the status and cost of a method's answer, and check that it keeps to its problem."""
     try:
         controller = controller_of(problem, candidate)
-        basis = problem.polynomials if isinstance(controller, FilterController) else None
-        found = _measured(problem.system, controller, problem.norm, basis)
     except Unsolved as fault:
         return Design(status=Status.UNSOLVED, message=str(fault))
-    if (
-        candidate.within_gamma
-        and found.constrained_norm > (candidate.gamma or np.inf) + GAMMA_SLACK
-    ):
-        found = replace(
-            found,
-            unproven=f"the solver's answer has a measured norm of {found.constrained_norm:.8g}, "
-            f"above gamma = {candidate.gamma:g}",
-        )
-    design = _design(problem.system, controller, found)
+    design = evaluate_controller(
+        problem.system,
+        controller,
+        problem,
+        basis=polynomials_of(problem, candidate),
+        gamma=candidate.gamma if candidate.within_gamma else None,
+    )
     return replace(design, gamma=candidate.gamma, iterations=int(candidate.iterations))
 
 
-def evaluate_controller(system: System, controller: Controller, norm: str) -> Design:
-    """Find the status and cost of an existing controller on this system."""
+def evaluate_controller(
+    system: System,
+    controller: Controller,
+    settings: Settings,
+    basis: Basis | None = None,
+    gamma: float | None = None,
+) -> Design:
+    """Find the status and cost of a controller, in the norm and under the limit of `settings`.
+
+    A linear loop is measured by its poles, and any other is simulated. `basis` is as for `measure`,
+    and `gamma` is a bound on the norm of Delta that the controller's method has promised.
+    """
     try:
-        return _design(system, controller, _measured(system, controller, norm))
+        if settings.input_limit < np.inf or not isinstance(controller, LinearController):
+            return _simulated(system, controller, settings.input_limit)
+        found = measure(system, controller, settings.norm, basis)
+    except np.linalg.LinAlgError as failure:
+        return Design(status=Status.UNSOLVED, message=numerical_failure(failure))
     except Unsolved as fault:
         return Design(status=Status.UNSOLVED, message=str(fault))
+    if gamma and found.constrained_norm > gamma + GAMMA_SLACK:
+        found = replace(
+            found,
+            unproven=f"the solver's answer has a measured norm of {found.constrained_norm:.8g}, "
+            f"above gamma = {gamma:g}",
+        )
+    return _design(system, controller, found)
 
 
-def _measured(
-    system: System, controller: Controller, norm: str, basis: Basis | None = None
-) -> Measurement:
+def _simulated(system: System, controller: Controller, input_limit: float) -> Design:
+    if fault := Scope.of(system).against_simulation():
+        raise InputError(fault)
+    step = WatchedStep(controller) if isinstance(controller, Policy) else controller.stepper()
+    design = Design(status=Status.DIVERGED, estimated=True, controller=controller)
     try:
-        return measure(system, controller, norm, basis)
-    except np.linalg.LinAlgError as failure:
-        raise Unsolved(numerical_failure(failure)) from None
+        cost, error = simulated_cost(system, step, controller.memory_shape, input_limit)
+    except Diverged as cause:
+        return replace(design, message=str(cause))
+    is_doomed = input_limit < np.inf and spectral_radii(system.reference.A).max() > CLEARLY_OUTSIDE
+    message = UNSTABLE_PLANT if is_doomed else ""
+    return replace(design, status=Status.SIMULATED, message=message, cost=cost, cost_error=error)
 
 
 def _design(system: System, controller: Controller, found: Measurement) -> Design:
@@ -190,70 +230,3 @@ def _design(system: System, controller: Controller, found: Measurement) -> Desig
         bound=found.nominal_bound / (1 - found.gain) if bounded else np.inf,
         controller=controller,
     )
-
-
-def controller_of(problem: Problem, candidate: Candidate) -> Controller:
-    """Build the controller that a method's answer describes.
-
-    Raises Unsolved if the answer is not a valid controller for the problem, and InputError if the
-    problem is beyond the limits for that kind of controller.
-    """
-    if not isinstance(candidate, Candidate):
-        raise Unsolved(f"the method returned {type(candidate).__name__}, {NOT_A_CANDIDATE}")
-    if candidate.realisation == RESPONSES and problem.system.network.sensors is not None:
-        raise Unsolved(
-            "responses need the exact state; with sensors, answer with a gain or a memory"
-        )
-    nodewise = isinstance(candidate.coefficients, SparseResponses)
-    try:
-        controller = (_nodewise if nodewise else _filter)(problem, candidate)
-    except InputError:
-        raise
-    except ValueError as fault:
-        raise Unsolved(f"the controller is refused, as {fault}") from None
-    if controller.horizon > problem.longest_response:
-        raise Unsolved(
-            f"the responses have {controller.horizon} lags, but the horizon is {problem.horizon}"
-        )
-    return controller
-
-
-def _nodewise(problem: Problem, candidate: Candidate) -> Controller:
-    if fault := Scope.of(problem.system).against("plant"):
-        raise InputError(fault)
-    network = problem.system.network
-    return NodewiseController.of(
-        network, candidate.realisation, problem.locality, candidate.coefficients
-    )
-
-
-def _filter(problem: Problem, candidate: Candidate) -> Controller:
-    given, taps = np.asarray(candidate.coefficients, dtype=float), problem.basis.shape[1]
-    system, realisation, coefficients = problem.system, candidate.realisation, as_matrices(given)
-    node = (
-        realisation.internal(system.network).width + system.network.inputs.width,
-        realisation.broadcast(system.network).width,
-    )
-    if (
-        coefficients.shape[1:] != (taps, *node)
-        or not 1 <= len(coefficients) <= problem.longest_response
-    ):
-        wanted = (2, problem.horizon, taps) if node == (2, 1) else (problem.horizon, taps, *node)
-        raise Unsolved(f"the coefficients have shape {given.shape}, not {wanted}")
-    if not np.all(np.abs(coefficients) < 1e100):
-        raise Unsolved("the coefficients are not finite")
-    if realisation == RESPONSES:
-        coefficients = without_round_off(coefficients)
-    found = FilterController.of(
-        system,
-        realisation,
-        delay=problem.delay,
-        basis=problem.polynomials,
-        coefficients=coefficients,
-    )
-    used = Settings(taps=taps, horizon=found.horizon, leading_tap=found.leading_tap)
-    if realisation == RESPONSES:  # any other controller has no Delta to measure
-        used = replace(used, norm=problem.norm)
-    if fault := Scope.of(system).against("filters", used):
-        raise InputError(fault)
-    return found

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from gss_methods.arguments.limits import DENSE_ORDER
-from gss_methods.controllers.controller import Controller
 from gss_methods.controllers.filter import FilterController
+from gss_methods.controllers.linear import LinearController
 from gss_methods.controllers.realisation import StateSpace
 from gss_methods.errors import InputError
 from gss_methods.evaluation.routes import basis_on_modes
@@ -42,7 +42,7 @@ class DiskMargin:
 
 
 def margin_of_stable_loop(
-    system: System, controller: Controller, limit: int = DENSE_ORDER
+    system: System, controller: LinearController, limit: int = DENSE_ORDER
 ) -> DiskMargin:
     """Find the disk margin of a stable loop, 1 / |D (S - I/2) D^-1| in the H-infinity norm.
 
@@ -69,7 +69,7 @@ def margin_of_stable_loop(
     return DiskMargin(float(1 / peak), estimated=bool(basis and (blocks.smooth or system.mismatch)))
 
 
-def _basis_by_mode(system: System, controller: Controller, must: bool) -> Basis | None:
+def _basis_by_mode(system: System, controller: LinearController, must: bool) -> Basis | None:
     """Return the filter's polynomials on the modes, or None if the loop must be taken whole.
 
     The scaling D splits by mode only if it is alike at all nodes. `must` says that the loop is too

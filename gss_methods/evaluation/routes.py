@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 from gss_methods.arguments.limits import DENSE_ORDER
-from gss_methods.controllers.controller import Controller
 from gss_methods.controllers.filter import FilterController
+from gss_methods.controllers.linear import LinearController
 from gss_methods.controllers.nodewise import NodewiseController
 from gss_methods.controllers.realisation import RESPONSES
 from gss_methods.errors import InputError, Unsolved
@@ -25,7 +25,7 @@ from gss_methods.systems.system import System
 
 
 def measure(
-    system: System, controller: Controller, norm: str, basis: Basis | None = None
+    system: System, controller: LinearController, norm: str, basis: Basis | None = None
 ) -> Measurement:
     """Measure the closed loop, in the way that suits this plant and controller.
 
@@ -78,7 +78,7 @@ def basis_on_modes(system: System, controller: FilterController) -> Basis | None
         return None
     if Scope.of(system).against("filters") or system.blocks.side > 1:
         return None
-    if controller.interval or system.interval or system.mismatch:
+    if not controller.knows_its_spectrum or system.interval or system.mismatch:
         return replace(controller.basis, values=controller.basis.at(system.blocks.spectrum))
     return controller.basis
 

@@ -19,9 +19,9 @@ def with_second_opinion(system: System, design: Design, orders: range) -> Design
 
     Only a stable design is checked, and only if the order of its loop is among `orders`.
     """
-    controller = design.controller
-    if not controller or design.status != Status.STABLE:
+    if not design.controller or design.status != Status.STABLE:
         return design
+    controller = design.controller.linear("the second opinion")
     if system.states + controller.order not in orders:
         return design
     (_, A, B, _, _), C = system.matrices(), system.noise_model()[1]

@@ -3,24 +3,24 @@
 import numpy as np
 
 from gss_methods.arguments.limits import DENSE_ORDER
-from gss_methods.controllers.controller import Controller
 from gss_methods.controllers.filter import FilterController
+from gss_methods.controllers.linear import LinearController
 from gss_methods.evaluation.measurement import STABILITY_MARGIN
 from gss_methods.numerics.arrays import chunks
 from gss_methods.numerics.kronecker import Directions
 from gss_methods.numerics.poles import spectral_radii
 
 
-def own_pole_radius(controller: Controller) -> float:
+def own_pole_radius(controller: LinearController) -> float:
     """Find the modulus of the controller's own largest pole, with the loop open.
 
     A filter splits by the modes of its S at any size, whatever its plant is like. One that was
     designed for an interval is measured at the interval's sample points instead. For any other
-    controller, the result is NaN if its order is above `DENSE_ORDER`.
+    controller, and a filter that has moved, the result is NaN if its order is above `DENSE_ORDER`.
     """
     if not controller.order:
         return 0.0
-    if isinstance(controller, FilterController):
+    if isinstance(controller, FilterController) and not controller.moved:
         values, outputs = controller.basis.values, controller.network.outputs.width
         parts = chunks(len(values), (controller.order // controller.nodes + outputs) ** 2)
         filters = (Directions(values[part, :, None, None]) for part in parts)

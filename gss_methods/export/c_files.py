@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
-from gss_methods.controllers.controller import Controller, MessageSchedule
+from gss_methods.controllers.linear import LinearController, MessageSchedule
 from gss_methods.errors import InputError
 from gss_methods.export.node_program import Instruction, NodeProgram, Value, node_programs
 
@@ -30,7 +30,7 @@ INCLUDE = """\
 """
 
 
-def c_files(controller: Controller, prefix: str = "gss") -> dict[str, bytes]:
+def c_files(controller: LinearController, prefix: str = "gss") -> dict[str, bytes]:
     """Return the content of each exported file, by its path within the folder.
 
     In C, the tables of node K are named `prefix`_node_K.
@@ -50,7 +50,7 @@ def c_files(controller: Controller, prefix: str = "gss") -> dict[str, bytes]:
     return files | {name: (Path(__file__).with_name("c") / name).read_bytes() for name in FIXED}
 
 
-def _checked_schedule(controller: Controller) -> MessageSchedule:
+def _checked_schedule(controller: LinearController) -> MessageSchedule:
     if not controller.local:
         raise InputError(
             "a free leading tap is not local, as each step solves across the network; design with "
@@ -70,7 +70,7 @@ def _checked_schedule(controller: Controller) -> MessageSchedule:
     return schedule
 
 
-def _index(controller: Controller, prefix: str, links: int) -> str:
+def _index(controller: LinearController, prefix: str, links: int) -> str:
     sizes = {"NODES": controller.nodes, "LINKS": links}
     sizes |= {"OUTPUTS": controller.outputs, "INPUTS": controller.inputs}
     numbers, step = range(controller.nodes), controller.dt or "not known"

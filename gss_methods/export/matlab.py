@@ -4,7 +4,7 @@ import struct
 import sys
 from pathlib import Path
 
-from gss_methods.controllers.controller import Controller
+from gss_methods.controllers.linear import LinearController
 from gss_methods.errors import InputError
 from gss_methods.support.archive import atomic
 from gss_methods.systems.network import Partition
@@ -19,7 +19,7 @@ CELL, CHAR = 1, 4
 """The MAT-file format's codes for types of data, and for classes of arrays."""
 
 
-def write_mat(controller: Controller, path: Path) -> None:
+def write_mat(controller: LinearController, path: Path) -> None:
     """Write a controller's state space, its time step and its names to a MAT-file.
 
     In MATLAB, K = ss(A, B, C, D, Ts) maps y to u. Close the loop with feedback(plant, K, sign),

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gss_methods.controllers.controller import Controller, MessageSchedule
+from gss_methods.controllers.linear import LinearController, MessageSchedule
 from gss_methods.numerics.arrays import Indices, Matrix
 
 FINEST = 10**6
@@ -80,12 +80,12 @@ class NodeProgram:
         return places, size
 
 
-def node_programs(controller: Controller, schedule: MessageSchedule) -> list[NodeProgram]:
+def node_programs(controller: LinearController, schedule: MessageSchedule) -> list[NodeProgram]:
     return _Compiler(controller, schedule).programs()
 
 
 class _Compiler:
-    def __init__(self, controller: Controller, schedule: MessageSchedule) -> None:
+    def __init__(self, controller: LinearController, schedule: MessageSchedule) -> None:
         self.controller, self.schedule = controller, schedule
         network, realisation = controller.network, controller.realisation
         self.delay = Fraction(0)

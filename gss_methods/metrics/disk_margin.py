@@ -7,4 +7,5 @@ from gss_methods.systems.system import System
 
 def metrics(system: System, design: Design) -> dict[str, float]:
     assert design.controller
-    return {"disk_margin": margin_of_stable_loop(system, design.controller).value}
+    controller = design.controller.linear("the disk margin")
+    return {"disk_margin": margin_of_stable_loop(system, controller).value}

@@ -43,6 +43,22 @@ class Basis:
             values[:, k + 1] = column / beta[k]
         return cls(values[mode_point], alpha, beta)
 
+    @classmethod
+    def for_powers(cls, spectrum: Floats, taps: int) -> tuple["Basis", Floats]:
+        """Return a basis of exactly `taps` polynomials, and in row k the coefficients of s^k in it.
+
+        A filter that is given in powers of S must stay the same polynomial on any other graph, so
+        no tap may be dropped. These are Chebyshev's polynomials of the second kind on the range of
+        the spectrum.
+        """
+        low, high = spectrum.min(), spectrum.max()
+        alpha = np.full(taps - 1, (low + high) / 2)
+        beta = np.full(taps - 1, (high - low) / 4 or 1.0)
+        times_s = np.diag(np.append(alpha, 0.0)) + np.diag(beta, 1) + np.diag(beta, -1)
+        powers = np.array([np.linalg.matrix_power(times_s, k)[0] for k in range(taps)])
+        unevaluated = cls(np.zeros((0, taps)), alpha, beta)
+        return cls(unevaluated.at(spectrum), alpha, beta), powers
+
     @property
     def taps(self) -> int:
         return int(self.values.shape[1])

@@ -2,6 +2,7 @@
 
 import ast
 import importlib
+import math
 import os
 import re
 from collections.abc import Callable, Mapping
@@ -48,7 +49,8 @@ class Declared:
                 "filter_lqg and sparse_gain take those"
             )
         for name, row in SETTINGS.items():
-            if row.condition and getattr(settings, name) != row.default and name not in self.axes:
+            is_needed = row.condition and not row.is_imposed
+            if is_needed and getattr(settings, name) != row.default and name not in self.axes:
                 return (
                     f"this method does not design for {row.condition}, as {name!r} is not among "
                     "its AXES"
@@ -58,6 +60,8 @@ class Declared:
                 "this method does not design for scenarios, as 'scenarios' is not among its AXES; "
                 "sparse_gain, local_lqg and filter_lqg do"
             )
+        if settings.input_limit < math.inf and (fault := scope.against_simulation()):
+            return fault
         # The evaluator measures Delta in the norm, whether or not the method reads it.
         read = {name: getattr(settings, name) for name in SETTINGS if name in (*self.axes, "norm")}
         return scope.against(self.needs, replace(LEAST_DEMANDING, **read), scenarios)
@@ -108,6 +112,12 @@ class Method(CodeFile):
     def designer(self) -> Callable[..., Candidate]:
         self.declared()
         return self.function("design")
+
+    def build(self, weights: Any, S: Any) -> Any:
+        """Call the file's function `build`, which a stored policy needs to run again."""
+        if not self.defines("build"):
+            raise InputError(f"{self.path.name} defines no build(weights, S) at its top level")
+        return self.function("build")(weights, S)
 
 
 @dataclass(frozen=True)

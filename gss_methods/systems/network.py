@@ -33,6 +33,18 @@ class Partition:
         """Return the partition of this vector with the entries of `other` appended."""
         return Partition(self.nodes, np.append(self.of, other.of))
 
+    def resized(self, nodes: int) -> "Partition":
+        """Return the partition of this vector on a graph of another size.
+
+        Each node gets `width` entries. They come node by node, unless here all the nodes' first
+        entries come before their second ones.
+        """
+        if nodes == self.nodes:
+            return self
+        if np.array_equal(self.of, np.tile(np.arange(self.nodes), self.width)):
+            return Partition(nodes, np.tile(np.arange(nodes), self.width))
+        return Partition.equal(nodes, self.width)
+
     def equals(self, other: "Partition") -> bool:
         return self.nodes == other.nodes and np.array_equal(self.of, other.of)
 
@@ -124,6 +136,17 @@ class Network:
         x, u, y = (Partition.equal(shift.nodes, each) for each in (states, inputs, sensors))
         labels = checked_names(names, shift.nodes)
         return cls(shift, labels, states=x, inputs=u, sensors=y if sensors else None, step=step)
+
+    def resized(self, shift: Shift, names: Iterable[object] | None) -> "Network":
+        """Return a network of nodes like these on another graph."""
+        return Network(
+            shift,
+            checked_names(names, shift.nodes),
+            states=self.states.resized(shift.nodes),
+            inputs=self.inputs.resized(shift.nodes),
+            sensors=None if self.sensors is None else self.sensors.resized(shift.nodes),
+            step=self.step,
+        )
 
     @property
     def outputs(self) -> Partition:

@@ -49,13 +49,13 @@ def _modes(system: System) -> Modes | Interval | None:
 def noise_roots(system: System) -> tuple[Matrix, Matrix]:
     """Return the two matrices, or operators, that turn unit noise into w and into v."""
     if modes := _modes(system):
-        matrices = replace(modes.matrices, W=_root(modes.W), V=_root(modes.V))
+        matrices = replace(modes.matrices, W=covariance_root(modes.W), V=covariance_root(modes.V))
         roots = replace(modes, matrices=matrices).operators(system.network)
         return roots.W, roots.V
-    return _root(system.plant.W), _root(system.plant.V)
+    return covariance_root(system.plant.W), covariance_root(system.plant.V)
 
 
-def _root(covariance: Matrix) -> Floats:
+def covariance_root(covariance: Matrix) -> Floats:
     """Return a factor L with LL' = covariance, for one matrix or for each in a batch."""
     sizes = np.sqrt(np.maximum(diagonal(covariance), 0))
     scales = or_one(sizes)

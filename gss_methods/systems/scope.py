@@ -34,6 +34,10 @@ ONE_WAY = (
     "graph filters need a symmetric S, and these links go one way; sparse_gain, local_lqg, "
     "local_sls and truncated_gain take them"
 )
+NOT_LOCAL = (
+    "a filter with a free leading tap is not local, and cannot move to another plant; design it "
+    "with a 'scalar' leading tap"
+)
 LEAST_DEMANDING = Settings(taps=1, horizon=1, leading_tap="scalar")
 """Settings that rule out no plant, and stand in for those that a method does not read."""
 MAX_BLOCK_ORDER = 120
@@ -109,6 +113,15 @@ class Scope:
         if needs == "filters":
             return self._against_filters(taps, max(settings.horizon, 1 + lag))
         return self._against_dense(needs, lag) if needs else ""
+
+    def against_simulation(self) -> str:
+        """Say why a policy or an input limit cannot be evaluated. The text is empty if it can."""
+        start = "a policy or an input limit is evaluated by simulation, which takes"
+        if self.interval:
+            return f"{start} no plant on a spectral interval"
+        if max(self.states, self.sensors) > DENSE_STATES:
+            return f"{start} at most {DENSE_STATES:,} states"
+        return ""
 
     def _against_dense(self, needs: str, lag: int) -> str:
         if needs == "plant" and self.sparse:
