@@ -18,14 +18,19 @@ $(VENV)/installed: pyproject.toml constraints.txt
 	$(BIN)/python -m compileall -q gss_methods
 	touch $@
 
-test: install
+# Only the tests of gnn need JAX, so `make` alone does not install it.
+$(VENV)/learning: $(VENV)/installed
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[learning]'
+	touch $@
+
+test: $(VENV)/learning
 	$(BIN)/python -m pytest -n $(CORES) -m "not full" $(ARGS)
 
-test-quick: install
+test-quick: $(VENV)/learning
 	$(BIN)/python -m pytest -n $(CORES) -m "not full and not snakemake" $(ARGS)
 
 # The tutorials, the benchmark scripts, and the pipelines of earlier releases.
-test-full: install
+test-full: $(VENV)/learning
 	$(BIN)/python -m pytest -n $(CORES) -m full $(ARGS)
 
 schema: install

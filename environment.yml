@@ -8,4 +8,4 @@ dependencies:
   - pip
   - pip:
       - --constraint constraints.txt
-      - --editable .[test]  # gss, snakemake, and all that pytest and the linters need
+      - --editable .[test,learning]  # gss, snakemake, and all that pytest and the linters need

@@ -16,7 +16,7 @@ class NotStabilisable(InputError):
 
 
 class Unavailable(InputError):
-    """A solver cannot be used here or now. That says nothing about the problem."""
+    """A solver or a library cannot be used here or now. That says nothing about the problem."""
 
 
 class AccuracyWarning(UserWarning):

@@ -4,11 +4,11 @@ import warnings
 from typing import NamedTuple
 
 import numpy as np
+from plants import LINEAR_METHODS
 from reference import Plant, delta_taps, dense_norm, lyapunov, output_loop
 from scipy import linalg
 
 from gss_methods import InputError, System, synthesize, theory
-from gss_methods.plugins.registry import built_in_methods
 
 NODEWISE = ("sparse_gain", "local_sls", "truncated_gain", "local_lqg")
 OF_SENSORS = ("local_lqg", "local_lqg", "sparse_gain", "filter_lqg")
@@ -84,7 +84,7 @@ def draw(seed, sensors=False):
     )
     if not sensors and chance(0.5):  # unit noise in the user's units
         W = np.diag(x**-2.0)
-    methods = OF_SENSORS if sensors else built_in_methods()
+    methods = OF_SENSORS if sensors else LINEAR_METHODS
     settings = {"taps": int(rng.integers(1, min(nodes, 3) + 1)), "horizon": int(rng.integers(2, 6))}
     settings |= {"leading_tap": str(rng.choice(["scalar", "identity"]))}
     settings |= {"norm": str(rng.choice(["hinf", "l1"])), "delay": int(sensors and chance(0.2))}

@@ -9,7 +9,9 @@ from scipy import sparse
 from gss_methods import InputError, System, synthesize
 from gss_methods.experiment.drawn import instances
 from gss_methods.experiment.recipe import Recipe
+from gss_methods.plugins.registry import built_in_methods
 
+LINEAR_METHODS = [name for name in built_in_methods() if name != "gnn"]
 KINDS = ["modes", "whole", "undriven"]
 
 

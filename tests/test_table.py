@@ -1,19 +1,18 @@
-"""Every method on every kind of plant that it takes, with and without delay: the same checks."""
+"""The same checks for every linear method on every plant that it takes, with and without delay."""
 
 from itertools import product
 from math import ceil
 
 import numpy as np
 import pytest
-from plants import TABLE, designed, swing_line, takes
+from plants import LINEAR_METHODS, TABLE, designed, swing_line, takes
 from queues import Queues
 from reference import output_loop, seven
 from scipy import linalg
 
 from gss_methods import Controller, evaluate, theory
-from gss_methods.plugins.registry import built_in_methods
 
-CASES = list(product(TABLE, built_in_methods()))
+CASES = list(product(TABLE, LINEAR_METHODS))
 DELAYS = [(*case, d) for case in CASES if takes(*case) for d in (0, 0.5, 1, 2)]
 
 
@@ -53,7 +52,7 @@ def test_a_design_is_what_it_claims(kind, method, delay, tmp_path):
 
 
 @pytest.mark.parametrize("delay", [0.5, 1, 2])
-@pytest.mark.parametrize("method", built_in_methods())
+@pytest.mark.parametrize("method", LINEAR_METHODS)
 def test_queues_give_the_claimed_cost(method, delay, tmp_path):
     kind = "sensors" if takes("sensors", method) else "modes"
     design, (A, B, Q, R, W, C, V) = designed(kind, method, delay), seven(swing_line(kind))

@@ -45,6 +45,8 @@ class Family:
     """The defaults of its other parameters. R is a multiple of I, and dt is the step."""
     always_lists_parameters: bool = False
     """Whether the results have columns for the fixed parameters even if the config sets none."""
+    cut_by: str = ""
+    """The name of a parameter that, unless it is 0, leaves its plants with no modes."""
     states: int = 1
     """The number of states at each node."""
     dense: bool = True

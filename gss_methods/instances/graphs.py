@@ -5,6 +5,7 @@ Every config is checked against the names here, so networkx and SciPy load only 
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -25,15 +26,15 @@ def generate(kind: str, nodes: int, rng: np.random.Generator) -> Graph:
     return Graph.unweighted(nodes, *GENERATORS[kind](nodes, rng))
 
 
-def _line_knn(nodes: int, rng: np.random.Generator) -> Indices:
+def _line_knn(nodes: int, rng: np.random.Generator, others: int = 2) -> Indices:
     """Return the edges of the paper's graph, with a link across each gap that would split it.
 
-    Each of some random points on a line is linked to its two nearest others.
+    Each of some random points on a line is linked to its nearest `others`.
     """
     from scipy.spatial import KDTree
 
     points, index = np.sort(rng.random(nodes))[:, None], np.arange(nodes)
-    nearest = KDTree(points).query(points, k=min(3, nodes))[1]
+    nearest = KDTree(points).query(points, k=min(1 + others, nodes))[1]
     return np.hstack([[index[:-1], index[1:]], *([index, column] for column in nearest.T)])
 
 
@@ -95,6 +96,7 @@ def _small_world(nodes: int, rng: np.random.Generator) -> Indices:
 
 GENERATORS: dict[str, Callable[[int, np.random.Generator], Indices]] = {
     "line_knn": _line_knn,
+    "line_5nn": partial(_line_knn, others=4),  # the five nearest include the point itself
     "path": _path,
     "ring": _ring,
     "grid": _grid,

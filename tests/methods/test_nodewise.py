@@ -2,14 +2,13 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from plants import KINDS, chain, sparse_path, system_of
+from plants import KINDS, LINEAR_METHODS, chain, sparse_path, system_of
 from reference import Plant, closed_loop, local_program, path_laplacian, within_hops
 from scipy import linalg, optimize, sparse
 
 from gss_methods import System, evaluate, synthesize, theory
 from gss_methods.evaluation import nodewise
 from gss_methods.numerics import entries
-from gss_methods.plugins.registry import built_in_methods
 
 
 @pytest.mark.parametrize(
@@ -122,7 +121,7 @@ def test_no_local_design_is_below_its_floor_and_the_best_are_never_worse(kind, p
         }
         assert theory.optimal_cost(system) < floors["nodewise"] <= floors["filter"]
         cost = {}
-        for method in built_in_methods():
+        for method in LINEAR_METHODS:
             if method == "filter_lqg" and not system.graph_symmetric:
                 continue
             design = synthesize(system, method, taps=taps, horizon=2, leading_tap="scalar")

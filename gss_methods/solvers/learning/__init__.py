@@ -1,0 +1,1 @@
+"""Training a graph neural network on simulated runs. Only training.py needs JAX."""
