@@ -50,7 +50,7 @@ def stand_in_rows() -> None:
     from gss_methods.instances.paper import paper_instances
 
     ((_, system),) = paper_instances(10, [0])
-    row = design_columns(synthesize(system, taps=7), 0.03)
+    row = design_columns(synthesize(system, taps=7), system, 0.03)
     row |= {"diameter": 6, "cost": 1e6} | instance_columns(system)
     row |= {f"metric_{k}": 1.0 + k for k in range(10)}
 

@@ -175,7 +175,7 @@ class Settings:
     _: KW_ONLY  # add new settings below, so that the positional arguments of Problem stay
     input_limit: float = _row(
         kind=_limit(), default=math.inf, condition="an input limit", is_imposed=True,
-        help="clip each input to [-U, U]; the cost is then simulated", metavar="U",
+        help="clip each input to [-U, U]", metavar="U",
         key="input_limits",
         axis={"title": "Limit", "prefix": "U", "label": "input limit", "caption": "|u| ≤ {}"},
     )  # fmt: skip

@@ -23,11 +23,16 @@ def contradictions(rows: Mapping[str, Any]) -> dict[str, Flags]:
     def column(name: str) -> Any:
         return np.asarray(rows.get(name), dtype=float)
 
+    def words(name: str) -> Any:
+        return np.asarray(rows.get(name), dtype=object)
+
     highest = column("cost") + sum(
         np.nan_to_num(column(name)) for name in ("cost_error", "optimal_cost_error")
     )
     local = column("local") == 1
-    applies = True, local, local & (np.asarray(rows.get("kind"), dtype=object) == "filter")
+    # A filter whose inputs are clipped is simulated, and is no filter any more.
+    is_filter = (words("kind") == "filter") & (words("status") != "simulated")
+    applies = True, local, local & is_filter
     below = [
         holds & (highest < (1 - TOLERANCE) * column(name))
         for name, holds in zip(BOUNDS, applies, strict=True)

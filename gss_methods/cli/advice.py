@@ -1,6 +1,7 @@
 """Advice on what to try when there is no stable controller, or a needlessly costly one."""
 
 import logging
+import math
 import time
 from collections.abc import Iterator
 from contextlib import suppress
@@ -13,7 +14,7 @@ from gss_methods.arguments.limits import MAX_UNKNOWNS
 from gss_methods.arguments.settings import LARGEST_AUTO_GAMMA
 from gss_methods.bounds.optimum import optimal_cost
 from gss_methods.errors import InputError
-from gss_methods.evaluation.evaluator import Design
+from gss_methods.evaluation.evaluator import Design, Status
 from gss_methods.plugins.registry import built_in_methods, find_method
 from gss_methods.problem import Problem
 from gss_methods.solvers.convex.dispatch import least_norm
@@ -60,9 +61,9 @@ def _working_changes(problem: Problem, method: str) -> Iterator[tuple[str, int |
         changed = replace(problem, **changes)
         if name not in built_in_methods() or obstacle(find_method(name), changed):
             return False
-        stable = solve(changed, find_method(name)).status == "stable"
-        found = found or stable
-        return stable
+        has_cost = solve(changed, find_method(name)).status.has_cost
+        found = found or has_cost
+        return has_cost
 
     def nodewise() -> Iterator[tuple[str, None]]:
         for name in NODEWISE:
@@ -92,7 +93,12 @@ def _working_changes(problem: Problem, method: str) -> Iterator[tuple[str, int |
     if robust and problem.norm == "l1" and works(norm="hinf"):
         yield "--norm hinf", None
     if method != "refined" and works("refined"):
-        yield "--method refined, stable by its poles but perhaps not certified", None
+        proof = (
+            ""
+            if problem.input_limit < math.inf
+            else ", stable by its poles but perhaps not certified"
+        )
+        yield f"--method refined{proof}", None
     if system.graph_symmetric:
         yield from nodewise()
     for name in WITH_MEMORY:
@@ -102,6 +108,8 @@ def _working_changes(problem: Problem, method: str) -> Iterator[tuple[str, int |
         yield f"--taps {taps + 1}", None
     if problem.delay and works(method, delay=0.0):
         yield "a faster network, as it works with --delay 0", None
+    if problem.input_limit < math.inf and works(method, input_limit=math.inf):
+        yield "a larger --input-limit, as it works with none", None
     if robust and problem.leading_tap != "free" and works(leading_tap="free"):
         yield "--leading-tap free, which is not local", None
 
@@ -113,6 +121,8 @@ def cheaper(problem: Problem, method: str, design: Design) -> list[str]:
     one.
     """
     if (method, problem.leading_tap) != ("robust_sls", "identity") or problem.gamma is None:
+        return []
+    if design.status != Status.STABLE:  # under an input limit, gamma is not why it is costly
         return []
     if not design.cost > WORTH_SAYING * optimal_cost(problem.system)[0]:
         return []

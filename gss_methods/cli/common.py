@@ -21,8 +21,9 @@ from gss_methods.arguments.settings import (
     SETTINGS,
     Settings,
 )
-from gss_methods.controllers.controller import Controller
+from gss_methods.controllers.linear import LinearController
 from gss_methods.errors import InputError, NotStabilisable
+from gss_methods.evaluation.evaluator import Design, Status
 from gss_methods.evaluation.margin import DiskMargin, margin_of_stable_loop
 from gss_methods.evaluation.windup import own_pole_radius, windup_warning
 from gss_methods.problem import Problem, checked_problem
@@ -149,7 +150,7 @@ def add_settings(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="NAME=VALUE",
-        help="set a parameter of your own method; it may be repeated",
+        help="set a parameter of gnn or of your own method; it may be repeated",
     )
     add(
         "--scenarios",
@@ -183,8 +184,10 @@ def load_scenarios(arguments: argparse.Namespace, system: System) -> list[System
     return scenarios
 
 
-def disk_margin(system: System, controller: Controller) -> dict[str, Any]:
+def disk_margin(system: System, design: Design) -> dict[str, Any]:
     """Find a stable loop's margin and range of gains. They are NaN if that would take minutes."""
+    if not (controller := design.controller) or design.status != Status.STABLE:
+        return {"disk_margin": None}
     log.info("finding the disk margin")
     margin = DiskMargin(math.nan)
     with suppress(InputError, np.linalg.LinAlgError):
@@ -196,10 +199,10 @@ def disk_margin(system: System, controller: Controller) -> dict[str, Any]:
     }
 
 
-def warn_of_windup(controller: Controller) -> dict[str, float]:
+def warn_of_windup(controller: LinearController) -> dict[str, float]:
     """Warn if a controller is unstable by itself, and give its pole radius for the JSON."""
     log.info("finding the controller's own poles")
-    radius = own_pole_radius(controller.linear("its poles"))
+    radius = own_pole_radius(controller)
     if text := windup_warning(radius):
         warnings.warn(text, stacklevel=1)
     return {"controller_pole_radius": radius}

@@ -7,6 +7,7 @@ import sys
 import time
 from collections.abc import Iterable, Iterator
 from functools import partial
+from itertools import pairwise
 from typing import Any
 
 from gss_methods.bounds.contradictions import standing
@@ -37,19 +38,23 @@ log = logging.getLogger(__name__)
 
 EXAMPLES = """\
     A design is set against the floor of its own kind: that for filters, or that for any local
-    controller. A free leading tap is not local, and has none.
+    controller, which is also that of a simulated one. A free leading tap is not local, and has
+    none.
 
     examples:
       gss compare plant.npz --taps 3
       gss compare plant.mat --taps 2 --sensor-noise 0.1 --delay 1 --time-limit 60
       gss compare plant.npz --taps 2 --also mine/weighted_gain.py --json
+      gss compare plant.npz --taps 3 --input-limit 1 --also gnn
 
-    exit status: 0, or 1 if no method gives a stable controller, or 2 for bad input
+    exit status: 0, or 1 if no controller is stable or simulated, or 2 for bad input
 """
 COLUMNS = {"method": -17, "status": -28, "cost / optimum": 14, "above floor": 11}
 COLUMNS |= {"disk margin": 11, "gains": 17, "messages": 10, "stored": 7, "seconds": 7}
 """The width of each column of the table, which is negative if its text is aligned left."""
-SLOW = ("local_lqg", "refined", "robust_projection", "robust_sls")
+ON_REQUEST = ("gnn",)
+"""The methods that need an extra, and so run only if --also names them."""
+SLOW = ("gnn", "local_lqg", "refined", "robust_projection", "robust_sls")
 Row = dict[str, Any]
 
 
@@ -58,7 +63,7 @@ def register(commands: Any) -> None:
     add_system(parser)
     add_settings(parser)
     add = parser.add_argument
-    add("--also", action="append", default=[], metavar="FILE", help="a method of your own")
+    add("--also", action="append", default=[], metavar="FILE", help="your own method, or gnn")
     add(
         "--time-limit",
         type=float,
@@ -71,12 +76,14 @@ def run(arguments: argparse.Namespace) -> int:
     limit = arguments.time_limit
     if limit is not None and not 0 < limit < 1e7:
         raise InputError(f"--time-limit must be a positive number of seconds, not {limit:g}")
-    methods = [find_method(name) for name in [*built_in_methods(), *arguments.also]]
+    methods = list(dict.fromkeys(map(find_method, [*built_in_methods(), *arguments.also])))
     parameters, solved = _parameters(methods, given_parameters(arguments)), list[Row]()
     with progress():
         problem = load_problem(arguments)
         system, locality = problem.system, problem.locality
         faults = {method: obstacle(method, problem) for method in methods}
+        for name in set(ON_REQUEST) - set(arguments.also):
+            faults[find_method(name)] = f"it is trained only on request, with --also {name}"
         log.info("finding the optimum and the floors")
         names = "optimal_cost", "optimal_cost_error", "filter_floor", "local_floor"
         bounds = dict(zip(names, (*optimal_cost(system), *floors(system, locality)), strict=True))
@@ -97,22 +104,28 @@ def run(arguments: argparse.Namespace) -> int:
     solved.sort(key=lambda row: row["cost"])
     skipped = {method.name: fault for method, fault in faults.items() if fault}
     facts = {"taps": arguments.taps, "delay": locality.delay} | bounds
-    stable = [row["method"] for row in solved if row["status"] == Status.STABLE]
+    facts["input_limit"] = problem.input_limit
+    ranked = [row for row in solved if row["status"].has_cost]
+    ranking = _ranking(ranked)
     lines = {
-        "by cost": ", ".join(stable),
+        "by cost": ranking,
+        "marked =": "differ by less than their errors" if " = " in ranking else None,
         "optimum": estimate(bounds["optimal_cost"], bounds["optimal_cost_error"]),
         "floors": f"{_number(bounds['filter_floor'], '.6g')} for filters, "
         f"{_number(bounds['local_floor'], '.6g')} for any local controller",
         "marked ~": "are estimates" if any(map(_has_estimate, solved)) else None,
         "gains": "the factors by which each input's gain may change, by the disk margin",
         "counts": "numbers sent a step, and numbers stored at the fullest node",
-        "unsolved": _causes(
-            {r["method"]: r["message"] for r in solved if r["status"] == "unsolved"}
-        ),
+        **{
+            status.value: _causes(
+                {r["method"]: r["message"] for r in solved if r["status"] == status}
+            )
+            for status in (Status.SIMULATED, Status.DIVERGED, Status.UNSOLVED)
+        },
         "skipped": _causes(skipped),
     }
     show(facts | {"methods": solved, "skipped": skipped}, lines, arguments.json)
-    return int(not stable)
+    return int(not ranked)
 
 
 def _parameters(methods: list[Method], given: dict[str, str]) -> dict[Method, dict[str, Value]]:
@@ -129,9 +142,19 @@ def _parameters(methods: list[Method], given: dict[str, str]) -> dict[Method, di
     }
 
 
+def _ranking(rows: list[Row]) -> str:
+    """List the methods by cost, with = between two whose costs differ by less than their errors."""
+    text = rows[0]["method"] if rows else ""
+    for before, row in pairwise(rows):
+        is_tie = row["cost"] - before["cost"] < row["cost_error"] + before["cost_error"]
+        text += f"{' = ' if is_tie else ', '}{row['method']}"
+    return text
+
+
 def _ratios(row: Row, bounds: dict[str, float]) -> Row:
     optimum = bounds["optimal_cost"]
-    floor = bounds["filter_floor" if row["kind"] == "filter" else "local_floor"]
+    is_filter = row["kind"] == "filter" and row["status"] == Status.STABLE  # and is not clipped
+    floor = bounds["filter_floor" if is_filter else "local_floor"]
     return {
         "cost_ratio": row["cost"] / optimum if optimum else math.nan,
         "above_floor": row["cost"] / floor - 1 if floor and row["local"] else math.nan,
@@ -141,7 +164,7 @@ def _ratios(row: Row, bounds: dict[str, float]) -> Row:
 def _causes(faults: dict[str, str]) -> str:
     return f"\n{'':<16}".join(
         f"{', '.join(name for name in faults if faults[name] == why)}: {why}"
-        for why in dict.fromkeys(faults.values())
+        for why in dict.fromkeys(filter(None, faults.values()))
     )
 
 
@@ -166,8 +189,7 @@ def _design_row(problem: Problem, method: Method, parameters: Row) -> Iterator[R
     start = time.perf_counter()
     design = solve(problem, method, parameters)
     row = _row(design) | {"seconds": time.perf_counter() - start}
-    stable = design.controller if design.status == Status.STABLE else None
-    yield row | (disk_margin(problem.system, stable) if stable else {})
+    yield row | disk_margin(problem.system, design)
 
 
 def _row(design: Design) -> Row:
@@ -182,7 +204,7 @@ def _row(design: Design) -> Row:
         "scenario_costs",
     )
     row = {key: getattr(design, key) for key in keys}
-    controller = design.controller if design.status == Status.STABLE else None
+    controller = design.controller if design.status.has_cost else None
     keys_of_controller = "kind", "local", "messages_per_step", "stored_per_node"
     return row | {key: getattr(controller, key, None) for key in keys_of_controller}
 
@@ -213,7 +235,7 @@ def _cells(row: dict[str, Any]) -> tuple[str, ...]:
     status = [row["status"]]
     if row["certified"]:
         status.append("certified")
-    if row["local"] is False:  # it is None where there is no stable controller
+    if row["local"] is False:  # it is None where the design has no cost
         status.append("not local")
     return (
         row["method"],

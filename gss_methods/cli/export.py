@@ -33,7 +33,7 @@ def register(commands: Any) -> None:
 def run(arguments: argparse.Namespace) -> int:
     output = arguments.output
     with progress():
-        controller = Controller.load(arguments.controller).linear("the export")
+        controller = Controller.read(arguments.controller).linear("an export to MATLAB or C")
         if arguments.format == "mat":
             check_output(output, arguments.controller)
             if os.path.lexists(output):

@@ -5,18 +5,19 @@ import os
 import pdb
 import sys
 import traceback
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from gss_methods.arguments.settings import SCENARIOS
 from gss_methods.cli.common import add_command
-from gss_methods.evaluation.evaluator import Status
+from gss_methods.experiment.axes import SweepSetting
 from gss_methods.experiment.columns import METRIC
+from gss_methods.experiment.jobs.evaluate import carried_over
 from gss_methods.experiment.jobs.measure import by_metric
 from gss_methods.experiment.recipe import arguments_of
 from gss_methods.experiment.results import Results
 from gss_methods.experiment.rows import design_columns, stored_design
-from gss_methods.plugins.registry import CodeFile, find_file, shipped
+from gss_methods.plugins.registry import CodeFile, Method, find_file, shipped
 from gss_methods.provenance.isolation import isolated
 from gss_methods.synthesis import synthesize
 
@@ -54,8 +55,8 @@ def hash_as_jobs_do() -> None:
 def run(arguments: argparse.Namespace) -> int:
     results, row = Results(arguments.results), arguments.row
     system, setting, stored = results.system(row), results.setting(row), results.table.iloc[row]
-    scenarios = results.scenarios(row) if setting["design_for"] == SCENARIOS else []
-    method = _file(results, "methods", setting["method"])
+    as_designed, home, scenarios = results.as_designed(row)
+    method = Method(_file(results, "methods", setting["method"]))
     metrics = [CodeFile(_file(results, "metrics", name)) for name in results.metadata["metrics"]]
     values = setting | {"seed": stored["seed"]}
     print(", ".join(f"{name} = {value}" for name, value in values.items() if value is not None))
@@ -64,16 +65,21 @@ def run(arguments: argparse.Namespace) -> int:
     try:
         with isolated(seed, "design"):
             design = synthesize(
-                system, method, scenarios=scenarios, seed=seed, **arguments_of(setting)
+                home, method.path, scenarios=scenarios, seed=seed, **arguments_of(as_designed)
             )
+            if as_designed != setting:
+                others = results.scenarios(row) if scenarios else []
+                is_moved = bool(SweepSetting(setting).plant_changes(SweepSetting(as_designed)))
+                design = carried_over(design, system, others, setting, is_moved=is_moved)
         recorded = (f"{name} = {value:.6g}" for name, value in design.recorded.items())
         print(f"now:    {design}", *recorded, sep="\n", flush=True)
-        if design.status != Status.STABLE:  # the metrics take only stable designs
+        if not design.status.has_cost:  # the metrics take no others
             return 0
         for metric in metrics:
             system = results.system(row)  # as in the pipeline, each metric has its own copy
             with isolated(seed, "metrics"):
-                found = by_metric(metric, system, stored_design(design_columns(design, 0), system))
+                copy = stored_design(design_columns(design, system, 0), system, method.build)
+                found = by_metric(metric, system, replace(copy, input_limit=design.input_limit))
             for name, value in found.items():
                 print(f"{name.removeprefix(METRIC)} = {value:.6g}")
     except Exception:

@@ -11,8 +11,10 @@ from typing import Any
 import numpy as np
 
 from gss_methods.arguments.checks import AUTO, check_count, suggestion
+from gss_methods.arguments.settings import check_setting
 from gss_methods.cli.common import (
     add_command,
+    add_setting,
     add_system,
     check_output,
     load_system,
@@ -23,6 +25,7 @@ from gss_methods.controllers.controller import Controller
 from gss_methods.controllers.simulation import simulate, white_noise
 from gss_methods.errors import InputError
 from gss_methods.numerics.arrays import Floats, Indices
+from gss_methods.plugins.registry import find_method
 from gss_methods.systems.system import System
 
 log = logging.getLogger(__name__)
@@ -34,6 +37,7 @@ EXAMPLES = """\
     examples:
       gss simulate plant.npz controller.npz --steps 200 -o noise.png
       gss simulate plant.npz controller.npz --impulse pump3 -o impulse.png
+      gss simulate plant.npz policy.npz --method mine.py --input-limit 1
 
     exit status: 0, or 1 if the loop diverges, or 2 for bad input
 """
@@ -64,6 +68,8 @@ def register(commands: Any) -> None:
         metavar="NODE",
         help="in place of noise, a unit impulse in the first state of the node so named",
     )
+    add("--method", help="for a policy: gnn, or the .py file whose function build runs it")
+    add_setting(parser, "input_limit")
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -71,8 +77,10 @@ def run(arguments: argparse.Namespace) -> int:
     check_output(output, arguments.system, arguments.controller)
     if output.suffix.lower() not in FORMATS:
         raise InputError(f"{output}: the figure's name must end in {', '.join(FORMATS)}")
+    limit = check_setting("input_limit", arguments.input_limit)
+    method = arguments.method and find_method(arguments.method)
     with progress():
-        controller = Controller.load(arguments.controller)
+        controller = Controller.load(arguments.controller, method.build if method else None)
         system = load_system(arguments, AUTO if controller.interval else None)
         if controller.interval and not controller.network.shift.equals(system.network.shift):
             controller = controller.on(system.network.shift.sparse, system.names)
@@ -83,7 +91,9 @@ def run(arguments: argparse.Namespace) -> int:
             )
         disturbances, errors, origin = _disturbances(system, arguments)
         drawn = _drawn(system, origin)
-        trajectory = simulate(system, controller, disturbances, kept=drawn, sensor_noise=errors)
+        trajectory = simulate(
+            system, controller, disturbances, kept=drawn, sensor_noise=errors, input_limit=limit
+        )
         log.info("drawing")
         cause = "white noise" if noisy else f"an impulse at node {arguments.impulse}"
         kind = controller.form
@@ -92,6 +102,8 @@ def run(arguments: argparse.Namespace) -> int:
         title = f"Response to {cause}; {controller.taps} taps, {kind}"
         if controller.delay:
             title += f", delay {controller.delay:g}"
+        if limit < math.inf:
+            title += f", |u| ≤ {limit:g}"
         if len(drawn[0]) < system.states:
             title += f"; {len(drawn[0]):,} of {system.states:,} states"
         owners = system.state_nodes[drawn[0]], system.input_nodes[drawn[1]]

@@ -55,9 +55,11 @@ EXAMPLES = """\
       gss synthesize plant.npz --taps 3 -o controller.npz
       gss synthesize plant.mat --taps 4 --method refined -o controller.npz
       gss synthesize plant.mat --taps 2 --sensor-noise 0.1 --delay 1 -o controller.npz
+      gss synthesize plant.npz --taps 3 --method gnn --input-limit 1 -o policy.npz
       gss synthesize matrices/ --taps 5 --norm l1 --gamma auto --json
 
-    exit status: 0 with a stable controller, 1 with none (nothing is saved), 2 for bad input
+    exit status: 0 with a stable or simulated controller, 1 with none (nothing is saved), 2 for
+    bad input
 """
 
 
@@ -84,14 +86,16 @@ def run(arguments: argparse.Namespace) -> int:
             design = _solve(problem, method, parameters)
         else:
             method, design = _solve_by_default(problem)
-        controller = design.controller if design.status == Status.STABLE else None
+        controller = design.controller if design.status.has_cost else None
         if controller and arguments.output:
             controller.save(arguments.output)
         optimum, error = optimal_cost(system)
         bounds = {"optimal_cost": optimum, "optimal_cost_error": error}
         optimum = standing(bounds, vars(design))["optimal_cost"]
-        margin = disk_margin(system, controller) if controller else {"disk_margin": None}
-        windup = warn_of_windup(controller) if controller else {"controller_pole_radius": None}
+        margin = disk_margin(system, design)
+        windup: dict[str, Any] = {"controller_pole_radius": None}
+        if controller and design.status == Status.STABLE:  # a simulation would have shown windup
+            windup = warn_of_windup(controller.linear("its poles"))
 
     facts = {key: value for key, value in vars(design).items() if key != "controller"}
     facts |= {
@@ -115,7 +119,7 @@ def run(arguments: argparse.Namespace) -> int:
         "recurrence_error",
         "stored_per_node",
     ):
-        facts[key] = getattr(controller, key, getattr(problem, key, None))
+        facts[key] = getattr(controller or problem, key, None)
     saved = str(arguments.output) if controller and arguments.output else None
     facts |= margin | windup | {"output": saved}
 
@@ -130,12 +134,17 @@ def run(arguments: argparse.Namespace) -> int:
     fewest, advice = None, list[str]()
     if controller:
         advice = cheaper(problem, method.name, design)
-    elif NOT_A_CANDIDATE not in design.message:  # a fault in the method, which no setting mends
+    elif not _is_a_fault_in_the_code(design):
         fewest, advice = advise(problem, method.name)
     facts |= {"fewest_taps": fewest, "suggestions": advice}
     if advice or arguments.json:
         show(facts, {"try": f"\n{'or':<16}".join(advice)}, arguments.json)
     return 0 if controller else NO_CONTROLLER
+
+
+def _is_a_fault_in_the_code(design: Design) -> bool:
+    """Tell whether a design failed through its method's own code, which no setting would mend."""
+    return NOT_A_CANDIDATE in design.message or design.message.startswith("the policy")
 
 
 def _solve(problem: Problem, method: Method, parameters: dict[str, Any] | None = None) -> Design:
@@ -172,11 +181,11 @@ def _solve_by_default(problem: Problem) -> tuple[Method, Design]:
     if scope.states >= slow.get(method.name, math.inf):
         say(f"{method.name} will take minutes on this plant; --method {FALLBACK} is far quicker")
     design = _solve(problem, method)
-    if design.status == Status.STABLE:
+    if design.status.has_cost:
         return method, design
     say(f"{method.name} is {design.status}, so trying {FALLBACK}")
     second = _solve(problem, fallback)
-    if second.status == Status.STABLE:
+    if second.status.has_cost:
         return fallback, second
     say(f"{FALLBACK} is {second.status} too")
     return method, design
@@ -204,14 +213,17 @@ def _describe(design: Design, controller: Controller, facts: dict[str, Any]) -> 
     rounds = (
         "1 round" if controller.rounds_per_step == 1 else f"{controller.rounds_per_step:,} rounds"
     )
+    is_stable = design.status == Status.STABLE
+    status = f"stable, {'certified' if design.certified else 'not certified'}{scope}"
+    limit = f", with inputs within ±{design.input_limit:g}" if design.input_limit < math.inf else ""
     return {
-        "status": f"stable, {'certified' if design.certified else 'not certified'}{scope}",
+        "status": status if is_stable else f"simulated{limit}, which proves no stability",
         "cost": f"{estimate(design.cost, design.cost_error)}{ratio} "
         f"the centralised optimum, {optimum}",
         "norm of Delta": f"{design.delta_norm:.6g} ({facts['norm']})" if has_delta else "",
-        "pole radius": f"{design.pole_radius:.4g}",
-        "disk margin": _margin_text(facts),
-        "scenarios": _scenarios_text(design.scenario_costs),
+        "pole radius": f"{design.pole_radius:.4g}" if is_stable else "",
+        "disk margin": _margin_text(facts) if is_stable else "",
+        "scenarios": _scenarios_text(design),
         "recorded": ", ".join(f"{name} = {value:.6g}" for name, value in design.recorded.items()),
         "hops": f"{facts['hops']}{pace}; {controller.form}: {reach}",
         "a step takes": f"{rounds}, {controller.messages_per_step:,} messages",
@@ -228,8 +240,9 @@ def _margin_text(facts: dict[str, Any]) -> str:
     return f"{margin}: each input's gain may change by a factor of {gains}"
 
 
-def _scenarios_text(costs: tuple[float, ...]) -> str:
-    return f"stable on all {len(costs)}, at costs up to {max(costs):.6g}" if costs else ""
+def _scenarios_text(design: Design) -> str:
+    costs = design.scenario_costs
+    return f"{design.status} on all {len(costs)}, at costs up to {max(costs):.6g}" if costs else ""
 
 
 def _hop_speed(controller: Controller) -> str:

@@ -338,6 +338,10 @@ class Controller(OnNetwork, ABC):
         -------
         Controller
         """
+        return cls.read(path).with_build(build)
+
+    @classmethod
+    def read(cls, path: str | os.PathLike[str]) -> Controller:
+        """Do what `load` does, but leave a policy without its build, so that it cannot run."""
         with read_archive(path, FORMAT, FORMAT_VERSION) as data:
-            controller = cls.unpack(Network.from_arrays(data), data)
-        return controller.with_build(build)
+            return cls.unpack(Network.from_arrays(data), data)

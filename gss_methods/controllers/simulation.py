@@ -43,11 +43,12 @@ def simulate(
     disturbances: Iterable[Floats],
     kept: tuple[Indices | slice, Indices | slice] = (slice(None), slice(None)),
     sensor_noise: Iterable[Floats] | None = None,
+    input_limit: float = np.inf,
 ) -> Trajectory:
     """Simulate x[k] = A x[k-1] + B u[k-1] + disturbances[k] from rest, on the matrices as given.
 
     The system must be in the controller's order, as `Controller.matching` gives it. Only the states
-    and inputs in `kept` are recorded. The cost is that of all.
+    and inputs in `kept` are recorded. The cost is that of all, with the inputs as they are clipped.
     """
     plant = system.given.operators(system.network)
     errors = iter(sensor_noise or repeat(np.zeros(1)))
@@ -61,6 +62,9 @@ def simulate(
         if diverged := not np.abs(x).max() <= limit:
             break
         u = runtime.step(x if system.network.sensors is None else plant.C @ x + v)
+        if diverged := not np.isfinite(u).all():
+            break
+        u = np.clip(u, -input_limit, input_limit)
         states.append(x[kept[0]])
         inputs.append(u[kept[1]])
         costs.append(x @ (plant.Q @ x) + u @ (plant.R @ u))

@@ -105,6 +105,8 @@ class Design:
         Whether `cost` is an estimate, or round-off may move it by more than 1e-6.
     cost_error : float
         How far off `cost` may then be. For a simulation that is four standard errors.
+    input_limit : float
+        The size to which the inputs were clipped when it was evaluated, or infinity.
     recorded : dict of str to float
         What the method passed to `Problem.record`.
     scenario_costs : tuple of float
@@ -126,6 +128,7 @@ class Design:
     iterations: int = 0
     estimated: bool = False
     cost_error: float = 0.0
+    input_limit: float = np.inf
     recorded: dict[str, float] = field(default_factory=dict, hash=False)
     scenario_costs: tuple[float, ...] = ()
     controller: Controller | None = None
@@ -191,7 +194,9 @@ def _simulated(system: System, controller: Controller, input_limit: float) -> De
     if fault := Scope.of(system).against_simulation():
         raise InputError(fault)
     step = WatchedStep(controller) if isinstance(controller, Policy) else controller.stepper()
-    design = Design(status=Status.DIVERGED, estimated=True, controller=controller)
+    design = Design(
+        status=Status.DIVERGED, estimated=True, input_limit=input_limit, controller=controller
+    )
     try:
         cost, error = simulated_cost(system, step, controller.memory_shape, input_limit)
     except Diverged as cause:

@@ -17,7 +17,10 @@ from gss_methods.arguments.settings import (
 from gss_methods.experiment import values
 
 Stage = Literal["plant", "method", "run"]
-NOMINAL = "nominal"
+NOMINAL, CONDITIONS = "nominal", "conditions"
+"""Two of the aims of `design_for`: no input limit, and the limit of the row."""
+OWN = "own"
+"""The value of `design_on` for a design that is made on the row's own plant."""
 FIRST_SETTINGS = ("norm", "leading_tap")
 """The settings that come before the others, in paths and in the columns of the results."""
 
@@ -35,7 +38,8 @@ class Axis:
 
     A "plant" axis changes the instance. A "method" axis is swept only for the methods that read it,
     and is null for the others. A "run" axis holds for all methods, and a method that does not read
-    it is skipped at any value but the usual one.
+    it is skipped at any value but the usual one. The exceptions are those that the evaluator
+    imposes on a stored design: a condition such as the input limit, and `design_on`.
     """
     title: str
     """The heading of its column in a table."""
@@ -105,8 +109,12 @@ AXES = (
     Axis(
         "design_for", "string", "run", "Designed for",
         key="design_for",
-        type=Annotated[str, values.choice("design_for", (NOMINAL, SCENARIOS))],
+        type=Annotated[str, values.choice("design_for", (NOMINAL, SCENARIOS, CONDITIONS))],
         default=[NOMINAL], usual=NOMINAL, label="designed for", caption="{} design",
+    ),
+    Axis(
+        "design_on", "string", "run", "Designed on",
+        key="design_on", prefix=None, usual=OWN, label="designed on", caption="designed on {}",
     ),
 )  # fmt: skip
 SEED = Axis("seed", "int64", "plant", "Seed", caption="seed {}", spacing="linear", pooled=True)
@@ -167,3 +175,7 @@ class SweepSetting(dict[str, Any]):
 
     def plant_only(self) -> "SweepSetting":
         return SweepSetting({axis.name: self[axis.name] for axis in self.at("plant")})
+
+    def plant_changes(self, design: "SweepSetting") -> set[str]:
+        """Return the axes on which the plant that a `design` is made on differs from this one."""
+        return {axis for axis, value in design.plant_only().items() if self.get(axis) != value}

@@ -11,6 +11,7 @@ from gss_methods.evaluation.evaluator import Status
 
 Source = Literal["job", "system", "design", "controller", "reference", "metric", "derived"]
 Summary = Literal["", "quartiles", "median", "median of stable", "mean", "count", "any"]
+"""How a column is summarised. A "median of stable" is over the simulated designs too."""
 Unit = Literal["", "norm", "ratio", "squared ratio", "share"]
 """What a column measures: an H2 norm, that over the optimum, the square of that, or a share."""
 
@@ -26,8 +27,8 @@ class Column:
 
     A "system", "design" or "controller" column is that object's attribute of the same name. A
     "reference" is the same for every method, and is stored once. A "derived" column is worked out
-    for the summary, and is not stored. A "metric" is measured on stable designs by a rule of its
-    own, and is there only if the config asks for it.
+    for the summary, and is not stored. A "metric" is measured on stable or simulated designs by a
+    rule of its own, and is there only if the config asks for it.
     """
     summary: Summary = ""
     label: str = ""
@@ -90,8 +91,12 @@ COLUMNS = (
     _ratio("filter_floor_ratio", "derived", "median", "H₂ floor for filters"),
     _ratio("local_floor_ratio", "derived", "median", "H₂ floor"),
     Column("filters", "bool", "derived", "any"),
+    Column("has_cost", "bool", "derived", label="stable or simulated", higher_is_better=True),
     Column("scenarios", "int64", "metric", "median of stable"),
-    Column("scenarios_stable", "int64", "metric", "median of stable", higher_is_better=True),
+    Column(
+        "scenarios_stable", "int64", "metric", "median of stable",
+        label="number of scenarios survived", higher_is_better=True,
+    ),
     Column(
         "scenario_share", "float64", "derived", "quartiles",
         label="share of scenarios survived", unit="share", higher_is_better=True,
@@ -105,8 +110,7 @@ COLUMNS = (
 OF_SCENARIOS = ("scenarios", "scenarios_stable", "scenario_share", "survived", "worst_cost_ratio")
 """The columns that only an experiment with scenarios has."""
 STATUSES = tuple(
-    Column(status.value, "bool", "derived", higher_is_better=status == Status.STABLE)
-    for status in Status
+    Column(status.value, "bool", "derived", higher_is_better=status.has_cost) for status in Status
 )
 """A column for each status, which is true in the rows that have it."""
 METRIC = "metric_"

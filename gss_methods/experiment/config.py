@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -14,9 +15,9 @@ from pydantic import (
     create_model,
 )
 
-from gss_methods.arguments.checks import AUTO, check_choice, check_seed
+from gss_methods.arguments.checks import AUTO, check_choice, check_seed, suggestion
 from gss_methods.errors import InputError
-from gss_methods.experiment.axes import AXES, Axis
+from gss_methods.experiment.axes import AXES, OWN, Axis, axes_among
 from gss_methods.experiment.descriptions import FigureDescription, TableDescription, by_name
 from gss_methods.experiment.values import (
     Count,
@@ -28,6 +29,7 @@ from gss_methods.experiment.values import (
     faults,
     listed,
     one_of,
+    plain,
     whole,
 )
 from gss_methods.plugins.registry import shipped
@@ -50,6 +52,7 @@ _File = Annotated[str, Field(pattern=r"\.py$")]
 _Range = Annotated[str, Field(pattern=r"^\d+ *- *\d+$")]
 _Seeds = Count | _Range | list[Annotated[int, Field(ge=0)] | _Range]
 _Method: Any = one_of(list(shipped("methods"))) | _File | dict[str, dict[str, Any] | None]
+_DesignPlant: Any = one_of([OWN]) | Annotated[str, Field(pattern="=")] | dict[str, Any]
 _Figures = str | dict[str, FigureDescription | None]
 _Tables = dict[str, TableDescription | None]
 
@@ -129,6 +132,42 @@ def _methods(value: Any) -> list[Any]:
     return entries
 
 
+def _design_plants(value: Any) -> list[Any]:
+    """Parse the key `design_on`. Each entry is "own", or gives values to axes of the plant.
+
+    Those values are checked later, as the keys of a config are.
+    """
+    entries: list[Any] = []
+    for entry in listed(value):
+        if isinstance(entry, str) and all("=" in part for part in entry.split(",")):
+            parts = (part.partition("=") for part in entry.split(","))
+            entry = {axis.strip(): text.strip() for axis, _, text in parts}
+        if entry == OWN:
+            entries.append(entry)
+        elif isinstance(entry, dict) and entry:
+            entries += _plants_in(entry)
+        else:
+            raise ValueError(f"give '{OWN}', or a plant such as {{nodes: 12}}, not {entry!r}")
+    return entries
+
+
+def _plants_in(entry: dict[Any, Any]) -> list[dict[str, Any]]:
+    """Return each combination of an entry's values, with the axes in their usual order."""
+    axes = [axis.name for axis in axes_among(map(str, entry)) if axis.stage == "plant"]
+    if unknown := [key for key in entry if key not in axes]:
+        known = [axis.name for axis in AXES if axis.stage == "plant"]
+        advice = suggestion(unknown[0], [*known, "family_<parameter>"])
+        if ":" in str(unknown[0]):
+            advice = "put a space after the colon"
+        raise ValueError(f"{unknown[0]!r} is no axis of the plant; {advice}")
+    grid = {axis: listed(entry[axis]) for axis in axes}
+    if any(isinstance(one, dict | list | None) for own in grid.values() for one in own):
+        raise ValueError(f"give each axis a value or a list of values, not {entry!r}")
+    if "nodes" in grid:
+        grid["nodes"] = list(map(whole, grid["nodes"]))
+    return [dict(zip(grid, values, strict=True)) for values in product(*grid.values())]
+
+
 def _optional_list(value: Any) -> Any:
     return listed(value) if value else []
 
@@ -184,6 +223,7 @@ class Config(_WithAxes):  # type: ignore[misc]
     ]
     metrics: Annotated[list[str], BeforeValidator(_optional_list), Unique] = []
     scenarios: Annotated[list[str], BeforeValidator(_optional_list), Unique] = []
+    design_on: Annotated[list[Any], BeforeValidator(_design_plants, list[_DesignPlant])] = [OWN]
     figures: Annotated[
         dict[str, FigureDescription | None] | None,
         BeforeValidator(partial(by_name, FigureDescription), _Figures | list[_Figures] | None),
@@ -210,7 +250,15 @@ class Config(_WithAxes):  # type: ignore[misc]
 
     def levels(self, axis: Axis) -> list[Any]:
         """Return the values that the config gives an axis."""
-        return listed(getattr(self, axis.key))
+        return listed(
+            list(self.design_plants) if axis.name == "design_on" else getattr(self, axis.key)
+        )
+
+    @property
+    def design_plants(self) -> dict[str, dict[str, Any]]:
+        """The values that each entry of `design_on` sets, by its text in the results."""
+        entries: list[Any] = [{} if entry == OWN else entry for entry in self.design_on]
+        return {",".join(f"{k}={plain(v)}" for k, v in own.items()) or OWN: own for own in entries}
 
     @property
     def method_entries(self) -> list[tuple[str, dict[str, list[Any]]]]:

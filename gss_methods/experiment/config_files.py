@@ -92,9 +92,19 @@ def read_config_file(path: Path) -> dict[Any, Any]:
 
     suffixes = dict.fromkeys(["graph", "system", "scenarios", "style"], "")
     suffixes |= dict.fromkeys(["family", "methods", "metrics"], ".py")
-    return values | {
-        key: located(values[key], end) for key, end in suffixes.items() if key in values
-    }
+
+    def of_plants(entry: Any) -> Any:
+        """Do the same for the entries of `design_on`, which call the system's file "plant"."""
+        if isinstance(entry, list):
+            return list(map(of_plants, entry))
+        return with_paths(entry, suffixes | {"plant": ""}) if isinstance(entry, dict) else entry
+
+    def with_paths(keys: dict[Any, Any], ends: dict[str, str]) -> dict[Any, Any]:
+        return keys | {key: located(keys[key], end) for key, end in ends.items() if key in keys}
+
+    if "design_on" in values:
+        values["design_on"] = of_plants(values["design_on"])
+    return with_paths(values, suffixes)
 
 
 def _refuse_repeated_keys(path: Path, node: yaml.Node, depth: int = 0) -> None:

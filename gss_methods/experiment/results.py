@@ -8,12 +8,13 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from gss_methods.controllers.controller import Controller
+from gss_methods.arguments.settings import SCENARIOS
+from gss_methods.controllers.controller import Build, Controller
 from gss_methods.errors import InputError
-from gss_methods.experiment.rows import read_controllers
+from gss_methods.evaluation.evaluator import Status
+from gss_methods.experiment.rows import read_designs, stored_controller
 from gss_methods.experiment.seeds import block_seeds
 from gss_methods.instances.store import read_instances, read_scenarios
-from gss_methods.support.archive import from_bytes
 from gss_methods.systems.system import System
 
 if TYPE_CHECKING:  # every job imports this module, and most have no use for pandas
@@ -58,7 +59,7 @@ class Results:
         return f"Results({str(self.folder)!r}, {len(self.table):,} rows of {methods})"
 
     def system(self, row: int) -> System:
-        """Return the plant that a row was solved on.
+        """Return a row's own plant, which its design was evaluated on.
 
         Parameters
         ----------
@@ -69,7 +70,9 @@ class Results:
         -------
         System
         """
-        origin, seed = self._origin(row)
+        return self._system(*self._origin(row))
+
+    def _system(self, origin: dict[str, Any], seed: int) -> System:
         return next(
             found
             for path in self._files(origin["instances"])
@@ -88,7 +91,7 @@ class Results:
         -------
         dict
         """
-        return dict(self._origin(row)[0]["setting"])
+        return _setting(self._origin(row)[0])
 
     def scenarios(self, row: int) -> list[System]:
         """Return the scenarios of a row's plant. There are none unless the config has some.
@@ -105,13 +108,22 @@ class Results:
         origin, seed = self._origin(row)
         return read_scenarios(self._files(origin["scenarios"]), seed)
 
-    def controller(self, row: int) -> Controller:
-        """Return the controller of a stable row.
+    def as_designed(self, row: int) -> tuple[dict[str, Any], System, list[System]]:
+        """Return the setting, the plant and the scenarios of the solve that made a row's design."""
+        origin, seed = self._origin(row)
+        setting = _setting(own := origin.get("design", origin))
+        scenarios = own["scenarios"] if setting["design_for"] == SCENARIOS else []
+        return setting, self._system(own, seed), read_scenarios(self._files(scenarios), seed)
+
+    def controller(self, row: int, build: Build | None = None) -> Controller:
+        """Return the controller of a stable or simulated row, as it runs on that row's plant.
 
         Parameters
         ----------
         row : int
             A label of ``table.index``, which counts from 0.
+        build : callable, optional
+            For a policy, the function ``build`` of its method, as for `Controller.load`.
 
         Returns
         -------
@@ -120,16 +132,16 @@ class Results:
         from gss_methods.experiment.tables import read_table
 
         origin, seed = self._origin(row)
-        if self._statuses[row] != "stable":
+        if not (status := Status(self._statuses[row])).has_cost:
             raise InputError(
-                f"row {row} is {self._statuses[row]}, and only stable controllers are stored"
+                f"row {row} is {status}; only stable or simulated rows give a controller"
             )
         if (path := next(self._files([origin["rows"]]))).suffix == ".parquet":  # results format 4
             stored = read_table(path, ["controller"])[0]["controller"]
             packed = stored[block_seeds(origin["seeds"]).index(seed)].as_py()
         else:
-            packed = read_controllers(path, [seed])[seed]
-        return Controller.unpack(self.system(row).network, from_bytes(packed))
+            packed = read_designs(path, [seed])[seed]["controller"]
+        return stored_controller(packed, self.system(row).network).with_build(build)
 
     def figure(self, name: str | None = None, **keys: Any) -> Figure:
         """Draw a figure. docs/figures.md explains the keys.
@@ -191,8 +203,9 @@ class Results:
             best record against the first is taken. Costs are compared between designs for the
             same aim, nominal or scenarios, if the second has one.
         value : str
-            The numeric column to compare, such as "metric_gap". A solve with no stable design is
-            worse than any value. An instance on which a stable design has no value is left out.
+            The numeric column to compare, such as "metric_gap". A design that is neither stable nor
+            simulated has failed, and is worse than any value. An instance on which another has no
+            value is left out.
         higher_is_better : bool, optional
             By default the lower value wins, except for the disk margin and for what is survived,
             stable or certified.
@@ -201,9 +214,10 @@ class Results:
         -------
         pandas.DataFrame
             A row for each setting of the first, and in ``against`` the second's setting. ``wins``,
-            ``ties`` and ``losses`` count instances; values within 0.01% tie, as do two designs that
-            are not stable. ``unsolved`` and ``rival_unsolved`` count those that crashed or gave up.
-            ``pairs`` counts the instances on which both are stable and have a finite value. On
+            ``ties`` and ``losses`` count instances; values within 0.01% tie, as do two costs that
+            differ by less than their errors together, and two designs that have failed.
+            ``unsolved`` and ``rival_unsolved`` count those that crashed or gave up.
+            ``pairs`` counts the instances on which both have a finite value. On
             those, ``difference`` is the mean of first less second. For positive values, ``ratio``
             is the geometric mean of first over second, and ``low`` and ``high`` are Student's 95%
             interval.
@@ -258,6 +272,14 @@ class Results:
                     f"{path} is gone, perhaps by 'gss prune'; run the experiment again"
                 )
             yield path
+
+
+def _setting(origin: dict[str, Any]) -> dict[str, Any]:
+    """Return an origin's setting, with the usual value of each axis that it leaves out."""
+    from gss_methods.experiment.axes import AXES
+
+    given = origin["setting"]
+    return {axis.name: given.get(axis.name, axis.usual) for axis in AXES} | given
 
 
 def load_results(folder: str | os.PathLike[str]) -> Results:

@@ -28,11 +28,13 @@ class Point:
     rows: str
     evaluations: dict[str, str]
     """The folder of each evaluation of the designs, by the metric's name or by "scenarios"."""
+    designs: str = ""
+    """The folder of the solves whose designs its rows evaluate, or "" if they are solves."""
 
 
 @dataclass(frozen=True)
 class Task:
-    """A part of a job, which fills some folders for some seeds. `points` index `Run.points`."""
+    """A part of a job, which fills some folders for some seeds. `points` index `every_point`."""
 
     points: list[int]
     folders: list[str]
@@ -47,7 +49,7 @@ class Job:
     tasks: list[Task]
     wildcards: dict[str, str]
     after: list[str]
-    """The names of the jobs that make its instances, and so must run first."""
+    """The names of the jobs that make its instances or its designs, and so must run first."""
     megabytes: int
     minutes: int
 
@@ -63,6 +65,8 @@ class Run:
     """A folder that lasts as long as the run."""
     seeds: list[int]
     points: list[Point]
+    designs: list[Point]
+    """The solves whose designs some points evaluate. They have no rows in the results."""
     recipes: dict[str, Recipe]
     """The recipe for each folder of instances or scenarios."""
     data: dict[str, dict[str, str]]
@@ -91,6 +95,15 @@ class Run:
     @cached_property
     def store(self) -> Store:
         return Store(self.prefix, self.config["time_limit"])
+
+    @cached_property
+    def every_point(self) -> list[Point]:
+        return self.points + self.designs
+
+    @cached_property
+    def solves(self) -> dict[str, Point]:
+        """Each of the `designs`, by the folder of its rows."""
+        return {point.rows: point for point in self.designs}
 
     def journals(self) -> Path:
         """Return the folder of journals, which has one for each job that has stored something."""
@@ -124,7 +137,8 @@ class Run:
     @classmethod
     def read(cls, scratch: Path) -> "Run":
         values = json.loads((scratch / "run.json").read_bytes())
-        values["points"] = [Point(**point) for point in values["points"]]
+        for key in ("points", "designs"):
+            values[key] = [Point(**point) for point in values[key]]
         values["recipes"] = {key: Recipe(**own) for key, own in values["recipes"].items()}
         for key, job in values["jobs"].items():
             values["jobs"][key] = Job(**job | {"tasks": [Task(**task) for task in job["tasks"]]})

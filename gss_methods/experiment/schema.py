@@ -7,6 +7,7 @@ from typing import Any
 from gss_methods.arguments.checks import AUTO
 from gss_methods.experiment.config import Config
 from gss_methods.experiment.config_files import pipeline_folder
+from gss_methods.experiment.values import as_json
 
 
 def config_schema() -> dict[str, Any]:
@@ -17,6 +18,7 @@ def config_schema() -> dict[str, Any]:
     generated = Config.model_json_schema()
     for key, own in generated["properties"].items():
         default = own.pop("default")
+        default = list(map(as_json, default)) if isinstance(default, list) else default
         if own.get("type") == "array":  # it takes one value too, and null if its default is empty
             own = {"anyOf": [own["items"], own, *([] if default else [{"type": "null"}])]}
         meaning = re.sub(r"\[([^]]+)\]\([^)]+\)", r"\1", meanings[key])

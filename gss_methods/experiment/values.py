@@ -1,5 +1,6 @@
 """The kinds of value that a config holds, as types that pydantic checks."""
 
+import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import Annotated, Any, Literal
@@ -9,6 +10,7 @@ from pydantic import (
     BaseModel,
     BeforeValidator,
     Field,
+    PlainSerializer,
     ValidationError,
     WithJsonSchema,
 )
@@ -39,6 +41,14 @@ def whole(value: Any) -> Any:
     raise ValueError(f"{value!r} is not a whole number; write a number, or a list like [3, 4]")
 
 
+def plain(value: Any) -> str:
+    """Return a value as text, with no ".0" after a whole number.
+
+    pandas holds whole numbers as floats in a column that has gaps.
+    """
+    return str(value).removesuffix(".0") if isinstance(value, float) else str(value)
+
+
 def of_setting(name: str) -> Any:
     """Return the type of one value of a setting, which is checked as the library checks it."""
     kind = SETTINGS[name].kind
@@ -52,7 +62,13 @@ def of_setting(name: str) -> Any:
         found = kind.check(name, value)
         return AUTO if found is None else found
 
-    return Annotated[Any, BeforeValidator(checked), WithJsonSchema(dict(kind.schema))]
+    schema, in_json = WithJsonSchema(dict(kind.schema)), PlainSerializer(as_json, when_used="json")
+    return Annotated[Any, BeforeValidator(checked), schema, in_json]
+
+
+def as_json(value: Any) -> Any:
+    """Return a setting's value as strict JSON can hold it, with infinity as the text "inf"."""
+    return "inf" if value == math.inf else value
 
 
 def choice(what: str, known: Sequence[str]) -> BeforeValidator:

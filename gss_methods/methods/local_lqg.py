@@ -14,6 +14,7 @@ from gss_methods.solvers.descent.output_feedback import OutputFeedbackProblem
 AXES = ("taps", "delay", "scenarios")
 NEEDS = "memory"
 SENSORS = True
+MOVES = False
 
 
 def design(problem: Problem) -> Candidate:

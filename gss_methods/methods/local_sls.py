@@ -6,6 +6,7 @@ from gss_methods.solvers.convex.localised_sls import Columns
 
 AXES = ("taps", "horizon", "delay")
 NEEDS = "plant"
+MOVES = False
 
 PENALTIES = (0.3, 1, 2, 4, 8, 16, 40, 100, 400, 1e4, 1e6, 1e8)
 """The weights on |Delta|^2 that are tried, relative to Q.

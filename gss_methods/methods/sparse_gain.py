@@ -11,6 +11,7 @@ from gss_methods.solvers.descent.output_feedback import OutputFeedbackProblem
 AXES = ("taps", "delay", "scenarios")
 NEEDS = "optimum"
 SENSORS = True
+MOVES = False
 
 
 def design(problem: Problem) -> Candidate:

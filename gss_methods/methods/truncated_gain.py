@@ -5,6 +5,7 @@ from gss_methods.problem import Candidate, Problem
 
 AXES = ("taps", "delay")
 NEEDS = "optimum"
+MOVES = False
 
 
 def design(problem: Problem) -> Candidate:

@@ -1,11 +1,12 @@
 """The disk margin at the plant's inputs, as `theory.disk_margin` gives it."""
 
-from gss_methods.evaluation.evaluator import Design
+from gss_methods.evaluation.evaluator import Design, Status
 from gss_methods.evaluation.margin import margin_of_stable_loop
 from gss_methods.systems.system import System
 
 
 def metrics(system: System, design: Design) -> dict[str, float]:
-    assert design.controller
+    if not design.controller or design.status != Status.STABLE:  # a simulated loop has no margin
+        return {}
     controller = design.controller.linear("the disk margin")
-    return {"disk_margin": margin_of_stable_loop(system, controller).value}
+    return {"disk_margin": margin_of_stable_loop(controller.matching(system), controller).value}

@@ -30,13 +30,15 @@ class Declared:
     """What a method declares about itself.
 
     `axes` is its AXES, the settings that it reads. `needs` and `sensors` are its NEEDS and SENSORS,
-    which say what plants it takes.
+    which say what plants it takes. `moves` is its MOVES, which is false if its controllers cannot
+    move to another graph.
     """
 
     axes: tuple[str, ...]
     needs: str | None
     sensors: bool
     parameters: Defaults
+    moves: bool = True
 
     def obstacle(self, scope: Scope, settings: Settings, scenarios: int = 0) -> str:
         """Say why the method does not apply to a plant, or return an empty text if it does.
@@ -161,7 +163,12 @@ def _top_level(path: Path, source: bytes) -> dict[str, Any]:
 
 @cache
 def _declared(path: Path, source: bytes) -> Declared:
-    values: dict[str, object] = {"AXES": DEFAULT_AXES, "NEEDS": None, "SENSORS": False}
+    values: dict[str, object] = {
+        "AXES": DEFAULT_AXES,
+        "NEEDS": None,
+        "SENSORS": False,
+        "MOVES": True,
+    }
     for name, node in _top_level(path, source).items():
         if name in values and isinstance(node, ast.expr):
             try:
@@ -180,13 +187,15 @@ def _declared(path: Path, source: bytes) -> Declared:
             raise InputError(f"{path}: unknown axis {axis!r}; {suggestion(axis, KNOWN_AXES)}")
     if needs is not None and needs not in NEEDS:
         raise InputError(f"{path}: unknown NEEDS {needs!r}; {suggestion(needs, NEEDS)}")
-    if values["SENSORS"] not in (True, False):
-        raise InputError(f"{path}: SENSORS must be True or False, not {values['SENSORS']!r}")
+    for name in ("SENSORS", "MOVES"):
+        if values[name] not in (True, False):
+            raise InputError(f"{path}: {name} must be True or False, not {values[name]!r}")
     return Declared(
         axes=tuple(axes),
         needs=str(needs) if needs else None,
         sensors=bool(values["SENSORS"]),
         parameters=parameters,
+        moves=bool(values["MOVES"]),
     )
 
 

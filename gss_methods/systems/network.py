@@ -181,6 +181,12 @@ class Network:
             )
         )
 
+    def equals(self, other: "Network") -> bool:
+        facts = [(own.labels, own.step, own.sensors is None) for own in (self, other)]
+        return self is other or (
+            facts[0] == facts[1] and self.shift.equals(other.shift) and self.same_partitions(other)
+        )
+
     def same_partitions(self, other: "Network") -> bool:
         parts = ("states", "inputs", "outputs")
         return all(getattr(self, part).equals(getattr(other, part)) for part in parts)

@@ -110,9 +110,13 @@ def test_bad_files(text, message):
 def test_shipped_configs_plan(path):
     plan = Plan(load_config([path]))
     jobs = schedule(plan, plan.stored(), 2).values()
-    tasks = [task for job in jobs if job.rule == "solve" for task in job.tasks]
+    tasks = [task for job in jobs if job.rule in ("solve", "evaluate") for task in job.tasks]
     solves = [(task.folders[0], seed) for task in tasks for seed in task.seeds]
-    assert len(solves) == len(set(solves)) == len(plan.points) * len(plan.config.seed_list) > 0
+    folders = {point.rows for point in plan.every_point}
+    assert len(solves) == len(set(solves)) == len(folders) * len(plan.config.seed_list) > 0
+    # Only a design for no limit is shared, by the two aims that then mean the same.
+    own = [point.rows for point in plan.points if point.setting["design_for"] != "conditions"]
+    assert len(own) == len(set(own))
     jsonschema.validate(yaml.safe_load(path.read_text()), SCHEMA)
 
 

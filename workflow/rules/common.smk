@@ -10,6 +10,7 @@ FLAGS = experiment.run.scratch
 DRAWN = f"{FLAGS}/instances/{PLANTS}"
 BOUNDED = f"{FLAGS}/floors/{REACHES}"
 SOLVED = f"{FLAGS}/solve/{SETTINGS}"
+EVALUATED = f"{FLAGS}/evaluate/{SETTINGS}"
 MEASURED = f"{FLAGS}/metrics/{SETTINGS}"
 
 ENVIRONMENT = experiment.environment
@@ -18,6 +19,11 @@ ENVIRONMENT = experiment.environment
 def instances_of_the_job(wildcards):
     """The flags of the instances that a job needs, and that are not stored yet."""
     return expand(DRAWN, zip, **experiment.fan_out("instances", before=wildcards.job))
+
+
+def solves_of_the_job(wildcards):
+    """The flags of the solves whose designs a job evaluates, and that are not stored yet."""
+    return expand(SOLVED, zip, **experiment.fan_out("solve", before=wildcards.job))
 
 
 def folder_output(path):

@@ -60,7 +60,7 @@ rule report_page:
 
 
 rule controllers:
-    """Save every stable controller of the experiment."""
+    """Save every stable or simulated controller of the experiment."""
     input:
         f"{RESULTS}/results.parquet",
         experiment.trigger("export"),

@@ -59,8 +59,30 @@ rule solve:
         "{params.job} solve --job {wildcards.job} --attempt {resources.attempt} --log {log:q}"
 
 
+rule evaluate:
+    """Evaluate designs under an input limit or on another plant, and measure them there."""
+    input:
+        instances_of_the_job,
+        solves_of_the_job,
+    output:
+        touch(EVALUATED),
+    log:
+        f"results/logs/evaluate/{SETTINGS}.log",
+    conda:
+        ENVIRONMENT
+    threads: experiment.threads
+    resources:
+        mem_mb=experiment.memory,
+        runtime=experiment.minutes,
+        attempt=experiment.attempt,
+    params:
+        job=experiment.command,
+    shell:
+        "{params.job} evaluate --job {wildcards.job} --attempt {resources.attempt} --log {log:q}"
+
+
 rule metrics:
-    """Evaluate designs that are stored already: by a new metric, or on new scenarios."""
+    """Measure designs that are stored already: by a new metric, or on new scenarios."""
     input:
         instances_of_the_job,
     output:
@@ -88,6 +110,7 @@ if experiment.run.jobs:
             expand(DRAWN, zip, **experiment.fan_out("instances")),
             expand(BOUNDED, zip, **experiment.fan_out("floors")),
             expand(SOLVED, zip, **experiment.fan_out("solve")),
+            expand(EVALUATED, zip, **experiment.fan_out("evaluate")),
             expand(MEASURED, zip, **experiment.fan_out("metrics")),
         output:
             touch(experiment.trigger("sweep")),

@@ -1,4 +1,4 @@
-"""The job that saves the stable controllers of an experiment."""
+"""The job that saves the controllers of an experiment."""
 
 import hashlib
 import logging
@@ -9,19 +9,19 @@ from pathlib import Path
 from typing import Any
 
 from gss_methods.controllers.controller import Controller
-from gss_methods.experiment.axes import PARAMETERS, axes_among, spelt_out
+from gss_methods.experiment.axes import OWN, PARAMETERS, axes_among, spelt_out
 from gss_methods.experiment.recipe import parameters_in
-from gss_methods.experiment.rows import read_controllers
+from gss_methods.experiment.rows import read_designs, stored_controller, with_a_cost
 from gss_methods.experiment.run import Run
 from gss_methods.experiment.store import Files, by_file
 from gss_methods.instances.store import instances_from
-from gss_methods.support.archive import atomic, from_bytes
+from gss_methods.support.archive import atomic
 
 log = logging.getLogger(__name__)
 
 
 def export(run: Run, files: dict[str, Files]) -> None:
-    """Save the controller of each stable row to a file of its own.
+    """Save the controller of each stable or simulated row to a file of its own.
 
     The row holds the controller's coefficients, and its instance holds the graph.
     """
@@ -36,8 +36,9 @@ def export(run: Run, files: dict[str, Files]) -> None:
             for point in points:
                 label = _label(point.setting, graphs, several_plants)
                 for path, seeds in by_file(files[point.rows], run.seeds).items():
-                    for seed, packed in read_controllers(run.store.on_disk(path), seeds).items():
-                        controller = Controller.unpack(networks[seed], from_bytes(packed))
+                    rows = with_a_cost(read_designs(run.store.on_disk(path), seeds))
+                    for seed, row in rows.items():
+                        controller = stored_controller(row["controller"], networks[seed])
                         _save(controller, scratch / f"{label}_seed{seed}.npz")
 
 
@@ -51,6 +52,7 @@ def _label(setting: dict[str, Any], graphs: list[str], several_plants: bool) -> 
         parts.append(f"{graphs.index(setting['graph']) + 1}-{Path(setting['graph']).stem[:40]}")
     parts += spelt_out(setting | {"solver": None}, axes_among(setting))
     free_text = [f"{k}={v}" for own in PARAMETERS for k, v in parameters_in(setting, own).items()]
+    free_text += [f"on-{setting['design_on']}"] if setting["design_on"] != OWN else []
     text = "_".join(filter(None, [setting["plant"] if several_plants else "", *free_text]))
     safe = re.sub(r"[^\w.=+-]", "-", text, flags=re.ASCII)[:100]
     parts.append(safe)

@@ -54,14 +54,22 @@ def gather(run: Run, files: dict[str, Files]) -> tuple[Table, set[str]]:
 
 
 def origins(run: Run, files: dict[str, Files]) -> list[list[dict[str, Any]]]:
-    """List for each setting the files that its rows came from, with the files of their plants."""
+    """List for each setting the files that its rows came from, with the files of their plants.
 
-    def origin(point: Point, rows: str, block: str) -> dict[str, Any]:
-        plants = {
+    A row that evaluates the design of another setting has that setting and its plants too.
+    """
+
+    def plants(point: Point, block: str) -> dict[str, Any]:
+        # Strict JSON has no infinity. That is a usual value, which a reader fills in again.
+        setting = {axis: value for axis, value in point.setting.items() if value != np.inf}
+        return {"setting": setting} | {
             kind: list(by_file(files[folder], block_seeds(block))) if folder else []
             for kind, folder in {"instances": point.instances, "scenarios": point.scenarios}.items()
         }
-        return {"setting": point.setting, "seeds": block, "rows": rows} | plants
+
+    def origin(point: Point, rows: str, block: str) -> dict[str, Any]:
+        design = {"design": plants(run.solves[point.designs], block)} if point.designs else {}
+        return {"seeds": block, "rows": rows} | plants(point, block) | design
 
     return [
         [
@@ -140,7 +148,7 @@ def without_contradicted_bounds(table: Table, of_bounds: Indices) -> Table:
     The bound is withdrawn from all the rows that share it, which have the same number in
     `of_bounds`.
     """
-    names = [*types_from("reference"), "cost", "cost_error", "local", "kind"]
+    names = [*types_from("reference"), "cost", "cost_error", "local", "kind", "status"]
     rows = {name: table[name].to_numpy() for name in names}
     for name, below in contradictions(rows).items():
         if below.any():

@@ -1,6 +1,7 @@
-"""Evaluating a stored design, by a metric or on the scenarios. Nothing is solved again."""
+"""Measuring a stored design, by a metric or on the scenarios. Nothing is solved again."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -12,7 +13,7 @@ from gss_methods.evaluation.evaluator import Design
 from gss_methods.experiment.columns import METRIC
 from gss_methods.experiment.rows import Row, stored_design
 from gss_methods.instances.store import instances_from, read_scenarios
-from gss_methods.plugins.registry import CodeFile
+from gss_methods.plugins.registry import CodeFile, Method
 from gss_methods.synthesis import evaluate
 from gss_methods.systems.system import System
 
@@ -21,22 +22,27 @@ def cases(
     seeds: Sequence[int],
     *,
     metric: str,
+    method: Path,
+    input_limit: float,
     rows: Mapping[int, Row],
     instances: Mapping[int, Path],
     scenarios: Mapping[int, Path],
 ) -> Iterator[tuple[Row, Callable[[], Row]]]:
-    """Yield for each seed the start of a row, and the call that evaluates its stored design.
+    """Yield for each seed the start of a row, and the call that measures its stored design.
 
     `metric` is the path of the metric's file. If it is empty, the designs are evaluated on the
     scenarios.
     """
-    for seed, system, _ in instances_from(instances, seeds):
-        design = stored_design(rows[seed], system)
+
+    def measure(seed: int, system: System) -> Row:
+        design = stored_design(rows[seed], system, Method(method).build)
+        design = replace(design, input_limit=input_limit)
         if metric:
-            yield {"seed": seed}, partial(by_metric, CodeFile(Path(metric)), system, design)
-        else:
-            others = read_scenarios([scenarios[seed]], seed)
-            yield {"seed": seed}, partial(_on_scenarios, others, design)
+            return by_metric(CodeFile(Path(metric)), system, design)
+        return _on_scenarios(read_scenarios([scenarios[seed]], seed), design)
+
+    for seed, system, _ in instances_from(instances, seeds):
+        yield {"seed": seed}, partial(measure, seed, system)
 
 
 def by_metric(metric: CodeFile, system: System, design: Design) -> Row:
@@ -47,7 +53,8 @@ def by_metric(metric: CodeFile, system: System, design: Design) -> Row:
 
 def _on_scenarios(scenarios: list[System], design: Design) -> Row:
     assert design.controller
-    costs = np.array([evaluate(scenario, design.controller).cost for scenario in scenarios])
+    found = (evaluate(one, design.controller, input_limit=design.input_limit) for one in scenarios)
+    costs = np.array([one.cost for one in found])
     stable, worst = np.isfinite(costs), np.inf
     if stable.all():
         optima = np.array([optimal_cost(scenario)[0] for scenario in scenarios])

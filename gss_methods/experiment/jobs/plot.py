@@ -85,7 +85,7 @@ def _checked(rows: pd.DataFrame, config: Config) -> Outcomes:
     try:
         automatic.check_entries(outcomes.outline, config)
     except InputError as error:
-        if rows["traceback"].isna().all() and outcomes.values("stable").any():
+        if rows["traceback"].isna().all() and outcomes.values("has_cost").any():
             raise InputError(f"{error}. No solve is lost") from None
         log.warning("Warning: %s", error)
         return Outcomes(rows, config.labels, more_metrics=True)

@@ -1,4 +1,4 @@
-"""The jobs that add to the store: those of the rules instances, floors, solve and metrics."""
+"""The jobs that add to the store, for the rules instances, floors, solve, evaluate and metrics."""
 
 import importlib
 import logging
@@ -8,13 +8,14 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from gss_methods.arguments.settings import SCENARIOS
 from gss_methods.errors import InputError
 from gss_methods.experiment import drawn
-from gss_methods.experiment.jobs import floors, measure, solve
+from gss_methods.experiment.jobs import evaluate, floors, measure, solve
 from gss_methods.experiment.recipe import parameters_in
-from gss_methods.experiment.rows import Row, read_controllers, read_rows, write_rows
+from gss_methods.experiment.rows import Row, read_designs, with_a_cost, write_rows
 from gss_methods.experiment.run import Point, Run, Task
 from gss_methods.experiment.seeds import block_seeds, new_blocks
 from gss_methods.experiment.store import by_file, seeds_in
@@ -36,7 +37,8 @@ def do_job(run: Run, job: str, log_file: Path, attempt: int) -> None:
             "instances": work.draw,
             "floors": work.find_floors,
             "solve": work.solve,
-            "metrics": work.evaluate,
+            "evaluate": work.evaluate,
+            "metrics": work.measure,
         }[run.jobs[job].rule]
         for task in run.jobs[job].tasks:
             step(task)
@@ -60,7 +62,7 @@ class _Work:
 
     def draw(self, task: Task) -> None:
         """Draw or read a block of instances or of their scenarios, and diagonalise each."""
-        (folder,), setting = task.folders, self.run.points[task.points[0]].setting
+        (folder,), setting = task.folders, self.run.every_point[task.points[0]].setting
         recipe, data = self.run.recipes[folder], self.run.data[folder]
         cases = partial(drawn.cases, recipe, setting)
         sandbox = self._sandbox(recipe.code, "plant") if recipe.code else None
@@ -82,7 +84,7 @@ class _Work:
 
     def find_floors(self, task: Task) -> None:
         """Find the optimum of some instances once, and their floors at each point's reach."""
-        points, start = [self.run.points[k] for k in task.points], time.monotonic()
+        points, start = [self.run.every_point[k] for k in task.points], time.monotonic()
         paths, usage = self._inputs(points[0].instances, task.seeds)
         usage = merged([usage, code_usage(Path(floors.__file__))])
         if any(self._missing(folder, task.seeds) for folder in task.folders):
@@ -91,26 +93,50 @@ class _Work:
                 self._add_rows(folder, rows, usage, start=start)
 
     def solve(self, task: Task) -> None:
-        """Solve one setting for some seeds, and then evaluate the designs."""
-        point = self.run.points[task.points[0]]
+        """Solve one setting for some seeds, and then measure the designs."""
+        point = self.run.every_point[task.points[0]]
+        _import_solver(point.setting["norm"], point.setting["solver"])
+        usage = code_usage(Path(solve.__file__))
+        self._make_rows(point, self._missing(point.rows, task.seeds), solve.cases, usage)
+        self.measure(Task(task.points, list(point.evaluations.values()), task.seeds))
+
+    def evaluate(self, task: Task) -> None:
+        """Evaluate stored designs on a setting's plants and under its limit, and measure them."""
+        point = self.run.every_point[task.points[0]]
+        missing = self._missing(point.rows, task.seeds)
+        for designs, seeds in by_file(self.files[point.designs], missing).items():
+            designed_on, usage = self._inputs(self.run.solves[point.designs].instances, seeds)
+            rows = read_designs(self.store.on_disk(designs), seeds)
+            cases = partial(evaluate.cases, designs=rows, designed_on=designed_on)
+            usage = merged([usage, code_usage(Path(evaluate.__file__))])
+            self._make_rows(point, seeds, cases, usage, designs=designs)
+        self.measure(Task(task.points, list(point.evaluations.values()), task.seeds))
+
+    def _make_rows(
+        self,
+        point: Point,
+        seeds: list[int],
+        cases: Callable[..., Any],
+        usage: Usage,
+        designs: str = "",
+    ) -> None:
+        """Store a row for each seed from the `cases` of a solve, or of the file of `designs`."""
         method, setting = self.run.methods[point.setting["method"]], point.setting
-        _import_solver(setting["norm"], setting["solver"])
-        log.info("solving %s", ", ".join(f"{k} = {v}" for k, v in setting.items() if v is not None))
-        instances, scenarios, usage = self._plants(
-            point, task.seeds, with_scenarios=setting["design_for"] == SCENARIOS
+        doing, subject = ("evaluating", "the evaluation") if designs else ("solving", "the solve")
+        log.info(
+            "%s %s", doing, ", ".join(f"{k} = {v}" for k, v in setting.items() if v is not None)
+        )
+        instances, scenarios, of_plants = self._plants(
+            point, seeds, with_scenarios=setting["design_for"] == SCENARIOS
         )
         sandbox = self._sandbox(method, "design")
         cases = partial(
-            solve.cases,
-            method=Path(method),
-            setting=setting,
-            instances=instances,
-            scenarios=scenarios,
+            cases, method=Path(method), setting=setting, instances=instances, scenarios=scenarios
         )
 
         def rows() -> Iterator[Row]:
-            start, seeds = time.monotonic(), self._missing(point.rows, task.seeds)
-            for row, outcome in sandbox.each(cases, seeds, "the solve"):
+            start = time.monotonic()
+            for row, outcome in sandbox.each(cases, seeds, subject):
                 if isinstance(outcome, Failure):
                     seconds = time.monotonic() - start
                     outcome = solve.unsolved(outcome.message, outcome.traceback, seconds)
@@ -118,33 +144,35 @@ class _Work:
                 yield solve.completed(row, outcome)
                 start = time.monotonic()
 
-        usage = merged([usage, code_usage(Path(solve.__file__))])
-        self._keep(point.rows, rows(), usage, sandbox)
-        self.evaluate(Task(task.points, list(point.evaluations.values()), task.seeds))
+        self._keep(point.rows, rows(), merged([usage, of_plants]), sandbox, designs=designs)
 
-    def evaluate(self, task: Task) -> None:
-        """Evaluate stored designs: by a metric, or on the scenarios."""
-        point = self.run.points[task.points[0]]
+    def measure(self, task: Task) -> None:
+        """Measure stored designs: by a metric, or on the scenarios."""
+        point = self.run.every_point[task.points[0]]
         for name, folder in point.evaluations.items():
             missing = self._missing(folder, task.seeds) if folder in task.folders else []
             for designs, seeds in by_file(self.files[point.rows], missing).items():
-                self._evaluate(point, name, designs, seeds)
+                self._measure(point, name, designs, seeds)
 
-    def _evaluate(self, point: Point, name: str, designs: str, seeds: list[int]) -> None:
-        packed = read_controllers(path := self.store.on_disk(designs), seeds)
-        stored = (row for row in read_rows(path)[0] if row["seed"] in packed)
-        stable = {row["seed"]: row | {"controller": packed[row["seed"]]} for row in stored}
+    def _measure(self, point: Point, name: str, designs: str, seeds: list[int]) -> None:
+        measured = with_a_cost(read_designs(self.store.on_disk(designs), seeds))
         instances, scenarios, usage = self._plants(point, seeds, with_scenarios=name == SCENARIOS)
         usage = merged([usage, code_usage(Path(measure.__file__))])
         metric = self.run.metrics.get(name, "")
         sandbox, label = self._sandbox(metric, "metrics"), Path(metric).name or "the scenarios"
         cases = partial(
-            measure.cases, metric=metric, rows=stable, instances=instances, scenarios=scenarios
+            measure.cases,
+            metric=metric,
+            method=Path(self.run.methods[point.setting["method"]]),
+            input_limit=point.setting["input_limit"],
+            rows=measured,
+            instances=instances,
+            scenarios=scenarios,
         )
 
         def rows() -> Iterator[Row]:
-            yield from ({"seed": seed} for seed in seeds if seed not in stable)
-            for row, outcome in sandbox.each(cases, list(stable), "it"):
+            yield from ({"seed": seed} for seed in seeds if seed not in measured)
+            for row, outcome in sandbox.each(cases, list(measured), "it"):
                 if isinstance(outcome, Failure):
                     cause = outcome.traceback or outcome.message
                     outcome = {"traceback": f"Measuring with {label} failed: {cause}"}
@@ -155,7 +183,9 @@ class _Work:
     def _sandbox(self, code: str, function: str) -> Sandbox:
         """Return the sandbox for one function of one file, which all the job's tasks share."""
         if (code, function) not in self.sandboxes:
-            settings = (self.run.points[t.points[0]].setting for t in self.run.jobs[self.job].tasks)
+            settings = (
+                self.run.every_point[t.points[0]].setting for t in self.run.jobs[self.job].tasks
+            )
             given = [
                 parameters_in(one, owner) for one in settings for owner in ("family", "method")
             ]

@@ -43,6 +43,7 @@ def launch(config: Config, request: Request, prefix: str = "", slots: int | None
             scratch=f"{SCRATCH}/run-{os.urandom(4).hex()}",
             seeds=list(config.seed_list),
             points=plan.points,
+            designs=plan.designs,
             recipes={folder: source.recipe for folder, source in plan.sources.items()},
             data={folder: source.data for folder, source in plan.sources.items()},
             methods={name: str(method.path) for name, method in plan.methods.items()},

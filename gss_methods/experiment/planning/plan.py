@@ -1,16 +1,17 @@
 """What an experiment asks for: its settings, and the folders of the store that answer them."""
 
 import json
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import replace
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
-from gss_methods.arguments.settings import SCENARIOS
+from gss_methods.arguments.settings import IMPOSED, SCENARIOS
 from gss_methods.errors import InputError
 from gss_methods.experiment.axes import SweepSetting, spelt_out
 from gss_methods.experiment.columns import METRIC
 from gss_methods.experiment.config import Config, key_error
-from gss_methods.experiment.planning.family import family_defaults, family_file
+from gss_methods.experiment.planning.family import family_file
 from gss_methods.experiment.planning.source import Source, find_sources
 from gss_methods.experiment.planning.sweep import Sweep
 from gss_methods.experiment.recipe import parameters_in
@@ -35,15 +36,17 @@ class Plan:
         self.methods = _by_name("methods", [entry for entry, _ in config.method_entries], _method)
         self.metrics = _by_name("metrics", config.metrics, _metric)
         sources = find_sources(config)
-        self._scenarios = {s: s.with_scenarios(config) for s in sources if config.scenarios}
         self.sweep = Sweep(config, sources, self.methods, self.store)
-        self._defaults = {"family": family_defaults(config)}
-        self._defaults |= {f"method {n}": m.declared().parameters for n, m in self.methods.items()}
+        self._parameters = {name: own.declared().parameters for name, own in self.methods.items()}
         self.outline = self._outline()
         self._check_looks()
         self.sources: dict[str, Source] = {}
         """The source of the plants in each folder of instances or scenarios."""
+        self.solves: dict[str, Point] = {}
+        """The solves whose designs some points evaluate, by the folder of their rows."""
         self.points = list(map(self._point, self.settings()))
+        self.designs = list(self.solves.values())
+        self.every_point = self.points + self.designs
 
     def _outline(self) -> Outline:
         """Return what the experiment will have to show. Only users' code has unknown metrics."""
@@ -72,8 +75,12 @@ class Plan:
 
     def notes(self) -> list[str]:
         """Return the notes and warnings to show before the run starts, one line each."""
-        named = [*self.methods.values(), *self.metrics.values(), family_file(self.config)]
-        paths = [code.path for code in named if code]
+        named = [
+            *self.methods.values(),
+            *self.metrics.values(),
+        ]
+        named += filter(None, (family_file(source.config) for source in self.sources.values()))
+        paths = list(dict.fromkeys(code.path for code in named))
         lines = self.sweep.notes() + environment_warnings(paths)
         for path in paths:
             if (files := fingerprint(path, source_of(path)).files) is None:
@@ -94,55 +101,70 @@ class Plan:
                 seeds = [] if any(rule in forced for rule in rules) else self.config.seed_list
                 found[folder] = self.store.current(folder, seeds, designs)
 
-        for point in self.points:
+        for point in self.designs + self.points:
             look(point.instances, ["instances"])
             look(point.scenarios, ["instances"])
             look(point.floors, ["instances", "floors"])
+            if point.designs:
+                look(point.rows, ["evaluate"], found[point.designs])
             look(point.rows, ["instances", "solve"])
             for folder in point.evaluations.values():
                 look(folder, ["metrics"], found[point.rows])
         return found
 
     def _point(self, setting: SweepSetting) -> Point:
-        source, method = self.sweep.source(setting), self.methods[setting["method"]]
-        others, plant = self._scenarios.get(source), self._plant(setting, source)
+        """Return a setting's point, and note the solve that it takes its designs from, if any."""
+        source = self.sweep.source(setting)
+        own = self._solve(setting, source, with_scenarios=bool(self.config.scenarios))
+        design = self._solve(*self.sweep.as_designed(setting))
+        is_imposed = any(setting[name] != design.setting[name] for name in IMPOSED)
+        if is_imposed or own.instances != design.instances:
+            self.solves.setdefault(design.rows, design)
+            own = replace(own, rows=f"{own.rows}_from-{digest([design.rows])}", designs=design.rows)
+        else:
+            own = replace(own, rows=design.rows)
+        evaluations = {n: f"{own.rows}/{_folder_name(code)}" for n, code in self.metrics.items()}
+        if own.scenarios:
+            evaluations[SCENARIOS] = f"{own.rows}/scenarios+{source.of_scenarios.asked}"
+        return replace(own, floors=f"{own.instances}/floors-F{own.reach}", evaluations=evaluations)
+
+    def _solve(self, setting: SweepSetting, source: Source, with_scenarios: bool = False) -> Point:
+        """Return the point that solves a setting, and does nothing else."""
+        method, is_robust = self.methods[setting["method"]], setting["design_for"] == SCENARIOS
+        others = source.of_scenarios if with_scenarios or is_robust else None
+        plant = _plant(setting, source)
         instances = f"results/instances/{plant}"
-        scenarios = f"results/instances/{self._plant(setting, others)}" if others else ""
+        scenarios = f"results/instances/{_plant(setting, others)}" if others else ""
         self.sources |= {instances: source} | ({scenarios: others} if others else {})
         _, *own = spelt_out(setting, setting.at("method", "run"), ignored="any")
-        own += self._changed(setting, "method", f"method {method.name}")
-        own += [others.asked] if others and setting["design_for"] == SCENARIOS else []
-        rows = f"results/runs/{plant}/{_folder_name(method)}/{'_'.join(own)}"
-        evaluations = {name: f"{rows}/{_folder_name(code)}" for name, code in self.metrics.items()}
-        evaluations |= {SCENARIOS: f"{rows}/scenarios+{others.asked}"} if others else {}
-        reach = Locality(setting["taps"], setting["delay"]).direct_taps
+        own += _changed(parameters_in(setting, "method"), self._parameters[method.name])
+        own += [others.asked] if others and is_robust else []
         return Point(
             setting=setting,
             instances=instances,
             scenarios=scenarios,
-            floors=f"{instances}/floors-F{reach}",
-            reach=reach,
-            rows=rows,
-            evaluations=evaluations,
+            floors="",
+            reach=Locality(setting["taps"], setting["delay"]).direct_taps,
+            rows=f"results/runs/{plant}/{_folder_name(method)}/{'_'.join(own)}",
+            evaluations={},
         )
 
-    def _changed(self, setting: SweepSetting, owner: str, defaults: str) -> list[str]:
-        """Return the part of a folder's name for the parameters that are not at their defaults.
 
-        It is a digest, since their values may be any text. The list is empty if all are at their
-        defaults.
-        """
-        usual, values = self._defaults[defaults], parameters_in(setting, owner).items()
-        changed = sorted((name, value) for name, value in values if value != usual.get(name))
-        return [f"p{digest([json.dumps(changed)])}"] if changed else []
+def _changed(values: Mapping[str, Any], defaults: Mapping[str, Any]) -> list[str]:
+    """Return the part of a folder's name for the parameters that are not at their defaults.
 
-    def _plant(self, setting: SweepSetting, source: Source) -> str:
-        """Return the folder of a setting's plants, as a path within results/instances."""
-        nodes, *varied = spelt_out(setting, setting.at("plant"))
-        return (
-            "_".join([source.key, *varied, *self._changed(setting, "family", "family")])
-            + f"/{nodes}"
-        )
+    It is a digest, since their values may be any text. The list is empty if all are at their
+    defaults.
+    """
+    changed = sorted((name, value) for name, value in values.items() if value != defaults.get(name))
+    return [f"p{digest([json.dumps(changed)])}"] if changed else []
+
+
+def _plant(setting: SweepSetting, source: Source) -> str:
+    """Return the folder of a setting's plants, as a path within results/instances."""
+    nodes, *varied = spelt_out(setting, setting.at("plant"))
+    changed = _changed(parameters_in(setting, "family"), source.defaults)
+    return "_".join([source.key, *varied, *changed]) + f"/{nodes}"
 
 
 def _folder_name(code: CodeFile) -> str:

@@ -28,9 +28,11 @@ class Progress:
 
     def __init__(self, run: Run) -> None:
         self._run, self._start = run, time.monotonic()
-        self._is_solving = any(job.rule == "solve" for job in run.jobs.values())
-        counted = "solve" if self._is_solving else "metrics"
-        self._tasks = {name: job.tasks for name, job in run.jobs.items() if job.rule == counted}
+        rules = {job.rule for job in run.jobs.values()}
+        self._is_solving = "solve" in rules
+        counted = ["solve", "evaluate"] if self._is_solving else ["evaluate", "metrics"]
+        self._what = "solves and evaluations" if "evaluate" in rules else "solves"
+        self._tasks = {name: job.tasks for name, job in run.jobs.items() if job.rule in counted}
         self._left = {name: sum(len(t.seeds) for t in own) for name, own in self._tasks.items()}
         self._sizes, self._total = dict(self._left), sum(self._left.values())
         self._on_a_terminal, self._done = sys.stderr.isatty(), threading.Event()
@@ -52,7 +54,7 @@ class Progress:
                 self._left[job] = self._sizes[job] - sum(len(seeds_in(path)) for path in rows)
         if self._total:
             done, total = self._total - sum(self._left.values()), self._total
-            what = "solves" if self._is_solving else "evaluations of stored designs"
+            what = self._what if self._is_solving else "evaluations of stored designs"
         else:
             done = total = len(self._run.points) * len(self._run.seeds)
             what = "solves reused"

@@ -43,7 +43,9 @@ def _behind_tables() -> Iterator[str]:
         with suppress(InputError):
             for origins in read_table(table, ["seed"])[1].get("origins", []):
                 for origin in origins:
-                    yield from (origin["rows"], *origin["instances"], *origin["scenarios"])
+                    yield origin["rows"]
+                    for own in filter(None, [origin, origin.get("design")]):
+                        yield from (*own["instances"], *own["scenarios"])
 
 
 def unsolved_files() -> list[Path]:

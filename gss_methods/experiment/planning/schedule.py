@@ -15,7 +15,9 @@ from gss_methods.experiment.run import Job, Task
 from gss_methods.experiment.seeds import block_seeds, new_blocks
 from gss_methods.experiment.store import Files
 
-RULES = ("instances", "floors", "solve", "metrics")
+RULES = ("instances", "floors", "solve", "evaluate", "metrics")
+OF_A_METHOD = RULES[2:]
+"""The rules whose jobs run the code of one method, or its designs."""
 FAN_OUT = ("family", "method", "nodes", "taps", "horizon", "gamma")
 """The axes that the rules have wildcards for, beside `seeds` and `job`."""
 LEAST_SECONDS, MOST_SECONDS = 0.25, 300.0
@@ -51,15 +53,15 @@ def schedule(plan: Plan, stored: dict[str, Files], slots: int | None) -> dict[st
     needs, jobs = defaultdict[str, list[_Need]](list), dict[str, Job]()
     for rule, task in _missing(plan, stored):
         needs[rule].append(_need(plan, rule, task, slots))
-    drawn_by = defaultdict[str, dict[int, str]](dict)
+    made_by = defaultdict[str, dict[int, str]](dict)
     for rule in RULES:
         size = _job_size(sum(need.work for need in needs[rule]), slots)
         for batch in _batches(plan, rule, needs[rule], size):
             name = os.urandom(4).hex()
-            jobs[name] = _job(plan, rule, name, batch=batch, drawn_by=drawn_by)
-            if rule == "instances":
+            jobs[name] = _job(plan, rule, name, batch=batch, made_by=made_by)
+            if rule in ("instances", "solve"):
                 for task in jobs[name].tasks:
-                    drawn_by[task.folders[0]] |= dict.fromkeys(task.seeds, name)
+                    made_by[task.folders[0]] |= dict.fromkeys(task.seeds, name)
     return jobs
 
 
@@ -74,8 +76,8 @@ def _job_size(total: float, slots: int | None) -> float:
 def _missing(plan: Plan, stored: dict[str, Files]) -> Iterator[tuple[str, Task]]:
     """Yield a task for all that the store lacks, each with the rule that makes it.
 
-    A solve evaluates its own designs, so the rule metrics gets only designs that are stored
-    already.
+    The rules solve and evaluate measure the rows that they make, so the rule metrics gets only
+    rows that are stored already.
     """
     floors, visited = defaultdict[Any, list[int]](list), {""}
 
@@ -84,11 +86,11 @@ def _missing(plan: Plan, stored: dict[str, Files]) -> Iterator[tuple[str, Task]]
         visited.add(folder)
         return [seed for seed in seeds if seed not in stored[folder]]
 
-    for k, point in enumerate(plan.points):
+    for k, point in enumerate(plan.every_point):
         for rule, folder in [
             ("instances", point.instances),
             ("instances", point.scenarios),
-            ("solve", point.rows),
+            ("evaluate" if point.designs else "solve", point.rows),
         ]:
             if seeds := lacking(folder):
                 yield rule, Task([k], [folder], seeds)
@@ -98,12 +100,12 @@ def _missing(plan: Plan, stored: dict[str, Files]) -> Iterator[tuple[str, Task]]
             if seeds := [seed for seed in lacking(folder) if seed in stored[point.rows]]:
                 yield "metrics", Task([k], [folder], seeds)
     for (_, *seeds), points in floors.items():  # a plant's floors all need its optimum
-        yield "floors", Task(points, [plan.points[k].floors for k in points], seeds)
+        yield "floors", Task(points, [plan.every_point[k].floors for k in points], seeds)
 
 
 def _need(plan: Plan, rule: str, task: Task, slots: int | None) -> _Need:
     """Estimate a task's time and memory. A time measured in an earlier run is preferred."""
-    point = plan.points[task.points[0]]
+    point = plan.every_point[task.points[0]]
     setting = SweepSetting(point.setting)
     method, from_file = plan.methods[setting["method"]], setting["plant"] is not None
     estimate = Estimate(
@@ -121,7 +123,7 @@ def _need(plan: Plan, rule: str, task: Task, slots: int | None) -> _Need:
         return max(estimate.seconds(rule), least) if timed is None else timed + TIMING_MARGIN
 
     each = max(seconds(rule, folder) for folder in task.folders)
-    if rule == "solve":
+    if rule in ("solve", "evaluate"):
         each += sum(seconds("metrics", folder) for folder in point.evaluations.values())
     return _Need(task, each, estimate.megabytes(rule))
 
@@ -133,13 +135,16 @@ def _batches(plan: Plan, rule: str, needs: list[_Need], size: float) -> Iterator
     """
     groups = defaultdict[Any, list[_Need]](list)
     for need in needs:
-        setting, seeds = SweepSetting(plan.points[need.task.points[0]].setting), need.task.seeds
+        setting, seeds = (
+            SweepSetting(plan.every_point[need.task.points[0]].setting),
+            need.task.seeds,
+        )
         most = plan.sweep.block_size(setting)
         if not plan.config.seeds_per_job:
             most = min(most, math.ceil(len(seeds) / math.ceil(need.work / (2 * size))))
         for block in new_blocks(seeds, most):
             part = replace(need, task=replace(need.task, seeds=list(block_seeds(block))))
-            groups[block, setting["method"] if rule in ("solve", "metrics") else ""].append(part)
+            groups[block, setting["method"] if rule in OF_A_METHOD else ""].append(part)
     for group in groups.values():
         batch, work = list[_Need](), 0.0
         for need in group:
@@ -152,16 +157,18 @@ def _batches(plan: Plan, rule: str, needs: list[_Need], size: float) -> Iterator
 
 
 def _job(
-    plan: Plan, rule: str, name: str, batch: list[_Need], drawn_by: dict[str, dict[int, str]]
+    plan: Plan, rule: str, name: str, batch: list[_Need], made_by: dict[str, dict[int, str]]
 ) -> Job:
     tasks = [need.task for need in batch]
-    points, seeds = [plan.points[k] for task in tasks for k in task.points], tasks[0].seeds
+    points, seeds = [plan.every_point[k] for task in tasks for k in task.points], tasks[0].seeds
     wildcards = {axis: _span([point.setting[axis] for point in points]) for axis in FAN_OUT}
-    plants = {folder for point in points for folder in (point.instances, point.scenarios)}
-    makers = (drawn_by[folder].get(seed) for folder in plants for seed in seeds)
+    needed = {folder for point in points for folder in (point.instances, point.scenarios)}
+    for point in points if rule == "evaluate" else ():
+        needed |= {point.designs, plan.solves[point.designs].instances}
+    makers = (made_by[folder].get(seed) for folder in needed for seed in seeds)
     after = [] if rule == "instances" else sorted(set(filter(None, makers)))
     # There is room for one solve to hang, so that it can become a row.
-    hang = plan.config.time_limit if rule in ("solve", "metrics") else 0
+    hang = plan.config.time_limit if rule in OF_A_METHOD else 0
     seconds = hang + 3 * sum(need.work * len(need.task.folders) for need in batch)
     return Job(
         rule=rule,

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +24,7 @@ from gss_methods.experiment.config import (
 from gss_methods.experiment.config_files import matching
 from gss_methods.experiment.planning.family import (
     check_keys,
+    family_defaults,
     family_facts,
     family_file,
     probed_scope,
@@ -43,6 +45,8 @@ LARGER = "'spectrum: interval' lifts it"
 class Source:
     """The plants of one graph or file. `key` changes with the recipe and its files' content."""
 
+    config: Config
+    """The experiment's config, or for a plant of `design_on` the config of that plant alone."""
     recipe: Recipe
     asked: str
     """A digest of all that affects the plants: the recipe, and the content of its files."""
@@ -62,14 +66,20 @@ class Source:
         mark = "scenarios+" if self.recipe.scenarios else ""
         return f"{mark}{self.recipe.family}-{graph}-{self.asked}"
 
-    def scope(self, setting: Mapping[str, Any], config: Config, store: Store) -> Scope:
+    @cached_property
+    def defaults(self) -> dict[str, Any]:
+        """The defaults of the family's parameters."""
+        return family_defaults(self.config)
+
+    def scope(self, setting: Mapping[str, Any], store: Store) -> Scope:
         if self.file_scopes:
             return self.file_scopes[setting["sensor_noise"]]
         if self.recipe.code:
-            return probed_scope(self.key, self.recipe, setting, config, store)
-        family, nodes = family_facts(config), setting["nodes"]
+            return probed_scope(self.key, self.recipe, setting, self.config, store)
+        family, nodes = family_facts(self.config), setting["nodes"]
         variation, states = self.recipe.variation(setting), family.states
-        symmetric = variation.symmetric and not family.directed
+        is_cut = family.cut_by and setting.get(f"family_{family.cut_by}")
+        symmetric = variation.symmetric and not (family.directed or is_cut)
         return Scope(
             nodes=nodes,
             states=nodes * states,
@@ -82,8 +92,10 @@ class Source:
             directed=family.directed,
         )
 
-    def with_scenarios(self, config: Config) -> "Source":
-        """Return the source of these plants' scenarios."""
+    @cached_property
+    def of_scenarios(self) -> "Source":
+        """The source of these plants' scenarios."""
+        config = self.config
         kinds, files = config.scenarios, []
         if kinds[0] not in SCENARIO_KINDS:
             kinds = _expanded("scenarios", kinds)
@@ -187,6 +199,7 @@ def _source(config: Config, graph: str, system: str = "") -> Source:
     asked = digest([used, *_contents(hashes), "" if data else graph])
     labels = {"family": family, "graph": graph, "plant": None}
     return Source(
+        config=config,
         recipe=replace(recipe, kind=kind),
         asked=asked,
         data=hashes,

@@ -7,20 +7,25 @@ from itertools import chain, product
 from typing import Any
 
 from gss_methods.arguments.limits import check_unknowns
-from gss_methods.arguments.settings import SCENARIOS, Settings
+from gss_methods.arguments.settings import IMPOSED, SCENARIOS, Settings
 from gss_methods.errors import InputError
-from gss_methods.experiment.axes import AXES, SweepSetting
+from gss_methods.experiment.axes import AXES, CONDITIONS, NOMINAL, OWN, SweepSetting
 from gss_methods.experiment.config import PAPER, Config, key_error
 from gss_methods.experiment.planning.family import family_grid, parameter_grid
 from gss_methods.experiment.planning.source import Source
+from gss_methods.experiment.planning.transfer import design_plant
 from gss_methods.experiment.recipe import INPUTS, LINES, arguments_of
 from gss_methods.experiment.store import Store
 from gss_methods.instances.paper import MAX_SEED
 from gss_methods.plugins.registry import Declared, Method, find_method
-from gss_methods.systems.scope import Scope
+from gss_methods.systems.scope import NOT_LOCAL, Scope
 
 MAX_JOBS = 50_000
 MAX_SOLVES = 2_000_000
+NO_CONDITIONS = (
+    "this method cannot design for conditions, as 'input_limit' is not among its AXES; with "
+    "'nominal' in design_for, its design is evaluated under each limit"
+)
 Grid = dict[str, list[Any]]
 
 
@@ -33,6 +38,7 @@ class Sweep:
         self.config, self.sources, self._store = config, sources, store
         self._declared = {name: method.declared() for name, method in methods.items()}
         self._scopes: dict[SweepSetting, Scope] = {}
+        self._design_plants: dict[Any, tuple[SweepSetting, Source]] = {}
         self._by_labels = {(s.labels["graph"], s.labels["plant"]): s for s in sources}
         own, family = _method_grids(config, self._declared), family_grid(config)
         self._grids = [
@@ -49,10 +55,32 @@ class Sweep:
     def source(self, setting: Mapping[str, Any]) -> Source:
         return self._by_labels[setting["graph"], setting["plant"]]
 
-    def scope(self, setting: SweepSetting) -> Scope:
+    def scope(self, setting: SweepSetting, source: Source | None = None) -> Scope:
+        """Return the scope of a setting's plants. Those of `design_on` have their own `source`."""
         if (plant := setting.plant_only()) not in self._scopes:
-            self._scopes[plant] = self.source(plant).scope(plant, self.config, self._store)
+            self._scopes[plant] = (source or self.source(plant)).scope(plant, self._store)
         return self._scopes[plant]
+
+    def as_designed(self, setting: SweepSetting) -> tuple[SweepSetting, Source]:
+        """Return the setting whose solve gives this one its design, and the source of its plants.
+
+        The two differ if the design is made on another plant, or without the row's conditions.
+        """
+        design, source = SweepSetting(setting), self.source(setting)
+        if setting["design_for"] != CONDITIONS:
+            design |= IMPOSED
+        elif IMPOSED.items() <= setting.items():  # there is no condition to design for
+            design["design_for"] = NOMINAL
+        if setting["design_on"] != OWN:
+            own = setting.plant_only()
+            key = own, setting["design_on"], setting["design_for"] == SCENARIOS
+            if key not in self._design_plants:
+                self._design_plants[key] = design_plant(setting, source, self.sources)
+            plant, source = self._design_plants[key]
+            rest = {axis: value for axis, value in design.items() if axis not in own}
+            design = SweepSetting(plant | rest | {"design_on": OWN})
+            self.scope(design, source)  # so that it is known from now on, by the setting alone
+        return design, source
 
     def settings(self) -> list[SweepSetting]:
         """List the settings that are to be solved, which leaves out those that are skipped."""
@@ -106,9 +134,18 @@ class Sweep:
         declared, robust = self._declared[setting["method"]], setting["design_for"] == SCENARIOS
         if robust and declared.needs == "modes" and self.config.scenarios in ([LINES], [INPUTS]):
             return "a plant with one line or input out has no modes, which this method needs"
+        if setting["design_for"] == CONDITIONS and IMPOSED.keys().isdisjoint(declared.axes):
+            return NO_CONDITIONS
+        design = self.as_designed(setting)[0]
         # How many scenarios there are is not known until they are made, so one stands for them.
-        settings = Settings.checked(arguments_of(setting))
-        return declared.obstacle(self.scope(setting), settings, 1 if robust else 0)
+        settings, scenarios = Settings.checked(arguments_of(design)), 1 if robust else 0
+        if fault := declared.obstacle(self.scope(design), settings, scenarios):
+            return fault
+        if setting["input_limit"] < math.inf and (
+            fault := self.scope(setting).against_simulation()
+        ):
+            return fault
+        return _against_moving(declared, setting, design) if setting["design_on"] != OWN else ""
 
     def _check_size(self) -> None:
         config, largest = self.config, max(max(source.sizes) for source in self.sources)
@@ -133,6 +170,18 @@ class Sweep:
             check_unknowns(max(t for t in config.taps if t <= largest), max(config.horizons))
         except InputError as error:
             raise key_error("horizons", error) from None
+
+
+def _against_moving(declared: Declared, setting: SweepSetting, design: SweepSetting) -> str:
+    """Say why a design cannot move to a setting's plant, as far as that is known before a solve."""
+    changed = setting.plant_changes(design)
+    if design["taps"] > design["nodes"]:
+        return f"there are more taps than nodes at {setting['design_on']}"
+    if changed and setting["leading_tap"] == "free" and not setting["delay"]:
+        return f"{NOT_LOCAL}, as by 'leading_taps: [scalar]'"
+    if changed & {"graph", "nodes"} and not declared.moves and setting["plant"] is None:
+        return "a node-wise controller moves only to a plant with the same nodes and links"
+    return ""
 
 
 def _method_grids(config: Config, declared: Mapping[str, Declared]) -> list[Grid]:

@@ -6,12 +6,15 @@ import numpy as np
 import pandas as pd
 
 from gss_methods.experiment.axes import axes_among
-from gss_methods.experiment.reporting.selection import plain
 from gss_methods.experiment.reporting.summary import percentiles, setting_keys
+from gss_methods.experiment.values import plain
 
 SAME_COST = 1e-9
 """The relative change in a cost below which it counts as round-off."""
-FIGURES = ["solves", "changed", "stable_before", "stable", "cost_median_before", "cost_median"]
+FIGURES = [
+    "solves", "changed", "stable_before", "stable", "cost_median_before", "cost_median",
+    "simulated_before", "simulated",
+]  # fmt: skip
 
 
 def outcome_columns(columns: Iterable[str]) -> list[str]:
@@ -29,8 +32,10 @@ def changes(before: pd.DataFrame | None, rows: pd.DataFrame) -> pd.DataFrame:
         affected = setting.isin(setting[both["changed"]])
         for _, own in both[affected].groupby(setting[affected]):
             costs = [own[name].to_numpy(float) for name in ("cost_before", "cost")]
-            figures = [len(own), own["changed"].sum(), *(np.isfinite(cost).sum() for cost in costs)]
+            statuses = own[["status_before", "status"]]
+            figures = [len(own), own["changed"].sum(), *(statuses == "stable").sum()]
             figures += [percentiles(cost, [0.5])[0] for cost in costs]
+            figures += list((statuses == "simulated").sum())
             records.append([*keys.loc[own.index[0]], *figures])
     return pd.DataFrame(records, columns=[*keys, *FIGURES])
 

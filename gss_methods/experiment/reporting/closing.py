@@ -1,20 +1,20 @@
 """The text that a run ends with: a short table of the methods, what changed, and what failed."""
 
 import shlex
-from collections import Counter, defaultdict
+from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from gss_methods.evaluation.evaluator import Status
+from gss_methods.evaluation.evaluator import UNSTABLE_PLANT, Status
 from gss_methods.experiment.axes import NOMINAL
 from gss_methods.experiment.columns import column_named
 from gss_methods.experiment.reporting.changes import replaced_values
 from gss_methods.experiment.reporting.names import Names, as_typed, escaped
 from gss_methods.experiment.reporting.outcomes import Outcomes, Rows
 from gss_methods.experiment.reporting.selection import is_method_parameter
-from gss_methods.experiment.reporting.summary import percentiles, statistic
+from gss_methods.experiment.reporting.summary import percentiles, statistic, status_counts
 from gss_methods.experiment.reporting.tables import Table, cell
 from gss_methods.provenance.usage import portable
 
@@ -37,7 +37,7 @@ def methods_table(rows: pd.DataFrame) -> str:
         method, aim = setting["method"], setting["design_for"]
         values = as_typed(names.setting({axis: setting[axis] for axis in parameters}))
         variants[method if aim == NOMINAL else f"{method} for {aim}"][values].append(own)
-    titles = ["method", "stable", "unsolved", "median cost / optimum", "median seconds"]
+    titles = ["method", *_shown_statuses(outcomes), "median cost / optimum", "median seconds"]
     lines = []
     for method, own_variants in variants.items():
         if (count := len(own_variants)) > SHOWN_VARIANTS:
@@ -51,8 +51,10 @@ def methods_table(rows: pd.DataFrame) -> str:
     if pooled := [axis for axis in varying if axis not in parameters]:
         sizes = ", ".join(f"{len(selection.levels[axis])} values of {axis}" for axis in pooled)
         table += f"\nThese lines pool {sizes}. The report sets them apart."
-    counts = Counter(rows["status"])
-    tally = f"{len(rows):,} solves: " + ", ".join(f"{counts[s]:,} {s}" for s in Status) + "."
+    counts = status_counts(rows)
+    tally = f"{len(rows):,} solves: " + ", ".join(f"{n:,} {s}" for s, n in counts.items()) + "."
+    if doomed := int((rows["message"] == UNSTABLE_PLANT).sum()):
+        tally += f" In {doomed:,} of the simulated rows, {UNSTABLE_PLANT}."
     if counts[Status.UNSOLVED]:
         first = rows[rows["status"] == Status.UNSOLVED].iloc[0]
         tally += f" The first unsolved, of {first['method']}, says: {first['message'][:200]}\n"
@@ -60,15 +62,18 @@ def methods_table(rows: pd.DataFrame) -> str:
     return f"{table}\n{tally}"
 
 
+def _shown_statuses(outcomes: Outcomes) -> list[str]:
+    of_simulations = (s for s in ("simulated", "diverged") if outcomes.values(s).any())
+    return ["stable", *of_simulations, "unsolved"]
+
+
 def _cells(outcomes: Outcomes, rows: list[Rows]) -> list[str]:
     """Return the numbers of one line of the table, which pools the rows of several settings."""
     places = np.concatenate([own.places for own in rows])
     skipped = sum(own.instances for own in rows) - len(places)
-    stable, unsolved = (int(outcomes.values(s)[places].sum()) for s in ("stable", "unsolved"))
-    cells = [
-        f"{stable} of {len(places)}" + (f" ({skipped} skipped)" if skipped else ""),
-        str(unsolved),
-    ]
+    stable, *others = (int(outcomes.values(s)[places].sum()) for s in _shown_statuses(outcomes))
+    cells = [f"{stable} of {len(places)}" + (f" ({skipped} skipped)" if skipped else "")]
+    cells += map(str, others)
     forms = {"cost_ratio": ".4g", "seconds": ".4g"}
     if outcomes.outline.has_scenarios:
         forms["survived"] = ".1%"
@@ -89,6 +94,8 @@ def changes_text(changed: pd.DataFrame, before: pd.DataFrame, rows: pd.DataFrame
     lines = [f"Changed since the last run (changes.csv has each setting).{counts}"]
     for method, own in list(changed.groupby("method", sort=False))[:SHOWN_CHANGES]:
         stable = f"stable {own['stable_before'].sum()} -> {own['stable'].sum()}"
+        if own[["simulated_before", "simulated"]].any(axis=None):
+            stable += f"; simulated {own['simulated_before'].sum()} -> {own['simulated'].sum()}"
         costs = (
             percentiles(own[n].to_numpy(float), [0.5])[0]
             for n in ("cost_median_before", "cost_median")

@@ -92,12 +92,17 @@ def _caveats(chart: Chart, names: Names, quantities: list[Column], drawn: Lines)
         yield "k/n: only k of the n instances have a value"
     if absent := dict.fromkeys(curve.line for curve in chart.curves if curve.line not in drawn):
         yield f"no values for {', '.join(_title(chart, names, own) or 'any row' for own in absent)}"
-    stable, unsolved = (
-        sum(rows.count(s) for rows in chart.rows.values()) for s in ("stable", "unsolved")
+    with_cost, simulated, unsolved = (
+        sum(rows.count(s) for rows in chart.rows.values())
+        for s in ("has_cost", "simulated", "unsolved")
     )
+    if simulated and column_named("stable") in quantities:
+        yield f"{simulated:,} simulated, which have a cost but are not counted as stable"
     for column in quantities:
         if count := sum(rows.estimates(column.name) for rows in chart.rows.values()):
             what = "costs" if column.unit else "margins"
-            yield f"{what} are estimates" if count == stable else f"estimated {what}: {count:,}"
+            yield f"{what} are estimates" if count == with_cost else f"estimated {what}: {count:,}"
+    if doomed := sum(rows.count("doomed") for rows in chart.rows.values()):
+        yield f"{doomed:,} on unstable plants, which under a limit diverge sooner or later"
     if unsolved:
         yield f"{unsolved:,} unsolved, counted as not stable"

@@ -9,9 +9,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
 from typing import Any
 
-from gss_methods.experiment.axes import axis_named
+from gss_methods.experiment.axes import OWN, axis_named
 from gss_methods.experiment.columns import METRIC, column_named
-from gss_methods.experiment.reporting.selection import Setting, plain
+from gss_methods.experiment.reporting.selection import Setting
+from gss_methods.experiment.values import plain
 
 # These are plain text: each further font that maths brings in takes a fifth of a second a PDF.
 NORMS = {"hinf": "H∞", "l1": "ℓ₁"}
@@ -85,11 +86,14 @@ class Names:
             return "–"
         if axis == "method":
             spaced = value.replace("_", " ").replace(" sls", " SLS").replace(" lqg", " LQG")
+            spaced = "GNN" if value == "gnn" else spaced
             return self.labels.get(value, escaped(spaced))
         if (axis, value) == ("leading_tap", "free"):
             return f"free{self._not_local}"
         if axis == "norm":
             return NORMS[value]
+        if (axis, value) == ("design_on", OWN):
+            return "own plant"
         if axis == "nodes":
             return f"{value:,}"
         text = " ".join(plain(value).split()) if value != float("inf") else "∞"

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gss_methods.arguments.checks import AUTO
-from gss_methods.evaluation.evaluator import Status
+from gss_methods.evaluation.evaluator import UNSTABLE_PLANT
 from gss_methods.experiment.axes import SEED, SweepSetting, axes_among
 from gss_methods.experiment.columns import DISK_MARGIN, METRIC, STATUSES, column_named
 from gss_methods.experiment.descriptions import Description
@@ -32,6 +32,8 @@ class Outcomes:
         self._columns: dict[str, Any] = {
             c.name: (table["status"] == c.name).to_numpy(float) for c in STATUSES
         }
+        # These rows have a cost only because no run has escaped yet.
+        self._columns["doomed"] = (table["message"] == UNSTABLE_PLANT).to_numpy(float)
         self.instances = table.groupby(["plant", "seed"], dropna=False).ngroup().to_numpy()
         """The number of each row's instance, which is its plant file and its seed."""
         keys = table[[axis.name for axis in axes_among(table.columns)]]
@@ -63,8 +65,18 @@ class Outcomes:
         return self._columns[name]
 
     def fails(self, name: str) -> Flags:
-        """Flag the rows with no stable design, which in this column are worse than any value."""
-        return (self.values(Status.STABLE) == 0) & (column_named(name) not in STATUSES)
+        """Flag the rows whose design has no cost, which in this column are worse than any value."""
+        is_outcome = name == "has_cost" or column_named(name) in STATUSES
+        return (self.values("has_cost") == 0) & (not is_outcome)
+
+    def errors(self, name: str) -> Floats:
+        """Return how far off each value of a column may be. That is known only of the costs."""
+        if name not in ("cost", "cost_ratio", "cost_ratio_squared"):
+            return np.zeros(len(self.table))
+        with np.errstate(all="ignore"):
+            relative = self.values("cost_error") / self.values("cost")
+            power = 2 if column_named(name).unit == "squared ratio" else 1
+            return np.nan_to_num(power * relative * self.values(name))
 
     def losses(self, name: str, higher_is_better: bool = False) -> Floats:
         """Return a column so that lower is better, with infinity in the rows that fail."""
@@ -126,5 +138,5 @@ class Rows:
     def estimates(self, name: str) -> int:
         """Count the rows in which a column is an estimate, as costs and margins may be."""
         is_cost = column_named(name).unit not in ("", "share")
-        flags = self.values("estimated") * self.values("stable")
+        flags = self.values("estimated") * self.values("has_cost")
         return int(flags.sum()) if is_cost or name == DISK_MARGIN else 0

@@ -20,12 +20,12 @@ from gss_methods.experiment.reporting.tables import Table, ratio
 from gss_methods.numerics.arrays import Floats
 
 TIE = 1e-4
-"""The relative difference within which two values tie. Two designs that are not stable tie too."""
+"""The relative difference within which two values tie. Two designs that have failed tie too."""
 NOTE = (
-    f"Costs within {TIE:.2%} of each other are a tie, and so are two designs that are not stable. "
-    "The ratio is the geometric mean of the method's H2 norm over the rival's, where both are "
-    "stable, with Student's 95% interval. A rival with several settings is met at the one that has "
-    "the best record against the method."
+    f"Costs within {TIE:.2%} of each other are a tie. So are estimates that differ by less than "
+    "their errors, and two designs that have no cost. The ratio is the geometric mean of the "
+    "method's H2 norm over the rival's, where both have one, with Student's 95% interval. A rival "
+    "with several settings is met at the one that has the best record against the method."
 )
 
 
@@ -78,7 +78,7 @@ class Comparisons:
             higher_is_better = column_named(value).higher_is_better
         self._outcomes, self._sign = outcomes, -1 if higher_is_better else 1
         self._losses, self._fails = outcomes.losses(value, higher_is_better), outcomes.fails(value)
-        self._is_cost = value in COSTS
+        self._is_cost, self._errors = value in COSTS, outcomes.errors(value)
         self.selection = outcomes.outline.select()
         self.rows = outcomes.rows(self.selection)
         self._by_method = defaultdict[str, list[SweepSetting]](list)
@@ -90,18 +90,20 @@ class Comparisons:
         return self._losses[self.rows[setting].places]
 
     def record(self, first: SweepSetting, second: SweepSetting) -> Record:
-        """Compare two settings. An instance on which a stable design has no value is left out."""
+        """Compare two settings. An instance is left out if a design has a cost but no value."""
         places = [self.rows[setting].places for setting in (first, second)]
         ours, theirs = (self._outcomes.instances[own] for own in places)
         shared = np.intersect1d(ours, theirs, assume_unique=True, return_indices=True)[1:]
         rows = [own[k] for own, k in zip(places, shared, strict=True)]
         a, b = (self._losses[own] for own in rows)
         a_fails, b_fails = (self._fails[own] for own in rows)
+        errors = self._errors[rows[0]] + self._errors[rows[1]]
         is_known, is_finite = ~np.isnan(a) & ~np.isnan(b), np.isfinite(a) & np.isfinite(b)
         if not (count := int(is_known.sum())):
             return NO_RECORD
         with np.errstate(invalid="ignore"):
-            is_close = is_finite & (np.abs(a - b) <= TIE * np.minimum(np.abs(a), np.abs(b)))
+            within = np.maximum(TIE * np.minimum(np.abs(a), np.abs(b)), errors)
+            is_close = is_finite & (np.abs(a - b) <= within)
         wins = int(np.sum(is_known & ~a_fails & (b_fails | ((a < b) & ~is_close))))
         losses = int(np.sum(is_known & ~b_fails & (a_fails | ((b < a) & ~is_close))))
         margin = float(np.mean(b[is_finite] - a[is_finite])) if is_finite.any() else np.nan
@@ -149,14 +151,14 @@ class Comparisons:
             s for s in self._by_method[method] if all(s[a] in (None, setting[a]) for a in shared)
         ]
         # A design for the scenarios gives up nominal cost on purpose. So on that cost it meets
-        # only designs for the scenarios, and a nominal design only nominal ones.
+        # only designs for the scenarios, and likewise for the other aims.
         alike = [other for other in found if other["design_for"] == setting["design_for"]]
         return alike if alike and self._is_cost else found
 
     def chosen(self, own: Sequence[str]) -> list[Pair]:
         """Compare each of the user's `own` methods with every other method.
 
-        If the user has none, take the method that is stable most often, and then the cheapest.
+        If the user has none, take the method that fails least often, and then the cheapest.
         """
 
         def overall(method: str) -> tuple[float, float]:
@@ -192,7 +194,10 @@ class Comparisons:
         labels, records = len(axes) + len(columns), [pair.record for pair in pairs]
         columns["Won/tied/lost"] = [f"{r.wins}/{r.ties}/{r.losses}" for r in records]
         if any(r.pairs < r.compared for r in records):
-            columns["Both stable"] = [str(r.pairs) for r in records]
+            is_simulated = self._outcomes.values("simulated").any()
+            columns["Both with a cost" if is_simulated else "Both stable"] = [
+                str(r.pairs) for r in records
+            ]
         notes = []
         if any(r.unsolved or r.rival_unsolved for r in records):
             columns["Unsolved"] = [f"{r.unsolved}/{r.rival_unsolved}" for r in records]

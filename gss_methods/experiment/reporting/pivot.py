@@ -32,7 +32,7 @@ class Pivot:
         self._down = [*description.rows, *selection.further(named)]
         self._across = description.columns
         self._rows = outcomes.rows(selection)
-        self._stable = sum(rows.count("stable") for rows in self._rows.values())
+        self._with_cost = sum(rows.count("has_cost") for rows in self._rows.values())
         self._statistics = {
             (setting, name): rows.statistic(name)
             for setting, rows in self._rows.items()
@@ -126,7 +126,7 @@ class Pivot:
         title = self._names.quantity(name)
         if name not in self._names.labels and not name.startswith(METRIC):
             title = title[0].upper() + title[1:]
-        return f"{title} (estimate)" if 0 < self._stable == self._estimates(name) else title
+        return f"{title} (estimate)" if 0 < self._with_cost == self._estimates(name) else title
 
     def _estimates(self, name: str) -> int:
         return sum(rows.estimates(name) for rows in self._rows.values())
@@ -162,6 +162,12 @@ class Pivot:
         text = f"{rows.count(name)}/{own.known}" if is_flag else number(own.middle)
         if name in self.description.quartiles and not math.isnan(own.low):
             text += f" [{number(own.low)}, {number(own.high)}]"
+        if name == "stable" and (simulated := rows.count("simulated")):
+            text = (
+                f"{simulated}/{own.known} simulated"
+                if not own.middle
+                else f"{text}, {simulated} simulated"
+            )
         return text if is_flag or own.known == rows.instances else f"{text} ({own.known})"
 
     def _notes(self) -> Iterator[str]:
@@ -172,8 +178,10 @@ class Pivot:
         counts = ((self._statistics[s, n].known, r) for s, r in self._rows.items() for n in medians)
         if any(0 < known < rows.instances for known, rows in counts):
             yield "In parentheses: the number of instances that have a value, where not all do."
-        if 0 < (count := max(map(self._estimates, self.description.values))) < self._stable:
+        if 0 < (count := max(map(self._estimates, self.description.values))) < self._with_cost:
             yield f"Designs whose cost is an estimate: {count:,}."
+        if doomed := sum(rows.count("doomed") for rows in self._rows.values()):
+            yield f"On unstable plants, which under a limit diverge sooner or later: {doomed:,}."
         unsolved = Counter[str]()
         for setting, rows in self._rows.items():
             unsolved[self._names.value("method", setting["method"])] += rows.count("unsolved")

@@ -20,6 +20,7 @@ from gss_methods.experiment.reporting.automatic import summary_table
 from gss_methods.experiment.reporting.names import escaped, parts
 from gss_methods.experiment.reporting.outcomes import Outcomes
 from gss_methods.experiment.reporting.pivot import Pivot
+from gss_methods.experiment.reporting.summary import status_counts
 from gss_methods.experiment.reporting.tables import Table, ratio
 from gss_methods.experiment.reporting.winners import Contest, choices, winners
 from gss_methods.support.archive import atomic
@@ -47,7 +48,7 @@ def write_report(
     text = environment.from_string(template).render(
         metadata=metadata,
         graph=", ".join(rows["graph"].unique()),
-        counts={status.value: int(outcomes.values(status).sum()) for status in Status},
+        counts=status_counts(rows),
         figures=[figure for figure in shown if is_chosen or figure["shows_something"]],
         flat_figures=[figure for figure in shown if not (is_chosen or figure["shows_something"])],
         undrawn=undrawn,

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from gss_methods.arguments.checks import suggestion
 from gss_methods.errors import InputError
 from gss_methods.experiment.axes import SEED, SweepSetting, axis_named
+from gss_methods.experiment.values import plain
 
 Setting = Mapping[str, Any]
 
@@ -23,14 +24,6 @@ class Panel(NamedTuple):
 def ordered(values: Iterable[Any]) -> list[Any]:
     """Sort the distinct values other than None, with numbers before text."""
     return sorted(set(values) - {None}, key=lambda value: (isinstance(value, str), value))
-
-
-def plain(value: Any) -> str:
-    """Return a value as text, with no ".0" after a whole number.
-
-    pandas holds whole numbers as floats in a column that has gaps.
-    """
-    return str(value).removesuffix(".0") if isinstance(value, float) else str(value)
 
 
 def is_method_parameter(axis: str) -> bool:
@@ -166,7 +159,7 @@ def _value_meant(text: str, axis: str, settings: Sequence[Setting]) -> Any:
     values = {plain(value): value for value in _levels(settings, axis)}
     spellings = [text, text.capitalize()]  # --config passes true and false as text
     with suppress(ValueError):
-        spellings.append(plain(float(text)))
+        spellings.append(plain(float(text.lower().replace(".inf", "inf"))))
     for spelling in spellings:
         if spelling in values:
             return values[spelling]

@@ -72,6 +72,13 @@ def wilson_interval(successes: int, trials: int) -> tuple[float, float]:
     return centre - half if successes else 0.0, centre + half if successes < trials else 1.0
 
 
+def status_counts(rows: pd.DataFrame) -> dict[str, int]:
+    """Count the rows of each status. Those of a simulation are left out if no row has them."""
+    counts = {status.value: int((rows["status"] == status).sum()) for status in Status}
+    rare = (Status.SIMULATED, Status.DIVERGED)
+    return {status: count for status, count in counts.items() if count or status not in rare}
+
+
 def setting_keys(rows: pd.DataFrame) -> pd.DataFrame:
     """Return the columns that tell settings apart. Plant files are pooled, whatever their sizes."""
     axes = [axis for axis in axes_among(rows.columns) if not axis.pooled]
@@ -95,24 +102,24 @@ def summarise(rows: pd.DataFrame) -> pd.DataFrame:
     members, rows = groups(keys), with_ratios(rows)
     data = {c: rows[c.name].to_numpy(float) for c in columns_among(rows.columns) if c.summary}
     statuses = {status.value: (rows["status"] == status).to_numpy() for status in Status}
-    records = []
+    has_cost, records = rows["has_cost"].to_numpy(), []
     for own in members:
         record: dict[str, Any] = {"solves": len(own)}
         record |= {status: int(flags[own].sum()) for status, flags in statuses.items()}
         record["share_stable"] = record["stable"] / len(own)
         record["share_low"], record["share_high"] = wilson_interval(record["stable"], len(own))
         for column, values in data.items():
-            record |= _statistics(column, values[own], statuses["stable"][own])
+            record |= _statistics(column, values[own], has_cost[own])
         records.append(record)
     settings = keys.iloc[[own[0] for own in members]].reset_index(drop=True)
     return pd.concat([settings, pd.DataFrame(records)], axis=1)
 
 
-def _statistics(column: Column, values: Floats, stable: Flags) -> dict[str, Any]:
+def _statistics(column: Column, values: Floats, has_cost: Flags) -> dict[str, Any]:
     name, kind = column.name, column.summary
     if kind in ("count", "any"):
         return {name: int(values.sum()) if kind == "count" else bool(values.any())}
-    found = statistic(column, values[stable] if kind == "median of stable" else values)
+    found = statistic(column, values[has_cost] if kind == "median of stable" else values)
     if kind == "quartiles":
         parts = {"q25": found.low, "median": found.middle, "q75": found.high, "count": found.known}
         return {f"{name}_{part}": value for part, value in parts.items()}
@@ -133,8 +140,9 @@ def with_ratios(rows: pd.DataFrame) -> pd.DataFrame:
     }
     derived["cost_ratio_squared"] = derived["cost_ratio"] ** 2
     derived["filters"] = rows["kind"].isin(["filter"])
-    if "scenarios" in rows:  # a design that is not stable survives none
-        failed = rows["status"] != Status.STABLE
+    derived["has_cost"] = rows["status"].isin([status for status in Status if status.has_cost])
+    if "scenarios" in rows:  # a design that has failed survives none
+        failed = ~derived["has_cost"]
         derived["scenario_share"] = (rows["scenarios_stable"] / rows["scenarios"]).mask(failed, 0.0)
         derived["survived"] = derived["scenario_share"]  # for its mean, as most medians are 1
         derived["worst_cost_ratio"] = rows["worst_cost_ratio"].mask(failed, np.inf)
