@@ -1,7 +1,7 @@
 """Distributed optimal control of systems on graphs.
 
-The public interface is the names in `__all__`, and those of `gss_methods.theory`. Other modules are
-internal.
+The public interface is the names in `__all__`, those of `gss_methods.theory`, and
+`gss_methods.methods.gnn.build`. All else is internal.
 """
 
 from gss_methods import theory

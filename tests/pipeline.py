@@ -57,7 +57,7 @@ class Planned:
         self.run, self.steps, self.text, self.code = run, steps, text, 0
         self.rules = Counter(job.rule for job in run.jobs.values())
         self.solves = [
-            (run.points[task.points[0]].setting, task.seeds) for task in self.tasks("solve")
+            (run.every_point[task.points[0]].setting, task.seeds) for task in self.tasks("solve")
         ]
         self.methods = {setting["method"] for setting, _ in self.solves}
         self.count = sum(len(seeds) for _, seeds in self.solves)

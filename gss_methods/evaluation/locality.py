@@ -24,6 +24,14 @@ FACTORS = (1.0, -1.0, 10.0)
 """The factors on the measurements that replace others. Large ones wake what acts only on peaks."""
 UNMOVED, ROUND_OFF = 1e-10, 1e-13
 """How far an answer may move: relative to its own largest value, and to that of any answer."""
+OWN_STATE = (
+    "the policy gives another answer when a call is repeated, so it has a state or random numbers "
+    "of its own; all that it remembers must be in its memory"
+)
+OTHER_RUNS = (
+    "the policy's answer in one run depends on the other runs of the batch, as it would through a "
+    "mean or a normalisation over the first axis"
+)
 
 
 @contextmanager
@@ -86,25 +94,23 @@ class WatchedStep:
             if self._rng.random() * self._calls < TESTED_STEPS:
                 call = _Call(y.copy(), memory.copy(), _joined(u, following))
                 if np.isfinite(call.answer).all():  # if not, the simulation ends here
-                    self._test_repetition(call)
-                    self._test_other_runs(call)
-                    self._test_far_nodes(call)
+                    self._test(call)
         return u, following
 
     def _answer(self, y: Floats, memory: Floats) -> Floats:
         return _joined(*self._step(y, memory))
 
-    def _test_repetition(self, call: _Call) -> None:
-        """Repeat this call, and the last one that was tested, since others have come between."""
+    def _test(self, call: _Call) -> None:
+        of_runs, of_nodes = self._fault_of_other_runs(call), self._fault_of_far_nodes(call)
+        # A state of its own would fail those two tests as well, so it is named first.
         for own in filter(None, [call, self._earlier]):
             if own.moved(self._answer(own.y, own.memory)).any():
-                raise Unsolved(
-                    "the policy gives another answer when a call is repeated, so it has a state or "
-                    "random numbers of its own; all that it remembers must be in its memory"
-                )
+                raise Unsolved(OWN_STATE)
+        if of_runs or of_nodes:
+            raise Unsolved(of_runs or of_nodes)
         self._earlier = call
 
-    def _test_other_runs(self, call: _Call) -> None:
+    def _fault_of_other_runs(self, call: _Call) -> str:
         """Change half of the runs, and then give one run alone, as `runtime` does."""
         is_kept, k = self._rng.random(len(call.y)) < 0.5, self._rng.integers(len(call.y))
         everywhere = np.broadcast_to(~is_kept[:, None], (len(is_kept), self._policy.nodes))
@@ -112,23 +118,20 @@ class WatchedStep:
         alone = self._answer(call.y[[k]], call.memory[[k]])
         # A library may round a batch of another size differently.
         whole = np.concatenate([call.answer[:k], alone, call.answer[k + 1 :]])
-        if is_moved or not agree_to_single_precision(whole[None], call.answer[None]):
-            raise Unsolved(
-                "the policy's answer in one run depends on the other runs of the batch, as it "
-                "would through a mean or a normalisation over the first axis"
-            )
+        agrees = agree_to_single_precision(whole[None], call.answer[None])
+        return OTHER_RUNS if is_moved or not agrees else ""
 
-    def _test_far_nodes(self, call: _Call) -> None:
+    def _fault_of_far_nodes(self, call: _Call) -> str:
         """Give each run one node to watch, taking them in turn, and change all beyond its reach."""
         listeners = (self._listeners + np.arange(len(call.y))) % self._policy.nodes
         self._listeners += len(call.y)
         is_far, is_watched = self._is_far[listeners], self._owners == listeners[:, None]
         if not (is_moved := call.moved(self._changed(call, is_far)) & is_watched).any():
-            return
+            return ""
         run, entry = np.argwhere(is_moved)[0]
         what = "input" if entry < self._policy.inputs else "memory"
         hops = self._policy.taps - 1
-        raise Unsolved(
+        return (
             f"the policy reaches too far: the {what} of node {self._policy.names[listeners[run]]} "
             f"responds to nodes that are more than {hops} hop{'' if hops == 1 else 's'} away"
         )

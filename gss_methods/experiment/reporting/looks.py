@@ -11,7 +11,7 @@ from matplotlib.colors import to_hex, to_rgb
 # open markers. Earlier methods are drawn on top, and get the bands if there are too many curves.
 # A user's own come before all of these.
 LOOKS = {
-    "gnn": ("#117733", "*", (0, (7, 1, 2, 1)), True),
+    "gnn": ("#9467BD", "*", (0, (7, 1, 2, 1)), True),
     "local_lqg": ("#332288", "P", "-", False),
     "filter_lqg": ("#999933", "p", (0, (6, 1.5)), True),
     "sparse_gain": ("#000000", "o", "-", False),

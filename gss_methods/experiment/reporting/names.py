@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
 from typing import Any
 
-from gss_methods.experiment.axes import OWN, axis_named
+from gss_methods.experiment.axes import CONDITIONS, OWN, axis_named
 from gss_methods.experiment.columns import METRIC, column_named
 from gss_methods.experiment.reporting.selection import Setting
 from gss_methods.experiment.values import plain
@@ -112,6 +112,8 @@ class Names:
             text = self.value(axis, value)
             if axis in self.labels and axis != "method":
                 phrases.append(f"{self.labels[axis]} = {text}")
+            elif (axis, value) == ("design_for", CONDITIONS):
+                phrases.append("designed for the conditions")
             else:  # a remark on the value follows the whole caption
                 remark = self._not_local if (axis, value) == ("leading_tap", "free") else ""
                 phrases.append(axis_named(axis).caption.format(text.removesuffix(remark)) + remark)
