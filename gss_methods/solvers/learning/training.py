@@ -25,6 +25,11 @@ So the loop is stable at first and can stay so. An unstable one would overflow, 
 """
 STATE_WEIGHT = 0.02
 """The weight on the state's relative size, without which a mode that Q misses would drift away."""
+LINEAR_WEIGHT = 0.2
+"""The weight, beside 1 for each other run, of the first run, in which the hidden units are off.
+
+A large state saturates them, and leaves the linear path alone. So that must be stable by itself.
+"""
 ESCAPED = 100.0
 """The size of a run's state, relative to the optimal loop's, at which that run starts again."""
 
@@ -123,8 +128,9 @@ def _loss(weights: Weights, loop: _Loop, runs: _Runs, key: Any) -> tuple[Any, _R
     if loop.correction is not None:
         v = jax.random.normal(keys[1], (ROLLOUT, RUNS, len(loop.of_sensors))) @ loop.of_sensors
     runs, (misses, states) = jax.lax.scan(partial(_step, weights, loop), runs, (w, v))
-    excess = jnp.mean(jnp.sum(misses * (misses @ loop.H), axis=-1))
-    return jnp.log1p(excess + STATE_WEIGHT * jnp.mean((states / loop.state_units) ** 2)), runs
+    by_run = jnp.sum(misses * (misses @ loop.H), axis=2).mean(axis=0)
+    by_run += STATE_WEIGHT * jnp.mean((states / loop.state_units) ** 2, axis=(0, 2))
+    return jnp.log1p(jnp.average(by_run, weights=jnp.ones(RUNS).at[0].set(LINEAR_WEIGHT))), runs
 
 
 def _step(weights: Weights, loop: _Loop, runs: _Runs, noise: Any) -> tuple[_Runs, Any]:
@@ -139,6 +145,7 @@ def _step(weights: Weights, loop: _Loop, runs: _Runs, noise: Any) -> tuple[_Runs
     signal = jnp.concatenate([table.reshape(RUNS, nodes, -1) / loop.output_units, memory], axis=2)
     filtered = jnp.einsum("kij,rjc->rikc", loop.filters, signal).reshape(RUNS * nodes, -1)
     command, remembered = layers(weights, filtered, jnp)
+    command = command.at[:nodes].set(filtered[:nodes] @ weights["linear"])
     command = (command * loop.input_units).reshape(RUNS, -1)[:, loop.input_places]
     u = jnp.clip(command, -loop.input_limit, loop.input_limit)
     push = u @ loop.B
