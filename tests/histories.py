@@ -70,6 +70,8 @@ KEYS = {
     "methods": ["mine.py", [{"mine.py": {"weight": [1, 2]}}], ["truncated_gain", "mine.py"]],
     "metrics": [["peaks.py"], [], ["disk_margin", "peaks.py"]],
     "scenarios": [[], "family"],
+    "design_on": ["own", {"family_shift": -0.1}, ["own", {"family_shift": -0.1}]],
+    "input_limits": [["inf"], [20], ["inf", 20]],
     "labels": [{}, {"mine": "Ours"}],
 }
 
@@ -123,7 +125,8 @@ class History:
         expected |= {"plant": 10 * n["family"] + n["family_data"], "weight": own["method_weight"]}
         if self.config["metrics"]:
             expected |= {"own": 10 * n["metric"] + n["metric_data"], "of_design": n["method"]}
-        assert len(own) and (own["status"] == "stable").all(), "status"
+        statuses = own["input_limit"].map({float("inf"): "stable", 20: "simulated"})
+        assert len(own) and (own["status"] == statuses).all(), "status"
         for name, value in expected.items():
             assert (own[f"metric_{name}"] == value).all(), name
         assert not self.config["scenarios"] or (own["scenarios"] == n["family"]).all()

@@ -76,14 +76,13 @@ def run(arguments: argparse.Namespace) -> int:
     limit = arguments.time_limit
     if limit is not None and not 0 < limit < 1e7:
         raise InputError(f"--time-limit must be a positive number of seconds, not {limit:g}")
-    methods = list(dict.fromkeys(map(find_method, [*built_in_methods(), *arguments.also])))
+    usual = [name for name in built_in_methods() if name not in ON_REQUEST]
+    methods = list(map(find_method, [*usual, *arguments.also]))
     parameters, solved = _parameters(methods, given_parameters(arguments)), list[Row]()
     with progress():
         problem = load_problem(arguments)
         system, locality = problem.system, problem.locality
         faults = {method: obstacle(method, problem) for method in methods}
-        for name in set(ON_REQUEST) - set(arguments.also):
-            faults[find_method(name)] = f"it is trained only on request, with --also {name}"
         log.info("finding the optimum and the floors")
         names = "optimal_cost", "optimal_cost_error", "filter_floor", "local_floor"
         bounds = dict(zip(names, (*optimal_cost(system), *floors(system, locality)), strict=True))
@@ -103,6 +102,8 @@ def run(arguments: argparse.Namespace) -> int:
 
     solved.sort(key=lambda row: row["cost"])
     skipped = {method.name: fault for method, fault in faults.items() if fault}
+    for name in set(ON_REQUEST) - {method.name for method in methods}:
+        skipped[name] = f"it is trained only on request, with --also {name}"
     facts = {"taps": arguments.taps, "delay": locality.delay} | bounds
     facts["input_limit"] = problem.input_limit
     ranked = [row for row in solved if row["status"].has_cost]

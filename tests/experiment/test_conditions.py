@@ -234,6 +234,16 @@ def test_a_config_that_cannot_work_is_refused_with_the_cause(project, keys, caus
         project.plan()
 
 
+def test_a_users_own_method_may_be_called_gnn(project):
+    project.write(gnn="def design(problem, memory=True): return problem.filter([-0.3])")
+    project.configure(**MILD, methods=["gnn.py"], input_limits=[2], seeds=1)
+    project.solve()
+    assert project.rows()["status"].tolist() == ["simulated"]
+    np.savez(project.work / "plant.npz", S=[[1, -1], [-1, 1]], A=np.eye(2) / 2, B=np.eye(2))
+    words = ["--taps", "1", "--horizon", "2", "--also", "gnn.py", "-p", "memory=false"]
+    assert "on request" not in project.gss("compare", "plant.npz", *words).text
+
+
 @pytest.mark.snakemake
 @pytest.mark.full
 def test_snakemake_evaluates_each_design_after_its_solve(moved):

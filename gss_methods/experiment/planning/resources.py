@@ -35,13 +35,15 @@ class Estimate:
     scope: Scope
     from_file: bool
     needs: str | None
+    is_trained: bool = False
+    """Whether the method is the built-in gnn."""
 
     def megabytes(self, rule: str) -> float:
         if rule == "instances":  # fitting a basis to rounded matrices holds many of them at once
             return self._plant_mb(30 if self.from_file else 10)
         if rule == "floors":
             return self._plant_mb(20) + _matrices_mb(min(self.scope.states, DENSE_STATES), 30)
-        return self._solve_mb() + (JAX_MB if self._is_trained else 0)
+        return self._solve_mb() + (JAX_MB if self.is_trained else 0)
 
     def seconds(self, rule: str) -> float:
         """Estimate the seconds that one seed takes, or one evaluation of a stored design."""
@@ -50,15 +52,11 @@ class Estimate:
             passes = 30 if self.from_file or not scope.symmetric else 3
             return 0.01 + 1e-4 * scope.nodes + passes * (_dense_order(scope) / 1000) ** 3
         dense = 0.01 + 20 * (min(scope.states, DENSE_STATES) / 1000) ** 3
-        is_simulated = self.setting["input_limit"] < math.inf or self._is_trained
+        is_simulated = self.setting["input_limit"] < math.inf or self.is_trained
         evaluation = 5 * dense + (0.5 + 4e-5 * scope.states**2 if is_simulated else 0)
         if rule == "solve":
-            return self._solve_seconds() + (self._training_seconds() if self._is_trained else 0)
+            return self._solve_seconds() + (self._training_seconds() if self.is_trained else 0)
         return {"floors": dense, "metrics": evaluation, "evaluate": evaluation * self.plants}[rule]
-
-    @property
-    def _is_trained(self) -> bool:
-        return bool(self.setting["method"] == "gnn")
 
     def _training_seconds(self) -> float:
         return float(self.setting["method_steps"] * (0.004 + 2e-7 * self.scope.states**2))

@@ -109,7 +109,11 @@ def _need(plan: Plan, rule: str, task: Task, slots: int | None) -> _Need:
     setting = SweepSetting(point.setting)
     method, from_file = plan.methods[setting["method"]], setting["plant"] is not None
     estimate = Estimate(
-        setting, plan.sweep.scope(setting), from_file=from_file, needs=method.declared().needs
+        setting,
+        plan.sweep.scope(setting),
+        from_file=from_file,
+        needs=method.declared().needs,
+        is_trained=method.built_in and method.name == "gnn",
     )
 
     # A cluster ends a job that overruns, so there an untimed setting is a job of its own.
