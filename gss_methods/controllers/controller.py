@@ -18,7 +18,7 @@ from gss_methods.numerics.arrays import Floats
 from gss_methods.support.archive import read_archive, write_archive
 from gss_methods.systems.checks import checked_links
 from gss_methods.systems.foreign import labelled_shift
-from gss_methods.systems.matching import have_same_links, matched
+from gss_methods.systems.matching import matched
 from gss_methods.systems.network import Network, OnNetwork
 from gss_methods.systems.reach import Locality
 from gss_methods.systems.system import System
@@ -242,7 +242,7 @@ class Controller(OnNetwork, ABC):
             It must be on the scale of the S that the controller was designed for. A graph stands
             for its plain Laplacian, whereas the shipped families scale theirs to a radius of 1.
         names : sequence, optional
-            The names of its nodes.
+            The names of its nodes, such as ``system.names``. The default is the labels of S.
         check : bool, default True
             Whether to refuse S unless its eigenvalues provably lie in `interval`, where the
             design's stability holds. With False, any strictly local filter or shared policy moves,
@@ -255,7 +255,8 @@ class Controller(OnNetwork, ABC):
         own = self.network
         S, names = labelled_shift(S, names, own.shift.directed)
         shift = checked_links(S, MAX_SPARSE_NODES, own.shift.directed)
-        names = own.labels if names is None and shift.nodes == own.nodes else names
+        if names is None and check and shift.has_only_links_of(own.shift):
+            names = own.labels  # it is the same network, with some links lost
         network = own.resized(shift, names)
         return self.proved_on(network) if check else self.moved_to(network)
 
@@ -273,10 +274,14 @@ class Controller(OnNetwork, ABC):
 
     def unchanged_on(self, network: Network, kind: str) -> Self:
         """Do what `moved_to` does, for a `kind` of controller whose nodes each have their own."""
-        if not have_same_links(self.network, network):
+        own = self.network
+        is_reordered = own.names != network.names and set(own.names) == set(network.names)
+        pairs = (own.shift, network.shift), (network.shift, own.shift)
+        has_same_links = all(one.has_only_links_of(other) for one, other in pairs)
+        if is_reordered or not (has_same_links and own.same_partitions(network)):
             raise InputError(
-                f"{kind} moves only to a plant with the same nodes and links; filters and shared "
-                "policies move to any graph"
+                f"{kind} moves only to a plant with the same nodes and links, which lists its "
+                "nodes, states and inputs in the same order; a filter moves to any graph"
             )
         return self
 

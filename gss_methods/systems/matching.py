@@ -99,19 +99,6 @@ def _places(own: Network, to: Network, both: str) -> Indices:
     )
 
 
-def have_same_links(one: Network, other: Network) -> bool:
-    """Tell whether two networks have the same nodes and links, whatever the weights of those."""
-    if one.nodes != other.nodes:
-        return False
-
-    def links(shift: Shift) -> Indices:
-        keys = shift.rows.astype(np.int64) * shift.nodes + shift.columns
-        return np.sort(keys[shift.rows != shift.columns])
-
-    places = _places(other, one, "the two graphs")
-    return np.array_equal(links(one.shift), links(_moved(other.shift, places)))
-
-
 def named_alike(scenario: System, system: System) -> System:
     """Give a scenario the system's names, if one of them has none and their S shows what is meant.
 

@@ -60,6 +60,14 @@ class Shift:
     def equals(self, other: "Shift") -> bool:
         return self.nodes == other.nodes and not (self.sparse - other.sparse).count_nonzero()
 
+    def has_only_links_of(self, other: "Shift") -> bool:
+        """Tell whether `other` has as many nodes and all of these links, whatever their weights."""
+        ours, theirs = (
+            (own.rows.astype(np.int64) * own.nodes + own.columns)[own.rows != own.columns]
+            for own in (self, other)
+        )
+        return self.nodes == other.nodes and bool(np.isin(ours, theirs).all())
+
     @cached_property
     def degrees(self) -> Indices:
         """The number of other nodes that hear each node."""

@@ -130,3 +130,40 @@ def test_a_shared_policy_keeps_its_order_of_states_on_another_graph():
     design = evaluate(large, policy.on(S, check=False))
     exact = closed_loop(large, static(np.hstack([-0.05 * S, -0.3 * np.eye(9)])))[1]
     assert abs(design.cost - exact) <= design.cost_error
+
+
+@pytest.mark.parametrize("kind", ["modes", "interval"])
+def test_a_plain_matrix_does_not_get_the_names_of_another_graph(kind):
+    graph, H = (
+        nx.Graph([(3, 1), (1, 0), (1, 4), (4, 2), (2, 5), (5, 4)]),
+        [[[0, -0.3]], [[0, 0.05]]],
+    )
+    spectrum = (0, 6) if kind == "interval" else None
+    first = System.from_filters(nx.cycle_graph(6), A, B, spectrum=spectrum)
+    made = synthesize(first, lambda p: p.filter(H), taps=2, leading_tap="scalar").controller
+    system = PLANTS["modes"](graph)
+    S, check = system.matrices()[0], kind == "interval"
+    with pytest.raises(InputError, match="list their nodes in different orders"):
+        evaluate(system, made.on(S, check=check))
+    cost = closed_loop(system, static(dense_gain(S, np.array(H))))[1]
+    assert evaluate(system, made.on(S, system.names, check=check)).cost == pytest.approx(cost)
+
+
+def test_a_node_wise_controller_does_not_move_to_another_order():
+    """Its runtime would act on the wrong states there."""
+    S, dynamics = nx.laplacian_matrix(nx.cycle_graph(3)).toarray(), np.diag([0.5, 0.9, 1.3])
+    home = System.from_plant(S, dynamics, np.eye(3), names="abc")
+    controller = synthesize(home, "sparse_gain", taps=1).controller
+    for order in ({"names": "cab"}, {"names": "abc", "state_nodes": [2, 0, 1]}):
+        with pytest.raises(InputError, match="in the same order"):
+            controller.moved_to(System.from_plant(S, dynamics, np.eye(3), **order).network)
+
+
+def test_a_policy_that_is_wrongly_called_shared_says_so():
+    def build(weights, S):
+        return lambda y, memory: (-weights["by_node"] * y[:, 1::2], memory)
+
+    system, weights = PLANTS["modes"](nx.path_graph(4)), {"by_node": np.full(4, 0.3)}
+    policy = of_step(system, build, weights, shared=True, taps=1).controller
+    with pytest.raises(InputError, match="said to be shared, but does not run on this graph"):
+        policy.on(nx.path_graph(6), check=False)
