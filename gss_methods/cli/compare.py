@@ -86,6 +86,8 @@ def run(arguments: argparse.Namespace) -> int:
         log.info("finding the optimum and the floors")
         names = "optimal_cost", "optimal_cost_error", "filter_floor", "local_floor"
         bounds = dict(zip(names, (*optimal_cost(system), *floors(system, locality)), strict=True))
+        if problem.input_limit < math.inf:  # a filter whose inputs are clipped may cost less
+            bounds["filter_floor"] = math.nan
         # The quick ones go first. With --json, the rows are progress.
         queue = sorted((m for m in methods if not faults[m]), key=lambda m: m.name in SLOW)
         screen = sys.stderr if arguments.json else sys.stdout

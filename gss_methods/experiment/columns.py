@@ -106,8 +106,12 @@ COLUMNS = (
         label="scenarios survived", unit="share", higher_is_better=True,
     ),
     _ratio("worst_cost_ratio", "metric", "quartiles", "worst H₂ norm"),
+    Column("worst_cost_ratio_error", "float64", "metric"),
 )  # fmt: skip
-OF_SCENARIOS = ("scenarios", "scenarios_stable", "scenario_share", "survived", "worst_cost_ratio")
+OF_SCENARIOS = (
+    "scenarios", "scenarios_stable", "scenario_share", "survived", "worst_cost_ratio",
+    "worst_cost_ratio_error",
+)  # fmt: skip
 """The columns that only an experiment with scenarios has."""
 STATUSES = tuple(
     Column(status.value, "bool", "derived", higher_is_better=status.has_cost) for status in Status

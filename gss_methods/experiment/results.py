@@ -220,7 +220,7 @@ class Results:
             ``pairs`` counts the instances on which both have a finite value. On
             those, ``difference`` is the mean of first less second. For positive values, ``ratio``
             is the geometric mean of first over second, and ``low`` and ``high`` are Student's 95%
-            interval.
+            interval, which is widened by the errors of any estimated costs.
         """
         from gss_methods.experiment.reporting.paired import Comparisons
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pyarrow.parquet as pq
 import pytest
-from invented import row
+from invented import chart, row
 from pipeline import ROOT, assert_same_rows
 
 from gss_methods import Controller, InputError, evaluate, load_results, synthesize
@@ -44,6 +44,7 @@ def opened(project):
     return results, build
 
 
+@pytest.mark.full
 def test_a_nominal_design_is_made_once_and_evaluated_under_every_limit(project):
     project.write(soft=READS_THE_LIMIT, peak=PEAK)
     keys = MILD | {"methods": ["sparse_gain", "soft.py"], "metrics": ["peak.py", "disk_margin"]}
@@ -268,3 +269,25 @@ def test_a_clipped_filter_may_beat_the_floor_for_filters():
     below = row("a", 0, 2.8)
     assert contradictions(below)["filter_floor"]
     assert not any(contradictions(below | {"status": "simulated"}).values())
+
+
+def test_a_policy_ties_with_the_filter_that_it_equals(project):
+    same = "def build(w, S): return lambda y, m: (-0.5 * y + 0.3 * y @ S, m)\n"
+    project.write(
+        as_policy=same + "def design(problem): return problem.policy(build, {})",
+        as_filter="def design(problem): return problem.filter([-0.5, 0.3])",
+    )
+    methods = ["as_policy.py", "as_filter.py"]
+    project.configure(**MILD, nodes=3, seeds=3, methods=methods, scenarios="inputs")
+    project.solve()
+    results = load_results(project.work / "results/t")
+    for value in ("cost", "worst_cost_ratio"):
+        pair = results.paired("as_policy", "as_filter", value).iloc[0]
+        assert pair["ties"] == 3 and pair["low"] < 1 < pair["high"] and pair["ratio"] != 1
+
+
+def test_the_floor_for_filters_is_drawn_only_where_there_is_no_limit():
+    rows = [row("a", 0, 3.5), row("a", 0, 2.8, input_limit=1.0, status="simulated")]
+    points = chart(pd.DataFrame(rows), x="input_limit", y="cost").table().set_index("x")
+    assert pd.isna(points["filter_floor"][1]) and points["filter_floor"][math.inf] == 3
+    assert points["local_floor"].tolist() == [2.5, 2.5]

@@ -53,15 +53,19 @@ def by_metric(metric: CodeFile, system: System, design: Design) -> Row:
 
 def _on_scenarios(scenarios: list[System], design: Design) -> Row:
     assert design.controller
-    found = (evaluate(one, design.controller, input_limit=design.input_limit) for one in scenarios)
-    costs = np.array([one.cost for one in found])
-    stable, worst = np.isfinite(costs), np.inf
-    if stable.all():
+    found = [evaluate(one, design.controller, input_limit=design.input_limit) for one in scenarios]
+    costs, errors = (
+        np.array([getattr(one, key) for one in found]) for key in ("cost", "cost_error")
+    )
+    survived, worst, error = np.isfinite(costs), np.inf if scenarios else np.nan, 0.0
+    if scenarios and survived.all():
         optima = np.array([optimal_cost(scenario)[0] for scenario in scenarios])
         with np.errstate(all="ignore"):
-            worst = float(np.max(costs / optima)) if scenarios else np.nan
+            worst = float(np.max(costs / optima))
+            error = float(np.max((costs + errors) / optima)) - worst
     return {
         "scenarios": len(costs),
-        "scenarios_stable": int(stable.sum()),
+        "scenarios_stable": int(survived.sum()),
         "worst_cost_ratio": worst,
+        "worst_cost_ratio_error": error,
     }

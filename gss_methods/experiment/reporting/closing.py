@@ -54,7 +54,7 @@ def methods_table(rows: pd.DataFrame) -> str:
     counts = status_counts(rows)
     tally = f"{len(rows):,} solves: " + ", ".join(f"{n:,} {s}" for s, n in counts.items()) + "."
     if doomed := int((rows["message"] == UNSTABLE_PLANT).sum()):
-        tally += f" In {doomed:,} of the simulated rows, {UNSTABLE_PLANT}."
+        tally += f" {doomed:,} of the simulated rows say: {UNSTABLE_PLANT}."
     if counts[Status.UNSOLVED]:
         first = rows[rows["status"] == Status.UNSOLVED].iloc[0]
         tally += f" The first unsolved, of {first['method']}, says: {first['message'][:200]}\n"

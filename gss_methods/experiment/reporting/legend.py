@@ -64,7 +64,9 @@ def _statistics(chart: Chart, quantities: list[Column], has_bands: bool) -> Iter
         for column in quantities
     ]
     sizes = sorted({point["instances"] for point in chart.points})
-    instances = f"{' or '.join(f'{size:,}' for size in sizes)} instances"
+    instances = (
+        f"{' or '.join(f'{size:,}' for size in sizes)} instance{'' if sizes == [1] else 's'}"
+    )
     if chart.description.y == SHARE:
         yield f"the share of {instances} at or below each value"
     elif sizes != [1]:
@@ -101,7 +103,11 @@ def _caveats(chart: Chart, names: Names, quantities: list[Column], drawn: Lines)
     for column in quantities:
         if count := sum(rows.estimates(column.name) for rows in chart.rows.values()):
             what = "costs" if column.unit else "margins"
-            yield f"{what} are estimates" if count == with_cost else f"estimated {what}: {count:,}"
+            yield (
+                f"{what} are estimates"
+                if count == with_cost
+                else f"{count:,} of the {what} are estimates"
+            )
     if doomed := sum(rows.count("doomed") for rows in chart.rows.values()):
         yield f"{doomed:,} on unstable plants, which under a limit diverge sooner or later"
     if unsolved:

@@ -71,6 +71,8 @@ class Outcomes:
 
     def errors(self, name: str) -> Floats:
         """Return how far off each value of a column may be. That is known only of the costs."""
+        if name == "worst_cost_ratio":
+            return np.nan_to_num(self.values("worst_cost_ratio_error"))
         if name not in ("cost", "cost_ratio", "cost_ratio_squared"):
             return np.zeros(len(self.table))
         with np.errstate(all="ignore"):
@@ -134,6 +136,10 @@ class Rows:
         """
         is_free = self._setting["leading_tap"] == "free" and not self._setting["delay"]
         return not is_free and not (self.values("local") == 0).any()
+
+    @property
+    def is_clipped(self) -> bool:
+        return bool(self._setting["input_limit"] < np.inf)
 
     def estimates(self, name: str) -> int:
         """Count the rows in which a column is an estimate, as costs and margins may be."""

@@ -17,7 +17,7 @@ from gss_methods.experiment.reporting.points import COSTS
 from gss_methods.experiment.reporting.selection import Setting, is_method_parameter
 from gss_methods.experiment.reporting.summary import percentiles
 from gss_methods.experiment.reporting.tables import Table, ratio
-from gss_methods.numerics.arrays import Floats
+from gss_methods.numerics.arrays import Floats, or_one
 
 TIE = 1e-4
 """The relative difference within which two values tie. Two designs that have failed tie too."""
@@ -113,7 +113,9 @@ class Comparisons:
             count - wins - losses,
             losses,
             int(is_finite.sum()),
-            *_geometric_mean(self._sign * a[is_finite], self._sign * b[is_finite]),
+            *_geometric_mean(
+                self._sign * a[is_finite], self._sign * b[is_finite], errors[is_finite]
+            ),
             difference=-self._sign * margin,
             unsolved=unsolved[0],
             rival_unsolved=unsolved[1],
@@ -221,10 +223,11 @@ class Comparisons:
         return Table.of([*map(names.heading, axes), *columns], list(rows()), labels, notes)
 
 
-def _geometric_mean(first: Floats, second: Floats) -> tuple[Any, Any, Any]:
+def _geometric_mean(first: Floats, second: Floats, errors: Floats) -> tuple[Any, Any, Any]:
     """Return the geometric mean of first over second, and the ends of Student's 95% interval.
 
-    They are NaN unless every value is positive, or equal to its rival.
+    They are NaN unless every value is positive, or equal to its rival. The `errors` of estimates
+    widen the interval. They are not averaged away, as all instances may have met the same noise.
     """
     from scipy.special import stdtrit  # the quantiles of Student's t
 
@@ -234,6 +237,7 @@ def _geometric_mean(first: Floats, second: Floats) -> tuple[Any, Any, Any]:
         return np.nan, np.nan, np.nan
     error = logs.std(ddof=1) / np.sqrt(len(logs)) if len(logs) > 1 else np.nan
     mean, half = logs.mean(), stdtrit(len(logs) - 1, 0.975) * error
+    half = np.hypot(half, np.mean(errors / or_one(second)) / 2)  # half of four standard errors
     return np.exp(mean), np.exp(mean - half), np.exp(mean + half)
 
 
