@@ -186,6 +186,9 @@ def on_scenarios(design: Design, scenarios: Sequence[System], settings: Settings
     others = [evaluated(scenario, controller, settings) for scenario in scenarios]
     design = replace(design, scenario_costs=tuple(other.cost for other in others))
     failed = [k for k, other in enumerate(others) if not other.status.has_cost]
+    if design.status == Status.SIMULATED:  # a caveat on a scenario is one on the design
+        caveats = (own.message for own in [design, *others] if own.message)
+        design = replace(design, message=next(caveats, ""))
     if not design.status.has_cost or not failed:
         return design
     first = min(failed, key=lambda k: others[k].status == Status.UNSOLVED)

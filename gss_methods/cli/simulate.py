@@ -24,6 +24,7 @@ from gss_methods.cli.common import (
 from gss_methods.controllers.controller import Controller
 from gss_methods.controllers.simulation import simulate, white_noise
 from gss_methods.errors import InputError
+from gss_methods.evaluation.evaluator import clipping_caveat
 from gss_methods.numerics.arrays import Floats, Indices
 from gss_methods.plugins.registry import find_method
 from gss_methods.systems.system import System
@@ -126,6 +127,8 @@ def run(arguments: argparse.Namespace) -> int:
     lines = {
         "steps": f"{steps}, and then the loop diverged" if trajectory.diverged else f"{steps}",
         "cost": f"{cost:.6g} ({meaning})",
+        "input limit": f"±{limit:g}" if limit < math.inf else None,
+        "note": clipping_caveat(system, limit) if noisy and not trajectory.diverged else None,
         "traffic": f"{trajectory.rounds:,} rounds, {trajectory.messages:,} messages; {kind}",
         "figure": str(output),
     }

@@ -183,12 +183,16 @@ def _solve_by_default(problem: Problem) -> tuple[Method, Design]:
     design = _solve(problem, method)
     if design.status.has_cost:
         return method, design
-    say(f"{method.name} is {design.status}, so trying {FALLBACK}")
+    say(f"{method.name} {_ended(design)}, so trying {FALLBACK}")
     second = _solve(problem, fallback)
     if second.status.has_cost:
         return fallback, second
-    say(f"{FALLBACK} is {second.status} too")
+    say(f"{FALLBACK} {_ended(second)} too")
     return method, design
+
+
+def _ended(design: Design) -> str:
+    return "has diverged" if design.status == Status.DIVERGED else f"is {design.status}"
 
 
 def _is_changed(problem: Problem, name: str) -> bool:

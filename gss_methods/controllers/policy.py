@@ -10,12 +10,16 @@ import numpy as np
 
 from gss_methods.controllers.controller import Build, Controller, Runtime, Step
 from gss_methods.errors import InputError
-from gss_methods.numerics.arrays import Floats, Indices, probe
+from gss_methods.numerics.arrays import Floats, Indices, diagonal, probe
 from gss_methods.systems.network import Network
 from gss_methods.systems.reach import Reach
+from gss_methods.systems.system import System
 
-PROBE_STEPS, PROBE_SIZES = 3, (0.1, 1.0, 10.0)
-"""The length of the fixed measurements on which a policy's answers are kept, and their sizes."""
+PROBE_STEPS, PROBE_SIZES = 3, (0.3, 3.0, 30.0)
+"""The length of the fixed measurements on which a policy's answers are kept, and their sizes.
+
+The sizes are multiples of the policy's `probe_size`, which is that of the noise on its plant.
+"""
 SINGLE_PRECISION = 1e-4
 """The relative difference within which two answers agree, if one may be in single precision."""
 NUMERIC = "biuf"
@@ -78,23 +82,34 @@ class Policy(Controller):
 
     kind: ClassVar[str] = "policy"
     parts: PolicyParts
+    probe_size: float
     answers: Floats
 
     @classmethod
-    def of(cls, network: Network, taps: int, parts: PolicyParts) -> Self:
+    def of(cls, system: System, taps: int, parts: PolicyParts) -> Self:
         """Make a policy, which runs the user's code and lets it raise."""
-        policy = cls(network, taps, delay=0.0, interval=None, parts=parts, answers=np.zeros(0))
+        plant = system.plant
+        variances = diagonal(plant.C @ plant.W @ plant.C.T) + diagonal(plant.V)
+        size = float(variances.max()) ** 0.5 or 1.0
+        policy = cls(system.network, taps, 0.0, None, parts, probe_size=size, answers=np.zeros(0))
         return replace(policy, answers=policy.answers_now())
 
     def answers_now(self) -> Floats:
         """Run the policy on the fixed measurements, and return u as (runs, steps, inputs)."""
-        step, sizes = self.stepper(), np.array(PROBE_SIZES)[:, None]
+        step, sizes = self.stepper(), self.probe_size * np.array(PROBE_SIZES)[:, None]
         memory, answers = np.zeros((len(sizes), *self.memory_shape)), []
         with np.errstate(all="ignore"):
             for y in sizes * probe(PROBE_STEPS, len(sizes), self.outputs):
                 u, memory = step(y, memory)
                 answers.append(u)
         return np.stack(answers, axis=1)
+
+    def answers_or_else(self, fault: str) -> Floats:
+        """Return `answers_now`, or raise InputError with this `fault` if the code does not fit."""
+        try:
+            return self.answers_now()
+        except (LookupError, NameError, TypeError, ValueError) as error:
+            raise InputError(f"{fault}, as it raises {type(error).__name__}: {error}") from error
 
     def with_build(self, build: Build | None) -> Self:
         if build is None:
@@ -105,11 +120,7 @@ class Policy(Controller):
         _check_callable(build)
         policy = replace(self, parts=replace(self.parts, build=build))
         fault = "this build is not the one that the policy was made with"
-        try:
-            answers = policy.answers_now()
-        except (LookupError, NameError, TypeError, ValueError) as error:
-            raise InputError(f"{fault}, as it raises {type(error).__name__}: {error}") from error
-        if not agree_to_single_precision(answers, self.answers):
+        if not _agree(policy.answers_or_else(fault), self.answers):
             raise InputError(
                 f"{fault}, as it gives other inputs for the same measurements. All that build "
                 "uses must come from its weights and from S"
@@ -190,12 +201,18 @@ class Policy(Controller):
                 "a shared policy needs the same states, inputs and sensors at each node as it was "
                 "made for, and in the same order"
             )
-        return self.of(network, self.taps, self.parts)
+        moved = replace(self, network=network)
+        fault = "the policy is said to be shared, but does not run on this graph"
+        return replace(moved, answers=moved.answers_or_else(fault))
 
     def packed(self) -> dict[str, Any]:
         parts = self.parts
         arrays = {"kind": self.kind, "taps": self.taps, "answers": self.answers}
-        arrays |= {"memory_size": parts.memory, "shared": parts.shared}
+        arrays |= {
+            "memory_size": parts.memory,
+            "shared": parts.shared,
+            "probe_size": self.probe_size,
+        }
         arrays |= {"weight_names": np.array(list(parts.weights), str)}
         return arrays | {f"weight_{k}": array for k, array in enumerate(parts.weights.values())}
 
@@ -208,7 +225,8 @@ class Policy(Controller):
         if taps < 1 or memory < 0 or answers.shape != shape or answers.dtype.kind != "f":
             raise ValueError("its arrays do not fit together")
         parts = PolicyParts(None, weights, memory, bool(arrays["shared"]))
-        return cls(network, taps, delay=0.0, interval=None, parts=parts, answers=answers)
+        size = float(arrays["probe_size"])
+        return cls(network, taps, 0.0, None, parts, probe_size=size, answers=answers)
 
     def __repr__(self) -> str:
         facts = f"nodes={self.nodes}, taps={self.taps}, memory={self.parts.memory}"
@@ -229,7 +247,7 @@ def _returned(name: str, value: Any, shape: tuple[int, ...], meaning: str) -> Fl
     return array.astype(float)
 
 
-def agree_to_single_precision(first: Floats, second: Floats) -> bool:
+def _agree(first: Floats, second: Floats) -> bool:
     """Tell whether two batches of answers agree, each run relative to its largest number."""
     sizes = np.nan_to_num(np.abs(second), posinf=0).reshape(len(second), -1).max(axis=1, initial=0)
     return all(

@@ -34,7 +34,7 @@ def controller_of(problem: Problem, candidate: Candidate) -> Controller:
         raise Unsolved(f"the method returned {type(candidate).__name__}, {NOT_A_CANDIDATE}")
     if isinstance(candidate.coefficients, PolicyParts):
         with faults_as_unsolved():
-            return Policy.of(problem.system.network, problem.taps, candidate.coefficients)
+            return Policy.of(problem.system, problem.taps, candidate.coefficients)
     if candidate.realisation == RESPONSES and problem.system.network.sensors is not None:
         raise Unsolved(
             "responses need the exact state; with sensors, answer with a gain or a memory"

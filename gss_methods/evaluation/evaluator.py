@@ -27,8 +27,8 @@ GAMMA_SLACK = 1e-6
 """The most by which a measured norm may exceed the gamma that its method imposed."""
 
 UNSTABLE_PLANT = (
-    "the plant is unstable, so with clipped inputs Gaussian noise makes it diverge sooner or "
-    "later. No run did, and this is the cost until then"
+    "an unstable plant with clipped inputs diverges sooner or later under Gaussian noise. No run "
+    "did so, and this is the cost until then"
 )
 CLEARLY_OUTSIDE = 1 + 1e-4
 """The radius from which a plant's pole is unstable, and not an integrator moved by round-off."""
@@ -201,9 +201,15 @@ def _simulated(system: System, controller: Controller, input_limit: float) -> De
         cost, error = simulated_cost(system, step, controller.memory_shape, input_limit)
     except Diverged as cause:
         return replace(design, message=str(cause))
-    is_doomed = input_limit < np.inf and spectral_radii(system.reference.A).max() > CLEARLY_OUTSIDE
-    message = UNSTABLE_PLANT if is_doomed else ""
+    message = clipping_caveat(system, input_limit)
     return replace(design, status=Status.SIMULATED, message=message, cost=cost, cost_error=error)
+
+
+def clipping_caveat(system: System, input_limit: float) -> str:
+    """Return what must be said of a cost that is simulated under this limit, or "" if nothing."""
+    if input_limit == np.inf or not system.given.ready:
+        return ""
+    return UNSTABLE_PLANT if spectral_radii(system.reference.A).max() > CLEARLY_OUTSIDE else ""
 
 
 def _design(system: System, controller: Controller, found: Measurement) -> Design:

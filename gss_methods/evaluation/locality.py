@@ -11,7 +11,7 @@ from traceback import extract_tb
 
 import numpy as np
 
-from gss_methods.controllers.policy import Policy, agree_to_single_precision
+from gss_methods.controllers.policy import SINGLE_PRECISION, Policy
 from gss_methods.errors import InputError, Unavailable, Unsolved, is_disk_full
 from gss_methods.numerics.arrays import Flags, Floats
 
@@ -24,6 +24,11 @@ FACTORS = (1.0, -1.0, 10.0)
 """The factors on the measurements that replace others. Large ones wake what acts only on peaks."""
 UNMOVED, ROUND_OFF = 1e-10, 1e-13
 """How far an answer may move: relative to its own largest value, and to that of any answer."""
+NUDGE = 1e-6
+"""The relative change in the arguments that shows how far round-off can move an answer.
+
+That is far more than the answer's own size suggests, where large measurements cancel in it.
+"""
 OWN_STATE = (
     "the policy gives another answer when a call is repeated, so it has a state or random numbers "
     "of its own; all that it remembers must be in its memory"
@@ -61,11 +66,20 @@ class _Call:
     y: Floats
     memory: Floats
     answer: Floats
+    nudged: Floats
+    """How far a `NUDGE` moved each entry of the answer, in the run where that was most."""
 
     def moved(self, answer: Floats) -> Flags:
         """Mark the entries in which another answer differs from this one by more than round-off."""
         sizes = np.abs(self.answer).max(axis=0)
-        return ~(np.abs(answer - self.answer) <= UNMOVED * sizes + ROUND_OFF * sizes.max())
+        allowed = UNMOVED * sizes + ROUND_OFF * (sizes.max() + self.nudged / NUDGE)
+        # NaN is no sign of a fault: a far value may overflow, and a dense S multiplies it by 0.
+        return np.abs(answer - self.answer) > allowed
+
+    def moved_alone(self, run: int, answer: Floats) -> bool:
+        """Tell the same of one run by itself, which a library may round in another way."""
+        allowed = SINGLE_PRECISION * np.abs(self.answer).max() + 10 * self.nudged
+        return not np.all(np.abs(answer - self.answer[run]) <= allowed)
 
 
 class WatchedStep:
@@ -92,15 +106,18 @@ class WatchedStep:
         with faults_as_unsolved():
             u, following = self._step(y, memory)
             if self._rng.random() * self._calls < TESTED_STEPS:
-                call = _Call(y.copy(), memory.copy(), _joined(u, following))
-                if np.isfinite(call.answer).all():  # if not, the simulation ends here
-                    self._test(call)
+                self._test(y.copy(), memory.copy(), _joined(u, following))
         return u, following
 
     def _answer(self, y: Floats, memory: Floats) -> Floats:
         return _joined(*self._step(y, memory))
 
-    def _test(self, call: _Call) -> None:
+    def _test(self, y: Floats, memory: Floats, answer: Floats) -> None:
+        if not np.isfinite(answer).all():  # the simulation ends here
+            return
+        near = (own * (1 + NUDGE * self._rng.random(own.shape)) for own in (y, memory))
+        nudged = np.nan_to_num(np.abs(self._answer(*near) - answer), posinf=0).max(axis=0)
+        call = _Call(y, memory, answer, nudged)
         of_runs, of_nodes = self._fault_of_other_runs(call), self._fault_of_far_nodes(call)
         # A state of its own would fail those two tests as well, so it is named first.
         for own in filter(None, [call, self._earlier]):
@@ -116,10 +133,7 @@ class WatchedStep:
         everywhere = np.broadcast_to(~is_kept[:, None], (len(is_kept), self._policy.nodes))
         is_moved = call.moved(self._changed(call, everywhere))[is_kept].any()
         alone = self._answer(call.y[[k]], call.memory[[k]])
-        # A library may round a batch of another size differently.
-        whole = np.concatenate([call.answer[:k], alone, call.answer[k + 1 :]])
-        agrees = agree_to_single_precision(whole[None], call.answer[None])
-        return OTHER_RUNS if is_moved or not agrees else ""
+        return OTHER_RUNS if is_moved or call.moved_alone(int(k), alone) else ""
 
     def _fault_of_far_nodes(self, call: _Call) -> str:
         """Give each run one node to watch, taking them in turn, and change all beyond its reach."""

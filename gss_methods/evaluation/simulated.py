@@ -108,11 +108,23 @@ def _has_settled(before: Window, now: Window, steps: int) -> bool:
     if steps < UNFORGETTING_STEPS:
         return False
     # Twins that still draw nearer, or further apart, show a slow mode that the means may hide.
-    trends = [(before.excess, now.excess), tuple(gaps[:2].sum(axis=1))]
-    for name, squares in now.squares.items():
-        scale = _scale(before.squares[name] + squares)
-        trends.append(tuple((own / scale).sum(axis=0) for own in (before.squares[name], squares)))
-    return all(_agree(*pair) for pair in trends)
+    earlier, later = gaps[:2].sum(axis=1)
+    return (
+        _agree(earlier, later, 1 - NEARER)
+        and _agree(before.excess, now.excess)
+        and all(_is_steady(before.squares[name], own) for name, own in now.squares.items())
+    )
+
+
+def _is_steady(before: Floats, now: Floats) -> bool:
+    """Tell whether a signal's mean squares are the same in two windows."""
+    # A clock is the same in every run, so chance cannot explain that its samples differ a little.
+    is_clock = np.ptp(before, axis=1) + np.ptp(now, axis=1) == 0
+    if np.any(now[is_clock] > GROWING * before[is_clock]):
+        return False
+    scale = _scale(before + now)
+    first, second = ((own / scale)[~is_clock].sum(axis=0) for own in (before, now))
+    return _agree(first, second)
 
 
 def _scale(squares: Floats) -> Floats:
@@ -121,10 +133,10 @@ def _scale(squares: Floats) -> Floats:
     return or_one(np.maximum(sizes, NEGLIGIBLE * sizes.max(initial=0)))
 
 
-def _agree(first: Floats, second: Floats) -> bool:
-    """Tell whether two sizes, each known for some runs, differ by no more than chance."""
+def _agree(first: Floats, second: Floats, slack: float = ROUND_OFF) -> bool:
+    """Tell whether two sizes, each known for some runs, differ only by chance and `slack`."""
     changes = (second - first) / or_one(first + second)
-    return abs(changes.mean()) <= SIGNIFICANT * _standard_error(changes) + ROUND_OFF
+    return abs(changes.mean()) <= SIGNIFICANT * _standard_error(changes) + slack
 
 
 def _check_growth(windows: list[Window], factors: tuple[float, ...], steps: int) -> None:
@@ -143,8 +155,11 @@ def _check_growth(windows: list[Window], factors: tuple[float, ...], steps: int)
 
 def _grown(windows: list[Window], name: str, factors: tuple[float, ...]) -> Flags:
     """Mark the entries of a signal whose mean square has grown by each of these factors in turn."""
-    sizes = [window.squares[name].mean(axis=1) for window in windows[-1 - len(factors) :]]
+    squares = [window.squares[name] for window in windows[-1 - len(factors) :]]
+    sizes = [own.mean(axis=1) for own in squares]
     is_notable = (sizes[0] > 0) & (sizes[-1] >= NEGLIGIBLE * sizes[-1].max(initial=0))
+    # The mean of a bounded signal can grow too, as a latch closes in more and more of the runs.
+    is_notable &= squares[-1].max(axis=1) > GROWING * squares[0].max(axis=1)
     if len(sizes) <= len(factors):
         return np.zeros_like(is_notable)
     pairs = zip(pairwise(sizes), factors, strict=True)

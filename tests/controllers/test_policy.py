@@ -7,7 +7,7 @@ import networkx as nx
 import numpy as np
 import pytest
 from pipeline import ROOT
-from policies import as_policy, build, random_loop
+from policies import as_policy, build, of_step, random_loop
 
 from gss_methods import Controller, InputError, System, evaluate, synthesize, theory
 
@@ -121,4 +121,15 @@ def test_compare_ranks_simulated_designs_with_ties(project):
     text = project.gss("compare", "plant.npz", *words).text
     ranking = next(line for line in text.splitlines() if line.startswith("by cost"))
     assert "soft_filter" in ranking and " = " in ranking and "stable" not in text
-    assert "gnn: it is trained only on request" in text
+    assert "- for filters" in text and "gnn: it is trained only on request" in text
+
+
+def test_an_edited_build_is_noticed_in_large_units(tmp_path):
+    def clipped(level):
+        return lambda weights, S: lambda y, memory: (np.clip(-y / 2, -level, level), memory)
+
+    system = System.from_plant(**ring(3), W=1e6)
+    of_step(system, clipped(500), taps=1).controller.save(tmp_path / "k.npz")
+    assert Controller.load(tmp_path / "k.npz", build=clipped(500))
+    with pytest.raises(InputError, match="gives other inputs"):
+        Controller.load(tmp_path / "k.npz", build=clipped(5000))

@@ -162,3 +162,11 @@ def test_a_policy_with_no_memory_need_not_return_one():
 def test_bad_arguments_are_refused(arguments, cause):
     with pytest.raises(InputError, match=cause):
         of_step(ring(), **{"build": lambda *_: None, "taps": 2} | arguments)
+
+
+@pytest.mark.parametrize("precision", [np.float64, np.float32])
+@pytest.mark.parametrize("pole", [1.05, 1.2])
+def test_round_off_in_a_huge_common_mode_is_not_taken_for_a_cheat(pole, precision):
+    S = nx.laplacian_matrix(nx.cycle_graph(4)).toarray() / 4
+    system, K = System.from_plant(S, pole * np.eye(4) - S, np.eye(4)), precision(-0.3 * S)
+    assert tried(lambda y, m: (precision(y) @ K, m), system).status == "diverged"

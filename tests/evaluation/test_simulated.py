@@ -211,3 +211,34 @@ def test_a_plant_on_an_interval_is_refused_before_any_work():
     ):
         with pytest.raises(InputError, match="simulation, which takes no plant on a spectral"):
             call()
+
+
+@pytest.mark.parametrize("period", [3, 10])
+def test_a_policy_that_acts_at_every_few_steps_has_its_periodic_cost(period):
+    def build(weights, S):
+        return lambda y, clock: (-0.9 * y * (clock[..., 0] == 0), (clock + 1) % period)
+
+    variances = np.cumsum(0.81 ** np.arange(period))  # it brings x to rest once in each period
+    exact = math.sqrt((variances.sum() + 0.81 * variances[-1]) / period)
+    design = of_step(scalar(0.9), build, memory=1, taps=1)
+    assert design.status == "simulated" and abs(design.cost - exact) <= design.cost_error
+
+
+@pytest.mark.parametrize(
+    ("remembered", "status"),
+    [(lambda y, m: m + 1, "diverged"), (lambda y, m: np.maximum(m, abs(y) > 4.5), "unsolved")],
+    ids=["counter", "latch"],
+)
+def test_a_counter_diverges_but_a_latch_has_only_not_settled(remembered, status, monkeypatch):
+    monkeypatch.setattr(simulated, "MOST_STEPS", 2**14)
+
+    def build(weights, S):
+        """Beside what it remembers it has a clock, so that the runs go on to the limit."""
+        return lambda y, m: (-0.5 * y, np.dstack([remembered(y, m[..., 0]), (m[..., 1] + 1) % 3]))
+
+    assert of_step(scalar(0.9), build, memory=2, taps=1).status == status
+
+
+def test_an_unstable_scenario_brings_its_caveat():
+    design = of_rule(scalar(0.9), lambda y: -y, scenarios=[scalar(1.1)], input_limit=40)
+    assert design.status == "simulated" and "sooner or later" in design.message

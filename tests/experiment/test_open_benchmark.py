@@ -150,6 +150,7 @@ def test_a_metric_that_fails_is_named_and_loses_no_solve(project):
         assert count == 0 and f"with {name}.py failed" in run.text and cause in run.text
 
 
+@pytest.mark.full
 def test_a_run_designs_for_line_outages(project):
     keys = {
         "family": "diffusion",

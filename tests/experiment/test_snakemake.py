@@ -82,6 +82,7 @@ def test_a_quiet_run_from_a_windows_config_and_then_one_with_nothing_to_do(proje
     assert not list(project.work.glob(".snakemake/gss/run-*"))
 
 
+@pytest.mark.full
 def test_a_single_figure_follows_an_edit_and_nothing_old_stays(project):
     project.configure(methods=["static_truncation"], save_controllers=True, taps=[5])
     project.finish()
@@ -101,6 +102,7 @@ def test_a_single_figure_follows_an_edit_and_nothing_old_stays(project):
     assert pd.read_csv(folder / "summary.csv")["family"].tolist() == ["paper"]
 
 
+@pytest.mark.full
 def test_the_package_is_run_as_it_was_planned_and_its_bytecode_is_never_stale(project):
     project.use_a_copy()
     own, shared = (
@@ -145,6 +147,7 @@ def test_an_interrupted_run_resumes_to_the_same_results(project, how):
     assert_same_rows(resumed, project.rows())
 
 
+@pytest.mark.full
 def test_forcing_retries_threads_and_a_spawned_process(project):
     body = """
     import multiprocessing, threadpoolctl

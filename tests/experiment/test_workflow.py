@@ -99,6 +99,7 @@ def test_the_slurm_test_refuses_an_existing_set_up(project):
     assert run.code == 1 and "not touching it" in run.text
 
 
+@pytest.mark.full
 def test_a_power_grid_with_unlike_machines_and_node_wise_controllers(project):
     branches = [f"{k} {k % 5 + 1} 0 0.{k} 0 0 0 0 0 0 1" for k in range(1, 6)]
     (project.work / "case.m").write_text(
@@ -154,6 +155,7 @@ def test_an_interval_lifts_the_node_limit_and_its_costs_are_marked(project):
     assert Controller.load(next(project.work.glob("results/t/controllers/*robust*"))).interval
 
 
+@pytest.mark.full
 def test_sensors_noise_and_several_graphs(project):
     sensors = {"sensors": "positions", "sensing": 0.5, "sensor_noises": [0.1, 1], "noise": "inputs"}
     graphs = ["ring", "florentine_families"]

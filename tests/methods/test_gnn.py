@@ -46,6 +46,7 @@ def trained(tmp_path_factory):
     return {name: Controller.load(folder / f"{name}.npz", build=build) for name in CASES}
 
 
+@pytest.mark.full
 def test_training_gives_sound_networks(trained):
     """It is one test, so that the workers of pytest do not each train them all."""
     system, y = swing_line("modes"), np.cos(np.arange(8))
