@@ -99,6 +99,8 @@ def _standard_error(values: Floats) -> float:
 
 def _has_settled(before: Window, now: Window, steps: int) -> bool:
     """Tell whether the last window shows the loop as it will stay."""
+    if any(_grown([before, now], name, EXPLODING[:1]).any() for name in now.squares):
+        return False  # a run that has no twin may have escaped
     gaps = np.concatenate(
         [gap / _scale(now.squares[name]) for name, gap in now.gaps.items()], axis=1
     )

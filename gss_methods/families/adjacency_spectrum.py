@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from gss_methods.errors import InputError
 from gss_methods.instances.equations import scaled_modes
 from gss_methods.instances.family import Family, Instance
 from gss_methods.numerics.arrays import Floats
@@ -21,6 +22,10 @@ def plant(instance: Instance) -> System:
     beyond that many hops before they are scaled, which leaves a plant with no modes.
     """
     graph, rng, pinned = instance.graph, instance.rng(), instance.pinned
+    if not isinstance(pinned["hops"], int) or pinned["hops"] < 0:
+        raise InputError(
+            f"the parameter hops must be a whole number from 0 up, not {pinned['hops']}"
+        )
     linked = (graph.adjacency().toarray() != 0) | np.eye(graph.nodes, dtype=bool)
     shift, spectrum, vectors, _ = scaled_modes(1.0 * linked)
     a, b = rng.normal(size=(2, graph.nodes))

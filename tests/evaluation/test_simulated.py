@@ -242,3 +242,12 @@ def test_a_counter_diverges_but_a_latch_has_only_not_settled(remembered, status,
 def test_an_unstable_scenario_brings_its_caveat():
     design = of_rule(scalar(0.9), lambda y: -y, scenarios=[scalar(1.1)], input_limit=40)
     assert design.status == "simulated" and "sooner or later" in design.message
+
+
+def test_a_memory_that_escapes_in_a_few_runs_has_diverged():
+    """It moves no input, and starts to grow after a state so large that few runs meet one."""
+
+    def build(weights, S):
+        return lambda y, m: (-0.5 * y, np.where(m > 4.3, 1.1 * m, np.abs(y[..., None])))
+
+    assert of_step(scalar(0.9), build, memory=1, taps=1).status == "diverged"

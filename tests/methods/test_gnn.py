@@ -108,6 +108,12 @@ def test_the_family_is_that_of_the_papers(seed):
     np.testing.assert_allclose(cut, A * is_near * cut[0, 0] / A[0, 0], atol=1e-12)
 
 
+@pytest.mark.parametrize("hops", [-1, 2.5])
+def test_the_family_refuses_bad_hops(hops):
+    with pytest.raises(InputError, match="hops must be a whole number"):
+        drawn(0, hops=hops)
+
+
 def test_a_plant_does_not_depend_on_the_eigenvectors_that_lapack_picks(monkeypatch):
     before, eigh = drawn(0), np.linalg.eigh
     assert len(set(before.spectrum)) < 20

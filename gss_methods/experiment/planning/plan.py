@@ -75,10 +75,7 @@ class Plan:
 
     def notes(self) -> list[str]:
         """Return the notes and warnings to show before the run starts, one line each."""
-        named = [
-            *self.methods.values(),
-            *self.metrics.values(),
-        ]
+        named = [*self.methods.values(), *self.metrics.values()]
         named += filter(None, (family_file(source.config) for source in self.sources.values()))
         paths = list(dict.fromkeys(code.path for code in named))
         lines = self.sweep.notes() + environment_warnings(paths)
