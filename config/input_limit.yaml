@@ -1,5 +1,6 @@
 # yaml-language-server: $schema=schema.json
-# Undamped springs with cheap inputs, which are clipped. It needs the extra "learning".
+# Undamped springs with cheap inputs, which are clipped.
+# It needs the extra "learning", and takes about 4 minutes on 2 cores.
 name: input_limit
 family: springs
 family_parameters: {R: 0.1}

@@ -1,5 +1,6 @@
 # yaml-language-server: $schema=schema.json
-# Designs that are made on 12 nodes, and run on up to 1,000. It needs the extra "learning".
+# Designs that are made on 12 nodes, and run on up to 1,000.
+# It needs the extra "learning", and takes about 10 minutes on 2 cores.
 name: transfer
 family: diffusion
 graph: small_world
