@@ -93,11 +93,8 @@ def _working_changes(problem: Problem, method: str) -> Iterator[tuple[str, int |
     if robust and problem.norm == "l1" and works(norm="hinf"):
         yield "--norm hinf", None
     if method != "refined" and works("refined"):
-        proof = (
-            ""
-            if problem.input_limit < math.inf
-            else ", stable by its poles but perhaps not certified"
-        )
+        is_linear = problem.input_limit == math.inf
+        proof = ", stable by its poles but perhaps not certified" if is_linear else ""
         yield f"--method refined{proof}", None
     if system.graph_symmetric:
         yield from nodewise()

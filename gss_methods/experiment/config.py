@@ -250,9 +250,9 @@ class Config(_WithAxes):  # type: ignore[misc]
 
     def levels(self, axis: Axis) -> list[Any]:
         """Return the values that the config gives an axis."""
-        return listed(
-            list(self.design_plants) if axis.name == "design_on" else getattr(self, axis.key)
-        )
+        if axis.name == "design_on":
+            return list(self.design_plants)
+        return listed(getattr(self, axis.key))
 
     @property
     def design_plants(self) -> dict[str, dict[str, Any]]:

@@ -4,6 +4,7 @@ import json
 import math
 from runpy import run_path
 
+import networkx as nx
 import numpy as np
 import pandas as pd
 import pyarrow.parquet as pq
@@ -172,6 +173,20 @@ def test_an_entry_may_set_any_axis_of_the_plant(project, entry, text, keys):
         )
         assert own["cost"] == pytest.approx(expected.cost, rel=1e-9) != there.table["cost"][k]
         assert evaluate(system, here.controller(k)).cost == pytest.approx(own["cost"], rel=1e-9)
+
+
+def test_a_design_moves_between_plant_files_that_lie_beside_the_config(project):
+    for name, nodes in {"small": 3, "large": 6}.items():
+        S = nx.laplacian_matrix(nx.cycle_graph(nodes)).toarray() / 4
+        np.savez(project.work / f"config/{name}.npz", S=S, A=np.eye(nodes) - S, B=np.eye(nodes))
+    keys = {"family": "file", "system": "large.npz", "taps": 2, "methods": "static_truncation"}
+    project.configure(**keys, design_on=["own", {"plant": "small.npz"}])
+    project.solve()
+    results = load_results(project.work / "results/t")
+    home = results.as_designed(1)[1]
+    moved = synthesize(home, "static_truncation", taps=2).controller.on(S, check=False)
+    assert home.nodes == 3 and results.table["nodes"].tolist() == [6, 6]
+    assert results.table["cost"][1] == pytest.approx(evaluate(results.system(1), moved).cost)
 
 
 def test_a_design_that_fails_or_cannot_move_leaves_a_row(project):

@@ -141,9 +141,8 @@ class Sweep:
         settings, scenarios = Settings.checked(arguments_of(design)), 1 if robust else 0
         if fault := declared.obstacle(self.scope(design), settings, scenarios):
             return fault
-        if setting["input_limit"] < math.inf and (
-            fault := self.scope(setting).against_simulation()
-        ):
+        is_simulated = setting["input_limit"] < math.inf
+        if is_simulated and (fault := self.scope(setting).against_simulation()):
             return fault
         return _against_moving(declared, setting, design) if setting["design_on"] != OWN else ""
 

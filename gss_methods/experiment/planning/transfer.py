@@ -31,7 +31,7 @@ def design_plant(
                 f"{source.labels['plant'] or source.labels['graph']} has {source.sizes[0]} nodes "
                 "of its own; name a generated graph too, as in {graph: ring, nodes: 12}"
             )
-        if config.family == FILE != own.config.family:
+        if config.family == FILE and own.config.family != FILE:
             raise InputError("a plant file has no seeds, so only 'family: file' can design on one")
         parameters = {name: values[0] for name, values in family_grid(config).items()}
     except InputError as error:
@@ -47,16 +47,16 @@ def _config_of(
     """Write the config of an experiment on that one plant, which then gets every usual check."""
     config, values = own.config, {**setting, **changes}
     family = changes.get("family", config.family)
-    files = {source.labels["plant"]: source.recipe.system for source in sources}
+    if family != config.family:  # the row's own file and parameters mean nothing to another family
+        of_the_family = {"plant": None, **changes}
+    else:
+        of_the_family = values
+    paths = {source.labels["plant"]: source.recipe.system or None for source in sources}
     keys = {
         "family": family,
-        "family_parameters": parameters_in(
-            values if family == config.family else changes, "family"
-        ),
+        "family_parameters": parameters_in(of_the_family, "family"),
         "graph": changes.get("graph", own.recipe.graph or DEFAULT_GRAPH),
-        "system": files.get(values["plant"], values["plant"])
-        if family == FILE
-        else changes.get("plant"),
+        "system": paths.get(of_the_family["plant"], of_the_family["plant"]),
         "nodes": changes.get("nodes", max(setting["nodes"], 2)),
         "heterogeneities": values["heterogeneity"],
         "sensor_noises": values["sensor_noise"],

@@ -163,11 +163,8 @@ class Pivot:
         if name in self.description.quartiles and not math.isnan(own.low):
             text += f" [{number(own.low)}, {number(own.high)}]"
         if name == "stable" and (simulated := rows.count("simulated")):
-            text = (
-                f"{simulated}/{own.known} simulated"
-                if not own.middle
-                else f"{text}, {simulated} simulated"
-            )
+            alone = f"{simulated}/{own.known} simulated"
+            text = f"{text}, {simulated} simulated" if rows.count(name) else alone
         return text if is_flag or own.known == rows.instances else f"{text} ({own.known})"
 
     def _notes(self) -> Iterator[str]:
