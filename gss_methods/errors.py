@@ -15,6 +15,10 @@ class NotStabilisable(InputError):
     """No controller at all can stabilise the plant: a pole is unreachable, or no sensor sees it."""
 
 
+class TooLarge(InputError):
+    """A design has turned out to be beyond the limits of the evaluator. Another may be within."""
+
+
 class Unavailable(InputError):
     """A solver or a library cannot be used here or now. That says nothing about the problem."""
 

@@ -107,6 +107,8 @@ class Problem(Settings, _OnSystem):
     input_limit : float
         The size to which each input is clipped. It is infinite if there is no limit to design for,
         or if "input_limit" is not among the method's AXES.
+    loss : float
+        The probability that a packet is lost. It is 0 if "loss" is not among the method's AXES.
     scenarios : tuple of System
         The other plants to design for, if "scenarios" is among the method's AXES.
     recorded : dict

@@ -60,6 +60,7 @@ def synthesize(
     scenarios: Iterable[System] | None = None,
     seed: int = 0,
     input_limit: float = math.inf,
+    loss: float = 0.0,
 ) -> Design:
     r"""Design a controller that uses nothing from beyond ``taps - 1`` hops, and evaluate it.
 
@@ -78,7 +79,7 @@ def synthesize(
     method : str, path or callable, default "robust_sls"
         A built-in method's name, the path of a method file, or a function ``design(problem)``. A
         function is taken to read every setting, and to take sensors. With sensors, the built-in
-        choices are "local_lqg", "filter_lqg" and "sparse_gain".
+        choices are "local_lqg", "filter_lqg", "sparse_gain" and "pruned_gain".
     taps : int
         F, from 1 to N.
     horizon : int, default 10
@@ -95,17 +96,21 @@ def synthesize(
     delay : float, default 0
         The steps that a message takes over one hop. It may be a fraction.
     parameters : dict, optional
-        Values for the keyword arguments of your own method, or of "gnn".
+        Values for the keyword arguments of your own method, or of "pruned_gain" or "gnn".
     scenarios : list of System, optional
         Other plants with the same sizes, step and nodes, in any order. They are for "sparse_gain",
-        "local_lqg" and "filter_lqg", which then minimise the mean of the squared costs over the
-        system and these. The controller runs on the system's graph, and is stable only if it is so
-        on all.
+        "pruned_gain", "local_lqg" and "filter_lqg", which then minimise the mean of the squared
+        costs over the system and these. The controller runs on the system's graph, and is stable
+        only if it is so on all.
     seed : int, default 0
         The seed of ``problem.rng``, for a method that draws random numbers.
     input_limit : float, default inf
         Each input is clipped to this size, and the design is evaluated so, by simulation. Only a
         method that has "input_limit" among its AXES, as "gnn" has, designs for it.
+    loss : float, default 0
+        The probability that a packet is lost, under which the design is evaluated. Only a method
+        that has "loss" among its AXES designs for it, as "sparse_gain", "pruned_gain" and
+        "local_lqg" do. It needs a strictly local linear controller, and no delay or input limit.
 
     Returns
     -------
@@ -210,6 +215,7 @@ def evaluate(
     *,
     norm: Norm = "hinf",
     input_limit: float = math.inf,
+    loss: float = 0.0,
 ) -> Design:
     """Find the status and cost of any controller on any plant of the same sizes.
 
@@ -235,6 +241,11 @@ def evaluate(
     input_limit : float, default inf
         Each input is clipped to [-input_limit, input_limit]. The controller is not told of that,
         and the cost is that of the inputs as they are applied.
+    loss : float, default 0
+        The probability that a packet is lost, which is all that one link carries one way in one
+        round. Its receiver takes its numbers as zero. The cost is exact, and "stable" means stable
+        in the mean square. It needs a strictly local linear controller with no delay, no input
+        limit, and a loop whose order is at most 1,000.
 
     Returns
     -------
@@ -249,7 +260,8 @@ def evaluate(
     simulated
     """
     controller = as_controller(system, controller)
-    settings = Settings.checked({"taps": controller.taps, "norm": norm, "input_limit": input_limit})
+    conditions = {"input_limit": input_limit, "loss": loss}
+    settings = Settings.checked({"taps": controller.taps, "norm": norm} | conditions)
     return evaluated(controller.matching(system), controller, settings)
 
 

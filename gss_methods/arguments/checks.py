@@ -68,6 +68,15 @@ def check_limit(name: str, value: object) -> float:
     return float(value)
 
 
+def check_loss(name: str, value: object) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 <= float(value) < 1:
+        raise InputError(
+            f"{name} is the probability that a packet is lost, such as 0.01 for 1%. It must be at "
+            f"least 0 and below 1, not {value!r}"
+        )
+    return abs(float(value))
+
+
 def checked_measures(values: Any, source: str) -> dict[str, float]:
     """Check named numbers that will become columns. `source` says in errors whose they are."""
     if not isinstance(values, Mapping):

@@ -23,6 +23,11 @@ MAX_SCENARIOS, MAX_SCENARIO_ENTRIES = 1_000, 8_000_000
 
 A search holds some 40 powers of each loop, which is 2.5 GB at this limit.
 """
+MAX_LOSS_ORDER, MAX_LOSS_TERMS = 1_000, 30_000_000
+"""The largest order of a loop that loses packets, and the most terms in its messages' covariance.
+
+Each step of the solver takes a dense Lyapunov equation of that order.
+"""
 MAX_HORIZON = 200
 MAX_UNKNOWNS = 10_000
 

@@ -18,6 +18,7 @@ from gss_methods.arguments.checks import (
     check_count,
     check_gamma,
     check_limit,
+    check_loss,
 )
 from gss_methods.arguments.limits import MAX_HORIZON
 
@@ -68,6 +69,11 @@ def _limit() -> Kind:
     number = {"exclusiveMinimum": 0, "type": "number"}
     schema = {"anyOf": [number, {"const": "inf", "type": "string"}]}
     return Kind(check_limit, limit, "float64", schema)
+
+
+def _loss() -> Kind:
+    schema = {"exclusiveMaximum": 1, "minimum": 0, "type": "number"}
+    return Kind(check_loss, float, "float64", schema)
 
 
 def _gamma() -> Kind:
@@ -178,6 +184,15 @@ class Settings:
         help="clip each input to [-U, U]", metavar="U",
         key="input_limits",
         axis={"title": "Limit", "prefix": "U", "label": "input limit", "caption": "|u| ≤ {}"},
+    )  # fmt: skip
+    loss: float = _row(
+        kind=_loss(), default=0.0, condition="a loss", is_imposed=True,
+        help="lose each packet with this probability, such as 0.01", metavar="P",
+        key="losses",
+        axis={
+            "title": "Loss", "prefix": "loss", "label": "probability of losing a packet",
+            "caption": "loss {}",
+        },
     )  # fmt: skip
 
     @staticmethod

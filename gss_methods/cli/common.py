@@ -150,7 +150,7 @@ def add_settings(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="NAME=VALUE",
-        help="set a parameter of gnn or of your own method; it may be repeated",
+        help="set a parameter of pruned_gain, gnn or your own method; it may be repeated",
     )
     add(
         "--scenarios",
@@ -185,8 +185,11 @@ def load_scenarios(arguments: argparse.Namespace, system: System) -> list[System
 
 
 def disk_margin(system: System, design: Design) -> dict[str, Any]:
-    """Find a stable loop's margin and range of gains. They are NaN if that would take minutes."""
-    if not (controller := design.controller) or design.status != Status.STABLE:
+    """Find a stable loop's margin and range of gains. They are NaN if that would take minutes.
+
+    A loop that loses packets has none.
+    """
+    if not (controller := design.controller) or design.status != Status.STABLE or design.loss:
         return {"disk_margin": None}
     log.info("finding the disk margin")
     margin = DiskMargin(math.nan)

@@ -12,7 +12,9 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from gss_methods.arguments.checks import check_seed
 from gss_methods.arguments.limits import MAX_SPARSE_NODES
+from gss_methods.arguments.settings import check_setting
 from gss_methods.errors import InputError
 from gss_methods.numerics.arrays import Floats
 from gss_methods.support.archive import read_archive, write_archive
@@ -50,11 +52,13 @@ class Runtime(ABC):
         The exchanges between neighbours so far.
     messages : int
         The numbers sent over a link so far.
+    lost : int
+        Those of them that were lost.
     """
 
     def __init__(self, network: Network) -> None:
         self.network = network
-        self.rounds = self.messages = 0
+        self.rounds = self.messages = self.lost = 0
 
     def step(self, x: ArrayLike) -> Floats:
         """Take this step's measurement, advance by one step, and return the input u.
@@ -160,14 +164,33 @@ class Controller(OnNetwork, ABC):
     def stored_per_node(self) -> int:
         """The count of coefficients and past values that are kept at the node that has the most."""
 
-    @abstractmethod
-    def runtime(self) -> Runtime:
+    def runtime(self, *, loss: float = 0.0, seed: int = 0) -> Runtime:
         """Return a fresh implementation by message passing, which starts from rest.
+
+        Parameters
+        ----------
+        loss : float, default 0
+            The probability that a packet is lost. Its receiver then takes its numbers as zero. A
+            loss needs a strictly local linear controller with no delay.
+        seed : int, default 0
+            The seed that decides which packets are lost.
 
         Returns
         -------
         Runtime
         """
+        loss, seed = check_setting("loss", loss), check_seed(seed)
+        if loss and (fault := self.against_loss()):
+            raise InputError(fault)
+        return self.new_runtime(loss, seed)
+
+    @abstractmethod
+    def new_runtime(self, loss: float, seed: int) -> Runtime:
+        """Do what `runtime` does, for arguments that have been checked already."""
+
+    @abstractmethod
+    def against_loss(self) -> str:
+        """Say why it cannot be run or evaluated under a loss. The text is empty if it can."""
 
     @property
     @abstractmethod

@@ -10,9 +10,11 @@ import numpy as np
 from gss_methods.arguments.limits import MAX_HORIZON
 from gss_methods.arguments.settings import LEADING_TAPS
 from gss_methods.controllers.controller import Controller, Runtime
-from gss_methods.controllers.linear import LinearController, MessageSchedule, leading_inverse
+from gss_methods.controllers.linear import LinearController, leading_inverse
 from gss_methods.controllers.realisation import RESPONSES, Realisation
 from gss_methods.controllers.runtime import FilterRuntime, inner_products
+from gss_methods.controllers.schedule import MessageSchedule, Routes
+from gss_methods.controllers.scheduled_runtime import ScheduledRuntime
 from gss_methods.errors import AccuracyWarning, InputError
 from gss_methods.numerics import enclosure
 from gss_methods.numerics.arrays import Floats
@@ -142,8 +144,10 @@ class FilterController(LinearController):
         fir = Directions(filters[None]).responses(self.coefficients)[0]
         return fir[:, self.rows.slots[:, None], self.broadcast.slots]
 
-    def runtime(self) -> Runtime:
-        self._warn_if_inaccurate()
+    def new_runtime(self, loss: float, seed: int) -> Runtime:
+        if loss:
+            return ScheduledRuntime(self, loss, seed)
+        self._warn_if_inaccurate(stacklevel=4)
         values = None if self.local else self.leading_values
         leading = self.realisation.leading(self.coefficients[0])
         return FilterRuntime(
@@ -165,12 +169,15 @@ class FilterController(LinearController):
         recurrence = kron(heard, across) + kron(own, diags_array(np.ones(len(broadcast))))
         by_slot = self.coefficients.swapaxes(1, 2).reshape(self.horizon, -1, taps * broadcast.width)
         inverse = leading_inverse(self.realisation.leading(self.coefficients[0])[0])
-        return MessageSchedule(
+        routes = Routes(
             nodes=np.tile(np.arange(self.nodes), taps * broadcast.width),
             hops=np.repeat(np.arange(taps), len(broadcast)),
             entries=np.tile(np.argsort(broadcast.slots), taps),
             own=broadcast.slots,
             recurrence=csr_array(recurrence),
+        )
+        return MessageSchedule(
+            routes=routes,
             fir=[csr_array(kron(matrix, nodes))[self.rows.slots] for matrix in by_slot],
             solve=csr_array(kron(inverse, nodes))[broadcast.slots][:, broadcast.slots],
         )
@@ -274,14 +281,14 @@ class FilterController(LinearController):
             moved=moved,
         )
 
-    def _warn_if_inaccurate(self) -> None:
+    def _warn_if_inaccurate(self, stacklevel: int = 3) -> None:
         if not self.recurrence_error <= RECURRENCE_TOLERANCE:
             warnings.warn(
                 f"with {self.taps} taps the recurrence on S is inaccurate: run by message passing, "
                 f"the filters are off by {self.recurrence_error:.2g} (relative), so the stated "
                 "cost and stability may not hold; use fewer taps",
                 AccuracyWarning,
-                stacklevel=3,
+                stacklevel=stacklevel,
             )
 
 

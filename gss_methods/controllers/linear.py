@@ -2,44 +2,23 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 
 from gss_methods.arguments.settings import check_setting
 from gss_methods.controllers.controller import Controller, Step
 from gss_methods.controllers.realisation import Realisation, unpack_realisation
+from gss_methods.controllers.schedule import MessageSchedule
 from gss_methods.errors import InputError
-from gss_methods.numerics.arrays import Floats, Indices, Matrix
+from gss_methods.numerics.arrays import Floats
 from gss_methods.numerics.loops import side_by_side
 from gss_methods.systems.network import Network, Partition
 from gss_methods.systems.plant import compact
+from gss_methods.systems.scope import LOSS_WITH_DELAY, LOSS_WITH_FREE_TAP
 
 MAX_STATES = 20_000
 MAX_DENSE_ENTRIES = 2 * 10**9
-
-
-class MessageSchedule(NamedTuple):
-    """The route of a signal to where it is used, as slots that each hold one number at one node.
-
-    Slot j, at `nodes[j]`, is made of entry `entries[j]` of the nodes' signals after `hops[j]` hops.
-    It is row j of `recurrence` times slots of fewer hops, at its own node or a neighbour. The
-    signal itself is in the slots `own`. `fir[t]` maps the slots, t steps old, to [internal; u], and
-    `solve` is the inverse of the leading tap.
-    """
-
-    nodes: Indices
-    hops: Indices
-    entries: Indices
-    own: Indices
-    recurrence: Matrix
-    fir: list[Matrix]
-    solve: Matrix
-
-    def split(self, realisation: Realisation, internal: int) -> tuple[list[Matrix], list[Matrix]]:
-        """Return the FIR coefficients that give the next internal state, and those that give u."""
-        own = np.array([at_lag[:internal] for at_lag in self.fir], dtype=object)
-        return list(realisation.next_internal(own)), [at_lag[internal:] for at_lag in self.fir]
 
 
 def leading_inverse(leading: Floats) -> Floats:
@@ -67,6 +46,11 @@ class LinearController(Controller):
     @property
     def local(self) -> bool:
         return self.leading_tap != "free"
+
+    def against_loss(self) -> str:
+        if self.delay:
+            return LOSS_WITH_DELAY
+        return "" if self.local else LOSS_WITH_FREE_TAP
 
     @property
     def form(self) -> str:

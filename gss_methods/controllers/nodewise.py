@@ -1,6 +1,5 @@
 """A controller that gives each node its own coefficients, on what is within F - 1 hops of it."""
 
-from collections import deque
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar, Self
@@ -9,8 +8,11 @@ import numpy as np
 
 from gss_methods.arguments.limits import MAX_HORIZON
 from gss_methods.controllers.controller import Runtime
-from gss_methods.controllers.linear import LinearController, MessageSchedule
+from gss_methods.controllers.deliveries import Deliveries, Routing
+from gss_methods.controllers.linear import LinearController
 from gss_methods.controllers.realisation import RESPONSES, Realisation
+from gss_methods.controllers.schedule import MessageSchedule
+from gss_methods.controllers.scheduled_runtime import ScheduledRuntime
 from gss_methods.numerics.arrays import Floats, Indices, Matrix
 from gss_methods.systems.network import Network, are_indices
 from gss_methods.systems.reach import Locality, Reach
@@ -163,20 +165,20 @@ class NodewiseController(LinearController):
         return Locality(1 + self.hops, self.delay).rounds_per_step
 
     @cached_property
-    def heard(self) -> Indices:
-        """The count of numbers that the listener gets from the source, for each pair in `reach`.
-
-        Every signal travels as many hops as the longest entry spans.
-        """
-        return np.where(self.reach.hops <= self.hops, self.broadcast.counts[self.reach.source], 0)
+    def _deliveries(self) -> tuple[Routing, Indices]:
+        """The routing of the numbers that the entries use, and the slot that each entry reads."""
+        possible = Deliveries(self.reach, self.broadcast)
+        used = possible.find(self.entries.columns, self.ends[1])
+        routing = possible.routed(used)
+        return routing, routing.slots[used]
 
     @property
     def messages_per_step(self) -> int:
         """The count of numbers sent in one step.
 
-        Each signal reaches each node in range once, along a shortest path.
+        A number goes once to each node that uses it, or that relays it to one that does.
         """
-        return int(self.heard[self.reach.hops > 0].sum())
+        return self._deliveries[0].messages
 
     @property
     def stored_per_node(self) -> int:
@@ -184,38 +186,25 @@ class NodewiseController(LinearController):
         if self.realisation == RESPONSES:  # the identity is not stored
             counts -= self.entries.rows == self.entries.columns
         own = np.bincount(self.ends[1], counts, self.nodes)
-        return int((own + self.horizon * np.bincount(self.reach.listener, self.heard)).max())
+        held = np.bincount(self._deliveries[0].listeners, minlength=self.nodes)
+        return int((own + self.horizon * held).max())
 
     def dense_fir(self) -> Floats:
         return self.entries.dense(len(self.rows), len(self.broadcast))
 
-    def runtime(self) -> Runtime:
-        return RelayRuntime(self)
+    def new_runtime(self, loss: float, seed: int) -> Runtime:
+        return ScheduledRuntime(self, loss, seed)
 
     def message_schedule(self) -> MessageSchedule:
-        """Return the schedule whose slots are each node's copies of the signals in range."""
         from scipy.sparse import csr_array, eye_array
 
-        reach, broadcast, entries = self.reach, self.broadcast, self.entries
-        first = np.cumsum(self.heard) - self.heard
-        pair = np.repeat(np.arange(len(first)), self.heard)
-        rank, hops = np.arange(len(pair)) - first[pair], reach.hops[pair]
-        relayed = np.flatnonzero(hops)
-        sources = first[reach.relay[pair[relayed]]] + rank[relayed]
-        places = entries.rows, first[self.pairs] + broadcast.ranks[entries.columns]
+        routing, slots = self._deliveries
+        routes, places = routing.routes(), (self.entries.rows, slots)
+        shape = len(self.rows), len(routes)
         return MessageSchedule(
-            nodes=reach.listener[pair],
-            hops=hops,
-            entries=broadcast.by_node[
-                (np.cumsum(broadcast.counts) - broadcast.counts)[reach.source[pair]] + rank
-            ],
-            own=first[reach.find(broadcast.of, broadcast.of)] + broadcast.ranks,
-            recurrence=csr_array((np.ones(len(relayed)), (relayed, sources)), (len(pair),) * 2),
-            fir=[
-                csr_array((values, places), (len(self.rows), len(pair)))
-                for values in entries.values
-            ],
-            solve=eye_array(len(broadcast), format="csr"),
+            routes=routes,
+            fir=[csr_array((values, places), shape) for values in self.entries.values],
+            solve=eye_array(len(self.broadcast), format="csr"),
         )
 
     def moved_to(self, network: Network) -> Self:
@@ -234,46 +223,3 @@ class NodewiseController(LinearController):
         if not 1 <= (taps := int(arrays["taps"])) <= network.nodes:
             raise ValueError(f"it claims {taps} taps")
         return cls.of(network, realisation, Locality(taps, delay), entries)
-
-
-class RelayRuntime(Runtime):
-    """The runtime of a node-wise controller, which relays signals from node to node.
-
-    Each node holds its own copy of each signal in range, and gets it from a neighbour's copy.
-    """
-
-    def __init__(self, controller: NodewiseController) -> None:
-        from scipy.sparse import vstack
-
-        super().__init__(controller.network)
-        self.realisation = controller.realisation
-        schedule, internal = (
-            controller.message_schedule(),
-            len(self.realisation.internal(self.network)),
-        )
-        self._own, self._rounds_per_step = schedule.own, controller.rounds_per_step
-        self._relays = [
-            (to := np.flatnonzero(schedule.hops == hops), schedule.recurrence[to].indices)
-            for hops in range(1, controller.hops + 1)
-        ]
-        # One product with the history gives this step's input, and the next internal state.
-        pairs = zip(*schedule.split(self.realisation, internal), strict=True)
-        self._fir = [vstack(pair, "csr") for pair in pairs]
-        self._history = deque(
-            np.zeros((controller.horizon, len(schedule.hops))), controller.horizon
-        )
-        self._internal: Floats = np.zeros(internal)
-
-    def advance(self, measured: Floats) -> Floats:
-        self._history.appendleft(copies := np.empty_like(self._history[0]))
-        copies[self._own] = self.realisation.signal(measured, self._internal, np.asarray)
-        for hops, (to, source) in enumerate(self._relays):
-            copies[to] = copies[source]
-            if hops < self._rounds_per_step:
-                self.rounds += 1
-            self.messages += len(to)
-        both: Any = sum(
-            matrix @ past for matrix, past in zip(self._fir, self._history, strict=True)
-        )
-        self._internal, inputs = np.split(both, [len(self._internal)])
-        return inputs

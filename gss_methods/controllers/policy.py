@@ -13,6 +13,7 @@ from gss_methods.errors import InputError
 from gss_methods.numerics.arrays import Floats, Indices, diagonal, probe
 from gss_methods.systems.network import Network
 from gss_methods.systems.reach import Reach
+from gss_methods.systems.scope import LOSS_WITH_POLICY
 from gss_methods.systems.system import System
 
 PROBE_STEPS, PROBE_SIZES = 3, (0.3, 3.0, 30.0)
@@ -189,7 +190,10 @@ class Policy(Controller):
         own = weights if self.parts.shared else -(-weights // self.nodes)
         return int(own + np.bincount(self.reach.listener, self.heard).max())
 
-    def runtime(self) -> Runtime:
+    def against_loss(self) -> str:
+        return LOSS_WITH_POLICY
+
+    def new_runtime(self, loss: float, seed: int) -> Runtime:
         return PolicyRuntime(self)
 
     def moved_to(self, network: Network) -> Controller:

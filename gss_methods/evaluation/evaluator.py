@@ -4,16 +4,18 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
+from typing import Any
 
 import numpy as np
 
-from gss_methods.arguments.settings import Settings
+from gss_methods.arguments.settings import IMPOSED, Settings
 from gss_methods.controllers.controller import Controller
 from gss_methods.controllers.linear import LinearController
 from gss_methods.controllers.policy import Policy
 from gss_methods.errors import Diverged, InputError, Unsolved, numerical_failure
 from gss_methods.evaluation.answers import controller_of, polynomials_of
 from gss_methods.evaluation.locality import WatchedStep
+from gss_methods.evaluation.lossy import measure_under_loss
 from gss_methods.evaluation.measurement import STABILITY_MARGIN, Measurement
 from gss_methods.evaluation.routes import measure
 from gss_methods.evaluation.simulated import simulated_cost
@@ -40,7 +42,8 @@ class Status(StrEnum):
     Attributes
     ----------
     STABLE
-        Every closed-loop pole is inside the unit circle, on the plant as given.
+        Every closed-loop pole is inside the unit circle, on the plant as given. Under a loss, the
+        loop is proved to be stable in the mean square.
     UNSTABLE
         The method gave a controller, and it does not stabilise the plant.
     INFEASIBLE
@@ -94,7 +97,8 @@ class Design:
     pole_radius : float
         The modulus of the largest closed-loop pole. It is an upper bound for a node-wise controller
         that is evaluated by its sparse Delta: an exact or large "local_sls", or a sparse gain on
-        more than 600 states.
+        more than 600 states. Under a loss, it is an upper bound on the factor by which the state's
+        root mean square decays in a step, and NaN for an unstable loop.
     leading_tap_condition : float
         The condition number of the first coefficient of the state response.
     gamma : float or None
@@ -107,6 +111,8 @@ class Design:
         How far off `cost` may then be. For a simulation that is four standard errors.
     input_limit : float
         The size to which the inputs were clipped when it was evaluated, or infinity.
+    loss : float
+        The probability with which each packet was lost when it was evaluated.
     recorded : dict of str to float
         What the method passed to `Problem.record`.
     scenario_costs : tuple of float
@@ -129,6 +135,7 @@ class Design:
     estimated: bool = False
     cost_error: float = 0.0
     input_limit: float = np.inf
+    loss: float = 0.0
     recorded: dict[str, float] = field(default_factory=dict, hash=False)
     scenario_costs: tuple[float, ...] = ()
     controller: Controller | None = None
@@ -142,6 +149,8 @@ class Design:
         if self.status == Status.SIMULATED:
             return f"Design(simulated, cost={cost}{f': {self.message}' if self.message else ''})"
         status = "stable, certified" if self.certified else "stable"
+        if self.loss:
+            return f"Design(stable in the mean square, cost={cost}, loss={self.loss:g})"
         return f"Design({status}, cost={cost}, pole_radius={self.pole_radius:.6g})"
 
 
@@ -168,35 +177,50 @@ def evaluate_controller(
     basis: Basis | None = None,
     gamma: float | None = None,
 ) -> Design:
-    """Find the status and cost of a controller, in the norm and under the limit of `settings`.
+    """Find the status and cost of a controller, in the norm and the conditions of `settings`.
 
-    A linear loop is measured by its poles, and any other is simulated. `basis` is as for `measure`,
-    and `gamma` is a bound on the norm of Delta that the controller's method has promised.
+    A linear loop is measured, by its poles or under a loss, and any other is simulated. `basis` is
+    as for `measure`, and `gamma` is a bound on the norm of Delta that its method has promised.
     """
+    fault = Scope.of(system).against_conditions(settings)
+    if fault := fault or (controller.against_loss() if settings.loss else ""):
+        raise InputError(fault)
     try:
         if settings.input_limit < np.inf or not isinstance(controller, LinearController):
-            return _simulated(system, controller, settings.input_limit)
-        found = measure(system, controller, settings.norm, basis)
+            design = _simulated(system, controller, settings.input_limit)
+        elif settings.loss:
+            found = measure_under_loss(system, controller, settings.loss)
+            design = _design(controller, found, is_sampled=False)
+        else:
+            found = _within_gamma(measure(system, controller, settings.norm, basis), gamma)
+            design = _design(controller, found, is_sampled=bool(system.interval))
     except np.linalg.LinAlgError as failure:
-        return Design(status=Status.UNSOLVED, message=numerical_failure(failure))
-    except Unsolved as fault:
-        return Design(status=Status.UNSOLVED, message=str(fault))
-    if gamma and found.constrained_norm > gamma + GAMMA_SLACK:
-        found = replace(
-            found,
-            unproven=f"the solver's answer has a measured norm of {found.constrained_norm:.8g}, "
-            f"above gamma = {gamma:g}",
-        )
-    return _design(system, controller, found)
+        design = Design(status=Status.UNSOLVED, message=numerical_failure(failure))
+    except Unsolved as failure:
+        design = Design(status=Status.UNSOLVED, message=str(failure))
+    return replace(design, **conditions_of(settings))
+
+
+def conditions_of(source: Settings | Design) -> dict[str, Any]:
+    """Return the conditions that the evaluator imposes, as the arguments of `evaluate`."""
+    return {name: getattr(source, name) for name in IMPOSED}
+
+
+def _within_gamma(found: Measurement, gamma: float | None) -> Measurement:
+    if not (gamma and found.constrained_norm > gamma + GAMMA_SLACK):
+        return found
+    return replace(
+        found,
+        unproven=f"the solver's answer has a measured norm of {found.constrained_norm:.8g}, "
+        f"above gamma = {gamma:g}",
+    )
 
 
 def _simulated(system: System, controller: Controller, input_limit: float) -> Design:
     if fault := Scope.of(system).against_simulation():
         raise InputError(fault)
     step = WatchedStep(controller) if isinstance(controller, Policy) else controller.stepper()
-    design = Design(
-        status=Status.DIVERGED, estimated=True, input_limit=input_limit, controller=controller
-    )
+    design = Design(status=Status.DIVERGED, estimated=True, controller=controller)
     try:
         cost, error = simulated_cost(system, step, controller.memory_shape, input_limit)
     except Diverged as cause:
@@ -212,8 +236,11 @@ def clipping_caveat(system: System, input_limit: float) -> str:
     return UNSTABLE_PLANT if spectral_radii(system.reference.A).max() > CLEARLY_OUTSIDE else ""
 
 
-def _design(system: System, controller: Controller, found: Measurement) -> Design:
-    """Turn a measurement into a design: its status from the poles, then its cost and bound."""
+def _design(controller: Controller, found: Measurement, is_sampled: bool) -> Design:
+    """Turn a measurement into a design: its status from the poles, then its cost and bound.
+
+    `is_sampled` says that it was measured at the sample points of an interval.
+    """
     design = Design(
         status=Status.UNSOLVED,
         message=found.note,
@@ -221,10 +248,12 @@ def _design(system: System, controller: Controller, found: Measurement) -> Desig
         nominal_cost=found.nominal_cost,
         delta_norm=found.delta_norm,
         leading_tap_condition=found.leading_tap_condition,
-        estimated=bool(system.interval or found.cost_error),
+        estimated=is_sampled or bool(found.cost_error),
     )
     if found.unproven:
         return replace(design, message=found.unproven)
+    if found.unstable:
+        return replace(design, status=Status.UNSTABLE, message=found.unstable, controller=controller)
     if not found.poles_inside:
         message = f"a closed-loop pole has radius {found.pole_radius:.6g}"
         if np.isinf(found.pole_radius):

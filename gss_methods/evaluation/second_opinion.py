@@ -17,9 +17,10 @@ from gss_methods.systems.system import System
 def with_second_opinion(system: System, design: Design, orders: range) -> Design:
     """Return the design as it is, or an unsolved one if its dense loop turns out to be unstable.
 
-    Only a stable design is checked, and only if the order of its loop is among `orders`.
+    Only a stable design is checked, and only if the order of its loop is among `orders`. A loop
+    that loses packets has its own proof, and need not be stable with no loss.
     """
-    if not design.controller or design.status != Status.STABLE:
+    if not design.controller or design.status != Status.STABLE or design.loss:
         return design
     controller = design.controller.linear("the second opinion")
     if system.states + controller.order not in orders:

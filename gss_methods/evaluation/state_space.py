@@ -22,7 +22,7 @@ class ClosedLoop:
     transition z + noise, where the noise has the covariance `source`. The mean stage cost is that
     of z' weight z, plus `direct`, which is the cost of the sensor noise that passes straight to u.
 
-    `reach` bounds the absolute values of [x; u] by those of z, and `scaling` holds the units of x.
+    `reach` bounds the absolute values of [x; u] by those of z, and `units` holds the units of z.
     """
 
     transition: Floats
@@ -30,7 +30,7 @@ class ClosedLoop:
     weight: Floats
     direct: Floats
     reach: Floats
-    scaling: Floats
+    units: Floats
 
     @classmethod
     def of(cls, blocks: Blocks, controller: StateSpace) -> "ClosedLoop":
@@ -49,7 +49,7 @@ class ClosedLoop:
             weight=rescaled(weight, 1 / scaling, scaling),
             direct=np.sum((R @ D) * (D @ V), axis=(1, 2)),
             reach=np.vstack([np.eye(blocks.order, len(scaling)), inputs]) * scaling,
-            scaling=scaling[: blocks.order],
+            units=scaling,
         )
 
     @property
@@ -60,7 +60,7 @@ class ClosedLoop:
 
     def moved_by(self, error: Floats) -> float:
         """Return how far the transition can move if each entry of [A B] is off by its `error`."""
-        return float((error @ self.reach.sum(axis=1) / self.scaling).max())
+        return float((error @ self.reach.sum(axis=1) / self.units[: len(error)]).max())
 
     def moved_entries(self, error: Floats) -> Flags:
         """Mark the entries of the transition that this `error` in the entries of [A B] can move."""

@@ -18,7 +18,7 @@ from gss_methods.support.archive import from_bytes, read_archive, to_bytes, writ
 from gss_methods.systems.network import Network
 from gss_methods.systems.system import System
 
-FORMAT, FORMAT_VERSION = "gss-methods rows", 6
+FORMAT, FORMAT_VERSION = "gss-methods rows", 7
 MAX_MESSAGE = 2000
 NOT_SOLVING = ("snakemake", "pandas", "pyarrow", "matplotlib")
 PACKAGES = (

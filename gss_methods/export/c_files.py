@@ -4,7 +4,8 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
-from gss_methods.controllers.linear import LinearController, MessageSchedule
+from gss_methods.controllers.linear import LinearController
+from gss_methods.controllers.schedule import MessageSchedule
 from gss_methods.errors import InputError
 from gss_methods.export.node_program import Instruction, NodeProgram, Value, node_programs
 

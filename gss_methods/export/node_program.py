@@ -13,7 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gss_methods.controllers.linear import LinearController, MessageSchedule
+from gss_methods.controllers.linear import LinearController
+from gss_methods.controllers.schedule import MessageSchedule
 from gss_methods.numerics.arrays import Indices, Matrix
 
 FINEST = 10**6
@@ -86,7 +87,7 @@ def node_programs(controller: LinearController, schedule: MessageSchedule) -> li
 
 class _Compiler:
     def __init__(self, controller: LinearController, schedule: MessageSchedule) -> None:
-        self.controller, self.schedule = controller, schedule
+        self.controller, self.schedule, self.routes = controller, schedule, schedule.routes
         network, realisation = controller.network, controller.realisation
         self.delay = Fraction(0)
         if controller.delay:
@@ -120,8 +121,8 @@ class _Compiler:
         self._exchange("relay" if self.delay else "step")
         for j, terms in enumerate(inputs):
             self._set("step", controller.network.inputs.of[j], ("u", j), terms)
-        for slot, terms in zip(schedule.own[self.ahead > 0], next_internal, strict=False):
-            self._set("step", schedule.nodes[slot], ("slot", slot), terms)
+        for slot, terms in zip(self.routes.own[self.ahead > 0], next_internal, strict=False):
+            self._set("step", self.routes.nodes[slot], ("slot", slot), terms)
         return self.nodes
 
     def _set(self, phase: str, node: int, value: Value, terms: list[Term], age: int = 0) -> None:
@@ -131,7 +132,7 @@ class _Compiler:
     def _sums(self, fir: list[Matrix]) -> list[list[Term]]:
         """Return each row's terms of the sum over t of fir[t] times the slots of t steps ago."""
         sums: list[list[Term]] = [[] for _ in range(fir[0].shape[0])]
-        ahead = self.ahead[self.schedule.entries].tolist()
+        ahead = self.ahead[self.routes.entries].tolist()
         for age, matrix in enumerate(fir):
             for row, slot, weight in _entries(matrix):
                 sums[row].append(Term(("slot", slot), age + ahead[slot], weight))
@@ -155,7 +156,7 @@ class _Compiler:
             for entry, row in zip(entries, weights, strict=True):
                 if not self.ahead[entry]:
                     terms = [Term(values[k], 0, row[k]) for k in np.flatnonzero(row)]
-                    self._set("step", i, ("slot", self.schedule.own[entry]), terms)
+                    self._set("step", i, ("slot", self.routes.own[entry]), terms)
 
     def _age(self, hops: int) -> int:
         """Return the age of a signal as it ends this hop, in whole steps since it left."""
@@ -166,7 +167,7 @@ class _Compiler:
 
         Of two hops at the same time, that of the older signal goes first.
         """
-        last = int(self.schedule.hops.max())
+        last = int(self.routes.hops.max())
         links = {hops: self._links(hops) for hops in range(1, last + 2)}
         order = list(range(last + 1))
         if self.delay:
@@ -182,9 +183,9 @@ class _Compiler:
 
     def _links(self, hops: int) -> Links:
         """Return the terms of the recurrence for the slots of this hop, grouped by link."""
-        slots, nodes = np.flatnonzero(self.schedule.hops == hops), self.schedule.nodes.tolist()
+        slots, nodes = np.flatnonzero(self.routes.hops == hops), self.routes.nodes.tolist()
         links = defaultdict(list)
-        for row, heard, weight in _entries(self.schedule.recurrence[slots]):
+        for row, heard, weight in _entries(self.routes.recurrence[slots]):
             links[nodes[heard], nodes[slots[row]]].append((int(slots[row]), heard, weight))
         return links
 
@@ -197,8 +198,8 @@ class _Compiler:
         for parts in (parts for (source, listener), parts in links.items() if source == listener):
             for slot, heard, weight in parts:
                 own[slot].append(Term(("slot", heard), age, weight))
-        for slot in np.flatnonzero(self.schedule.hops == hops).tolist():
-            self._set(phase, self.schedule.nodes[slot], ("slot", slot), own[slot], age)
+        for slot in np.flatnonzero(self.routes.hops == hops).tolist():
+            self._set(phase, self.routes.nodes[slot], ("slot", slot), own[slot], age)
         for (source, listener), parts in links.items():
             if source != listener:
                 terms = [Term(("slot", slot), age, weight) for slot, _, weight in parts]

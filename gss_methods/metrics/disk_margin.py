@@ -6,7 +6,8 @@ from gss_methods.systems.system import System
 
 
 def metrics(system: System, design: Design) -> dict[str, float]:
-    if not design.controller or design.status != Status.STABLE:  # a simulated loop has no margin
+    # A loop that is simulated, or that loses packets, has no margin.
+    if not design.controller or design.status != Status.STABLE or design.loss:
         return {}
     controller = design.controller.linear("the disk margin")
     return {"disk_margin": margin_of_stable_loop(controller.matching(system), controller).value}

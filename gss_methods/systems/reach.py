@@ -70,10 +70,10 @@ class Reach:
 
     In pair k, `listener[k]` is `hops[k]` hops from `source[k]`. The pairs are sorted by source, and
     then by listener. `relay[k]` is the pair that joins the same source to the neighbour from which
-    the listener gets that source's values.
+    the listener gets that source's values. It is the first of those that `nearer` gives.
     """
 
-    nodes: int
+    shift: Shift
     source: Indices
     listener: Indices
     hops: Indices
@@ -107,7 +107,7 @@ class Reach:
         hops = np.repeat(np.arange(len(keys)), list(map(len, keys)))[order]
         relay = np.searchsorted(key[order], np.concatenate(relays)[order])
         source, listener = key[order] // nodes, key[order] % nodes
-        return cls(nodes, source=source, listener=listener, hops=hops, relay=relay)
+        return cls(shift, source=source, listener=listener, hops=hops, relay=relay)
 
     @classmethod
     def spanning(cls, shift: Shift, sources: Indices, listeners: Indices) -> "Reach":
@@ -119,6 +119,10 @@ class Reach:
                 return reach
             most = max(2 * most, 1)
 
+    @property
+    def nodes(self) -> int:
+        return self.shift.nodes
+
     @cached_property
     def _keys(self) -> Indices:
         return self.source * self.nodes + self.listener
@@ -128,6 +132,18 @@ class Reach:
         wanted = source.astype(np.int64) * self.nodes + listener
         place = np.minimum(np.searchsorted(self._keys, wanted), len(self._keys) - 1)
         return np.where(self._keys[place] == wanted, place, -1)
+
+    def nearer(self, pairs: Indices) -> tuple[Indices, Indices]:
+        """Return the pairs that could relay each of these in turn, and its index in `pairs`.
+
+        They join its source to a node that its listener hears, and have one hop less. They come in
+        the order of those nodes.
+        """
+        links = self.shift.sparse[self.listener[pairs]].sorted_indices().tocoo()
+        own = pairs[links.row]
+        found = self.find(self.source[own], links.col)
+        is_nearer = (found >= 0) & (self.hops[found] == self.hops[own] - 1)
+        return found[is_nearer], links.row[is_nearer]
 
     def near(self, owners: Partition) -> tuple[Indices, Indices]:
         """Return the states or inputs within reach of each node in turn, and that node for each."""

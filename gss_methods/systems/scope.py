@@ -1,5 +1,6 @@
 """Which methods apply to a plant, told from its sizes alone and so before any work."""
 
+import math
 from dataclasses import dataclass
 from typing import Self
 
@@ -7,6 +8,7 @@ from gss_methods.arguments.limits import (
     DENSE_ORDER,
     DENSE_STATES,
     MAX_HORIZON,
+    MAX_LOSS_ORDER,
     MAX_NODE_STATES,
     MAX_NODES,
     MAX_SCENARIO_ENTRIES,
@@ -37,6 +39,13 @@ ONE_WAY = (
 NOT_LOCAL = (
     "a filter with a free leading tap is not local, and cannot move to another plant; design it "
     "with a 'scalar' leading tap"
+)
+LOSS_WITH_DELAY = "a loss cannot be combined with a delay"
+LOSS_WITH_LIMIT = "a loss cannot be combined with an input limit"
+LOSS_WITH_POLICY = "a loss needs a linear controller, since a policy's messages are not known"
+LOSS_WITH_FREE_TAP = (
+    "a loss needs a strictly local controller, and a free leading tap is not local; design it with "
+    "a 'scalar' leading tap"
 )
 LEAST_DEMANDING = Settings(taps=1, horizon=1, leading_tap="scalar")
 """Settings that rule out no plant, and stand in for those that a method does not read."""
@@ -114,6 +123,15 @@ class Scope:
             return self._against_filters(taps, max(settings.horizon, 1 + lag))
         return self._against_dense(needs, lag) if needs else ""
 
+    def against_conditions(self, settings: Settings) -> str:
+        """Say why no design can be evaluated under these conditions, or return "" if some can."""
+        is_clipped = settings.input_limit < math.inf
+        if not settings.loss:
+            return self.against_simulation() if is_clipped else ""
+        if settings.delay:
+            return LOSS_WITH_DELAY
+        return LOSS_WITH_LIMIT if is_clipped else too_large_for_loss(self.states)
+
     def against_simulation(self) -> str:
         """Say why a policy or an input limit cannot be evaluated. The text is empty if it can."""
         start = "a policy or an input limit is evaluated by simulation, which takes"
@@ -179,6 +197,16 @@ class Scope:
                 "horizon; sparse_gain and local_sls take more"
             )
         return ""
+
+
+def too_large_for_loss(order: int) -> str:
+    """Say that a loop of at least this order cannot be evaluated under a loss, if that is so."""
+    if order <= MAX_LOSS_ORDER:
+        return ""
+    return (
+        f"under a loss, the loop's order may be at most {MAX_LOSS_ORDER:,}, and this one's is at "
+        f"least {order:,}; gss simulate and the runtime lose packets at any size"
+    )
 
 
 def _too_late(order: int, limit: int) -> str:
