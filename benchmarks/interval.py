@@ -62,7 +62,7 @@ def one_size(nodes):
     figures["step"] = median(timed(runtime.step, x)[0] for _ in range(24))
     rng, nothing = np.random.default_rng(1), slice(0)
     noise = (rng.normal(size=nodes) for _ in range(50))
-    costs = simulate(system, design.controller, noise, (nothing, nothing)).stage_costs
+    costs = simulate(system, design.controller.runtime(), noise, (nothing, nothing)).stage_costs
     print(
         json.dumps(
             figures

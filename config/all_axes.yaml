@@ -17,6 +17,7 @@ figures:
 family_parameters: {}  # {R: [0.1, 1]}
 delays: [0]  # [0, 0.5, 1]
 input_limits: [.inf]  # [.inf, 2, 1], with a plant that is not unstable, such as family: springs
+losses: [0]  # [0, 0.01, 0.1], with leading_taps: [scalar]
 sensor_noises: [0]  # [0, 0.1], with a method that takes sensors, such as local_lqg
 design_for: [nominal]  # [nominal, scenarios], with scenarios: inputs and sparse_gain
 design_on: [own]  # [own, {nodes: 12}], with family: diffusion and leading_taps: [scalar]

@@ -15,8 +15,8 @@ class NotStabilisable(InputError):
     """No controller at all can stabilise the plant: a pole is unreachable, or no sensor sees it."""
 
 
-class TooLarge(InputError):
-    """A design has turned out to be beyond the limits of the evaluator. Another may be within."""
+class CannotEvaluate(InputError):
+    """This controller cannot be evaluated under a loss, though another for the same plant may."""
 
 
 class Unavailable(InputError):

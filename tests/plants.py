@@ -12,6 +12,7 @@ from gss_methods.experiment.recipe import Recipe
 from gss_methods.plugins.registry import built_in_methods
 
 LINEAR_METHODS = [name for name in built_in_methods() if name != "gnn"]
+GAIN_SEARCHES = ("sparse_gain", "pruned_gain", "local_lqg")
 KINDS = ["modes", "whole", "undriven"]
 
 
@@ -76,9 +77,9 @@ def designed(kind, method, delay=0, taps=3):
 
 
 def takes(kind, method):
-    if "sens" in kind and method not in ("sparse_gain", "local_lqg", "filter_lqg"):
+    if "sens" in kind and method not in (*GAIN_SEARCHES, "filter_lqg"):
         return False
-    if "interval" in kind and method in ("sparse_gain", "local_lqg", "local_sls", "truncated_gain"):
+    if "interval" in kind and method in (*GAIN_SEARCHES, "local_sls", "truncated_gain"):
         return False
     return method != "filter_lqg" or kind in ("modes", "interval", "sensors", "sensed interval")
 

@@ -30,8 +30,10 @@ def contradictions(rows: Mapping[str, Any]) -> dict[str, Flags]:
         np.nan_to_num(column(name)) for name in ("cost_error", "optimal_cost_error")
     )
     local = column("local") == 1
-    # A filter whose inputs are clipped is simulated, and is no filter any more.
-    is_filter = (words("kind") == "filter") & (words("status") != "simulated")
+    # A filter is no filter any more if its inputs are clipped, or if its packets are lost.
+    is_filter = (
+        (words("kind") == "filter") & (words("status") != "simulated") & ~(column("loss") > 0)
+    )
     applies = True, local, local & is_filter
     below = [
         holds & (highest < (1 - TOLERANCE) * column(name))

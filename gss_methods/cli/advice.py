@@ -93,7 +93,7 @@ def _working_changes(problem: Problem, method: str) -> Iterator[tuple[str, int |
     if robust and problem.norm == "l1" and works(norm="hinf"):
         yield "--norm hinf", None
     if method != "refined" and works("refined"):
-        is_linear = problem.input_limit == math.inf
+        is_linear = problem.input_limit == math.inf and not problem.loss
         proof = ", stable by its poles but perhaps not certified" if is_linear else ""
         yield f"--method refined{proof}", None
     if system.graph_symmetric:
@@ -107,6 +107,8 @@ def _working_changes(problem: Problem, method: str) -> Iterator[tuple[str, int |
         yield "a faster network, as it works with --delay 0", None
     if problem.input_limit < math.inf and works(method, input_limit=math.inf):
         yield "a larger --input-limit, as it works with none", None
+    if problem.loss and works(method, loss=0.0):
+        yield "a lower --loss, as it works with none", None
     if robust and problem.leading_tap != "free" and works(leading_tap="free"):
         yield "--leading-tap free, which is not local", None
 
@@ -119,7 +121,9 @@ def cheaper(problem: Problem, method: str, design: Design) -> list[str]:
     """
     if (method, problem.leading_tap) != ("robust_sls", "identity") or problem.gamma is None:
         return []
-    if design.status != Status.STABLE:  # under an input limit, gamma is not why it is costly
+    if (
+        design.status != Status.STABLE or design.loss
+    ):  # under a condition, gamma is not why it is costly
         return []
     if not design.cost > WORTH_SAYING * optimal_cost(problem.system)[0]:
         return []

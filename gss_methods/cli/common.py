@@ -41,6 +41,7 @@ log = logging.getLogger(__name__)
 PROGRESS_SECONDS = 2.0
 MARGIN_ORDER = 600
 """The largest order of a loop with no modes whose disk margin is found, which takes seconds."""
+FIGURE_FORMATS = (".png", ".pdf", ".svg")
 DEFAULT = " (default: %(default)s)"
 
 
@@ -266,12 +267,19 @@ def estimate(value: float, error: float) -> str:
     return f"{value:.6g} (an estimate, within {error:.2g})" if error else f"{value:.6g}"
 
 
-def check_output(output: Path, *inputs: Path) -> None:
+def check_output(output: Path, *inputs: Path, flag: str = "-o") -> None:
     """Refuse an output path that is a folder or one of the inputs, before any work is done."""
     if output.is_dir():
-        raise InputError(f"{output} is a folder; give -o a file name")
+        raise InputError(f"{output} is a folder; give {flag} a file name")
     if any(output.resolve() == file.resolve() for path in inputs for file in files_of(path)):
-        raise InputError(f"{output} is an input of this command; give -o another name")
+        raise InputError(f"{output} is an input of this command; give {flag} another name")
+
+
+def check_figure(output: Path, *inputs: Path, flag: str = "-o") -> None:
+    """Do what `check_output` does, and refuse a name that is not that of a picture."""
+    check_output(output, *inputs, flag=flag)
+    if output.suffix.lower() not in FIGURE_FORMATS:
+        raise InputError(f"{output}: the figure's name must end in {', '.join(FIGURE_FORMATS)}")
 
 
 class _Stage(logging.Handler):

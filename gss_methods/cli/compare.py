@@ -10,6 +10,7 @@ from functools import partial
 from itertools import pairwise
 from typing import Any
 
+from gss_methods.arguments.settings import IMPOSED
 from gss_methods.bounds.contradictions import standing
 from gss_methods.bounds.floors import floors
 from gss_methods.bounds.optimum import optimal_cost
@@ -26,8 +27,8 @@ from gss_methods.cli.common import (
     show,
     stage,
 )
-from gss_methods.errors import InputError
-from gss_methods.evaluation.evaluator import Design, Status
+from gss_methods.errors import CannotEvaluate, InputError
+from gss_methods.evaluation.evaluator import Design, Status, conditions_of
 from gss_methods.plugins.parameters import Defaults, Value, checked_parameters
 from gss_methods.plugins.registry import Method, built_in_methods, find_method
 from gss_methods.problem import Problem
@@ -38,13 +39,14 @@ log = logging.getLogger(__name__)
 
 EXAMPLES = """\
     A design is set against the floor of its own kind: that for filters, or that for any local
-    controller, which is also that of a simulated one. A free leading tap is not local, and has
-    none.
+    controller, which is also that of a simulated one and of any under a loss. A free leading tap
+    is not local, and has none.
 
     examples:
       gss compare plant.npz --taps 3
       gss compare plant.mat --taps 2 --sensor-noise 0.1 --delay 1 --time-limit 60
       gss compare plant.npz --taps 2 --also mine/weighted_gain.py --json
+      gss compare plant.npz --taps 3 --loss 0.05 -p share=0.3
       gss compare plant.npz --taps 3 --input-limit 1 --also gnn
 
     exit status: 0, or 1 if no controller is stable or simulated, or 2 for bad input
@@ -86,7 +88,7 @@ def run(arguments: argparse.Namespace) -> int:
         log.info("finding the optimum and the floors")
         names = "optimal_cost", "optimal_cost_error", "filter_floor", "local_floor"
         bounds = dict(zip(names, (*optimal_cost(system), *floors(system, locality)), strict=True))
-        if problem.input_limit < math.inf:  # a filter whose inputs are clipped may cost less
+        if conditions_of(problem) != IMPOSED:  # under those, a filter may cost less
             bounds["filter_floor"] = math.nan
         # The quick ones go first. With --json, the rows are progress.
         queue = sorted((m for m in methods if not faults[m]), key=lambda m: m.name in SLOW)
@@ -107,12 +109,13 @@ def run(arguments: argparse.Namespace) -> int:
     for name in set(ON_REQUEST) - {method.name for method in methods}:
         skipped[name] = f"it is trained only on request, with --also {name}"
     facts = {"taps": arguments.taps, "delay": locality.delay} | bounds
-    facts["input_limit"] = problem.input_limit
+    facts |= conditions_of(problem)
     ranked = [row for row in solved if row["status"].has_cost]
     ranking = _ranking(ranked)
     lines = {
         "by cost": ranking,
         "marked =": "differ by less than their errors" if " = " in ranking else None,
+        "loss": _loss_note(problem.loss, queue),
         "optimum": estimate(bounds["optimal_cost"], bounds["optimal_cost_error"]),
         "floors": f"{_number(bounds['filter_floor'], '.6g')} for filters, "
         f"{_number(bounds['local_floor'], '.6g')} for any local controller",
@@ -138,11 +141,18 @@ def _parameters(methods: list[Method], given: dict[str, str]) -> dict[Method, di
     for own in defaults.values():
         known.update(dict.fromkeys(own, ""))
         known.not_plain.update(own.not_plain)
-    checked_parameters("the methods given with --also", known, given)
+    checked_parameters("the methods that are compared", known, given)
     return {
         method: checked_parameters(method.name, own, {k: v for k, v in given.items() if k in own})
         for method, own in defaults.items()
     }
+
+
+def _loss_note(loss: float, methods: list[Method]) -> str | None:
+    if not loss:
+        return None
+    designing = ", ".join(method.name for method in methods if "loss" in method.declared().axes)
+    return f"{loss:g}, so stable means in the mean square; designed for it: {designing or 'none'}"
 
 
 def _ranking(rows: list[Row]) -> str:
@@ -156,7 +166,7 @@ def _ranking(rows: list[Row]) -> str:
 
 def _ratios(row: Row, bounds: dict[str, float]) -> Row:
     optimum = bounds["optimal_cost"]
-    is_filter = row["kind"] == "filter" and row["status"] == Status.STABLE  # and is not clipped
+    is_filter = row["kind"] == "filter" and row["status"] == Status.STABLE and not row["loss"]
     floor = bounds["filter_floor" if is_filter else "local_floor"]
     return {
         "cost_ratio": row["cost"] / optimum if optimum else math.nan,
@@ -190,7 +200,10 @@ def _solve(problem: Problem, method: Method, parameters: Row, limit: float | Non
 
 def _design_row(problem: Problem, method: Method, parameters: Row) -> Iterator[Row]:
     start = time.perf_counter()
-    design = solve(problem, method, parameters)
+    try:
+        design = solve(problem, method, parameters)
+    except CannotEvaluate as refusal:
+        design = Design(status=Status.UNSOLVED, message=str(refusal))
     row = _row(design) | {"seconds": time.perf_counter() - start}
     yield row | disk_margin(problem.system, design)
 
@@ -203,6 +216,7 @@ def _row(design: Design) -> Row:
         "cost",
         "estimated",
         "cost_error",
+        "loss",
         "recorded",
         "scenario_costs",
     )

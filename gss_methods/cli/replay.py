@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from gss_methods.cli.common import add_command
+from gss_methods.evaluation.evaluator import conditions_of
 from gss_methods.experiment.axes import SweepSetting
 from gss_methods.experiment.columns import METRIC
 from gss_methods.experiment.jobs.evaluate import carried_over
@@ -79,7 +80,7 @@ def run(arguments: argparse.Namespace) -> int:
             system = results.system(row)  # as in the pipeline, each metric has its own copy
             with isolated(seed, "metrics"):
                 copy = stored_design(design_columns(design, system, 0), system, method.build)
-                found = by_metric(metric, system, replace(copy, input_limit=design.input_limit))
+                found = by_metric(metric, system, replace(copy, **conditions_of(design)))
             for name, value in found.items():
                 print(f"{name.removeprefix(METRIC)} = {value:.6g}")
     except Exception:

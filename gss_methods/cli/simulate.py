@@ -16,7 +16,7 @@ from gss_methods.cli.common import (
     add_command,
     add_setting,
     add_system,
-    check_output,
+    check_figure,
     load_system,
     progress,
     show,
@@ -33,11 +33,12 @@ log = logging.getLogger(__name__)
 
 MAX_SAMPLES = 20_000_000
 DRAWN_NODES, NEAR_NODES = 1000, 200
-FORMATS = (".png", ".pdf", ".svg")
+ONE_RUN = "one run can look calm in a loop that is not stable in the mean square"
 EXAMPLES = """\
     examples:
       gss simulate plant.npz controller.npz --steps 200 -o noise.png
       gss simulate plant.npz controller.npz --impulse pump3 -o impulse.png
+      gss simulate plant.npz controller.npz --loss 0.1 --seed 3
       gss simulate plant.npz policy.npz --method mine.py --input-limit 1
 
     exit status: 0, or 1 if the loop diverges, or 2 for bad input
@@ -62,7 +63,7 @@ def register(commands: Any) -> None:
         "--seed",
         type=int,
         default=0,
-        help=f"seed of the white noise, of covariances W and V{default}",
+        help=f"seed of the white noise, of covariances W and V, and of the losses{default}",
     )
     add(
         "--impulse",
@@ -71,14 +72,15 @@ def register(commands: Any) -> None:
     )
     add("--method", help="for a policy: gnn, or the .py file whose function build runs it")
     add_setting(parser, "input_limit")
+    add_setting(parser, "loss")
 
 
 def run(arguments: argparse.Namespace) -> int:
     output, noisy = arguments.output, arguments.impulse is None
-    check_output(output, arguments.system, arguments.controller)
-    if output.suffix.lower() not in FORMATS:
-        raise InputError(f"{output}: the figure's name must end in {', '.join(FORMATS)}")
-    limit = check_setting("input_limit", arguments.input_limit)
+    check_figure(output, arguments.system, arguments.controller)
+    limit, loss = (
+        check_setting(name, getattr(arguments, name)) for name in ("input_limit", "loss")
+    )
     method = arguments.method and find_method(arguments.method)
     with progress():
         controller = Controller.load(arguments.controller, method.build if method else None)
@@ -92,8 +94,9 @@ def run(arguments: argparse.Namespace) -> int:
             )
         disturbances, errors, origin = _disturbances(system, arguments)
         drawn = _drawn(system, origin)
+        runtime = controller.runtime(loss=loss, seed=arguments.seed if loss else 0)
         trajectory = simulate(
-            system, controller, disturbances, kept=drawn, sensor_noise=errors, input_limit=limit
+            system, runtime, disturbances, kept=drawn, sensor_noise=errors, input_limit=limit
         )
         log.info("drawing")
         cause = "white noise" if noisy else f"an impulse at node {arguments.impulse}"
@@ -105,6 +108,8 @@ def run(arguments: argparse.Namespace) -> int:
             title += f", delay {controller.delay:g}"
         if limit < math.inf:
             title += f", |u| ≤ {limit:g}"
+        if loss:
+            title += f", loss {loss:g}"
         if len(drawn[0]) < system.states:
             title += f"; {len(drawn[0]):,} of {system.states:,} states"
         owners = system.state_nodes[drawn[0]], system.input_nodes[drawn[1]]
@@ -122,14 +127,15 @@ def run(arguments: argparse.Namespace) -> int:
         "cost": cost,
         "local": controller.local,
     }
-    facts |= {"rounds": trajectory.rounds, "messages": trajectory.messages}
+    facts |= {"rounds": runtime.rounds, "messages": runtime.messages, "lost": runtime.lost}
     meaning = "an estimate of the H2 norm" if noisy else "the root of the response's energy"
     lines = {
         "steps": f"{steps}, and then the loop diverged" if trajectory.diverged else f"{steps}",
         "cost": f"{cost:.6g} ({meaning})",
         "input limit": f"±{limit:g}" if limit < math.inf else None,
         "note": clipping_caveat(system, limit) if noisy and not trajectory.diverged else None,
-        "traffic": f"{trajectory.rounds:,} rounds, {trajectory.messages:,} messages; {kind}",
+        "traffic": f"{runtime.rounds:,} rounds, {runtime.messages:,} messages; {kind}",
+        "lost": f"{runtime.lost:,} messages; {ONE_RUN}" if loss else None,
         "figure": str(output),
     }
     show({**facts, "output": str(output)}, lines, arguments.json)

@@ -6,7 +6,7 @@ import math
 from pathlib import Path
 from typing import Any
 
-from gss_methods.arguments.limits import DENSE_ORDER, SECOND_OPINION_ORDER
+from gss_methods.arguments.limits import DENSE_ORDER, SECOND_OPINION_ORDER, check_size
 from gss_methods.bounds.contradictions import standing
 from gss_methods.bounds.optimum import optimal_cost
 from gss_methods.cli.advice import advise, cheaper
@@ -14,6 +14,7 @@ from gss_methods.cli.common import (
     add_command,
     add_settings,
     add_system,
+    check_figure,
     check_output,
     disk_margin,
     estimate,
@@ -27,6 +28,7 @@ from gss_methods.cli.common import (
     warn_of_windup,
 )
 from gss_methods.controllers.controller import Controller
+from gss_methods.controllers.linear import LinearController
 from gss_methods.evaluation.answers import NOT_A_CANDIDATE
 from gss_methods.evaluation.evaluator import Design, Status
 from gss_methods.evaluation.second_opinion import with_second_opinion
@@ -39,6 +41,7 @@ from gss_methods.systems.scope import Scope
 log = logging.getLogger(__name__)
 
 NO_CONTROLLER = 1
+DRAWN_NODES = 2_000
 FALLBACK = "sparse_gain"
 OF_ROBUST_SLS = ("gamma", "norm", "leading_tap", "solver")
 """The settings of robust SLS. A user who changes one gets no other method in its place."""
@@ -50,12 +53,15 @@ The first is for filters on a plant with no modes, and the second for a search w
 EXAMPLES = """\
     Without --method it takes robust_sls. With sensors it takes local_lqg, or filter_lqg on a large
     graph symmetric plant. Where that does not apply or fails, it takes sparse_gain and says so.
+    With --loss and exact states it takes sparse_gain, which designs for the loss.
 
     examples:
       gss synthesize plant.npz --taps 3 -o controller.npz
       gss synthesize plant.mat --taps 4 --method refined -o controller.npz
       gss synthesize plant.mat --taps 2 --sensor-noise 0.1 --delay 1 -o controller.npz
       gss synthesize plant.npz --taps 3 --method gnn --input-limit 1 -o policy.npz
+      gss synthesize plant.npz --taps 4 --method pruned_gain -p share=0.3 --links links.png
+      gss synthesize plant.npz --taps 2 --loss 0.1 -o controller.npz
       gss synthesize matrices/ --taps 5 --norm l1 --gamma auto --json
 
     exit status: 0 with a stable or simulated controller, 1 with none (nothing is saved), 2 for
@@ -70,6 +76,7 @@ def register(commands: Any) -> None:
     add, methods = parser.add_argument, ", ".join(built_in_methods())
     add("-o", "--output", type=Path, metavar="FILE", help="where to save the controller (.npz)")
     add("--method", help=f"{methods}, or a .py file")
+    add("--links", type=Path, metavar="FILE", help="draw the links that it uses (.png, .pdf, .svg)")
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -79,9 +86,14 @@ def run(arguments: argparse.Namespace) -> int:
     parameters = checked_parameters(owner, defaults, given_parameters(arguments))
     if arguments.output:
         check_output(arguments.output, arguments.system, *arguments.scenarios)
+    if arguments.links:
+        others = [*arguments.scenarios, *filter(None, [arguments.output])]
+        check_figure(arguments.links, arguments.system, *others, flag="--links")
     with progress():
         problem = load_problem(arguments)
         system = problem.system
+        if arguments.links:
+            check_size(system.nodes, "the graph that --links is to draw", DRAWN_NODES)
         if method:
             design = _solve(problem, method, parameters)
         else:
@@ -89,6 +101,7 @@ def run(arguments: argparse.Namespace) -> int:
         controller = design.controller if design.status.has_cost else None
         if controller and arguments.output:
             controller.save(arguments.output)
+        drawn = _draw_links(controller, method, arguments.links)
         optimum, error = optimal_cost(system)
         bounds = {"optimal_cost": optimum, "optimal_cost_error": error}
         optimum = standing(bounds, vars(design))["optimal_cost"]
@@ -121,13 +134,14 @@ def run(arguments: argparse.Namespace) -> int:
     ):
         facts[key] = getattr(controller or problem, key, None)
     saved = str(arguments.output) if controller and arguments.output else None
-    facts |= margin | windup | {"output": saved}
+    facts |= margin | windup | {"output": saved, "links": drawn}
 
     lines: dict[str, str | None] = {"method": method.name, "status": design.status.value}
     lines["why"] = design.message
     if controller:
         lines |= _describe(design, controller, facts)
         lines["saved"] = saved or "nothing; pass -o FILE"
+        lines["links drawn"] = drawn
     if not arguments.json:
         show(facts, lines, False)
 
@@ -140,6 +154,20 @@ def run(arguments: argparse.Namespace) -> int:
     if advice or arguments.json:
         show(facts, {"try": f"\n{'or':<16}".join(advice)}, arguments.json)
     return 0 if controller else NO_CONTROLLER
+
+
+def _draw_links(controller: Controller | None, method: Method, output: Path | None) -> str | None:
+    """Draw the links that a controller uses, if that is asked for. Return the file, if any."""
+    if not (controller and output):
+        return None
+    if not (isinstance(controller, LinearController) and controller.local):
+        say("no links are drawn, as only a strictly local linear controller has fixed messages")
+        return None
+    log.info("drawing")
+    from gss_methods.cli.link_map import draw
+
+    draw(controller, method.name, output)
+    return str(output)
 
 
 def _is_a_fault_in_the_code(design: Design) -> bool:
@@ -174,6 +202,9 @@ def _solve_by_default(problem: Problem) -> tuple[Method, Design]:
         return method, _solve(problem, method)
     if fault := obstacle(method, problem):
         say(f"taking {FALLBACK}, as {method.name} does not apply: {fault}")
+        return fallback, _solve(problem, fallback)
+    if problem.loss and "loss" not in method.declared().axes:
+        say(f"taking {FALLBACK}, as {method.name} does not design for a loss")
         return fallback, _solve(problem, fallback)
 
     slow = {"local_lqg": SLOW_MEMORY_STATES}
@@ -219,14 +250,17 @@ def _describe(design: Design, controller: Controller, facts: dict[str, Any]) -> 
     )
     is_stable = design.status == Status.STABLE
     status = f"stable, {'certified' if design.certified else 'not certified'}{scope}"
+    if design.loss:
+        status = f"stable in the mean square, with a loss of {design.loss:g}"
+    has_poles = is_stable and not design.loss
     limit = f", with inputs within ±{design.input_limit:g}" if design.input_limit < math.inf else ""
     return {
         "status": status if is_stable else f"simulated{limit}, which proves no stability",
         "cost": f"{estimate(design.cost, design.cost_error)}{ratio} "
         f"the centralised optimum, {optimum}",
         "norm of Delta": f"{design.delta_norm:.6g} ({facts['norm']})" if has_delta else "",
-        "pole radius": f"{design.pole_radius:.4g}" if is_stable else "",
-        "disk margin": _margin_text(facts) if is_stable else "",
+        "pole radius": f"{design.pole_radius:.4g}" if has_poles else "",
+        "disk margin": _margin_text(facts) if has_poles else "",
         "scenarios": _scenarios_text(design),
         "recorded": ", ".join(f"{name} = {value:.6g}" for name, value in design.recorded.items()),
         "hops": f"{facts['hops']}{pace}; {controller.form}: {reach}",

@@ -50,7 +50,7 @@ class Deliveries:
         return self._first[pairs] + self.signal.ranks[entries]
 
     def possible_relays(self, deliveries: Indices) -> tuple[Indices, Indices]:
-        """Return the deliveries that each of these could be relayed from, and which one that is for.
+        """Return the deliveries that could be relayed to each of these in turn, and its index.
 
         They bring the same number to a neighbour that is one hop nearer to its source.
         """
@@ -97,6 +97,13 @@ class Routing:
     def listeners(self) -> Indices:
         """The node of each slot."""
         return self.possible.reach.listener[self.possible.pairs[self.is_made]]
+
+    def spare(self) -> Indices:
+        """Return the deliveries that cross a link, and that no other has to be relayed from."""
+        made = np.flatnonzero(self.is_made & (self.possible.hops > 0))
+        relays, place = self.possible.possible_relays(made)
+        relays, place = relays[self.is_made[relays]], place[self.is_made[relays]]
+        return np.setdiff1d(made, relays[np.bincount(place)[place] == 1])
 
     def routes(self) -> Routes:
         """Return the routes whose slots are each node's copies of the numbers that it gets."""

@@ -52,7 +52,9 @@ class Routes:
         crosses = (self.nodes[terms.row] != self.nodes[terms.col]) & (terms.data != 0)
         receivers, senders = terms.row[crosses].astype(int), terms.col[crosses].astype(int)
         round_and_link = self.hops[receivers], self.nodes[senders], self.nodes[receivers]
-        keys = np.ravel_multi_index(round_and_link, [own.max(initial=0) + 1 for own in round_and_link])
+        keys = np.ravel_multi_index(
+            round_and_link, [own.max(initial=0) + 1 for own in round_and_link]
+        )
         packets = np.unique(keys, return_inverse=True)[1]
         return Messages(receivers, senders, terms.data[crosses], packets)
 

@@ -7,7 +7,7 @@ from itertools import repeat
 
 import numpy as np
 
-from gss_methods.controllers.controller import Controller
+from gss_methods.controllers.controller import Runtime
 from gss_methods.numerics.arrays import Floats, Indices
 from gss_methods.systems.noise import noise_roots
 from gss_methods.systems.system import System
@@ -20,7 +20,7 @@ DIVERGED = 1e12
 
 @dataclass(frozen=True, eq=False)
 class Trajectory:
-    """The record of a simulation: its states, inputs, stage costs and message traffic.
+    """The record of a simulation: its states, inputs and stage costs.
 
     The states and the inputs each have one row for each step.
     """
@@ -28,8 +28,6 @@ class Trajectory:
     states: Floats
     inputs: Floats
     stage_costs: Floats
-    rounds: int
-    messages: int
     diverged: bool
 
     @property
@@ -39,7 +37,7 @@ class Trajectory:
 
 def simulate(
     system: System,
-    controller: Controller,
+    runtime: Runtime,
     disturbances: Iterable[Floats],
     kept: tuple[Indices | slice, Indices | slice] = (slice(None), slice(None)),
     sensor_noise: Iterable[Floats] | None = None,
@@ -47,12 +45,13 @@ def simulate(
 ) -> Trajectory:
     """Simulate x[k] = A x[k-1] + B u[k-1] + disturbances[k] from rest, on the matrices as given.
 
-    The system must be in the controller's order, as `Controller.matching` gives it. Only the states
-    and inputs in `kept` are recorded. The cost is that of all, with the inputs as they are clipped.
+    The system must be in the order of the runtime's controller, as `Controller.matching` gives it.
+    Only the states and inputs in `kept` are recorded. The cost is that of all, with the inputs as
+    they are clipped.
     """
     plant = system.given.operators(system.network)
     errors = iter(sensor_noise or repeat(np.zeros(1)))
-    runtime, limit, diverged = controller.runtime(), 0.0, False
+    limit, diverged = 0.0, False
     x, u = np.zeros(system.states), np.zeros(system.inputs)
     states, inputs, costs = [], [], []
     for step, w in enumerate(disturbances, 1):
@@ -72,8 +71,6 @@ def simulate(
         states=np.array(states),
         inputs=np.array(inputs),
         stage_costs=np.array(costs),
-        rounds=runtime.rounds,
-        messages=runtime.messages,
         diverged=diverged,
     )
 

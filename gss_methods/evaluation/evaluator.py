@@ -12,7 +12,7 @@ from gss_methods.arguments.settings import IMPOSED, Settings
 from gss_methods.controllers.controller import Controller
 from gss_methods.controllers.linear import LinearController
 from gss_methods.controllers.policy import Policy
-from gss_methods.errors import Diverged, InputError, Unsolved, numerical_failure
+from gss_methods.errors import CannotEvaluate, Diverged, InputError, Unsolved, numerical_failure
 from gss_methods.evaluation.answers import controller_of, polynomials_of
 from gss_methods.evaluation.locality import WatchedStep
 from gss_methods.evaluation.lossy import measure_under_loss
@@ -182,9 +182,10 @@ def evaluate_controller(
     A linear loop is measured, by its poles or under a loss, and any other is simulated. `basis` is
     as for `measure`, and `gamma` is a bound on the norm of Delta that its method has promised.
     """
-    fault = Scope.of(system).against_conditions(settings)
-    if fault := fault or (controller.against_loss() if settings.loss else ""):
+    if fault := Scope.of(system).against_conditions(settings):
         raise InputError(fault)
+    if settings.loss and (fault := controller.against_loss()):
+        raise CannotEvaluate(fault)
     try:
         if settings.input_limit < np.inf or not isinstance(controller, LinearController):
             design = _simulated(system, controller, settings.input_limit)
@@ -253,7 +254,9 @@ def _design(controller: Controller, found: Measurement, is_sampled: bool) -> Des
     if found.unproven:
         return replace(design, message=found.unproven)
     if found.unstable:
-        return replace(design, status=Status.UNSTABLE, message=found.unstable, controller=controller)
+        return replace(
+            design, status=Status.UNSTABLE, message=found.unstable, controller=controller
+        )
     if not found.poles_inside:
         message = f"a closed-loop pole has radius {found.pole_radius:.6g}"
         if np.isinf(found.pole_radius):

@@ -6,7 +6,7 @@ import numpy as np
 
 from gss_methods.controllers.linear import LinearController
 from gss_methods.controllers.realisation import StateSpace
-from gss_methods.errors import TooLarge, Unsolved
+from gss_methods.errors import CannotEvaluate, Unsolved
 from gss_methods.evaluation.measurement import NOTICEABLE, STABILITY_MARGIN, Measurement, total_cost
 from gss_methods.evaluation.packet_noise import CommandNoise, PacketNoise
 from gss_methods.evaluation.state_space import ClosedLoop
@@ -23,7 +23,7 @@ UNDECIDED = "round-off or the solver leaves open whether the loop is stable in t
 
 @dataclass(frozen=True, eq=False)
 class LossyController:
-    """A controller under a loss, as its `mean` state space and the `noise` that is added to [u; z+].
+    """A controller under a loss, as its `mean` state space and the `noise` added to [u; z+].
 
     The signal that it sends is `of_y` times y plus `of_z` times its state z. A node never uses a
     past slot but in a sum. So z holds the internal state, and what the past slots have added so far
@@ -37,7 +37,7 @@ class LossyController:
 
     @classmethod
     def of(cls, controller: LinearController, loss: float) -> "LossyController":
-        """Raises TooLarge if the loop is beyond the limits."""
+        """Raises CannotEvaluate if the loop is beyond the limits."""
         from scipy.sparse import vstack
 
         schedule, inputs = controller.message_schedule(), controller.inputs
@@ -49,17 +49,17 @@ class LossyController:
         is_state[internal:rows] = False
         states = np.flatnonzero(is_state)
         if fault := too_large_for_loss(controller.states + len(states)):
-            raise TooLarge(fault)
+            raise CannotEvaluate(fault)
         commands = np.append(np.arange(internal, rows), states)
 
         packets = PacketNoise.of(schedule.routes, loss)
-        of_y, of_z = (
-            controller.realisation.signal(y, own, schedule.solve.__matmul__)
-            for y, own in (
-                (np.eye(controller.outputs), np.zeros((internal, controller.outputs))),
-                (np.zeros((controller.outputs, len(states))), np.arange(internal)[:, None] == states),
-            )
+        signal, solve = controller.realisation.signal, schedule.solve.__matmul__
+        y, internal_in_z = (
+            np.eye(controller.outputs),
+            1.0 * (np.arange(internal)[:, None] == states),
         )
+        of_y = signal(y, np.zeros((internal, len(y))), solve)
+        of_z = signal(np.zeros((len(y), len(states))), internal_in_z, solve)
         gain = sums[commands] @ packets.mean
         from_z = gain @ of_z + (commands[:, None] + rows == states)
         (D, B), (C, A) = (np.split(part[None], [inputs], 1) for part in (gain @ of_y, from_z))
@@ -69,7 +69,7 @@ class LossyController:
 def measure_under_loss(system: System, controller: LinearController, loss: float) -> Measurement:
     """Measure the loop on the plant as given, when each packet is lost with this probability.
 
-    The controller must be strictly local, with no delay. Raises TooLarge if the loop is beyond the
+    The controller must be strictly local, with no delay. Raises CannotEvaluate if the loop is beyond the
     limits, and Unsolved if there is no proof of stability or of instability.
     """
     lossy, blocks = LossyController.of(controller, loss), Blocks.single(system.plant)

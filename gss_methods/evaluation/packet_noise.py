@@ -15,7 +15,7 @@ import numpy as np
 
 from gss_methods.arguments.limits import MAX_LOSS_TERMS
 from gss_methods.controllers.schedule import Routes
-from gss_methods.errors import TooLarge
+from gss_methods.errors import CannotEvaluate
 from gss_methods.numerics.arrays import Floats, Indices, Matrix, chunks
 from gss_methods.systems.network import Partition, ranks_within
 
@@ -37,7 +37,7 @@ class PacketNoise:
 
     @classmethod
     def of(cls, routes: Routes, loss: float) -> "PacketNoise":
-        """Raises TooLarge if the routes have too many terms."""
+        """Raises CannotEvaluate if the routes have too many terms."""
         from scipy.sparse import csr_array, eye_array
 
         receivers, senders, weights, packets = routes.messages
@@ -50,7 +50,7 @@ class PacketNoise:
         mean = carried[:, routes.own]
 
         in_packets = Partition(packets.max(initial=0) + 1, packets)
-        check_terms(in_packets.counts @ in_packets.counts)
+        check_terms(np.sum(in_packets.counts**2).item())
         a, b = in_packets.entries(packets)  # every two messages that share a packet
         (i, j), of_senders = _distinct(senders[a], senders[b], len(routes))
         pairs, of_receivers = _distinct(receivers[a], receivers[b], len(routes))
@@ -64,12 +64,16 @@ class PacketNoise:
             entering = directly + directly @ (relayed @ entering)
         return cls(mean, carried, pairs, _kron_by_rows(mean[i], mean[j]), entering)
 
+    @property
+    def slots(self) -> int:
+        return int(self.mean.shape[0])
+
     def covariances(self, signal: Floats) -> list[Matrix]:
         """Return the sparse covariance of n, for each covariance of the signal in a batch."""
         from scipy.sparse import csr_array
 
         at_pairs = self.entering @ (self.sent @ signal.reshape(len(signal), -1).T)
-        starts = np.searchsorted(self.pairs[0], np.arange(self.carried.shape[0] + 1))
+        starts = np.searchsorted(self.pairs[0], np.arange(self.slots + 1))
         return [csr_array((own, self.pairs[1], starts), self.carried.shape) for own in at_pairs.T]
 
     def through(self, gain: Matrix) -> "CommandNoise":
@@ -87,7 +91,9 @@ class CommandNoise:
 
     def covariance(self, signal: Floats) -> Floats:
         """Return the covariance of that noise, for each covariance of the signal in a batch."""
-        return np.array([self.spread.T @ (n @ self.spread) for n in self.packets.covariances(signal)])
+        return np.array(
+            [self.spread.T @ (n @ self.spread) for n in self.packets.covariances(signal)]
+        )
 
     def adjoint(self, weight: Floats) -> Floats:
         """Return the weight on the signal that costs as much as this `weight` on the noise does."""
@@ -103,13 +109,15 @@ class CommandNoise:
 
 def check_terms(count: int) -> None:
     if count > MAX_LOSS_TERMS:
-        raise TooLarge(
+        raise CannotEvaluate(
             "this controller relays too much for a loss to be evaluated exactly: the covariance of "
             f"its messages has over {MAX_LOSS_TERMS:,} terms. Use fewer taps, or simulate it"
         )
 
 
-def _distinct(first: Indices, second: Indices, size: int) -> tuple[tuple[Indices, Indices], Indices]:
+def _distinct(
+    first: Indices, second: Indices, size: int
+) -> tuple[tuple[Indices, Indices], Indices]:
     """Return the distinct pairs of indices in order, and which of them each given pair is."""
     keys, which = np.unique(first * size + second, return_inverse=True)
     return np.divmod(keys, size), which

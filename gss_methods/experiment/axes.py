@@ -18,7 +18,7 @@ from gss_methods.experiment import values
 
 Stage = Literal["plant", "method", "run"]
 NOMINAL, CONDITIONS = "nominal", "conditions"
-"""Two of the aims of `design_for`: no input limit, and the limit of the row."""
+"""Two of the aims of `design_for`: no input limit and no loss, and those of the row."""
 OWN = "own"
 """The value of `design_on` for a design that is made on the row's own plant."""
 FIRST_SETTINGS = ("norm", "leading_tap")

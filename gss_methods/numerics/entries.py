@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from gss_methods.numerics.arrays import (
+    Flags,
     Floats,
     Indices,
     diagonal,
@@ -47,6 +48,11 @@ class Entries:
 
     def __len__(self) -> int:
         return len(self.rows)
+
+    def only(self, kept: Flags) -> "Entries":
+        """Return the map of the unknowns that are `kept`."""
+        rows, columns, degrees = self.rows[kept], self.columns[kept], self.degrees[kept]
+        return Entries(self.shape, rows, columns, degrees, self.basis)
 
     def coefficients(self, unknowns: Floats) -> Floats:
         """Return the gain's coefficient on each function of the basis, as (F, rows, columns)."""

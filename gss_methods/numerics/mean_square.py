@@ -1,4 +1,4 @@
-"""Loops with multiplicative noise: their covariance, and a proof of stability in the mean square."""
+"""Loops with multiplicative noise: their covariance, and a proof of mean-square stability."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -21,6 +21,8 @@ TOLERANCE = 1e-11
 """The relative residual at which GMRES stops, unless it is given another."""
 MAX_STEPS, MAX_STORED = 400, 10**8
 """The most steps of GMRES, and the most numbers in the vectors that it keeps, which is 800 MB."""
+SINGULAR = 1e-7
+"""The size below which an eigenvalue of a matrix of correlations may be the solver's error."""
 RESCALINGS = 3
 """The most attempts at a proof. Each takes its units from the covariance of the one before."""
 
@@ -93,6 +95,21 @@ class NoisyLoop:
         )
         X = loops.gramian(self.powers, W + self.added(solution.reshape(units.shape) * units))
         return (X + transpose(X)) / 2, not failure
+
+    def stable_covariance(self, W: Floats, V: Floats, tolerance: float) -> Floats | None:
+        """Return the covariance, or None unless all the loops are stable. This is for a search.
+
+        A definite covariance is taken to show that, and only a singular one needs the `proof`.
+        """
+        X, is_solved = self.covariance(W, V, tolerance)
+        if not (is_solved and np.isfinite(X).all()):
+            return None
+        roots = np.sqrt(or_one(np.abs(diagonal(X))))
+        least = np.linalg.eigvalsh(rescaled(X, roots, 1 / roots)).min()
+        if abs(least) > SINGULAR:
+            return X if least > 0 else None
+        proof = self.proof()
+        return X if proof and proof.is_stable else None
 
     def proof(self) -> Proof | None:
         """Prove that all the loops are stable in the mean square, or that one is not.

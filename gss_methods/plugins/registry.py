@@ -2,7 +2,6 @@
 
 import ast
 import importlib
-import math
 import os
 import re
 from collections.abc import Callable, Mapping
@@ -18,11 +17,19 @@ from gss_methods.instances.family import Family
 from gss_methods.plugins.own_code import has_source, load_own, run_own, source_of
 from gss_methods.plugins.parameters import Defaults, parameters_of, written_parameters
 from gss_methods.problem import Candidate
-from gss_methods.systems.scope import LEAST_DEMANDING, NEEDS, Scope
+from gss_methods.systems.scope import (
+    LEAST_DEMANDING,
+    LOSS_WITH_FREE_TAP,
+    LOSS_WITH_POLICY,
+    NEEDS,
+    Scope,
+    too_large_for_loss,
+)
 
 FOLDER = Path(__file__).resolve().parents[1] / "methods"
 DEFAULT_AXES = ("taps", "horizon")
 KNOWN_AXES = (*SETTINGS, SCENARIOS)
+ANSWERS = {"gain", "filter", "memory", "nodewise", "project", "policy", "Candidate"}
 
 
 @dataclass(frozen=True)
@@ -31,7 +38,7 @@ class Declared:
 
     `axes` is its AXES, the settings that it reads. `needs` and `sensors` are its NEEDS and SENSORS,
     which say what plants it takes. `moves` is its MOVES, which is false if its controllers cannot
-    move to another graph.
+    move to another graph. `gives_policies` is true if its only kind of answer is a policy.
     """
 
     axes: tuple[str, ...]
@@ -39,6 +46,9 @@ class Declared:
     sensors: bool
     parameters: Defaults
     moves: bool = True
+    gives_policies: bool = False
+    is_function: bool = False
+    """Whether it is a plain function, which is only taken to read every setting."""
 
     def obstacle(self, scope: Scope, settings: Settings, scenarios: int = 0) -> str:
         """Say why the method does not apply to a plant, or return an empty text if it does.
@@ -62,11 +72,23 @@ class Declared:
                 "this method does not design for scenarios, as 'scenarios' is not among its AXES; "
                 "sparse_gain, local_lqg and filter_lqg do"
             )
-        if settings.input_limit < math.inf and (fault := scope.against_simulation()):
+        if fault := self.against_conditions(scope, settings):
             return fault
         # The evaluator measures Delta in the norm, whether or not the method reads it.
         read = {name: getattr(settings, name) for name in SETTINGS if name in (*self.axes, "norm")}
         return scope.against(self.needs, replace(LEAST_DEMANDING, **read), scenarios)
+
+    def against_conditions(self, scope: Scope, settings: Settings) -> str:
+        """Say why its designs cannot be evaluated under these conditions, if that is known."""
+        if (fault := scope.against_conditions(settings)) or not settings.loss or self.is_function:
+            return fault
+        if self.gives_policies:
+            return LOSS_WITH_POLICY
+        if "leading_tap" in self.axes and settings.leading_tap == "free":
+            return LOSS_WITH_FREE_TAP
+        if self.needs in ("filters", "plant") and "horizon" in self.axes:
+            return too_large_for_loss(scope.states * settings.horizon)
+        return too_large_for_loss(2 * scope.states) if self.needs in ("memory", "modes") else ""
 
 
 @dataclass(frozen=True)
@@ -135,7 +157,11 @@ class FunctionMethod:
 
     def declared(self) -> Declared:
         return Declared(
-            axes=KNOWN_AXES, needs=None, sensors=True, parameters=parameters_of(self.design)
+            axes=KNOWN_AXES,
+            needs=None,
+            sensors=True,
+            parameters=parameters_of(self.design),
+            is_function=True,
         )
 
     def designer(self) -> Callable[..., Candidate]:
@@ -196,7 +222,14 @@ def _declared(path: Path, source: bytes) -> Declared:
         sensors=bool(values["SENSORS"]),
         parameters=parameters,
         moves=bool(values["MOVES"]),
+        gives_policies=_answers(source) == {"policy"} and "build" in _top_level(path, source),
     )
+
+
+def _answers(source: bytes) -> set[str]:
+    """Return the names of the functions that make an answer, and that a method's file calls."""
+    calls = (node.func for node in ast.walk(ast.parse(source)) if isinstance(node, ast.Call))
+    return {ast.unparse(call).rpartition(".")[2] for call in calls} & ANSWERS
 
 
 def assigned(target: ast.expr, value: ast.expr) -> list[tuple[str, ast.expr]]:

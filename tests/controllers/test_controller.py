@@ -107,10 +107,10 @@ def test_simulated_cost_is_the_claimed_cost(kind):
 
 def test_cost_under_noise_and_divergence(paper):
     result, rng = design(), np.random.default_rng(1)
-    run = simulate(SYSTEM, result.controller, rng.normal(size=(8000, 9)))
+    run = simulate(SYSTEM, result.controller.runtime(), rng.normal(size=(8000, 9)))
     assert np.sqrt(run.energy / 8000) == pytest.approx(result.cost, rel=0.02)
     unstable = synthesize(paper[0], "naive_projection", taps=5).controller
-    assert simulate(paper[0], unstable, rng.normal(size=(100, 10))).diverged
+    assert simulate(paper[0], unstable.runtime(), rng.normal(size=(100, 10))).diverged
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -64,7 +64,7 @@ def test_the_cost_in_simulation_and_in_python_control(kind):
     result, (_, A, B, Q, R) = design(kind), SYSTEM.matrices()
     if kind != "free":
         impulses = (np.outer(np.eye(80)[0], unit) for unit in np.eye(10))
-        energy = sum(simulate(SYSTEM, result.controller, w).energy for w in impulses)
+        energy = sum(simulate(SYSTEM, result.controller.runtime(), w).energy for w in impulses)
         assert np.sqrt(energy) == pytest.approx(result.cost, rel=1e-6)
     outputs = weighted_outputs(np.linalg.cholesky(Q).T, np.linalg.cholesky(R).T)
     plant = control.ss(A, np.hstack([np.eye(10), B]), *outputs, True)

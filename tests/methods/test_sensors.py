@@ -68,7 +68,7 @@ def test_exact_sensors_under_singular_noise_are_the_limit_of_noisy_ones():
 def test_a_noisy_simulation_gives_the_claimed_cost(kind, method):
     system, design = swing_line(kind), designed(kind, method)
     w, v = white_noise(system, 6000, 0)
-    energy = simulate(system, design.controller, w, sensor_noise=v).energy
+    energy = simulate(system, design.controller.runtime(), w, sensor_noise=v).energy
     assert np.sqrt(energy / 6000) == pytest.approx(design.cost, rel=0.04)
 
 

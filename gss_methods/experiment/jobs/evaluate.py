@@ -1,4 +1,4 @@
-"""The row of a stored design under an input limit or on another plant. Nothing is solved again."""
+"""The row of a stored design under conditions or on another plant. Nothing is solved again."""
 
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence

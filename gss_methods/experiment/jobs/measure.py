@@ -4,12 +4,13 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from gss_methods.arguments.checks import checked_measures
 from gss_methods.bounds.optimum import optimal_cost
-from gss_methods.evaluation.evaluator import Design
+from gss_methods.evaluation.evaluator import Design, conditions_of
 from gss_methods.experiment.columns import METRIC
 from gss_methods.experiment.rows import Row, stored_design
 from gss_methods.instances.store import instances_from, read_scenarios
@@ -23,7 +24,7 @@ def cases(
     *,
     metric: str,
     method: Path,
-    input_limit: float,
+    conditions: Mapping[str, Any],
     rows: Mapping[int, Row],
     instances: Mapping[int, Path],
     scenarios: Mapping[int, Path],
@@ -36,7 +37,7 @@ def cases(
 
     def measure(seed: int, system: System) -> Row:
         design = stored_design(rows[seed], system, Method(method).build)
-        design = replace(design, input_limit=input_limit)
+        design = replace(design, **conditions)
         if metric:
             return by_metric(CodeFile(Path(metric)), system, design)
         return _on_scenarios(read_scenarios([scenarios[seed]], seed), design)
@@ -53,7 +54,7 @@ def by_metric(metric: CodeFile, system: System, design: Design) -> Row:
 
 def _on_scenarios(scenarios: list[System], design: Design) -> Row:
     assert design.controller
-    found = [evaluate(one, design.controller, input_limit=design.input_limit) for one in scenarios]
+    found = [evaluate(one, design.controller, **conditions_of(design)) for one in scenarios]
     costs, errors = (
         np.array([getattr(one, key) for one in found]) for key in ("cost", "cost_error")
     )

@@ -10,7 +10,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from gss_methods.arguments.settings import SCENARIOS
+from gss_methods.arguments.settings import IMPOSED, SCENARIOS
 from gss_methods.errors import InputError
 from gss_methods.experiment import drawn
 from gss_methods.experiment.jobs import evaluate, floors, measure, solve
@@ -101,7 +101,7 @@ class _Work:
         self.measure(Task(task.points, list(point.evaluations.values()), task.seeds))
 
     def evaluate(self, task: Task) -> None:
-        """Evaluate stored designs on a setting's plants and under its limit, and measure them."""
+        """Evaluate stored designs on a setting's plants and conditions, and measure them."""
         point = self.run.every_point[task.points[0]]
         missing = self._missing(point.rows, task.seeds)
         for designs, seeds in by_file(self.files[point.designs], missing).items():
@@ -164,7 +164,7 @@ class _Work:
             measure.cases,
             metric=metric,
             method=Path(self.run.methods[point.setting["method"]]),
-            input_limit=point.setting["input_limit"],
+            conditions={name: point.setting[name] for name in IMPOSED},
             rows=measured,
             instances=instances,
             scenarios=scenarios,

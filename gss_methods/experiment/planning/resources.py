@@ -9,6 +9,7 @@ from gss_methods.arguments.checks import AUTO
 from gss_methods.arguments.limits import (
     DENSE_ORDER,
     DENSE_STATES,
+    MAX_LOSS_ORDER,
     MAX_NODES,
     MAX_SCENARIO_ENTRIES,
     MAX_SCENARIOS,
@@ -23,6 +24,8 @@ CONE_BYTES = 64
 
 That matrix is square, with a row for each entry of the LMI's triangle. Clarabel takes about 52.
 """
+LOSSY_STEPS = 100
+"""The number of evaluations that a design for a loss takes about as long as."""
 SPARSE_MB = 1.5e-3
 """The megabytes to allow for each state of a plant that is never made dense."""
 
@@ -54,9 +57,21 @@ class Estimate:
         dense = 0.01 + 20 * (min(scope.states, DENSE_STATES) / 1000) ** 3
         is_simulated = self.setting["input_limit"] < math.inf or self.is_trained
         evaluation = 5 * dense + (0.5 + 4e-5 * scope.states**2 if is_simulated else 0)
+        if self.setting["loss"]:
+            evaluation += 0.02 + 100 * (self._lossy_order / 1000) ** 3
         if rule == "solve":
-            return self._solve_seconds() + (self._training_seconds() if self.is_trained else 0)
+            under_loss = LOSSY_STEPS * evaluation * self.plants if self.setting["loss"] else 0
+            return (
+                self._solve_seconds()
+                + under_loss
+                + (self._training_seconds() if self.is_trained else 0)
+            )
         return {"floors": dense, "metrics": evaluation, "evaluate": evaluation * self.plants}[rule]
+
+    @property
+    def _lossy_order(self) -> int:
+        """The likely order of the loop under a loss, which holds sums for each lag."""
+        return min(2 * self.scope.states * (self.setting["horizon"] or 1), MAX_LOSS_ORDER)
 
     def _training_seconds(self) -> float:
         return float(self.setting["method_steps"] * (0.004 + 2e-7 * self.scope.states**2))
@@ -87,6 +102,8 @@ class Estimate:
         need += together * _matrices_mb(min(loop, DENSE_ORDER), 60 if loop > scope.states else 30)
         need += _matrices_mb(min(unknowns, 10_000), 12)
         need += _matrices_mb(min(order * horizon, 4000), 20)
+        if s["loss"]:  # GMRES keeps its vectors, beside the powers of the mean loop
+            need += together * _matrices_mb(self._lossy_order, 200)
         if s["norm"] == "l1":
             columns = min(scope.states, (40 + 12 * taps) * states)
             need += 8e-6 * columns * scope.states * (40 * horizon + 12 * taps * states**2)

@@ -9,7 +9,7 @@ from typing import Any
 from gss_methods.arguments.limits import check_unknowns
 from gss_methods.arguments.settings import IMPOSED, SCENARIOS, Settings
 from gss_methods.errors import InputError
-from gss_methods.experiment.axes import AXES, CONDITIONS, NOMINAL, OWN, SweepSetting
+from gss_methods.experiment.axes import AXES, CONDITIONS, NOMINAL, OWN, SweepSetting, axis_named
 from gss_methods.experiment.config import PAPER, Config, key_error
 from gss_methods.experiment.planning.family import family_grid, parameter_grid
 from gss_methods.experiment.planning.source import Source
@@ -23,8 +23,8 @@ from gss_methods.systems.scope import NOT_LOCAL, Scope
 MAX_JOBS = 50_000
 MAX_SOLVES = 2_000_000
 NO_CONDITIONS = (
-    "this method cannot design for conditions, as 'input_limit' is not among its AXES; with "
-    "'nominal' in design_for, its design is evaluated under each limit"
+    "this method cannot design for conditions, as {} is not among its AXES; with 'nominal' in "
+    "design_for, its design is evaluated under each"
 )
 Grid = dict[str, list[Any]]
 
@@ -134,17 +134,28 @@ class Sweep:
         declared, robust = self._declared[setting["method"]], setting["design_for"] == SCENARIOS
         if robust and declared.needs == "modes" and self.config.scenarios in ([LINES], [INPUTS]):
             return "a plant with one line or input out has no modes, which this method needs"
-        if setting["design_for"] == CONDITIONS and IMPOSED.keys().isdisjoint(declared.axes):
-            return NO_CONDITIONS
+        if setting["design_for"] == CONDITIONS and (unread := self._unread(setting, declared)):
+            return NO_CONDITIONS.format(" or ".join(map(repr, unread)))
         design = self.as_designed(setting)[0]
         # How many scenarios there are is not known until they are made, so one stands for them.
         settings, scenarios = Settings.checked(arguments_of(design)), 1 if robust else 0
         if fault := declared.obstacle(self.scope(design), settings, scenarios):
             return fault
-        is_simulated = setting["input_limit"] < math.inf
-        if is_simulated and (fault := self.scope(setting).against_simulation()):
+        own = Settings.checked(arguments_of(setting))
+        if fault := declared.against_conditions(self.scope(setting), own):
             return fault
         return _against_moving(declared, setting, design) if setting["design_on"] != OWN else ""
+
+    def _unread(self, setting: SweepSetting, declared: Declared) -> list[str]:
+        """Return the conditions that a setting is to be designed for, if its method reads none.
+
+        A setting with no condition is the end of a line in a figure. It goes with the conditions
+        that the config has, or else with all.
+        """
+        own = [name for name, usual in IMPOSED.items() if setting[name] != usual]
+        swept = [n for n, usual in IMPOSED.items() if self.config.levels(axis_named(n)) != [usual]]
+        wanted = own or swept or list(IMPOSED)
+        return wanted if set(wanted).isdisjoint(declared.axes) else []
 
     def _check_size(self) -> None:
         config, largest = self.config, max(max(source.sizes) for source in self.sources)

@@ -12,6 +12,7 @@ from matplotlib.colors import to_hex, to_rgb
 # A user's own come before all of these.
 LOOKS = {
     "gnn": ("#9467BD", "*", (0, (7, 1, 2, 1)), True),
+    "pruned_gain": ("#AA3377", "H", (0, (6, 1, 1, 1, 1, 1)), False),
     "local_lqg": ("#332288", "P", "-", False),
     "filter_lqg": ("#999933", "p", (0, (6, 1.5)), True),
     "sparse_gain": ("#000000", "o", "-", False),

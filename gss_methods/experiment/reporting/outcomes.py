@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gss_methods.arguments.checks import AUTO
+from gss_methods.arguments.settings import IMPOSED
 from gss_methods.evaluation.evaluator import UNSTABLE_PLANT
 from gss_methods.experiment.axes import SEED, SweepSetting, axes_among
 from gss_methods.experiment.columns import DISK_MARGIN, METRIC, STATUSES, column_named
@@ -138,8 +139,9 @@ class Rows:
         return not is_free and not (self.values("local") == 0).any()
 
     @property
-    def is_clipped(self) -> bool:
-        return bool(self._setting["input_limit"] < np.inf)
+    def has_conditions(self) -> bool:
+        """Whether these rows are under an input limit or a loss."""
+        return any(self._setting[name] != usual for name, usual in IMPOSED.items())
 
     def estimates(self, name: str) -> int:
         """Count the rows in which a column is an estimate, as costs and margins may be."""

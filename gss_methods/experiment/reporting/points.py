@@ -106,7 +106,7 @@ class Chart:
         """Return the medians of the lower bounds, or NaN for one that does not bound these rows.
 
         A bound must be known wherever the cost is. A floor binds only local controllers, and that
-        for filters only while their inputs are not clipped.
+        for filters only while no input is clipped and no packet is lost.
         """
         if self.description.y not in COSTS:
             return {}
@@ -115,7 +115,7 @@ class Chart:
         for name, column in self._bounds.items():
             values = rows.values(column + suffix)[has_cost] ** power
             binds = len(values) and (rows.is_local or name == "optimum")
-            binds = binds and not (name == "filter_floor" and rows.is_clipped)
+            binds = binds and not (name == "filter_floor" and rows.has_conditions)
             found[name] = float(np.median(values)) if binds else math.nan
         return found
 

@@ -78,6 +78,9 @@ class Point:
         by_block += np.sum((plant.R @ K) * (K @ self.output_covariance), axis=(1, 2))
         return float(self.objective.weights @ by_block)
 
+    def cost_to_go(self, weight: Floats) -> Floats:
+        return loops.gramian(list(map(transpose, self.powers)), weight)
+
     @cached_property
     def derivatives(self) -> tuple[Floats, Floats]:
         """The gradient, and the factor H of the Gauss-Newton Hessian H kron N.
@@ -87,7 +90,7 @@ class Point:
         """
         plant, K, X = self.objective.plant, self.gain, self.covariance
         B, Q, R, C, V = plant.B, plant.Q, plant.R, plant.C, plant.V
-        P = loops.gramian(list(map(transpose, self.powers)), Q + transpose(K @ C) @ R @ (K @ C))
+        P = self.cost_to_go(Q + transpose(K @ C) @ R @ (K @ C))
         self.powers.clear()  # they are most of the memory, and have no further use
         BtP, weights = transpose(B) @ P, 2 * self.objective.weights[:, None, None]
         slope = R @ K @ self.output_covariance + BtP @ (self.loop @ X @ transpose(C) + B @ K @ V)

@@ -194,7 +194,7 @@ class GainSearch:
                 return point
             if margin < LEAST_MARGIN or not radius < np.inf:
                 break
-            shrunken = self._shrunken((1 - margin * rate) / radius)
+            shrunken = self.shrunken((1 - margin * rate) / radius)
             if not (point := shrunken.objective.at(unknowns)):
                 break
             unknowns, before = shrunken.descend(point, steps).unknowns, radius
@@ -206,7 +206,7 @@ class GainSearch:
             rate = next_rate
         return None
 
-    def _shrunken(self, scale: float) -> "GainSearch":
+    def shrunken(self, scale: float) -> "GainSearch":
         """Return this search with A and B times `scale`, and weight and noise on all states."""
         plant = self.objective.plant
         unit = np.eye(plant.A.shape[-1])

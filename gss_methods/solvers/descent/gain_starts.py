@@ -85,6 +85,9 @@ def best_descent(feedback: OutputFeedbackProblem, starts: list[Floats], floor: f
     floor, small = float(np.nan_to_num(floor)), not search.large
     with np.errstate(all="ignore"):
         best = _from_starts(search, starts, floor)
+        # The ways below are slow under a loss, and the design for no loss, a start, has had them.
+        if not best and feedback.loss:
+            raise Unsolved("no start was found that is stable under the loss", sum(search.spent))
         if not best and (easier := feedback.with_full_rank_weights()):
             found = _from_starts(easier.search, central_starts(easier), floor=0.0)
             search.spent.extend(easier.search.spent)

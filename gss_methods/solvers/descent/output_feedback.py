@@ -5,18 +5,51 @@ from functools import cached_property
 
 import numpy as np
 
+from gss_methods.controllers.deliveries import Deliveries, Routing
 from gss_methods.controllers.realisation import DelayLines, OutputFeedback
 from gss_methods.errors import InputError
-from gss_methods.numerics.arrays import Floats, Indices, block_diagonal, rescaled
+from gss_methods.evaluation.packet_noise import PacketNoise
+from gss_methods.numerics.arrays import Flags, Floats, Indices, block_diagonal, rescaled
 from gss_methods.numerics.entries import Entries
 from gss_methods.problem import Problem
 from gss_methods.solvers.descent.gain_objective import GainObjective
 from gss_methods.solvers.descent.gain_search import DAMPINGS, MEMORY_DAMPING, GainSearch
+from gss_methods.solvers.descent.lossy_objective import LossyObjective
+from gss_methods.solvers.descent.lossy_search import LossySearch
 from gss_methods.systems.blocks import Blocks
+from gss_methods.systems.network import Partition
 from gss_methods.systems.plant import Plant, Scaling
+from gss_methods.systems.reach import Reach
 
 SINGULAR = 1e-4
 """A weight counts as singular unless its least eigenvalue is above this share of its largest."""
+
+
+@dataclass(frozen=True, eq=False)
+class Traffic:
+    """The delivery that each unknown of a node-wise controller `uses`, and the packets' `loss`."""
+
+    possible: Deliveries
+    uses: Indices
+    loss: float
+
+    @cached_property
+    def routing(self) -> Routing:
+        return self.possible.routed(self.uses)
+
+    @property
+    def chances(self) -> Floats:
+        """The probability that each unknown's number arrives."""
+        return (1 - self.loss) ** self.possible.hops[self.uses]
+
+    def taps_within(self, budget: int) -> int:
+        """Return the most taps at which all the unknowns send at most `budget` messages."""
+        hops = self.possible.hops[self.uses]
+        return next(
+            taps
+            for taps in range(1 + hops.max(initial=0), 0, -1)
+            if self.possible.routed(self.uses[hops < taps]).messages <= budget
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +61,8 @@ class OutputFeedbackProblem:
     `blocks` and G are balanced by `scaling`. The controller has as many states as the plant, which
     are scaled alike, or none. `scenarios` are further plants like `blocks`, in the same scaling;
     the cost is then the mean of the squared costs of all.
+
+    Only a node-wise controller has `traffic`. Under its loss, the unknowns are those of the mean G.
     """
 
     blocks: Blocks
@@ -35,23 +70,30 @@ class OutputFeedbackProblem:
     entries: Entries
     lags: Indices
     scenarios: tuple[Blocks, ...]
+    traffic: Traffic | None = None
 
     @classmethod
     def nodewise(cls, problem: Problem, memory: bool) -> "OutputFeedbackProblem":
         """Pose the problem of a node-wise controller, with a memory or as a static gain."""
         network, plant = problem.system.network, problem.system.plant
-        lags = problem.first_lags(
-            OutputFeedback(network.states) if memory else OutputFeedback.empty(network.nodes)
+        realisation = OutputFeedback(
+            network.states if memory else Partition.equal(network.nodes, 0)
         )
+        lags = problem.first_lags(realisation)
         scaling, near = plant.scaling(), np.nonzero(np.isfinite(lags))
         blocks, *others = (Blocks.single(s.plant.scaled(scaling)) for s in problem.plants)
         entries = Entries.at(lags.shape, *near)
+        possible = Deliveries(
+            Reach.within(network.shift, problem.taps - 1), realisation.broadcast(network)
+        )
+        listeners = realisation.owners.then(network.inputs).of[entries.rows]
         return cls(
             blocks=blocks,
             scaling=scaling,
             entries=entries,
             lags=lags[near].astype(int),
             scenarios=tuple(others),
+            traffic=Traffic(possible, possible.find(entries.columns, listeners), problem.loss),
         )
 
     @classmethod
@@ -91,10 +133,26 @@ class OutputFeedbackProblem:
         blocks, *others = map(changed, (self.blocks, *self.scenarios))
         return replace(self, blocks=blocks, scenarios=tuple(others)) if added else None
 
+    def restricted(self, kept: Flags) -> "OutputFeedbackProblem":
+        """Return the node-wise problem that has only the unknowns that are `kept`."""
+        assert self.traffic
+        traffic = replace(self.traffic, uses=self.traffic.uses[kept])
+        return replace(self, entries=self.entries.only(kept), lags=self.lags[kept], traffic=traffic)
+
     @cached_property
     def nominal(self) -> "OutputFeedbackProblem":
-        """The same problem without its scenarios."""
-        return replace(self, scenarios=()) if self.scenarios else self
+        """The same problem without its scenarios, and with no loss."""
+        if not (self.scenarios or self.loss):
+            return self
+        return replace(self, scenarios=(), traffic=None)
+
+    @property
+    def loss(self) -> float:
+        return self.traffic.loss if self.traffic else 0.0
+
+    @property
+    def _chances(self) -> Floats | float:
+        return self.traffic.chances if self.traffic else 1.0
 
     @property
     def memory(self) -> int:
@@ -111,7 +169,16 @@ class OutputFeedbackProblem:
 
     def to_user(self, unknowns: Floats) -> Floats:
         """Return the (F, ., .) coefficients of G in the user's units. A node-wise G has one."""
-        return rescaled(self.entries.coefficients(unknowns), *(1 / side for side in self._sides))
+        coefficients = self.entries.coefficients(unknowns / self._chances)
+        return rescaled(coefficients, *(1 / side for side in self._sides))
+
+    def unknowns_of(self, gain: Floats) -> Floats:
+        """Return the unknowns of a node-wise G in the user's units. This undoes `to_user`."""
+        return self.cut(self.from_user(gain[None])) * self._chances
+
+    def starts_under_loss(self, gain: Floats) -> list[Floats]:
+        """Return two starts from a G for no loss: G itself, and the gain whose mean is G."""
+        return [self.unknowns_of(gain), self.unknowns_of(gain) / self._chances]
 
     def cut(self, gain: Floats) -> Floats:
         """Return the unknowns that are nearest to a dense (K, ., .) G, ignoring their lags."""
@@ -165,10 +232,15 @@ class OutputFeedbackProblem:
         rows, columns = lines.rows(own.rows), lines.columns(own.columns, self.lags)
         basis = own.basis if own.basis.size == 1 else np.tile(own.basis, (len(plants), 1))
         entries = Entries(fixed.shape, rows=rows, columns=columns, degrees=own.degrees, basis=basis)
-        objective = GainObjective(Plant.by_name(enlarged), weights, fixed, entries)
-        return GainSearch(
-            objective, MEMORY_DAMPING if self.memory else DAMPINGS[0], [], len(plants)
-        )
+        plant, damping = Plant.by_name(enlarged), MEMORY_DAMPING if self.memory else DAMPINGS[0]
+        if self.traffic and self.loss:
+            routing, chances = self.traffic.routing, self.traffic.chances
+            packets, slots = PacketNoise.of(routing.routes(), self.loss), routing.slots
+            lossy = LossyObjective(
+                plant, weights, fixed, entries, packets, slots[self.traffic.uses], chances
+            )
+            return LossySearch(lossy, damping, [], len(plants))
+        return GainSearch(GainObjective(plant, weights, fixed, entries), damping, [], len(plants))
 
 
 def _modes_of(problem: Problem, index: int) -> Blocks:
