@@ -17,7 +17,7 @@ INF = np.inf
 def row(method, seed, cost, **setting):
     values = {"family": "f", "graph": "g", "plant": None, "nodes": 9, "seed": seed, "taps": 2}
     values |= {"heterogeneity": 0.0, "sensor_noise": 0.0, "delay": 0.0, "design_for": "nominal"}
-    values |= {"input_limit": INF, "design_on": "own", "message": ""}
+    values |= {"input_limit": INF, "loss": 0.0, "design_on": "own", "message": ""}
     values |= dict.fromkeys(["norm", "leading_tap", "horizon", "gamma", "solver"])
     values |= {"optimal_cost": 2.0, "filter_floor": 3.0, "local_floor": 2.5, "diameter": 3}
     values |= {"seconds": 0.1, "messages_per_step": 16, "stored_per_node": 9, "gamma_auto": False}

@@ -69,8 +69,8 @@ class LossyController:
 def measure_under_loss(system: System, controller: LinearController, loss: float) -> Measurement:
     """Measure the loop on the plant as given, when each packet is lost with this probability.
 
-    The controller must be strictly local, with no delay. Raises CannotEvaluate if the loop is beyond the
-    limits, and Unsolved if there is no proof of stability or of instability.
+    The controller must be strictly local, with no delay. Raises CannotEvaluate if the loop is
+    beyond the limits, and Unsolved if there is no proof of stability or of instability.
     """
     lossy, blocks = LossyController.of(controller, loss), Blocks.single(system.plant)
     mean = ClosedLoop.of(blocks, lossy.mean)

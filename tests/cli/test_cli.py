@@ -126,7 +126,7 @@ def test_any_plant_through_every_command(gss):
     assert err.count("\n") == 1 and "not graph symmetric" in err
     assert facts["optimal_cost"] < facts["local_floor"] < facts["filter_floor"]
     table = gss("compare any.npz --taps 2 --horizon 2 --json")[1]["methods"]
-    assert len(table) == 9 and all(row["above_floor"] >= 0 for row in table if row["cost"])
+    assert len(table) == 10 and all(row["above_floor"] >= 0 for row in table if row["cost"])
     cost = gss("synthesize any.npz --taps 2 --method sparse_gain -o k.npz --json")[1]["cost"]
     assert cost == next(row["cost"] for row in table if row["method"] == "sparse_gain")
     assert gss("simulate any.npz k.npz --steps 2000 --json")[1]["cost"] == pytest.approx(
@@ -144,7 +144,7 @@ def test_a_system_on_an_interval_says_that_its_costs_are_estimates(gss):
     text = gss("compare big.npz --spectrum auto --taps 2 --horizon 1")[1]
     assert (
         text.count("~1.") == 6
-        and "local_lqg, local_sls, sparse_gain, truncated_gain: on a spectral" in text
+        and "local_lqg, local_sls, pruned_gain, sparse_gain, truncated_gain: on a spectral" in text
     )
 
 
@@ -197,7 +197,11 @@ def test_a_plant_with_no_graph_and_with_sensors(gss):
     text = gss(f"synthesize {plant} --taps 3 -o k.npz")[1]
     assert "local_lqg" in text and "under 1/2 of a step, which is 0.05" in text
     table = gss(f"compare {plant} --taps 3 --delay 1 --json")[1]
-    assert [row["method"] for row in table["methods"]] == ["local_lqg", "sparse_gain"]
+    assert [row["method"] for row in table["methods"]] == [
+        "local_lqg",
+        "sparse_gain",
+        "pruned_gain",
+    ]
     assert "needs the exact state" in table["skipped"]["robust_sls"]
     assert (
         table["local_floor"] == gss(f"inspect {plant} --taps 2 --delay 1 --json")[1]["local_floor"]

@@ -45,7 +45,7 @@ def test_a_sweep_gives_the_librarys_results_with_figures_and_a_report(project):
     assert len(list(folder.glob("controllers/*.npz"))) == (rows["status"] == "stable").sum()
 
     metadata = json.loads(pq.read_metadata(folder / "results.parquet").metadata[b"gss_methods"])
-    assert metadata["format_version"] == 6 and metadata["config"]["taps"] == [3, 5]
+    assert metadata["format_version"] == 7 and metadata["config"]["taps"] == [3, 5]
     assert metadata["versions"]["pandas"] == pd.__version__
     assert (
         len(pd.read_parquet(folder / "summary.parquet"))

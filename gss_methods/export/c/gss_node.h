@@ -74,8 +74,9 @@ typedef struct {
     double *message;       /* a buffer with room for the longest message */
 } gss_tables;
 
-/* You supply these two. A link must deliver every message, whole and in order. Sending must not
- * wait for the receiver, and receiving waits for the message. Each returns 0, or your error code. */
+/* You supply these two. A link must deliver its messages whole and in order. Sending must not wait
+ * for the receiver, and receiving waits for the message. If it is lost, fill in zeros: that is what
+ * an evaluation under a loss assumes. Each returns 0, or your error code. */
 typedef int (*gss_send)(void *context, int link, const double *numbers, int count);
 typedef int (*gss_receive)(void *context, int link, double *numbers, int count);
 
