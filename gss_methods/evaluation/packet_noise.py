@@ -9,7 +9,10 @@ Its covariance is loss (1 - loss) times the second moment of the numbers in the 
 where n is the noise that enters each slot, and its covariance is linear in that of the signal.
 """
 
+from collections.abc import Iterator
+from copy import copy
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -24,7 +27,8 @@ from gss_methods.systems.network import Partition, ranks_within
 class PacketNoise:
     """The noise that a loss adds to the slots of some routes, as the module describes it.
 
-    Only the `pairs` of slots that are filled from one packet have correlated noise. `sent` maps the
+    Only the `pairs` of slots that are filled from one packet have correlated noise, and they are
+    sorted. `sent` maps the
     signal's covariance, flattened, to the second moments that the packets would have with no noise.
     `entering` maps those to the covariance of n at each pair.
     """
@@ -68,13 +72,27 @@ class PacketNoise:
     def slots(self) -> int:
         return int(self.mean.shape[0])
 
-    def covariances(self, signal: Floats) -> list[Matrix]:
-        """Return the sparse covariance of n, for each covariance of the signal in a batch."""
+    @cached_property
+    def _pattern(self) -> Matrix:
         from scipy.sparse import csr_array
 
-        at_pairs = self.entering @ (self.sent @ signal.reshape(len(signal), -1).T)
-        starts = np.searchsorted(self.pairs[0], np.arange(self.slots + 1))
-        return [csr_array((own, self.pairs[1], starts), self.carried.shape) for own in at_pairs.T]
+        return csr_array((np.ones(len(self.pairs[0])), self.pairs), self.carried.shape)
+
+    @cached_property
+    def _transposes(self) -> tuple[Matrix, Matrix]:
+        return self.sent.T, self.entering.T
+
+    def covariances(self, signal: Floats) -> Iterator[Matrix]:
+        """Yield the sparse covariance of n, for each covariance of the signal in a batch."""
+        for own in signal:
+            covariance = copy(self._pattern)  # building one anew would take most of the time
+            covariance.data = self.entering @ (self.sent @ own.ravel())
+            yield covariance
+
+    def weights(self, at_pairs: Floats) -> Floats:
+        """Apply the adjoint of `covariances`, to a batch of weights on n at its `pairs`."""
+        (sent, entering), size = self._transposes, self.mean.shape[1]
+        return (sent @ (entering @ at_pairs.T)).T.reshape(-1, size, size)
 
     def through(self, gain: Matrix) -> "CommandNoise":
         """Return the noise in the commands that a sparse `gain` makes of the slots."""
@@ -97,14 +115,11 @@ class CommandNoise:
 
     def adjoint(self, weight: Floats) -> Floats:
         """Return the weight on the signal that costs as much as this `weight` on the noise does."""
-        packets, (first, second) = self.packets, self.packets.pairs
-        weighted, at_pairs = self.spread @ weight, np.zeros((len(first), len(weight)))
+        first, second = self.packets.pairs
+        weighted, at_pairs = self.spread @ weight, np.zeros((len(weight), len(first)))
         for part in chunks(len(first), weight[:, 0].size):
-            at_pairs[part] = np.einsum(
-                "kpm,pm->pk", weighted[:, first[part]], self.spread[second[part]]
-            )
-        size = packets.mean.shape[1]
-        return (at_pairs.T @ packets.entering @ packets.sent).reshape(-1, size, size)
+            at_pairs[:, part] = np.sum(weighted[:, first[part]] * self.spread[second[part]], axis=2)
+        return self.packets.weights(at_pairs)
 
 
 def check_terms(count: int) -> None:

@@ -27,6 +27,15 @@ BOOKKEEPING = {
 }
 """Files that the released programs list, but that only served the jobs of those releases."""
 
+COUNTS = r"/(messages_per_step|stored_per_node|messages|traffic/1|(own|sparse_gain)/5)$"
+RECOUNTED = {
+    # The memory of these controllers stays at its node, so only their measurements are sent.
+    (6, 3), (10, 5), (12, 6), (36, 18), (60, 30), (72, 36), (240, 120), (10, 9), (20, 16), (26, 20),
+    # These send nothing to a node that has no input.
+    (16, 12), (28, 24), (140, 120), (320, 240),
+}  # fmt: skip
+"""The counts of messages and storage in which releases included unused deliveries, and today's."""
+
 
 def promised(then):
     """What a released program found, less the files that no release promised."""
@@ -48,7 +57,7 @@ def same(now, then, where=""):
     elif isinstance(then, float):
         assert now == pytest.approx(then, rel=1e-4, abs=1e-6, nan_ok=True), where
     else:
-        assert now == then, where
+        assert now == then or (re.search(COUNTS, where) and (then, now) in RECOUNTED), where
 
 
 @pytest.fixture

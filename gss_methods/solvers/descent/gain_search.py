@@ -146,6 +146,10 @@ class GainSearch:
     def large(self) -> bool:
         return bool(self.objective.plant.A.shape[-1] >= LARGE)
 
+    @property
+    def tries_every_start(self) -> bool:
+        return not self.large
+
     def _is_done(self, squared_costs: list[float], floor: float) -> bool:
         now = squared_costs[-1]
         hurried = self.large and (self.plants > 1 or now < CLOSE * floor)

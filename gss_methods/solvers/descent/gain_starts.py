@@ -110,7 +110,7 @@ def _from_starts(search: GainSearch, starts: list[Floats], floor: float) -> Poin
         ((search.objective.at(s), s) for s in starts), key=lambda pair: _squared_cost(pair[0])
     )
     points = (point or search.stabilise(start) for point, start in ranked)
-    return _multistart(search, points, floor, every=not search.large)
+    return _multistart(search, points, floor, every=search.tries_every_start)
 
 
 def _multistart(

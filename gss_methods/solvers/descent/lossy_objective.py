@@ -11,8 +11,11 @@ from gss_methods.numerics.arrays import Floats, Indices, transpose
 from gss_methods.numerics.mean_square import NoisyLoop
 from gss_methods.solvers.descent.gain_objective import SQUARINGS, GainObjective, Point
 
-TOLERANCE = 1e-9
-"""The relative residual of the covariances. It is well below the least progress of a step."""
+TOLERANCE, GRADIENT_TOLERANCE = 1e-9, 1e-6
+"""The relative residuals of the covariance and of the cost to go.
+
+The first gives the cost, and is well below the least progress of a step.
+"""
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +74,7 @@ class LossyPoint(Point):
 
     def cost_to_go(self, weight: Floats) -> Floats:
         R = self.objective.plant.R
-        return self.noisy.adjoint(self.noise.adjoint).covariance(weight, R, TOLERANCE)[0]
+        return self.noisy.adjoint(self.noise.adjoint).covariance(weight, R, GRADIENT_TOLERANCE)[0]
 
     @cached_property
     def derivatives(self) -> tuple[Floats, Floats]:

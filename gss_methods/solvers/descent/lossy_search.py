@@ -24,6 +24,11 @@ The search gives up at a rise below the share `LEAST_RISE` of the depth that is 
 class LossySearch(GainSearch):
     """The same descent on a `LossyObjective`, whose loops have no poles to guide `stabilise`."""
 
+    @property
+    def tries_every_start(self) -> bool:
+        """It does not, since making a start stable takes longer than all the rest."""
+        return False
+
     def stabilise(self, unknowns: Floats) -> Point | None:
         """Shrink the plant until the gain is stable on it, and let it grow as far as that holds.
 
