@@ -72,6 +72,7 @@ KEYS = {
     "scenarios": [[], "family"],
     "design_on": ["own", {"family_shift": -0.1}, ["own", {"family_shift": -0.1}]],
     "input_limits": [["inf"], [20], ["inf", 20]],
+    "losses": [[0], [0, 0.01]],
     "labels": [{}, {"mine": "Ours"}],
 }
 

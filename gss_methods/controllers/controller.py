@@ -211,7 +211,7 @@ class Controller(OnNetwork, ABC):
     @property
     def horizon(self) -> int:
         """The number of lags that a linear controller's coefficients have."""
-        return self.linear("a horizon").lags
+        return self.linear("a horizon").horizon
 
     def responses(self) -> tuple[Floats, Floats]:
         """Return the FIR responses as dense arrays, first lag first.

@@ -95,7 +95,7 @@ class FilterController(LinearController):
             )
 
     @property
-    def lags(self) -> int:
+    def horizon(self) -> int:
         return len(self.coefficients)
 
     @property

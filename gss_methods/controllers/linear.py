@@ -73,8 +73,8 @@ class LinearController(Controller):
 
     @property
     @abstractmethod
-    def lags(self) -> int:
-        """The number of FIR coefficients, which users know as the `horizon`."""
+    def horizon(self) -> int:
+        """The number of FIR coefficients."""
 
     @abstractmethod
     def message_schedule(self) -> MessageSchedule:
@@ -105,7 +105,7 @@ class LinearController(Controller):
     @property
     def memory_shape(self) -> tuple[int, ...]:
         """The internal state is followed by the signal's last n - 1 values, newest first."""
-        return (len(self.rows) - self.inputs + len(self.broadcast) * (self.lags - 1),)
+        return (len(self.rows) - self.inputs + len(self.broadcast) * (self.horizon - 1),)
 
     def stepper(self) -> Step:
         self._check_order()

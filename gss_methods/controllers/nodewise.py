@@ -152,7 +152,7 @@ class NodewiseController(LinearController):
         return self.reach.find(*self.ends)
 
     @property
-    def lags(self) -> int:
+    def horizon(self) -> int:
         return len(self.entries.values)
 
     @cached_property

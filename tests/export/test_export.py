@@ -66,6 +66,17 @@ def test_the_processes_equal_the_runtime(kind, method, delay, tmp_path):
 
 
 @needs_c
+@pytest.mark.parametrize("delay", [0, 1.5])
+def test_the_processes_send_only_what_is_used(delay, tmp_path):
+    """Nodes 1 and 2 relay one number that they do not use, and no link carries anything back."""
+    K, system = np.zeros((4, 8)), swing_line("whole")
+    K[3, 1] = -0.05
+    controller = synthesize(system, lambda problem: problem.gain(K), taps=4, delay=delay).controller
+    assert controller.messages_per_step == 3
+    check_in_closed_loop(system, controller, tmp_path)
+
+
+@needs_c
 @pytest.mark.parametrize(
     ("method", "delay", "taps"),
     [("local_lqg", 1, 4), ("filter_lqg", 1 / 3, 4), ("filter_lqg", 1.5, 4), ("refined", 0.7, 1)],
