@@ -222,6 +222,8 @@ def gains_text(low: float, high: float) -> str:
 def load_problem(arguments: argparse.Namespace) -> Problem:
     """Read the system and its scenarios. The settings are checked first, as reading can be slow."""
     settings, system = Settings.checked(vars(arguments)), load_system(arguments)
+    if fault := Scope.of(system).against_conditions(settings):
+        raise InputError(fault)
     return checked_problem(system, settings, load_scenarios(arguments, system))
 
 

@@ -142,10 +142,13 @@ def _parameters(methods: list[Method], given: dict[str, str]) -> dict[Method, di
         known.update(dict.fromkeys(own, ""))
         known.not_plain.update(own.not_plain)
     checked_parameters("the methods that are compared", known, given)
-    return {
+    values = {
         method: checked_parameters(method.name, own, {k: v for k, v in given.items() if k in own})
         for method, own in defaults.items()
     }
+    for method, checked in values.items():
+        method.check_parameters(checked)
+    return values
 
 
 def _loss_note(loss: float, methods: list[Method]) -> str | None:

@@ -30,7 +30,8 @@ def draw(controller: LinearController, method: str, output: Path) -> None:
     from matplotlib.figure import Figure
 
     shift, (senders, listeners, loads) = controller.network.shift, link_loads(controller)
-    places, side = _places(shift), float(np.clip(np.sqrt(shift.nodes), 6, 16))
+    places = _places(shift)
+    side = float(np.clip(0.7 * (1 + shift.diameter(exact=False)), 6, 20))  # inches
     figure = Figure(figsize=(side + 1, side), layout="constrained")
     axes = figure.add_subplot(aspect="equal")
     axes.set_axis_off()
@@ -51,9 +52,11 @@ def draw(controller: LinearController, method: str, output: Path) -> None:
     )
     for name, (x, y) in zip(controller.names, places, strict=True) if is_labelled else ():
         axes.text(x, y, name[:12], ha="center", va="center", size=7, zorder=4, parse_math=False)
+    low, high = places.min(axis=0), places.max(axis=0)
+    border = 0.06 * (high - low).max() or 1.0  # the same both ways, since a path has no height
+    axes.set(xlim=(low[0] - border, high[0] + border), ylim=(low[1] - border, high[1] + border))
     if len(loads):
         _draw_arrows(axes, places[senders], places[listeners], loads)
-    axes.margins(0.06)
     with atomic(output) as scratch:
         figure.savefig(scratch, format=output.suffix[1:].lower(), dpi=150, bbox_inches="tight")
 
@@ -73,8 +76,8 @@ def _draw_arrows(axes: Any, starts: Floats, ends: Floats, loads: Indices) -> Non
         angles="xy", scale_units="xy", scale=1, units="xy", width=0.022 * usual,
         cmap="viridis_r", norm=Normalize(0, loads.max()), zorder=2,
     )  # fmt: skip
-    ticks = MaxNLocator(integer=True)
-    axes.figure.colorbar(arrows, label="numbers a step", ticks=ticks, shrink=0.4)
+    ticks, shrink = MaxNLocator(5, integer=True), 2 / axes.figure.get_figheight()  # to 2 inches
+    axes.figure.colorbar(arrows, label="numbers a step", ticks=ticks, shrink=shrink)
 
 
 def _places(shift: Shift) -> Floats:

@@ -29,6 +29,7 @@ from gss_methods.cli.common import (
 )
 from gss_methods.controllers.controller import Controller
 from gss_methods.controllers.linear import LinearController
+from gss_methods.errors import InputError
 from gss_methods.evaluation.answers import NOT_A_CANDIDATE
 from gss_methods.evaluation.evaluator import Design, Status
 from gss_methods.evaluation.second_opinion import with_second_opinion
@@ -81,9 +82,15 @@ def register(commands: Any) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     method = arguments.method and find_method(arguments.method)
-    defaults = method.declared().parameters if method else {}
-    owner = method.name if method else "the default method"
-    parameters = checked_parameters(owner, defaults, given_parameters(arguments))
+    parameters: dict[str, Any] = given_parameters(arguments)
+    if method:
+        parameters = checked_parameters(method.name, method.declared().parameters, parameters)
+        method.check_parameters(parameters)
+    elif parameters:
+        raise InputError(
+            f"the default method has no parameter {next(iter(parameters))!r}; name the one that "
+            "has with --method, such as pruned_gain for share"
+        )
     if arguments.output:
         check_output(arguments.output, arguments.system, *arguments.scenarios)
     if arguments.links:
@@ -158,7 +165,10 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _draw_links(controller: Controller | None, method: Method, output: Path | None) -> str | None:
     """Draw the links that a controller uses, if that is asked for. Return the file, if any."""
-    if not (controller and output):
+    if not output:
+        return None
+    if not controller:
+        say("no links are drawn, as there is no stable controller")
         return None
     if not (isinstance(controller, LinearController) and controller.local):
         say("no links are drawn, as only a strictly local linear controller has fixed messages")
@@ -244,6 +254,8 @@ def _describe(design: Design, controller: Controller, facts: dict[str, Any]) -> 
         else "not local, as each step solves across the network"
     )
     pace = f", of {controller.delay:g} steps each" if controller.delay else " a step"
+    if not controller.delay and controller.rounds_per_step < facts["hops"]:
+        pace += f" at most, of which it uses {controller.rounds_per_step}"
     has_delta = design.delta_norm >= 0  # the norm is NaN for a controller that has no Delta
     rounds = (
         "1 round" if controller.rounds_per_step == 1 else f"{controller.rounds_per_step:,} rounds"

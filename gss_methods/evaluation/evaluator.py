@@ -97,8 +97,8 @@ class Design:
     pole_radius : float
         The modulus of the largest closed-loop pole. It is an upper bound for a node-wise controller
         that is evaluated by its sparse Delta: an exact or large "local_sls", or a sparse gain on
-        more than 600 states. Under a loss, it is an upper bound on the factor by which the state's
-        root mean square decays in a step, and NaN for an unstable loop.
+        more than 600 states. Under a loss, it is an upper bound, which may be loose, on the factor
+        by which the state's root mean square decays in a step. It is NaN for an unstable loop.
     leading_tap_condition : float
         The condition number of the first coefficient of the state response.
     gamma : float or None
@@ -238,7 +238,7 @@ def clipping_caveat(system: System, input_limit: float) -> str:
 
 
 def _design(controller: Controller, found: Measurement, is_sampled: bool) -> Design:
-    """Turn a measurement into a design: its status from the poles, then its cost and bound.
+    """Turn a measurement into a design: its status, and then its cost and bound.
 
     `is_sampled` says that it was measured at the sample points of an interval.
     """
@@ -253,11 +253,9 @@ def _design(controller: Controller, found: Measurement, is_sampled: bool) -> Des
     )
     if found.unproven:
         return replace(design, message=found.unproven)
-    if found.unstable:
-        return replace(
-            design, status=Status.UNSTABLE, message=found.unstable, controller=controller
-        )
-    if not found.poles_inside:
+    if found.in_mean_square is False:
+        return replace(design, status=Status.UNSTABLE, controller=controller)
+    if not (found.in_mean_square or found.poles_inside):
         message = f"a closed-loop pole has radius {found.pole_radius:.6g}"
         if np.isinf(found.pole_radius):
             message = "the leading tap is singular, so the controller cannot be run"

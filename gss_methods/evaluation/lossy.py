@@ -77,7 +77,7 @@ def measure_under_loss(system: System, controller: LinearController, loss: float
     radius = float(spectral_radii(mean.transition).max())
     if not radius < 1 - STABILITY_MARGIN:
         cause = f"even the mean of the loop is unstable, with a pole of radius {radius:.6g}"
-        return Measurement(pole_radius=np.nan, unstable=cause)
+        return Measurement(pole_radius=np.nan, in_mean_square=False, note=cause)
     if (powers := loops.squarings(mean.transition)) is None:
         raise Unsolved(UNDECIDED)
     B = block_diagonal(blocks.B, np.eye(lossy.of_z.shape[1])) / mean.units[:, None]
@@ -88,11 +88,11 @@ def measure_under_loss(system: System, controller: LinearController, loss: float
             raise Unsolved(UNDECIDED)
         if not proof.is_stable:
             cause = "the loop is not stable in the mean square, though its mean is stable"
-            return Measurement(pole_radius=np.nan, unstable=cause)
+            return Measurement(pole_radius=np.nan, in_mean_square=False, note=cause)
         cost, error = _cost(blocks, lossy, mean, loop)
     if not error < cost / 2 and cost != 0:
         raise Unsolved("the loop is stable in the mean square, but round-off hides its cost")
-    return Measurement(pole_radius=proof.rate, cost=cost, cost_error=error)
+    return Measurement(pole_radius=proof.rate, in_mean_square=True, cost=cost, cost_error=error)
 
 
 def _cost(

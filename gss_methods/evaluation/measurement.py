@@ -30,8 +30,10 @@ class Measurement:
     that on the plant itself. The cost bound needs `gain`, which is the H-infinity norm or a bound
     on it, and `nominal_bound`, a bound on the nominal cost times |W|^1/2. `noise` is how far the
     model's errors and round-off could move Delta, and `balanced_noise` is that after scaling.
-    `unproven` is empty, or says why it is not known that the loop is stable. `unstable` says
-    why a loop that loses packets is not, since such a loop has no poles to show it.
+    `unproven` is empty, or says why it is not known that the loop is stable.
+
+    A loop that loses packets has no poles. `in_mean_square` says whether its proof shows it to be
+    stable, and is None for any other loop.
     """
 
     pole_radius: float
@@ -46,7 +48,7 @@ class Measurement:
     cost: float = np.inf
     cost_error: float = 0.0
     unproven: str = ""
-    unstable: str = ""
+    in_mean_square: bool | None = None
     note: str = ""
 
     @property

@@ -22,9 +22,7 @@ def design(problem: Problem, width: int = 16, steps: int = 1500, memory: int = 2
 
     Each node has `width` hidden units, and remembers `memory` numbers. Training takes `steps`.
     """
-    width, steps = check_count("width", width, None), check_count("steps", steps, None)
-    if not isinstance(memory, int) or memory < 0:
-        raise InputError(f"memory must be a whole number from 0 up, not {memory!r}")
+    check_parameters(width, steps, memory)
     try:
         from gss_methods.solvers.learning.training import train
     except ImportError as error:
@@ -43,6 +41,13 @@ def design(problem: Problem, width: int = 16, steps: int = 1500, memory: int = 2
     if not is_shared:
         weights |= {"y_places": by_node(network.outputs), "u_places": by_node(network.inputs)}
     return problem.policy(build, weights, memory, shared=is_shared, iterations=steps)
+
+
+def check_parameters(width: int, steps: int, memory: int) -> None:
+    check_count("width", width, None)
+    check_count("steps", steps, None)
+    if not isinstance(memory, int) or memory < 0:
+        raise InputError(f"memory must be a whole number from 0 up, not {memory!r}")
 
 
 def build(weights: dict[str, Floats], S: Any) -> Step:

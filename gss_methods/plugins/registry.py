@@ -58,7 +58,7 @@ class Declared:
         if scope.sensors and not self.sensors:
             return (
                 "this method needs the exact state, and the plant has sensors; local_lqg, "
-                "filter_lqg and sparse_gain take those"
+                "filter_lqg, sparse_gain and pruned_gain take those"
             )
         for name, row in SETTINGS.items():
             is_needed = row.condition and not row.is_imposed
@@ -70,7 +70,7 @@ class Declared:
         if scenarios and SCENARIOS not in self.axes:
             return (
                 "this method does not design for scenarios, as 'scenarios' is not among its AXES; "
-                "sparse_gain, local_lqg and filter_lqg do"
+                "sparse_gain, pruned_gain, local_lqg and filter_lqg do"
             )
         if fault := self.against_conditions(scope, settings):
             return fault
@@ -132,6 +132,11 @@ class Method(CodeFile):
     def declared(self) -> Declared:
         """Read what the method's file declares, without running it."""
         return _declared(self.path, source_of(self.path))
+
+    def check_parameters(self, values: Mapping[str, Any]) -> None:
+        """Refuse values that a built-in method would refuse in its solve. Others cannot say so."""
+        if self.built_in and self.defines("check_parameters"):
+            self.function("check_parameters")(**(dict(self.declared().parameters) | dict(values)))
 
     def designer(self) -> Callable[..., Candidate]:
         self.declared()

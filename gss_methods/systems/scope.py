@@ -33,8 +33,8 @@ ON_AN_INTERVAL = (
     "'identity' leading tap"
 )
 ONE_WAY = (
-    "graph filters need a symmetric S, and these links go one way; sparse_gain, local_lqg, "
-    "local_sls and truncated_gain take them"
+    "graph filters need a symmetric S, and these links go one way; sparse_gain, pruned_gain, "
+    "local_lqg, local_sls and truncated_gain take them"
 )
 NOT_LOCAL = (
     "a filter with a free leading tap is not local, and cannot move to another plant; design it "

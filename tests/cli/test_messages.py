@@ -53,6 +53,20 @@ def test_compare_evaluates_every_method_under_the_loss(gss):
     assert all(row["loss"] == 0.3 and row["disk_margin"] is None for row in rows.values())
 
 
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("synthesize plant.npz --taps 2 --loss 0.1 --delay 1", "error: a loss cannot"),
+        ("compare plant.npz --taps 2 --loss 0.1 --input-limit 1", "error: a loss cannot"),
+        ("synthesize plant.npz --taps 2 -p share=0.3", "--method, such as pruned_gain"),
+        ("compare plant.npz --taps 2 -p share=30", "0.3 for 30%"),
+    ],
+)
+def test_bad_input_is_refused_before_any_solve(gss, line, cause):
+    code, out, err = gss(line)
+    assert (code, out) == (2, "") and cause in err
+
+
 def test_the_picture_of_the_links(gss, tmp_path):
     line = "synthesize plant.npz --taps 3 --method pruned_gain -p share=0.25"
     assert gss(f"{line} --links links.png -o k.npz --json")[1]["links"] == "links.png"

@@ -181,6 +181,14 @@ def test_a_long_chain_that_amplifies_its_noise_is_still_proved_stable():
     assert design.cost**2 == pytest.approx(variances.sum() + 4.5 * variances[:-1].sum(), rel=1e-6)
 
 
+@pytest.mark.parametrize("nodes", range(4, 14))
+def test_a_cascade_that_sends_nothing_is_as_stable_under_a_loss_as_without(nodes):
+    """The bound on its rate of decay is within 1e-9 of 1, which must not overrule the proof."""
+    heard, K = np.eye(nodes, k=-1), np.zeros((nodes, nodes))
+    system = System.from_plant(heard + heard.T, 0.9 * np.eye(nodes) + heard / 2, np.eye(nodes))
+    assert evaluate(system, K, loss=0.01).cost == pytest.approx(evaluate(system, K).cost, rel=1e-6)
+
+
 def test_a_plant_on_an_interval_is_evaluated_exactly_on_its_own_graph():
     controller = designed("interval", "static_truncation").controller
     on_interval, on_modes = (

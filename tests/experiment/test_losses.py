@@ -69,6 +69,12 @@ def test_a_loss_in_percent_is_refused(project):
         project.plan()
 
 
+def test_a_share_in_percent_is_refused_before_any_job(project):
+    project.configure(**RING, methods=[{"pruned_gain": {"share": [0.5, 30]}}])
+    with pytest.raises(InputError, match="methods.*0.3 for 30%"):
+        project.plan()
+
+
 def test_the_floor_for_filters_does_not_bind_under_a_loss():
     rows = DataFrame([row("refined", 0, 2.7, loss=loss) for loss in (0.0, 0.1)])
     assert contradictions(rows)["filter_floor"].tolist() == [True, False]

@@ -10,7 +10,7 @@ from plants import machines, one_way_platoon, swing_line
 from reference import path_laplacian
 from scipy import linalg, optimize
 
-from gss_methods import InputError, System, synthesize, theory
+from gss_methods import InputError, System, evaluate, synthesize, theory
 
 
 def pruned(system, share, taps=3, **more):
@@ -71,6 +71,12 @@ def test_it_beats_fewer_hops_at_their_traffic_on_the_papers_instances(paper):
         budget = near.controller.messages_per_step
         design = pruned(system, budget / far.controller.messages_per_step, taps=4)
         assert design.controller.messages_per_step == budget and far.cost < design.cost < near.cost
+
+
+def test_a_design_for_a_loss_is_no_worse_under_it_than_the_one_for_none(paper):
+    system = paper[2]
+    nominal = evaluate(system, pruned(system, 0.2).controller, loss=0.3)
+    assert pruned(system, 0.2, loss=0.3).cost < nominal.cost < np.inf
 
 
 def test_it_says_the_least_share_that_it_reached():

@@ -204,9 +204,12 @@ def _method_grids(config: Config, declared: Mapping[str, Declared]) -> list[Grid
     }
     grids = []
     for entry, given in config.method_entries:
-        name = find_method(entry).name
+        name = (method := find_method(entry)).name
         try:
             own = parameter_grid(name, declared[name].parameters, given)
+            for parameter in given:
+                for value in own[parameter]:
+                    method.check_parameters({parameter: value})
         except InputError as error:
             raise key_error("methods", error) from None
         grids.append(others | {f"method_{k}": v for k, v in own.items()} | {"method": [name]})

@@ -41,6 +41,11 @@ class Pruned:
         return self.feedback.traffic
 
     @property
+    def gain(self) -> Floats:
+        """The gain K, in the user's units."""
+        return self.feedback.to_user(self.point.unknowns)[0]
+
+    @property
     def messages(self) -> int:
         """The most messages that the gain can send.
 
