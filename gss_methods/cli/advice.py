@@ -121,9 +121,8 @@ def cheaper(problem: Problem, method: str, design: Design) -> list[str]:
     """
     if (method, problem.leading_tap) != ("robust_sls", "identity") or problem.gamma is None:
         return []
-    if (
-        design.status != Status.STABLE or design.loss
-    ):  # under a condition, gamma is not why it is costly
+    # Under an input limit or a loss, gamma is not why it is costly.
+    if design.status != Status.STABLE or design.loss:
         return []
     if not design.cost > WORTH_SAYING * optimal_cost(problem.system)[0]:
         return []

@@ -56,7 +56,7 @@ COLUMNS |= {"disk margin": 11, "gains": 17, "messages": 10, "stored": 7, "second
 """The width of each column of the table, which is negative if its text is aligned left."""
 ON_REQUEST = ("gnn",)
 """The methods that need an extra, and so run only if --also names them."""
-SLOW = ("gnn", "local_lqg", "refined", "robust_projection", "robust_sls")
+SLOW = ("gnn", "local_lqg", "pruned_gain", "refined", "robust_projection", "robust_sls")
 Row = dict[str, Any]
 
 
@@ -135,19 +135,24 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _parameters(methods: list[Method], given: dict[str, str]) -> dict[Method, dict[str, Value]]:
-    """Return each method's checked parameters. A value goes to every method that has its name."""
+    """Return each method's checked parameters.
+
+    A value goes to every method of the user's that has its name, or if none has, to ours.
+    """
     defaults = {method: method.declared().parameters for method in methods}
     known = Defaults()
     for own in defaults.values():
         known.update(dict.fromkeys(own, ""))
         known.not_plain.update(own.not_plain)
     checked_parameters("the methods that are compared", known, given)
-    values = {
-        method: checked_parameters(method.name, own, {k: v for k, v in given.items() if k in own})
-        for method, own in defaults.items()
-    }
-    for method, checked in values.items():
-        method.check_parameters(checked)
+    taken = {name for method in methods if not method.built_in for name in defaults[method]}
+    values = {}
+    for method, own in defaults.items():
+        names = own.keys() - taken if method.built_in else own.keys()
+        values[method] = checked_parameters(
+            method.name, own, {k: given[k] for k in given.keys() & names}
+        )
+        method.check_parameters(values[method])
     return values
 
 

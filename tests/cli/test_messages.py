@@ -53,6 +53,18 @@ def test_compare_evaluates_every_method_under_the_loss(gss):
     assert all(row["loss"] == 0.3 and row["disk_margin"] is None for row in rows.values())
 
 
+def test_a_parameter_of_the_users_method_is_not_given_to_a_built_in_one(gss, tmp_path):
+    source = (
+        "def design(p, share=1.0):\n    p.record(share=share)\n    return p.gain(p.pattern / -3)\n"
+    )
+    (tmp_path / "mine.py").write_text(source)
+    facts = gss("compare plant.npz --taps 2 --horizon 1 --also mine.py -p share=30 --json")[1]
+    rows = {row["method"]: row for row in facts["methods"]}
+    assert (
+        rows["mine"]["recorded"] == {"share": 30} and rows["pruned_gain"]["messages_per_step"] == 8
+    )
+
+
 @pytest.mark.parametrize(
     ("line", "cause"),
     [

@@ -61,11 +61,8 @@ class Estimate:
             evaluation += 0.02 + 100 * (self._lossy_order / 1000) ** 3
         if rule == "solve":
             under_loss = LOSSY_STEPS * evaluation * self.plants if self.setting["loss"] else 0
-            return (
-                self._solve_seconds()
-                + under_loss
-                + (self._training_seconds() if self.is_trained else 0)
-            )
+            training = self._training_seconds() if self.is_trained else 0
+            return self._solve_seconds() + under_loss + training
         return {"floors": dense, "metrics": evaluation, "evaluate": evaluation * self.plants}[rule]
 
     @property
