@@ -187,8 +187,11 @@ def spectral_radius(loop):
     """LAPACK's, unless the loop's powers vanish although that is not below 1.
 
     Round-off scatters the repeated poles of a chain. Its powers, with 19 digits, are not misled.
+    A loop near I has more accurate poles once that is taken off, since LAPACK then balances it.
     """
-    radius, power = np.abs(np.linalg.eigvals(loop.astype(float))).max(), loop.astype(np.longdouble)
+    matrix, unit, power = loop.astype(float), np.eye(len(loop)), loop.astype(np.longdouble)
+    shift = float(np.abs(matrix.diagonal() - 1).max() < 0.5)
+    radius = np.abs(shift + np.linalg.eigvals(matrix - shift * unit)).max()
     for squarings in range(36):
         if radius < 1 or (size := np.abs(power).sum(axis=1).max()) > 1e100:
             break
