@@ -1,5 +1,6 @@
 # yaml-language-server: $schema=schema.json
 # Cost against traffic on the paper's 50 instances, for every strictly local linear method.
+# It takes about 10 minutes on 2 cores, half of it for filter_lqg.
 name: messages
 seeds: 50
 methods:
