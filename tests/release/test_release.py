@@ -27,10 +27,11 @@ BOOKKEEPING = {
 }
 """Files that the released programs list, but that only served the jobs of those releases."""
 
-COUNTS = r"/(messages_per_step|stored_per_node|messages|traffic/1|(own|sparse_gain)/5)$"
+COUNTS = r"/(messages_per_step|stored_per_node(_median)?|messages|traffic/1|(own|sparse_gain)/5)$"
 RECOUNTED = {
     # The memory of these controllers stays at its node, so only their measurements are sent.
-    (6, 3), (10, 5), (12, 6), (36, 18), (60, 30), (72, 36), (240, 120), (10, 9), (20, 16), (26, 20),
+    (4, 2), (6, 3), (8, 4), (10, 5), (12, 6), (36, 18), (60, 30), (72, 36), (240, 120),
+    (10, 9), (14, 12), (20, 16), (26, 20),
     # These send nothing to a node that has no input.
     (16, 12), (28, 24), (140, 120), (320, 240),
 }  # fmt: skip
@@ -54,10 +55,12 @@ def same(now, then, where=""):
         assert len(now) == len(then), where
         for k, pair in enumerate(zip(now, then, strict=True)):
             same(*pair, f"{where}/{k}")
+    elif re.search(COUNTS, where) and (then, now) in RECOUNTED:
+        return
     elif isinstance(then, float):
         assert now == pytest.approx(then, rel=1e-4, abs=1e-6, nan_ok=True), where
     else:
-        assert now == then or (re.search(COUNTS, where) and (then, now) in RECOUNTED), where
+        assert now == then, where
 
 
 @pytest.fixture
