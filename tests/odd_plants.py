@@ -10,7 +10,7 @@ from scipy import linalg
 
 from gss_methods import InputError, System, synthesize, theory
 
-NODEWISE = ("sparse_gain", "local_sls", "truncated_gain", "local_lqg")
+NODEWISE = ("sparse_gain", "pruned_gain", "local_sls", "truncated_gain", "local_lqg")
 OF_SENSORS = ("local_lqg", "local_lqg", "sparse_gain", "filter_lqg")
 EXTENDED = np.longdouble
 

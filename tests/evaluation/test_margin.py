@@ -92,6 +92,7 @@ def crossing_resonances(S, **interval):
     return System.from_filters(S, A, [[1.0], [0], [1], [0]], **interval)
 
 
+@pytest.mark.full
 def test_on_an_interval_a_narrow_peak_between_the_points_is_found():
     gain = -0.9e-4 * np.array([[0, 1.0, 0, 1]])
     coefficients = np.vstack([np.eye(4), gain])[None, None]
@@ -113,6 +114,7 @@ def test_a_margin_on_an_interval_is_called_an_estimate(project):
         assert row.count("~") == (2 if marked else 0)
 
 
+@pytest.mark.full
 def test_the_pipeline_calls_a_margin_on_an_interval_an_estimate(project):
     project.configure(
         family="diffusion", spectrum="interval", seeds=1, methods="static_truncation",

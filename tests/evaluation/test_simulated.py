@@ -41,6 +41,7 @@ def test_a_linear_policy_has_its_exact_cost_within_the_error(seed):
     assert "stable" not in repr(design) and np.isnan(design.pole_radius)
 
 
+@pytest.mark.full
 def test_the_error_is_four_standard_errors_and_no_more():
     loops = [random_loop(seed, steps=[0.5]) for seed in range(100, 120)]
     designs = [as_policy(*loop) for loop in loops]

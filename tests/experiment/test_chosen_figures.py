@@ -77,6 +77,7 @@ def test_only_what_is_named_is_made_and_only_what_changed_is_made_again(project,
     assert project.plan().steps == ["export"]
 
 
+@pytest.mark.full
 def test_beyond_the_limit_the_most_useful_are_drawn_and_each_is_a_target(
     project, folder, monkeypatch
 ):

@@ -56,6 +56,7 @@ def solves(project, **config):
     return len(calls.read_text()), run
 
 
+@pytest.mark.full
 def test_parameters_a_family_and_metrics_redo_only_what_changed(project):
     write_files(project.work)
     assert solves(project)[0] == 2

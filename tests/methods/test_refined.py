@@ -41,6 +41,7 @@ def test_never_worse_than_robust_sls_and_within_the_margins(norm, leading_tap):
     assert np.median(gains) > 1.02
 
 
+@pytest.mark.full
 def test_sign_patterns_stabilise_what_robust_sls_cannot(paper):
     rescued = 0
     for system in paper[:7]:
