@@ -37,7 +37,7 @@ class LossyController:
 
     @classmethod
     def of(cls, controller: LinearController, loss: float) -> "LossyController":
-        """Raises CannotEvaluate if the loop is beyond the limits."""
+        """Build it from the message schedule, or raise CannotEvaluate if that is too large."""
         from scipy.sparse import vstack
 
         schedule, inputs = controller.message_schedule(), controller.inputs
@@ -54,10 +54,8 @@ class LossyController:
 
         packets = PacketNoise.of(schedule.routes, loss)
         signal, solve = controller.realisation.signal, schedule.solve.__matmul__
-        y, internal_in_z = (
-            np.eye(controller.outputs),
-            1.0 * (np.arange(internal)[:, None] == states),
-        )
+        y = np.eye(controller.outputs)
+        internal_in_z = 1.0 * (np.arange(internal)[:, None] == states)
         of_y = signal(y, np.zeros((internal, len(y))), solve)
         of_z = signal(np.zeros((len(y), len(states))), internal_in_z, solve)
         gain = sums[commands] @ packets.mean

@@ -28,9 +28,8 @@ class PacketNoise:
     """The noise that a loss adds to the slots of some routes, as the module describes it.
 
     Only the `pairs` of slots that are filled from one packet have correlated noise, and they are
-    sorted. `sent` maps the
-    signal's covariance, flattened, to the second moments that the packets would have with no noise.
-    `entering` maps those to the covariance of n at each pair.
+    sorted. `sent` maps the signal's covariance, flattened, to the second moments that the packets
+    would have with no noise. `entering` maps those to the covariance of n at each pair.
     """
 
     mean: Matrix
@@ -41,7 +40,7 @@ class PacketNoise:
 
     @classmethod
     def of(cls, routes: Routes, loss: float) -> "PacketNoise":
-        """Raises CannotEvaluate if the routes have too many terms."""
+        """Find the noise of these routes, or raise CannotEvaluate if it has too many terms."""
         from scipy.sparse import csr_array, eye_array
 
         receivers, senders, weights, packets = routes.messages
