@@ -11,6 +11,7 @@ from pathlib import Path
 
 from common import measured, require, require_no_cost_below, size, snakemake
 
+from gss_methods.arguments.limits import DENSE_STATES, MAX_WHOLE_STATES
 from gss_methods.experiment.tables import read_table
 from gss_methods.readers.graph_files import read_graph
 
@@ -28,6 +29,13 @@ STUDIES = {
 SHOWN = ["method", "norm", "taps", "stable", "certified", "cost_ratio_median", "seconds_median"]
 
 
+def applicable(study: str, states: int) -> list[str]:
+    """Return the methods of a study that are not skipped on a swing plant of this size."""
+    limits = {"sparse_gain": DENSE_STATES}
+    limits |= {"refined": MAX_WHOLE_STATES} if study == "unlike" else {}
+    return [method for method in STUDIES[study]["methods"] if states <= limits.get(method, states)]
+
+
 def main(study: str, cases: list[Path]) -> None:
     for case in cases:
         reading = read_graph(case)
@@ -41,7 +49,7 @@ def main(study: str, cases: list[Path]) -> None:
             summary = read_table(Path(folder, "results/case/summary.parquet"))[0].to_pandas()
         print(f"{case.name}: {reading}; {wall:.0f} s, largest job {peak:.0f} MB")
         print(summary[SHOWN].to_string(index=False), flush=True)
-        methods = STUDIES[study]["methods"]
+        methods = applicable(study, states=2 * reading.graph.nodes)
         require(f"the summary has rows for {methods}", set(summary["method"]) == set(methods))
         require_no_cost_below("the optimum", summary["cost_ratio_median"].dropna())
 
